@@ -1,0 +1,63 @@
+// A connection to the broker that makes itself again when it is lost, and says so on standard error.
+// rabbitmq-c encodes and decodes, but the socket is ours: a silent broker never blocks the loop.
+#pragma once
+
+#include <memory>
+
+#include "warren/amqp/channel.h"
+#include "warren/amqp/options.h"
+#include "warren/io/loop.h"
+
+namespace warren::amqp {
+
+/// Refused credentials throw Failure (refused) out of Loop::run, and no broker at the start throws
+/// Failure (unreachable). Do not destroy it from inside one of its callbacks.
+class Connection {
+public:
+    enum class AtStart { give_up, keep_trying };
+    enum class Voice { standard_error, silent };
+    using OnChannelError = std::function<void(const ChannelError&)>;
+
+    struct Handlers {
+        /// Each time the connection is made: open channels and declare what is needed here.
+        io::Callback on_open;
+        /// Optional. All channels are closed by now, and what was not confirmed may or may not be there.
+        io::Callback on_lost;
+        /// Optional: the backlog has reached zero.
+        io::Callback on_drained;
+    };
+
+    Connection(io::Loop& loop, const BrokerOptions& options, AtStart at_start, Handlers handlers,
+               Voice voice = Voice::standard_error);
+    Connection(const Connection&) = delete;
+    ~Connection();
+
+    [[nodiscard]] bool is_open() const;
+    /// A resource alarm: the broker reads nothing more from this connection for now.
+    [[nodiscard]] bool is_blocked() const;
+    /// Bytes that the system has not taken yet.
+    [[nodiscard]] std::size_t backlog() const;
+    /// False from RabbitMQ 4.3 on, where Life::auto_delete and Life::transient close the connection.
+    [[nodiscard]] bool allows_transient_queues() const;
+
+    /// `closed` comes if the broker closes the channel; if empty, that goes to `fail`.
+    Channel open_channel(OnChannelError closed = {});
+    /// The usual answer to a closed channel: throws Failure (refused) for missing rights, else restarts.
+    void fail(const ChannelError& error);
+
+    /// Uses the queue as it is if it exists, whatever its type and arguments, and else declares it.
+    void ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnChannelError failed = {});
+    /// Null if the queue is missing.
+    void find_queue(const std::string& name, std::function<void(const QueueInfo*)> done);
+
+    /// Drops the link as if it had been lost, and makes it again.
+    void restart(const std::string& why);
+    /// Sends what is queued and says goodbye. `done` comes within `patience`; no other callback does.
+    void close(io::Callback done, io::Duration patience = std::chrono::seconds(2));
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+}  // namespace warren::amqp

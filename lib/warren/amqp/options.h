@@ -1,0 +1,44 @@
+// Where the broker is, and the flags that every tool has for it.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "warren/amqp/message.h"
+#include "warren/io/address.h"
+#include "warren/io/clock.h"
+#include "warren/io/tls.h"
+
+namespace warren::amqp {
+
+struct Endpoint {
+    enum class Transport { plain, tls };
+
+    io::Address address;
+    Transport transport;
+    std::string user;
+    std::string password;
+    std::string vhost;
+};
+
+/// Comma-separated URLs. Throws Failure (usage), whose message never holds a password.
+std::vector<Endpoint> parse_urls(std::string_view urls);
+
+struct BrokerOptions {
+    /// --url, --url-file, --connect-timeout, --heartbeat, --queue-type and the TLS files.
+    /// Also reads WARREN_QUEUE_TYPE.
+    void add_flags(io::Flags& flags);
+    /// From the first source that warren(7) lists. Throws Failure (usage) if there is none.
+    [[nodiscard]] std::vector<Endpoint> endpoints() const;
+
+    std::string url;
+    std::string url_file;
+    io::TlsFiles tls;
+    io::Duration connect_timeout = std::chrono::seconds(5);
+    /// A broker that is silent for two of these is given up.
+    io::Duration heartbeat = std::chrono::seconds(10);
+    /// For the durable queues that a tool makes.
+    QueueType queue_type = QueueType::broker_default;
+};
+
+}  // namespace warren::amqp

@@ -1,0 +1,10 @@
+warren_library(io Warren::algo fmt::fmt OpenSSL::SSL Threads::Threads)
+target_compile_definitions(warren_io PRIVATE WARREN_VERSION="${PROJECT_VERSION}")
+
+# Each slow library is compiled apart, so that a program links only those that it uses.
+set_target_properties(warren_io PROPERTIES UNITY_BUILD_MODE GROUP)
+warren_sources(sources)
+set_source_files_properties(${sources} PROPERTIES UNITY_GROUP plain)
+set_source_files_properties(loop.cpp stream.cpp PROPERTIES UNITY_GROUP asio)
+set_source_files_properties(flags.cpp PROPERTIES UNITY_GROUP cli11)
+set_source_files_properties(json_parser.cpp PROPERTIES UNITY_GROUP json)
