@@ -1,4 +1,4 @@
-// A handle to an AMQP channel. No call blocks: calls are pipelined, and answered in order.
+// A handle to an AMQP channel. No call blocks: calls are pipelined, and carried out in order.
 // Once the channel or its connection has closed, calls do nothing and no pending callback comes.
 #pragma once
 

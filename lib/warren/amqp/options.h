@@ -13,9 +13,12 @@ namespace warren::amqp {
 
 struct Endpoint {
     enum class Transport { plain, tls };
+    /// Whether the URL has a user.
+    enum class Login { named, unnamed };
 
     io::Address address;
     Transport transport;
+    Login login;
     std::string user;
     std::string password;
     std::string vhost;

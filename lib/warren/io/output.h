@@ -45,6 +45,7 @@ private:
     };
 
     void write_what_fits();
+    void report_failure();
     void flush();
 
     Style style_;
@@ -52,6 +53,8 @@ private:
     int descriptor_;
     bool is_file_;
     bool failed_ = false;
+    /// The errno of a failed write that is not reported yet.
+    int failure_ = 0;
     std::string buffer_;
     std::size_t sent_ = 0;
     std::uint64_t written_ = 0;

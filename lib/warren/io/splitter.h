@@ -40,18 +40,19 @@ public:
     std::optional<Piece> next();
 
 private:
-    enum class State { between, plain, object, skipping_line, skipping_object };
+    enum class State { between, plain, object };
 
     void split(std::string_view text);
     std::size_t read_between(std::string_view text);
     std::size_t read_plain(std::string_view text);
     std::size_t read_object(std::string_view text);
-    std::size_t skip(std::string_view text);
+    bool ends_object(char byte);
     [[nodiscard]] bool continues_object(char first_on_line) const;
     void keep(std::string_view text);
-    void end_plain();
-    void abandon(State next, std::string cause);
-    void start_line();
+    void begin(State state);
+    void end();
+    void refuse(std::string cause);
+    void count_white_space(char byte);
 
     Framing framing_;
     std::size_t max_record_;
@@ -59,6 +60,8 @@ private:
     std::deque<Piece> ready_;
     State state_ = State::between;
     std::string record_;
+    /// The record is reported as bad already, and only read to find its end.
+    bool refused_ = false;
     std::size_t line_ = 1;
     std::size_t record_line_ = 1;
     /// The white space that starts this line, and whether nothing else has come on it yet.

@@ -1,0 +1,216 @@
+#include "warren/amqp/connection.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "warren/amqp/link.h"
+#include "warren/io/tool.h"
+
+namespace warren::amqp {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Short enough that a lock holder is back within its lease after the broker's restart.
+constexpr io::Duration first_retry = 50ms;
+constexpr io::Duration longest_retry = 2s;
+// A link that ends sooner belongs to the same trouble as the one before it.
+constexpr io::Duration steady_after = 5s;
+
+}  // namespace
+
+struct Connection::State {
+    State(io::Loop& own_loop, const BrokerOptions& own_options, AtStart start, Handlers own_handlers, Voice own_voice)
+        : loop(own_loop), options(own_options), at_start(start), handlers(std::move(own_handlers)), voice(own_voice) {
+        const auto is_secure = [](const Endpoint& each) { return each.transport == Endpoint::Transport::tls; };
+        if (std::any_of(endpoints.begin(), endpoints.end(), is_secure)) tls = io::TlsContext::client(options.tls);
+        attempt();
+    }
+
+    void attempt() {
+        const Endpoint& endpoint = endpoints[current];
+        const bool shares_timeout = !opened_at && at_start == AtStart::give_up;
+        const io::Duration timeout = options.connect_timeout / (shares_timeout ? std::ssize(endpoints) : 1);
+        timer.start(timeout, [this, timeout] {
+            on_end({LinkError::Kind::passing, "no answer within " + io::format_duration(timeout)});
+        });
+        dial.emplace(
+            loop, endpoint.address, timeout * 2, endpoint.transport == Endpoint::Transport::tls ? tls : std::nullopt,
+            [this](std::unique_ptr<io::Stream> stream) { log_in(std::move(stream)); },
+            [this](const io::NetError& error) { on_end(LinkError::from(error)); });
+    }
+
+    void log_in(std::unique_ptr<io::Stream> stream) {
+        link = std::make_shared<Link>(
+            loop, std::move(stream), endpoints[current], options.heartbeat,
+            Link::Events{.on_open = [this] { on_open(); },
+                         .on_end = [this](const LinkError& error) { on_end(error); },
+                         .on_blocked =
+                             [this](const std::string& reason) {
+                                 say(fmt::format("the broker at {} blocks publishers: {}; waiting until its alarm "
+                                                 "clears",
+                                                 address(), reason));
+                             },
+                         .on_drained =
+                             [this] {
+                                 if (handlers.on_drained) handlers.on_drained();
+                             }});
+    }
+
+    void on_open() {
+        timer.cancel();
+        failures.clear();
+        opened_at = io::Clock::now();
+        was_open = true;
+        handlers.on_open();
+    }
+
+    void on_end(const LinkError& error) {
+        drop_link();
+        if (goodbye_done) return std::exchange(goodbye_done, nullptr)();
+        if (std::exchange(was_open, false)) return on_lost(error.why);
+
+        failures.push_back(fmt::format("{}: {}", address(), error.why));
+        if (error.kind == LinkError::Kind::credentials) {
+            throw io::Failure(io::ExitCode::refused, "cannot log in to the broker at " + failures.back());
+        }
+        misconfigured = (failures.size() == 1 || misconfigured) && error.kind == LinkError::Kind::configuration;
+        current = (current + 1) % endpoints.size();
+        if (failures.size() < endpoints.size()) return timer.start(0s, [this] { attempt(); });
+
+        std::string message = "cannot reach the broker at ";
+        for (const std::string& failure : failures) message += (&failure == &failures.front() ? "" : "; nor at ") + failure;
+        failures.clear();
+        if (!opened_at && (at_start == AtStart::give_up || misconfigured)) {
+            throw io::Failure(io::ExitCode::unreachable, message);
+        }
+        if (trouble.empty()) say(trouble = message + "; trying again until it answers");
+        timer.start(backoff.next(), [this] { attempt(); });
+    }
+
+    void on_lost(const std::string& why) {
+        if (io::Clock::now() - *opened_at > steady_after) {
+            backoff.reset();
+            trouble.clear();
+        }
+        std::string message = fmt::format("lost the broker at {}: {}; connecting again", address(), why);
+        if (message != trouble) say(trouble = std::move(message));
+        current = (current + 1) % endpoints.size();
+        timer.start(backoff.next(), [this] { attempt(); });
+        if (handlers.on_lost) handlers.on_lost();
+    }
+
+    void drop_link() {
+        timer.cancel();
+        dial.reset();
+        if (link) std::exchange(link, nullptr)->shut();
+    }
+
+    void say(const std::string& message) const {
+        if (voice == Voice::standard_error) io::warn(message);
+    }
+    [[nodiscard]] std::string address() const { return endpoints[current].address.text(); }
+
+    io::Loop& loop;
+    BrokerOptions options;
+    AtStart at_start;
+    Handlers handlers;
+    Voice voice;
+    std::vector<Endpoint> endpoints = options.endpoints();
+    std::optional<io::TlsContext> tls;
+    std::size_t current = 0;
+    io::Timer timer{loop};
+    io::Backoff backoff{first_retry, longest_retry};
+    std::optional<io::Dial> dial;
+    std::shared_ptr<Link> link;
+    bool was_open = false;
+    /// When a link last opened.
+    std::optional<io::Instant> opened_at;
+    /// Of this round through the URLs, and whether waiting would mend none of them.
+    std::vector<std::string> failures;
+    bool misconfigured = false;
+    /// What we last said about an outage.
+    std::string trouble;
+    io::Callback goodbye_done;
+};
+
+Connection::Connection(io::Loop& loop, const BrokerOptions& options, AtStart at_start, Handlers handlers, Voice voice)
+    : state_(std::make_unique<State>(loop, options, at_start, std::move(handlers), voice)) {}
+
+Connection::~Connection() {
+    state_->drop_link();
+}
+
+bool Connection::is_open() const {
+    return state_->link && state_->link->is_open();
+}
+
+bool Connection::is_blocked() const {
+    return is_open() && state_->link->is_blocked();
+}
+
+std::size_t Connection::backlog() const {
+    return state_->link ? state_->link->backlog() : 0;
+}
+
+bool Connection::allows_transient_queues() const {
+    return !state_->link || state_->link->allows_transient_queues();
+}
+
+Channel Connection::open_channel(OnChannelError closed) {
+    if (!closed) closed = [this](const ChannelError& error) { fail(error); };
+    return state_->link ? state_->link->open_channel(std::move(closed)) : Channel();
+}
+
+void Connection::fail(const ChannelError& error) {
+    if (error.code == ChannelError::Code::access_refused) {
+        throw io::Failure(io::ExitCode::refused,
+                          fmt::format("the broker refuses: {}; warren(7) lists the permissions needed", error.text));
+    }
+    restart(error.text);
+}
+
+void Connection::find_queue(const std::string& name, std::function<void(const QueueInfo*)> done) {
+    Channel probe = open_channel([this, done](const ChannelError& error) {
+        if (error.code != ChannelError::Code::not_found) return fail(error);
+        done(nullptr);
+    });
+    probe.inspect_queue(name, [probe, done = std::move(done)](const QueueInfo& queue) mutable {
+        probe.close();
+        done(&queue);
+    });
+}
+
+void Connection::ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnChannelError failed) {
+    if (!done) done = [](const QueueInfo&) {};
+    if (!failed) failed = [this](const ChannelError& error) { fail(error); };
+    // Declaring first keeps "not found" out of the broker's log, and is one step in the usual case.
+    Channel maker = open_channel([this, name = spec.name, done, failed](const ChannelError& error) {
+        if (error.code != ChannelError::Code::precondition_failed && error.code != ChannelError::Code::access_refused) {
+            return failed(error);
+        }
+        find_queue(name, [done, failed, error](const QueueInfo* queue) { queue != nullptr ? done(*queue) : failed(error); });
+    });
+    maker.declare_queue(spec, [maker, done = std::move(done)](const QueueInfo& queue) mutable {
+        maker.close();
+        done(queue);
+    });
+}
+
+void Connection::restart(const std::string& why) {
+    if (is_open()) state_->on_end({LinkError::Kind::passing, why});
+}
+
+void Connection::close(io::Callback done, io::Duration patience) {
+    state_->goodbye_done = done ? std::move(done) : io::Callback([] {});
+    if (is_open() && !is_blocked()) {
+        state_->link->say_goodbye();
+    } else {
+        state_->drop_link();
+        patience = 0s;
+    }
+    state_->timer.start(patience, [this] { state_->on_end({LinkError::Kind::passing, "closed"}); });
+}
+
+}  // namespace warren::amqp

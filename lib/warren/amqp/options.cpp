@@ -1,0 +1,139 @@
+#include "warren/amqp/options.h"
+
+#include <fmt/core.h>
+#include <pwd.h>
+#include <unistd.h>
+
+#include "warren/amqp/codec.h"
+#include "warren/io/file.h"
+#include "warren/io/flags.h"
+
+namespace warren::amqp {
+namespace {
+
+[[noreturn]] void throw_bad_url(std::string_view why) {
+    throw io::Failure(io::ExitCode::usage,
+                      fmt::format("cannot use the broker's URL: {}; write amqp://USER:PASSWORD@HOST:PORT/VHOST, with "
+                                  "%25 for a % in the password",
+                                  why));
+}
+
+std::string escape_delimiters(std::string_view text) {
+    std::string escaped;
+    for (const char letter : text) {
+        if (std::string_view(":/?#[]@").find(letter) == std::string_view::npos) {
+            escaped += letter;
+        } else {
+            escaped += '%' + io::to_hex({&letter, 1});
+        }
+    }
+    return escaped;
+}
+
+// People paste passwords unescaped, and share URLs that have another client's parameters.
+Endpoint parse_url(std::string_view url) {
+    const auto scheme_end = url.find("://");
+    const std::string scheme = io::ascii_lower(url.substr(0, scheme_end));
+    if (scheme_end == std::string_view::npos || (scheme != "amqp" && scheme != "amqps")) {
+        throw_bad_url("it must start with amqp:// or amqps://");
+    }
+    std::string strict = scheme + "://";
+    std::string_view rest = url.substr(scheme_end + 3);
+    const auto at = rest.rfind('@');
+    if (at != std::string_view::npos) {
+        const std::string_view login = rest.substr(0, at);
+        const auto colon = std::min(login.find(':'), login.size());
+        strict += escape_delimiters(login.substr(0, colon));
+        if (colon < login.size()) strict += ':' + escape_delimiters(login.substr(colon + 1));
+        strict += '@';
+        rest.remove_prefix(at + 1);
+    }
+    rest = rest.substr(0, rest.find('?'));
+    const std::string_view authority = rest.substr(0, rest.find('/'));
+    if (authority.empty() || authority.front() == ':') throw_bad_url("it has no host");
+    strict += authority;
+    if (rest.size() > authority.size() + 1) strict += '/' + escape_delimiters(rest.substr(authority.size() + 1));
+
+    amqp_connection_info parts{};
+    if (amqp_parse_url(strict.data(), &parts) != AMQP_STATUS_OK) throw_bad_url("a port or a % escape is wrong");
+    return {.address = {parts.host, static_cast<std::uint16_t>(parts.port)},
+            .transport = scheme == "amqps" ? Endpoint::Transport::tls : Endpoint::Transport::plain,
+            .login = at == std::string_view::npos ? Endpoint::Login::unnamed : Endpoint::Login::named,
+            .user = parts.user,
+            .password = parts.password,
+            .vhost = parts.vhost};
+}
+
+// A password may hold a comma, so only one before a scheme separates.
+std::size_t end_of_first_url(std::string_view urls) {
+    for (auto comma = urls.find(','); comma != std::string_view::npos; comma = urls.find(',', comma + 1)) {
+        const std::string next = io::ascii_lower(io::trim(urls.substr(comma + 1)));
+        if (next.empty() || next.starts_with("amqp://") || next.starts_with("amqps://")) return comma;
+    }
+    return urls.size();
+}
+
+QueueType parse_queue_type(std::string_view text) {
+    const std::string name = io::ascii_lower(io::trim(text));
+    if (name == "classic") return QueueType::classic;
+    if (name == "quorum") return QueueType::quorum;
+    throw io::BadValue(fmt::format("{} is not classic or quorum", io::quote(text)));
+}
+
+// Cron may give no HOME.
+std::string home_folder() {
+    if (std::string home = io::environment("HOME"); !home.empty()) return home;
+    const passwd* user = getpwuid(geteuid());
+    return user != nullptr ? user->pw_dir : "";
+}
+
+}  // namespace
+
+std::vector<Endpoint> parse_urls(std::string_view urls) {
+    std::vector<Endpoint> endpoints;
+    for (std::string_view line : io::split(urls, '\n')) {
+        for (line = io::trim(line); !line.empty() && line.front() != '#';) {
+            const std::size_t end = end_of_first_url(line);
+            endpoints.push_back(parse_url(io::trim(line.substr(0, end))));
+            line = io::trim(line.substr(std::min(end + 1, line.size())));
+        }
+    }
+    if (endpoints.empty()) throw_bad_url("it is empty");
+    return endpoints;
+}
+
+void BrokerOptions::add_flags(io::Flags& flags) {
+    try {
+        const std::string type = io::environment("WARREN_QUEUE_TYPE");
+        if (!type.empty()) queue_type = parse_queue_type(type);
+    } catch (const io::BadValue& error) {
+        io::throw_usage(fmt::format("WARREN_QUEUE_TYPE: {}", error.what()));
+    }
+    // An empty value, as from an unset variable, must not lead to some other broker.
+    const auto not_empty = [](std::string& target) {
+        return [&target](const std::string& value) {
+            if (value.empty()) throw io::BadValue("it is empty");
+            target = value;
+        };
+    };
+    flags.add("--url URL", "", not_empty(url));
+    flags.add("--url-file FILE", "", not_empty(url_file));
+    flags.add("--connect-timeout D", "", connect_timeout);
+    flags.add("--heartbeat D", "", heartbeat);
+    flags.add("--queue-type TYPE", "", [this](const std::string& text) { queue_type = parse_queue_type(text); });
+    tls.add_flags(flags);
+}
+
+std::vector<Endpoint> BrokerOptions::endpoints() const {
+    if (!url.empty()) return parse_urls(url);
+    if (!url_file.empty()) return parse_urls(io::read_setting(url_file));
+    if (const std::string urls = io::environment("AMQP_URL"); !urls.empty()) return parse_urls(urls);
+    for (const std::string& path : {home_folder() + "/.config/warren/url", std::string("/etc/warren/url")}) {
+        if (access(path.c_str(), F_OK) == 0) return parse_urls(io::read_setting(path));
+    }
+    throw io::Failure(io::ExitCode::usage,
+                      "no broker is set; give --url or --url-file, set AMQP_URL, or write the URL into "
+                      "~/.config/warren/url or /etc/warren/url; to try things out, run: warren-local start");
+}
+
+}  // namespace warren::amqp

@@ -1,0 +1,105 @@
+#include "warren/io/tool.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include <array>
+#include <cstddef>
+#include <cstring>
+
+#include "warren/io/file.h"
+#include "warren/io/signals.h"
+#include "warren/io/text.h"
+
+namespace warren::io {
+namespace {
+
+std::string_view current_tool = "warren";
+
+// Otherwise a socket could become descriptor 1, and receive our output.
+void open_standard_descriptors() {
+    for (int descriptor = 0; descriptor <= STDERR_FILENO; ++descriptor) {
+        if (fcntl(descriptor, F_GETFD) < 0) open("/dev/null", O_RDWR);
+    }
+}
+
+void make_failed_writes_errors() {
+    inherited_signal_mask();
+    sigset_t blocked;
+    sigemptyset(&blocked);
+    sigaddset(&blocked, SIGPIPE);
+    sigaddset(&blocked, SIGXFSZ);
+    pthread_sigmask(SIG_BLOCK, &blocked, nullptr);
+}
+
+}  // namespace
+
+void throw_errno(ExitCode code, std::string_view what) {
+    const char* why = std::strerror(errno);
+    throw Failure(code, fmt::format("{}: {}", what, why));
+}
+
+int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands, Entry otherwise) {
+    for (const Subcommand& subcommand : subcommands) {
+        if (!arguments.empty() && arguments.front() == subcommand.name) {
+            return subcommand.entry({arguments.begin() + 1, arguments.end()});
+        }
+    }
+    return otherwise(arguments);
+}
+
+int run_tool(std::string_view name, int argc, char** argv, Entry entry) {
+    current_tool = name;
+    open_standard_descriptors();
+    make_failed_writes_errors();
+    try {
+        return entry({argv + 1, argv + argc});
+    } catch (const Failure& failure) {
+        if (*failure.what() != '\0') warn(failure.what());
+        return status_of(failure.code());
+    } catch (const std::exception& error) {
+        warn(error.what());
+        return status_of(ExitCode::system);
+    }
+}
+
+std::string_view tool_name() {
+    return current_tool;
+}
+
+std::string_view version() {
+    return WARREN_VERSION;
+}
+
+void warn(std::string_view message) {
+    const std::string line = fmt::format("{}: {}\n", current_tool, visible(message));
+    [[maybe_unused]] const auto nowhere_to_report = ::write(STDERR_FILENO, line.data(), line.size());
+}
+
+void notify_ready() {
+    const std::string path = environment("NOTIFY_SOCKET");
+    sockaddr_un address{.sun_family = AF_UNIX};
+    if (path.empty() || path.size() >= sizeof address.sun_path) return;
+    path.copy(address.sun_path, path.size());
+    if (path.front() == '@') address.sun_path[0] = '\0';
+    const Fd socket(::socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+    const std::string_view state = "READY=1";
+    sendto(socket.get(), state.data(), state.size(), MSG_NOSIGNAL, reinterpret_cast<const sockaddr*>(&address),
+           static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + path.size()));
+}
+
+std::string host_name() {
+    std::array<char, 256> name{};
+    gethostname(name.data(), name.size() - 1);
+    return repair_utf8(name.data());
+}
+
+std::string environment(const char* name) {
+    const char* value = std::getenv(name);
+    return value != nullptr ? value : "";
+}
+
+}  // namespace warren::io
