@@ -118,15 +118,19 @@ void Channel::delete_exchange(const std::string& name, io::Callback done) {
          without_fields(std::move(done)));
 }
 
-void Channel::bind(const std::string& queue, const std::string& exchange, const std::string& key, io::Callback done) {
+void Channel::bind(const std::string& queue, const std::string& exchange, const std::string& key,
+                   io::Callback done) {
     call(state_, AMQP_QUEUE_BIND_METHOD,
-         amqp_queue_bind_t{.queue = bytes_of(queue), .exchange = bytes_of(exchange), .routing_key = bytes_of(key)},
+         amqp_queue_bind_t{
+             .queue = bytes_of(queue), .exchange = bytes_of(exchange), .routing_key = bytes_of(key)},
          without_fields(std::move(done)));
 }
 
-void Channel::unbind(const std::string& queue, const std::string& exchange, const std::string& key, io::Callback done) {
+void Channel::unbind(const std::string& queue, const std::string& exchange, const std::string& key,
+                     io::Callback done) {
     call(state_, AMQP_QUEUE_UNBIND_METHOD,
-         amqp_queue_unbind_t{.queue = bytes_of(queue), .exchange = bytes_of(exchange), .routing_key = bytes_of(key)},
+         amqp_queue_unbind_t{
+             .queue = bytes_of(queue), .exchange = bytes_of(exchange), .routing_key = bytes_of(key)},
          without_fields(std::move(done)));
 }
 
@@ -139,12 +143,14 @@ ConsumerTag Channel::consume(Consumer consumer) {
     const ConsumerTag tag{++state->consumers_made};
     const std::string digits = digits_of(tag);
     TableView arguments(consumer.arguments);
-    state->send(AMQP_BASIC_CONSUME_METHOD, amqp_basic_consume_t{.queue = bytes_of(consumer.queue),
-                                                                .consumer_tag = bytes_of(digits),
-                                                                .no_ack = consumer.acks == Consumer::Acks::none,
-                                                                .exclusive = consumer.access == Consumer::Access::exclusive,
-                                                                .arguments = arguments.get()});
-    state->subscriptions[tag] = std::make_shared<ChannelState::Subscription>(ChannelState::Subscription{std::move(consumer)});
+    state->send(AMQP_BASIC_CONSUME_METHOD,
+                amqp_basic_consume_t{.queue = bytes_of(consumer.queue),
+                                     .consumer_tag = bytes_of(digits),
+                                     .no_ack = consumer.acks == Consumer::Acks::none,
+                                     .exclusive = consumer.access == Consumer::Access::exclusive,
+                                     .arguments = arguments.get()});
+    state->subscriptions[tag] =
+        std::make_shared<ChannelState::Subscription>(ChannelState::Subscription{std::move(consumer)});
     return tag;
 }
 
@@ -184,7 +190,8 @@ void Channel::discard(DeliveryTag tag) {
     reject(state_, tag, 0);
 }
 
-void Channel::publish(const Route& route, const Properties& properties, std::string_view body, OnConfirm confirmed) {
+void Channel::publish(const Route& route, const Properties& properties, std::string_view body,
+                      OnConfirm confirmed) {
     const auto state = if_open(state_);
     if (!state) return;
     if (confirmed && !state->published) {

@@ -12,7 +12,8 @@ ConsumerTag consumer_tag_of(amqp_bytes_t digits) {
 
 template <typename Fields>
 Delivery delivery_of(const Fields& fields) {
-    return {DeliveryTag{fields.delivery_tag}, fields.redelivered != 0, text_of(fields.exchange), text_of(fields.routing_key)};
+    return {DeliveryTag{fields.delivery_tag}, fields.redelivered != 0, text_of(fields.exchange),
+            text_of(fields.routing_key)};
 }
 
 template <typename Item>
@@ -25,10 +26,12 @@ Item take_front(std::deque<Item>& items) {
 
 }  // namespace
 
-std::size_t ChannelState::fingerprint(std::string_view key, const Properties& properties, std::string_view body) {
+std::size_t ChannelState::fingerprint(std::string_view key, const Properties& properties,
+                                      std::string_view body) {
     std::size_t hash = 0;
-    for (const std::string_view part : {key, body, std::string_view(properties.correlation_id),
-                                        std::string_view(properties.message_id), std::string_view(properties.type)}) {
+    for (const std::string_view part :
+         {key, body, std::string_view(properties.correlation_id), std::string_view(properties.message_id),
+          std::string_view(properties.type)}) {
         hash = hash * 31 + std::hash<std::string_view>()(part);
     }
     return hash | 1U;
@@ -39,8 +42,9 @@ void ChannelState::flush_acks() {
     const auto send_ack = [&](DeliveryTag tag, amqp_boolean_t multiple) {
         link.send(number, AMQP_BASIC_ACK_METHOD, amqp_basic_ack_t{static_cast<std::uint64_t>(tag), multiple});
     };
-    const auto first_pending = std::find_if(unsettled.begin(), unsettled.end(),
-                                            [](const auto& each) { return each.second == Settlement::pending; });
+    const auto first_pending = std::find_if(unsettled.begin(), unsettled.end(), [](const auto& each) {
+        return each.second == Settlement::pending;
+    });
     if (first_pending != unsettled.begin()) send_ack(std::prev(first_pending)->first, 1);
     unsettled.erase(unsettled.begin(), first_pending);
     for (const DeliveryTag tag : acks_due) {
@@ -74,7 +78,8 @@ void ChannelState::on_method(const Method& method) {
         arrival = {.method = method.id, .delivery = delivery_of(method.as<amqp_basic_get_ok_t>())};
         return;
     case AMQP_BASIC_RETURN_METHOD:
-        arrival = {.method = method.id, .delivery = {.key = text_of(method.as<amqp_basic_return_t>().routing_key)}};
+        arrival = {.method = method.id,
+                   .delivery = {.key = text_of(method.as<amqp_basic_return_t>().routing_key)}};
         return;
     case AMQP_BASIC_GET_EMPTY_METHOD:
         return answer_getter(nullptr);
@@ -140,7 +145,8 @@ void ChannelState::on_header(ContentHeader header) {
 void ChannelState::on_body(std::string_view part) {
     if (!arrival) return;
     arrival->delivery.body += part;
-    if (arrival->delivery.body.size() >= arrival->body_size) on_arrived(*std::exchange(arrival, std::nullopt));
+    if (arrival->delivery.body.size() >= arrival->body_size)
+        on_arrived(*std::exchange(arrival, std::nullopt));
 }
 
 void ChannelState::on_arrived(Arrival arrived) {

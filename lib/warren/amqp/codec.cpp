@@ -67,7 +67,8 @@ std::optional<Field> field_of(const amqp_field_value_t& field) {
 }
 
 std::size_t encoded_size(int result) {
-    if (result < 0) throw io::Failure(io::ExitCode::bad_input, "a name or a header is too long for the broker");
+    if (result < 0)
+        throw io::Failure(io::ExitCode::bad_input, "a name or a header is too long for the broker");
     return static_cast<std::size_t>(result);
 }
 
@@ -108,8 +109,10 @@ std::optional<Frame> Frame::first_of(std::string_view bytes) {
         throw ProtocolError("it does not speak AMQP 0-9-1 (a wrong port, or one for amqps://?)");
     }
     if (bytes.size() < size + frame_overhead) return std::nullopt;
-    if (static_cast<std::uint8_t>(bytes[frame_head + size]) != AMQP_FRAME_END) throw ProtocolError("a damaged frame");
-    return Frame{type, static_cast<ChannelNumber>(read_number(bytes.substr(1, 2))), bytes.substr(frame_head, size)};
+    if (static_cast<std::uint8_t>(bytes[frame_head + size]) != AMQP_FRAME_END)
+        throw ProtocolError("a damaged frame");
+    return Frame{type, static_cast<ChannelNumber>(read_number(bytes.substr(1, 2))),
+                 bytes.substr(frame_head, size)};
 }
 
 Codec::Codec() : frame_(new char[largest_frame]) {
@@ -137,7 +140,8 @@ ContentHeader Codec::decode_header(std::string_view payload) {
     ContentHeader header{.body_size = read_number(payload.substr(4, 8))};
     void* fields = nullptr;
     // Any publisher can set properties, so those that cannot be read must not cost the connection.
-    if (amqp_decode_properties(AMQP_BASIC_CLASS, &pool_, bytes_of(payload.substr(content_head)), &fields) < 0) {
+    if (amqp_decode_properties(AMQP_BASIC_CLASS, &pool_, bytes_of(payload.substr(content_head)), &fields) <
+        0) {
         return header;
     }
     const auto& theirs = *static_cast<const amqp_basic_properties_t*>(fields);
@@ -145,7 +149,8 @@ ContentHeader Codec::decode_header(std::string_view payload) {
         if ((theirs._flags & each.flag) != 0) header.properties.*each.ours = text_of(theirs.*each.theirs);
     }
     if ((theirs._flags & AMQP_BASIC_HEADERS_FLAG) != 0) header.properties.headers = table_of(theirs.headers);
-    if ((theirs._flags & AMQP_BASIC_DELIVERY_MODE_FLAG) != 0 && theirs.delivery_mode == AMQP_DELIVERY_PERSISTENT) {
+    if ((theirs._flags & AMQP_BASIC_DELIVERY_MODE_FLAG) != 0 &&
+        theirs.delivery_mode == AMQP_DELIVERY_PERSISTENT) {
         header.properties.persistence = Persistence::persistent;
     }
     return header;
@@ -157,7 +162,8 @@ std::string_view Codec::encode_method(ChannelNumber channel, amqp_method_number_
     return seal(AMQP_FRAME_METHOD, channel, method_head + size);
 }
 
-std::string_view Codec::encode_header(ChannelNumber channel, const Properties& properties, std::size_t body_size) {
+std::string_view Codec::encode_header(ChannelNumber channel, const Properties& properties,
+                                      std::size_t body_size) {
     amqp_basic_properties_t theirs{};
     for (const TextProperty& each : text_properties) {
         if ((properties.*each.ours).empty()) continue;
@@ -172,7 +178,8 @@ std::string_view Codec::encode_header(ChannelNumber channel, const Properties& p
 
     write_number(payload(), 4, std::uint64_t{AMQP_BASIC_CLASS} << 16U);
     write_number(payload() + 4, 8, body_size);
-    const std::size_t size = encoded_size(amqp_encode_properties(AMQP_BASIC_CLASS, &theirs, room_after(content_head)));
+    const std::size_t size =
+        encoded_size(amqp_encode_properties(AMQP_BASIC_CLASS, &theirs, room_after(content_head)));
     return seal(AMQP_FRAME_HEADER, channel, content_head + size);
 }
 

@@ -85,7 +85,8 @@ public:
 
     // Each gives a whole frame, valid until the next encoding.
     std::string_view encode_method(ChannelNumber channel, amqp_method_number_t id, void* fields);
-    std::string_view encode_header(ChannelNumber channel, const Properties& properties, std::size_t body_size);
+    std::string_view encode_header(ChannelNumber channel, const Properties& properties,
+                                   std::size_t body_size);
     std::string_view encode_body(ChannelNumber channel, std::string_view part);
     std::string_view encode_heartbeat();
 

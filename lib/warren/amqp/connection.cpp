@@ -21,10 +21,18 @@ constexpr io::Duration steady_after = 5s;
 }  // namespace
 
 struct Connection::State {
-    State(io::Loop& own_loop, const BrokerOptions& own_options, AtStart start, Handlers own_handlers, Voice own_voice)
-        : loop(own_loop), options(own_options), at_start(start), handlers(std::move(own_handlers)), voice(own_voice) {
-        const auto is_secure = [](const Endpoint& each) { return each.transport == Endpoint::Transport::tls; };
-        if (std::any_of(endpoints.begin(), endpoints.end(), is_secure)) tls = io::TlsContext::client(options.tls);
+    State(io::Loop& own_loop, const BrokerOptions& own_options, AtStart start, Handlers own_handlers,
+          Voice own_voice)
+        : loop(own_loop),
+          options(own_options),
+          at_start(start),
+          handlers(std::move(own_handlers)),
+          voice(own_voice) {
+        const auto is_secure = [](const Endpoint& each) {
+            return each.transport == Endpoint::Transport::tls;
+        };
+        if (std::any_of(endpoints.begin(), endpoints.end(), is_secure))
+            tls = io::TlsContext::client(options.tls);
         attempt();
     }
 
@@ -36,7 +44,8 @@ struct Connection::State {
             on_end({LinkError::Kind::passing, "no answer within " + io::format_duration(timeout)});
         });
         dial.emplace(
-            loop, endpoint.address, timeout * 2, endpoint.transport == Endpoint::Transport::tls ? tls : std::nullopt,
+            loop, endpoint.address, timeout * 2,
+            endpoint.transport == Endpoint::Transport::tls ? tls : std::nullopt,
             [this](std::unique_ptr<io::Stream> stream) { log_in(std::move(stream)); },
             [this](const io::NetError& error) { on_end(LinkError::from(error)); });
     }
@@ -48,9 +57,10 @@ struct Connection::State {
                          .on_end = [this](const LinkError& error) { on_end(error); },
                          .on_blocked =
                              [this](const std::string& reason) {
-                                 say(fmt::format("the broker at {} blocks publishers: {}; waiting until its alarm "
-                                                 "clears",
-                                                 address(), reason));
+                                 say(fmt::format(
+                                     "the broker at {} blocks publishers: {}; waiting until its alarm "
+                                     "clears",
+                                     address(), reason));
                              },
                          .on_drained =
                              [this] {
@@ -75,12 +85,14 @@ struct Connection::State {
         if (error.kind == LinkError::Kind::credentials) {
             throw io::Failure(io::ExitCode::refused, "cannot log in to the broker at " + failures.back());
         }
-        misconfigured = (failures.size() == 1 || misconfigured) && error.kind == LinkError::Kind::configuration;
+        misconfigured =
+            (failures.size() == 1 || misconfigured) && error.kind == LinkError::Kind::configuration;
         current = (current + 1) % endpoints.size();
         if (failures.size() < endpoints.size()) return timer.start(0s, [this] { attempt(); });
 
         std::string message = "cannot reach the broker at ";
-        for (const std::string& failure : failures) message += (&failure == &failures.front() ? "" : "; nor at ") + failure;
+        for (const std::string& failure : failures)
+            message += (&failure == &failures.front() ? "" : "; nor at ") + failure;
         failures.clear();
         if (!opened_at && (at_start == AtStart::give_up || misconfigured)) {
             throw io::Failure(io::ExitCode::unreachable, message);
@@ -135,7 +147,8 @@ struct Connection::State {
     io::Callback goodbye_done;
 };
 
-Connection::Connection(io::Loop& loop, const BrokerOptions& options, AtStart at_start, Handlers handlers, Voice voice)
+Connection::Connection(io::Loop& loop, const BrokerOptions& options, AtStart at_start, Handlers handlers,
+                       Voice voice)
     : state_(std::make_unique<State>(loop, options, at_start, std::move(handlers), voice)) {}
 
 Connection::~Connection() {
@@ -165,8 +178,9 @@ Channel Connection::open_channel(OnChannelError closed) {
 
 void Connection::fail(const ChannelError& error) {
     if (error.code == ChannelError::Code::access_refused) {
-        throw io::Failure(io::ExitCode::refused,
-                          fmt::format("the broker refuses: {}; warren(7) lists the permissions needed", error.text));
+        throw io::Failure(
+            io::ExitCode::refused,
+            fmt::format("the broker refuses: {}; warren(7) lists the permissions needed", error.text));
     }
     restart(error.text);
 }
@@ -187,10 +201,13 @@ void Connection::ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnCh
     if (!failed) failed = [this](const ChannelError& error) { fail(error); };
     // Declaring first keeps "not found" out of the broker's log, and is one step in the usual case.
     Channel maker = open_channel([this, name = spec.name, done, failed](const ChannelError& error) {
-        if (error.code != ChannelError::Code::precondition_failed && error.code != ChannelError::Code::access_refused) {
+        if (error.code != ChannelError::Code::precondition_failed &&
+            error.code != ChannelError::Code::access_refused) {
             return failed(error);
         }
-        find_queue(name, [done, failed, error](const QueueInfo* queue) { queue != nullptr ? done(*queue) : failed(error); });
+        find_queue(name, [done, failed, error](const QueueInfo* queue) {
+            queue != nullptr ? done(*queue) : failed(error);
+        });
     });
     maker.declare_queue(spec, [maker, done = std::move(done)](const QueueInfo& queue) mutable {
         maker.close();

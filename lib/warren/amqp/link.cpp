@@ -36,7 +36,8 @@ LinkError LinkError::from(const io::NetError& error) {
                       : LinkError{Kind::passing, error.message + "; is that port for amqp://?"};
 }
 
-Link::Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint, io::Duration heartbeat, Events events)
+Link::Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint, io::Duration heartbeat,
+           Events events)
     : stream_(std::move(stream)),
       endpoint_(std::move(endpoint)),
       heartbeat_(std::clamp(std::chrono::ceil<std::chrono::seconds>(heartbeat), std::chrono::seconds(1),
@@ -46,10 +47,11 @@ Link::Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint
       flush_acks_(loop, [this] { flush_acks(); }) {
     stream_->start({.on_data = [this](std::string_view bytes) { receive(bytes); },
                     .on_closed = [this](const io::NetError& error) { end(LinkError::from(error)); },
-                    .on_drained = [this] {
-                        const auto alive = shared_from_this();
-                        if (is_open()) events_.on_drained();
-                    }});
+                    .on_drained =
+                        [this] {
+                            const auto alive = shared_from_this();
+                            if (is_open()) events_.on_drained();
+                        }});
     write(protocol_header);
 }
 
@@ -70,13 +72,15 @@ void Link::say_goodbye() {
     flush_acks();
     for (const auto& [number, channel] : std::exchange(channels_, {})) channel->abandon();
     phase_ = Phase::closing;
-    send(ChannelNumber::connection, AMQP_CONNECTION_CLOSE_METHOD, amqp_connection_close_t{.reply_code = AMQP_REPLY_SUCCESS});
+    send(ChannelNumber::connection, AMQP_CONNECTION_CLOSE_METHOD,
+         amqp_connection_close_t{.reply_code = AMQP_REPLY_SUCCESS});
 }
 
 Channel Link::open_channel(Connection::OnChannelError closed) {
     if (!is_open()) return {};
     if (channels_.size() == most_channels_) {
-        throw io::Failure(io::ExitCode::system, fmt::format("the broker allows only {} channels", most_channels_));
+        throw io::Failure(io::ExitCode::system,
+                          fmt::format("the broker allows only {} channels", most_channels_));
     }
     // Numbers go round, so that a late frame of a closed channel finds no new one.
     do {
@@ -90,7 +94,8 @@ Channel Link::open_channel(Connection::OnChannelError closed) {
 void Link::send_content(ChannelNumber channel, const Properties& properties, std::string_view body) {
     write(codec_.encode_header(channel, properties, body.size()));
     const std::size_t part = frame_size_ - frame_overhead;
-    for (std::size_t at = 0; at < body.size(); at += part) write(codec_.encode_body(channel, body.substr(at, part)));
+    for (std::size_t at = 0; at < body.size(); at += part)
+        write(codec_.encode_body(channel, body.substr(at, part)));
 }
 
 void Link::write(std::string_view frame) {
@@ -152,12 +157,17 @@ void Link::on_connection_method(const Method& method) {
 }
 
 void Link::log_in(const amqp_connection_start_t& offer) {
-    allows_transient_queues_ = is_before_4_3(field<std::string>(table_of(offer.server_properties), "version").value_or(""));
-    const Table abilities{{"authentication_failure_close", true}, {"basic.nack", true}, {"connection.blocked", true},
-                          {"consumer_cancel_notify", true},       {"publisher_confirms", true}};
-    const Table identity{{"product", std::string("Warren")},
-                         {"version", std::string(io::version())},
-                         {"connection_name", fmt::format("{} {}:{}", io::tool_name(), io::host_name(), getpid())}};
+    allows_transient_queues_ =
+        is_before_4_3(field<std::string>(table_of(offer.server_properties), "version").value_or(""));
+    const Table abilities{{"authentication_failure_close", true},
+                          {"basic.nack", true},
+                          {"connection.blocked", true},
+                          {"consumer_cancel_notify", true},
+                          {"publisher_confirms", true}};
+    const Table identity{
+        {"product", std::string("Warren")},
+        {"version", std::string(io::version())},
+        {"connection_name", fmt::format("{} {}:{}", io::tool_name(), io::host_name(), getpid())}};
     TableView capabilities(abilities);
     TableView properties(identity);
     properties.add_table("capabilities", capabilities.get());
@@ -173,9 +183,11 @@ void Link::log_in(const amqp_connection_start_t& offer) {
 
 void Link::tune(const amqp_connection_tune_t& offer) {
     if (offer.channel_max != 0) most_channels_ = offer.channel_max;
-    if (offer.frame_max != 0) frame_size_ = std::clamp<std::uint32_t>(offer.frame_max, AMQP_FRAME_MIN_SIZE, largest_frame);
+    if (offer.frame_max != 0)
+        frame_size_ = std::clamp<std::uint32_t>(offer.frame_max, AMQP_FRAME_MIN_SIZE, largest_frame);
     send(ChannelNumber::connection, AMQP_CONNECTION_TUNE_OK_METHOD,
-         amqp_connection_tune_ok_t{most_channels_, frame_size_, static_cast<std::uint16_t>(heartbeat_.count())});
+         amqp_connection_tune_ok_t{most_channels_, frame_size_,
+                                   static_cast<std::uint16_t>(heartbeat_.count())});
     send(ChannelNumber::connection, AMQP_CONNECTION_OPEN_METHOD,
          amqp_connection_open_t{.virtual_host = bytes_of(endpoint_.vhost)});
     beat_timer_.start(io::Duration(heartbeat_) / 2, [this] { beat(); });
@@ -186,7 +198,8 @@ void Link::on_broker_close(const amqp_connection_close_t& close) {
     const auto mentions = [&](std::string_view words) { return error.why.find(words) != std::string::npos; };
     if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED) {
         error = {LinkError::Kind::credentials,
-                 fmt::format("the login of user {} was refused; check the name and password", io::quote(endpoint_.user))};
+                 fmt::format("the login of user {} was refused; check the name and password",
+                             io::quote(endpoint_.user))};
     } else if (phase_ == Phase::logging_in && mentions("refused for user")) {
         error = {LinkError::Kind::credentials, error.why + "; see rabbitmqctl set_permissions"};
     } else if (phase_ == Phase::logging_in && mentions("not found")) {
@@ -200,7 +213,8 @@ void Link::on_broker_close(const amqp_connection_close_t& close) {
 
 void Link::beat() {
     if (++silent_beats_ > most_silent_beats) {
-        return end({LinkError::Kind::passing, fmt::format("it was silent for {}", io::format_duration(heartbeat_ * 2))});
+        return end({LinkError::Kind::passing,
+                    fmt::format("it was silent for {}", io::format_duration(heartbeat_ * 2))});
     }
     if (backlog() == 0) write(codec_.encode_heartbeat());
     beat_timer_.start(io::Duration(heartbeat_) / 2, [this] { beat(); });

@@ -30,7 +30,8 @@ public:
         io::Callback on_drained;
     };
 
-    Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint, io::Duration heartbeat, Events events);
+    Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint, io::Duration heartbeat,
+         Events events);
     ~Link() { shut(); }
 
     /// Closes the socket and all channels at once. No event follows.

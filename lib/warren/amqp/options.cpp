@@ -12,10 +12,11 @@ namespace warren::amqp {
 namespace {
 
 [[noreturn]] void throw_bad_url(std::string_view why) {
-    throw io::Failure(io::ExitCode::usage,
-                      fmt::format("cannot use the broker's URL: {}; write amqp://USER:PASSWORD@HOST:PORT/VHOST, with "
-                                  "%25 for a % in the password",
-                                  why));
+    throw io::Failure(
+        io::ExitCode::usage,
+        fmt::format("cannot use the broker's URL: {}; write amqp://USER:PASSWORD@HOST:PORT/VHOST, with "
+                    "%25 for a % in the password",
+                    why));
 }
 
 std::string escape_delimiters(std::string_view text) {
@@ -52,10 +53,12 @@ Endpoint parse_url(std::string_view url) {
     const std::string_view authority = rest.substr(0, rest.find('/'));
     if (authority.empty() || authority.front() == ':') throw_bad_url("it has no host");
     strict += authority;
-    if (rest.size() > authority.size() + 1) strict += '/' + escape_delimiters(rest.substr(authority.size() + 1));
+    if (rest.size() > authority.size() + 1)
+        strict += '/' + escape_delimiters(rest.substr(authority.size() + 1));
 
     amqp_connection_info parts{};
-    if (amqp_parse_url(strict.data(), &parts) != AMQP_STATUS_OK) throw_bad_url("a port or a % escape is wrong");
+    if (amqp_parse_url(strict.data(), &parts) != AMQP_STATUS_OK)
+        throw_bad_url("a port or a % escape is wrong");
     return {.address = {parts.host, static_cast<std::uint16_t>(parts.port)},
             .transport = scheme == "amqps" ? Endpoint::Transport::tls : Endpoint::Transport::plain,
             .login = at == std::string_view::npos ? Endpoint::Login::unnamed : Endpoint::Login::named,
@@ -120,7 +123,8 @@ void BrokerOptions::add_flags(io::Flags& flags) {
     flags.add("--url-file FILE", "", not_empty(url_file));
     flags.add("--connect-timeout D", "", connect_timeout);
     flags.add("--heartbeat D", "", heartbeat);
-    flags.add("--queue-type TYPE", "", [this](const std::string& text) { queue_type = parse_queue_type(text); });
+    flags.add("--queue-type TYPE", "",
+              [this](const std::string& text) { queue_type = parse_queue_type(text); });
     tls.add_flags(flags);
 }
 

@@ -23,7 +23,8 @@ Address Address::parse(std::string_view text) {
 }
 
 std::string Address::text() const {
-    return host.find(':') != std::string::npos ? fmt::format("[{}]:{}", host, port) : fmt::format("{}:{}", host, port);
+    return host.find(':') != std::string::npos ? fmt::format("[{}]:{}", host, port)
+                                               : fmt::format("{}:{}", host, port);
 }
 
 bool Address::is_loopback() const {

@@ -43,7 +43,8 @@ Duration parse_duration(std::string_view text) {
         return known.suffix == (suffix.empty() ? "s" : suffix);
     });
     if (error != std::errc() || unit == time_units.end() || !(count >= 0)) {
-        throw BadValue(fmt::format("{} is not a duration; write 10 (seconds), 0.5, 250ms, 5m or 2h", quote(text)));
+        throw BadValue(
+            fmt::format("{} is not a duration; write 10 (seconds), 0.5, 250ms, 5m or 2h", quote(text)));
     }
     const double nanoseconds = count * static_cast<double>(unit->length.count());
     if (nanoseconds > static_cast<double>(longest_duration.count())) {

@@ -23,7 +23,9 @@ std::string Decoder::finish() {
 
 void Decoder::detect() {
     constexpr std::array<std::pair<std::string_view, Encoding>, 3> marks{
-        {{"\xef\xbb\xbf", Encoding::bytes}, {"\xff\xfe", Encoding::utf16_little}, {"\xfe\xff", Encoding::utf16_big}}};
+        {{"\xef\xbb\xbf", Encoding::bytes},
+         {"\xff\xfe", Encoding::utf16_little},
+         {"\xfe\xff", Encoding::utf16_big}}};
     for (const auto& [mark, encoding] : marks) {
         if (held_.starts_with(mark)) {
             held_.erase(0, mark.size());

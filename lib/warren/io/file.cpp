@@ -107,7 +107,8 @@ void replace_file(const std::string& path, std::string_view content) {
     try {
         write_all(file.get(), content, path);
         sync_file(file.get(), path);
-        if (rename(draft.c_str(), path.c_str()) < 0) throw_errno(ExitCode::write_failed, "cannot write " + path);
+        if (rename(draft.c_str(), path.c_str()) < 0)
+            throw_errno(ExitCode::write_failed, "cannot write " + path);
     } catch (const Failure&) {
         unlink(draft.c_str());
         throw;

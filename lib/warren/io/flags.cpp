@@ -16,8 +16,10 @@ struct Spelling {
     explicit Spelling(std::string_view text) {
         for (std::string_view word : split(text, ' ')) {
             if (word.ends_with(',')) word.remove_suffix(1);
-            if (word.starts_with('-')) names.push_back(word);
-            else takes_value = true;
+            if (word.starts_with('-'))
+                names.push_back(word);
+            else
+                takes_value = true;
         }
     }
 
@@ -113,7 +115,8 @@ std::vector<std::string> Flags::apply(const Arguments& arguments) const {
     // In the order given, so that the later of two opposite flags wins.
     std::vector<std::size_t> uses(options.size());
     for (const CLI::Option* option : parser.parse_order()) {
-        const auto index = static_cast<std::size_t>(std::find(options.begin(), options.end(), option) - options.begin());
+        const auto index =
+            static_cast<std::size_t>(std::find(options.begin(), options.end(), option) - options.begin());
         try {
             flags_.at(index).setter(option->results().at(uses[index]++));
         } catch (const BadValue& error) {

@@ -33,7 +33,8 @@ void close_our_descriptors(int keep) {
         closedir(folder);
     }
     for (const int descriptor : open_now) {
-        if (descriptor > STDERR_FILENO && descriptor != keep && (fcntl(descriptor, F_GETFD) & FD_CLOEXEC) != 0) {
+        if (descriptor > STDERR_FILENO && descriptor != keep &&
+            (fcntl(descriptor, F_GETFD) & FD_CLOEXEC) != 0) {
             close(descriptor);
         }
     }
@@ -54,7 +55,8 @@ public:
     std::string run() {
         while (socket_ >= 0 || phase_ != Phase::idle) {
             arm_timer();
-            std::array<pollfd, 3> watched{{{socket_, POLLIN, 0}, {children_.get(), POLLIN, 0}, {timer_.get(), POLLIN, 0}}};
+            std::array<pollfd, 3> watched{
+                {{socket_, POLLIN, 0}, {children_.get(), POLLIN, 0}, {timer_.get(), POLLIN, 0}}};
             poll(watched.data(), watched.size(), -1);
             if (watched[1].revents != 0) reap();
             if (watched[0].revents != 0) take_order();

@@ -63,9 +63,9 @@ template <typename Order, typename Visitor>
 void visit_fields(Order& order, Visitor& visit) {
     auto& launch = order.launch;
     std::apply([&](auto&... field) { (visit(field), ...); },
-               std::tie(order.kind, order.signal, order.deadline, order.note, launch.command, launch.environment,
-                        launch.directory, launch.descriptors, launch.limits, launch.placement, launch.kill_after,
-                        launch.deadline));
+               std::tie(order.kind, order.signal, order.deadline, order.note, launch.command,
+                        launch.environment, launch.directory, launch.descriptors, launch.limits,
+                        launch.placement, launch.kill_after, launch.deadline));
 }
 
 // The owner may freeze in the middle of an order, which only a start can be long enough for.
@@ -103,7 +103,8 @@ void send_order(int socket, const GuardOrder& order) {
     while (rest.iov_len > 0) {
         const ssize_t sent = sendmsg(socket, &message, MSG_NOSIGNAL);
         if (sent < 0 && (errno == EPIPE || errno == ECONNRESET)) return;
-        if (sent < 0 && errno != EAGAIN && errno != EINTR) throw_errno(ExitCode::system, "cannot reach the guard");
+        if (sent < 0 && errno != EAGAIN && errno != EINTR)
+            throw_errno(ExitCode::system, "cannot reach the guard");
         if (sent < 0) {
             pollfd writable{socket, POLLOUT, 0};
             poll(&writable, 1, -1);

@@ -75,7 +75,8 @@ void Input::reject(std::string_view cause, const std::optional<Json>& id) {
     const std::optional<std::string> file = path == standard_input ? std::nullopt : std::optional(path);
     warn(fmt::format("{}line {}: {}", file ? *file + ", " : "", line_, cause));
     if (output_ == nullptr) return;
-    output_->emit(event("error").add_if("id", id).add("line", line_).add("message", cause).add_if("file", file));
+    output_->emit(
+        event("error").add_if("id", id).add("line", line_).add("message", cause).add_if("file", file));
 }
 
 void Input::advance() {

@@ -67,7 +67,9 @@ struct Member {
     Json::Type type;
     std::string value;
 
-    [[nodiscard]] Json json() const { return type == Json::Type::string ? Json(value) : Json::trusted(value); }
+    [[nodiscard]] Json json() const {
+        return type == Json::Type::string ? Json(value) : Json::trusted(value);
+    }
 };
 
 /// Throws BadValue unless `text` is one object.

@@ -42,7 +42,9 @@ public:
         // The library's text is "[id] place - cause; last read: '...'; expected ...".
         std::string cause = error.what();
         if (const auto read = cause.find("; last read: '"); read != std::string::npos) {
-            cause.replace(read, token.size() + 15, " at " + quote(token.substr(token.size() - std::min<std::size_t>(token.size(), 40))));
+            cause.replace(
+                read, token.size() + 15,
+                " at " + quote(token.substr(token.size() - std::min<std::size_t>(token.size(), 40))));
         }
         const auto dash = cause.find(" - ");
         cause.erase(0, dash != std::string::npos ? dash + 3 : cause.find("] ") + 2);
@@ -55,8 +57,10 @@ public:
 private:
     bool scalar(Json::Type type, std::string text) {
         if (depth_ == 0) root = type;
-        if (depth_ == member_depth_) members.push_back({std::move(key_), type, std::move(text)});
-        else if (depth_ > member_depth_) append(text);
+        if (depth_ == member_depth_)
+            members.push_back({std::move(key_), type, std::move(text)});
+        else if (depth_ > member_depth_)
+            append(text);
         return true;
     }
 

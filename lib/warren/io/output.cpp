@@ -51,8 +51,10 @@ std::string as_text(const Object& event) {
         if (line.empty()) {
             line = fmt::format("{:<10}", visible(member.value));
         } else if (!member.value.empty()) {
-            const bool spaced = member.type == Json::Type::string && member.value.find(' ') != std::string::npos;
-            line += fmt::format(" {0}={2}{1}{2}", visible(member.key), visible(member.value), spaced ? "\"" : "");
+            const bool spaced =
+                member.type == Json::Type::string && member.value.find(' ') != std::string::npos;
+            line +=
+                fmt::format(" {0}={2}{1}{2}", visible(member.key), visible(member.value), spaced ? "\"" : "");
         }
     }
     return std::string(trim(line));

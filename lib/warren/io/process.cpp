@@ -72,7 +72,8 @@ bool prepare(Child& child) {
     for (const Launch::Limit& limit : launch.limits) {
         rlimit now{};
         getrlimit(limit.resource, &now);
-        const rlimit lowered{std::min<rlim_t>(limit.soft, now.rlim_max), std::min<rlim_t>(limit.hard, now.rlim_max)};
+        const rlimit lowered{std::min<rlim_t>(limit.soft, now.rlim_max),
+                             std::min<rlim_t>(limit.hard, now.rlim_max)};
         if (setrlimit(limit.resource, &lowered) < 0) return false;
     }
     if (child.inheritance.ignores_sigchld) signal(SIGCHLD, SIG_IGN);
@@ -97,7 +98,8 @@ pid_t live_parent_of(pid_t pid) {
     pid_t parent = 0;
     int threads = 0;
     if (after_name == nullptr ||
-        std::sscanf(after_name, ") %c %d %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %d", &state, &parent, &threads) != 3) {
+        std::sscanf(after_name, ") %c %d %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %d",
+                    &state, &parent, &threads) != 3) {
         return 0;
     }
     // A process whose first thread has ended shows as a zombie while its other threads run.
@@ -112,7 +114,8 @@ Spawned spawn(const Launch& launch, const Inheritance& inheritance) {
     // As vfork, which costs far less than fork. execvpe copies the arguments onto this stack for a script.
     const std::size_t stack_size = 65536 + launch.command.size() * 16;
     const std::unique_ptr<char[]> stack(new char[stack_size]);
-    const pid_t pid = clone(become_command, stack.get() + stack_size, CLONE_VM | CLONE_VFORK | SIGCHLD, &child);
+    const pid_t pid =
+        clone(become_command, stack.get() + stack_size, CLONE_VM | CLONE_VFORK | SIGCHLD, &child);
     if (pid < 0) return {.error = errno};
     if (child.error != 0) waitpid(pid, nullptr, 0);
     return {pid, child.error};

@@ -37,8 +37,10 @@ auto parse_value(const Member& member, std::string_view expected, Parse parse) {
 std::string_view take_word(std::string_view& rest) {
     const bool quoted = !rest.empty() && (rest.front() == '"' || rest.front() == '\'');
     const auto closing = quoted ? rest.find(rest.front(), 1) : std::string_view::npos;
-    const auto end = closing != std::string_view::npos ? closing + 1 : std::min(rest.find_first_of(" \t"), rest.size());
-    const std::string_view word = closing != std::string_view::npos ? rest.substr(1, closing - 1) : rest.substr(0, end);
+    const auto end =
+        closing != std::string_view::npos ? closing + 1 : std::min(rest.find_first_of(" \t"), rest.size());
+    const std::string_view word =
+        closing != std::string_view::npos ? rest.substr(1, closing - 1) : rest.substr(0, end);
     rest = trim(rest.substr(end));
     return word;
 }
@@ -61,7 +63,8 @@ std::string Record::op(const Keys& known) const {
     std::string_view words = plain_ ? trim(*plain_) : "";
     std::string name = ascii_lower(trim(plain_ ? std::string(take_word(words)) : required_text("op")));
     if (std::find(known.begin(), known.end(), name) == known.end()) {
-        throw BadValue(fmt::format("unknown op {}; the nearest is {}", quote(name), quote(nearest(name, known))));
+        throw BadValue(
+            fmt::format("unknown op {}; the nearest is {}", quote(name), quote(nearest(name, known))));
     }
     return name;
 }

@@ -34,7 +34,8 @@ void Splitter::finish() {
     if (state_ == State::object && depth_ > 0) refuse("the input ends inside this record");
     if (state_ != State::between) end();
     if (array_line_) {
-        ready_.push_back({Piece::Kind::error, *array_line_, "the input ends inside the list that starts here"});
+        ready_.push_back(
+            {Piece::Kind::error, *array_line_, "the input ends inside the list that starts here"});
     }
 }
 
@@ -81,7 +82,8 @@ std::size_t Splitter::read_between(std::string_view text) {
     }
     begin(byte == '{' || array_line_ ? State::object : State::plain);
     if (state_ == State::plain && (framing_ == Framing::json || !starts_line)) {
-        refuse(fmt::format("expected a JSON object, which starts with {{, not with {}", quote(text.substr(0, 1))));
+        refuse(fmt::format("expected a JSON object, which starts with {{, not with {}",
+                           quote(text.substr(0, 1))));
     }
     return 0;
 }
@@ -139,7 +141,8 @@ bool Splitter::ends_object(char byte) {
 // A broken record must not swallow the next good line, and a pretty-printed one must stay whole.
 // Indentation tells them apart: what is inside a record stands further right than its start.
 bool Splitter::continues_object(char first_on_line) const {
-    if (indent_ <= record_indent_) return std::string_view("}],\"").find(first_on_line) != std::string_view::npos;
+    if (indent_ <= record_indent_)
+        return std::string_view("}],\"").find(first_on_line) != std::string_view::npos;
     return first_on_line != '{' || last_token_ == ':' || last_token_ == '[' || last_token_ == ',';
 }
 
@@ -166,7 +169,8 @@ void Splitter::end() {
         if (trim(text).empty() || text == std::string{dos_end_of_file}) return;
     }
     if (refused_ || text.empty()) return;
-    ready_.push_back({ended == State::plain ? Piece::Kind::plain : Piece::Kind::object, record_line_, std::move(text)});
+    ready_.push_back(
+        {ended == State::plain ? Piece::Kind::plain : Piece::Kind::object, record_line_, std::move(text)});
 }
 
 void Splitter::refuse(std::string cause) {

@@ -33,8 +33,8 @@ NetError describe(const std::error_code& error, SSL* session) {
     }
     if (session != nullptr && error.category() == asio::error::get_ssl_category()) {
         if (const long verdict = SSL_get_verify_result(session); verdict != X509_V_OK) {
-            return {NetError::Kind::untrusted,
-                    fmt::format("its certificate is not trusted: {}", X509_verify_cert_error_string(verdict))};
+            return {NetError::Kind::untrusted, fmt::format("its certificate is not trusted: {}",
+                                                           X509_verify_cert_error_string(verdict))};
         }
         return {NetError::Kind::tls, "TLS failed: " + error.message()};
     }
@@ -132,7 +132,9 @@ struct Stream::State : std::enable_shared_from_this<State> {
         asio::async_write(socket, asio::buffer(in_flight), whole_buffer, std::move(done));
     }
 
-    static std::size_t whole_buffer(const std::error_code& error, std::size_t) { return error ? 0 : SIZE_MAX; }
+    static std::size_t whole_buffer(const std::error_code& error, std::size_t) {
+        return error ? 0 : SIZE_MAX;
+    }
 
     void finish_write(const std::error_code& error) {
         in_flight.clear();
@@ -178,7 +180,8 @@ Stream::~Stream() {
     state_->socket.close(ignored);
 }
 
-void Stream::secure_as_client(const TlsContext& context, const std::string& host, Callback done, OnNetError failed) {
+void Stream::secure_as_client(const TlsContext& context, const std::string& host, Callback done,
+                              OnNetError failed) {
     SSL* session = state_->make_secure(context);
     if (!host.empty() && X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(session), host.c_str()) != 1) {
         SSL_set_hostflags(session, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
@@ -205,7 +208,8 @@ void Stream::pause_reading() {
 void Stream::resume_reading() {
     state_->paused = false;
     if (const auto held = std::exchange(state_->held_read, std::nullopt)) {
-        asio::post(state_->socket.get_executor(), [state = state_, held] { state->finish_read(held->first, held->second); });
+        asio::post(state_->socket.get_executor(),
+                   [state = state_, held] { state->finish_read(held->first, held->second); });
     } else if (state_->handlers) {
         state_->read();
     }
@@ -269,7 +273,8 @@ struct Dial::State {
         writable.reset();
         stream = std::make_unique<Stream>(loop, std::move(socket));
         if (!tls) return succeed();
-        stream->secure_as_client(*tls, host, [this] { succeed(); }, [this](const NetError& why) { fail(why); });
+        stream->secure_as_client(
+            *tls, host, [this] { succeed(); }, [this](const NetError& why) { fail(why); });
     }
 
     void succeed() {
@@ -301,8 +306,8 @@ struct Dial::State {
     std::unique_ptr<Stream> stream;
 };
 
-Dial::Dial(Loop& loop, const Address& address, Duration timeout, std::optional<TlsContext> tls, OnStream connected,
-           OnNetError failed)
+Dial::Dial(Loop& loop, const Address& address, Duration timeout, std::optional<TlsContext> tls,
+           OnStream connected, OnNetError failed)
     : state_(new State{loop, address.host, std::move(tls), std::move(connected), std::move(failed)}) {
     State* state = state_.get();
     state->deadline.start(timeout, [state] { state->fail({NetError::Kind::network, "no answer in time"}); });

@@ -45,7 +45,8 @@ public:
     ~Stream();
 
     /// Before `start`. The caller sets the deadline. An empty `host` skips the check of the name.
-    void secure_as_client(const TlsContext& context, const std::string& host, Callback done, OnNetError failed);
+    void secure_as_client(const TlsContext& context, const std::string& host, Callback done,
+                          OnNetError failed);
     void secure_as_server(const TlsContext& context, Callback done, OnNetError failed);
 
     /// Begins to read. A later call hands the stream to other handlers.
@@ -74,8 +75,8 @@ using OnStream = std::function<void(std::unique_ptr<Stream>)>;
 /// One attempt to connect: name look-up, TCP and, with a context, TLS with a check of the host name.
 class Dial {
 public:
-    Dial(Loop& loop, const Address& address, Duration timeout, std::optional<TlsContext> tls, OnStream connected,
-         OnNetError failed);
+    Dial(Loop& loop, const Address& address, Duration timeout, std::optional<TlsContext> tls,
+         OnStream connected, OnNetError failed);
     Dial(const Dial&) = delete;
     ~Dial();
 

@@ -35,7 +35,8 @@ std::size_t character_length(std::string_view bytes) {
 
 bool is_control(std::string_view character) {
     const auto first = static_cast<unsigned char>(character.front());
-    return first < 0x20 || first == 0x7f || (first == 0xc2 && static_cast<unsigned char>(character[1]) < 0xa0);
+    return first < 0x20 || first == 0x7f ||
+           (first == 0xc2 && static_cast<unsigned char>(character[1]) < 0xa0);
 }
 
 std::size_t edit_distance(std::string_view from, std::string_view to) {
@@ -85,7 +86,8 @@ void append_utf8(std::string& text, char32_t code_point) {
     }
     unsigned continuations = code_point < 0x800 ? 1 : code_point < 0x10000 ? 2 : 3;
     text += static_cast<char>((0xff80U >> continuations) | (code_point >> (6 * continuations)));
-    while (continuations-- > 0) text += static_cast<char>(0x80U | ((code_point >> (6 * continuations)) & 0x3fU));
+    while (continuations-- > 0)
+        text += static_cast<char>(0x80U | ((code_point >> (6 * continuations)) & 0x3fU));
 }
 
 std::string_view utf8_prefix(std::string_view text, std::size_t bytes) {
@@ -101,7 +103,8 @@ std::string visible(std::string_view bytes) {
         const std::string_view character = bytes.substr(0, std::max<std::size_t>(length, 1));
         if (length > 0 && !is_control(character)) {
             text += character;
-        } else if (const auto named = std::string_view("\n\r\t").find(character); named != std::string_view::npos) {
+        } else if (const auto named = std::string_view("\n\r\t").find(character);
+                   named != std::string_view::npos) {
             text += {'\\', "nrt"[named]};
         } else {
             for (const char byte : character) text += "\\x" + to_hex({&byte, 1});
@@ -167,7 +170,8 @@ std::optional<std::string> from_base64(std::string_view text) {
     const std::size_t length = digits.size() * 3 / 4;
     digits.append((4 - digits.size() % 4) % 4, '=');
     std::string bytes(digits.size() / 4 * 3, '\0');
-    const int decoded = EVP_DecodeBlock(unsigned_bytes(bytes), unsigned_bytes(digits), static_cast<int>(digits.size()));
+    const int decoded =
+        EVP_DecodeBlock(unsigned_bytes(bytes), unsigned_bytes(digits), static_cast<int>(digits.size()));
     if (decoded != static_cast<int>(bytes.size())) return std::nullopt;
     bytes.resize(length);
     return bytes;
@@ -207,7 +211,8 @@ std::size_t parse_size(std::string_view text) {
     const std::string lower = ascii_lower(trim(text));
     double count = 0;
     const auto [end, error] = std::from_chars(lower.data(), lower.data() + lower.size(), count);
-    std::string_view suffix = trim(std::string_view(lower).substr(static_cast<std::size_t>(end - lower.data())));
+    std::string_view suffix =
+        trim(std::string_view(lower).substr(static_cast<std::size_t>(end - lower.data())));
     if (const auto power = std::string_view("kmgt").find(suffix.empty() ? ' ' : suffix.front());
         power != std::string_view::npos) {
         count *= static_cast<double>(std::uint64_t{1} << (10 * (power + 1)));

@@ -15,8 +15,9 @@ void expect_loaded(int result, std::string_view flag, const std::string& path) {
     const char* reason = ERR_reason_error_string(ERR_get_error());
     ERR_clear_error();
     open_for_reading(path);
-    throw Failure(ExitCode::no_input, fmt::format("cannot use {} {}: {}; it must be PEM, without a passphrase", flag,
-                                                  path, reason != nullptr ? reason : "not understood"));
+    throw Failure(ExitCode::no_input,
+                  fmt::format("cannot use {} {}: {}; it must be PEM, without a passphrase", flag, path,
+                              reason != nullptr ? reason : "not understood"));
 }
 
 int no_passphrase(char*, int, int, void*) {
@@ -37,7 +38,8 @@ TlsContext::TlsContext(const TlsFiles& files) : context_(SSL_CTX_new(TLS_method(
     SSL_CTX_set_default_passwd_cb(native(), no_passphrase);
     if (files.cert.empty() && !files.key.empty()) throw_usage("--key needs --cert");
     if (!files.cacert.empty()) {
-        expect_loaded(SSL_CTX_load_verify_locations(native(), files.cacert.c_str(), nullptr), "--cacert", files.cacert);
+        expect_loaded(SSL_CTX_load_verify_locations(native(), files.cacert.c_str(), nullptr), "--cacert",
+                      files.cacert);
     }
     if (files.cert.empty()) return;
     const std::string& key = files.key.empty() ? files.cert : files.key;
@@ -74,9 +76,10 @@ void Protection::add_flags(Flags& flags) {
 void Protection::check_listening_on(const Address& address) const {
     const bool has_certificates = !tls.cert.empty() && !tls.cacert.empty();
     if (address.is_loopback() || insecure || !secret_file.empty() || has_certificates) return;
-    throw_usage(fmt::format("anyone could connect to {}; give --secret-file, or --cert, --key and --cacert, or "
-                            "else --insecure",
-                            address.text()));
+    throw_usage(
+        fmt::format("anyone could connect to {}; give --secret-file, or --cert, --key and --cacert, or "
+                    "else --insecure",
+                    address.text()));
 }
 
 std::string Protection::secret() const {

@@ -1,0 +1,6 @@
+file(GLOB suites CONFIGURE_DEPENDS *.bats)
+foreach(suite IN LISTS suites)
+  get_filename_component(name ${suite} NAME)
+  add_test(NAME ${name} COMMAND bats --timing --print-output-on-failure ${suite})
+  set_tests_properties(${name} PROPERTIES LABELS e2e TIMEOUT 900 ENVIRONMENT WARREN_BUILD=${PROJECT_BINARY_DIR})
+endforeach()

@@ -1,0 +1,98 @@
+"""A TCP link to a loopback port that breaks on request: proxy.py PORT.
+
+Orders, one a line on standard input:
+  silence        nothing passes either way, not even a close; new connections hang too
+  silence-up     the same from the client to the server only
+  silence-down   the same from the server to the client only
+  heal           what was held back passes
+  cut            closes both sides of every connection
+  cut-server     closes only the server's side; the client hears nothing
+  refuse         cut, and close new connections at once, until heal
+"""
+
+import asyncio
+import json
+import sys
+
+
+def say(**event):
+    print(json.dumps(event), flush=True)
+
+
+class Connection:
+    def __init__(self, client, server):
+        self.client = client
+        self.server = server
+        self.orphaned = False
+
+
+class Proxy:
+    def __init__(self, port):
+        self.port = port
+        self.up = asyncio.Event()
+        self.down = asyncio.Event()
+        self.connections = set()
+        self.obey("heal")
+
+    def obey(self, order):
+        if order == "heal":
+            self.refusing = False
+            self.up.set()
+            self.down.set()
+        elif order in ("silence", "silence-up", "silence-down"):
+            if order != "silence-down":
+                self.up.clear()
+            if order != "silence-up":
+                self.down.clear()
+        elif order in ("cut", "cut-server", "refuse"):
+            self.refusing = self.refusing or order == "refuse"
+            for connection in self.connections:
+                connection.orphaned = order == "cut-server"
+                connection.server.transport.abort()
+                if not connection.orphaned:
+                    connection.client.transport.abort()
+        else:
+            sys.exit(f"unknown order {order!r}")
+
+    async def pump(self, connection, reader, writer, gate):
+        try:
+            while data := await reader.read(65536):
+                await gate.wait()
+                if not writer.is_closing():
+                    writer.write(data)
+                    await writer.drain()
+        except OSError:
+            pass
+        await gate.wait()
+        if not connection.orphaned:
+            writer.close()
+
+    async def serve(self, from_client, to_client):
+        try:
+            if self.refusing:
+                raise ConnectionRefusedError
+            from_server, to_server = await asyncio.open_connection("127.0.0.1", self.port)
+        except OSError:
+            to_client.transport.abort()
+            return
+        connection = Connection(to_client, to_server)
+        self.connections.add(connection)
+        await asyncio.gather(
+            self.pump(connection, from_client, to_server, self.up),
+            self.pump(connection, from_server, to_client, self.down),
+        )
+        self.connections.discard(connection)
+        to_client.close()
+
+
+async def main():
+    proxy = Proxy(int(sys.argv[1]))
+    server = await asyncio.start_server(proxy.serve, "127.0.0.1", 0)
+    say(event="ready", port=server.sockets[0].getsockname()[1])
+    while order := await asyncio.to_thread(sys.stdin.readline):
+        proxy.obey(order.strip())
+        await asyncio.sleep(0)
+        say(event="done", order=order.strip())
+
+
+asyncio.run(main())
