@@ -1,0 +1,88 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <utility>
+#include <variant>
+#include <vector>
+
+namespace warren::algo {
+
+/// Ricart and Agrawala's token mutex (CACM 26(2), 1983), with the oldest request served first.
+/// Each view opens with a census, from which the leader picks the one token that survives or makes
+/// a new one. Needs FIFO delivery within a view, none across views, and a new view after any loss.
+class TokenMutex {
+public:
+    using Site = std::uint64_t;
+    /// A request's place in the queue: a Lamport time that keeps up with the wall clock.
+    using Ticket = std::uint64_t;
+    /// Grows each time that a token is made; 0 is no token.
+    using Generation = std::uint64_t;
+
+    /// What a view may do about the token.
+    enum class Rights : std::uint8_t { none, keep, make };
+
+    /// All that a site is waiting for. It replaces the site's earlier list.
+    struct Requests {
+        std::vector<Ticket> tickets;
+    };
+    struct Census {
+        Requests requests;
+        Generation held = 0;
+        Generation highest = 0;
+        bool in_use = false;
+    };
+    /// The token for `holder`; for the others, news of where it is.
+    struct Token {
+        Site holder = 0;
+        Generation generation = 0;
+        std::uint64_t hops = 0;  ///< In this view; the leader's verdict is hop 0.
+        std::map<Site, Ticket> served;
+    };
+    using Message = std::variant<Requests, Census, Token>;
+
+    struct Effects {
+        std::vector<Message> to_all;  ///< For every other member, in this order.
+        std::optional<Ticket> lost;   ///< Happened before `granted`.
+        std::optional<Ticket> granted;
+    };
+
+    explicit TokenMutex(Site self) : self_(self) {}
+
+    Effects change_view(const std::vector<Site>& members, Site leader, Rights rights);
+    Effects receive(Site from, const Message& message);
+    /// A site may wait with several tickets; each is granted in its own turn.
+    std::pair<Ticket, Effects> request(std::uint64_t now);
+    /// Leaves the critical section, or withdraws a request.
+    Effects release(Ticket ticket);
+    /// The resource has seen this generation. An older token is void; the next view replaces it.
+    Effects observe(Generation generation);
+
+    [[nodiscard]] std::optional<Site> holder() const;
+    [[nodiscard]] Generation generation() const;
+    /// In the order in which they will be served, without the holder's current turn.
+    [[nodiscard]] std::vector<Site> waiting() const;
+
+private:
+    [[nodiscard]] std::vector<std::pair<Ticket, Site>> queue() const;
+    void note_requests(Site site, const Requests& requests);
+    void adopt(const Token& token, Effects& effects);
+    void drop_token(Effects& effects);
+    void decide(Effects& effects);
+    void advance(Effects& effects);
+
+    Site self_;
+    Site leader_ = 0;
+    Rights rights_ = Rights::none;
+    std::size_t members_ = 0;
+    Ticket clock_ = 0;
+    Generation held_ = 0;
+    Generation highest_ = 0;
+    std::optional<Ticket> in_use_;
+    std::optional<Token> token_;  ///< The latest news in this view.
+    std::map<Site, Census> census_;
+    std::map<Site, std::vector<Ticket>> requests_;
+};
+
+}  // namespace warren::algo

@@ -1,0 +1,1 @@
+warren_test(chat-sim LIBRARIES Warren::algo)
