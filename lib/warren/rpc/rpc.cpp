@@ -1,0 +1,177 @@
+#include "warren/rpc/rpc.h"
+
+#include <fmt/core.h>
+#include <grpc/support/log.h>
+#include <grpcpp/channel.h>
+#include <grpcpp/client_context.h>
+#include <grpcpp/create_channel.h>
+#include <grpcpp/resource_quota.h>
+#include <grpcpp/server_builder.h>
+#include <grpcpp/server_context.h>
+#include <openssl/crypto.h>
+#include <openssl/sha.h>
+
+#include <array>
+
+#include "warren/io/file.h"
+#include "warren/io/text.h"
+#include "warren/io/tool.h"
+
+namespace warren::rpc {
+namespace {
+
+constexpr const char* authorization_key = "authorization";
+constexpr std::size_t max_pem_bytes = std::size_t{4} << 20U;
+constexpr int keepalive_ms = 5000;
+constexpr int handshake_ms = 10000;
+constexpr int first_redial_ms = 100;
+constexpr int longest_redial_ms = 2000;
+
+/// gRPC writes to standard error what it also returns as a status.
+void silence_grpc() {
+    if (io::environment("GRPC_VERBOSITY").empty()) gpr_set_log_function([](gpr_log_func_args*) {});
+}
+
+/// A digest, since the same secret may be a key elsewhere, and metadata must be ASCII.
+std::string authorization_for(const io::Protection& protection) {
+    if (protection.secret_file.empty()) return {};
+    const std::string text = "warren-rpc-1:" + protection.secret();
+    std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
+    SHA256(reinterpret_cast<const unsigned char*>(text.data()), text.size(), digest.data());
+    return "Bearer " + io::to_hex({reinterpret_cast<const char*>(digest.data()), digest.size()});
+}
+
+std::string read_pem(const std::string& path) {
+    return path.empty() ? std::string() : io::read_file(path, max_pem_bytes);
+}
+
+std::string read_private_key(const io::TlsFiles& files) {
+    return read_pem(files.key.empty() ? files.cert : files.key);
+}
+
+bool names_certificates(const io::TlsFiles& files) {
+    return !files.cert.empty() || !files.cacert.empty();
+}
+
+std::shared_ptr<grpc::ServerCredentials> server_credentials(const io::TlsFiles& files) {
+    if (!names_certificates(files)) return grpc::InsecureServerCredentials();
+    if (files.cert.empty()) throw io::Failure(io::ExitCode::usage, "a server needs --cert beside --cacert");
+    // OpenSSL says what is wrong with a file; gRPC would only fail to bind.
+    io::TlsContext::server(files);
+    grpc::SslServerCredentialsOptions options(
+        files.cacert.empty() ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
+                             : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+    options.pem_root_certs = read_pem(files.cacert);
+    options.pem_key_cert_pairs.push_back({read_private_key(files), read_pem(files.cert)});
+    return grpc::SslServerCredentials(options);
+}
+
+std::shared_ptr<grpc::ChannelCredentials> client_credentials(const io::TlsFiles& files) {
+    if (!names_certificates(files)) return grpc::InsecureChannelCredentials();
+    io::TlsContext::client(files);
+    return grpc::SslCredentials({read_pem(files.cacert), read_private_key(files), read_pem(files.cert)});
+}
+
+}  // namespace
+
+Gate::Gate(const io::Protection& protection) : authorization_(authorization_for(protection)) {}
+
+grpc::Status Gate::admit(const grpc::ServerContextBase& context) const {
+    if (authorization_.empty()) return grpc::Status::OK;
+    const auto& metadata = context.client_metadata();
+    const auto shown = metadata.find(authorization_key);
+    if (shown != metadata.end() && shown->second.size() == authorization_.size() &&
+        CRYPTO_memcmp(shown->second.data(), authorization_.data(), authorization_.size()) == 0) {
+        return grpc::Status::OK;
+    }
+    return {grpc::StatusCode::UNAUTHENTICATED,
+            "the secret is missing or wrong; give the server's --secret-file"};
+}
+
+Server::Server(const io::Address& address, const io::Protection& protection, grpc::Service& service)
+    : address_(address) {
+    protection.check_listening_on(address);
+    silence_grpc();
+    grpc::ServerBuilder builder;
+    // By default two servers could bind one port, and would each get some of its callers.
+    builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+    builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS, handshake_ms);
+    builder.AddChannelArgument(GRPC_ARG_MAX_CONCURRENT_STREAMS, max_server_threads);
+    builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, keepalive_ms);
+    builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, keepalive_ms);
+    builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+    builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
+    builder.SetMaxReceiveMessageSize(max_message_bytes);
+    builder.SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(max_server_threads));
+    int port = 0;
+    builder.AddListeningPort(address.text(), server_credentials(protection.tls), &port);
+    builder.RegisterService(&service);
+    server_ = builder.BuildAndStart();
+    if (!server_ || port == 0) {
+        throw io::Failure(io::ExitCode::unreachable,
+                          fmt::format("cannot listen on {}: it is in use, or not an address of this machine; "
+                                      "port 0 picks a free one",
+                                      address.text()));
+    }
+    address_.port = static_cast<std::uint16_t>(port);
+}
+
+Server::~Server() {
+    server_->Shutdown(std::chrono::system_clock::now() + std::chrono::seconds(1));
+}
+
+Client::Client(const io::Address& address, const io::Protection& protection)
+    : address_(address), authorization_(authorization_for(protection)) {
+    silence_grpc();
+    grpc::ChannelArguments arguments;
+    // A proxy that the environment names for the web must not see these calls.
+    arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+    arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, keepalive_ms);
+    arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, keepalive_ms);
+    arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+    arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, first_redial_ms);
+    arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, longest_redial_ms);
+    arguments.SetMaxReceiveMessageSize(max_message_bytes);
+    channel_ =
+        grpc::CreateCustomChannel("dns:///" + address.text(), client_credentials(protection.tls), arguments);
+}
+
+std::unique_ptr<grpc::ClientContext> Client::context(std::optional<io::Duration> timeout) const {
+    auto context = std::make_unique<grpc::ClientContext>();
+    if (!authorization_.empty()) context->AddMetadata(authorization_key, authorization_);
+    if (timeout) context->set_deadline(std::chrono::system_clock::now() + *timeout);
+    return context;
+}
+
+io::Failure Client::failure(std::string_view what, const grpc::Status& status) const {
+    const bool unreachable = status.error_code() == grpc::StatusCode::UNAVAILABLE;
+    return {exit_code(status),
+            fmt::format("{} at {}: {}{}", what, address_.text(), status.error_message(),
+                        unreachable ? "; check that the server runs, and that both ends agree on TLS" : "")};
+}
+
+io::ExitCode exit_code(const grpc::Status& status) {
+    switch (status.error_code()) {
+    case grpc::StatusCode::OK:
+        return io::ExitCode::ok;
+    case grpc::StatusCode::INVALID_ARGUMENT:
+    case grpc::StatusCode::OUT_OF_RANGE:
+    case grpc::StatusCode::DATA_LOSS:
+        return io::ExitCode::bad_input;
+    case grpc::StatusCode::UNAVAILABLE:
+    case grpc::StatusCode::UNIMPLEMENTED:
+        return io::ExitCode::unreachable;
+    case grpc::StatusCode::CANCELLED:
+    case grpc::StatusCode::DEADLINE_EXCEEDED:
+    case grpc::StatusCode::RESOURCE_EXHAUSTED:
+    case grpc::StatusCode::ABORTED:
+        return io::ExitCode::try_again;
+    case grpc::StatusCode::UNAUTHENTICATED:
+    case grpc::StatusCode::PERMISSION_DENIED:
+        return io::ExitCode::refused;
+    default:
+        return io::ExitCode::said_no;
+    }
+}
+
+}  // namespace warren::rpc
