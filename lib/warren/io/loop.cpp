@@ -12,7 +12,6 @@
 #include "warren/io/file.h"
 
 namespace warren::io {
-namespace {
 
 // Asio may already have queued a completion when its wait is replaced, so each wait has a number.
 struct OneShot {
@@ -27,6 +26,8 @@ struct OneShot {
     Callback callback;
     std::uint64_t number = 0;
 };
+
+namespace {
 
 template <typename State>
 auto completion_of(const std::shared_ptr<State>& state) {
