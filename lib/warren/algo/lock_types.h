@@ -1,0 +1,109 @@
+// The values of the lock protocol that warren-locks(7) describes: what sites say to each other.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace warren::algo::locks {
+
+using Millis = std::chrono::milliseconds;
+using Token = std::uint64_t;
+using LogicalTime = std::uint64_t;
+
+/// Safety rests on `steady` alone. `wall` is for display, and for deciding when to stop waiting.
+struct Now {
+    Millis steady{};
+    Millis wall{};
+};
+
+/// Random, and one for each process.
+enum class SiteId : std::uint64_t {};
+/// One stay of a site at one lock: the generation of the roll that admitted it. Never used again.
+enum class MemberId : std::uint64_t { none = 0 };
+
+struct Identity {
+    SiteId id{};
+    std::string name;
+    std::string host;
+    std::uint32_t pid = 0;
+};
+
+struct Mode {
+    enum class Kind { exclusive, shared, slot };
+
+    Kind kind = Kind::exclusive;
+    /// For Kind::slot: how many may hold at once.
+    std::uint32_t slots = 0;
+
+    bool operator==(const Mode&) const = default;
+};
+
+struct Request {
+    LogicalTime time = 0;
+    Mode mode;
+    /// It has a time limit, so it must hear at once whether the lock is busy.
+    bool urgent = false;
+    bool holding = false;
+    /// Wall time of the request, or of the grant once `holding`.
+    Millis since{};
+};
+
+/// A caller asleep on a condition. `ticket` is the token of the critical section that it ended.
+struct Wait {
+    std::string condition;
+    Token ticket = 0;
+    Millis since{};
+};
+
+/// Wakes `count` of the waits that began before the critical section with this token.
+struct Signal {
+    std::string condition;
+    Token token = 0;
+    std::uint32_t count = 1;
+
+    bool operator==(const Signal&) const = default;
+};
+
+/// The state after a commit. `version` is the token under which it was made.
+struct Head {
+    Token version = 0;
+    std::vector<Signal> signals;
+};
+
+/// All changes of one critical section.
+struct Commit {
+    MemberId author{};
+    Token parent = 0;
+    Head head;
+    std::string delta;
+};
+
+/// Every message has its sender's whole state, so a later one makes up for any that was lost.
+struct Message {
+    enum class Kind { hello, request, reply, release, probe, notice, leave };
+
+    Kind kind = Kind::notice;
+    /// `none` from an observer, which only asks.
+    MemberId from{};
+    /// The member that a reply answers.
+    MemberId to{};
+    Identity sender;
+    LogicalTime clock = 0;
+    std::optional<Request> request;
+    std::vector<Wait> waits;
+    /// No holder that the sender knows of, the members in `gone` included, had a greater token.
+    Token token = 0;
+    Head head;
+    Millis lease{};
+    std::uint64_t renewals = 0;
+    std::vector<MemberId> gone;
+    /// In a hello: the members on the roll, so that one whose evictor died without a word finds out.
+    std::vector<MemberId> listed;
+    /// A confirmed commit, which saves the next holder a visit to the ledger.
+    std::optional<Commit> commit;
+};
+
+}  // namespace warren::algo::locks

@@ -1,0 +1,1 @@
+warren_test(site_sim LIBRARIES Warren::algo)

@@ -1,0 +1,153 @@
+// Seeded schedules of deliveries and faults. WARREN_SEED=n replays one and prints its trace.
+#include <gtest/gtest.h>
+
+#include <cstdlib>
+
+#include "warren/algo/random.h"
+#include "world.h"
+
+namespace sim {
+namespace {
+
+using warren::algo::Random;
+
+Job random_job(Random& random) {
+    Job job;
+    switch (random.below(8)) {
+    case 0:
+        job.mode = {Mode::Kind::shared};
+        break;
+    case 1:
+        job.mode = {Mode::Kind::slot, 2};
+        break;
+    case 2:
+    case 3:
+        job.work = Job::Work::take;
+        return job;
+    default:
+        job.work = Job::Work::put;
+    }
+    if (random.one_in(6)) job.timeout = Millis(random.below(3) * 500);
+    return job;
+}
+
+void inject_fault(World& world, Random& random) {
+    std::size_t site = random.below(world.sites().size());
+    // A holder's faults are the dangerous ones.
+    for (std::size_t index = 0; index < world.sites().size(); ++index) {
+        if (world.sites()[index].seat.holding() && random.one_in(2)) site = index;
+    }
+    switch (random.below(12)) {
+    case 0:
+        return world.kill(site, World::Guard::survives);
+    case 1:
+        return world.kill(site, World::Guard::dies);
+    case 2:
+        return world.freeze(site);
+    case 3:
+        return world.silence(site);
+    case 4:
+        world.silence(site);
+        return world.close_at_broker(site);
+    case 5:
+        world.close_at_site(site);
+        return;
+    case 6:
+        return world.restart_broker(random.next());
+    case 7:
+        return world.block_publishers();
+    case 8:
+        return world.jump_wall_clock(site, std::chrono::hours(random.one_in(2) ? 5 : -5));
+    case 9:
+        return world.time_out_sleep(site);
+    default:
+        return world.heal(site);
+    }
+}
+
+/// False if nothing can happen before time passes.
+bool make_a_move(World& world, Random& random) {
+    const std::size_t moves = world.sites().size() * 3;
+    const std::size_t first = random.below(moves);
+    for (std::size_t tried = 0; tried < moves; ++tried) {
+        const std::size_t site = (first + tried) % moves / 3;
+        const std::size_t kind = (first + tried) % 3;
+        if (kind == 0 && world.can_send(site)) return world.send(site), true;
+        if (kind == 1 && world.can_receive(site)) return world.receive(site), true;
+        if (kind == 2 && world.can_act(site)) return world.act(site), true;
+    }
+    return false;
+}
+
+void run_schedule(World& world, std::uint64_t seed) {
+    Random random(seed);
+    for (std::uint64_t sites = 2 + random.below(3); sites > 0; --sites) {
+        std::vector<Job> jobs(1 + random.below(3));
+        for (Job& job : jobs) job = random_job(random);
+        const Millis lease(random.one_in(2) ? 3000 : 8000);
+        world.add_site({lease, lease / 10, 1 + random.below(4)}, jobs,
+                       980 + static_cast<int>(random.below(41)));
+    }
+    const std::uint64_t calm = 10 + random.below(50);
+    for (std::uint64_t steps = random.below(300); steps > 0 && !world.finished(); --steps) {
+        if (random.one_in(calm)) inject_fault(world, random);
+        if (random.one_in(40)) world.pass(Millis(random.below(700)));
+        if (!make_a_move(world, random)) world.pass(world.until_timer().value_or(Millis(100)));
+    }
+    for (std::size_t site = 0; site < world.sites().size(); ++site) world.heal(site);
+    const Millis healed = world.now();
+    for (int steps = 0; !world.finished(); ++steps) {
+        if (steps > 5000 || world.now() - healed > std::chrono::seconds(40)) throw Violation("no progress");
+        if (!make_a_move(world, random)) world.pass(world.until_timer().value_or(Millis(1000)));
+    }
+}
+
+std::string first_violation(Bug bug) {
+    for (std::uint64_t seed = 0; seed < 5000; ++seed) {
+        World world(bug);
+        try {
+            run_schedule(world, seed);
+        } catch (const Violation& violation) {
+            return violation.what();
+        }
+    }
+    return "none";
+}
+
+TEST(LockSchedules, AreSafeAndServeEveryLiveWaiter) {
+    const char* only = std::getenv("WARREN_SEED");
+    const char* many = std::getenv("WARREN_SEEDS");
+    const std::uint64_t first = only ? std::stoull(only) : 0;
+    const std::uint64_t count = only ? 1 : many ? std::stoull(many) : 10'000;
+    World::Counts total;
+    for (std::uint64_t seed = first; seed < first + count; ++seed) {
+        World world;
+        if (only) world.trace.emplace();
+        try {
+            run_schedule(world, seed);
+        } catch (const Violation& violation) {
+            FAIL() << world.trace.value_or("") << violation.what() << " with WARREN_SEED=" << seed;
+        }
+        total.grants += world.counts.grants;
+        total.losses += world.counts.losses;
+        total.evictions += world.counts.evictions;
+        total.wakeups += world.counts.wakeups;
+        total.refusals += world.counts.refusals;
+    }
+    if (only) return;
+    EXPECT_GT(total.grants, 40'000);
+    for (const int seen : {total.losses, total.evictions, total.wakeups, total.refusals})
+        EXPECT_GT(seen, 500);
+}
+
+TEST(LockSchedules, CatchPlantedBugs) {
+    EXPECT_EQ(first_violation(Bug::early_eviction), "two holders");
+    EXPECT_EQ(first_violation(Bug::claims_ignored), "two holders");
+    EXPECT_NE(first_violation(Bug::no_greeting), "none");
+    EXPECT_EQ(first_violation(Bug::tokens_forgotten), "the token did not grow");
+    EXPECT_TRUE(first_violation(Bug::commits_dropped).starts_with("wrong data"));
+    EXPECT_EQ(first_violation(Bug::no_signals), "no progress");
+}
+
+}  // namespace
+}  // namespace sim

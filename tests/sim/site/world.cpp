@@ -1,0 +1,446 @@
+#include "world.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "warren/algo/random.h"
+
+namespace sim {
+
+namespace {
+
+using Doing = World::Site::Doing;
+
+std::string concatenate(std::string_view data, const std::vector<std::string_view>& deltas) {
+    std::string all(data);
+    for (const std::string_view delta : deltas) all += delta;
+    return all;
+}
+
+bool has_items(const std::string& data) {
+    return std::count(data.begin(), data.end(), '+') > std::count(data.begin(), data.end(), '-');
+}
+
+template <typename... Values>
+std::uint64_t mix(Values... values) {
+    std::uint64_t digest = 0;
+    ((digest = warren::algo::Random(digest ^ static_cast<std::uint64_t>(values)).next()), ...);
+    return digest;
+}
+
+std::uint64_t digest_of(const Head& head) {
+    std::uint64_t digest = head.version;
+    for (const Signal& signal : head.signals) digest = mix(digest, signal.token, signal.count);
+    return digest;
+}
+
+std::uint64_t digest_of(const Renewal& entry) {
+    return mix(entry.member, entry.site, entry.renewals, entry.standing, entry.ceiling, entry.wall.count());
+}
+
+std::uint64_t digest_of(const Commit& commit) {
+    return mix(commit.author, commit.parent, digest_of(commit.head), std::hash<std::string>()(commit.delta));
+}
+
+std::uint64_t digest_of(const Roll& roll) {
+    std::uint64_t digest =
+        mix(roll.generation, roll.floor, digest_of(roll.head), std::hash<std::string>()(roll.data));
+    for (const Member& member : roll.members) digest = mix(digest, digest_of(member.latest));
+    return digest;
+}
+
+std::uint64_t digest_of(const Record& record) {
+    return std::visit([](const auto& each) { return digest_of(each); }, record);
+}
+
+std::uint64_t digest_of(const Message& message) {
+    std::uint64_t digest = mix(message.kind, message.from, message.to, message.sender.id, message.clock,
+                               message.token, digest_of(message.head), message.renewals);
+    if (message.request) digest = mix(digest, message.request->time, message.request->holding);
+    if (message.commit) digest = mix(digest, digest_of(*message.commit));
+    for (const Wait& wait : message.waits) digest = mix(digest, wait.ticket);
+    for (const MemberId id : message.gone) digest = mix(digest, id);
+    return digest;
+}
+
+std::uint64_t digest_of(const World::Down& frame) {
+    if (const auto* message = std::get_if<Message>(&frame)) return digest_of(*message);
+    if (const auto* bounced = std::get_if<SiteId>(&frame)) return mix(1, *bounced);
+    if (const auto* confirm = std::get_if<World::Confirm>(&frame)) return digest_of(confirm->record);
+    std::uint64_t digest = 2;
+    for (const Record& record : std::get<std::vector<Record>>(frame)) digest = mix(digest, digest_of(record));
+    return digest;
+}
+
+}  // namespace
+
+void World::add_site(LeaseTerms terms, std::vector<Job> jobs, int rate) {
+    const SiteId id{next_id_++};
+    sites_.push_back({.seat = Seat({.id = id}, terms, concatenate),
+                      .id = id,
+                      .terms = terms,
+                      .rate = rate,
+                      .jobs = std::move(jobs)});
+}
+
+Now World::clock(const Site& site) const {
+    return {now_ * site.rate / 1000, now_ + site.wall_offset};
+}
+
+bool World::can_send(std::size_t index) const {
+    const Site& site = sites_[index];
+    return !site.up.empty() && site.open_at_broker && !site.silent && !blocked_;
+}
+
+bool World::can_receive(std::size_t index) const {
+    const Site& site = sites_[index];
+    if (site.frozen || site.silent) return false;
+    return !site.down.empty() || (!site.open_at_broker && (site.open_at_site || !site.seat.at_rest()));
+}
+
+bool World::can_act(std::size_t index) const {
+    const Site& site = sites_[index];
+    return !site.frozen &&
+           (site.doing == Doing::inside || (site.doing == Doing::nothing && !site.jobs.empty()));
+}
+
+void World::send(std::size_t index) {
+    Site& site = sites_[index];
+    Up frame = std::move(site.up.front());
+    site.up.pop_front();
+    if (const auto* broadcast = std::get_if<effect::Broadcast>(&frame)) {
+        for (Site& other : sites_) {
+            if (&other != &site) deliver(other, broadcast->message);
+        }
+    } else if (auto* direct = std::get_if<effect::Send>(&frame)) {
+        const auto to = std::find_if(sites_.begin(), sites_.end(), [&](const Site& each) {
+            return each.id == direct->site && each.open_at_broker;
+        });
+        if (to != sites_.end()) {
+            deliver(*to, std::move(direct->message));
+        } else if (direct->message.kind == Message::Kind::probe && site.open_at_site) {
+            site.down.emplace_back(direct->site);
+        }
+    } else if (auto* appended = std::get_if<effect::Append>(&frame)) {
+        std::visit([&](auto& record) { append(site, std::move(record)); }, appended->record);
+    } else if (auto* write = std::get_if<Write>(&frame)) {
+        append(site, std::move(write->roll));
+    } else if (const auto* end = std::get_if<EndVisit>(&frame)) {
+        if (end->wrote) {
+            const auto unread = std::find_if(ledger_.begin(), ledger_.end(),
+                                             [&](const Entry& entry) { return entry.number > read_up_to_; });
+            replaced_.assign(std::make_move_iterator(ledger_.begin()), std::make_move_iterator(unread));
+            ledger_.erase(ledger_.begin(), unread);
+        }
+        end_visit(index);
+    } else {
+        visitors_.push_back(index);
+        if (visitors_.size() == 1) start_visit();
+    }
+    if (!site.open_at_site && site.up.empty()) close_at_broker(index);
+}
+
+void World::deliver(Site& site, Message message) const {
+    if (bug_ == Bug::early_eviction) message.lease /= 2;
+    if (bug_ == Bug::tokens_forgotten) message.token = 0;
+    if (site.open_at_broker && site.open_at_site) site.down.emplace_back(std::move(message));
+}
+
+void World::append(Site& site, Record record) {
+    if (site.open_at_site) site.down.emplace_back(Confirm{next_entry_, record});
+    if (bug_ == Bug::commits_dropped && std::holds_alternative<Commit>(record)) return;
+    ledger_.push_back({next_entry_++, std::move(record)});
+}
+
+void World::start_visit() {
+    read_up_to_ = next_entry_ - 1;
+    std::vector<Record> records = this->records();
+    Site& visitor = sites_[visitors_.front()];
+    for (Record& record : records) {
+        auto* roll = std::get_if<Roll>(&record);
+        if (!roll) continue;
+        if (bug_ == Bug::no_greeting && visitor.seat.state().from == MemberId::none) roll->members.clear();
+        for (Member& member : roll->members) {
+            if (bug_ == Bug::claims_ignored) member.latest.standing = Standing::unclaimed;
+        }
+    }
+    if (visitor.open_at_site) visitor.down.emplace_back(std::move(records));
+}
+
+void World::end_visit(std::size_t site) {
+    const bool was_first = !visitors_.empty() && visitors_.front() == site;
+    std::erase(visitors_, site);
+    if (was_first && !visitors_.empty()) start_visit();
+}
+
+void World::receive(std::size_t index) {
+    Site& site = sites_[index];
+    const Now now = clock(site);
+    if (site.down.empty()) {
+        site.open_at_site = site.open_at_broker = !site.open_at_site;
+        site.up.clear();
+        site.history = mix(site.history, 3);
+        site.open_at_site ? site.seat.connected(now) : site.seat.disconnected();
+        return step(site);
+    }
+    Down frame = std::move(site.down.front());
+    site.down.pop_front();
+    site.history = mix(site.history, digest_of(frame));
+    if (const auto* message = std::get_if<Message>(&frame)) {
+        site.seat.receive(*message, now);
+    } else if (const auto* bounced = std::get_if<SiteId>(&frame)) {
+        site.seat.bounced(*bounced, now);
+    } else if (const auto* confirm = std::get_if<Confirm>(&frame)) {
+        for (Entry& entry : ledger_) entry.confirmed |= entry.number == confirm->entry;
+        if (const auto* renewal = std::get_if<Renewal>(&confirm->record)) site.seat.appended(*renewal, now);
+        if (const auto* commit = std::get_if<Commit>(&confirm->record)) site.seat.appended(*commit, now);
+        if (std::holds_alternative<Roll>(confirm->record)) {
+            site.up.emplace_back(EndVisit{true});
+            site.seat.visited(now);
+        }
+    } else if (const Roll* roll = site.seat.visit(std::get<std::vector<Record>>(std::move(frame)), now)) {
+        site.up.emplace_back(Write{*roll});
+    } else {
+        site.up.emplace_back(EndVisit{false});
+    }
+    step(site);
+}
+
+void World::act(std::size_t index) {
+    Site& site = sites_[index];
+    site.history = mix(site.history, 4);
+    const Job job = site.jobs.front();
+    if (site.doing == Doing::nothing) {
+        site.doing = Doing::asking;
+        site.seat.acquire(job.mode, job.timeout, clock(site));
+        return step(site);
+    }
+    step(site);
+    if (site.doing != Doing::inside) return;
+    std::optional<std::string> condition;
+    site.entry.clear();
+    if (job.work == Job::Work::put) {
+        site.entry = "+" + std::to_string(site.token) + " ";
+        if (bug_ != Bug::no_signals) site.seat.signal("not_empty", Seat::Wake::one);
+    } else if (job.work == Job::Work::take && has_items(data_)) {
+        site.entry = "-" + std::to_string(site.token) + " ";
+    } else if (job.work == Job::Work::take) {
+        condition = "not_empty";
+        site.ticket = site.token;
+    }
+    if (!site.entry.empty()) doubtful_ = site.entry;
+    std::erase_if(holds_, [&](const Hold& hold) { return hold.site == site.id; });
+    site.doing = Doing::releasing;
+    site.seat.release(site.entry, condition, clock(site));
+    step(site);
+}
+
+void World::finish_job(Site& site) {
+    site.doing = Doing::nothing;
+    site.ticket.reset();
+    site.jobs.erase(site.jobs.begin());
+    if (site.jobs.empty()) site.seat.leave();
+}
+
+void World::step(Site& site) {
+    site.history = mix(site.history, now_.count());
+    for (bool again = true; again;) {
+        const Doing before = site.doing;
+        if (site.doing == Doing::sleeping && !site.seat.due_waits().empty()) {
+            site.doing = Doing::asking;
+            site.seat.acquire({}, std::nullopt, clock(site));
+        }
+        std::vector<Effect> effects = site.seat.step(clock(site));
+        for (Effect& effect : effects) {
+            if (trace) note(site, effect);
+            std::visit(
+                [&]<typename T>(T& each) {
+                    if constexpr (std::is_same_v<T, effect::Granted>) {
+                        on_granted(site, each.token);
+                    } else if constexpr (std::is_same_v<T, effect::Released>) {
+                        if (!site.entry.empty() && doubtful_ == site.entry)
+                            data_ += std::exchange(doubtful_, {});
+                        if (data_.find(site.entry) == std::string::npos)
+                            throw Violation("a void commit was confirmed");
+                        site.ticket ? void(site.doing = Doing::sleeping) : finish_job(site);
+                    } else if constexpr (std::is_same_v<T, effect::Lost> ||
+                                         std::is_same_v<T, effect::Refused>) {
+                        ++(std::is_same_v<T, effect::Lost> ? counts.losses : counts.refusals);
+                        if (site.ticket) site.seat.cancel_wait(*site.ticket);
+                        finish_job(site);
+                    } else if constexpr (std::is_same_v<T, effect::Evicted>) {
+                        ++counts.evictions;
+                    } else if (site.open_at_broker) {
+                        site.up.emplace_back(std::move(each));
+                    }
+                },
+                effect);
+        }
+        again = site.doing != before;
+    }
+    for (Hold& hold : holds_) {
+        if (hold.site == site.id && site.doing == Doing::inside)
+            hold.until = site.seat.deadline() * 1000 / site.rate;
+    }
+}
+
+void World::on_granted(Site& site, Token token) {
+    check_grant(site, token);
+    ++counts.grants;
+    site.token = token;
+    if (site.ticket && !site.seat.wake(*site.ticket)) {
+        site.doing = Doing::releasing;
+        site.entry.clear();
+        return site.seat.release({}, std::nullopt, clock(site));
+    }
+    counts.wakeups += std::exchange(site.ticket, std::nullopt).has_value();
+    site.doing = Doing::inside;
+    holds_.push_back({site.id, site.jobs.front().mode, {}});
+}
+
+void World::check_grant(const Site& site, Token token) {
+    const Mode mode = site.jobs.front().mode;
+    std::erase_if(holds_, [&](const Hold& hold) { return hold.until <= now_; });
+    for (const Hold& hold : holds_) {
+        const bool share = mode.kind == hold.mode.kind && mode.kind != Mode::Kind::exclusive;
+        if (!share || (mode.kind == Mode::Kind::slot && holds_.size() >= mode.slots))
+            throw Violation("two holders");
+    }
+    if (mode.kind == Mode::Kind::exclusive && token <= greatest_token_)
+        throw Violation("the token did not grow");
+    greatest_token_ = std::max(greatest_token_, token);
+
+    std::string seen = site.seat.journal().data();
+    for (const Commit& commit : site.seat.journal().commits()) seen += commit.delta;
+    if (seen != data_ && seen != data_ + doubtful_) throw Violation("wrong data: " + seen + "for " + data_);
+    data_ = seen;
+    doubtful_.clear();
+}
+
+void World::note(const Site& site, const Effect& effect) {
+    static constexpr const char* effects[] = {"",        "",         "append", "visit", "granted",
+                                              "refused", "released", "lost",   "evicts"};
+    static constexpr const char* kinds[] = {"hello", "request", "reply", "release",
+                                            "probe", "notice",  "leave"};
+    const auto number = [](SiteId id) { return std::to_string(static_cast<std::uint64_t>(id)); };
+    *trace += std::to_string(now_.count()) + "ms " + number(site.id) + " " + effects[effect.index()];
+    if (const auto* all = std::get_if<effect::Broadcast>(&effect))
+        *trace += kinds[static_cast<int>(all->message.kind)];
+    if (const auto* one = std::get_if<effect::Send>(&effect)) {
+        *trace += kinds[static_cast<int>(one->message.kind)] + (" " + number(one->site));
+    }
+    if (const auto* evicted = std::get_if<effect::Evicted>(&effect)) *trace += " " + number(evicted->who.id);
+    *trace += '\n';
+}
+
+void World::pass(Millis time) {
+    now_ += time;
+    for (Site& site : sites_) {
+        if (!site.frozen && site.seat.wake_at() && *site.seat.wake_at() <= clock(site).steady) step(site);
+    }
+}
+
+std::optional<Millis> World::until_timer() const {
+    std::optional<Millis> soonest;
+    for (const Site& site : sites_) {
+        if (site.frozen || !site.seat.wake_at()) continue;
+        const Millis wait = std::max(Millis(1), *site.seat.wake_at() * 1000 / site.rate - now_);
+        soonest = std::min(soonest.value_or(wait), wait);
+    }
+    return soonest;
+}
+
+void World::kill(std::size_t index, Guard guard) {
+    close_at_site(index);
+    Site& site = sites_[index];
+    if (guard == Guard::survives) {
+        std::erase_if(holds_, [&](const Hold& hold) { return hold.site == site.id; });
+        site.jobs.clear();
+    } else {
+        site.id = SiteId{next_id_++};
+        if (site.doing != Doing::nothing) site.jobs.erase(site.jobs.begin());
+    }
+    site.seat = Seat({.id = site.id}, site.terms, concatenate);
+    if (guard == Guard::survives) site.seat.bury();
+    site.doing = Doing::nothing;
+    site.ticket.reset();
+    site.frozen = false;
+    site.history = mix(5, site.id, site.jobs.size(), guard);
+}
+
+void World::close_at_broker(std::size_t index) {
+    sites_[index].open_at_broker = false;
+    sites_[index].up.clear();
+    end_visit(index);
+}
+
+void World::close_at_site(std::size_t index) {
+    Site& site = sites_[index];
+    if (!site.open_at_site) return;
+    site.open_at_site = false;
+    site.down.clear();
+    site.seat.disconnected();
+    site.history = mix(site.history, 3);
+    if (site.up.empty()) close_at_broker(index);
+}
+
+void World::restart_broker(std::uint64_t luck) {
+    visitors_.clear();
+    for (std::size_t index = 0; index < sites_.size(); ++index) {
+        close_at_broker(index);
+        sites_[index].down.clear();
+    }
+    const auto toss = [&luck] { return (std::exchange(luck, luck >> 1U) & 1U) != 0; };
+    std::erase_if(ledger_, [&](const Entry& entry) { return !entry.confirmed && toss(); });
+    if (toss()) ledger_.insert(ledger_.begin(), replaced_.begin(), replaced_.end());
+    replaced_.clear();
+}
+
+void World::time_out_sleep(std::size_t index) {
+    Site& site = sites_[index];
+    if (site.doing != Doing::sleeping || site.frozen) return;
+    site.history = mix(site.history, 6);
+    site.seat.cancel_wait(*site.ticket);
+    finish_job(site);
+    step(site);
+}
+
+void World::heal(std::size_t index) {
+    Site& site = sites_[index];
+    site.frozen = site.silent = blocked_ = false;
+    pass({});
+}
+
+bool World::finished() const {
+    bool sleepers = false;
+    for (const Site& site : sites_) {
+        sleepers |= site.doing == Doing::sleeping;
+        if (site.doing != Doing::sleeping && !(site.jobs.empty() && site.seat.at_rest())) return false;
+    }
+    return !sleepers || !has_items(fold(records(), concatenate).data);
+}
+
+std::vector<Record> World::records() const {
+    std::vector<Record> records;
+    records.reserve(ledger_.size());
+    for (const Entry& entry : ledger_) records.push_back(entry.record);
+    return records;
+}
+
+/// Leaves out frames on their way to the broker: a search must have sent them.
+std::uint64_t World::digest() const {
+    std::uint64_t digest =
+        mix(now_.count(), greatest_token_, std::hash<std::string>()(data_ + "?" + doubtful_));
+    for (const Site& site : sites_) {
+        digest = mix(digest, site.history, site.open_at_broker, site.open_at_site, site.frozen, site.silent);
+        for (const Down& frame : site.down) digest = mix(digest, digest_of(frame));
+    }
+    for (const Entry& entry : ledger_) {
+        digest = mix(digest, digest_of(entry.record), entry.confirmed, entry.number <= read_up_to_);
+    }
+    for (const std::size_t visitor : visitors_) digest = mix(digest, visitor);
+    for (const Hold& hold : holds_) digest = mix(digest, hold.site, hold.until.count());
+    return digest;
+}
+
+}  // namespace sim
