@@ -1,0 +1,230 @@
+#include "warren/site/codec.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "lock.pb.h"
+#include "warren/io/failure.h"
+
+namespace warren::site {
+
+namespace {
+
+namespace wire = warren::lock;
+
+constexpr std::uint32_t wire_format = 1;
+
+template <typename Enum>
+std::uint64_t number_of(Enum id) {
+    return static_cast<std::uint64_t>(id);
+}
+
+/// Bounded, so that no sum of times overflows.
+locks::Millis millis_from(std::int64_t count) {
+    return locks::Millis(std::clamp<std::int64_t>(count, 0, std::int64_t{1} << 42U));
+}
+
+void put(wire::Identity& out, const locks::Identity& who) {
+    out.set_id(number_of(who.id));
+    out.set_name(who.name);
+    out.set_host(who.host);
+    out.set_pid(who.pid);
+}
+
+locks::Identity take(const wire::Identity& in) {
+    return {locks::SiteId{in.id()}, in.name(), in.host(), in.pid()};
+}
+
+void put(wire::Head& out, const locks::Head& head) {
+    out.set_version(head.version);
+    for (const locks::Signal& signal : head.signals) {
+        wire::Head::Signal& each = *out.add_signals();
+        each.set_condition(signal.condition);
+        each.set_token(signal.token);
+        each.set_count(signal.count);
+    }
+}
+
+locks::Head take(const wire::Head& in) {
+    locks::Head head{in.version()};
+    for (const auto& each : in.signals())
+        head.signals.push_back({each.condition(), each.token(), each.count()});
+    return head;
+}
+
+void put(wire::Commit& out, const locks::Commit& commit) {
+    out.set_author(number_of(commit.author));
+    out.set_parent(commit.parent);
+    put(*out.mutable_head(), commit.head);
+    out.set_delta(commit.delta);
+}
+
+locks::Commit take(const wire::Commit& in) {
+    return {locks::MemberId{in.author()}, in.parent(), take(in.head()), in.delta()};
+}
+
+void put(wire::Request& out, const locks::Request& request) {
+    out.set_time(request.time);
+    out.set_mode(static_cast<wire::Request::Mode>(request.mode.kind));
+    out.set_slots(request.mode.slots);
+    out.set_urgent(request.urgent);
+    out.set_holding(request.holding);
+    out.set_since(request.since.count());
+}
+
+locks::Request take(const wire::Request& in) {
+    // A mode that we do not know conflicts with all.
+    const auto kind = static_cast<locks::Mode::Kind>(wire::Request::Mode_IsValid(in.mode()) ? in.mode() : 0);
+    return {in.time(), {kind, in.slots()}, in.urgent(), in.holding(), millis_from(in.since())};
+}
+
+void put(wire::Renewal& out, const locks::Renewal& renewal) {
+    out.set_member(number_of(renewal.member));
+    out.set_site(number_of(renewal.site));
+    out.set_renewals(renewal.renewals);
+    out.set_standing(static_cast<wire::Renewal::Standing>(renewal.standing));
+    out.set_ceiling(renewal.ceiling);
+    out.set_wall(renewal.wall.count());
+}
+
+locks::Renewal take(const wire::Renewal& in) {
+    const bool known = wire::Renewal::Standing_IsValid(in.standing());
+    return {locks::MemberId{in.member()},
+            locks::SiteId{in.site()},
+            in.renewals(),
+            known ? static_cast<locks::Standing>(in.standing()) : locks::Standing::claimed,
+            in.ceiling(),
+            millis_from(in.wall())};
+}
+
+locks::Roll take(wire::Roll& in) {
+    locks::Roll roll{in.generation(), in.floor(), {}, take(in.head()), std::move(*in.mutable_data())};
+    for (const auto& each : in.members()) {
+        roll.members.push_back({take(each.who()), millis_from(each.lease()), take(each.latest())});
+    }
+    return roll;
+}
+
+locks::Message take(const wire::State& in, locks::Identity sender) {
+    using Kind = locks::Message::Kind;
+    locks::Message message{
+        .kind = wire::State::Kind_IsValid(in.kind()) ? static_cast<Kind>(in.kind()) : Kind::notice,
+        .from = locks::MemberId{in.from()},
+        .to = locks::MemberId{in.to()},
+        .sender = std::move(sender),
+        .clock = in.clock(),
+        .token = in.token(),
+        .head = take(in.head()),
+        .lease = millis_from(in.lease()),
+        .renewals = in.renewals()};
+    if (in.has_request()) message.request = take(in.request());
+    for (const auto& wait : in.waits()) {
+        message.waits.push_back({wait.condition(), wait.ticket(), millis_from(wait.since())});
+    }
+    for (const std::uint64_t id : in.gone()) message.gone.push_back(locks::MemberId{id});
+    for (const std::uint64_t id : in.listed()) message.listed.push_back(locks::MemberId{id});
+    if (in.has_commit()) message.commit = take(in.commit());
+    return message;
+}
+
+template <typename Wire>
+std::string seal(Wire& out) {
+    out.set_format(wire_format);
+    return out.SerializeAsString();
+}
+
+template <typename Wire>
+bool parse_into(Wire& in, std::string_view bytes) {
+    return in.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()));
+}
+
+}  // namespace
+
+std::string encode(const std::string& lock, const locks::Message& message) {
+    wire::Envelope envelope;
+    put(*envelope.mutable_sender(), message.sender);
+    wire::State& out = *envelope.mutable_state();
+    out.set_lock(lock);
+    out.set_kind(static_cast<wire::State::Kind>(message.kind));
+    out.set_from(number_of(message.from));
+    out.set_to(number_of(message.to));
+    out.set_clock(message.clock);
+    if (message.request) put(*out.mutable_request(), *message.request);
+    for (const locks::Wait& wait : message.waits) {
+        wire::Wait& each = *out.add_waits();
+        each.set_condition(wait.condition);
+        each.set_ticket(wait.ticket);
+        each.set_since(wait.since.count());
+    }
+    out.set_token(message.token);
+    put(*out.mutable_head(), message.head);
+    out.set_lease(message.lease.count());
+    out.set_renewals(message.renewals);
+    for (const locks::MemberId id : message.gone) out.add_gone(number_of(id));
+    for (const locks::MemberId id : message.listed) out.add_listed(number_of(id));
+    if (message.commit) put(*out.mutable_commit(), *message.commit);
+    return seal(envelope);
+}
+
+std::string encode(const Presence& presence) {
+    wire::Envelope envelope;
+    put(*envelope.mutable_sender(), presence.who);
+    envelope.set_presence(static_cast<wire::Envelope::Presence>(presence.kind));
+    return seal(envelope);
+}
+
+std::optional<Envelope> decode_envelope(std::string_view bytes) {
+    wire::Envelope in;
+    if (!parse_into(in, bytes) || in.format() != wire_format) return std::nullopt;
+    if (in.has_state()) return LockMessage{in.state().lock(), take(in.state(), take(in.sender()))};
+    if (in.body_case() != wire::Envelope::kPresence || !wire::Envelope::Presence_IsValid(in.presence())) {
+        return std::nullopt;
+    }
+    return Presence{static_cast<Presence::Kind>(in.presence()), take(in.sender())};
+}
+
+std::string encode(const locks::Roll& roll) {
+    wire::Record record;
+    wire::Roll& out = *record.mutable_roll();
+    out.set_generation(roll.generation);
+    out.set_floor(roll.floor);
+    for (const locks::Member& member : roll.members) {
+        wire::Roll::Member& each = *out.add_members();
+        put(*each.mutable_who(), member.who);
+        each.set_lease(member.lease.count());
+        put(*each.mutable_latest(), member.latest);
+    }
+    put(*out.mutable_head(), roll.head);
+    out.set_data(roll.data);
+    return seal(record);
+}
+
+std::string encode(const locks::Renewal& renewal) {
+    wire::Record record;
+    put(*record.mutable_renewal(), renewal);
+    return seal(record);
+}
+
+std::string encode(const locks::Commit& commit) {
+    wire::Record record;
+    put(*record.mutable_commit(), commit);
+    return seal(record);
+}
+
+locks::Record decode_record(std::string_view bytes) {
+    wire::Record in;
+    const bool parsed = parse_into(in, bytes);
+    if (parsed && in.format() > wire_format) {
+        throw io::BadValue(
+            fmt::format("it has format {}, and this Warren reads {}; upgrade", in.format(), wire_format));
+    }
+    if (parsed && in.format() == wire_format) {
+        if (in.has_roll()) return take(*in.mutable_roll());
+        if (in.has_renewal()) return take(in.renewal());
+        if (in.has_commit()) return take(in.commit());
+    }
+    throw io::BadValue("it holds a message that Warren did not write; remove that message");
+}
+
+}  // namespace warren::site

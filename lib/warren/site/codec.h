@@ -1,0 +1,35 @@
+// The lock protocol's values as the bytes of lock.proto.
+#pragma once
+
+#include "warren/algo/lock_ledger.h"
+
+namespace warren::site {
+
+namespace locks = algo::locks;
+
+struct LockMessage {
+    std::string lock;
+    locks::Message message;
+};
+
+/// For those who watch a group. The locks do not depend on it.
+struct Presence {
+    enum class Kind { arrived, here, left };
+    Kind kind;
+    locks::Identity who;
+};
+
+using Envelope = std::variant<LockMessage, Presence>;
+
+std::string encode(const std::string& lock, const locks::Message& message);
+std::string encode(const Presence& presence);
+/// Nothing for bytes that are not an envelope of our format.
+std::optional<Envelope> decode_envelope(std::string_view bytes);
+
+std::string encode(const locks::Roll& roll);
+std::string encode(const locks::Renewal& renewal);
+std::string encode(const locks::Commit& commit);
+/// Throws BadValue: to skip a record could lose a lease or a commit.
+locks::Record decode_record(std::string_view bytes);
+
+}  // namespace warren::site

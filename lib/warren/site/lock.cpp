@@ -1,0 +1,313 @@
+#include "warren/site/lock.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "warren/io/text.h"
+
+namespace warren::site {
+
+namespace effect = locks::effect;
+
+namespace {
+
+std::optional<io::Instant> after(std::optional<io::Duration> timeout) {
+    return timeout ? std::optional(io::Clock::now() + *timeout) : std::nullopt;
+}
+
+bool is_exclusive(locks::Mode mode) {
+    return mode.kind == locks::Mode::Kind::exclusive;
+}
+
+}  // namespace
+
+Lock::Lock(Link& link, std::string name, const Observer& observer)
+    : link_(link),
+      name_(std::move(name)),
+      observer_(observer),
+      seat_(link.settings().who, link.settings().terms(), Variables::squash),
+      timer_(link.loop()) {}
+
+std::size_t Lock::depth(Owner owner) {
+    // After a freeze, a command may get here before the timer does.
+    if (timer_due_ && *timer_due_ <= io::Clock::now()) advance();
+    return current_ && stage_ == Stage::holding && current_->owner == owner ? current_->depth : 0;
+}
+
+std::optional<io::Instant> Lock::deadline() const {
+    return seat_.holding() ? std::optional(io::Instant(seat_.deadline())) : std::nullopt;
+}
+
+Lock::Caller& Lock::holder(Owner owner, Access access) {
+    if (depth(owner) == 0) throw io::BadValue(fmt::format("the lock {} is not held", io::quote(name_)));
+    if (access == Access::write && !is_exclusive(current_->mode)) {
+        throw io::BadValue(
+            fmt::format("the lock {} is held with others, and this needs it alone", io::quote(name_)));
+    }
+    return *current_;
+}
+
+void Lock::require_held(Owner owner, locks::Mode mode) {
+    holder(owner, current_ && current_->mode == mode ? Access::read : Access::write);
+}
+
+void Lock::acquire(Owner owner, locks::Mode mode, std::optional<io::Duration> timeout, Done done) {
+    if (depth(owner) > 0) {
+        require_held(owner, mode);
+        ++current_->depth;
+        return done(Result::done);
+    }
+    queue_.push_back({owner, mode, after(timeout), std::move(done)});
+    advance();
+}
+
+void Lock::release(Owner owner, Done done) {
+    Caller& caller = holder(owner, Access::read);
+    if (caller.depth > 1) {
+        --caller.depth;
+        return done(Result::done);
+    }
+    release_fully(owner, std::move(done));
+}
+
+void Lock::release_fully(Owner owner, Done done) {
+    holder(owner, Access::read).done = std::move(done);
+    end_section(std::nullopt);
+    advance();
+}
+
+void Lock::wait(Owner owner, const std::string& condition, std::optional<io::Duration> timeout, Done done) {
+    io::check_name("condition", condition, max_key_bytes);
+    Caller& caller = holder(owner, Access::write);
+    caller.done = std::move(done);
+    caller.deadline = after(timeout);
+    caller.ticket = token_;
+    caller.on_grant = Result::done;
+    end_section(condition);
+    advance();
+}
+
+void Lock::end_section(std::optional<std::string> condition) {
+    stage_ = Stage::releasing;
+    seat_.release(variables_in_step_ ? variables_.take_delta(token_) : std::string(), std::move(condition),
+                  now());
+}
+
+void Lock::signal(Owner owner, const std::string& condition, locks::Seat::Wake wake) {
+    io::check_name("condition", condition, max_key_bytes);
+    holder(owner, Access::write);
+    seat_.signal(condition, wake);
+}
+
+Variables& Lock::variables(Owner owner, Access access) {
+    holder(owner, access);
+    if (!variables_in_step_) variables_.follow(seat_.journal());
+    variables_in_step_ = true;
+    return variables_;
+}
+
+void Lock::leave() {
+    current_.reset();
+    queue_.clear();
+    sleepers_.clear();
+    answers_.clear();
+    seat_.leave();
+    advance();
+}
+
+void Lock::bury() {
+    seat_.bury();
+    advance();
+}
+
+void Lock::connected() {
+    link_.subscribe(name_);
+    advertised_.reset();
+    seat_.connected(now());
+    advance();
+}
+
+void Lock::disconnected() {
+    visit_.reset();
+    seat_.disconnected();
+    advance();
+}
+
+void Lock::receive(const locks::Message& message) {
+    seat_.receive(message, now());
+    if (observer_.on_message) observer_.on_message(*this, Direction::received, message, nullptr);
+    advance();
+}
+
+void Lock::answer(Caller& caller, Result result) {
+    if (caller.done) answers_.emplace_back([done = std::exchange(caller.done, {}), result] { done(result); });
+}
+
+void Lock::advance() {
+    for (bool again = true; again;) {
+        serve_callers();
+        std::vector<locks::Effect> effects = seat_.step(now());
+        for (locks::Effect& effect : effects) std::visit([this](auto& each) { carry_out(each); }, effect);
+        again = !effects.empty();
+    }
+    set_timer();
+    const std::optional<io::Instant> before = std::exchange(announced_deadline_, deadline());
+    if (announced_deadline_ != before && observer_.on_deadline) observer_.on_deadline(*this);
+
+    // Owners hear of it only now, when they may safely call again.
+    if (std::exchange(answering_, true)) return;
+    const std::unique_ptr<bool, void (*)(bool*)> answered(&answering_, [](bool* flag) { *flag = false; });
+    while (!answers_.empty()) {
+        const io::Callback next = std::move(answers_.front());
+        answers_.pop_front();
+        next();
+    }
+    if (at_rest() && observer_.on_rest) observer_.on_rest(*this);
+}
+
+void Lock::serve_callers() {
+    const io::Instant time = io::Clock::now();
+    const std::vector<locks::Token> due = sleepers_.empty() ? std::vector<locks::Token>() : seat_.due_waits();
+    for (auto next = sleepers_.begin(); next != sleepers_.end();) {
+        const auto sleeper = next++;
+        const bool signalled = std::find(due.begin(), due.end(), *sleeper->ticket) != due.end();
+        if (!signalled && (!sleeper->deadline || *sleeper->deadline > time)) continue;
+        if (!signalled) {
+            seat_.cancel_wait(*std::exchange(sleeper->ticket, std::nullopt));
+            sleeper->deadline.reset();
+            sleeper->on_grant = Result::timeout;
+        }
+        queue_.splice(queue_.end(), sleepers_, sleeper);
+    }
+
+    if (!current_ && seat_.idle() && !queue_.empty()) {
+        current_ = std::move(queue_.front());
+        queue_.pop_front();
+        stage_ = Stage::asking;
+        std::optional<locks::Millis> timeout;
+        if (current_->deadline && !current_->ticket) {
+            timeout = std::chrono::ceil<locks::Millis>(std::max(*current_->deadline - time, io::Duration()));
+        }
+        seat_.acquire(current_->mode, timeout, now());
+    }
+    queue_.remove_if([&](Caller& caller) {
+        const bool expired = caller.deadline && !caller.ticket && *caller.deadline <= time;
+        if (expired) answer(caller, Result::timeout);
+        return expired;
+    });
+}
+
+void Lock::set_timer() {
+    std::optional<io::Instant> due;
+    const auto consider = [&](io::Instant when) { due = std::min(due.value_or(when), when); };
+    if (const auto wake = seat_.wake_at()) consider(io::Instant(*wake));
+    for (const Caller& caller : sleepers_) {
+        if (caller.deadline) consider(*caller.deadline);
+    }
+    for (const Caller& caller : queue_) {
+        if (caller.deadline && !caller.ticket) consider(*caller.deadline);
+    }
+    // A timer that comes too early costs one idle step, which is less than moving it at each message.
+    if (!due || (timer_due_ && *timer_due_ <= *due && *timer_due_ > io::Clock::now())) return;
+    timer_due_ = due;
+    timer_.start_at(*due, then([this] { timer_due_.reset(); }));
+}
+
+io::Callback Lock::then(io::Callback action) {
+    return [this, alive = std::weak_ptr(alive_), action = std::move(action)] {
+        if (alive.expired()) return;
+        action();
+        advance();
+    };
+}
+
+void Lock::carry_out(const effect::Broadcast& effect) {
+    link_.broadcast(name_, effect.message);
+    if (observer_.on_message) observer_.on_message(*this, Direction::sent, effect.message, nullptr);
+}
+
+void Lock::carry_out(const effect::Send& effect) {
+    io::Callback bounced;
+    if (effect.message.kind == locks::Message::Kind::probe) {
+        bounced = then([this, site = effect.site] { seat_.bounced(site, now()); });
+    }
+    link_.send(effect.site, name_, effect.message, std::move(bounced));
+    if (!observer_.on_message) return;
+    for (const auto& [id, peer] : seat_.peers().all()) {
+        if (peer.who.id == effect.site)
+            return observer_.on_message(*this, Direction::sent, effect.message, &peer.who);
+    }
+}
+
+void Lock::carry_out(effect::Append& effect) {
+    const std::string bytes = std::visit([](const auto& record) { return encode(record); }, effect.record);
+    const auto* renewal = std::get_if<locks::Renewal>(&effect.record);
+    if (renewal && renewal->standing == locks::Standing::claimed) advertise();
+    link_.append(name_, bytes,
+                 then([this, record = std::move(effect.record)] { seat_.appended(record, now()); }));
+}
+
+void Lock::carry_out(effect::BeginVisit) {
+    visit_ = std::make_unique<Visit>(link_, link_.ledger(name_), Visit::IfMissing::declare,
+                                     [this](const std::vector<std::string>& bodies) { on_read(bodies); });
+}
+
+void Lock::on_read(const std::vector<std::string>& bodies) {
+    if (const locks::Roll* roll = seat_.visit(decode_ledger(link_.ledger(name_).name, bodies), now())) {
+        advertise();
+        visit_->replace(encode(*roll), then([this] {
+                            visit_.reset();
+                            seat_.visited(now());
+                        }));
+    } else {
+        visit_.reset();
+    }
+    advance();
+}
+
+void Lock::advertise() {
+    if (advertised_ && io::Clock::now() - *advertised_ < link_.settings().lease / 2) return;
+    advertised_ = io::Clock::now();
+    link_.advertise(name_);
+}
+
+void Lock::carry_out(effect::Granted effect) {
+    token_ = effect.token;
+    variables_in_step_ = false;
+    if (current_->ticket && !seat_.wake(*current_->ticket)) return end_section(std::nullopt);
+    current_->ticket.reset();
+    stage_ = Stage::holding;
+    answer(*current_, current_->on_grant);
+}
+
+void Lock::carry_out(effect::Refused effect) {
+    answer(*current_, effect.why == effect::Refused::Why::busy ? Result::timeout : Result::no_answer);
+    current_.reset();
+}
+
+void Lock::carry_out(effect::Released) {
+    if (!current_) return;
+    if (current_->ticket) {
+        sleepers_.push_back(std::move(*current_));
+    } else {
+        answer(*current_, Result::done);
+    }
+    current_.reset();
+}
+
+void Lock::carry_out(effect::Lost) {
+    announced_deadline_.reset();
+    if (!current_) return;
+    if (current_->ticket) seat_.cancel_wait(*current_->ticket);
+    if (observer_.on_lost)
+        answers_.emplace_back([this, owner = current_->owner] { observer_.on_lost(*this, owner); });
+    answer(*current_, Result::lost);
+    current_.reset();
+}
+
+void Lock::carry_out(const effect::Evicted& effect) {
+    if (observer_.on_evicted) observer_.on_evicted(effect.who);
+}
+
+}  // namespace warren::site

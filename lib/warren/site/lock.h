@@ -1,0 +1,129 @@
+// One named lock of a site: runs the seat on the broker, and shares it among the site's owners (its
+// threads, say), one at a time. A callback may come before the call returns, and may call again.
+#pragma once
+
+#include <list>
+
+#include "warren/algo/lock_seat.h"
+#include "warren/site/variables.h"
+#include "warren/site/visit.h"
+
+namespace warren::site {
+
+enum class Owner : std::uint64_t {};
+
+enum class Result {
+    done,       ///< locked, unlocked or woken
+    timeout,    ///< after a wait, the lock is held again
+    no_answer,  ///< a time-out that learnt nothing of the lock
+    lost,
+};
+
+class Lock {
+public:
+    using Done = std::function<void(Result)>;
+    enum class Access { read, write };
+    enum class Direction { sent, received };
+
+    /// Each is optional.
+    struct Observer {
+        std::function<void(const Lock&, Owner)> on_lost;
+        /// `deadline` has changed, other than by a loss.
+        std::function<void(const Lock&)> on_deadline;
+        std::function<void(const locks::Identity&)> on_evicted;
+        /// `peer` is the receiver of a message that is sent to one site.
+        std::function<void(const Lock&, Direction, const locks::Message&, const locks::Identity* peer)>
+            on_message;
+        std::function<void(const Lock&)> on_rest;
+    };
+
+    Lock(Link& link, std::string name, const Observer& observer);
+
+    /// Re-entrant. Throws BadValue if the owner holds it in a weaker mode.
+    void acquire(Owner owner, locks::Mode mode, std::optional<io::Duration> timeout, Done done);
+    // These throw BadValue unless the owner holds the lock, and all that change it need it exclusive.
+    void release(Owner owner, Done done);
+    void release_fully(Owner owner, Done done);
+    void wait(Owner owner, const std::string& condition, std::optional<io::Duration> timeout, Done done);
+    void signal(Owner owner, const std::string& condition, locks::Seat::Wake wake);
+    Variables& variables(Owner owner, Access access);
+    /// In that mode, or alone.
+    void require_held(Owner owner, locks::Mode mode);
+
+    /// Drops all owners without a word, and the changes of an open critical section.
+    void leave();
+    void bury();
+
+    [[nodiscard]] const std::string& name() const { return name_; }
+    /// 0 unless the owner holds it. Notices a lease that has just run out.
+    [[nodiscard]] std::size_t depth(Owner owner);
+    [[nodiscard]] locks::Token token() const { return token_; }
+    /// Nothing unless it is held.
+    [[nodiscard]] std::optional<io::Instant> deadline() const;
+    [[nodiscard]] locks::LogicalTime clock() const { return seat_.state().clock; }
+    [[nodiscard]] bool at_rest() const {
+        return seat_.at_rest() && !current_ && queue_.empty() && sleepers_.empty();
+    }
+
+    void connected();
+    void disconnected();
+    void receive(const locks::Message& message);
+
+private:
+    struct Caller {
+        Owner owner;
+        locks::Mode mode;
+        std::optional<io::Instant> deadline;
+        Done done;
+        std::size_t depth = 1;
+        /// Set from the start of a wait until its signal is taken or given up.
+        std::optional<locks::Token> ticket;
+        Result on_grant = Result::done;
+    };
+    enum class Stage { asking, holding, releasing };
+
+    Caller& holder(Owner owner, Access access);
+    void end_section(std::optional<std::string> condition);
+    void answer(Caller& caller, Result result);
+
+    void advance();
+    void serve_callers();
+    void set_timer();
+    void carry_out(const locks::effect::Broadcast& effect);
+    void carry_out(const locks::effect::Send& effect);
+    void carry_out(locks::effect::Append& effect);
+    void carry_out(locks::effect::BeginVisit);
+    void carry_out(locks::effect::Granted effect);
+    void carry_out(locks::effect::Refused effect);
+    void carry_out(locks::effect::Released);
+    void carry_out(locks::effect::Lost);
+    void carry_out(const locks::effect::Evicted& effect);
+    void on_read(const std::vector<std::string>& bodies);
+    void advertise();
+    /// Runs `action` and then advances, unless the Lock is gone by then.
+    io::Callback then(io::Callback action);
+
+    Link& link_;
+    std::string name_;
+    const Observer& observer_;
+    locks::Seat seat_;
+    io::Timer timer_;
+    std::optional<io::Instant> timer_due_;
+    std::unique_ptr<Visit> visit_;
+    std::optional<io::Instant> advertised_;
+    std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+
+    std::optional<Caller> current_;
+    Stage stage_ = Stage::asking;
+    std::list<Caller> queue_;
+    std::list<Caller> sleepers_;
+    std::deque<io::Callback> answers_;
+    bool answering_ = false;
+
+    locks::Token token_ = 0;
+    std::optional<io::Instant> announced_deadline_;
+    Variables variables_;
+    bool variables_in_step_ = false;
+};
+
+}  // namespace warren::site
