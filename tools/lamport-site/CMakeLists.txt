@@ -1,0 +1,1 @@
+warren_tool(lamport-site Warren::site)

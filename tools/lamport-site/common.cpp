@@ -1,0 +1,87 @@
+#include "common.h"
+
+#include <fmt/core.h>
+
+namespace lamport {
+
+namespace {
+
+std::vector<io::Json> describe_all(const std::vector<site::Party>& parties) {
+    std::vector<io::Json> all;
+    for (const site::Party& party : parties) {
+        io::Object object = describe(party.who);
+        object.add("since", io::format_time(io::WallTime(party.since)));
+        if (party.mode.kind == locks::Mode::Kind::shared) object.add("shared", true);
+        if (party.mode.kind == locks::Mode::Kind::slot) object.add("slots", party.mode.slots);
+        if (!party.condition.empty()) object.add("cond", party.condition);
+        if (party.silent) object.add("silent", true);
+        all.emplace_back(object);
+    }
+    return all;
+}
+
+}  // namespace
+
+void add_site_flags(io::Flags& flags, site::Settings& settings) {
+    flags.add("--group NAME", "", [&settings](const std::string& group) {
+        // An unset variable must not lead to another group's locks.
+        if (group.empty()) throw io::BadValue("it is empty");
+        settings.group = group;
+    });
+    flags.add("--site NAME", "", settings.who.name);
+    flags.add("--lease D", "", settings.lease);
+    settings.broker.add_flags(flags);
+}
+
+void check_usage(const io::Callback& check) {
+    try {
+        check();
+    } catch (const io::BadValue& error) {
+        io::throw_usage(error.what());
+    }
+}
+
+std::string lock_operand(const std::vector<std::string>& operands) {
+    if (operands.empty()) io::throw_usage("the lock's name is missing");
+    if (operands.size() > 1) io::throw_usage(fmt::format("unexpected argument {}", io::quote(operands[1])));
+    check_usage([&] { site::check_lock_name(operands.front()); });
+    return operands.front();
+}
+
+int run_then_leave(io::Loop& loop, site::Session& session, const io::Callback& on_stopped,
+                   const io::Callback& on_left) {
+    int status = 0;
+    std::exception_ptr failure;
+    try {
+        status = loop.run();
+    } catch (const io::Failure&) {
+        failure = std::current_exception();
+    }
+    if (on_stopped) on_stopped();
+    session.leave([&](site::Session::Departure departure) {
+        if (departure == site::Session::Departure::complete && on_left) on_left();
+        loop.stop();
+    });
+    try {
+        loop.run();
+    } catch (const io::Failure& late) {
+        const bool is_output =
+            late.code() == io::ExitCode::write_failed || late.code() == io::ExitCode::closed_pipe;
+        if (is_output && !failure) throw;
+    }
+    if (failure) std::rethrow_exception(failure);
+    return status;
+}
+
+io::Object describe(const locks::Identity& who, io::Object object) {
+    return object.add("site", who.name).add("host", who.host).add("pid", who.pid);
+}
+
+io::Object describe(const site::LockStatus& status, io::Object object) {
+    object.add("name", status.name).add("holders", describe_all(status.holders));
+    object.add("waiters", describe_all(status.waiters));
+    if (!status.sleepers.empty()) object.add("sleepers", describe_all(status.sleepers));
+    return object;
+}
+
+}  // namespace lamport

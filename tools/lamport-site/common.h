@@ -1,0 +1,33 @@
+// What the subcommands share: the flags of a site, and leaving in order.
+#pragma once
+
+#include "warren/io/flags.h"
+#include "warren/site/session.h"
+
+namespace lamport {
+
+namespace io = warren::io;
+namespace site = warren::site;
+namespace locks = warren::algo::locks;
+
+/// Each of these processes is the only owner at its site.
+inline constexpr site::Owner the_owner{1};
+inline constexpr std::int64_t max_slots = 10'000;
+
+void add_site_flags(io::Flags& flags, site::Settings& settings);
+
+/// Runs `check`, and makes its BadValue wrong usage.
+void check_usage(const io::Callback& check);
+/// The only operand, which must be a lock's name.
+std::string lock_operand(const std::vector<std::string>& operands);
+
+/// Runs the loop until it stops or throws, and leaves; a second stop hurries that. Then it returns the
+/// status or throws the Failure. `on_left` comes if nothing of the site remains on the broker.
+int run_then_leave(io::Loop& loop, site::Session& session, const io::Callback& on_stopped = {},
+                   const io::Callback& on_left = {});
+
+io::Object describe(const locks::Identity& who, io::Object object = {});
+/// Adds the keys of a `lock` event.
+io::Object describe(const site::LockStatus& status, io::Object object = {});
+
+}  // namespace lamport

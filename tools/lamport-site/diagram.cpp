@@ -1,0 +1,59 @@
+// lamport-site diagram: the lines of --trace as SVG.
+#include "space_time.h"
+#include "subcommands.h"
+
+namespace lamport {
+
+namespace {
+
+constexpr std::size_t max_diagram_lines = 100'000;
+
+std::uint64_t required_count(const io::Record& record, std::string_view key) {
+    const std::optional<std::int64_t> count = record.integer(key);
+    if (!count || *count < 0) throw io::BadValue(io::quote(key) + " is missing or negative");
+    return static_cast<std::uint64_t>(*count);
+}
+
+void add_to(SpaceTime& drawing, const io::Record& record) {
+    const std::string event = record.required_text("event");
+    const std::optional<std::string> lock = record.text("name");
+    if (event == "sent" || event == "received") {
+        const bool sent = event == "sent";
+        drawing.add({sent ? site::Lock::Direction::sent : site::Lock::Direction::received,
+                     record.required_text("site"), record.required_text("type"),
+                     sent ? record.text("to") : record.required_text("from"), required_count(record, "time"),
+                     required_count(record, "clock"), lock});
+    }
+    if (event == "locked" && record.integer("depth") == 1) drawing.mark(lock, true);
+    if (event == "lost" || (event == "unlocked" && record.integer("depth") == 0)) drawing.mark(lock, false);
+}
+
+}  // namespace
+
+int diagram(const io::Arguments& arguments) {
+    io::Flags flags({.usage = "lamport-site diagram [flags] [TRACE...]",
+                     .purpose = "Draws what sites printed with --trace as a space-time diagram in SVG.",
+                     .example = "lamport-site diagram site1.jsonl site2.jsonl > run.svg"});
+    io::InputOptions options;
+    flags.add_max_record(options.max_record);
+    flags.operands(options.files);
+    flags.parse(arguments);
+
+    io::Loop loop;
+    SpaceTime drawing;
+    std::size_t lines = 0;
+    const auto on_record = [&](const io::Record& record) {
+        if (++lines > max_diagram_lines) {
+            throw io::Failure(io::ExitCode::bad_input,
+                              "the traces have over 100,000 lines; cut them with head");
+        }
+        add_to(drawing, record);
+    };
+    const io::Input input(loop, nullptr, options, {on_record, [&] { loop.stop(); }});
+    loop.run();
+    if (drawing.empty()) throw io::BadValue("the input has no protocol messages; run the sites with --trace");
+    io::print(drawing.svg());
+    return io::status_of(input.saw_bad_records() ? io::ExitCode::bad_input : io::ExitCode::ok);
+}
+
+}  // namespace lamport

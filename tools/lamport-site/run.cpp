@@ -1,0 +1,268 @@
+// lamport-site run: holds a lock while a command runs.
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <cstring>
+
+#include "holder_socket.h"
+#include "subcommands.h"
+#include "warren/io/guard.h"
+#include "warren/io/signals.h"
+
+namespace lamport {
+
+namespace {
+
+struct RunOptions {
+    site::Settings settings;
+    std::string name;
+    std::vector<std::string> command;
+    locks::Mode mode;
+    std::optional<io::Duration> timeout;
+    int conflict_status = 1;
+    std::optional<std::string> once;
+};
+
+std::vector<int> passed_signals() {
+    std::vector<int> numbers = io::Signals::leaving();
+    numbers.insert(numbers.end(), {SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM});
+    return numbers;
+}
+
+/// Before the command starts and after it ends, a signal ends us unless our caller had it ignored.
+void pass_on(io::Signal signal, io::Guard& guard, io::Loop& loop) {
+    struct sigaction disposition {};
+    sigaction(signal.number, nullptr, &disposition);
+    if (guard.running()) {
+        if (!signal.from_terminal || signal.number == SIGHUP || signal.number == SIGALRM)
+            guard.signal(signal.number);
+    } else if (disposition.sa_handler != SIG_IGN || signal.number == SIGINT || signal.number == SIGTERM) {
+        loop.stop(io::status_of_signal(signal.number));
+    }
+}
+
+io::Launch launch_for(const RunOptions& options, locks::Token token) {
+    return {.command = options.command,
+            .environment = {"WARREN_LOCK=" + options.name, fmt::format("WARREN_TOKEN={}", token),
+                            "WARREN_GROUP=" + options.settings.group},
+            .kill_after = *options.settings.notice};
+}
+
+void report(const io::Outcome& outcome, const RunOptions& options) {
+    if (outcome.cause == io::Outcome::Cause::not_started) {
+        io::warn(fmt::format("cannot run {}: {}", io::quote(options.command.front()),
+                             std::strerror(outcome.error)));
+    }
+    if (outcome.survivors)
+        io::warn("some of the command's processes could not be ended, and run on without the lock");
+}
+
+/// In the guard, once we and the command are dead: only now may the others stop waiting for us.
+void say_last_words(site::Settings settings, const std::string& name) {
+    // cron waits until nothing holds our standard error.
+    dup2(STDOUT_FILENO, STDERR_FILENO);
+    settings.at_start = warren::amqp::Connection::AtStart::keep_trying;
+    io::Loop loop;
+    site::Session session(loop, settings, {});
+    session.lock(name).bury();
+    session.leave([&](site::Session::Departure) { loop.stop(); }, settings.lease);
+    loop.run();
+}
+
+class Run {
+public:
+    explicit Run(const RunOptions& options)
+        : options_(options),
+          signals_(
+              loop_, [this](io::Signal signal) { pass_on(signal, guard_, loop_); }, passed_signals()),
+          session_(loop_, options.settings,
+                   {.on_ready = [this] { ask(); },
+                    .locks = {.on_lost = [this](const site::Lock&, site::Owner) { on_lost(); },
+                              .on_deadline = [this](const site::Lock& lock) { move_deadline(lock); }}}),
+          guard_(loop_, [&options](const std::string&) { say_last_words(options.settings, options.name); }) {}
+
+    int serve() {
+        return run_then_leave(
+            loop_, session_, [this] { end_command(); },
+            [this] {
+                if (!lost_) guard_.set_note({});
+            });
+    }
+
+private:
+    site::Lock& lock() { return session_.lock(options_.name); }
+
+    void ask() {
+        guard_.set_note("on the roll");
+        lock().acquire(the_owner, options_.mode, options_.timeout, [this](site::Result result) {
+            if (result == site::Result::done) return start();
+            if (result == site::Result::no_answer) {
+                io::warn(fmt::format("cannot tell whether {} is free: no answer in time",
+                                     io::quote(options_.name)));
+            }
+            loop_.stop(options_.conflict_status);
+        });
+    }
+
+    void start() {
+        if (lock().depth(the_owner) == 0) return;
+        if (options_.once && lock().variables(the_owner, site::Lock::Access::read).was_done(*options_.once)) {
+            return loop_.stop();
+        }
+        server_.emplace(loop_, session_, options_.name, [this] { lose("its wait was cut short"); });
+        io::Launch launch = launch_for(options_, lock().token());
+        launch.environment.push_back(server_->variable());
+        launch.deadline = lock().deadline();
+        guard_.start(launch, [this](const io::Outcome& outcome) { on_ended(outcome); });
+    }
+
+    void move_deadline(const site::Lock& lock) {
+        // Without the lock, the command is asleep in `wait`.
+        guard_.set_deadline(lock.deadline().value_or(io::Clock::now() + std::chrono::hours(24 * 3650)));
+    }
+
+    void on_lost() {
+        lost_ = true;
+        lose(committing_ ? "the broker may or may not have its changes" : lease_ran_out);
+    }
+
+    void lose(std::string_view why) {
+        if (why_lost_.empty()) why_lost_ = why;
+        guard_.running() ? guard_.terminate() : fail();
+    }
+
+    void fail() {
+        if (std::exchange(failed_, true)) return;
+        io::warn(fmt::format("lost the lock {}: {}", io::quote(options_.name), why_lost_));
+        loop_.stop(io::ExitCode::try_again);
+    }
+
+    void on_ended(const io::Outcome& outcome) {
+        using Cause = io::Outcome::Cause;
+        server_.reset();
+        report(outcome, options_);
+        if (stopping_) return loop_.stop();
+        if (outcome.cause == Cause::guard_lost)
+            return lose("the guard process was killed, so the command was ended");
+        const bool held = lock().depth(the_owner) > 0;
+        if (lost_ || outcome.cause == Cause::deadline || outcome.cause == Cause::terminated)
+            return lose(lease_ran_out);
+        if (!held) return loop_.stop(outcome.status());
+
+        if (options_.once && outcome.status() == 0) {
+            lock().variables(the_owner, site::Lock::Access::write).mark_done(*options_.once);
+        }
+        committing_ = true;
+        lock().release_fully(the_owner, [this, status = outcome.status()](site::Result result) {
+            if (result == site::Result::done) loop_.stop(status);
+        });
+    }
+
+    /// If the loop has failed, the command must be gone before we let go of the lock.
+    void end_command() {
+        stopping_ = true;
+        guard_.terminate();
+        while (guard_.running()) {
+            try {
+                loop_.run();
+            } catch (const io::Failure&) {
+                // The first failure is the one that is reported.
+            }
+        }
+    }
+
+    static constexpr std::string_view lease_ran_out =
+        "its lease could not be renewed in time, so the command was ended";
+
+    const RunOptions& options_;
+    io::Loop loop_;
+    io::Signals signals_;
+    site::Session session_;
+    io::Guard guard_;
+    std::optional<HolderServer> server_;
+    std::string why_lost_;
+    bool lost_ = false;
+    bool failed_ = false;
+    bool committing_ = false;
+    bool stopping_ = false;
+};
+
+int run_nested(HolderClient& holder, const RunOptions& options) {
+    Command call{.op = Command::Op::enter,
+                 .name = options.name,
+                 .mode = options.mode,
+                 .subject = options.once.value_or("")};
+    const io::Record entry = checked_reply(holder.call(call));
+    if (entry.boolean("done").value_or(false)) return 0;
+
+    io::Loop loop;
+    io::Guard guard(loop);
+    const io::Signals signals(
+        loop, [&](io::Signal signal) { pass_on(signal, guard, loop); }, passed_signals());
+    guard.start(launch_for(options, static_cast<locks::Token>(entry.integer("token").value_or(0))),
+                [&](const io::Outcome& outcome) {
+                    report(outcome, options);
+                    loop.stop(outcome.status());
+                });
+    const int status = loop.run();
+    if (options.once && status == 0) {
+        checked_reply(holder.call({.op = Command::Op::done, .name = options.name, .subject = *options.once}));
+    }
+    return status;
+}
+
+RunOptions parse_run(const io::Arguments& arguments) {
+    io::Flags flags(
+        {.usage = "lamport-site run [flags] NAME -- CMD...\nlamport-site run [flags] NAME -c STRING",
+         .purpose = "Runs a command while it holds the lock NAME. A lost lock ends it, with status 75.",
+         .example = "lamport-site run --once \"$(date -uI)\" report -- ./report.sh"});
+    RunOptions options;
+    std::vector<std::string> operands;
+    std::optional<std::string> script;
+    std::uint32_t slots = 0;
+    bool at_once = false;
+    flags.add("-n, --nonblock", "if the lock is busy, fail at once", at_once);
+    flags.add("--nb", "", at_once);
+    flags.add("-w, --wait SECONDS", "fail after waiting that long", options.timeout);
+    flags.add("--timeout SECONDS", "", options.timeout);
+    flags.add_number("-E, --conflict-exit-code N", "the status of that failure (1)", options.conflict_status,
+                     0, 255);
+    flags.add_choice("-s, --shared", "hold it with other shared holders", options.mode,
+                     {locks::Mode::Kind::shared});
+    flags.add_choice("-x, -e, --exclusive", "hold it alone (the default)", options.mode, {});
+    flags.add_number("--slots N", "let N hold it at a time", slots, 1, max_slots);
+    flags.add("--once KEY", "skip if a run with this key has succeeded", options.once);
+    flags.add("-c, --command STRING", "run STRING with the shell", script);
+    flags.add("--kill-after D", "from TERM to KILL, inside the lease", options.settings.notice);
+    add_site_flags(flags, options.settings);
+    flags.operands(operands);
+    flags.command(options.command);
+    flags.parse(arguments);
+
+    if (operands.size() > 1) io::throw_usage("a command goes after --");
+    options.name = lock_operand(operands);
+    if (script.has_value() != options.command.empty())
+        io::throw_usage("give one command: after --, or with -c");
+    const std::string shell = io::environment("SHELL");
+    if (script) options.command = {shell.empty() ? "/bin/sh" : shell, "-c", *script};
+    if (at_once) options.timeout = io::Duration();
+    if (slots > 0 && options.mode != locks::Mode()) io::throw_usage("give --shared or --slots, not both");
+    if (slots > 1) options.mode = {locks::Mode::Kind::slot, slots};
+    if (options.once && options.mode != locks::Mode())
+        io::throw_usage("--once needs the lock alone: no --shared or --slots");
+    check_usage([&] {
+        if (options.once) io::check_name("key of --once", *options.once, site::max_key_bytes);
+        options.settings.complete();
+    });
+    return options;
+}
+
+}  // namespace
+
+int run(const io::Arguments& arguments) {
+    const RunOptions options = parse_run(arguments);
+    if (auto holder = HolderClient::find(options.settings, options.name)) return run_nested(*holder, options);
+    return Run(options).serve();
+}
+
+}  // namespace lamport
