@@ -164,10 +164,10 @@ start_broker_proxy() {
 
 # link NAME ORDER: see proxy.py. Returns once it is in force.
 link() {
-    local done
-    done=$(events "$1" '.event == "done"' | wc -l)
+    local obeyed
+    obeyed=$(events "$1" '.event == "done"' | wc -l)
     feed "$1" "$2"
-    await_event "$1" '.event == "done"' $((done + 1))
+    await_event "$1" '.event == "done"' $((obeyed + 1))
 }
 
 ### The manual

@@ -8,6 +8,7 @@
 
 #include <climits>
 
+#include "warren/io/progress.h"
 #include "warren/io/signals.h"
 #include "warren/io/text.h"
 #include "warren/io/tool.h"
@@ -102,6 +103,7 @@ bool Output::congested() const {
 }
 
 void Output::write_what_fits() {
+    if (own_terminal_ && sent_ < buffer_.size()) Progress::erase();
     while (sent_ < buffer_.size() && (is_file_ || becomes_writable(descriptor_, 0))) {
         std::string_view bytes = std::string_view(buffer_).substr(sent_);
         if (!is_file_) bytes = whole_lines_for_a_pipe(bytes);

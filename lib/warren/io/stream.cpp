@@ -112,7 +112,14 @@ struct Stream::State : std::enable_shared_from_this<State> {
             return;
         }
         if (error) return report(error);
-        if (const auto current = handlers) current->on_data({incoming.data(), count});
+        try {
+            if (const auto current = handlers) current->on_data({incoming.data(), count});
+        } catch (...) {
+            // Whoever catches it may run the loop again, to leave in order.
+            reading = false;
+            read();
+            throw;
+        }
         if (count == incoming.size() && count < largest_read) {
             incoming = std::vector<char>(std::min(count * 8, largest_read));
         } else if (count < incoming.size() / 64 && incoming.size() > smallest_read) {

@@ -11,6 +11,7 @@
 #include <cstring>
 
 #include "warren/io/file.h"
+#include "warren/io/progress.h"
 #include "warren/io/signals.h"
 #include "warren/io/text.h"
 
@@ -75,6 +76,7 @@ std::string_view version() {
 }
 
 void warn(std::string_view message) {
+    Progress::erase();
     const std::string line = fmt::format("{}: {}\n", current_tool, visible(message));
     [[maybe_unused]] const auto nowhere_to_report = ::write(STDERR_FILENO, line.data(), line.size());
 }

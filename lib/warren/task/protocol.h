@@ -1,0 +1,93 @@
+// Tasks, statuses and results as broker-submit and broker-worker exchange them; see warren-tasks(7).
+// Protobuf stays behind this header.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "warren/io/clock.h"
+
+namespace warren::task {
+
+enum class Verdict {
+    ok = 0,
+    error = 1,
+    proto_error = 100,
+    worker_error = 200,
+    unknown_worker = 201,
+    incompatible_package = 202,
+    package_error = 300,
+    package_not_found = 301,
+    package_build_error = 302,
+    execution_error = 400,
+    execution_timeout = 401,
+};
+
+/// "OK", "EXECUTION_ERROR". A number that we do not know reads "ERROR".
+std::string name_of(Verdict verdict);
+std::optional<Verdict> verdict_named(std::string_view name);
+
+/// Goes out with a task and comes back with its result, unless the worker is not Warren's.
+struct Ticket {
+    std::string run;
+    std::uint32_t round = 0;
+    std::uint32_t earlier_attempts = 0;
+    /// JSON text, or empty.
+    std::string meta;
+};
+
+/// An empty name means "send none".
+struct ReplyQueues {
+    std::string status;
+    std::string result;
+    std::string error;
+};
+
+struct Task {
+    std::string id;
+    std::string queue;
+    std::string worker;
+    std::string package;
+    std::string data;
+    std::optional<io::Duration> timeout;
+    ReplyQueues reply;
+    Ticket ticket;
+};
+
+struct Status {
+    std::string id;
+    std::int32_t code = 0;
+    std::string reason;
+    std::string data;
+};
+
+struct Result {
+    /// A `line` has lost its newline, which --raw puts back.
+    enum class Shape { bytes, line };
+
+    Verdict verdict = Verdict::ok;
+    std::string reason;
+    std::string data;
+    std::string log;
+    std::optional<int> exit;
+    Shape shape = Shape::bytes;
+    std::optional<std::string> revision;
+    std::string id;
+    std::optional<std::uint32_t> attempt;
+    std::optional<std::string> host;
+    std::optional<std::uint32_t> ms;
+    Ticket ticket;
+};
+
+std::string encode(const Task& task);
+std::string encode(const Status& status);
+std::string encode(const Result& result);
+
+// Each gives null for a body that is something else.
+std::optional<Task> decode_task(std::string_view body);
+std::optional<Status> decode_status(std::string_view body);
+std::optional<Result> decode_result(std::string_view body);
+
+}  // namespace warren::task

@@ -1,0 +1,24 @@
+// The queues of the task protocol, as both of its ends need them.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "warren/amqp/publisher.h"
+
+namespace warren::task {
+
+/// Leaves room for the names that are built on a queue's or a client's.
+inline constexpr std::size_t max_queue_name = 200;
+
+/// Throws BadValue.
+void check_queue_name(std::string_view name);
+
+/// Each of Warren's workers consumes from this empty queue. That counts it also while it is too busy
+/// to consume from the work queue.
+amqp::QueueSpec roll_call_queue(const std::string& work_queue);
+
+/// A persistent message about the task `id`, which comes back if `queue` is missing.
+amqp::Outgoing letter(const std::string& queue, const std::string& id, std::string body);
+
+}  // namespace warren::task
