@@ -1,6 +1,7 @@
 #include "warren/amqp/channel.h"
 
 #include <array>
+#include <utility>
 
 #include "warren/amqp/channel_state.h"
 

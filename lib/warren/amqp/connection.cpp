@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "warren/amqp/link.h"
 #include "warren/io/tool.h"

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cstdio>
+#include <utility>
 
 #include "warren/amqp/channel_state.h"
 #include "warren/io/text.h"

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <utility>
 
 #include "warren/io/text.h"
 #include "warren/io/tool.h"
@@ -47,7 +48,8 @@ void Publisher::send_waiting() {
                 send_waiting();
             });
         }
-        const Outgoing& message = in_flight_.emplace_hint(in_flight_.end(), ++serial_, std::move(waiting_.front()))->second.message;
+        const Outgoing& message =
+            in_flight_.emplace_hint(in_flight_.end(), ++serial_, std::move(waiting_.front()))->second.message;
         waiting_.pop_front();
         channel_.publish(message.route, message.properties, message.body,
                          [this, serial = serial_](Confirm confirm) { on_confirm(serial, confirm); });
@@ -58,8 +60,9 @@ void Publisher::on_confirm(std::uint64_t serial, Confirm confirm) {
     Entry entry = std::move(in_flight_.extract(serial).mapped());
     if (confirm == Confirm::refused) {
         if (!std::exchange(warned_of_refusal_, true)) {
-            io::warn(fmt::format("the broker refuses messages for {} (is the queue full, or its node down?); trying again",
-                                 io::quote(entry.message.route.key)));
+            io::warn(fmt::format(
+                "the broker refuses messages for {} (is the queue full, or its node down?); trying again",
+                io::quote(entry.message.route.key)));
         }
         waiting_.push_back(std::move(entry));
         if (!retry_.armed()) retry_.start(backoff_.next(), [this] { send_waiting(); });

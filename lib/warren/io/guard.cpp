@@ -7,6 +7,7 @@
 
 #include <array>
 #include <thread>
+#include <utility>
 
 #include "warren/algo/invariant.h"
 #include "warren/io/guard_process.h"

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include <climits>
+#include <utility>
 
 #include "warren/io/progress.h"
 #include "warren/io/signals.h"

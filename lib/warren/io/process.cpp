@@ -23,6 +23,8 @@ namespace {
 // Above every number that a command is given, so that placing one never overwrites another.
 constexpr int first_spare_descriptor = 32;
 
+std::optional<rlimit> inherited_descriptor_limit;
+
 std::vector<char*> pointers_to(const std::vector<std::string>& strings) {
     std::vector<char*> pointers;
     pointers.reserve(strings.size() + 1);
@@ -69,6 +71,7 @@ bool prepare(Child& child) {
     for (std::size_t index = 0; index < child.spares.size(); ++index) {
         if (dup2(child.spares[index], launch.descriptors[index].theirs) < 0) return false;
     }
+    if (inherited_descriptor_limit) setrlimit(RLIMIT_NOFILE, &*inherited_descriptor_limit);
     for (const Launch::Limit& limit : launch.limits) {
         rlimit now{};
         getrlimit(limit.resource, &now);
@@ -119,6 +122,14 @@ Spawned spawn(const Launch& launch, const Inheritance& inheritance) {
     if (pid < 0) return {.error = errno};
     if (child.error != 0) waitpid(pid, nullptr, 0);
     return {pid, child.error};
+}
+
+void raise_descriptor_limit() {
+    rlimit limit{};
+    if (inherited_descriptor_limit || getrlimit(RLIMIT_NOFILE, &limit) < 0) return;
+    inherited_descriptor_limit = limit;
+    limit.rlim_cur = limit.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &limit);
 }
 
 std::vector<pid_t> descendants_of(pid_t root, const std::vector<pid_t>& spared) {

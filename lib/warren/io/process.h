@@ -23,6 +23,10 @@ struct Spawned {
 
 Spawned spawn(const Launch& launch, const Inheritance& inheritance);
 
+/// Lets us open as many descriptors as the system allows. Call it before making a Guard; commands
+/// still get the limit that we were started with.
+void raise_descriptor_limit();
+
 /// The live processes below `root`, parents first, leaving out the trees of `spared`.
 std::vector<pid_t> descendants_of(pid_t root, const std::vector<pid_t>& spared = {});
 

@@ -175,7 +175,7 @@ void Splitter::end() {
 
 void Splitter::refuse(std::string cause) {
     if (std::exchange(refused_, true)) return;
-    record_ = std::string();
+    std::string().swap(record_);
     ready_.push_back({Piece::Kind::error, record_line_, std::move(cause)});
 }
 

@@ -18,7 +18,7 @@ constexpr std::uint64_t longest_timeout_ns = std::uint64_t{1} << 60U;
 template <typename Message>
 bool parse(Message& message, std::string_view body) {
     // Protobuf would write its own complaint to standard error.
-    [[maybe_unused]] static const auto* const silenced = google::protobuf::SetLogHandler(nullptr);
+    [[maybe_unused]] static const auto silenced = google::protobuf::SetLogHandler(nullptr);
     return message.ParseFromArray(body.data(), static_cast<int>(body.size()));
 }
 

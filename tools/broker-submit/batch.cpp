@@ -1,0 +1,84 @@
+#include "batch.h"
+
+#include "warren/algo/invariant.h"
+
+namespace warren::submit {
+
+TaskNumber Batch::add(const std::string& id) {
+    const bool is_new = ids_.insert(id);
+    WARREN_ASSERT(is_new);
+    const TaskNumber task{++added_};
+    open_.emplace_hint(open_.end(), task, Open{id});
+    numbers_.emplace(id, task);
+    return task;
+}
+
+Batch::Judgement Batch::judge(const task::Result& result) {
+    // Another program's worker returns no ticket, which leaves only the id to go by.
+    const bool has_ticket = !result.ticket.run.empty();
+    if (has_ticket && result.ticket.run != run_) return {Judgement::Kind::stranger};
+    const auto number = numbers_.find(result.id);
+    if (number == numbers_.end()) {
+        return {has_ticket || knows(result.id) ? Judgement::Kind::obsolete : Judgement::Kind::stranger};
+    }
+    const TaskNumber task = number->second;
+    Open& open = open_.at(task);
+    if (open.stage == Stage::finished) return {Judgement::Kind::repeat, task};
+
+    if (result.verdict != task::Verdict::ok) {
+        const bool retrying = open.stage == Stage::retrying;
+        if (has_ticket ? result.ticket.round < open.round : retrying) {
+            return {retrying ? Judgement::Kind::repeat : Judgement::Kind::obsolete, task};
+        }
+        // A round later than ours is from before a crash.
+        if (const std::uint32_t failed = has_ticket ? result.ticket.round : open.round; failed < retries_) {
+            open.stage = Stage::retrying;
+            open.round = failed + 1;
+            return {Judgement::Kind::retry, task, open.round};
+        }
+    }
+    finish(task);
+    return {Judgement::Kind::final, task};
+}
+
+bool Batch::resubmitted(TaskNumber task, std::uint32_t round) {
+    const auto found = open_.find(task);
+    if (found == open_.end() || found->second.stage != Stage::retrying || found->second.round != round)
+        return false;
+    found->second.stage = Stage::submitted;
+    return true;
+}
+
+bool Batch::finish(TaskNumber task) {
+    const auto found = open_.find(task);
+    if (found == open_.end() || found->second.stage == Stage::finished) return false;
+    found->second.stage = Stage::finished;
+    if (order_ == Order::as_finished) finished_.push_back(task);
+    return true;
+}
+
+std::optional<TaskNumber> Batch::take_due() {
+    if (order_ == Order::as_given) {
+        const auto next = open_.upper_bound(last_due_);
+        if (next == open_.end() || next->second.stage != Stage::finished) return std::nullopt;
+        return last_due_ = next->first;
+    }
+    if (finished_.empty()) return std::nullopt;
+    const TaskNumber task = finished_.front();
+    finished_.pop_front();
+    return task;
+}
+
+void Batch::close(TaskNumber task) {
+    numbers_.erase(open_.at(task).id);
+    open_.erase(task);
+}
+
+std::vector<std::string> Batch::open_ids(std::size_t most) const {
+    std::vector<std::string> ids;
+    for (auto each = open_.begin(); each != open_.end() && ids.size() < most; ++each)
+        ids.push_back(each->second.id);
+    return ids;
+}
+
+}  // namespace warren::submit

@@ -1,0 +1,16 @@
+// How many tasks wait in a queue, and how many workers serve it.
+#pragma once
+
+#include "warren/amqp/connection.h"
+
+namespace warren::submit {
+
+struct Census {
+    std::uint32_t waiting = 0;
+    std::uint32_t workers = 0;
+};
+
+/// A missing queue counts as an empty one, and is not made.
+void take_census(amqp::Connection& connection, const std::string& queue, std::function<void(Census)> done);
+
+}  // namespace warren::submit

@@ -1,0 +1,157 @@
+#include "journal.h"
+
+#include <fmt/core.h>
+#include <openssl/sha.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <array>
+#include <charconv>
+#include <utility>
+
+#include "warren/io/record.h"
+#include "warren/io/text.h"
+
+namespace warren::submit {
+namespace {
+
+constexpr std::int64_t journal_version = 1;
+constexpr std::string_view header_start = R"({"warren_journal":)";
+// Tasks are confirmed nearly in order, so a number further ahead than this is damage.
+constexpr std::uint64_t longest_leap = 10'000'000;
+
+std::uint64_t number_in(std::string_view digits, int base) {
+    std::uint64_t number = 0;
+    const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), number, base);
+    if (error != std::errc() || end != digits.data() + digits.size()) throw io::BadValue("not a number");
+    return number;
+}
+
+}  // namespace
+
+Journal::Digest Journal::digest_of(const task::Task& task) {
+    std::string fields = std::to_string(task.timeout.value_or(io::Duration()).count());
+    for (const std::string* field :
+         {&task.id, &task.queue, &task.worker, &task.package, &task.ticket.meta, &task.data}) {
+        fields += fmt::format(" {}:", field->size()) + *field;
+    }
+    std::array<unsigned char, SHA256_DIGEST_LENGTH> hash{};
+    SHA256(reinterpret_cast<const unsigned char*>(fields.data()), fields.size(), hash.data());
+    std::uint64_t start = 0;
+    for (std::size_t index = 0; index < sizeof start; ++index) start = start << 8U | hash.at(index);
+    return Digest{start};
+}
+
+Journal::Journal(io::Loop& loop, const std::string& path, Identity identity)
+    : file_(loop, path), identity_(std::move(identity)) {
+    lock();
+    std::size_t lines = 0;
+    const std::string torn = file_.read_lines([&](std::string_view line) {
+        try {
+            ++lines == 1 ? read_header(line) : read_entry(line);
+        } catch (const io::BadValue&) {
+            refuse(fmt::format("line {} is damaged", lines));
+        }
+    });
+    if (lines == 0 && !header_start.starts_with(torn.substr(0, header_start.size())))
+        refuse("it is not a journal");
+    file_.cut_tail(torn.size());
+    if (lines > 0) return;
+    file_.append(io::Object()
+                     .add("warren_journal", journal_version)
+                     .add("run", identity_.run)
+                     .add("client", identity_.client)
+                     .text());
+    file_.sync();
+}
+
+void Journal::lock() {
+    struct stat status {};
+    const bool locked = flock(file_.descriptor(), LOCK_EX | LOCK_NB) == 0;
+    fstat(file_.descriptor(), &status);
+    if (!S_ISREG(status.st_mode)) refuse("it is not a regular file");
+    // Without a link it was retired between our opening and our lock.
+    if (!locked || status.st_nlink == 0) {
+        throw io::Failure(io::ExitCode::try_again,
+                          fmt::format("the journal {} is in use by another run", file_.path()));
+    }
+}
+
+void Journal::read_header(std::string_view line) {
+    if (!line.starts_with(header_start)) refuse("it is not a journal");
+    const io::Record header = io::Record::from_json(line);
+    if (header.integer("warren_journal") != journal_version) refuse("a later release of Warren wrote it");
+    if (const std::string client = header.required_text("client"); client != identity_.client) {
+        refuse(client.empty() ? "its batch was started without --client"
+                              : "its batch was started with --client " + io::quote(client));
+    }
+    identity_.run = header.required_text("run");
+}
+
+void Journal::read_entry(std::string_view line) {
+    const std::vector<std::string_view> words = io::split(io::trim(line), ' ');
+    const std::uint64_t number = number_in(words.size() > 1 ? words[1] : "", 10);
+    if (words[0] == "end") {
+        total_ = number;
+        return;
+    }
+    if (number == 0 || number > earlier_.size() + longest_leap) throw io::BadValue("no such task");
+    if (number > earlier_.size()) earlier_.resize(number);
+    Earlier& task = earlier_[number - 1];
+    if (words[0] == "sent" && words.size() == 3) {
+        task = {Digest{number_in(words[2], 16)}, Stage::sent};
+    } else if ((words[0] == "ok" || words[0] == "failed") && task.stage != Stage::unsent) {
+        task.stage = words[0] == "ok" ? Stage::succeeded : Stage::failed;
+    } else {
+        throw io::BadValue("no such entry");
+    }
+}
+
+Journal::Stage Journal::check(TaskNumber task, Digest digest) const {
+    const auto number = static_cast<std::uint64_t>(task);
+    if (total_ && number > *total_) refuse_input(fmt::format("that had only {} tasks", *total_));
+    if (number > earlier_.size()) return Stage::unsent;
+    const Earlier& earlier = earlier_[number - 1];
+    if (earlier.stage != Stage::unsent && earlier.digest != digest)
+        refuse_input(fmt::format("task {} differs", number));
+    return earlier.stage;
+}
+
+void Journal::note_end(std::uint64_t tasks) {
+    if (tasks < total_.value_or(earlier_.size()))
+        refuse_input(fmt::format("this ends after {} tasks", tasks));
+    if (!std::exchange(total_, tasks)) file_.append(fmt::format("end {}", tasks));
+}
+
+void Journal::note_sent(TaskNumber task, Digest digest) {
+    file_.append(
+        fmt::format("sent {} {:016x}", static_cast<std::uint64_t>(task), static_cast<std::uint64_t>(digest)));
+}
+
+void Journal::note_reported(TaskNumber task, task::Verdict verdict, io::Callback when_safe) {
+    file_.append(fmt::format("{} {}", verdict == task::Verdict::ok ? "ok" : "failed",
+                             static_cast<std::uint64_t>(task)));
+    file_.when_synced(std::move(when_safe));
+}
+
+void Journal::retire() {
+    // Emptied first: the name may be a link, or in a folder that we may not change.
+    if (ftruncate(file_.descriptor(), 0) < 0)
+        io::throw_errno(io::ExitCode::write_failed, "cannot retire " + file_.path());
+    io::sync_file(file_.descriptor(), file_.path());
+    unlink(file_.path().c_str());
+}
+
+void Journal::refuse(std::string_view why) const {
+    throw io::Failure(io::ExitCode::bad_input,
+                      fmt::format("cannot use the journal {}: {}", file_.path(), why));
+}
+
+void Journal::refuse_input(std::string_view difference) const {
+    refuse(fmt::format(
+        "it belongs to an unfinished batch with other input ({}); finish that batch, or remove the journal",
+        difference));
+}
+
+}  // namespace warren::submit

@@ -1,0 +1,62 @@
+// Writes results in the form that was asked for, and says when each is safely written.
+#pragma once
+
+#include <deque>
+
+#include "result_file.h"
+#include "shelf.h"
+#include "warren/io/flags.h"
+#include "warren/io/output.h"
+
+namespace warren::submit {
+
+struct ReportOptions {
+    void add_flags(io::Flags& flags);
+    void check() const;
+
+    bool raw = false;
+    std::optional<std::string> file;
+    io::Style style = io::Style::json;
+};
+
+class Reporter {
+public:
+    /// Whether the broker may have given it to an earlier run.
+    enum class Delivery { first, again };
+    /// Whether results that were reported in this run are recognised here, or by the caller.
+    enum class Repeats { impossible, possible };
+    /// `is_new` is false for a result that was written before.
+    using Written = std::function<void(bool is_new)>;
+
+    Reporter(io::Loop& loop, const ReportOptions& options, Repeats repeats);
+
+    Shelved shelve(task::Result result) { return shelf_.put(std::move(result)); }
+    /// In the order of the calls. `written` never comes from inside this one.
+    void report(Shelved result, Delivery delivery, Written written);
+    void report(const task::Status& status);
+
+    /// For events besides results. Null with --raw, where standard output is the tasks' own.
+    io::Output* events() { return log_ ? nullptr : &output_; }
+    void finish();
+
+private:
+    struct Due {
+        Shelved shelved;
+        Delivery delivery;
+        Written written;
+    };
+
+    void write_due();
+    void write(Due due);
+    void write_raw(const task::Result& result);
+
+    io::Output output_;
+    std::optional<io::Output> log_;
+    std::optional<ResultFile> file_;
+    std::optional<Fingerprints> reported_;
+    Shelf shelf_;
+    std::deque<Due> due_;
+    bool awaits_reader_ = false;
+};
+
+}  // namespace warren::submit

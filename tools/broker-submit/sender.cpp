@@ -1,0 +1,93 @@
+#include "sender.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "census.h"
+#include "warren/io/text.h"
+#include "warren/io/tool.h"
+#include "warren/task/queues.h"
+
+namespace warren::submit {
+namespace {
+
+constexpr std::size_t most_unconfirmed_tasks = 1000;
+constexpr std::size_t most_unconfirmed_task_bytes = std::size_t{8} << 20U;
+// A worker that is started together with us gets this long to show up.
+constexpr io::Duration pause_before_census = std::chrono::milliseconds(500);
+
+}  // namespace
+
+void Sender::open() {
+    is_open_ = true;
+    publisher_.open();
+    for (auto& [name, queue] : queues_) {
+        if (queue.state != Queue::State::ready) declare(name, queue);
+    }
+}
+
+void Sender::send(const task::Task& task, Done done) {
+    amqp::Outgoing message = task::letter(task.queue, task.id, task::encode(task));
+    message.properties.reply_to = task.reply.error;
+    route({std::move(message), std::move(done)});
+}
+
+bool Sender::is_full() const {
+    return parked_ > 0 || publisher_.messages() >= most_unconfirmed_tasks ||
+           publisher_.bytes() >= most_unconfirmed_task_bytes;
+}
+
+void Sender::route(Parcel parcel) {
+    auto& [name, queue] = *queues_.try_emplace(parcel.message.route.key).first;
+    if (queue.state != Queue::State::ready) {
+        queue.parcels.push_back(std::move(parcel));
+        ++parked_;
+        if (queue.state == Queue::State::unknown && is_open_) declare(name, queue);
+        return;
+    }
+    publisher_.publish(std::move(parcel.message), [this, &state = queue.state, done = std::move(parcel.done)](
+                                                      amqp::Publisher::Fate fate, amqp::Outgoing& message) {
+        if (fate == amqp::Publisher::Fate::confirmed) return done(std::nullopt);
+        if (fate == amqp::Publisher::Fate::too_large) {
+            return done(fmt::format(
+                "the task is larger than the broker's limit: {} bytes, and max_message_size is {}",
+                message.body.size(), publisher_.size_limit()));
+        }
+        // Someone has deleted the queue.
+        if (state == Queue::State::ready) state = Queue::State::unknown;
+        route({std::move(message), done});
+    });
+}
+
+void Sender::declare(const std::string& name, Queue& queue) {
+    queue.state = Queue::State::declaring;
+    connection_.ensure_queue({.name = name, .type = type_}, [this, &queue](const amqp::QueueInfo& found) {
+        queue.state = Queue::State::ready;
+        if (found.consumers > 0) queue.needs_census = false;
+        if (queue.needs_census) census_.start(pause_before_census, [this] { check_for_workers([] {}); });
+        parked_ -= queue.parcels.size();
+        for (Parcel& parcel : std::exchange(queue.parcels, {})) route(std::move(parcel));
+    });
+}
+
+void Sender::check_for_workers(const io::Callback& done) {
+    census_.cancel();
+    const auto unchecked = std::find_if(queues_.begin(), queues_.end(),
+                                        [](const auto& each) { return each.second.needs_census; });
+    if (unchecked == queues_.end()) return done();
+    take_census(connection_, unchecked->first, [this, unchecked, done](Census census) {
+        if (std::exchange(unchecked->second.needs_census, false) && census.workers == 0) {
+            io::warn(fmt::format("the queue {} has no worker; its tasks wait until one starts",
+                                 io::quote(unchecked->first)));
+        }
+        check_for_workers(done);
+    });
+}
+
+void Sender::note_served(const std::string& queue) {
+    if (const auto found = queues_.find(queue); found != queues_.end()) found->second.needs_census = false;
+}
+
+}  // namespace warren::submit

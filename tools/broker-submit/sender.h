@@ -1,0 +1,55 @@
+// Gets tasks into their work queues: makes a queue at its first use, and warns if it has no worker.
+#pragma once
+
+#include <map>
+
+#include "warren/amqp/publisher.h"
+#include "warren/task/protocol.h"
+
+namespace warren::submit {
+
+class Sender {
+public:
+    /// With the reason, if the broker can never take the task.
+    using Done = std::function<void(const std::optional<std::string>& refusal)>;
+
+    Sender(io::Loop& loop, amqp::Connection& connection, amqp::QueueType type)
+        : connection_(connection), type_(type), publisher_(loop, connection), census_(loop) {}
+
+    /// Nothing leaves before this, nor between a lost connection and the next call.
+    void open();
+    void close() { is_open_ = false; }
+
+    void send(const task::Task& task, Done done);
+    [[nodiscard]] bool is_full() const;
+
+    /// Checks the queues that are not checked yet, without the usual pause for a worker to start.
+    void check_for_workers(const io::Callback& done);
+    /// A result has come for a task of this queue, so it has had a worker.
+    void note_served(const std::string& queue);
+
+private:
+    struct Parcel {
+        amqp::Outgoing message;
+        Done done;
+    };
+    struct Queue {
+        enum class State { unknown, declaring, ready };
+        State state = State::unknown;
+        bool needs_census = true;
+        std::vector<Parcel> parcels;
+    };
+
+    void route(Parcel parcel);
+    void declare(const std::string& name, Queue& queue);
+
+    amqp::Connection& connection_;
+    amqp::QueueType type_;
+    amqp::Publisher publisher_;
+    io::Timer census_;
+    std::map<std::string, Queue> queues_;
+    std::size_t parked_ = 0;
+    bool is_open_ = false;
+};
+
+}  // namespace warren::submit

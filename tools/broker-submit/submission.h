@@ -1,0 +1,105 @@
+// One run of a batch: reads tasks, sends them, and reports each one's result.
+//
+// A result stays on the broker until it is written and, with a journal, noted there. So whenever we
+// die, every task is either reported or can still be.
+#pragma once
+
+#include "batch.h"
+#include "journal.h"
+#include "mailbox.h"
+#include "reporter.h"
+#include "sender.h"
+#include "warren/io/input.h"
+#include "warren/io/progress.h"
+
+namespace warren::submit {
+
+struct SubmitOptions {
+    amqp::BrokerOptions broker;
+    io::InputOptions input;
+    ReportOptions report;
+    task::Task defaults;
+    Order order = Order::as_finished;
+    std::uint32_t retries = 0;
+    /// The most tasks that are submitted and not yet reported.
+    std::size_t window = 10'000;
+    std::optional<io::Duration> wait;
+    std::optional<std::string> journal;
+    std::string client;
+    bool statuses = false;
+    bool detach = false;
+};
+
+class Submission {
+public:
+    explicit Submission(const SubmitOptions& options);
+
+    int run();
+
+private:
+    /// `checking` compares the input with an unfinished journal, before anything is sent or read.
+    enum class Phase { checking, offline, running, ending };
+
+    struct Entry {
+        /// Its data is kept only while it may have to be sent again.
+        task::Task task;
+        Journal::Digest digest{};
+        bool is_sent = false;
+        std::vector<Receipt> receipts;
+        std::optional<Shelved> result;
+        std::unique_ptr<io::Timer> backoff;
+    };
+
+    void on_record(const io::Record& record);
+    void on_input_end();
+    void end_checking();
+    void on_open();
+    void on_results_lost();
+    void open_mailbox();
+    void go();
+
+    void send(TaskNumber number, Entry& entry);
+    void on_sent(TaskNumber number, std::uint32_t round, const std::optional<std::string>& refusal);
+    void note_sent(TaskNumber number, Entry& entry);
+    void forget_data(Entry& entry);
+    void on_letter(Letter letter);
+    void retry(TaskNumber number, std::uint32_t round, const task::Result& failure);
+    void keep(Letter letter);
+    void conclude(Entry& entry, task::Result result);
+    void report_due();
+    void on_reported(TaskNumber number, task::Verdict verdict);
+    void close(TaskNumber number);
+
+    void step();
+    [[nodiscard]] bool has_room() const;
+    void show_progress();
+    void wind_up();
+    [[nodiscard]] std::string outstanding() const;
+
+    const SubmitOptions& options_;
+    io::Loop loop_;
+    Reporter reporter_;
+    io::Input input_;
+    amqp::Connection connection_;
+    std::optional<Journal> journal_;
+    std::string run_;
+    Batch batch_;
+    Mailbox mailbox_;
+    Sender sender_;
+    std::map<TaskNumber, Entry> entries_;
+    /// Of the entries' data and meta.
+    std::size_t kept_bytes_ = 0;
+    Phase phase_ = Phase::offline;
+    bool input_ended_ = false;
+    /// Whether results may be on their way to the mailbox.
+    bool has_sent_ = false;
+    bool has_started_ = false;
+    bool is_complete_ = false;
+    std::uint64_t failed_ = 0;
+    io::Deferred step_;
+    io::Timer deadline_;
+    io::Timer redraw_;
+    io::Progress progress_{"tasks"};
+};
+
+}  // namespace warren::submit

@@ -1,0 +1,1 @@
+warren_tool(broker-worker Warren::task)

@@ -1,0 +1,39 @@
+// Counts how often a task was started by a worker that then died, so that one which kills its workers
+// is given up, and those that only ran or waited beside it are not.
+//
+// The broker says only "redelivered", also of tasks that never started. So a first attempt costs
+// nothing, each later one is written on the task before it starts, and the last runs alone.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+namespace warren::worker {
+
+enum class Company { any, alone };
+
+/// What is written on a task: its attempts so far, and how the latest one ran.
+struct Attempts {
+    std::uint32_t started = 0;
+    Company company = Company::any;
+
+    bool operator==(const Attempts&) const = default;
+};
+
+/// The attempts that a delivery has behind it.
+constexpr Attempts attempts_before(std::optional<Attempts> written, bool redelivered) {
+    return written.value_or(Attempts{.started = redelivered ? 1U : 0U});
+}
+
+/// Null if the task is to be given up.
+constexpr std::optional<Attempts> next_attempt(Attempts before, std::uint32_t max_attempts) {
+    if (before.started >= max_attempts && before.company == Company::alone) return std::nullopt;
+    const std::uint32_t number = before.started + 1;
+    return Attempts{number, number > 1 && number >= max_attempts ? Company::alone : Company::any};
+}
+
+constexpr bool must_be_written_first(Attempts attempt) {
+    return attempt.started > 1;
+}
+
+}  // namespace warren::worker

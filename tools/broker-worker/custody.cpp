@@ -1,0 +1,145 @@
+#include "custody.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "warren/io/text.h"
+
+namespace warren::worker {
+namespace {
+
+// These stay on queued tasks, so later releases must read them.
+constexpr const char* attempts_header = "warren-attempts";
+constexpr const char* alone_header = "warren-alone";
+constexpr const char* job_header = "warren-job";
+
+// An expiring queue drops what it holds, so this is far longer than dead-lettering can take.
+constexpr std::int64_t holding_queue_unused_ms = std::int64_t{24} * 3600 * 1000;
+constexpr int checks_per_renewal = 4;
+
+std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
+    const auto started = amqp::field<std::int64_t>(headers, attempts_header);
+    if (!started || *started <= 0) return std::nullopt;
+    return Attempts{static_cast<std::uint32_t>(std::min<std::int64_t>(*started, INT32_MAX)),
+                    amqp::field<bool>(headers, alone_header).value_or(false) ? Company::alone : Company::any};
+}
+
+}  // namespace
+
+Custody::Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Duration renew,
+                 io::Callback on_change)
+    : connection_(connection),
+      publisher_(publisher),
+      renew_(renew),
+      on_change_(std::move(on_change)),
+      renewal_(loop) {}
+
+void Custody::open(amqp::Channel channel) {
+    channel_ = std::move(channel);
+}
+
+void Custody::clear() {
+    held_.clear();
+    // The broker may think that our old consumer lives, and would share the copies with it.
+    holding_queues_.clear();
+}
+
+void Custody::close() {
+    if (!held_.empty()) return;
+    for (const auto& [work_queue, name] : holding_queues_) channel_.delete_queue(name);
+}
+
+JobId Custody::take(const std::string& queue, amqp::Delivery delivery) {
+    const Attempts before =
+        attempts_before(attempts_written_on(delivery.properties.headers), delivery.redelivered);
+    const JobId job{++last_job_};
+    held_.emplace_hint(held_.end(), job, Held{queue, std::move(delivery), before, io::Clock::now()});
+    if (!renewal_.armed()) renewal_.start(renew_ / checks_per_renewal, [this] { renew_old(); });
+    return job;
+}
+
+void Custody::write_down(JobId job, Attempts attempts, io::Callback done) {
+    Held& held = held_.at(job);
+    held.attempts = attempts;
+    held.on_written = std::move(done);
+    send_copy(job, held);
+}
+
+void Custody::release(JobId job) {
+    if (const auto released = held_.extract(job)) channel_.ack(released.mapped().delivery.tag);
+}
+
+void Custody::hand_back(JobId job, Attempts attempts) {
+    Held& held = held_.at(job);
+    held.attempts = attempts;
+    held.on_written = nullptr;
+    publisher_.publish(copy_of(held, held.queue),
+                       [this, job](amqp::Publisher::Fate fate, const amqp::Outgoing& copy) {
+                           if (fate != amqp::Publisher::Fate::confirmed)
+                               return connection_.restart("cannot hand a task back to " + copy.route.key);
+                           release(job);
+                           on_change_();
+                       });
+}
+
+amqp::Outgoing Custody::copy_of(const Held& held, const std::string& queue) {
+    amqp::Outgoing copy{amqp::Route::to_queue(queue), held.delivery.properties, held.delivery.body};
+    copy.properties.persistence = amqp::Persistence::persistent;
+    copy.properties.expiration.clear();
+    amqp::Table& headers = copy.properties.headers;
+    std::erase_if(headers, [](const auto& header) {
+        return header.first.starts_with("x-") || header.first == job_header;
+    });
+    headers[attempts_header] = std::int64_t{held.attempts.started};
+    headers[alone_header] = held.attempts.company == Company::alone;
+    return copy;
+}
+
+const std::string& Custody::holding_queue(const std::string& work_queue) {
+    std::string& name = holding_queues_[work_queue];
+    if (!name.empty()) return name;
+    name = "warren.hold." + io::random_hex(12);
+    // Only a quorum queue waits for a confirm when it dead-letters.
+    channel_.declare_queue({.name = name,
+                            .type = amqp::QueueType::quorum,
+                            .arguments = {{"x-delivery-limit", std::int64_t{0}},
+                                          {"x-dead-letter-exchange", std::string()},
+                                          {"x-dead-letter-routing-key", work_queue},
+                                          {"x-dead-letter-strategy", std::string("at-least-once")},
+                                          {"x-overflow", std::string("reject-publish")},
+                                          {"x-expires", holding_queue_unused_ms}}});
+    channel_.consume({.queue = name, .on_delivery = [this](const amqp::Delivery& copy) { on_copy(copy); }});
+    return name;
+}
+
+void Custody::send_copy(JobId job, Held& held) {
+    amqp::Outgoing copy = copy_of(held, holding_queue(held.queue));
+    copy.properties.headers[job_header] = static_cast<std::int64_t>(job);
+    ++held.copies_sent;
+    channel_.publish(copy.route, copy.properties, copy.body, [this](amqp::Confirm confirm) {
+        if (confirm != amqp::Confirm::accepted) connection_.restart("it refused to hold a task");
+    });
+}
+
+// A quorum queue delivers only what it has stored, so the copy is safe by now.
+void Custody::on_copy(const amqp::Delivery& copy) {
+    const auto found =
+        held_.find(JobId{amqp::field<std::int64_t>(copy.properties.headers, job_header).value_or(0)});
+    if (found == held_.end()) return channel_.ack(copy.tag);
+    Held& held = found->second;
+    channel_.ack(std::exchange(held.delivery.tag, copy.tag));
+    held.since = io::Clock::now();
+    if (++held.copies == held.copies_sent && held.on_written) std::exchange(held.on_written, nullptr)();
+    on_change_();
+}
+
+void Custody::renew_old() {
+    const io::Duration period = renew_ / checks_per_renewal;
+    for (auto& [job, held] : held_) {
+        if (held.copies == held.copies_sent && io::Clock::now() - held.since >= renew_ - period)
+            send_copy(job, held);
+    }
+    if (!held_.empty()) renewal_.start(period, [this] { renew_old(); });
+}
+
+}  // namespace warren::worker

@@ -1,0 +1,76 @@
+// The deliveries that this worker answers for, until each is released or handed back.
+//
+// The broker takes back a delivery that is held past its consumer_timeout. So one that grows old is
+// swapped for a copy from a holding queue of our own, again and again. If we die, that queue
+// dead-letters the copy to the work queue. The copy also carries the count of attempts.
+#pragma once
+
+#include <map>
+
+#include "attempts.h"
+#include "warren/amqp/publisher.h"
+
+namespace warren::worker {
+
+enum class JobId : std::int64_t {};
+
+class Custody {
+public:
+    /// `on_change` comes when a delivery from a work queue was swapped, or a hand-back has ended.
+    Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Duration renew,
+            io::Callback on_change);
+
+    /// Each time the connection has opened. Deliveries and their copies must come on `channel`.
+    void open(amqp::Channel channel);
+    /// The connection is lost, and all deliveries with it.
+    void clear();
+    /// Removes the holding queues, unless something may be in them.
+    void close();
+
+    JobId take(const std::string& queue, amqp::Delivery delivery);
+    [[nodiscard]] Attempts attempts(JobId job) const { return held_.at(job).attempts; }
+    /// Whether it no longer counts against its work queue's prefetch.
+    [[nodiscard]] bool is_copy(JobId job) const { return held_.at(job).copies > 0; }
+    [[nodiscard]] bool empty() const { return held_.empty(); }
+    /// How many it has ever taken.
+    [[nodiscard]] std::int64_t taken() const { return last_job_; }
+
+    /// For the copies made from now on.
+    void note(JobId job, Attempts attempts) { held_.at(job).attempts = attempts; }
+    /// Makes a copy now; `done` comes once it is the one that a crash would return.
+    void write_down(JobId job, Attempts attempts, io::Callback done);
+
+    /// The task is done with.
+    void release(JobId job);
+    /// To the end of its queue, as a new message: a requeued one would look like a failed attempt.
+    void hand_back(JobId job, Attempts attempts);
+
+private:
+    struct Held {
+        std::string queue;
+        amqp::Delivery delivery;
+        Attempts attempts;
+        io::Instant since;
+        std::int64_t copies_sent = 0;
+        std::int64_t copies = 0;
+        io::Callback on_written;
+    };
+
+    static amqp::Outgoing copy_of(const Held& held, const std::string& queue);
+    const std::string& holding_queue(const std::string& work_queue);
+    void send_copy(JobId job, Held& held);
+    void on_copy(const amqp::Delivery& copy);
+    void renew_old();
+
+    amqp::Connection& connection_;
+    amqp::Publisher& publisher_;
+    io::Duration renew_;
+    io::Callback on_change_;
+    io::Timer renewal_;
+    amqp::Channel channel_;
+    std::map<std::string, std::string> holding_queues_;
+    std::map<JobId, Held> held_;
+    std::int64_t last_job_ = 0;
+};
+
+}  // namespace warren::worker

@@ -1,0 +1,45 @@
+// How many tasks to fetch ahead for each slot. Short tasks need a supply to hide the broker's round
+// trip; long ones must stay in the queue, where any free worker can take them.
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <cstddef>
+
+namespace warren::worker {
+
+class Pace {
+public:
+    using Duration = std::chrono::nanoseconds;
+
+    static constexpr Duration supply = std::chrono::milliseconds(40);
+    static constexpr std::size_t most_tasks = 1024;
+    static constexpr std::size_t most_bytes = std::size_t{4} << 20U;
+
+    explicit Pace(std::size_t slots) : slots_(slots) {}
+
+    void finished(Duration took, std::size_t bytes) {
+        mean_time_ += (took - mean_time_) / 4;
+        mean_bytes_ = std::max(bytes, mean_bytes_ - mean_bytes_ / 4);
+        const auto by_time = static_cast<std::size_t>(supply / std::max(mean_time_, Duration(1)));
+        const std::size_t by_memory =
+            std::min(most_tasks, most_bytes / std::max<std::size_t>(mean_bytes_, 1)) / slots_;
+        const std::size_t ideal = std::max<std::size_t>(std::min(by_time, by_memory), 1);
+        // A change costs a new subscription, so small ones are not worth it.
+        if (ideal >= depth_ * 2 || ideal * 8 <= depth_ || ideal == 1) depth_ = ideal;
+    }
+
+    /// Tasks had to wait, so those running are not short.
+    void stalled() { *this = Pace(slots_); }
+
+    /// 1 is no task beyond those that run.
+    [[nodiscard]] std::size_t depth() const { return depth_; }
+
+private:
+    std::size_t slots_;
+    Duration mean_time_ = supply;
+    std::size_t mean_bytes_ = 0;
+    std::size_t depth_ = 1;
+};
+
+}  // namespace warren::worker

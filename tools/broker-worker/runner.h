@@ -1,0 +1,36 @@
+// One slot's way of turning a task into a result: a command per task, or a process that stays.
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "warren/task/protocol.h"
+
+namespace warren::worker {
+
+struct Limits {
+    std::optional<io::Duration> timeout;
+    io::Duration kill_after = std::chrono::seconds(5);
+    std::size_t max_output = std::size_t{64} << 20U;
+};
+
+struct Assignment {
+    /// Valid until `on_end`.
+    const task::Task* task = nullptr;
+    std::uint32_t attempt = 0;
+    std::function<void(task::Status)> on_status;
+    /// Comes once, and never from inside `run`. Null if there is no verdict on the task: it was
+    /// aborted, or it killed its guard. The caller fills in the id, attempt, host, time and ticket.
+    std::function<void(std::optional<task::Result>)> on_end;
+};
+
+class Runner {
+public:
+    virtual ~Runner() = default;
+
+    virtual void run(Assignment assignment) = 0;
+    /// Ends the task that runs with TERM, then KILL; a second call sends KILL at once.
+    virtual void abort() = 0;
+};
+
+}  // namespace warren::worker

@@ -1,0 +1,102 @@
+#include "work.h"
+
+#include <sched.h>
+
+#include <algorithm>
+
+#include "command_runner.h"
+#include "persistent_runner.h"
+#include "warren/io/flags.h"
+#include "warren/io/process.h"
+#include "warren/io/signals.h"
+#include "warren/task/queues.h"
+#include "worker.h"
+
+namespace warren::worker {
+namespace {
+
+constexpr std::int64_t most_jobs = 1024;
+
+std::size_t usable_cores() {
+    cpu_set_t cores;
+    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? static_cast<std::size_t>(CPU_COUNT(&cores)) : 1;
+}
+
+struct WorkOptions {
+    WorkerOptions worker;
+    Limits limits;
+    std::size_t jobs = usable_cores();
+    bool persistent = false;
+    io::Style style = io::Style::json;
+    std::vector<std::string> command;
+};
+
+WorkOptions parse_work_options(const io::Arguments& arguments) {
+    WorkOptions options;
+    std::vector<std::string>& queues = options.worker.queues;
+    io::Flags flags(
+        {.usage = "broker-worker -q QUEUE [-q QUEUE...] [flags] -- CMD...",
+         .purpose = "Run CMD for each task, with its data on stdin and in place of an argument {}.",
+         .example = "broker-worker -q sums -j 4 -- sh -c 'read a b; echo $((a+b))'"});
+    flags.add("-q, --queue NAME", "take tasks from this queue", [&](const std::string& name) {
+        task::check_queue_name(name);
+        if (std::find(queues.begin(), queues.end(), name) == queues.end()) queues.push_back(name);
+    });
+    flags.add_number("-j, --jobs N", "tasks at once (default: the cores)", options.jobs, 1, most_jobs);
+    flags.add("--persistent", "keep N processes, which answer each line with a line", options.persistent);
+    flags.add("--timeout D", "end a task that runs longer (default: never)", options.limits.timeout);
+    flags.add_size("--max-output SIZE", "fail a task that writes more (64M)", options.limits.max_output);
+    flags.add_number("--max-attempts N", "give up a task whose worker died this often (3)",
+                     options.worker.max_attempts, 1, 1000);
+    flags.add("--grace D", "after SIGTERM, time for running tasks (60s)", options.worker.grace);
+    flags.add("--drain", "exit when the queues are empty", options.worker.drain);
+    flags.add("--quiet", "print no line per task", options.worker.quiet);
+    flags.add("--kill-after D", "", options.limits.kill_after);
+    flags.add("--renew D", "", options.worker.renew);
+    flags.add_style(options.style);
+    options.worker.broker.add_flags(flags);
+    flags.command(options.command);
+    flags.parse(arguments);
+
+    if (queues.empty()) io::throw_usage("name a queue with -q");
+    if (options.command.empty()) io::throw_usage("give the command to run after --");
+    if (options.worker.renew < std::chrono::milliseconds(10))
+        io::throw_usage("--renew must be at least 10ms");
+    if (options.limits.timeout == io::Duration::zero()) options.limits.timeout.reset();
+    return options;
+}
+
+std::unique_ptr<Runner> make_runner(io::Loop& loop, const WorkOptions& options) {
+    if (options.persistent) return std::make_unique<PersistentRunner>(loop, options.command, options.limits);
+    return std::make_unique<CommandRunner>(loop, options.command, options.limits);
+}
+
+}  // namespace
+
+int work(const io::Arguments& arguments) {
+    const WorkOptions options = parse_work_options(arguments);
+    // Before any process is started.
+    [[maybe_unused]] const auto checked = options.worker.broker.endpoints();
+    io::raise_descriptor_limit();
+
+    io::Loop loop;
+    std::optional<Worker> worker;
+    const io::Signals signals(loop, [&](io::Signal) { worker->leave(); });
+    io::Output output(loop, options.style);
+    std::vector<std::unique_ptr<Runner>> runners(options.jobs);
+    for (auto& runner : runners) runner = make_runner(loop, options);
+    worker.emplace(loop, output, options.worker, std::move(runners));
+    try {
+        loop.run();
+    } catch (const io::Failure& failure) {
+        if (failure.code() != io::ExitCode::closed_pipe && failure.code() != io::ExitCode::write_failed)
+            throw;
+        worker->leave();
+        loop.run();
+        throw;
+    }
+    output.finish();
+    return 0;
+}
+
+}  // namespace warren::worker

@@ -1,0 +1,10 @@
+// broker-worker without a subcommand: serve queues until told to leave.
+#pragma once
+
+#include "warren/io/tool.h"
+
+namespace warren::worker {
+
+int work(const io::Arguments& arguments);
+
+}  // namespace warren::worker
