@@ -4,6 +4,9 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
+#include <algorithm>
+#include <array>
+
 #include "warren/io/file.h"
 #include "warren/io/flags.h"
 
@@ -22,6 +25,30 @@ void expect_loaded(int result, std::string_view flag, const std::string& path) {
 
 int no_passphrase(char*, int, int, void*) {
     return -1;
+}
+
+using SharedKey = std::array<unsigned char, SHA256_DIGEST_LENGTH>;
+constexpr std::string_view key_identity = "warren";
+
+// The key lives in the context's own data, because sessions may outlive every TlsContext.
+int key_slot() {
+    static const int slot = SSL_CTX_get_ex_new_index(
+        0, nullptr, nullptr, nullptr,
+        [](void*, void* key, CRYPTO_EX_DATA*, int, long, void*) { delete static_cast<SharedKey*>(key); });
+    return slot;
+}
+
+unsigned supply_key(SSL* session, const char*, unsigned char* out, unsigned room) {
+    const auto& key = *static_cast<SharedKey*>(SSL_CTX_get_ex_data(SSL_get_SSL_CTX(session), key_slot()));
+    if (room < key.size()) return 0;
+    std::copy(key.begin(), key.end(), out);
+    return std::tuple_size_v<SharedKey>;
+}
+
+unsigned offer_key(SSL* session, const char*, char* identity, unsigned identity_room, unsigned char* out, unsigned room) {
+    if (identity_room <= key_identity.size()) return 0;
+    identity[key_identity.copy(identity, identity_room)] = 0;
+    return supply_key(session, identity, out, room);
 }
 
 }  // namespace
@@ -64,6 +91,26 @@ TlsContext TlsContext::server(const TlsFiles& files) {
     if (!files.cacert.empty()) {
         SSL_CTX_set_verify(context.native(), SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
     }
+    return context;
+}
+
+TlsContext TlsContext::server_with_secret(const std::string& secret) {
+    TlsContext context = server({});
+    auto key = std::make_unique<SharedKey>();
+    SHA256(reinterpret_cast<const unsigned char*>(secret.data()), secret.size(), key->data());
+    SSL_CTX_set_ex_data(context.native(), key_slot(), key.release());
+    SSL_CTX_set_min_proto_version(context.native(), TLS1_3_VERSION);
+    // These callbacks' keys go only with SHA-256.
+    SSL_CTX_set_ciphersuites(context.native(), "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256");
+    SSL_CTX_set_psk_server_callback(context.native(), supply_key);
+    return context;
+}
+
+TlsContext TlsContext::client_with_secret(const std::string& secret) {
+    TlsContext context = server_with_secret(secret);
+    SSL_CTX_set_psk_client_callback(context.native(), offer_key);
+    // No authority is trusted, so a server that shows a certificate instead of the secret is refused.
+    SSL_CTX_set_verify(context.native(), SSL_VERIFY_PEER, nullptr);
     return context;
 }
 

@@ -28,6 +28,9 @@ public:
     static TlsContext client(const TlsFiles& files);
     /// With a `cacert`, a client must show a certificate from it.
     static TlsContext server(const TlsFiles& files);
+    /// TLS 1.3 in which both ends prove that they know `secret`, with no certificates.
+    static TlsContext client_with_secret(const std::string& secret);
+    static TlsContext server_with_secret(const std::string& secret);
 
     /// For further settings. Asio owns the "app data" slot of contexts and sessions.
     [[nodiscard]] ssl_ctx_st* native() const { return context_.get(); }
