@@ -44,6 +44,8 @@ struct Launch {
     Duration kill_after = std::chrono::seconds(5);
     /// By then the tree is dead: TERM goes out `kill_after` earlier. It holds while we are frozen.
     std::optional<Instant> deadline;
+    /// If set, takes the place of `kill_after` before the deadline: for a lease shorter than that.
+    std::optional<Duration> deadline_warning;
 };
 
 struct Outcome {
@@ -89,7 +91,7 @@ public:
     /// TERM to the whole tree, then KILL.
     void terminate();
     void kill();
-    /// Moves Launch::deadline. Too late once TERM has gone out.
+    /// Moves Launch::deadline. Once TERM has gone out, it can only put off KILL, up to `kill_after`.
     void set_deadline(Instant deadline);
     /// An empty note means no last words.
     void set_note(std::string note);

@@ -87,7 +87,7 @@ private:
             if (phase_ == Phase::terminating) step_at_ = Clock::now();
             return;
         case GuardOrder::Kind::deadline:
-            if (phase_ == Phase::running) deadline_ = order->deadline;
+            deadline_ = order->deadline;
             return;
         case GuardOrder::Kind::note:
             note_ = std::move(order->note);
@@ -99,7 +99,8 @@ private:
         outcome_ = {};
         kill_after_ = launch.kill_after;
         deadline_ = launch.deadline;
-        if (deadline_ && Clock::now() >= *deadline_ - kill_after_) {
+        warning_ = launch.deadline_warning.value_or(kill_after_);
+        if (deadline_ && Clock::now() >= *deadline_ - warning_) {
             outcome_ = {.cause = Outcome::Cause::deadline, .signal = SIGTERM};
             return report();
         }
@@ -133,7 +134,7 @@ private:
         if (phase_ != Phase::running) return;
         outcome_.cause = cause;
         phase_ = Phase::terminating;
-        step_at_ = std::min(Clock::now() + kill_after_, deadline_.value_or(Instant::max()));
+        step_at_ = Clock::now() + kill_after_;
         for (const pid_t pid : descendants_of(getpid())) {
             kill(pid, SIGTERM);
             kill(pid, SIGCONT);
@@ -142,8 +143,9 @@ private:
 
     [[nodiscard]] std::optional<Instant> next_step() const {
         if (phase_ == Phase::idle) return std::nullopt;
-        if (phase_ != Phase::running) return step_at_;
-        return deadline_ ? std::optional(*deadline_ - kill_after_) : std::nullopt;
+        if (phase_ == Phase::killing) return step_at_;
+        if (phase_ == Phase::terminating) return std::min(step_at_, deadline_.value_or(Instant::max()));
+        return deadline_ ? std::optional(*deadline_ - warning_) : std::nullopt;
     }
 
     void step() {
@@ -182,6 +184,7 @@ private:
     Phase phase_ = Phase::idle;
     pid_t command_ = 0;
     Duration kill_after_{};
+    Duration warning_{};
     std::optional<Instant> deadline_;
     Instant step_at_;
     Instant give_up_at_;

@@ -65,7 +65,7 @@ void visit_fields(Order& order, Visitor& visit) {
     std::apply([&](auto&... field) { (visit(field), ...); },
                std::tie(order.kind, order.signal, order.deadline, order.note, launch.command,
                         launch.environment, launch.directory, launch.descriptors, launch.limits,
-                        launch.placement, launch.kill_after, launch.deadline));
+                        launch.placement, launch.kill_after, launch.deadline, launch.deadline_warning));
 }
 
 // The owner may freeze in the middle of an order, which only a start can be long enough for.

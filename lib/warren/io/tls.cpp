@@ -45,7 +45,8 @@ unsigned supply_key(SSL* session, const char*, unsigned char* out, unsigned room
     return std::tuple_size_v<SharedKey>;
 }
 
-unsigned offer_key(SSL* session, const char*, char* identity, unsigned identity_room, unsigned char* out, unsigned room) {
+unsigned offer_key(SSL* session, const char*, char* identity, unsigned identity_room, unsigned char* out,
+                   unsigned room) {
     if (identity_room <= key_identity.size()) return 0;
     identity[key_identity.copy(identity, identity_room)] = 0;
     return supply_key(session, identity, out, room);
