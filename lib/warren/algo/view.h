@@ -1,0 +1,45 @@
+// What an election finds out about one connected part of a mesh.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+namespace warren::algo {
+
+/// One run of one process: random, and below 2^53. A restarted node has the same id and a new
+/// incarnation.
+using Incarnation = std::uint64_t;
+inline constexpr Incarnation nobody = 0;
+
+struct Member {
+    std::string id;
+    Incarnation incarnation = nobody;
+    std::string address;       ///< Where it listens; may be empty.
+    std::uint32_t quorum = 0;  ///< 0 if it asks for none.
+    std::vector<Incarnation> neighbours;
+    Incarnation parent = nobody;  ///< In the spanning tree that the election left behind.
+};
+
+/// Every member of a connected part gets the same view, and terms only grow at each of them.
+struct View {
+    std::uint64_t term = 0;
+    std::vector<Member> members;  ///< Sorted by id; ids are unique.
+    std::uint64_t messages = 0;   ///< What the election cost, extinguished waves included.
+
+    /// The greatest that any member asks for, so that all of them draw the same conclusion.
+    [[nodiscard]] std::uint32_t quorum() const;
+    /// The greatest id, or null without a quorum.
+    [[nodiscard]] const Member* leader() const;
+    [[nodiscard]] const Member* find(Incarnation incarnation) const;
+    [[nodiscard]] const Member* find(std::string_view id) const;
+    [[nodiscard]] std::vector<std::string> ids() const;
+    /// Each link once, with the lesser id first; sorted.
+    [[nodiscard]] std::vector<std::pair<std::string, std::string>> links() const;
+    /// The next node on the tree's path, or `nobody` if there is no such path.
+    [[nodiscard]] Incarnation next_hop(Incarnation from, Incarnation to) const;
+};
+
+}  // namespace warren::algo

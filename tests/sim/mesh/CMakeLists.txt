@@ -1,0 +1,1 @@
+warren_test(mesh-sim LIBRARIES Warren::algo)
