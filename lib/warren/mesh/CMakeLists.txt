@@ -1,0 +1,1 @@
+warren_library(mesh Warren::io Warren::mesh_proto)

@@ -1,0 +1,314 @@
+#include "warren/mesh/mesh.h"
+
+#include <fmt/core.h>
+
+#include "warren/algo/invariant.h"
+#include "warren/algo/mesh_node.h"
+#include "warren/mesh/probe_desk.h"
+#include "warren/mesh/term_file.h"
+
+namespace warren::mesh {
+namespace {
+
+using algo::mesh::Millis;
+
+Millis now_in_millis() {
+    return std::chrono::duration_cast<Millis>(io::Clock::now().time_since_epoch());
+}
+
+algo::Incarnation new_incarnation() {
+    return std::stoull(io::random_hex(6), nullptr, 16) + 1;
+}
+
+std::string advertised(std::optional<io::Address> address) {
+    if (!address) return "";
+    if (address->host == "0.0.0.0" || address->host == "::") address->host = io::host_name();
+    return address->text();
+}
+
+std::string describe_member(const algo::Member& member) {
+    return member.address.empty() ? "a node that does not listen" : "the node at " + member.address;
+}
+
+std::string checked_payload(std::string_view payload) {
+    WARREN_ASSERT(payload.size() <= max_payload);
+    return std::string(payload);
+}
+
+}  // namespace
+
+class Mesh::Driver {
+public:
+    Driver(io::Loop& loop, const Options& options, Handlers given)
+        : handlers(std::move(given)),
+          id(options.id.empty() ? io::host_name() : options.id),
+          porter(open_doors(loop, options)),
+          listening(porter ? std::optional(porter->address()) : std::nullopt),
+          term_file(options.state_dir, id),
+          node({id, new_incarnation(), advertised(listening), options.quorum}, term_file.term(),
+               std::chrono::duration_cast<Millis>(options.lease), now_in_millis()),
+          links(loop, {node.self(), options.application}, dialling_tls(options.security),
+                options.link_timeout, link_handlers()),
+          probes(options.link_timeout),
+          step_soon(loop, [this] { step(); }),
+          alarm_(loop) {
+        for (const io::Address& peer : options.peers) links.connect(peer);
+        step_soon.schedule();
+    }
+
+    /// For a call from the application, whose effects must wait for the next turn of the loop.
+    algo::mesh::Node& change_node() {
+        step_soon.schedule();
+        return node;
+    }
+
+    void leave(io::Callback done) {
+        if (!std::exchange(left_, true)) transmit(node.step(now_in_millis()));
+        porter.reset();
+        probes.clear();
+        alarm_.cancel();
+        links.leave(std::move(done));
+    }
+
+    Handlers handlers;
+    std::string id;
+    std::unique_ptr<Porter> porter;
+    std::optional<io::Address> listening;
+    TermFile term_file;
+    algo::mesh::Node node;
+    Links links;
+    ProbeDesk probes;
+    io::Deferred step_soon;
+    std::shared_ptr<const algo::View> view = std::make_shared<algo::View>();
+    std::map<std::uint64_t, OnAnswers> gathers;
+
+private:
+    std::unique_ptr<Porter> open_doors(io::Loop& loop, const Options& options) {
+        if (!options.listen) return nullptr;
+        const Tls tls = listening_tls(options.security);
+        options.security.check_listening_on(*options.listen);
+        std::map<Door, Porter::Entrance> entrances;
+        const auto open = [&](Door door, const Tls& its_tls,
+                              const std::function<void(std::unique_ptr<Channel>)>& take) {
+            if (!take) return;
+            entrances[door] = {its_tls, [&loop, take](std::unique_ptr<io::Stream> stream) {
+                                   take(std::make_unique<Channel>(loop, std::move(stream)));
+                               }};
+        };
+        open(Door::mesh, tls, [this](std::unique_ptr<Channel> channel) { links.accept(std::move(channel)); });
+        open(Door::control, tls, handlers.on_control);
+        open(Door::client, handlers.client_tls, handlers.on_client);
+        return std::make_unique<Porter>(loop, *options.listen, options.link_timeout, std::move(entrances));
+    }
+
+    Links::Handlers link_handlers() {
+        return {std::bind_front(&Driver::on_link, this), std::bind_front(&Driver::on_frame, this),
+                std::bind_front(&Driver::on_probe, this), std::bind_front(&Driver::step, this),
+                std::bind_front(&Driver::warn, this)};
+    }
+
+    void on_link(const Neighbour& neighbour, LinkState state, std::string_view why) {
+        state == LinkState::up ? node.link_up(neighbour.incarnation) : node.link_down(neighbour.incarnation);
+        begun_ = true;
+        tell(handlers.on_link, neighbour, state, why);
+        step();
+    }
+
+    void on_frame(const Neighbour& from, wire::Frame frame) {
+        if (auto* message = std::get_if<algo::mesh::Message>(&frame)) {
+            node.receive(from.incarnation, std::move(*message), now_in_millis());
+            step();
+        } else if (const auto* direct = std::get_if<wire::Direct>(&frame)) {
+            tell(handlers.on_message, from, direct->payload);
+        }
+    }
+
+    void on_probe(std::unique_ptr<Channel> channel, wire::Inquiry inquiry) {
+        Channel& probe = probes.add(std::move(channel));
+        if (inquiry.elect) {
+            change_node().elect();
+        } else {
+            probe.send(wire::encode(wire::Status{view, !node.settled()}));
+        }
+    }
+
+    void step() {
+        if (left_) return;
+        // Electing alone before the peers have been tried would only announce a leader in passing.
+        if (!begun_ && links.tried_every_peer()) {
+            begun_ = true;
+            node.elect();
+        }
+        algo::mesh::Effects effects = node.step(now_in_millis());
+        try {
+            if (node.view().term > term_file.term()) term_file.store(node.view().term);
+        } catch (const io::Failure& failure) {
+            return give_up(failure);
+        }
+        transmit(effects);
+        set_alarm();
+        for (algo::mesh::Notice& notice : effects.notices) {
+            if (!left_) std::visit([this](auto& each) { act_on(each); }, notice);
+        }
+        const auto& tenure = node.lease().tenure();
+        const Millis until = tenure ? tenure->until : Millis{};
+        if (std::exchange(told_until_, until) != until && tenure) tell(handlers.on_tenure);
+    }
+
+    void transmit(const algo::mesh::Effects& effects) {
+        for (const algo::mesh::Envelope& envelope : effects.sends) {
+            if (Channel* channel = links.channel_to(envelope.to))
+                channel->send(wire::encode(envelope.message));
+        }
+    }
+
+    void set_alarm() {
+        const std::optional<Millis> due = node.alarm();
+        if (std::exchange(alarm_due_, due) == due && alarm_.armed()) return;
+        due ? alarm_.start_at(io::Instant(*due), [this] { step(); }) : alarm_.cancel();
+    }
+
+    void act_on(const algo::mesh::Electing&) { tell(handlers.on_electing); }
+    void act_on(const algo::mesh::Routed& routed) { tell(handlers.on_routed, routed.from, routed.payload); }
+    void act_on(const algo::mesh::Rumour& rumour) {
+        tell(handlers.on_broadcast, rumour.origin, rumour.payload);
+    }
+
+    void act_on(const algo::mesh::Elected& elected) {
+        view = elected.view;
+        probes.publish({view, !node.settled()});
+        tell(handlers.on_view, *view);
+    }
+
+    void act_on(const algo::mesh::Asked& asked) {
+        change_node().answer(asked.id, handlers.on_question ? handlers.on_question(asked.question) : "");
+    }
+
+    void act_on(algo::mesh::Gathered& gathered) {
+        tell(gathers.extract(gathered.ticket).mapped(), std::move(gathered.answers));
+    }
+
+    void act_on(const algo::mesh::Expel& expel) {
+        const std::string taken =
+            fmt::format("duplicate id {}: {} had it first", io::quote(expel.original->id),
+                        describe_member(*expel.original));
+        if (expel.duplicate->incarnation == node.self().incarnation) {
+            give_up({io::ExitCode::usage, taken + "; give this node another --id"});
+        } else {
+            warn(fmt::format("{}, so {} is refused", taken, describe_member(*expel.duplicate)));
+        }
+    }
+
+    void give_up(const io::Failure& failure) {
+        left_ = true;
+        leave({});
+        if (!handlers.on_fatal) throw failure;
+        handlers.on_fatal(failure);
+    }
+
+    void warn(std::string_view message) {
+        handlers.on_warning ? handlers.on_warning(message) : io::warn(message);
+    }
+
+    template <class Handler, class... Arguments>
+    void tell(const Handler& handler, Arguments&&... arguments) {
+        if (handler && !left_) handler(std::forward<Arguments>(arguments)...);
+    }
+
+    io::Timer alarm_;
+    std::optional<Millis> alarm_due_;
+    Millis told_until_{};
+    bool begun_ = false;
+    bool left_ = false;
+};
+
+Mesh::Mesh(io::Loop& loop, const Options& options, Handlers handlers)
+    : driver_(std::make_unique<Driver>(loop, options, std::move(handlers))) {}
+
+Mesh::~Mesh() = default;
+
+const std::string& Mesh::id() const {
+    return driver_->id;
+}
+
+algo::Incarnation Mesh::incarnation() const {
+    return driver_->node.self().incarnation;
+}
+
+std::optional<io::Address> Mesh::listening() const {
+    return driver_->listening;
+}
+
+const algo::View& Mesh::view() const {
+    return *driver_->view;
+}
+
+bool Mesh::electing() const {
+    return !driver_->node.settled();
+}
+
+bool Mesh::leads() const {
+    const algo::Member* leader = view().leader();
+    return leader != nullptr && leader->incarnation == incarnation();
+}
+
+std::vector<Neighbour> Mesh::neighbours() const {
+    return driver_->links.neighbours();
+}
+
+void Mesh::connect(const io::Address& address) {
+    driver_->links.connect(address);
+}
+
+bool Mesh::disconnect(std::string_view id_or_address) {
+    driver_->step_soon.schedule();
+    return driver_->links.disconnect(id_or_address);
+}
+
+void Mesh::elect() {
+    driver_->change_node().elect();
+}
+
+bool Mesh::send(algo::Incarnation neighbour, std::string_view payload) {
+    Channel* channel = driver_->links.channel_to(neighbour);
+    if (channel != nullptr) channel->send(wire::encode(wire::Direct{checked_payload(payload)}));
+    return channel != nullptr;
+}
+
+std::size_t Mesh::queued(algo::Incarnation neighbour) const {
+    const Channel* channel = driver_->links.channel_to(neighbour);
+    return channel == nullptr ? 0 : channel->queued();
+}
+
+bool Mesh::route(algo::Incarnation to, std::string_view payload) {
+    return driver_->change_node().route(to, checked_payload(payload));
+}
+
+void Mesh::broadcast(std::string_view payload) {
+    driver_->change_node().broadcast(checked_payload(payload));
+}
+
+void Mesh::gather(std::string question, OnAnswers done) {
+    driver_->gathers[driver_->change_node().gather(std::move(question))] = std::move(done);
+}
+
+void Mesh::seek_lease(bool wanted) {
+    driver_->change_node().seek_lease(wanted);
+}
+
+std::optional<Tenure> Mesh::tenure() const {
+    const algo::mesh::LeaderLease& lease = driver_->node.lease();
+    const auto& held = lease.tenure();
+    if (!held) return std::nullopt;
+    return Tenure{held->term, io::Instant(lease.wind_down_at(*held)), io::Instant(held->until)};
+}
+
+void Mesh::release_lease() {
+    driver_->change_node().release_lease(now_in_millis());
+}
+
+void Mesh::leave(io::Callback done) {
+    driver_->leave(std::move(done));
+}
+
+}  // namespace warren::mesh

@@ -1,0 +1,45 @@
+// The mesh's frames as typed values. Protocol Buffers stay behind this header.
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <variant>
+
+#include "warren/algo/mesh_message.h"
+
+namespace warren::mesh {
+
+inline constexpr std::size_t max_id_bytes = 64;
+inline constexpr std::size_t max_payload = std::size_t{8} << 20U;
+inline constexpr std::size_t max_mesh_frame = 2 * max_payload;
+
+}  // namespace warren::mesh
+
+namespace warren::mesh::wire {
+
+/// From a later version.
+struct Unknown {};
+struct Hello {
+    algo::Member sender;
+    std::string application;
+};
+enum class Verdict { welcome, already_linked, disconnect, leaving };
+/// The application's own bytes, for a neighbour.
+struct Direct {
+    std::string payload;
+};
+struct Inquiry {
+    bool elect = false;
+};
+struct Status {
+    std::shared_ptr<const algo::View> view;
+    bool electing = false;
+};
+
+using Frame = std::variant<Unknown, Hello, Verdict, Direct, algo::mesh::Message, Inquiry, Status>;
+
+std::string encode(const Frame& frame);
+/// Throws BadValue for bytes that no sound node would send.
+Frame decode(std::string_view bytes);
+
+}  // namespace warren::mesh::wire

@@ -1,0 +1,1 @@
+warren_fuzzer(fuzz-mesh-frames SOURCES frames.cpp LIBRARIES Warren::mesh)
