@@ -1,0 +1,283 @@
+election-probe(1)
+
+# NAME
+
+election-probe - elect and watch a leader on any network of peers, with no broker
+
+# SYNOPSIS
+
+*election-probe node* [_FLAG_...] [*--* _CMD_ [_ARG_...]]++
+*election-probe status* [_FLAG_...] _ADDR_...++
+*election-probe elect* [_FLAG_...] _ADDR_++
+*election-probe simulate* *--topology* _SHAPE_ [_FLAG_...]
+
+# DESCRIPTION
+
+Run *node* on each machine to learn which of them leads, or to keep a daemon
+running on exactly one. Nodes are joined by direct TCP links in any shape, and
+each needs to know only a neighbour. After every change, each connected part
+agrees on its members and on its leader, which is the greatest id. Ids are
+compared byte by byte, so *9* beats *10*.
+
+*status* and *elect* talk to a running node, or to a *chat-server*(1).
+*simulate* needs none. *warren-mesh*(7) explains the protocol, and *warren*(7)
+the forms of addresses, times and input. Every subcommand takes *--help* and
+*--version*.
+
+# NODE
+
+A node runs until SIGINT, SIGTERM or SIGHUP, also after its input ends.
+
+*--id* _NAME_
+	At most 64 bytes of UTF-8; by default the host name. If two running nodes
+	with one id meet, however many hops apart, the younger exits with 64.
+
+*--listen* _ADDR_
+	Where nodes and probes reach this one. Without it, the node only dials.
+
+*--peer* _ADDR_
+	A node to dial until it answers, and again after a break. May be repeated.
+	The node's own address is skipped, so all nodes can share one list.
+
+*--quorum* _N_
+	A part with fewer than _N_ members has no leader. If members differ, the
+	greatest _N_ among them counts. The node warns if _N_ is not more than half
+	of the members that it sees.
+
+*--link-timeout* _TIME_
+	Drop a link that is silent for this long, and a handshake that takes as
+	long (3s). No election can end while a silent link is still up.
+
+*--state-dir* _DIR_
+	Keep the term in _DIR_/_NAME_.term, so that terms grow even across a restart
+	of all nodes.
+
+*--lease* _TIME_
+	How long _CMD_ may outlast its quorum (3s; from 100ms to 1h). Give all nodes
+	the same.
+
+*--kill-after* _TIME_
+	From TERM to KILL when _CMD_ must stop (5s).
+
+*--text*
+	Print events for people.
+
+*--max-record* _SIZE_
+	The largest op (16MiB).
+
+## Ops
+
+One on each line of standard input, as words (*connect 7001*) or as an object
+(*{"op":"connect","peer":7001}*). Each gets one reply, in order, which carries
+the op's *id*.
+
+*connect* _peer_
+	As one more *--peer*. Replies *connecting*; a *link* event follows once the
+	peer answers.
+
+*disconnect* _peer_
+	Closes the link to this id or address. Neither end dials the other again
+	until a *connect* or a restart. Replies *disconnected*.
+
+*elect*
+	Starts an election. Replies *elected*, as the subcommand does.
+
+*status*
+	Replies *status*, as the subcommand does, once no election is under way.
+
+## Events
+
+*ready*
+	First, with *id* and *listen*.
+
+*leader*
+	After each election: the leader's *id* (null without a quorum), *term* and
+	*members*. Terms grow, but may skip numbers.
+
+*link*
+	The link to *peer* has the *state* *up*, or *down* for a *reason*.
+
+*started*
+	_CMD_ was started in this *term*.
+
+*stopped*
+	The _CMD_ of this *term* and all its descendants are gone, with a *status*.
+	The *reason* is *exited*, *deposed* (another leader, or no quorum), *lease*
+	(not renewed in time), *leaving* or *guard* (the guard process was killed).
+
+*skipped*
+	Standard output was not being read, and this many *events* were left out.
+	The current *leader* follows.
+
+*error*
+	A bad op, with its *line* and a *message*.
+
+## A command on the leader
+
+_CMD_ needs *--quorum*. It runs only while this node leads and a quorum renews
+its lease. A *leader* event alone is no such promise: a node that is cut off
+believes it for up to *--link-timeout*.
+
+While every node's quorum is more than half of all the nodes there are, two
+commands never run at once: not in a partition, not when a greater id joins, not
+when the leader is frozen or killed, and not when voters restart.
+
+- A node votes only after it has run for one lease, so the first start takes
+  that long.
+- A leader that is deposed or told to leave sends TERM, and KILL after
+  *--kill-after*. The next leader starts as soon as the old command is gone.
+- When renewals fail, the command gets TERM seven tenths of a lease after the
+  last one, and KILL at nine tenths. A guard process sees to that even if the
+  node is frozen or killed. The next leader starts once the lease has run out.
+- An election that keeps the leader does not restart the command.
+- If the command ends by itself, the node leaves with its status.
+
+The greatest id leads whether or not it has a command. Give a node that only
+votes the least id.
+
+The command shares the node's output, and its input is /dev/null. Nothing can
+stop it in time if the whole machine is paused, or if the node and its guard are
+both frozen or both killed. So have the resource that it writes to refuse a
+*WARREN_TERM* lower than one it has seen.
+
+# STATUS
+
+Prints a *status* event with *leader*, *term*, *members* and *links*, a list of
+pairs of ids. Addresses that gave no answer are under *unreachable*, and do not
+count as disagreeing. If the nodes disagree, *views* has what each one said. An
+election gets half a second to end; after that the last result is shown, with
+*electing*.
+
+*--expect* _N_
+	Exit 1 with fewer than _N_ members.
+
+*--text*
+	One line for Nagios or Icinga, with performance data.
+
+*--dot*
+	The network for Graphviz. The leader has a double border.
+
+*--watch*
+	Print again at each change, until SIGINT or SIGTERM; then exit 0.
+
+*--timeout* _TIME_
+	How long to wait for a node (3s).
+
+# ELECT
+
+Has the node start an election, and prints *elected* with *leader*, *term*,
+*members*, *seconds* and *messages*. Takes *--timeout* (10s) and *--text*.
+
+# SIMULATE
+
+Runs the state machines of *node* on a make-believe network with random delays.
+All nodes start an election at once. The *simulated* event has *leader*, *nodes*,
+*links*, *messages*, *rounds* (the longest chain of messages), *faults* and
+*seed*. A network in several parts has *leaders* instead of one leader. Takes
+*--quorum* and *--text* too.
+
+*--topology* _SHAPE_
+	*line:*_N_, *ring:*_N_, *star:*_N_, *grid:*_N_ or *random:*_N_ (to 10,000
+	nodes), *complete:*_N_ (to 1,000), *figure-eight*, or links such as
+	*a-b,b-c*. Or a file, *-* for standard input, with two ids on each line or
+	the output of *status*.
+
+*--seed* _N_
+	The same seed gives the same output (1).
+
+*--faults*
+	Twenty cuts, partitions, crashes, restarts, freezes and calls for an election
+	strike during the elections. Agreement is checked before and after healing.
+
+# SECURITY
+
+These are for *node*, *status* and *elect*. Whoever passes the check is trusted
+fully.
+
+*--secret-file* _FILE_
+	Authenticates both ends and encrypts the link. Make it with
+	*openssl rand -hex 32*, since a short secret can be guessed from recorded
+	traffic.
+
+*--cert* _FILE_, *--key* _FILE_, *--cacert* _FILE_
+	The same with certificates, in PEM. Any certificate from the authority in
+	*--cacert* is a member, whatever name it bears, so use an authority of your
+	own.
+
+*--insecure*
+	Let a node listen beyond loopback with neither.
+
+A node whose peer refuses it says so once and keeps dialling.
+
+# ENVIRONMENT
+
+*WARREN_TERM*
+	Set for _CMD_: the term in which it was started. It is greater than that of
+	any command on another node before it; across restarts of nodes, only with
+	*--state-dir*.
+
+# EXIT STATUS
+
+*status* exits as a monitoring plugin:
+
+[- 0
+:[ there is a leader, and all who answered agree
+|- 1
+:[ so it is, but with fewer members than *--expect*
+|- 2
+:[ there is no leader, or the nodes disagree
+|- 3
+:[ no node answered, or let the probe in
+
+*node* passes on the status of a _CMD_ that ends by itself. Otherwise:
+
+[- 0
+:[ done, or left on a signal
+|- 1
+:[ *elect* found no quorum; *simulate* found a disagreement
+|- 64
+:[ wrong usage, or a duplicate id
+|- 65
+:[ a bad op, list of links or term file
+|- 66
+:[ a file cannot be read
+|- 69
+:[ cannot listen, or cannot reach the node
+|- 74
+:[ the output or the term cannot be written
+|- 75
+:[ the election did not end in time; part of _CMD_ could not be killed
+|- 77
+:[ credentials refused
+
+# EXAMPLES
+
+Two nodes, and a check for cron:
+
+```
+election-probe node --id a --listen 7001 & a=$!
+election-probe node --id b --listen 7002 --peer 7001 & b=$!
+until election-probe status 7001 7002 --expect 2 --text; do sleep 0.2; done
+election-probe elect 7001
+election-probe status 7001 --dot
+kill $a $b
+```
+
+A command that runs only on the leader:
+
+```
+election-probe node --id a --listen 7001 --quorum 2 --lease 1 & a=$!
+election-probe node --id b --peer 7001 --quorum 2 --lease 1 -- \\
+	sh -c 'echo "leading in term $WARREN_TERM"'
+kill $a
+```
+
+What an election costs on a ring that keeps failing:
+
+```
+election-probe simulate --topology ring:100 --seed 7 --faults
+```
+
+# SEE ALSO
+
+*warren-mesh*(7), *warren*(7), *chat-server*(1), *lamport-site*(1)

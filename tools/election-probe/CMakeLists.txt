@@ -1,0 +1,1 @@
+warren_tool(election-probe Warren::mesh)

@@ -1,0 +1,39 @@
+#include "inquiry.h"
+
+namespace warren::probe {
+
+std::unique_ptr<mesh::Channel> inquire(io::Loop& loop, const io::Address& address, const mesh::Tls& tls,
+                                       io::Duration timeout, mesh::wire::Inquiry inquiry,
+                                       InquiryHandlers handlers) {
+    const auto on_frame = [on_status = std::move(handlers.on_status)](std::string_view bytes) {
+        const mesh::wire::Frame frame = mesh::wire::decode(bytes);
+        if (const auto* status = std::get_if<mesh::wire::Status>(&frame)) on_status(*status);
+    };
+    auto channel =
+        mesh::Channel::dial(loop, address, mesh::Door::mesh, tls, timeout,
+                            {std::move(handlers.on_open), on_frame, std::move(handlers.on_failure)});
+    channel->limit_frames(mesh::max_mesh_frame);
+    channel->keep_alive(timeout);
+    channel->send(mesh::wire::encode(inquiry));
+    return channel;
+}
+
+std::vector<io::Address> parse_addresses(const std::vector<std::string>& operands) {
+    if (operands.empty()) io::throw_usage("give the address of a node");
+    std::vector<io::Address> addresses;
+    try {
+        for (const std::string& operand : operands) addresses.push_back(mesh::parse_peer(operand));
+    } catch (const io::BadValue& bad) {
+        io::throw_usage(bad.what());
+    }
+    return addresses;
+}
+
+void add_timeout_flag(io::Flags& flags, std::string_view help, io::Duration& timeout) {
+    flags.add("--timeout TIME", help, [&timeout](const std::string& text) {
+        timeout = io::parse_duration(text);
+        if (timeout < std::chrono::milliseconds(1)) throw io::BadValue("it must be at least 1ms");
+    });
+}
+
+}  // namespace warren::probe

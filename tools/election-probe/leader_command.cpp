@@ -1,0 +1,92 @@
+#include "leader_command.h"
+
+#include <fmt/core.h>
+
+#include <cstring>
+
+namespace warren::probe {
+namespace {
+
+using Cause = io::Outcome::Cause;
+
+std::string_view reason_for(Cause cause, bool retiring) {
+    switch (cause) {
+    case Cause::by_itself:
+    case Cause::not_started:
+        return "exited";
+    case Cause::terminated:
+        return retiring ? "leaving" : "deposed";
+    case Cause::deadline:
+        return "lease";
+    case Cause::guard_lost:
+        break;
+    }
+    return "guard";
+}
+
+}  // namespace
+
+LeaderCommand::LeaderCommand(io::Guard& guard, mesh::Mesh& mesh, io::Launch launch, Handlers handlers)
+    : guard_(guard), mesh_(mesh), launch_(std::move(launch)), handlers_(std::move(handlers)) {
+    mesh_.seek_lease(true);
+}
+
+void LeaderCommand::follow() {
+    const std::optional<mesh::Tenure> tenure = mesh_.tenure();
+    if (!tenure) return;
+    if (guard_.running()) {
+        guard_.set_deadline(tenure->until);
+        if (!mesh_.leads()) guard_.terminate();
+    } else if (!retiring_) {
+        mesh_.leads() ? start(*tenure) : mesh_.release_lease();
+    }
+}
+
+void LeaderCommand::retire() {
+    const bool again = std::exchange(retiring_, true);
+    mesh_.seek_lease(false);
+    if (!guard_.running()) return finish(0);
+    again ? guard_.kill() : guard_.terminate();
+}
+
+void LeaderCommand::start(const mesh::Tenure& tenure) {
+    // Standard input carries our own ops.
+    const io::Fd no_input = io::open_for_reading("/dev/null");
+    io::Launch launch = launch_;
+    launch.descriptors = {{no_input.get(), 0}};
+    launch.environment = {fmt::format("WARREN_TERM={}", tenure.term)};
+    launch.placement = io::Launch::Placement::own_session;
+    launch.deadline = tenure.until;
+    launch.deadline_warning = std::min(launch.kill_after, tenure.until - tenure.wind_down);
+    guard_.start(launch, [this, term = tenure.term](const io::Outcome& outcome) { ended(outcome, term); });
+    handlers_.on_event(io::event("started").add("term", tenure.term));
+}
+
+void LeaderCommand::ended(const io::Outcome& outcome, std::uint64_t term) {
+    handlers_.on_event(io::event("stopped")
+                           .add("term", term)
+                           .add("status", outcome.status())
+                           .add("reason", reason_for(outcome.cause, retiring_)));
+    const std::string name = io::quote(launch_.command.front());
+    if (outcome.survivors) {
+        io::warn(fmt::format("cannot end all that {} started, so it may run beside the next leader's", name));
+        return finish(io::status_of(io::ExitCode::try_again));
+    }
+    mesh_.release_lease();
+    if (outcome.cause == Cause::not_started) {
+        io::warn(fmt::format("cannot run {}: {}", name, std::strerror(outcome.error)));
+    } else if (outcome.cause == Cause::deadline) {
+        io::warn(fmt::format("stopped {}: no quorum renewed the lease in time", name));
+    }
+    if (outcome.cause == Cause::by_itself || outcome.cause == Cause::not_started)
+        return finish(outcome.status());
+    if (retiring_) finish(0);
+}
+
+void LeaderCommand::finish(int status) {
+    retiring_ = true;
+    mesh_.seek_lease(false);
+    if (handlers_.on_finished) std::exchange(handlers_.on_finished, {})(status);
+}
+
+}  // namespace warren::probe

@@ -1,0 +1,38 @@
+#include "subcommands.h"
+#include "warren/io/flags.h"
+
+namespace warren::probe {
+namespace {
+
+int without_subcommand(const io::Arguments& arguments) {
+    io::Flags flags({.usage = "election-probe node [FLAG...] [-- CMD [ARG...]]\n"
+                              "election-probe status [FLAG...] ADDR...\n"
+                              "election-probe elect [FLAG...] ADDR\n"
+                              "election-probe simulate --topology SHAPE [FLAG...]",
+                     .purpose = "Elect and watch a leader on any network of peers, with no broker.\n"
+                                "Each subcommand has its own --help.",
+                     .example = "election-probe node --id a --listen 7001 &\n"
+                                "election-probe node --id b --listen 7002 --peer 7001 &\n"
+                                "election-probe status 7001 --expect 2"});
+    constexpr std::string_view choices = "node, status, elect or simulate";
+    if (!arguments.empty() && !arguments.front().starts_with('-')) {
+        io::throw_usage("unknown subcommand " + io::quote(arguments.front()) + "; give " +
+                        std::string(choices));
+    }
+    flags.parse(arguments);
+    io::throw_usage("give a subcommand: " + std::string(choices));
+}
+
+int run(const io::Arguments& arguments) {
+    return io::dispatch(
+        arguments,
+        {{"node", run_node}, {"status", run_status}, {"elect", run_elect}, {"simulate", run_simulate}},
+        without_subcommand);
+}
+
+}  // namespace
+}  // namespace warren::probe
+
+int main(int argc, char** argv) {
+    return warren::io::run_tool("election-probe", argc, argv, warren::probe::run);
+}

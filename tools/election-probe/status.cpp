@@ -1,0 +1,148 @@
+// election-probe status: asks nodes who leads, once or for as long as it runs.
+#include <fmt/core.h>
+
+#include <deque>
+
+#include "inquiry.h"
+#include "subcommands.h"
+#include "survey.h"
+#include "warren/io/signals.h"
+
+namespace warren::probe {
+namespace {
+
+// Nodes hear of an election one after the other, and that passing difference is no cause for alarm.
+constexpr std::chrono::milliseconds time_to_settle{500};
+constexpr std::chrono::milliseconds watch_redial{500};
+
+struct StatusOptions {
+    enum class Format { json, plugin, dot };
+
+    std::vector<io::Address> addresses;
+    std::size_t expect = 0;
+    Format format = Format::json;
+    bool watch = false;
+    io::Duration timeout = std::chrono::seconds(3);
+    mesh::Security security;
+};
+
+StatusOptions parse_status_options(const io::Arguments& arguments) {
+    StatusOptions options;
+    std::vector<std::string> operands;
+    io::Flags flags({.usage = "election-probe status [FLAG...] ADDR...",
+                     .purpose =
+                         "Ask nodes for the leader, the members and the links. Exits as a monitoring\n"
+                         "plugin: 0 well, 1 too few members, 2 no leader or no agreement, 3 no answer.",
+                     .example = "election-probe status 7001 7002 --expect 2 --text"});
+    flags.add_number("--expect N", "exit 1 with fewer members", options.expect, 1, 1'000'000);
+    flags.add_choice("--text", "one line with performance data, for Nagios or Icinga", options.format,
+                     StatusOptions::Format::plugin);
+    flags.add_choice("--dot", "draw the network, for Graphviz", options.format, StatusOptions::Format::dot);
+    flags.add("--watch", "print again at each change", options.watch);
+    add_timeout_flag(flags, "how long to wait for a node (3s)", options.timeout);
+    mesh::add_flags(flags, options.security);
+    flags.operands(operands);
+    flags.parse(arguments);
+    options.addresses = parse_addresses(operands);
+    return options;
+}
+
+class Surveyor {
+public:
+    explicit Surveyor(StatusOptions options)
+        : options_(std::move(options)), tls_(mesh::dialling_tls(options_.security)) {
+        if (options_.watch) signals_.emplace(loop_, [this](io::Signal) { loop_.stop(); });
+        survey_.expected_members = options_.expect;
+        for (const io::Address& address : options_.addresses) {
+            survey_.replies.push_back({address.text()});
+            targets_.emplace_back(loop_);
+            ask(targets_.size() - 1);
+        }
+    }
+
+    int run() {
+        const int status = loop_.run();
+        output_.finish();
+        return status;
+    }
+
+private:
+    struct Target {
+        explicit Target(io::Loop& loop) : timer(loop) {}
+
+        std::unique_ptr<mesh::Channel> channel;
+        io::Timer timer;
+    };
+
+    void ask(std::size_t index) {
+        Target& target = targets_[index];
+        target.timer.start(options_.timeout, [this, index] {
+            lose(index, "no answer within " + io::format_duration(options_.timeout));
+        });
+        target.channel =
+            inquire(loop_, options_.addresses[index], tls_, options_.timeout, {},
+                    {.on_status = [this, index](const mesh::wire::Status& status) { hear(index, status); },
+                     .on_failure = [this, index](const io::Failure& why) { lose(index, why.what()); }});
+    }
+
+    void hear(std::size_t index, const mesh::wire::Status& status) {
+        targets_[index].timer.cancel();
+        survey_.replies[index].status = status;
+        survey_.replies[index].failure.clear();
+        consider();
+    }
+
+    void lose(std::size_t index, const std::string& why) {
+        Survey::Reply& reply = survey_.replies[index];
+        reply.status.reset();
+        if (reply.failure.empty()) {
+            reply.failure = why;
+            if (options_.format != StatusOptions::Format::plugin)
+                io::warn(fmt::format("cannot ask {}: {}", reply.address, why));
+        }
+        Target& target = targets_[index];
+        target.channel.reset();
+        options_.watch ? target.timer.start(watch_redial, [this, index] { ask(index); })
+                       : target.timer.cancel();
+        consider();
+    }
+
+    void consider() {
+        if (!survey_.complete()) return;
+        if (!survey_.electing() && survey_.agrees()) return show();
+        if (!settling_.armed()) settling_.start(time_to_settle, [this] { show(); });
+    }
+
+    void show() {
+        settling_.cancel();
+        if (!options_.watch && !shown_.empty()) return;
+        if (output_.congested()) return settling_.start(time_to_settle, [this] { show(); });
+        const std::string text = render();
+        if (std::exchange(shown_, text) != text) output_.write(text);
+        if (!options_.watch) loop_.stop(static_cast<int>(survey_.health()));
+    }
+
+    [[nodiscard]] std::string render() const {
+        if (options_.format == StatusOptions::Format::plugin) return survey_.plugin_line();
+        if (options_.format == StatusOptions::Format::dot) return survey_.dot();
+        return survey_.event().text() + '\n';
+    }
+
+    StatusOptions options_;
+    mesh::Tls tls_;
+    io::Loop loop_;
+    std::optional<io::Signals> signals_;
+    io::Output output_{loop_};
+    io::Timer settling_{loop_};
+    std::deque<Target> targets_;
+    Survey survey_;
+    std::string shown_;
+};
+
+}  // namespace
+
+int run_status(const io::Arguments& arguments) {
+    return Surveyor(parse_status_options(arguments)).run();
+}
+
+}  // namespace warren::probe

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "warren/io/tool.h"
+
+namespace warren::probe {
+
+int run_node(const io::Arguments& arguments);
+int run_status(const io::Arguments& arguments);
+int run_elect(const io::Arguments& arguments);
+int run_simulate(const io::Arguments& arguments);
+
+}  // namespace warren::probe

@@ -1,0 +1,153 @@
+#include "survey.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <map>
+#include <set>
+
+#include "warren/io/text.h"
+#include "warren/mesh/events.h"
+
+namespace warren::probe {
+namespace {
+
+// Of differing views, the one that is most likely at work. Empty if nobody answered.
+const algo::View& main_view(const Survey& survey) {
+    static const algo::View none;
+    const auto weight = [](const algo::View& view) {
+        return std::tuple(view.leader() != nullptr, view.members.size(), view.term);
+    };
+    const algo::View* best = &none;
+    for (const Survey::Reply& reply : survey.replies) {
+        if (reply.status && weight(*reply.status->view) > weight(*best)) best = reply.status->view.get();
+    }
+    return *best;
+}
+
+std::string count_members(const algo::View& view) {
+    return fmt::format("{} member{}", view.members.size(), view.members.size() == 1 ? "" : "s");
+}
+
+std::string describe_view(const algo::View& view) {
+    if (const algo::Member* leader = view.leader()) {
+        return fmt::format("leader {}, term {}, {}", leader->id, view.term, count_members(view));
+    }
+    if (view.members.empty()) return "no election has ended yet";
+    return fmt::format("no leader, {} of a quorum of {}", count_members(view), view.quorum());
+}
+
+std::string dot_name(std::string_view id) {
+    std::string name = "\"";
+    for (const char byte : io::visible(id)) {
+        if (byte == '"' || byte == '\\') name += '\\';
+        name += byte;
+    }
+    return name + '"';
+}
+
+}  // namespace
+
+bool Survey::complete() const {
+    return std::all_of(replies.begin(), replies.end(),
+                       [](const Reply& reply) { return reply.status || !reply.failure.empty(); });
+}
+
+bool Survey::electing() const {
+    return std::any_of(replies.begin(), replies.end(),
+                       [](const Reply& reply) { return reply.status && reply.status->electing; });
+}
+
+bool Survey::agrees() const {
+    const algo::View& main = main_view(*this);
+    // By incarnation, since two networks may use the same ids.
+    const auto same = [](const algo::Member& a, const algo::Member& b) {
+        return a.incarnation == b.incarnation;
+    };
+    return std::all_of(replies.begin(), replies.end(), [&](const Reply& reply) {
+        if (!reply.status) return true;
+        const std::vector<algo::Member>& members = reply.status->view->members;
+        return std::equal(members.begin(), members.end(), main.members.begin(), main.members.end(), same);
+    });
+}
+
+Health Survey::health() const {
+    if (std::none_of(replies.begin(), replies.end(),
+                     [](const Reply& reply) { return reply.status.has_value(); })) {
+        return Health::unknown;
+    }
+    const algo::View& view = main_view(*this);
+    if (view.leader() == nullptr || !agrees()) return Health::critical;
+    return view.members.size() < expected_members ? Health::warning : Health::ok;
+}
+
+io::Object Survey::event() const {
+    std::vector<std::string> unreachable;
+    std::vector<io::Json> views;
+    for (const Reply& reply : replies) {
+        if (!reply.status) {
+            unreachable.push_back(reply.address);
+            continue;
+        }
+        const algo::View& view = *reply.status->view;
+        views.push_back(io::Object()
+                            .add("address", reply.address)
+                            .add("leader", mesh::leader_id(view))
+                            .add("term", view.term)
+                            .add("members", view.ids()));
+    }
+    io::Object event = mesh::status_event(main_view(*this));
+    if (electing()) event.add("electing", true);
+    if (!unreachable.empty()) event.add("unreachable", unreachable);
+    if (!agrees()) event.add("views", views);
+    return event;
+}
+
+std::string Survey::plugin_line() const {
+    constexpr std::array names{"OK", "WARNING", "CRITICAL", "UNKNOWN"};
+    const algo::View& view = main_view(*this);
+    const Health verdict = health();
+    const bool agreed = agrees();
+    std::string summary = verdict == Health::unknown ? "no node answers"
+                          : agreed                   ? describe_view(view)
+                                                     : "the nodes disagree";
+    if (verdict == Health::warning) summary += fmt::format(", expected {}", expected_members);
+    for (const Reply& reply : replies) {
+        if (reply.status && agreed) continue;
+        summary += fmt::format("; {}: {}", reply.address,
+                               reply.status ? describe_view(*reply.status->view) : reply.failure);
+    }
+    // A bar would begin the performance data.
+    std::replace(summary.begin(), summary.end(), '|', '/');
+    std::string line =
+        fmt::format("ELECTION {} - {}", names.at(static_cast<std::size_t>(verdict)), io::visible(summary));
+    if (verdict != Health::unknown) {
+        line += fmt::format(" | members={};{};;0 links={};;;0 term={}c", view.members.size(),
+                            expected_members == 0 ? "" : fmt::format("{}:", expected_members),
+                            view.links().size(), view.term);
+    }
+    return line + '\n';
+}
+
+// All views together, so that a split shows as separate parts.
+std::string Survey::dot() const {
+    std::map<std::string, bool> leads;
+    std::set<std::pair<std::string, std::string>> links;
+    for (const Reply& reply : replies) {
+        if (!reply.status) continue;
+        const algo::View& view = *reply.status->view;
+        const algo::Member* leader = view.leader();
+        for (const algo::Member& member : view.members) leads[member.id] |= &member == leader;
+        for (const auto& link : view.links()) links.insert(link);
+    }
+    std::string text = "graph mesh {\n";
+    for (const auto& [id, leader] : leads) {
+        text += fmt::format("  {}{};\n", dot_name(id), leader ? " [peripheries=2, style=bold]" : "");
+    }
+    for (const auto& [first, second] : links)
+        text += fmt::format("  {} -- {};\n", dot_name(first), dot_name(second));
+    return text + "}\n";
+}
+
+}  // namespace warren::probe

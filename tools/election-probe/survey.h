@@ -1,0 +1,37 @@
+// What several nodes said of the network, what that amounts to, and three ways to show it.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "warren/io/json.h"
+#include "warren/mesh/wire.h"
+
+namespace warren::probe {
+
+/// The exit statuses of a monitoring plugin.
+enum class Health { ok = 0, warning = 1, critical = 2, unknown = 3 };
+
+struct Survey {
+    struct Reply {
+        std::string address;
+        std::optional<mesh::wire::Status> status;
+        /// Why there is no status; empty while one may still come.
+        std::string failure;
+    };
+
+    [[nodiscard]] bool complete() const;
+    [[nodiscard]] bool electing() const;
+    [[nodiscard]] bool agrees() const;
+    [[nodiscard]] Health health() const;
+
+    [[nodiscard]] io::Object event() const;
+    [[nodiscard]] std::string plugin_line() const;
+    [[nodiscard]] std::string dot() const;
+
+    std::vector<Reply> replies;
+    std::size_t expected_members = 0;
+};
+
+}  // namespace warren::probe
