@@ -1,0 +1,185 @@
+broker-submit(1) "Warren" "Warren Manual"
+
+# NAME
+
+broker-submit - run a batch of tasks on other machines, and print the results
+
+# SYNOPSIS
+
+*broker-submit* *-q* _QUEUE_ [_flags_] [_FILE_...]++
+*broker-submit collect* *--client* _NAME_ [_flags_]++
+*broker-submit status* *-q* _QUEUE_++
+*broker-submit purge* *-q* _QUEUE_
+
+# DESCRIPTION
+
+*broker-submit* reads tasks from the files or from standard input, puts them
+into a RabbitMQ queue, and prints one result for each. *broker-worker*(1) runs
+them, on any number of machines. Results print while input is still coming.
+
+A task runs *at least once*: if its worker dies, or loses the broker, it runs
+again elsewhere. Write tasks that can be repeated. Each task still has exactly
+one result line.
+
+*collect* prints the results that wait for a named client. *status* counts a
+queue's waiting tasks and its workers. *purge* drops the waiting tasks; they get
+no result, so a run that waits for them waits until its *--wait*.
+
+# TASKS
+
+A task is a JSON object, in any of the forms that *warren*(7) lists. All keys
+are optional.
+
+*id*
+	Up to 255 bytes, and unique in the input: a repeat is a bad record. A number
+	becomes its text. Without it, one is made from the run and the task's place.
+
+*data*, *data_base64*
+	The task's input. A string goes as it is, any other JSON as its compact text.
+
+*queue*, *timeout*, *worker*, *package*
+	Override *-q* and the flags of the same names.
+
+*meta*
+	Any JSON. It comes back on the result.
+
+# FLAGS
+
+*-q*, *--queue* _NAME_
+	The queue, of up to 200 bytes. It is made if it is missing. If it has no
+	worker, there is one warning, and the tasks wait.
+
+*--lines*
+	Each line that is not blank is a task's data.
+
+*-0*, *--null*
+	Each NUL-ended item is a task's data, byte for byte.
+
+*-k*, *--keep-order*
+	Results in the order of the input. Those that wait their turn move to a file
+	in *TMPDIR* once they pass 16 MiB.
+
+*--raw*
+	Prints each task's output to standard output and its log to standard error,
+	one task after the other. A failed task adds a line on standard error.
+
+*--output* _FILE_
+	Appends the result lines to _FILE_ instead of printing them, and syncs it.
+	Whatever crashes, _FILE_ has each result exactly once: a torn last line is
+	repaired, and a result that is there already is skipped. For that, its lines
+	also have the key *run*, and the file is read once at the start.
+
+*--statuses*
+	Also prints what workers report on the way. Statuses are not stored: some are
+	missed while the broker is away or the reader is slow.
+
+*--retries* _N_
+	Submits a failed task up to _N_ more times, after a pause that doubles from
+	250 ms to 30 s. Only the last result is printed.
+
+*--timeout* _D_
+	The worker ends a task that runs longer.
+
+*--worker* _NAME_, *--package* _NAME_
+	The driver and the package that run the task; see *warren-packages*(7).
+
+*--wait* _D_
+	Gives up _D_ after the start, and says what is outstanding. The tasks stay
+	queued. For *collect*: goes on until _D_ has passed without a result.
+
+*--journal* _FILE_
+	Records the batch's progress. After any crash, the same command with the same
+	input finishes the batch, and does not submit again what the journal shows as
+	confirmed. Standard output may then repeat a result, but never misses one; the
+	exit status covers the whole batch. A finished journal is removed, so the same
+	command tomorrow runs afresh. Input that differs from what the journal has
+	seen is refused before anything is sent.
+
+*--detach*
+	Prints *submitted* for each task that the broker has confirmed, and exits. The
+	results wait for *collect*.
+
+*--client* _NAME_
+	The name under which results wait, for as long as it takes. Only one process
+	may read under a name at a time. A run that meets results of earlier runs
+	leaves them for *collect*.
+
+	Without it, a run has a name of its own, and its results are dropped when it
+	is interrupted. If it was killed or detached they are kept for a day, and with
+	a journal for 30 days.
+
+*--expect* _N_
+	For *collect*: exits 75 if there are fewer results, and stops waiting once
+	there are _N_.
+
+*--window* _N_
+	The most tasks that are submitted and have no result yet (10000). The rest of
+	the input is read as results come.
+
+*--text*, *--max-record*, *--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*, *--cacert*, *--cert*, *--key*
+	See *warren*(7).
+
+# EVENTS
+
+*result*
+	*id*; *status*; *reason*, for a failure; *data* and *log*, the task's standard
+	output and error (or *data_base64* and *log_base64*); *exit*; *attempt*; *host*;
+	*ms*, the time that it ran; *revision*, of its package; *meta*. Keys that do not
+	apply, or that another program's worker does not send, are left out.
+
+	*status* is OK, EXECUTION_ERROR (the command failed), EXECUTION_TIMEOUT,
+	WORKER_ERROR (it kept killing its worker, or its result was too large for the
+	broker), PROTO_ERROR (an answer that cannot be read), ERROR (the broker or a
+	worker refused it), or one of those in *warren-packages*(7).
+
+*status*
+	*id*, *code*, *reason*, *data*.
+
+*submitted*
+	*id*; without *--client* also *client*, the name to collect under.
+
+*queue*
+	*queue*, *waiting*, *workers*.
+
+*purged*
+	*queue*, *dropped*.
+
+*error*
+	A bad record: *line*, *message*, and where known *id* and *file*.
+
+# EXIT STATUS
+
+0 if all results are OK, else 1. 65 after a bad record, or for a journal of
+another batch. 75 if *--wait* ran out, *--expect* was not met, or the client's
+name or the journal is in use. For 64, 66, 69, 74, 77 and signals see
+*warren*(7).
+
+# EXAMPLES
+
+Add numbers on whichever machines serve the queue _sums_:
+
+```
+broker-worker -q sums --quiet -- sh -c 'read a b; echo $((a+b))' >/dev/null &
+echo '{"id":"t1","data":"1 2"}' | broker-submit -q sums
+kill $!
+```
+
+Hash files on a shared disk, with output as from *sha256sum*(1) itself:
+
+```
+broker-worker -q hash --quiet -- sha256sum -- {} >/dev/null &
+find "$PWD/data" -type f -print0 | broker-submit -q hash -0 --keep-order --raw
+kill $!
+```
+
+Submit at night, work, and collect in the morning:
+
+```
+broker-submit -q night --client nightly --detach jobs.jsonl
+broker-worker -q night --drain -- wc -c
+broker-submit collect --client nightly --output done.jsonl
+```
+
+# SEE ALSO
+
+*broker-worker*(1), *warren*(7), *warren-tasks*(7)

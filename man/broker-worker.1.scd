@@ -1,0 +1,138 @@
+broker-worker(1) "Warren" "Warren Manual"
+
+# NAME
+
+broker-worker - run a command for each task in a RabbitMQ queue
+
+# SYNOPSIS
+
+*broker-worker* *-q* _QUEUE_ [*-q* _QUEUE_...] [_flags_] *--* _CMD_...
+
+# DESCRIPTION
+
+*broker-worker* takes the tasks that *broker-submit*(1) queues, and runs _CMD_
+for each. Start it on as many machines as you like.
+
+The task's data is on the command's standard input. An argument that is exactly
+*{}* is replaced by the data as well; inside a longer argument *{}* stays as it
+is, so that data never becomes shell code. Standard output is the result's
+*data*, and standard error its *log*. An exit status other than 0 is
+EXECUTION_ERROR, also for a command that does not exist (127). When the command
+exits, whatever it left running is ended.
+
+A task leaves its queue only once its result is safe on the broker. If the
+worker dies or loses the broker, its running commands are ended and their tasks
+run again. Tasks may run for days: the broker's *consumer_timeout* does not
+apply to them.
+
+The worker fetches ahead only while tasks are short, and hands back a task that
+has waited 250 ms for a slot, so other workers are never idle for long. A task
+that is handed back goes to the end of its queue.
+
+Anyone who may publish to the queue chooses the command's input.
+
+# FLAGS
+
+*-q*, *--queue* _NAME_
+	A queue to serve, made if it is missing. Several are served in turn.
+
+*-j*, *--jobs* _N_
+	Tasks at once. The default is the number of cores.
+
+*--persistent*
+	Keeps _N_ processes instead of starting one for each task. A process reads a
+	line {"id":...,"data":...} (or *data_base64*), in which both are strings, and
+	answers with one line, which it must flush. That line, without its newline, is
+	the result's *data*. One that dies, times out or answers with several lines
+	fails only its task, and is started again.
+
+*--timeout* _D_
+	Ends a task that runs longer, with EXECUTION_TIMEOUT. There is none by default.
+	A task's own *timeout* can only shorten it.
+
+*--kill-after* _D_
+	The time from TERM to KILL when a command and its descendants are ended (5s).
+
+*--max-output* _SIZE_
+	Ends and fails a task whose output, log and statuses together are larger (64M).
+
+*--max-attempts* _N_
+	A task gets WORKER_ERROR once its worker has died or lost the broker in _N_
+	attempts (3). The last attempt runs alone on its worker, so tasks beside it are
+	never blamed. That takes a second attempt even if _N_ is 1.
+
+*--grace* _D_
+	On SIGTERM or SIGINT, waiting tasks are handed back at once, and running ones
+	get this long (60s) before they are ended and handed back too. That does not
+	count as an attempt. A second signal skips the wait.
+
+*--renew* _D_
+	How often the claim on a long task is renewed (5m). It must be shorter than the
+	broker's *consumer_timeout*, which is 30 minutes by default.
+
+*--drain*
+	Exits once the queues are empty and its own tasks are done.
+
+*--quiet*
+	Prints only *ready*.
+
+*--text*, *--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*, *--cacert*, *--cert*, *--key*
+	See *warren*(7). The worker keeps trying until a broker answers.
+
+# ENVIRONMENT
+
+The command sees these; a persistent one only the last.
+
+*WARREN_TASK_ID*
+	The task's id.
+
+*WARREN_ATTEMPT*
+	1, and one more after each retry or lost worker. A task that only waited in a
+	lost worker cannot be told from one that ran there.
+
+*WARREN_STATUS_FD*
+	A descriptor. Each line written to it is a status, with the line as its
+	*reason*, between the worker's own EXECUTING and DONE or FAIL.
+
+# EVENTS
+
+*ready*
+	*queues*, *jobs*, *host*.
+
+*task*
+	Its result is safe: *id*, *queue*, *status*, *reason*, *exit*, *attempt*, *ms*.
+
+*error*
+	A message that is no task was removed, and its sender told: *queue*, *message*.
+
+# EXIT STATUS
+
+0 after *--drain* or a signal, whatever became of the tasks. For 64, 66, 69, 74
+and 77 see *warren*(7).
+
+# EXAMPLES
+
+Report progress, and stop when the work is done:
+
+```
+broker-worker -q steps --drain -- sh -c 'echo halfway >&$WARREN_STATUS_FD; cat'
+```
+
+Use one *jq* for all tasks:
+
+```
+broker-worker -q double --persistent --drain -- jq -c --unbuffered '.data | tonumber * 2'
+```
+
+The same in Python:
+
+```
+broker-worker -q double --persistent --drain -- python3 -c '
+import json, sys
+for line in sys.stdin:
+    print(int(json.loads(line)["data"]) * 2, flush=True)'
+```
+
+# SEE ALSO
+
+*broker-submit*(1), *warren*(7), *warren-tasks*(7)

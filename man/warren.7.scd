@@ -1,0 +1,172 @@
+warren(7) "Warren" "Warren Manual"
+
+# NAME
+
+warren - how all of Warren's tools behave
+
+# DESCRIPTION
+
+Warren lets shell scripts and cron jobs on many machines work together.
+
+*broker-submit*(1), *broker-worker*(1)
+	Run batches on other machines, over RabbitMQ.
+
+*lamport-site*(1)
+	Locks across machines, with conditions and shared variables, over RabbitMQ.
+
+*election-probe*(1)
+	Elects and watches a leader, with no broker.
+
+*chat-server*(1)
+	Chat for scripts and IRC clients that outlives any server, with no broker.
+
+*courier-node*(1)
+	Gives each order to exactly one free courier, over RabbitMQ.
+
+*warren-local*(1)
+	A private RabbitMQ for trying things out.
+
+Each takes *--help* and *--version*.
+
+# OUTPUT
+
+Standard output is one JSON object a line, with *event* as its first key. A line
+is written at once. A slow reader slows the tool down; it does not grow its
+memory or stop its heartbeats. A service first prints *ready*, with the
+addresses that it really bound.
+
+Bytes that are not UTF-8 are in a sibling key that ends in *\_base64*. Integers
+are below 2^53. Times are RFC 3339 in UTC.
+
+*--text*
+	Prints the same events as short lines for people, with control characters made
+	visible.
+
+Standard error is for people, and silent when all is well. A password is never
+printed. A progress bar appears only on a terminal.
+
+# INPUT
+
+Input is JSON objects. A command has the key *op*, and its *id* comes back on
+the reply. Where people type commands, plain words do the same: *lock printer*.
+
+These are read like clean JSON lines: a byte-order mark, UTF-16 with one, CRLF,
+blank lines, no final newline, pretty-printed objects, one list of objects, keys
+in another letter case or with spaces around them, null for an optional key, and
+a number in place of an id or a text. In an object of several lines, a nested
+object must be indented.
+
+A bad record gives an *error* event with its *line* and a *message*, and the same
+on standard error. The records around it are carried out, and the exit status is
+65.
+
+*--max-record* _SIZE_
+	The largest record (16M). Nesting is limited to 64.
+
+A duration is 10 (seconds), 0.5, 250ms, 5m, 2h or 1d. A size is 4096 (bytes),
+64K, 16M or 1G, in powers of 1024. An address is _HOST_:_PORT_, [::1]:_PORT_, or
+_PORT_ for loopback.
+
+# THE BROKER
+
+The URL comes from the first of: *--url*, *--url-file*, *AMQP_URL*,
+_~/.config/warren/url_, _/etc/warren/url_. There is no default broker. Prefer a
+file, since other users can see a command line.
+
+*--url* _URL_
+	amqp://_USER_:_PASSWORD_@_HOST_:_PORT_/_VHOST_, or amqps:// for TLS. Write a % in
+	the password as %25. Several URLs, separated by commas, are tried in turn.
+	Parameters after a ? are ignored.
+
+*--url-file* _FILE_
+	The same in a file, which may have one URL a line, and comments after #.
+
+*--connect-timeout* _D_
+	With no broker at the start, a tool exits 69 within this time (5s). Services
+	keep trying instead. A connection that is lost later is always made again, with
+	one line on standard error.
+
+*--heartbeat* _D_
+	A broker that is silent for twice this time counts as lost (10s).
+
+*--queue-type* *classic*|*quorum*
+	The type of the durable queues that the tool makes; also from
+	*WARREN_QUEUE_TYPE*. The default is the broker's. On a cluster, only quorum
+	queues outlive a node. A queue that exists is used as it is.
+
+*--cacert* _FILE_
+	Verify the other side against these certificates, not the system's. OpenSSL
+	checks the chain and the host name.
+
+*--cert* _FILE_, *--key* _FILE_
+	Our own certificate and its key, in PEM. If the URL has no user and the broker
+	offers EXTERNAL, the certificate is the login.
+
+What Warren adds to a broker has a name that starts with *warren.*, apart from
+the queues that you name and those of the protocols that it shares with other
+programs. What is temporary removes itself.
+
+# LISTENING
+
+A tool listens on loopback unless it is given another address. That needs one of
+these:
+
+*--secret-file* _FILE_
+	A secret that both ends share.
+
+*--cert*, *--key* and *--cacert*
+	Both ends show a certificate from the same authority.
+
+*--insecure*
+	Anyone who can reach the port may use it.
+
+# SIGNALS AND COMMANDS
+
+SIGINT, SIGTERM and SIGHUP start an orderly leave, which has a bound; a second
+signal hurries it. Under *nohup*(1), SIGHUP is ignored. A closed pipe ends a tool
+quietly, and what it could not write stays on the broker.
+
+Your command is started without a shell, with the signal mask and dispositions
+that the tool was given, and none of the tool's own descriptors. Its parent is a
+small process named *warren-guard*. That ends the command and all its
+descendants when they must end, with TERM and after *--kill-after* with KILL,
+also those that called *setsid*(2), and also when the tool gets SIGKILL.
+
+If only the guard is killed, the tool ends the descendants. If both are killed
+at once, the kernel kills the command, but its descendants live on. A descendant
+that runs as another user, as under *sudo*(8), cannot be signalled and lives on
+too, as does work that the command handed to a daemon. A systemd unit's control
+group covers the first two cases.
+
+# EXIT STATUS
+
+[[ 0
+:[ done
+|  1
+:  the work ran and said no: a task failed, a lock was busy
+|  64
+:  wrong usage
+|  65
+:  bad input
+|  66
+:  an input file cannot be read
+|  69
+:  the broker or peer cannot be reached, or is not trusted
+|  71
+:  the system refused a resource, such as a process
+|  74
+:  a write failed
+|  75
+:  try again: a wait ran out, a lock or leadership was lost
+|  77
+:  credentials or permissions refused
+|  128+N
+:  interrupted by signal N; 141 is a closed pipe
+
+A service that is told to leave exits 0. A tool that runs one command for you
+passes its status on as a shell does.
+
+# SEE ALSO
+
+*warren-tasks*(7), *warren-packages*(7), *warren-locks*(7), *warren-mesh*(7),
+*warren-chat*(7), *warren-courier*(7), *warren-performance*(7)
