@@ -106,12 +106,12 @@ std::string SpaceTime::draw_lane(std::size_t index, std::size_t columns) const {
                                   y + 4, xml(io::utf8_prefix(lane.site, max_label_bytes)), y + 18,
                                   xml(io::utf8_prefix(lane.lock.value_or(""), max_label_bytes)), x_of(0), y,
                                   x_of(columns + 1));
-    std::optional<std::size_t> entered;
+    std::size_t entered = 0;  // Columns start at 1.
     const auto close_section = [&](std::size_t column) {
-        if (!entered) return;
+        if (entered == 0) return;
         svg += fmt::format(R"(<path class="held" d="M{} {}H{}" stroke="#eab308" stroke-width="10"/>)"
                            "\n",
-                           x_of(*std::exchange(entered, std::nullopt)), y, x_of(column));
+                           x_of(std::exchange(entered, 0)), y, x_of(column));
     };
     for (const Point& point : lane.points) {
         if (point.kind == Point::Kind::entered) entered = point.column;
