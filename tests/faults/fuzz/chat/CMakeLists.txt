@@ -1,0 +1,5 @@
+set(tool ${PROJECT_SOURCE_DIR}/tools/chat-server)
+include_directories(${tool})
+warren_fuzzer(fuzz-irc
+  SOURCES irc.cpp ${tool}/irc/line.cpp ${tool}/irc/format.cpp ${tool}/state/names.cpp
+  LIBRARIES Warren::io Warren::algo fmt::fmt)

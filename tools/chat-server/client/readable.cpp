@@ -1,0 +1,55 @@
+#include "client/readable.h"
+
+#include <fmt/format.h>
+
+#include <array>
+#include <ctime>
+#include <map>
+
+#include "state/names.h"
+#include "warren/io/text.h"
+
+namespace warren::chat {
+namespace {
+
+/// The local time of an RFC 3339 time, or of now.
+std::string clock_time(const std::string& time) {
+    std::tm parts{};
+    const bool given = strptime(time.c_str(), "%FT%T", &parts) != nullptr;
+    const std::time_t seconds = given ? timegm(&parts) : std::time(nullptr);
+    localtime_r(&seconds, &parts);
+    return fmt::format("{:02}:{:02}", parts.tm_hour, parts.tm_min);
+}
+
+std::string sentence(std::map<std::string, std::string>& keys) {
+    const std::string& kind = keys["event"];
+    if (kind == "message") {
+        if (keys.contains("to")) return fmt::format("*{}* {}", keys["from"], keys["text"]);
+        return fmt::format("{}<{}> {}", keys["room"] == common_room ? "" : keys["room"] + ' ', keys["from"],
+                           keys["text"]);
+    }
+    if (kind == "ready") return fmt::format("-- you are {} at server {}", keys["nick"], keys["server"]);
+    if (kind == "failover") return "-- moved to server " + keys["server"];
+    if (kind == "joined" || kind == "left")
+        return fmt::format("-- {} {} {}", keys["nick"], kind, keys["room"]);
+    if (kind == "renamed") return fmt::format("-- {} is now {}", keys["was"], keys["nick"]);
+    if (kind == "clients" || kind == "servers") return fmt::format("-- {}: {}", kind, keys[kind]);
+    if (kind == "gap") return "-- messages may be missing here: they have left the history";
+    if (kind == "shutdown") return "-- the network was shut down";
+    if (kind == "error") return "!! " + keys["message"];
+    return fmt::format("-- {} {}", kind, keys["id"]);
+}
+
+}  // namespace
+
+std::string readable_line(const io::Object& event) {
+    std::map<std::string, std::string> keys;
+    for (const auto& member : io::parse_members(event.text())) {
+        std::string& value = keys[member.key];
+        if (member.type != io::Json::Type::list) value = member.value;
+        for (const auto& item : member.json().items()) value += (value.empty() ? "" : ", ") + item.bare();
+    }
+    return clock_time(keys["time"]) + ' ' + io::visible(sentence(keys)) + '\n';
+}
+
+}  // namespace warren::chat

@@ -1,0 +1,206 @@
+#include "client/session.h"
+
+#include <algorithm>
+
+#include "chat.pb.h"
+#include "state/codec.h"
+#include "state/names.h"
+#include "warren/io/text.h"
+
+namespace warren::chat {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// Together they keep a frame under the server's limit.
+constexpr std::size_t max_pending_requests = 2048;
+constexpr std::size_t max_pending_bytes = std::size_t{512} << 10U;
+constexpr std::size_t secret_bytes = 16;
+/// A script's previous run, if it was killed, keeps the nickname for a second.
+constexpr io::Duration nick_patience = 2s;
+constexpr io::Duration nick_retry = 100ms;
+
+bool is_message(const Request& request) {
+    return request.op == Request::Op::say || request.op == Request::Op::tell;
+}
+
+}  // namespace
+
+Session::Session(io::Loop& loop, Options options, Handlers handlers)
+    : handlers_(std::move(handlers)),
+      secret_(io::random_bytes(secret_bytes)),
+      nick_(std::move(options.nick)),
+      rooms_(std::move(options.rooms)),
+      send_(loop, [this] { send_requests(); }),
+      login_again_(loop),
+      uplink_(loop, std::move(options.uplink),
+              {
+                  .on_switch = [this] { log_in(); },
+                  .on_lost = [this] { on_lost(); },
+                  .on_event = [this](const wire::Event& event) { on_event(event); },
+                  .on_shutdown = [this] { on_shutdown(); },
+              }) {}
+
+void Session::submit(Request request) {
+    pending_bytes_ += request.target.size() + request.text.size();
+    pending_.push_back(std::move(request));
+    send_.schedule();
+}
+
+bool Session::full() const {
+    return pending_.size() >= max_pending_requests || pending_bytes_ >= max_pending_bytes;
+}
+
+std::size_t Session::unconfirmed_messages() const {
+    return static_cast<std::size_t>(std::count_if(pending_.begin(), pending_.end(), is_message));
+}
+
+void Session::log_in() {
+    wire::ClientFrame frame;
+    auto& login = *frame.mutable_login();
+    login.set_secret(secret_);
+    login.set_epoch(++epoch_);
+    login.set_nick(nick_);
+    for (const auto& room : rooms_) login.add_rooms(room);
+    login.set_arrived(arrived_);
+    for (const auto& [origin, count] : position_) {
+        auto& mark = *login.mutable_seen()->add_marks();
+        mark.set_origin(origin);
+        mark.set_count(count);
+    }
+    uplink_.send(frame.SerializeAsString());
+}
+
+void Session::send_requests() {
+    while (logged_in_ && sent_ < pending_.size()) {
+        wire::ClientFrame frame;
+        for (std::size_t bytes = 0; sent_ < pending_.size() && bytes < max_pending_bytes / 4;) {
+            const Request& request = pending_[sent_++];
+            auto& out = *frame.add_requests();
+            out.set_number(settled_ + sent_);
+            out.set_op(static_cast<wire::Request::Op>(request.op));
+            out.set_target(request.target);
+            out.set_text(request.text);
+            bytes += sizeof request + request.text.size();
+        }
+        uplink_.send(frame.SerializeAsString());
+    }
+}
+
+void Session::on_lost() {
+    logged_in_ = false;
+    sent_ = 0;
+    login_again_.cancel();
+    if (!pending_.empty() && pending_.front().op == Request::Op::quit) end();
+}
+
+void Session::on_shutdown() {
+    if (!ready())
+        throw io::Failure(io::ExitCode::unreachable, "cannot join the chat: the network was shut down");
+    if (!ended_) handlers_.on_event(io::event("shutdown"));
+    end();
+}
+
+void Session::end() {
+    if (!std::exchange(ended_, true)) handlers_.on_end();
+}
+
+void Session::on_event(const wire::Event& event) {
+    if (ended_) return;
+    if (event.origin() != 0) position_[event.origin()] = std::max(position_[event.origin()], event.count());
+    if (event.has_message()) {
+        on_message(from_wire(event.message()));
+    } else if (event.has_reply()) {
+        on_reply(event.reply());
+    } else if (event.has_change()) {
+        on_change(event.change());
+    } else if (event.has_position()) {
+        position_.clear();
+        for (const auto& mark : event.position().marks()) position_[mark.origin()] = mark.count();
+    } else if (event.has_gap()) {
+        handlers_.on_event(io::event("gap").add("missed", event.gap()));
+    } else if (event.has_welcome()) {
+        on_welcome(event.welcome());
+    } else if (event.has_refusal()) {
+        on_refusal(event.refusal());
+    }
+}
+
+void Session::on_welcome(const wire::Welcome& welcome) {
+    const bool is_first = !ready();
+    const std::string was = std::exchange(nick_, welcome.nick());
+    id_ = welcome.session();
+    arrived_ = welcome.arrived();
+    logged_in_ = true;
+    handlers_.on_event(io::event(is_first ? "ready" : "failover")
+                           .add("nick", nick_)
+                           .add("server", welcome.server())
+                           .add("address", uplink_.address()));
+    if (was != nick_) handlers_.on_event(io::event("renamed").add("nick", nick_).add("was", was));
+    send_.schedule();
+    handlers_.on_progress();
+}
+
+void Session::on_refusal(const wire::Refusal& refusal) {
+    if (refusal.cause() != wire::Refusal::NICK_IN_USE)
+        throw io::Failure(io::ExitCode::unreachable, refusal.message());
+    nick_deadline_ = nick_deadline_.value_or(io::Clock::now() + nick_patience);
+    if (io::Clock::now() < *nick_deadline_) return login_again_.start(nick_retry, [this] { log_in(); });
+    handlers_.on_event(io::event("error").add("message", refusal.message()));
+    throw io::Failure(io::ExitCode::said_no, refusal.message());
+}
+
+void Session::on_message(const Message& message) {
+    if (!seen_.insert(message.from.session, message.number)) return;
+    handlers_.on_event(io::event("message")
+                           .add("from", message.from.nick)
+                           .add(message.recipient == 0 ? "room" : "to", message.target)
+                           .add("text", message.text)
+                           .add("time", io::format_time(wall_time(message.time))));
+}
+
+void Session::on_change(const wire::Change& change) {
+    const bool is_us = change.who().session() == id_;
+    if (change.kind() == wire::Change::RENAMED) {
+        if (is_us) nick_ = change.new_nick();
+        return handlers_.on_event(
+            io::event("renamed").add("nick", change.new_nick()).add("was", change.who().nick()));
+    }
+    const bool joined = change.kind() == wire::Change::JOINED;
+    if (!joined && change.kind() != wire::Change::LEFT) return;
+    if (is_us) {
+        std::erase_if(rooms_,
+                      [&](const std::string& room) { return room_key(room) == room_key(change.room()); });
+        if (joined) rooms_.push_back(change.room());
+    }
+    handlers_.on_event(
+        io::event(joined ? "joined" : "left").add("nick", change.who().nick()).add("room", change.room()));
+}
+
+void Session::on_reply(const wire::Reply& reply) {
+    while (settled_ < reply.number() && sent_ != 0) {
+        const Request request = std::move(pending_.front());
+        pending_.pop_front();
+        pending_bytes_ -= request.target.size() + request.text.size();
+        --sent_;
+        report(request, ++settled_ == reply.number() ? &reply : nullptr);
+        if (request.op == Request::Op::quit) return end();
+    }
+    handlers_.on_progress();
+}
+
+void Session::report(const Request& request, const wire::Reply* reply) {
+    const bool is_list = request.op == Request::Op::clients || request.op == Request::Op::servers;
+    if (reply != nullptr && !reply->error().empty()) {
+        saw_refusal_ = true;
+        handlers_.on_refused(reply->error());
+        handlers_.on_event(io::event("error").add("message", reply->error()).add_if("id", request.id));
+    } else if (reply != nullptr && is_list) {
+        const char* key = request.op == Request::Op::clients ? "clients" : "servers";
+        handlers_.on_event(io::event(key).add(key, io::Json::list(reply->names())).add_if("id", request.id));
+    } else if (request.id) {
+        handlers_.on_event(io::event("accepted").add("id", *request.id));
+    }
+}
+
+}  // namespace warren::chat

@@ -1,0 +1,188 @@
+#include "client/uplink.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "chat.pb.h"
+#include "state/model.h"
+
+namespace warren::chat {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr io::Duration uplink_tick = 250ms;
+constexpr io::Duration redial_delay = 500ms;
+constexpr std::size_t max_known_servers = 32;
+/// A list of all nicknames is the largest frame.
+constexpr std::size_t max_server_frame = std::size_t{32} << 20U;
+
+std::string heartbeat_frame() {
+    wire::ClientFrame frame;
+    frame.set_heartbeat(true);
+    return frame.SerializeAsString();
+}
+
+}  // namespace
+
+Uplink::Uplink(io::Loop& loop, Options options, Handlers handlers)
+    : loop_(loop), options_(std::move(options)), handlers_(std::move(handlers)), timer_(loop) {
+    for (const auto& address : options_.servers) servers_.push_back({address});
+    tick();
+}
+
+void Uplink::send(std::string_view frame) {
+    if (active_ != nullptr) active_->channel->send(frame);
+}
+
+void Uplink::set_paused(bool paused) {
+    if (std::exchange(paused_, paused) == paused || active_ == nullptr) return;
+    active_->heard = io::Clock::now();
+    paused ? active_->channel->pause() : active_->channel->resume();
+}
+
+void Uplink::tick() {
+    timer_.start(std::min(uplink_tick, options_.timeout / 4), [this] { tick(); });
+    const io::Instant now = io::Clock::now();
+    for (Server& server : servers_) {
+        if (!server.channel) continue;
+        if (now - server.heard > options_.timeout && !(paused_ && &server == active_)) {
+            fail(server, {io::ExitCode::unreachable, "silent for " + io::format_duration(options_.timeout)});
+        } else if (server.greeted && server.channel->queued() == 0) {
+            server.channel->send(heartbeat_frame());
+        }
+    }
+    arrange();
+}
+
+void Uplink::arrange() {
+    if (active_ == nullptr) choose();
+    if (active_ != nullptr) return keep_one_spare();
+
+    const io::Instant now = io::Clock::now();
+    const bool all_failed =
+        std::all_of(servers_.begin(), servers_.end(), [](const Server& s) { return s.failure; });
+    if (all_failed && (!last_served_ || now - *last_served_ > options_.retry)) give_up();
+    for (Server& server : servers_) {
+        if (!server.channel && now >= server.next_try && (last_served_ || !server.failure)) dial(server);
+    }
+}
+
+void Uplink::choose() {
+    // At the start the user's order counts; after a failure, speed does.
+    const auto found = std::find_if(servers_.begin(), servers_.end(), [this](const Server& server) {
+        return last_served_ ? server.greeted : server.channel != nullptr;
+    });
+    if (found == servers_.end() || !found->greeted) return;
+    active_ = &*found;
+    last_served_ = io::Clock::now();
+    if (paused_) active_->channel->pause();
+    handlers_.on_switch();
+}
+
+void Uplink::keep_one_spare() {
+    bool has_spare = false;
+    Server* next = nullptr;
+    for (Server& server : servers_) {
+        if (&server == active_) continue;
+        if (server.greeted && std::exchange(has_spare, true)) {
+            server.channel.reset();
+            server.greeted = false;
+        }
+        if (next == nullptr || server.next_try < next->next_try) next = &server;
+    }
+    if (!has_spare && next != nullptr && !next->channel && io::Clock::now() >= next->next_try) dial(*next);
+}
+
+void Uplink::dial(Server& server) {
+    server.heard = io::Clock::now();
+    server.channel =
+        mesh::Channel::dial(loop_, server.address, mesh::Door::client, options_.tls, options_.timeout,
+                            {
+                                .on_frame = [this, &server](auto bytes) { on_frame(server, bytes); },
+                                .on_close =
+                                    [this, &server](const io::Failure& why) {
+                                        fail(server, why);
+                                        arrange();
+                                    },
+                            });
+    server.channel->limit_frames(max_server_frame);
+    wire::ClientFrame frame;
+    auto& hello = *frame.mutable_hello();
+    hello.set_version(protocol_version);
+    hello.set_password(options_.password);
+    hello.set_heartbeat_ms(
+        static_cast<std::uint32_t>(std::min<io::Duration>(options_.timeout / 4, 1h) / 1ms));
+    server.channel->send(frame.SerializeAsString());
+}
+
+void Uplink::on_frame(Server& server, std::string_view bytes) {
+    wire::ServerFrame frame;
+    if (!frame.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
+        throw io::BadValue("it does not speak the chat protocol");
+    }
+    server.heard = io::Clock::now();
+    for (const auto& event : frame.events()) {
+        if (event.has_refusal() && !server.greeted) {
+            const bool password = event.refusal().cause() == wire::Refusal::PASSWORD;
+            fail(server,
+                 {password ? io::ExitCode::refused : io::ExitCode::unreachable, event.refusal().message()});
+            return arrange();
+        }
+        if (event.has_greeting()) {
+            server.greeted = true;
+            server.failure.reset();
+            arrange();
+        } else if (event.has_shutdown()) {
+            if (&server == active_ || active_ == nullptr) return handlers_.on_shutdown();
+            spare_saw_shutdown_ = server.heard;
+        } else if (&server == active_) {
+            event.has_servers() ? learn(event) : handlers_.on_event(event);
+        }
+    }
+}
+
+void Uplink::fail(Server& server, const io::Failure& why) {
+    server.failure = why;
+    server.channel.reset();
+    server.greeted = false;
+    server.next_try = io::Clock::now() + redial_delay;
+    if (&server != active_) return;
+    active_ = nullptr;
+    last_served_ = io::Clock::now();
+    // Our server died in the midst of a shutdown, or the spare was only stopped with its side of a split.
+    if (spare_saw_shutdown_ && server.heard < *spare_saw_shutdown_ + options_.timeout)
+        return handlers_.on_shutdown();
+    handlers_.on_lost();
+}
+
+void Uplink::learn(const wire::Event& event) {
+    for (const auto& text : event.servers().addresses()) {
+        const io::Address address = io::Address::parse(text);
+        const auto is_it = [&](const Server& server) { return server.address == address; };
+        if (std::any_of(servers_.begin(), servers_.end(), is_it)) continue;
+        if (servers_.size() >= max_known_servers) {
+            const auto stale = std::find_if(servers_.begin(), servers_.end(), [](const Server& server) {
+                return server.learned && !server.channel;
+            });
+            if (stale == servers_.end()) break;
+            servers_.erase(stale);
+        }
+        servers_.push_back({address, true});
+    }
+    arrange();
+}
+
+void Uplink::give_up() const {
+    std::string causes;
+    io::ExitCode code = io::ExitCode::unreachable;
+    for (const Server& server : servers_) {
+        causes += fmt::format("{}{} ({})", causes.empty() ? "" : ", ", server.address.text(),
+                              server.failure->what());
+        if (server.failure->code() == io::ExitCode::refused) code = io::ExitCode::refused;
+    }
+    throw io::Failure(code, "cannot join the chat at " + causes);
+}
+
+}  // namespace warren::chat

@@ -1,0 +1,93 @@
+#include <fmt/format.h>
+
+#include "server/operator_desk.h"
+#include "subcommands.h"
+#include "warren/io/signals.h"
+#include "warren/mesh/options.h"
+
+namespace warren::chat {
+namespace {
+
+struct CtlOptions {
+    io::Address server;
+    io::Object command;
+    mesh::Security security;
+    io::Duration connect_timeout = std::chrono::seconds(5);
+    std::optional<io::Duration> wait;
+    io::Style style = io::Style::json;
+};
+
+CtlOptions parse_ctl(const io::Arguments& arguments) {
+    CtlOptions options;
+    std::vector<std::string> words;
+    io::Flags flags({
+        .usage = "chat-server ctl [OPTION...] ADDR OP [PEER]",
+        .purpose = "Gives a server one of the operator's commands, and prints its reply:\n"
+                   "connect PEER, disconnect PEER, elect, status, lock, unlock, shutdown.",
+        .example = "chat-server ctl 7001 lock && mv chat.log chat.log.1 && chat-server ctl 7001 unlock",
+    });
+    flags.add("-w, --wait TIME", "give up on the reply after this long, with status 75", options.wait);
+    flags.add("--connect-timeout TIME", "give up on the server after this long (5s)",
+              options.connect_timeout);
+    mesh::add_flags(flags, options.security);
+    flags.add_style(options.style);
+    flags.operands(words);
+    flags.parse(arguments);
+
+    if (words.size() < 2) io::throw_usage("give the address of a server and an op");
+    try {
+        options.server = mesh::parse_peer(words[0]);
+        const std::string op = io::Record::from_plain(words[1]).op(operator_ops);
+        const bool takes_peer = op == "connect" || op == "disconnect";
+        if (words.size() != (takes_peer ? 3U : 2U))
+            throw io::BadValue(op + (takes_peer ? " takes one peer" : " takes no argument"));
+        options.command.add("op", op);
+        if (takes_peer) options.command.add("peer", words[2]);
+    } catch (const io::BadValue& error) {
+        io::throw_usage(error.what());
+    }
+    return options;
+}
+
+io::ExitCode print_reply(std::string_view frame, io::Style style) {
+    io::Object reply;
+    for (const auto& member : io::parse_members(frame)) reply.add(member.key, member.json());
+    io::print(reply, style);
+    const io::Record record = io::Record::from_json(frame);
+    const std::string event = record.required_text("event");
+    if (event == "error") throw io::Failure(io::ExitCode::said_no, record.required_text("message"));
+    if (event == "lost")
+        throw io::Failure(io::ExitCode::try_again, "the lock was lost: another server may have had it");
+    return io::ExitCode::ok;
+}
+
+}  // namespace
+
+int ctl(const io::Arguments& arguments) {
+    const CtlOptions options = parse_ctl(arguments);
+    io::Loop loop;
+    io::Signals signals(loop, [&](io::Signal signal) { loop.stop(io::status_of_signal(signal.number)); });
+    const auto channel = mesh::Channel::dial(
+        loop, options.server, mesh::Door::control, mesh::dialling_tls(options.security),
+        options.connect_timeout,
+        {
+            .on_frame = [&](std::string_view frame) { loop.stop(print_reply(frame, options.style)); },
+            .on_close =
+                [&](const io::Failure& why) {
+                    throw io::Failure(why.code(),
+                                      fmt::format("no reply from {}: {}", options.server.text(), why.what()));
+                },
+        });
+    channel->keep_alive(control_silence);
+    channel->send(options.command.text());
+    io::Timer patience(loop);
+    if (options.wait) {
+        patience.start(*options.wait, [&] {
+            throw io::Failure(io::ExitCode::try_again,
+                              "no reply within " + io::format_duration(*options.wait));
+        });
+    }
+    return loop.run();
+}
+
+}  // namespace warren::chat

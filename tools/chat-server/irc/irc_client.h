@@ -1,0 +1,14 @@
+// One IRC connection: registration, and the commands that change something.
+#pragma once
+
+#include <memory>
+
+#include "server/hub.h"
+#include "warren/io/stream.h"
+
+namespace warren::chat::irc {
+
+/// `tls` is null for a plain connection.
+std::unique_ptr<Client> make_client(Hub& hub, std::unique_ptr<io::Stream> stream, const io::TlsContext* tls);
+
+}  // namespace warren::chat::irc

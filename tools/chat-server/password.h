@@ -1,0 +1,19 @@
+// The clients' password, which `serve` and `connect` read alike.
+#pragma once
+
+#include <string>
+
+#include "warren/io/failure.h"
+#include "warren/io/file.h"
+
+namespace warren::chat {
+
+inline std::string read_password(const std::string& path) {
+    std::string password = io::read_setting(path);
+    if (password.empty() || password.find('\n') != std::string::npos) {
+        throw io::BadValue(path + " must hold a password on one line");
+    }
+    return password;
+}
+
+}  // namespace warren::chat

@@ -1,0 +1,394 @@
+#include "server/native_client.h"
+
+#include <fmt/format.h>
+#include <openssl/sha.h>
+
+#include <algorithm>
+#include <array>
+#include <deque>
+
+#include "chat.pb.h"
+#include "state/codec.h"
+#include "state/names.h"
+#include "warren/io/text.h"
+
+namespace warren::chat {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr io::Duration hello_time = 10s;
+constexpr io::Duration silence_limit = 30s;
+/// How long a login waits for news from other servers that may never come.
+constexpr io::Duration news_patience = 1s;
+/// How long a welcome waits until another server knows the user too.
+constexpr io::Duration welcome_patience = 200ms;
+
+/// Others see the id, so it must not be enough to take the session over.
+SessionId session_of(const std::string& secret) {
+    std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
+    SHA256(reinterpret_cast<const unsigned char*>(secret.data()), secret.size(), digest.data());
+    SessionId session = 0;
+    for (std::size_t index = 0; index < sizeof session; ++index) session = session << 8U | digest[index];
+    return std::max<SessionId>(session, 1);
+}
+
+std::string frame_of(wire::Event event) {
+    wire::ServerFrame frame;
+    *frame.add_events() = std::move(event);
+    return frame.SerializeAsString();
+}
+
+bool write_change(const Change& change, wire::Change& out) {
+    if (change.kind == Change::Kind::quit || change.kind == Change::Kind::moved) return false;
+    to_wire({change.who.session, change.who.nick}, *out.mutable_who());
+    if (change.kind == Change::Kind::renamed) {
+        out.set_kind(wire::Change::RENAMED);
+        out.set_new_nick(change.text);
+    } else {
+        out.set_kind(change.kind == Change::Kind::joined ? wire::Change::JOINED : wire::Change::LEFT);
+        out.set_room(change.rooms[0]);
+    }
+    return true;
+}
+
+class NativeClient final : public Client {
+public:
+    NativeClient(Hub& hub, std::unique_ptr<mesh::Channel> channel)
+        : hub_(hub), replica_(hub.replica()), channel_(std::move(channel)) {
+        channel_->start({
+            .on_frame = [this](std::string_view bytes) { on_frame(bytes); },
+            .on_close = [this](const io::Failure&) { drop("Connection closed"); },
+            .on_drained = [this] { hub_.wake(*this); },
+        });
+    }
+
+    [[nodiscard]] std::string render(const Event& event) const override {
+        wire::Event out;
+        out.set_origin(event.origin);
+        out.set_count(event.count);
+        if (const auto* message = std::get_if<Message>(&event.what)) {
+            to_wire(*message, *out.mutable_message());
+        } else if (const auto* gap = std::get_if<Gap>(&event.what)) {
+            out.set_gap(gap->updates);
+        } else if (const auto* change = std::get_if<Change>(&event.what);
+                   change == nullptr || !write_change(*change, *out.mutable_change())) {
+            return {};
+        }
+        return frame_of(std::move(out));
+    }
+
+    void resume() override {
+        if (input_.has_login()) try_login();
+        while (session() != 0 && next_request_ < input_.requests_size() && has_caught_up() &&
+               hub_.admit(*this)) {
+            carry_out(input_.requests(next_request_++));
+        }
+        send_replies();
+        const bool blocked = input_.has_login() || (session() != 0 && next_request_ < input_.requests_size());
+        if (blocked) {
+            hub_.resume_later(*this);
+        } else {
+            input_ = {};
+            next_request_ = 0;
+        }
+        if (std::exchange(blocked_, blocked) == blocked) return;
+        heard_ = io::Clock::now();
+        blocked ? channel_->pause() : channel_->resume();
+    }
+
+    void tick(io::Instant now) override {
+        if (!blocked_ && now - heard_ > (greeted_ ? silence_limit : hello_time)) return drop("Ping timeout");
+        if (welcome_ && now >= welcome_->deadline) release_welcome();
+        if (greeted_ && now >= next_heartbeat_) {
+            next_heartbeat_ = now + heartbeat_;
+            send_position();
+            send_addresses();
+        }
+    }
+
+    void say_farewell(Farewell why) override {
+        send_replies();
+        release_welcome();
+        if (why != Farewell::network_stops) return;
+        wire::Event event;
+        event.set_shutdown(true);
+        send(std::move(event));
+    }
+
+    [[nodiscard]] bool can_transmit() const override { return !welcome_ && channel_->queued() == 0; }
+    void transmit(std::string_view bytes) override { channel_->send(bytes); }
+    void hang_up() override {
+        channel_->resume();
+        channel_->finish();
+    }
+
+private:
+    /// Something that may be said once a second server holds our update number `count`.
+    struct PendingReply {
+        std::uint64_t count;
+        wire::Reply reply;
+    };
+    struct PendingWelcome {
+        std::uint64_t count;
+        io::Instant deadline;
+    };
+
+    void drop(const std::string& reason) { hub_.discard(*this, reason, Hub::Departure::may_resume); }
+    void send(wire::Event event) { hub_.send(*this, frame_of(std::move(event))); }
+    [[nodiscard]] std::uint64_t own_updates() const { return replica_.broadcast().count(replica_.self()); }
+
+    void refuse(wire::Refusal::Cause cause, const std::string& message) {
+        wire::Event event;
+        event.mutable_refusal()->set_cause(cause);
+        event.mutable_refusal()->set_message(message);
+        send(std::move(event));
+        if (cause != wire::Refusal::NICK_IN_USE) hub_.close(*this, {}, Hub::Departure::may_resume);
+    }
+
+    void on_frame(std::string_view bytes) {
+        if (!is_open()) return;
+        if (!input_.ParseFromArray(bytes.data(), static_cast<int>(bytes.size())))
+            return drop("Protocol error");
+        if (!greeted_ && input_.has_hello()) greet(input_.hello());
+        if (!greeted_) return hub_.close(*this, {}, Hub::Departure::final);
+        heard_ = io::Clock::now();
+        resume();
+    }
+
+    void greet(const wire::Hello& hello) {
+        if (hello.version() != protocol_version) {
+            return refuse(wire::Refusal::OTHER,
+                          fmt::format("the server speaks version {} of the chat protocol, not {}",
+                                      protocol_version, hello.version()));
+        }
+        if (!hub_.password_matches(hello.password())) {
+            return refuse(wire::Refusal::PASSWORD, "the password is wrong or missing; see --password-file");
+        }
+        greeted_ = true;
+        heartbeat_ = std::chrono::milliseconds(hello.heartbeat_ms());
+        wire::Event event;
+        event.set_greeting(true);
+        send(std::move(event));
+    }
+
+    void try_login() {
+        const bool is_new = input_.login().arrived() == 0;
+        // A server that has only just started cannot yet tell whether the nickname is free.
+        const bool waits_for_news = !replica_.informed() && io::Clock::now() - heard_ < news_patience;
+        if (is_new && (waits_for_news || !hub_.admit(*this))) return;
+        try {
+            if (session() == 0) log_in(input_.login());
+        } catch (const io::BadValue& error) {
+            refuse(wire::Refusal::OTHER, error.what());
+        }
+        input_.clear_login();
+    }
+
+    [[nodiscard]] User user_of(const wire::Login& login) const {
+        check_nick(login.nick());
+        User user{.who = {session_of(login.secret()), login.nick()}, .epoch = login.epoch()};
+        std::set<std::string> keys;
+        for (const auto& room : login.rooms()) {
+            check_room(room);
+            if (keys.insert(room_key(room)).second) user.rooms.push_back(room);
+        }
+        if (keys.size() > max_rooms_per_user) throw io::BadValue("too many rooms");
+        return user;
+    }
+
+    void log_in(const wire::Login& login) {
+        User user = user_of(login);
+        const SessionId id = user.who.session;
+        const bool is_new = login.arrived() == 0;
+        const Stamp now = replica_.tick();
+        if (const User* known = replica_.directory().find(id)) {
+            if (known->epoch >= user.epoch) throw io::BadValue("the session has moved on to another server");
+            user.who.nick = known->who.nick;
+            user.since = known->since;
+        } else if (replica_.directory().find_nick(user.who.nick) == nullptr) {
+            user.since = is_new ? now : std::min(login.arrived(), now);
+        } else if (is_new) {
+            return refuse(
+                wire::Refusal::NICK_IN_USE,
+                fmt::format("the nickname {} is in use; pick another with --nick", io::quote(login.nick())));
+        } else {
+            user.who.nick = fallback_nick(user.who.nick, id);
+            user.since = now;
+        }
+
+        wire::Event event;
+        auto& welcome = *event.mutable_welcome();
+        welcome.set_session(id);
+        welcome.set_nick(user.who.nick);
+        welcome.set_arrived(is_new ? now : login.arrived());
+        welcome.set_server(replica_.server_name(replica_.self()));
+        send(event);
+        if (!is_new) catch_up(id, login);
+        hub_.enter(*this, std::move(user), welcome.arrived());
+        if (is_new) welcome_ = {own_updates(), io::Clock::now() + welcome_patience};
+        send_position();
+        send_addresses();
+    }
+
+    void catch_up(SessionId id, const wire::Login& login) {
+        for (const auto& mark : login.seen().marks()) seen_elsewhere_[mark.origin()] = mark.count();
+        std::set<std::string> keys;
+        for (const auto& room : login.rooms()) keys.insert(room_key(room));
+        const auto is_ours = [&](const std::string& room) { return keys.contains(room_key(room)); };
+        replica_.replay(seen_elsewhere_, login.arrived(), [&](const Event& event) {
+            const auto* message = std::get_if<Message>(&event.what);
+            const auto* change = std::get_if<Change>(&event.what);
+            if (message != nullptr &&
+                (message->recipient == 0 ? !is_ours(message->target) : message->recipient != id)) {
+                return;
+            }
+            if (change != nullptr && (change->who.session == id ||
+                                      std::none_of(change->rooms.begin(), change->rooms.end(), is_ours))) {
+                return;
+            }
+            hub_.send(*this, render(event));
+        });
+    }
+
+    /// What the client says next may answer something that it saw at its last server.
+    bool has_caught_up() {
+        if (seen_elsewhere_.empty()) return true;
+        const std::uint64_t behind = replica_.behind(seen_elsewhere_);
+        const io::Instant now = io::Clock::now();
+        if (std::exchange(behind_, behind) != behind) gained_ground_ = now;
+        if (behind != 0 && now - gained_ground_ < news_patience) return false;
+        seen_elsewhere_.clear();
+        return true;
+    }
+
+    void carry_out(const wire::Request& request) {
+        wire::Reply reply;
+        reply.set_number(request.number());
+        try {
+            perform(request, reply);
+        } catch (const io::BadValue& error) {
+            reply.set_error(error.what());
+        }
+        replies_.push_back({own_updates(), std::move(reply)});
+    }
+
+    void perform(const wire::Request& request, wire::Reply& reply) {
+        switch (request.op()) {
+        case wire::Request::SAY:
+        case wire::Request::TELL:
+            return say(request);
+        case wire::Request::JOIN:
+            send_position();  // So that a failover does not retell the room's past.
+            return hub_.join(*this, request.target());
+        case wire::Request::PART:
+            return hub_.part(*this, request.target(), {});
+        case wire::Request::CLIENTS:
+            for (const auto& [id, entry] : replica_.directory().entries())
+                reply.add_names(entry.user.who.nick);
+            return std::sort(reply.mutable_names()->begin(), reply.mutable_names()->end());
+        case wire::Request::SERVERS:
+            for (const auto& server : replica_.servers()) reply.add_names(server.name);
+            return;
+        case wire::Request::QUIT:
+            return hub_.leave(*this, "Quit", Hub::Departure::final);
+        default:
+            throw io::BadValue("the server does not know this op");
+        }
+    }
+
+    void say(const wire::Request& request) {
+        check_text(request.text());
+        const Directory& directory = replica_.directory();
+        Message message{directory.find(session())->who, request.number(), request.target(), 0,
+                        request.text()};
+        if (request.op() == wire::Request::SAY) {
+            check_room(request.target());
+            if (const auto* room = directory.find_room(request.target())) message.target = room->name;
+        } else if (const User* recipient = directory.find_nick(request.target())) {
+            message.target = recipient->who.nick;
+            message.recipient = recipient->who.session;
+        } else if (replica_.has_message(session(), request.number())) {
+            return;  // It arrived before the failover, and the recipient has left since.
+        } else {
+            throw io::BadValue(fmt::format("nobody is called {}", io::quote(request.target())));
+        }
+        replica_.say(std::move(message));
+    }
+
+    void send_replies() {
+        const std::uint64_t accepted = replica_.broadcast().accepted();
+        if (welcome_ && welcome_->count <= accepted) release_welcome();
+        while (!replies_.empty() && replies_.front().count <= accepted) {
+            PendingReply pending = std::move(replies_.front());
+            replies_.pop_front();
+            const bool next_covers_it = !replies_.empty() && replies_.front().count <= accepted &&
+                                        pending.reply.error().empty() && pending.reply.names().empty();
+            if (next_covers_it) continue;
+            wire::Event event;
+            event.set_origin(replica_.self());
+            event.set_count(pending.count);
+            *event.mutable_reply() = std::move(pending.reply);
+            send(std::move(event));
+        }
+        if (welcome_ || !replies_.empty()) hub_.await_acceptance(*this);
+    }
+
+    void release_welcome() {
+        welcome_.reset();
+        hub_.wake(*this);
+    }
+
+    /// Doubles as the heartbeat, and is an empty event when there is no news.
+    void send_position() {
+        wire::Event event;
+        std::uint64_t total = 0;
+        for (const auto& [origin, mark] : replica_.broadcast().clock()) total += mark.count;
+        if (session() != 0 && std::exchange(position_total_, total) != total) {
+            for (const auto& [origin, mark] : replica_.broadcast().clock()) {
+                auto& out = *event.mutable_position()->add_marks();
+                out.set_origin(origin);
+                out.set_count(mark.count);
+            }
+        }
+        send(std::move(event));
+    }
+
+    void send_addresses() {
+        if (session() == 0) return;
+        wire::Event event;
+        auto& servers = *event.mutable_servers();
+        for (const auto& server : replica_.servers()) {
+            if (server.origin != replica_.self() && !server.address.empty())
+                servers.add_addresses(server.address);
+        }
+        std::string frame = frame_of(std::move(event));
+        if (frame != addresses_) hub_.send(*this, addresses_ = std::move(frame));
+    }
+
+    Hub& hub_;
+    Replica& replica_;
+    std::unique_ptr<mesh::Channel> channel_;
+    wire::ClientFrame input_;
+    int next_request_ = 0;
+    bool greeted_ = false;
+    bool blocked_ = false;
+    io::Instant heard_ = io::Clock::now();
+    io::Duration heartbeat_{};
+    io::Instant next_heartbeat_;
+    std::optional<PendingWelcome> welcome_;
+    std::deque<PendingReply> replies_;
+    Position seen_elsewhere_;
+    std::uint64_t behind_ = 0;
+    io::Instant gained_ground_;
+    std::uint64_t position_total_ = 0;
+    std::string addresses_;
+};
+
+}  // namespace
+
+std::unique_ptr<Client> make_native_client(Hub& hub, std::unique_ptr<mesh::Channel> channel) {
+    return std::make_unique<NativeClient>(hub, std::move(channel));
+}
+
+}  // namespace warren::chat

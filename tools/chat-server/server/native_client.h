@@ -1,0 +1,13 @@
+// The server's end of `chat-server connect`.
+#pragma once
+
+#include <memory>
+
+#include "server/hub.h"
+#include "warren/mesh/channel.h"
+
+namespace warren::chat {
+
+std::unique_ptr<Client> make_native_client(Hub& hub, std::unique_ptr<mesh::Channel> channel);
+
+}  // namespace warren::chat

@@ -1,0 +1,187 @@
+#include "server/server.h"
+
+#include <fmt/format.h>
+
+#include "irc/irc_client.h"
+#include "server/native_client.h"
+#include "warren/io/tool.h"
+#include "warren/mesh/events.h"
+
+namespace warren::chat {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr io::Duration expiry_interval = 100ms;
+/// For SIGTERM: to pass on and log what we have, and then to say goodbye.
+constexpr io::Duration leaving_step_time = 2s;
+/// After a shutdown, clients that keep reading get this long for what waits for them.
+constexpr io::Duration last_delivery_time = 30s;
+
+}  // namespace
+
+Server::Server(io::Loop& loop, io::Output& output, ServerOptions options)
+    : loop_(loop),
+      output_(output),
+      options_(std::move(options)),
+      flush_(loop, [this] { flush(); }),
+      mesh_(loop, options_.mesh, mesh_handlers()),
+      replica_({mesh_.incarnation(), mesh_.id()}, options_.replica,
+               [this](const Event& event) { on_event(event); }),
+      hub_(loop, replica_, options_.hub, [this] { flush_.schedule(); }),
+      lock_(mesh_, !options_.mesh.peers.empty(), tracer()),
+      shutdown_(mesh_, {[this] { drain(); }, [this] { close(Farewell::network_stops); }, tracer()}),
+      desk_(mesh_, lock_, shutdown_, output, [this](io::Object& status) { describe(status); }),
+      expiry_(loop),
+      deadline_(loop) {
+    if (options_.log) log_.emplace(loop, lock_, *options_.log, [this] { flush_.schedule(); });
+    io::Object ready = io::event("ready").add("id", mesh_.id());
+    if (const auto address = mesh_.listening()) ready.add("listen", address->text());
+    if (options_.irc) {
+        irc_listener_.emplace(loop, *options_.irc, [this](std::unique_ptr<io::Stream> stream) {
+            hub_.adopt(irc::make_client(hub_, std::move(stream),
+                                        options_.client_tls ? &*options_.client_tls : nullptr));
+        });
+        ready.add("irc", irc_listener_->address().text());
+    }
+    output_.emit(ready);
+}
+
+mesh::Handlers Server::mesh_handlers() {
+    mesh::Handlers handlers;
+    handlers.on_link = [this](const auto& neighbour, auto state, auto why) {
+        on_link(neighbour, state, why);
+    };
+    handlers.on_view = [this](const algo::View& view) { on_view(view); };
+    handlers.on_message = [this](const auto& from, auto bytes) { on_frame(from.incarnation, bytes); };
+    handlers.on_routed = [this](auto from, auto bytes) { on_frame(from, bytes); };
+    handlers.on_control = [this](auto channel) { desk_.adopt(std::move(channel)); };
+    handlers.on_client = [this](auto channel) { hub_.adopt(make_native_client(hub_, std::move(channel))); };
+    handlers.client_tls = options_.client_tls;
+    return handlers;
+}
+
+Trace Server::tracer() {
+    return [this](const io::Object& step) {
+        if (options_.trace) notify(step);
+    };
+}
+
+void Server::on_link(const mesh::Neighbour& neighbour, mesh::LinkState state, std::string_view why) {
+    if (state == mesh::LinkState::up) {
+        replica_.link_up(neighbour.incarnation);
+    } else {
+        replica_.link_down(neighbour.incarnation);
+    }
+    shutdown_.change_link(neighbour.incarnation, state);
+    notify(mesh::link_event(neighbour, state, why));
+    flush_.schedule();
+}
+
+void Server::on_view(const algo::View& view) {
+    notify(mesh::leader_event(view));
+    std::vector<Replica::Server> servers;
+    servers.reserve(view.members.size());
+    for (const auto& member : view.members)
+        servers.push_back({member.incarnation, member.id, member.address});
+    replica_.change_view(servers, io::Clock::now());
+    lock_.change_view(view);
+    shutdown_.change_view(view);
+    desk_.on_view();
+    flush_.schedule();
+}
+
+void Server::on_frame(algo::Incarnation from, std::string_view bytes) {
+    const PeerFrame frame = decode_peer_frame(bytes);
+    const bool in_view = frame.term == mesh_.view().term;
+    if (const auto* packet = std::get_if<Replica::Packet>(&frame.what)) {
+        if (!packet->updates.empty()) shutdown_.count_received(from);
+        replica_.receive(from, *packet);
+    } else if (const auto* message = std::get_if<algo::TokenMutex::Message>(&frame.what);
+               message && in_view) {
+        lock_.receive(from, *message);
+    } else if (const auto* probe = std::get_if<algo::Safra::Probe>(&frame.what); probe && in_view) {
+        shutdown_.receive(*probe);
+    } else if (const auto* step = std::get_if<ShutdownStep>(&frame.what)) {
+        shutdown_.receive(*step);
+    }
+    flush_.schedule();
+}
+
+void Server::on_event(const Event& event) {
+    hub_.deliver(event);
+    if (const auto* message = std::get_if<Message>(&event.what); message && log_ && !leaving_)
+        log_->add(*message);
+    if (const auto* gap = std::get_if<Gap>(&event.what); gap && gap->newest >= hub_.started()) {
+        notify(io::event("gap").add("missed", gap->updates));
+    }
+}
+
+void Server::notify(const io::Object& event) {
+    // The network goes on when nobody reads its news, so these cannot wait as a reply does.
+    if (!output_.congested()) output_.emit(event);
+}
+
+void Server::describe(io::Object& status) const {
+    status.add("clients", hub_.local_users())
+        .add("history", replica_.broadcast().history().size())
+        .add("clock_entries", replica_.broadcast().clock().size());
+    if (log_) status.add("unlogged", log_->unlogged());
+}
+
+void Server::drain() {
+    hub_.stop_admitting();
+    replica_.fall_silent();
+    desk_.revoke_lock();
+    lock_.waive_quorum();
+}
+
+void Server::flush() {
+    for (auto& [neighbour, packet] : replica_.flush()) {
+        if (!packet.updates.empty()) shutdown_.count_sent(neighbour);
+        mesh_.send(neighbour, encode_peer_frame({std::move(packet)}));
+    }
+    hub_.flush();
+    if (replica_.awaits_expiry() && !expiry_.armed()) {
+        expiry_.start(expiry_interval, [this] {
+            replica_.expire(io::Clock::now());
+            flush_.schedule();
+        });
+    }
+    if (closing_ || !replica_.broadcast().settled() || (log_ && !log_->finished())) return;
+    if (leaving_ && !shutdown_.draining()) return close(Farewell::server_leaves);
+    shutdown_.idle();
+}
+
+void Server::leave() {
+    if (std::exchange(leaving_, true)) return finish();
+    if (closing_) return deadline_.start(leaving_step_time, [this] { finish(); });
+    hub_.stop_admitting();
+    desk_.revoke_lock();
+    deadline_.start(leaving_step_time, [this] { close(Farewell::server_leaves); });
+    flush_.schedule();
+}
+
+void Server::close(Farewell why) {
+    if (std::exchange(closing_, true)) return;
+    irc_listener_.reset();
+    if (why == Farewell::network_stops) desk_.report_shutdown();
+    deadline_.start(leaving_ ? leaving_step_time : last_delivery_time, [this] { finish(); });
+    const auto step_done = [this] {
+        if (++closing_steps_ == 2) finish();
+    };
+    hub_.close_all(why, step_done);
+    flush();  // The neighbours hear that our IRC users are gone.
+    mesh_.leave(step_done);
+}
+
+void Server::finish() {
+    if (log_ && log_->unlogged() != 0) {
+        io::warn(fmt::format("{} messages are not in {}: the token or the file was not to be had",
+                             log_->unlogged(), *options_.log));
+        return loop_.stop(io::ExitCode::write_failed);
+    }
+    loop_.stop();
+}
+
+}  // namespace warren::chat
