@@ -1,0 +1,153 @@
+warren-chat(7)
+
+# NAME
+
+warren-chat - what chat-server guarantees, and how
+
+# DESCRIPTION
+
+Chat servers form a mesh (*warren-mesh*(7)). Each keeps a copy of who is in which
+room, and passes every update on to all its neighbours. Messages need no leader
+and no quorum, so every side of a split goes on chatting. The leader looks after
+only the token and the shutdown.
+
+# DELIVERY
+
+*Once, everywhere.* If a server that survives has delivered a message, every
+server connected to it does, exactly once, also when the sender's server died
+half-way. A message is _accepted_ when a second server holds it, or at once at a
+server without links. History is kept in memory only: a message is lost if all
+who hold it die before they pass it on.
+
+*In causal order.* An update carries the entries of its server's vector clock
+that have changed since the last one, and is delivered only after all that they
+name. So no answer comes before its question. Messages that know nothing of each
+other may come in a different order at different servers.
+
+*After a split.* The ends of a new link exchange their clocks, and each sends from
+its history what the other lacks. The history is the last 100,000 updates
+(*--history*) within 32 MiB. For what is older, clients get a *gap* event and IRC
+users a notice. A client is not told what was said on the other side before it
+arrived; that alone relies on the machines' wall clocks.
+
+*Bounds.* A restarted server is a new entry in the clocks. Beyond the entries that
+have an update in the history, the 256 most recent are kept. An update as old as a
+forgotten entry, from an unknown server, counts as a gap and is never delivered
+twice. What the other side of a split has forgotten in this way is reported only
+if we have not forgotten something later ourselves.
+
+A neighbour that is 4 MiB behind makes a server slow its own clients down, and up
+to 32 MiB is kept for it whatever *--history* says. A slow client slows no one: it
+is dropped at *--max-queue*.
+
+# FAILOVER
+
+*chat-server connect* numbers its messages and keeps each until it is accepted. It
+also keeps a vector clock of what it has been told. When its server closes the
+connection or is silent for *--timeout*, it logs in at the spare with that clock.
+The spare retells what the client missed, the client sends again what was not
+accepted, and servers and clients drop a message whose number they have seen.
+
+What the client says next waits until the spare has all that the client had seen.
+If none of that arrives for a second, it died with the old server or is beyond a
+split, and the client goes on. Only then can an answer precede its question.
+
+The others see no *left*, since a lost server's users stay for *--grace*, and a user
+whose connection broke stays for a second. A client that crosses to the other side
+of a split is not told who differs there; *clients* tells. IRC has no failover:
+those users leave with their server.
+
+# NAMES
+
+A nickname is at most 64 bytes of UTF-8 without control characters. IRC users see an
+underscore for a space and for what else has a meaning in IRC. Nicknames that differ
+only in that or in letter case are the same. If a merge or a race brings two
+together, the one taken first stays, and the other gets a suffix such as
+*ann\_3f9c01* and is told. Nicknames are not registered: anyone who knows the
+password can take a free one.
+
+A room is # and a name without space or comma, 64 bytes in all, in any letter case.
+It and its topic last while somebody is in it. A private message passes through every
+server, and is shown only to its recipient and never logged.
+
+# THE TOKEN
+
+The lock is Ricart and Agrawala's token mutex. A request goes to every server with a
+Lamport time, and the holder passes the token to the oldest. So *lock* at 1, 2 and 3,
+then *unlock* and *lock* at 1, are served 1, 2, 3, 1. Elections keep the queue.
+
+After each election all servers tell the leader whether they have a token. The one of
+the greatest generation survives, and a holder of another gets *lost*. If there is none,
+the leader makes one of a greater generation than any server knows.
+
+*During a split the lock is not exclusive*, unless you give *--quorum*:
+
+- By default each side with two servers or more has a token. A server cut off alone, or
+  one that has not yet reached a *--peer*, keeps the token that it has and makes none.
+  A server that never had a peer makes one when it first needs it.
+- With *--quorum* _N_, a side with fewer servers drops its token and makes none. Choose
+  more than half of all servers. *--quorum 1* lets a lone server make one, so that the
+  survivor of a pair goes on logging.
+
+Even with a quorum, the holder learns of a split only when its own links time out, which
+can be after the majority has a new token; a frozen holder learns when it wakes. Where
+that matters, have the resource refuse an older _generation_, as the log does, or use
+*lamport-site*(1).
+
+# THE LOG
+
+A line is the *message* event with an _id_ and the _generation_ under which it was
+written. Every server with *--log* keeps each public message until it sees that id in
+its file, and asks for the token ten times a second while any waits. Servers with files
+of their own each write everything; servers that share a file write each message once.
+
+With the token, a server takes *flock*(2) on the file and reads what is new in it. If a
+later generation has written, it writes nothing and calls an election, which replaces
+its token. Otherwise it cuts off a torn last line, appends what the file lacks in one
+write, and syncs. This also holds when both sides of a split share the file. A shared
+file system must honour *flock*(2), and the server does nothing else while it writes.
+
+A server that is frozen inside that write keeps the others from the file until it wakes
+or dies. Messages wait in memory, up to 256 MiB, while there is no token or the file
+cannot be written. A renamed or emptied file is followed. A server that starts after
+such a rotation cannot tell what was logged before it, and logs again what the history
+still holds; the _id_ shows the repeats.
+
+# SHUTDOWN
+
+The request goes to the leader. It tells all servers to _drain_: they take no more
+commands from clients, and an operator's lock is lost. Then it sends a probe round a
+ring of all members (Safra's algorithm). A server passes it on once it has forwarded and
+logged everything, adds the packets that it has sent less those received, and blackens
+it if any came since the last round. A white probe with a sum of zero proves that
+nothing is in flight. The leader says _stop_, and each server sends its clients what is
+left, waiting up to five seconds for one that does not read, and exits 0.
+
+If a server dies meanwhile, the election that follows starts the search again. From the
+drain on, the quorum is waived, so that what is left can finish its log. A log that
+fails for five seconds is given up, with status 74. Servers on the other side of a split
+keep running.
+
+# IRC
+
+The server follows the modern IRC client protocol for CAP, PASS, NICK, USER, PING, PONG,
+QUIT, JOIN, PART, PRIVMSG, NOTICE, TOPIC, NAMES, LIST, WHO, WHOIS, AWAY, MOTD, LUSERS,
+LINKS, MODE and ISUPPORT, with the capabilities *server-time* and *echo-message*.
+
+Rooms are channels, and IRC users join *#all* as any other. There are no channel
+operators, bans or keys; MODE only answers queries. An IRC user must be in a channel to
+speak there. A text with line breaks becomes one PRIVMSG a line, and a long one is split
+between characters. Input that is not UTF-8 is read as Latin-1. A script's text cannot
+be a CTCP request. A client has 30 seconds to register, is pinged after 90 seconds of
+silence, and is dropped after 180.
+
+# PROTOCOL
+
+Frames are the messages of _chat.proto_, which is installed with Warren, on the channels
+of *warren-mesh*(7). A client names its version, now 1, in its first frame. Servers pass
+on and otherwise ignore an update of a kind that they do not know. A *ctl* frame is an op
+or its reply as JSON.
+
+# SEE ALSO
+
+*chat-server*(1), *warren-mesh*(7), *warren*(7)
