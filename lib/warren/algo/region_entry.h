@@ -1,0 +1,114 @@
+// What is written into a region's log. An entry is one writer's batch of records.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+namespace warren::algo::region {
+
+/// On the reader's own steady clock. No time is ever written into the log.
+using Time = std::chrono::nanoseconds;
+using Offset = std::uint64_t;
+/// One run of one process; random.
+enum class Session : std::uint64_t { none = 0 };
+/// One assignment of one order; random. Customers know it as the parcel id.
+enum class Ticket : std::uint64_t {};
+/// A public fingerprint of the secret that a courier's keys come from.
+enum class Seal : std::uint64_t {};
+
+struct Customer {
+    std::string exchange;
+    bool wants_delivery = false;
+
+    bool operator==(const Customer&) const = default;
+};
+
+struct Order {
+    std::string id;
+    std::string from;
+    std::string to;
+    Customer customer;
+
+    bool operator==(const Order&) const = default;
+};
+
+// Anyone may write these.
+
+struct Place {
+    Order order;
+};
+struct Cancel {
+    std::string id;
+};
+/// Valid only if the courier has written nothing since the entry that `heard` counts.
+struct Expire {
+    std::string courier;
+    std::uint64_t heard = 0;
+};
+/// The notice has reached its customer's exchange.
+struct Told {
+    std::uint64_t notice = 0;
+};
+/// The first to name the current round writes the next checkpoint.
+struct Reserve {
+    std::uint64_t round = 0;
+};
+/// Valid only if the name is still held by `replaces`, so a late copy ousts nobody.
+struct Join {
+    Session replaces = Session::none;
+    Seal seal{};
+    Time lease{};
+    /// For a job that the name holds under another seal, whose key cannot be made again.
+    Ticket ticket{};
+};
+
+// These count only from the session that holds the entry's courier name.
+
+/// "I am free": takes the oldest order if it is this courier's turn, and else joins the line.
+struct Claim {
+    Ticket ticket{};
+    /// Those ahead let their turn pass: take the order anyway, and drop them from the line.
+    bool overdue = false;
+};
+struct Withdraw {};
+enum class Verdict : std::uint8_t {
+    delivered,
+    failed,    ///< counts against `max_attempts`
+    returned,  ///< given back without fault
+    declined,  ///< given back before anyone was told of it
+};
+struct Finish {
+    Ticket ticket{};
+    Verdict verdict = Verdict::delivered;
+    std::uint32_t max_attempts = 1;
+    std::string reason;
+};
+struct Leave {};
+
+using Record = std::variant<Place, Cancel, Expire, Told, Reserve, Join, Claim, Withdraw, Finish, Leave>;
+
+/// The state after every entry before `resume`.
+struct Checkpoint {
+    Offset resume = 0;
+    std::uint64_t round = 0;
+    std::uint64_t volume = 0;
+    /// Encoded, since only a reader that is starting needs to look inside.
+    std::string image;
+};
+
+/// An entry without records is a marker, and renews a courier's lease like any other.
+struct Entry {
+    Session writer = Session::none;
+    std::uint64_t sequence = 0;
+    std::string courier;
+    /// Where the writer would start to read. It saves a newcomer the search.
+    std::optional<Offset> start_hint;
+    std::vector<Record> records;
+    std::optional<Checkpoint> checkpoint;
+};
+
+}  // namespace warren::algo::region

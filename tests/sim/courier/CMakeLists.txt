@@ -1,0 +1,1 @@
+warren_test(courier-sim LIBRARIES Warren::algo)

@@ -1,0 +1,289 @@
+#include "world.h"
+
+namespace warren::algo::region {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Limits limits{.window = 1000, .capacity = 1000};
+constexpr UpkeepSettings upkeep_settings{
+    .least_growth = 3000, .most_overdue = 3000, .patience = 300ms, .stall = 800ms};
+constexpr std::size_t retained_entries = 200;
+constexpr Time step_time = 2ms;
+
+void require(bool condition, const std::string& what) {
+    if (!condition) throw Violation(what);
+}
+
+struct Process {
+    std::unique_ptr<Replica> replica;
+    Upkeep upkeep{upkeep_settings};
+    /// Absent for a router.
+    std::optional<Courier> courier;
+    Offset cursor = 0;
+    Time written{};
+    Time frozen_until{};
+    std::optional<Time> job_done;
+    std::vector<std::string> placing;
+};
+
+class World {
+public:
+    explicit World(const Scenario& scenario) : scenario_(scenario), random_(scenario.seed) {
+        processes_.resize(static_cast<std::size_t>(scenario.couriers) + 2);
+        for (std::size_t index = 0; index < processes_.size(); ++index) start(index);
+    }
+
+    Tally run() {
+        for (; !is_over(); now_ += step_time) {
+            require(now_ < 10min, "no progress");
+            if (scenario_.faults && sent_ < scenario_.orders && random_.one_in(150)) strike();
+            if (sent_ < scenario_.orders && (scenario_.trickle ? is_at_rest() : random_.one_in(30))) {
+                unrouted_.push_back("o" + std::to_string(sent_++));
+            }
+            while (!wire_.empty() && !random_.one_in(3)) append();
+            for (std::size_t index = 0; index < processes_.size(); ++index) {
+                if (now_ >= processes_[index].frozen_until && !random_.one_in(3)) step(processes_[index]);
+            }
+        }
+        return tally_;
+    }
+
+private:
+    bool is_at_rest() const {
+        return delivered_.size() == static_cast<std::size_t>(sent_) &&
+               truth_.now().line.size() == static_cast<std::size_t>(scenario_.couriers);
+    }
+
+    bool is_over() const {
+        return told_.size() == static_cast<std::size_t>(scenario_.orders) && truth_.now().notices.empty();
+    }
+
+    void start(std::size_t index) {
+        Process& process = processes_[index];
+        requeue(process);
+        process = {};
+        const Session session{random_.next()};
+        const auto restore = [this](const std::string& image) {
+            ++tally_.restores;
+            return images_.at(std::stoul(image));
+        };
+        process.replica = std::make_unique<Replica>(session, limits, Replica::From::latest, restore,
+                                                    [](Offset, const Change&) {});
+        if (index >= 2) {
+            // Now and then a courier comes back without its secret.
+            const Seal seal{random_.one_in(5) ? random_.next() : index};
+            process.courier.emplace(
+                CourierSettings{"c" + std::to_string(index), session, seal, 1500ms, 1000, 300ms});
+        }
+        reconnect(process);
+    }
+
+    void reconnect(Process& process) {
+        requeue(process);
+        process.upkeep.reset();
+        process.cursor = log_.empty() ? 0 : end() - 1;
+        write(process, process.replica->restart());
+    }
+
+    /// As the broker does with what a router has not acknowledged.
+    void requeue(Process& process) {
+        if (scenario_.bug != Bug::router_forgets_unplaced_orders) {
+            unrouted_.insert(unrouted_.begin(), process.placing.begin(), process.placing.end());
+        }
+        process.placing.clear();
+    }
+
+    void strike() {
+        const std::size_t index = random_.below(processes_.size());
+        Process& victim = processes_[index];
+        const auto kind = random_.below(4);
+        if (kind == 0) {
+            victim.frozen_until = now_ + step_time * random_.below(2000);
+            return;
+        }
+        // What it wrote last is lost, or stays on its way and may come after its successor's entries.
+        for (auto& [due, entry] : wire_) {
+            if (entry.writer == victim.replica->session())
+                due = random_.one_in(2) ? Time::max() : now_ + 200ms;
+        }
+        std::erase_if(wire_, [](const auto& sent) { return sent.first == Time::max(); });
+        kind == 1 ? reconnect(victim) : start(index);
+        if (kind == 3) victim.frozen_until = now_ + step_time * random_.below(2000);
+    }
+
+    Offset end() const { return tally_.dropped + log_.size(); }
+
+    void write(Process& process, Entry entry) {
+        process.written = now_;
+        wire_.emplace_back(now_, std::move(entry));
+    }
+
+    void append() {
+        const auto chosen = wire_.begin() + static_cast<std::ptrdiff_t>(random_.below(wire_.size()));
+        if (chosen->first > now_) return;
+        log_.push_back(std::move(chosen->second));
+        wire_.erase(chosen);
+        audit(log_.back());
+        if (log_.size() > retained_entries) {
+            log_.pop_front();
+            ++tally_.dropped;
+        }
+    }
+
+    /// Keeps books of its own, from the changes alone.
+    void audit(const Entry& entry) {
+        for (const Record& record : entry.records) tally_.claims += std::holds_alternative<Claim>(record);
+        if (entry.checkpoint) ++tally_.checkpoints;
+        for (const Change& change : truth_.apply(entry)) {
+            const std::string& id = change.id;
+            if (change.kind == Change::Kind::placed) {
+                require(ages_.emplace(id, ages_.size()).second, id + " was placed twice");
+                waiting_.insert(ages_[id]);
+            } else if (change.kind == Change::Kind::assigned) {
+                require(waiting_.contains(ages_.at(id)), id + " has two couriers");
+                const bool rekeyed = std::holds_alternative<Join>(entry.records.front());
+                require(rekeyed || *waiting_.begin() == ages_[id], id + " overtook an older order");
+                require(jobs_.emplace(change.courier, id).second, change.courier + " has two jobs");
+                waiting_.erase(ages_[id]);
+                tickets_[change.ticket] = change.courier;
+            } else if (change.kind != Change::Kind::repeated && change.kind != Change::Kind::overflowed) {
+                require(jobs_.contains(change.courier) && jobs_[change.courier] == id,
+                        id + " ended without its courier");
+                jobs_.erase(change.courier);
+                tally_.revocations += change.kind == Change::Kind::revoked;
+                if (change.kind != Change::Kind::delivered) {
+                    waiting_.insert(ages_[id]);
+                    continue;
+                }
+                require(delivered_.emplace(id, change.courier).second, id + " was delivered twice");
+                ++tally_.deliveries[change.courier];
+            }
+        }
+    }
+
+    void step(Process& process) {
+        Replica& replica = *process.replica;
+        for (auto count = random_.below(12); count > 0 && process.cursor < end(); --count) {
+            process.cursor = std::max(process.cursor, tally_.dropped);
+            Entry entry = log_[process.cursor - tally_.dropped];
+            if (scenario_.bug == Bug::reader_skips_a_claim && random_.one_in(50)) {
+                std::erase_if(entry.records,
+                              [](const Record& record) { return std::holds_alternative<Claim>(record); });
+            }
+            const bool was_writing = !replica.may_write();
+            const Replica::Step result = replica.receive(process.cursor++, std::move(entry));
+            if (was_writing && replica.may_write()) process.upkeep.returned(process.written, now_);
+            if (result == Replica::Step::rewind) process.cursor = replica.rewind_to();
+            if (result == Replica::Step::gap) return reconnect(process);
+            if (result == Replica::Step::broken) {
+                require(log_suffices(), "retention dropped open orders");
+                return reconnect(process);
+            }
+        }
+        if (!replica.may_write()) {
+            if (now_ - process.written > 2s) reconnect(process);
+            return;
+        }
+        if (process.cursor == end() && random_.one_in(20)) {
+            require(replica.state().now() == truth_.now(), "a reader disagrees with the log");
+        }
+        take_turn(process);
+    }
+
+    bool log_suffices() const {
+        return tally_.dropped == 0 || std::any_of(log_.begin(), log_.end(), [&](const Entry& entry) {
+                   return entry.checkpoint && entry.checkpoint->resume >= tally_.dropped;
+               });
+    }
+
+    void take_turn(Process& process) {
+        Replica& replica = *process.replica;
+        for (const std::uint64_t serial : process.upkeep.due_notices(replica, now_)) {
+            told_.insert(replica.state().now().notices.at(serial).id);
+            process.upkeep.sent(serial, now_);
+        }
+        std::optional<std::vector<Record>> wanted = process.courier ? work(process) : route(process);
+        std::vector<Record> records = wanted.value_or(std::vector<Record>());
+        if (!process.upkeep.contribute(replica, now_, records) && !wanted) return;
+
+        Entry entry = replica.stamp(std::move(records));
+        if (process.courier) entry.courier = process.courier->settings().name;
+        if (Upkeep::owes_checkpoint(replica) && scenario_.bug != Bug::nobody_writes_checkpoints) {
+            entry.checkpoint = replica.position();
+            entry.checkpoint->image = std::to_string(images_.size());
+            images_.push_back(replica.state().now());
+        }
+        write(process, std::move(entry));
+    }
+
+    std::optional<std::vector<Record>> route(Process& process) {
+        const State& state = process.replica->state();
+        std::erase_if(process.placing,
+                      [&](const std::string& id) { return state.is_open(id) || state.finished(id); });
+        if (process.placing.empty() && !unrouted_.empty()) {
+            process.placing.push_back(unrouted_.front());
+            // A customer may send an order twice.
+            if (!scenario_.faults || !random_.one_in(10)) unrouted_.pop_front();
+        }
+        if (process.placing.empty() || !process.upkeep.admits_orders(*process.replica)) return std::nullopt;
+        const Order order{process.placing.front(), "a", "b", {"shop", true}};
+        if (weight(order) > state.room()) return std::nullopt;
+        return std::vector<Record>{Place{order}};
+    }
+
+    std::optional<std::vector<Record>> work(Process& process) {
+        Courier& courier = *process.courier;
+        const std::string& name = courier.settings().name;
+        const State& state = process.replica->state();
+        const bool on_break = scenario_.faults && random_.one_in(100);
+        courier.set_free(!process.job_done && !on_break);
+        for (const Courier::News& news : courier.observe(state)) {
+            process.job_done.reset();
+            if (news.kind == Courier::News::Kind::started) {
+                require(tickets_[courier.job()->ticket] == name,
+                        name + " works on a job that is not its own");
+                process.job_done = now_ + step_time * random_.below(100);
+            }
+            const bool credited = delivered_.contains(news.id) && delivered_[news.id] == name;
+            require(news.kind != Courier::News::Kind::delivered || credited,
+                    name + " takes a refusal for a delivery");
+            require(news.kind != Courier::News::Kind::superseded, name + " was ousted by a dead process");
+        }
+        if (process.job_done && now_ >= *process.job_done) {
+            process.job_done.reset();
+            courier.answered(courier.job()->ticket);
+            courier.finish(scenario_.faults && random_.one_in(10) ? Verdict::failed : Verdict::delivered);
+        }
+        courier.set_free(!process.job_done && !on_break);
+        return courier.decide(state, now_, Ticket{random_.next()});
+    }
+
+    Scenario scenario_;
+    Random random_;
+    Time now_{};
+    std::vector<Process> processes_;
+    std::deque<std::string> unrouted_;
+    int sent_ = 0;
+    /// Entries on their way to the log, each with its earliest arrival.
+    std::vector<std::pair<Time, Entry>> wire_;
+    std::deque<Entry> log_;
+    std::vector<Snapshot> images_;
+
+    State truth_{limits};
+    std::map<std::string, std::size_t> ages_;
+    std::set<std::size_t> waiting_;
+    std::map<std::string, std::string> jobs_;
+    std::map<Ticket, std::string> tickets_;
+    std::map<std::string, std::string> delivered_;
+    std::set<std::string> told_;
+    Tally tally_;
+};
+
+}  // namespace
+
+Tally simulate(const Scenario& scenario) {
+    return World(scenario).run();
+}
+
+}  // namespace warren::algo::region

@@ -1,0 +1,3 @@
+warren_test(courier-unit
+  SOURCES tools/courier-node/log_codec.cpp tools/courier-node/messages.cpp tools/courier-node/region.cpp
+  LIBRARIES Warren::amqp Warren::courier_log_proto PkgConfig::UTF8PROC)

@@ -1,0 +1,202 @@
+#include "warren/algo/region_state.h"
+
+#include <gtest/gtest.h>
+
+#include "courier-node/log_codec.h"
+#include "warren/algo/random.h"
+#include "warren/io/failure.h"
+#include "warren/io/text.h"
+
+namespace warren::algo::region {
+namespace {
+
+/// Each courier's session is its name's digest, unless a test says otherwise.
+class RegionState : public testing::Test {
+protected:
+    static Session session_of(const std::string& name) { return Session{digest(name)}; }
+
+    std::string write(const std::string& courier, Record record, Session session = Session::none) {
+        static const char* const kinds[] = {"placed",  "repeated",  "overflowed", "assigned", "returned",
+                                            "revoked", "delivered", "failed",     "cancelled"};
+        const Session writer = session == Session::none ? session_of(courier) : session;
+        std::string trace;
+        for (const Change& change :
+             state.apply({.writer = writer, .courier = courier, .records = {std::move(record)}})) {
+            trace += (trace.empty() ? "" : ", ") + (kinds[static_cast<int>(change.kind)] + (" " + change.id));
+            if (!change.courier.empty()) trace += " " + change.courier;
+        }
+        return trace;
+    }
+
+    std::string place(const std::string& id, const std::string& exchange = "shop") {
+        return write("", Place{{id, "a", "b", {exchange}}});
+    }
+
+    void line_up(std::initializer_list<const char*> names) {
+        for (const char* name : names) {
+            write(name, Join{});
+            write(name, Claim{});
+        }
+    }
+
+    State state{{.window = 2, .capacity = 400}};
+};
+
+TEST_F(RegionState, TheFirstValidClaimTakesTheOldestOrder) {
+    line_up({"ana", "bo", "cy"});
+    place("o1");
+    place("o2");
+    EXPECT_EQ(write("cy", Claim{Ticket{1}}), "") << "two orders are for the first two in the line";
+    EXPECT_EQ(write("bo", Claim{Ticket{2}}), "assigned o1 bo");
+    EXPECT_EQ(write("bo", Claim{Ticket{3}}), "") << "it has a job";
+    EXPECT_EQ(write("stranger", Claim{Ticket{4}, true}), "");
+    EXPECT_EQ(write("ana", Claim{Ticket{5}}), "assigned o2 ana");
+}
+
+TEST_F(RegionState, AnOverdueClaimDropsThoseAheadFromTheLine) {
+    line_up({"ana", "bo", "cy"});
+    place("o1");
+    EXPECT_EQ(write("bo", Claim{Ticket{1}, true}), "assigned o1 bo");
+    EXPECT_EQ(state.now().line, std::vector<std::string>{"cy"});
+}
+
+TEST_F(RegionState, AnExpiredCourierLosesItsJobAndItsLateCompletionIsRefused) {
+    line_up({"ana"});
+    place("o1");
+    place("o2");
+    write("ana", Claim{Ticket{1}});
+    const std::uint64_t stale = state.member("ana")->heard;
+    write("ana", Withdraw{});
+    EXPECT_EQ(write("", Expire{"ana", stale}), "") << "it has spoken since";
+    EXPECT_EQ(write("", Expire{"ana", state.member("ana")->heard}), "revoked o1 ana");
+    write("ana", Join{});
+    EXPECT_EQ(write("ana", Claim{Ticket{2}}), "assigned o1 ana") << "o1 is still the oldest";
+    EXPECT_EQ(write("ana", Finish{Ticket{1}}), "");
+    EXPECT_EQ(write("ana", Finish{Ticket{2}}), "delivered o1 ana");
+}
+
+TEST_F(RegionState, ARestartKeepsTheJobAndFencesTheOldProcess) {
+    line_up({"ana"});
+    place("o1");
+    write("ana", Claim{Ticket{1}});
+    EXPECT_EQ(write("ana", Join{session_of("ana")}, Session{7}), "");
+    EXPECT_EQ(write("ana", Finish{Ticket{1}}), "");
+    write("ana", Join{});
+    EXPECT_EQ(state.member("ana")->session, Session{7}) << "a late copy of the first Join";
+    EXPECT_EQ(write("ana", Join{Session{7}, Seal{9}, {}, Ticket{2}}, Session{8}),
+              "returned o1 ana, assigned o1 ana");
+    EXPECT_EQ(write("ana", Finish{Ticket{2}}, Session{8}), "delivered o1 ana");
+}
+
+TEST_F(RegionState, OnlyFailuresCountAsAttempts) {
+    line_up({"ana"});
+    place("o1");
+    for (const Verdict verdict : {Verdict::returned, Verdict::declined, Verdict::failed}) {
+        write("ana", Claim{Ticket{1}});
+        EXPECT_EQ(write("ana", Finish{Ticket{1}, verdict, 2}), "returned o1 ana");
+    }
+    write("ana", Claim{Ticket{1}});
+    EXPECT_EQ(write("ana", Finish{Ticket{1}, Verdict::failed, 2, "no van"}), "failed o1 ana");
+    EXPECT_EQ(state.now().notices.begin()->second.reason, "no van");
+}
+
+TEST_F(RegionState, AnIdIsRememberedForExactlyTheWindow) {
+    for (const char* id : {"o1", "o2", "o3"}) {
+        EXPECT_EQ(place(id), std::string("placed ") + id);
+        EXPECT_EQ(place(id), std::string("repeated ") + id);
+        write("", Cancel{id});
+        write("", Told{state.now().notices.begin()->first});
+    }
+    EXPECT_EQ(place("o2"), "repeated o2");
+    EXPECT_EQ(place("o1"), "placed o1");
+}
+
+TEST_F(RegionState, AFullRegionTakesNoNewOrder) {
+    EXPECT_EQ(place("o1", std::string(350, 'x')), "placed o1");
+    EXPECT_EQ(place("o2"), "overflowed o2");
+    EXPECT_FALSE(state.is_open("o2"));
+}
+
+Record random_record(Random& random, const State& state, const std::string& courier) {
+    const Member* member = state.member(courier);
+    const Ticket ticket =
+        member && member->job && !random.one_in(5) ? member->job->ticket : Ticket{random.below(9)};
+    const std::string id = "o" + std::to_string(random.below(12));
+    const auto& notices = state.now().notices;
+    switch (random.below(14)) {
+    case 0:
+        return Cancel{id};
+    case 1:
+        return Expire{courier, member ? member->heard - random.below(2) : 0};
+    case 2:
+        return Reserve{state.now().round - random.below(2)};
+    case 3:
+        return Join{member ? member->session : Session::none, Seal{random.below(2)}, Time(5), ticket};
+    case 4:
+        return random.one_in(3) ? Record(Leave{}) : Withdraw{};
+    case 5:
+    case 6:
+        return Told{notices.empty() ? 0 : notices.begin()->first};
+    case 7:
+    case 8:
+        return Finish{ticket, static_cast<Verdict>(random.below(4)), 2, "why"};
+    case 9:
+    case 10:
+        return Claim{ticket, random.one_in(3)};
+    default:
+        return Place{{id, "from", "to", {"x" + std::to_string(random.below(3)), random.one_in(2)}}};
+    }
+}
+
+TEST(RegionProperty, AnyRecordsKeepTheStateSoundAndACheckpointChangesNothing) {
+    constexpr Limits limits{.window = 4, .capacity = 900, .customers_per_order = 2, .remembered_losses = 2};
+    std::size_t assignments = 0;
+    for (std::uint64_t seed = 1; seed <= 60; ++seed) {
+        Random random(seed);
+        State plain(limits);
+        State restored(limits);
+        for (int step = 0; step < 300; ++step) {
+            const std::string name = "c" + std::to_string(random.below(4));
+            const Entry entry{
+                Session{random.one_in(8) ? 2U : 1U}, 1, name, {}, {random_record(random, plain, name)}};
+            for (const Change& change : plain.apply(entry))
+                assignments += change.kind == Change::Kind::assigned;
+            restored.apply(courier::decode_entry(courier::encode_entry(entry)));
+            if (random.one_in(10)) {
+                restored = State(limits, courier::decode_snapshot(courier::encode_snapshot(restored.now())));
+            }
+            ASSERT_TRUE(plain.now() == restored.now()) << "seed " << seed << ", step " << step;
+            ASSERT_EQ(plain.size(), restored.size()) << "seed " << seed << ", step " << step;
+
+            std::map<std::string, int> places;
+            for (const auto& [serial, open] : plain.now().pending) ++places[open.order.id];
+            for (const auto& [holder, member] : plain.now().members) {
+                if (member.job) ++places[member.job->open.order.id];
+            }
+            for (const auto& [id, count] : places)
+                ASSERT_EQ(count + !!plain.finished(id), 1) << "seed " << seed;
+            for (const std::string& free : plain.now().line)
+                ASSERT_FALSE(plain.member(free)->job) << "seed " << seed;
+        }
+    }
+    EXPECT_GT(assignments, 500U);
+}
+
+TEST(LogCodec, VersionOneStaysAsItIs) {
+    const Entry entry{Session{1}, 2, "c", 3, {Place{{"o", "a", "b", {"x", true}}}, Claim{Ticket{4}}}};
+    EXPECT_EQ(io::to_hex(courier::encode_entry(entry)),
+              "080111010000000000000018022201632803"
+              "32120a100a016f1201611a016222050a01781001"
+              "320b3a09090400000000000000");
+    EXPECT_EQ(digest("a"), 0xaf63dc4c8601ec8cU);
+}
+
+TEST(LogCodec, AStrayMessageIsEmptyAndALaterVersionStopsTheReader) {
+    EXPECT_TRUE(courier::decode_entry(R"({"not":"an entry"})").records.empty());
+    std::string later = courier::encode_entry({.writer = Session{1}});
+    later[1] = 2;
+    EXPECT_THROW(courier::decode_entry(later), io::Failure);
+}
+
+}  // namespace
+}  // namespace warren::algo::region

@@ -1,0 +1,144 @@
+// `collect`: prints the answers that wait under a client's name.
+#include <fmt/core.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <fstream>
+#include <unordered_set>
+
+#include "inbox.h"
+#include "subcommands.h"
+#include "warren/algo/region_state.h"
+
+namespace warren::courier {
+namespace {
+
+using Digests = std::unordered_set<std::uint64_t>;
+
+/// Opens --output: learns which lines it has, and cuts off one that a crash left unfinished.
+io::Fd open_archive(const std::string& path, Digests& lines) {
+    io::Fd file = io::open_for_appending(path);
+    struct stat status {};
+    if (fstat(file.get(), &status) != 0 || !S_ISREG(status.st_mode)) return file;
+
+    std::ifstream earlier(path);
+    off_t intact = 0;
+    std::string line;
+    for (; std::getline(earlier, line) && !earlier.eof(); intact += std::ssize(line) + 1) {
+        lines.insert(algo::region::digest(line));
+    }
+    constexpr std::string_view our_start = R"({"event":")";
+    if (line.empty()) return file;
+    if (line.ends_with('}') || !(line.starts_with(our_start) || our_start.starts_with(line))) {
+        lines.insert(algo::region::digest(line));
+        io::write_all(file.get(), "\n", path);
+    } else if (ftruncate(file.get(), intact) != 0) {
+        io::throw_errno(io::ExitCode::write_failed, "cannot repair " + path);
+    }
+    return file;
+}
+
+struct CollectOptions {
+    CommonOptions common;
+    std::string client;
+    std::string output;
+    std::optional<io::Duration> wait;
+    std::size_t expect = 0;
+};
+
+class Collector {
+public:
+    explicit Collector(const CollectOptions& options)
+        : options_(options),
+          runtime_(options.common, amqp::Connection::AtStart::give_up),
+          archive_(options.output.empty() ? io::Fd() : open_archive(options.output, lines_)),
+          output_(runtime_.loop, archive_ ? io::Style::json : options.common.style, descriptor()),
+          receipts_(runtime_.loop, output_, descriptor()),
+          inbox_(runtime_, options.client, receipts_),
+          quiet_(runtime_.loop) {
+        runtime_.on_signal = [this](int number) { inbox_.close(io::status_of_signal(number)); };
+    }
+
+    int run() {
+        const int status = runtime_.run([this] {
+            quiet_.cancel();
+            inbox_.open([this](const Answer* answer) { receive(answer); },
+                        [this](const amqp::QueueInfo& queue) {
+                            unread_ = queue.messages;
+                            advance();
+                        });
+        });
+        output_.finish();
+        return status;
+    }
+
+private:
+    [[nodiscard]] int descriptor() const { return archive_ ? archive_.get() : STDOUT_FILENO; }
+
+    void receive(const Answer* answer) {
+        if (unread_ > 0) --unread_;
+        if (answer) {
+            const io::Object line = answer->line();
+            if (lines_.insert(algo::region::digest(line.text())).second) output_.emit(line);
+            orders_.insert(algo::region::digest(answer->region + '\0' + answer->id));
+            if (!answer->is_assignment() && answer->kind != Answer::Kind::delivered)
+                verdict_ = io::ExitCode::said_no;
+        }
+        advance();
+    }
+
+    void advance() {
+        // The broker's count may include messages that have expired since.
+        constexpr io::Duration counted_patience = std::chrono::seconds(5);
+        const bool expected_all = options_.expect > 0 && orders_.size() >= options_.expect;
+        if (unread_ == 0 && (!options_.wait || expected_all)) return finish();
+        const io::Duration wait = options_.wait.value_or(io::Duration::zero());
+        quiet_.start(unread_ > 0 ? std::max(wait, counted_patience) : wait, [this] {
+            // Nothing comes while our reader holds the output up.
+            if (receipts_.waiting()) return receipts_.flush([this] { advance(); });
+            if (runtime_.connection.is_open()) return finish();
+            throw io::Failure(io::ExitCode::unreachable, "lost the broker; the other answers stay on it");
+        });
+    }
+
+    void finish() {
+        quiet_.cancel();
+        if (orders_.size() < options_.expect) {
+            io::warn(
+                fmt::format("expected answers to {} orders, and found {}", options_.expect, orders_.size()));
+            verdict_ = io::ExitCode::try_again;
+        }
+        inbox_.close(io::status_of(verdict_));
+    }
+
+    const CollectOptions& options_;
+    Digests lines_;
+    Digests orders_;
+    Runtime runtime_;
+    io::Fd archive_;
+    io::Output output_;
+    Receipts receipts_;
+    Inbox inbox_;
+    io::Timer quiet_;
+    std::uint32_t unread_ = 0;
+    io::ExitCode verdict_ = io::ExitCode::ok;
+};
+
+}  // namespace
+
+int collect(const io::Arguments& arguments) {
+    CollectOptions options;
+    io::Flags flags({.usage = "courier-node collect --client NAME",
+                     .purpose = "Prints the answers to detached orders, and removes each once it is written.",
+                     .example = "courier-node collect --client shop --output answers.jsonl"});
+    add_name_flag(flags, "--client NAME", "the name that the orders were placed under", options.client);
+    flags.add("--wait DURATION", "go on until this long passes without an answer", options.wait);
+    flags.add_number("--expect N", "exit 75 if fewer orders were answered", options.expect, 0, INT32_MAX);
+    flags.add("--output FILE", "append to this file, where each answer is exactly once", options.output);
+    options.common.add_flags(flags);
+    flags.parse(arguments);
+    if (options.client.empty()) io::throw_usage("--client is missing");
+    return Collector(options).run();
+}
+
+}  // namespace warren::courier

@@ -1,0 +1,49 @@
+#include "postman.h"
+
+namespace warren::courier {
+
+amqp::Properties persistent_json() {
+    return {.persistence = amqp::Persistence::persistent, .content_type = "application/json"};
+}
+
+void Postman::send(const std::string& exchange, const Answer& answer, io::Callback done) {
+    if (connection_.is_open()) post(exchange, {answer.to_wire(), std::move(done)});
+}
+
+void Postman::post(const std::string& exchange, Letter letter) {
+    if (!boxes_.contains(exchange)) {
+        close_idle_boxes();
+        boxes_[exchange].channel = connection_.open_channel([this, exchange](const amqp::ChannelError&) {
+            auto closed = boxes_.extract(exchange);
+            for (auto& [number, lost] : closed.mapped().unconfirmed) retry(exchange, std::move(lost));
+        });
+    }
+    Box& box = boxes_.at(exchange);
+    const std::uint64_t number = next_number_++;
+    box.channel.publish({exchange, ""}, persistent_json(), letter.body,
+                        [this, exchange, number](amqp::Confirm confirm) {
+                            Letter sent = std::move(boxes_.at(exchange).unconfirmed.extract(number).mapped());
+                            if (confirm == amqp::Confirm::refused) return retry(exchange, std::move(sent));
+                            sent.done();
+                        });
+    box.unconfirmed.emplace(number, std::move(letter));
+}
+
+/// The letter may have shared the fate of an earlier one, sent before its exchange was made again.
+void Postman::retry(const std::string& exchange, Letter letter) {
+    if (letter.second_try) return letter.done();
+    letter.second_try = true;
+    post(exchange, std::move(letter));
+}
+
+void Postman::close_idle_boxes() {
+    constexpr std::size_t most_idle = 32;
+    if (boxes_.size() < most_idle) return;
+    for (auto box = boxes_.begin(); box != boxes_.end();) {
+        const bool idle = box->second.unconfirmed.empty();
+        if (idle) box->second.channel.close();
+        box = idle ? boxes_.erase(box) : std::next(box);
+    }
+}
+
+}  // namespace warren::courier

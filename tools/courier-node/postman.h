@@ -1,0 +1,43 @@
+// Sends answers to customers' exchanges. A publish to a missing exchange closes its channel, so
+// each exchange has a channel to itself, and one that is gone costs the others nothing.
+#pragma once
+
+#include <map>
+
+#include "messages.h"
+#include "warren/amqp/connection.h"
+
+namespace warren::courier {
+
+amqp::Properties persistent_json();
+
+class Postman {
+public:
+    explicit Postman(amqp::Connection& connection) : connection_(connection) {}
+
+    /// `done` comes when the broker has the answer, or when there is nobody to take it.
+    void send(const std::string& exchange, const Answer& answer, io::Callback done);
+    /// The connection was lost, and with it all that was on its way.
+    void reset() { boxes_.clear(); }
+
+private:
+    struct Letter {
+        std::string body;
+        io::Callback done;
+        bool second_try = false;
+    };
+    struct Box {
+        amqp::Channel channel;
+        std::map<std::uint64_t, Letter> unconfirmed;
+    };
+
+    void post(const std::string& exchange, Letter letter);
+    void retry(const std::string& exchange, Letter letter);
+    void close_idle_boxes();
+
+    amqp::Connection& connection_;
+    std::map<std::string, Box> boxes_;
+    std::uint64_t next_number_ = 0;
+};
+
+}  // namespace warren::courier

@@ -1,0 +1,26 @@
+// A region's name, and the form of it that all its spellings share.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace warren::courier {
+
+/// For regions, couriers, clients and the orders' exchange: each becomes part of a queue's name.
+inline constexpr std::size_t max_name_bytes = 200;
+
+struct Region {
+    /// Throws BadValue.
+    static Region parse(std::string_view spelling);
+
+    [[nodiscard]] std::string stream() const { return "warren.region." + key; }
+    /// An empty queue that each courier consumes from, so that the broker can count them.
+    [[nodiscard]] std::string presence_queue() const { return "warren.couriers." + key; }
+
+    /// As it was typed, without the spaces around it.
+    std::string name;
+    /// Under Unicode's NFKC_Casefold.
+    std::string key;
+};
+
+}  // namespace warren::courier

@@ -1,0 +1,194 @@
+#include "region_log.h"
+
+#include <cstring>
+
+#include "log_codec.h"
+
+namespace warren::courier {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// It must hold two checkpoints of a full region and all that may be written between them, even
+/// while a third arrives late: about 4 * Limits::capacity + UpkeepSettings::most_overdue + a segment.
+constexpr std::int64_t retention_bytes = std::int64_t{32} << 20U;
+constexpr std::int64_t segment_bytes = std::int64_t{1} << 20U;
+constexpr std::uint16_t stream_prefetch = 1024;
+constexpr io::Duration tick_period = 100ms;
+constexpr io::Duration reopen_delay = 250ms;
+/// An entry that has not come back by then is taken for lost.
+constexpr io::Duration silence_limit = 10s;
+constexpr int most_broken_reads = 3;
+
+}  // namespace
+
+std::uint64_t random_number() {
+    std::uint64_t number = 0;
+    std::memcpy(&number, io::random_bytes(sizeof number).data(), sizeof number);
+    return number;
+}
+
+region::Time steady_now() {
+    return io::Clock::now().time_since_epoch();
+}
+
+RegionLog::RegionLog(Runtime& runtime, Region region, Owner owner)
+    : runtime_(runtime),
+      region_(std::move(region)),
+      owner_(std::move(owner)),
+      replica_(owner_.session, {}, owner_.from, decode_snapshot,
+               [this](region::Offset offset, const region::Change& change) {
+                   if (owner_.on_change) owner_.on_change(offset, change);
+               }),
+      turn_(runtime.loop, [this] { take_turn(); }),
+      tick_(runtime.loop),
+      reopen_(runtime.loop) {}
+
+void RegionLog::open() {
+    reopen_.cancel();
+    if (!runtime_.connection.is_open()) return;
+    upkeep_.reset();
+    const region::Entry marker = replica_.restart();
+    open_channel();
+    channel_.declare_queue({.name = region_.stream(),
+                            .type = amqp::QueueType::stream,
+                            .arguments = {{"x-max-length-bytes", retention_bytes},
+                                          {"x-stream-max-segment-size-bytes", segment_bytes}}});
+    read_from(std::string(owner_.from == region::Replica::From::oldest ? "first" : "last"));
+    write(marker);
+    tick();
+}
+
+void RegionLog::when_idle(io::Callback callback) {
+    on_idle_ = std::move(callback);
+    upkeep_.hurry();
+    poke();
+}
+
+void RegionLog::open_channel() {
+    channel_.close();
+    channel_ = runtime_.connection.open_channel([this](const amqp::ChannelError& error) {
+        using Code = amqp::ChannelError::Code;
+        if (error.code == Code::access_refused) return runtime_.connection.fail(error);
+        if (error.code == Code::precondition_failed && error.text.find("inequivalent") != std::string::npos) {
+            return give_up("a queue of another kind has its name (" + error.text + "); delete that queue");
+        }
+        reopen_.start(reopen_delay, [this] { open(); });
+    });
+}
+
+void RegionLog::read_from(const amqp::Field& position) {
+    channel_.consume({.queue = region_.stream(),
+                      .prefetch = stream_prefetch,
+                      .arguments = {{"x-stream-offset", position}},
+                      .on_delivery = [this](amqp::Delivery& delivery) { receive(delivery); },
+                      .on_cancelled = [this] { open(); }});
+}
+
+void RegionLog::receive(const amqp::Delivery& delivery) {
+    using Step = region::Replica::Step;
+    channel_.ack(delivery.tag);
+    const auto offset = amqp::field<std::int64_t>(delivery.properties.headers, "x-stream-offset");
+    if (!offset) return give_up("it is not a stream; delete that queue");
+
+    const bool was_loaded = replica_.loaded();
+    const bool was_writing = !replica_.may_write();
+    const Step step = replica_.receive(static_cast<region::Offset>(*offset), decode_entry(delivery.body));
+    if (!was_loaded) progress_ = steady_now();
+    switch (step) {
+    case Step::loading:
+        return;
+    case Step::rewind:
+        open_channel();
+        return read_from(static_cast<std::int64_t>(replica_.rewind_to()));
+    case Step::broken:
+        // Retention may just have overtaken a slow search.
+        if (++broken_reads_ < most_broken_reads) return open();
+        return give_up(
+            "it has lost its checkpoints, as under a policy that shortens its retention; "
+            "delete the stream, and send the open orders again");
+    case Step::gap:
+        return open();
+    case Step::folded:
+        broken_reads_ = 0;
+        if (was_writing && replica_.may_write()) upkeep_.returned(written_, steady_now());
+        if (!was_loaded && owner_.on_loaded) owner_.on_loaded();
+        return poke();
+    }
+}
+
+void RegionLog::give_up(const std::string& why) {
+    channel_.close();
+    const std::string message = "cannot use " + io::quote(region_.stream()) + ": " + why;
+    if (!owner_.on_unusable) throw io::Failure(io::ExitCode::unreachable, message);
+    owner_.on_unusable(message);
+}
+
+void RegionLog::tick() {
+    tick_.start(tick_period, [this] {
+        if (runtime_.connection.is_blocked()) progress_ = steady_now();
+        if (channel_.is_open() && !replica_.may_write() && steady_now() - progress_ > silence_limit)
+            return open();
+        tick();
+        take_turn();
+    });
+}
+
+void RegionLog::take_turn() {
+    if (!channel_.is_open() || !replica_.may_write()) return;
+    const region::Time now = steady_now();
+    for (const std::uint64_t serial : upkeep_.due_notices(replica_, now)) send_notice(serial);
+
+    std::optional<Records> wanted = owner_.on_turn();
+    Records records = wanted ? std::move(*wanted) : Records();
+    if (upkeep_.contribute(replica_, now, records) || wanted) {
+        region::Entry entry = replica_.stamp(std::move(records));
+        entry.courier = owner_.courier;
+        if (region::Upkeep::owes_checkpoint(replica_)) {
+            entry.checkpoint = replica_.position();
+            entry.checkpoint->image = encode_snapshot(state().now());
+        }
+        write(entry);
+    } else if (on_idle_ && upkeep_.idle()) {
+        std::exchange(on_idle_, {})();
+    }
+}
+
+void RegionLog::write(const region::Entry& entry) {
+    progress_ = written_ = steady_now();
+    channel_.publish({"", region_.stream()}, {.persistence = amqp::Persistence::persistent},
+                     encode_entry(entry));
+}
+
+void RegionLog::send_notice(std::uint64_t serial) {
+    const region::Notice& notice = state().now().notices.at(serial);
+    const region::Fate fate = notice.end.fate;
+    Answer news{
+        .kind = Answer::Kind::cancelled, .id = notice.id, .region = region_.key, .reason = notice.reason};
+    if (fate != region::Fate::cancelled) {
+        news.kind = fate == region::Fate::delivered ? Answer::Kind::delivered : Answer::Kind::failed;
+        news.courier = notice.end.courier;
+        news.parcel = parcel_id(notice.end.ticket);
+    }
+    std::vector<Answer> answers;
+    if (notice.repeat && fate == region::Fate::delivered) {
+        Answer& again = answers.emplace_back(news);
+        again.kind = Answer::Kind::assigned;
+        const bool entitled = notice.end.exchange_digest == region::digest(notice.customer.exchange);
+        if (entitled && owner_.key_for) again.key = owner_.key_for(notice);
+    }
+    if (answers.empty() || notice.customer.wants_delivery) answers.push_back(news);
+
+    const auto unsent = std::make_shared<std::size_t>(answers.size());
+    for (const Answer& answer : answers) {
+        runtime_.postman.send(notice.customer.exchange, answer,
+                              [weak = std::weak_ptr(self_), unsent, serial] {
+                                  const auto self = weak.lock();
+                                  if (!self || --*unsent > 0) return;
+                                  (*self)->upkeep_.sent(serial, steady_now());
+                                  if ((*self)->on_idle_) (*self)->poke();
+                              });
+    }
+}
+
+}  // namespace warren::courier
