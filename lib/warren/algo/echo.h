@@ -17,11 +17,17 @@ public:
     /// The initiator's parent is `nobody`.
     Echo(Incarnation parent, std::vector<Incarnation> neighbours)
         : parent_(parent), awaited_(std::move(neighbours)) {
-        std::erase(awaited_, parent);
+        std::sort(awaited_.begin(), awaited_.end());
+        cross(parent);
     }
 
     /// The wave reached this neighbour by another path. False if we were not waiting for it.
-    bool cross(Incarnation neighbour) { return std::erase(awaited_, neighbour) > 0; }
+    bool cross(Incarnation neighbour) {
+        const auto found = std::lower_bound(awaited_.begin(), awaited_.end(), neighbour);
+        if (found == awaited_.end() || *found != neighbour) return false;
+        awaited_.erase(found);
+        return true;
+    }
 
     /// A child's echo. False if we were not waiting for it.
     bool collect(Incarnation child, std::vector<Value> values) {
