@@ -95,10 +95,12 @@ void Mailbox::read(Reading reading, const io::Callback& done) {
 }
 
 void Mailbox::read_kept(io::Callback done) {
-    connection_.find_queue(client_.kept_queue(), [this, done = std::move(done)](const amqp::QueueInfo* kept) {
-        if (kept != nullptr) consume(kept->name, result_in);
-        done();
-    });
+    // Asking for a missing queue would put an error into the broker's log each time.
+    connection_.ensure_queue(durable(client_.kept_queue()),
+                             [this, done = std::move(done)](const amqp::QueueInfo& kept) {
+                                 consume(kept.name, result_in);
+                                 done();
+                             });
 }
 
 void Mailbox::consume(const std::string& queue, task::Result (*decode)(amqp::Delivery&)) {
@@ -158,7 +160,7 @@ void Mailbox::remove() {
 }
 
 void Mailbox::remove_kept() {
-    if (queues_.back() == client_.kept_queue()) channel_.delete_queue(client_.kept_queue());
+    channel_.delete_queue(client_.kept_queue());
 }
 
 }  // namespace warren::submit

@@ -57,7 +57,7 @@ public:
     void lock(io::Callback done);
     void declare(io::Callback done);
     void read(Reading reading, const io::Callback& done);
-    /// After `read`: also the results that runs have left, if there are any.
+    /// After `read`: also the results that runs have left.
     void read_kept(io::Callback done);
 
     /// Moves another run's result out of the way, to where `read_kept` finds it.

@@ -47,10 +47,6 @@ void reject(const std::weak_ptr<ChannelState>& handle, DeliveryTag tag, amqp_boo
     state->unsettled.erase(tag);
 }
 
-std::string digits_of(ConsumerTag tag) {
-    return std::to_string(static_cast<std::uint64_t>(tag));
-}
-
 }  // namespace
 
 bool Channel::is_open() const {
@@ -142,7 +138,7 @@ ConsumerTag Channel::consume(Consumer consumer) {
         state->send(AMQP_BASIC_QOS_METHOD, amqp_basic_qos_t{.prefetch_count = consumer.prefetch});
     }
     const ConsumerTag tag{++state->consumers_made};
-    const std::string digits = digits_of(tag);
+    const std::string digits = std::to_string(state->consumers_made);
     TableView arguments(consumer.arguments);
     state->send(AMQP_BASIC_CONSUME_METHOD,
                 amqp_basic_consume_t{.queue = bytes_of(consumer.queue),
@@ -160,10 +156,11 @@ void Channel::cancel(ConsumerTag tag, io::Callback done) {
     if (!state) return;
     // One that the broker has just ended is still answered.
     auto& subscription = state->subscriptions[tag];
-    if (!subscription) subscription = std::make_shared<ChannelState::Subscription>();
+    const bool is_ended = !subscription;
+    if (is_ended) subscription = std::make_shared<ChannelState::Subscription>();
     subscription->on_stopped = done ? std::move(done) : io::Callback([] {});
-    const std::string digits = digits_of(tag);
-    state->send(AMQP_BASIC_CANCEL_METHOD, amqp_basic_cancel_t{.consumer_tag = bytes_of(digits)});
+    // RabbitMQ 3.10 crashes the connection on a cancel that overtakes its own consume-ok.
+    if (is_ended || subscription->started) state->send_cancel(tag);
 }
 
 void Channel::get(const std::string& queue, std::function<void(Delivery*)> done) {

@@ -54,6 +54,11 @@ void ChannelState::flush_acks() {
     acks_due.clear();
 }
 
+void ChannelState::send_cancel(ConsumerTag tag) {
+    const std::string digits = std::to_string(static_cast<std::uint64_t>(tag));
+    send(AMQP_BASIC_CANCEL_METHOD, amqp_basic_cancel_t{.consumer_tag = bytes_of(digits)});
+}
+
 void ChannelState::abandon(Phase next) {
     phase = next;
     closed = nullptr;
@@ -117,6 +122,8 @@ void ChannelState::on_consumer_method(const Method& method) {
     const std::shared_ptr<Subscription> subscription = found->second;
     const Consumer& consumer = subscription->consumer;
     if (method.id == AMQP_BASIC_CONSUME_OK_METHOD) {
+        subscription->started = true;
+        if (subscription->on_stopped) send_cancel(found->first);
         if (consumer.on_started) consumer.on_started();
         return;
     }

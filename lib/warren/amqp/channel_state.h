@@ -17,6 +17,7 @@ struct ChannelState {
     struct Subscription {
         Consumer consumer;
         io::Callback on_stopped;
+        bool started = false;
     };
     struct Unconfirmed {
         Channel::OnConfirm confirmed;
@@ -49,6 +50,7 @@ struct ChannelState {
         replies[reply].push_back(std::move(done));
     }
     void flush_acks();
+    void send_cancel(ConsumerTag tag);
     /// Drops every callback.
     void abandon(Phase next = Phase::closed);
 
