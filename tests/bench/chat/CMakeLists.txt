@@ -1,0 +1,1 @@
+warren_program(irc-load bench-programs SOURCES irc_load.cpp)
