@@ -125,7 +125,7 @@ left, waiting up to five seconds for one that does not read, and exits 0.
 
 If a server dies meanwhile, the election that follows starts the search again. From the
 drain on, the quorum is waived, so that what is left can finish its log. A log that
-fails for five seconds is given up, with status 74. Servers on the other side of a split
+fails for ten seconds is given up, with status 74. Servers on the other side of a split
 keep running.
 
 # IRC

@@ -14,7 +14,7 @@ pair() {
     pair
     client ann "${PORT[a]}"
     run -0 --separate-stderr chat-server connect --nick cron --lines "${PORT[b]}" <<<$'backup done\n/quit\n{"op":"quit"}'
-    assert_equal "$stderr" ''
+    assert_equal "${stderr?}" ''
     await_event ann '.event == "left"'
     run jq -c 'del(.time, .address)' ann.out
     assert_output - <<'END'
@@ -52,7 +52,7 @@ END
     run -1 --separate-stderr chat-server connect --nick ann "${PORT[a]}" <<<$'tell nobody hi\nsay after'
     assert_line '{"event":"error","message":"nobody is called \"nobody\""}'
     assert_output --partial '"text":"after"'
-    assert_regex "$stderr" 'nobody is called'
+    assert_regex "${stderr?}" 'nobody is called'
 
     { echo '{"op":"say","txt":"x"}' && printf 'say %070000d\n' 0 && echo shutdown && echo 'say after'; } >input
     run -65 chat-server connect --nick ann "${PORT[a]}" <input

@@ -11,8 +11,7 @@ localised() { sed "s/listen 700[12]/listen 0/; s/6667/0/; s/7001/${PORT[a]-}/g; 
     local line=1 id
     for id in a b; do
         spawn "$id" sh -c "exec $(manual_example chat-server.1 1 | localised | sed -n "${line}p")"
-        await_event "$id" '.event == "ready"'
-        PORT["$id"]=$(events "$id" '.event == "ready"' | jq -r .listen)
+        await_ports "$id"
         line=2
     done
     await_members 2 a b

@@ -1,12 +1,17 @@
 # What the chat suites share. PORT and IRC hold each server's ports by its id.
 
+# shellcheck disable=SC2034
 declare -gA PORT IRC
 
 # serve ID [FLAG...]
 serve() {
-    spawn_fed "$1" chat-server serve --id "$1" --listen "${LISTEN:-0}" --irc 0 "${@:2}"
+    spawn_fed "$1" chat-server serve --id "$1" --listen 0 --irc 0 "${@:2}"
+    await_ports "$1"
+}
+
+await_ports() {
     await_event "$1" '.event == "ready"'
-    read -r "PORT[$1]" "IRC[$1]" < <(events "$1" '.event == "ready"' | jq -r '[.listen, .irc | sub(".*:"; "")] | @tsv')
+    read -r "PORT[$1]" "IRC[$1]" < <(events "$1" '.event == "ready"' | jq -r '[.listen, .irc | values | sub(".*:"; "")] | @tsv')
 }
 
 ctl() { chat-server ctl "${PORT[$1]}" "${@:2}"; }

@@ -11,7 +11,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr io::Duration log_batch_time = 100ms;
-constexpr io::Duration log_patience = 5s;
+constexpr io::Duration log_patience = 10s;
 /// Two sides of a split that share the file take turns in making a newer token.
 constexpr io::Duration renewal_interval = 1s;
 constexpr std::size_t max_unlogged_bytes = std::size_t{256} << 20U;
