@@ -1,0 +1,19 @@
+#!/bin/bash
+# Compresses the logs in a shared folder on other machines, overnight. Cron mails only the failures.
+#
+#   On each machine:  broker-worker -q compress -- gzip -f -- {}
+#   0 2 * * *  nightly-batch.sh submit /srv/logs
+#   0 7 * * *  nightly-batch.sh collect /srv/logs
+set -euo pipefail
+folder=${2:?usage: nightly-batch.sh submit|collect FOLDER}
+
+case $1 in
+submit)
+    find "$folder" -name '*.log' -exec jq -nc '$ARGS.positional[] | {data: ., meta: .}' --args {} + |
+        broker-submit -q compress --client compress --detach >/dev/null
+    ;;
+collect)
+    broker-submit collect --client compress | tee -a "$folder/done.jsonl" |
+        jq -r 'select(.status != "OK") | "\(.meta): \(.reason): \(.log)"'
+    ;;
+esac

@@ -1,0 +1,1 @@
+warren_program(batch-floor bench-programs SOURCES floor.cpp LIBRARIES PkgConfig::RABBITMQ)

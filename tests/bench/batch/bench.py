@@ -1,0 +1,105 @@
+"""broker-submit and broker-worker beside a bare rabbitmq-c program, Celery, xargs and GNU parallel."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+
+from harness import in_turns, memory_mib, seconds
+
+ECHO = ["--persistent", "--", "cat"]
+
+
+def numbers(count):
+    return b"".join(b"%d\n" % number for number in range(count))
+
+
+def batch_rate(queue, count):
+    return count / seconds(["broker-submit", "-q", queue, "--lines"], input=numbers(count), stderr=subprocess.DEVNULL)
+
+
+def floor_seconds(count, in_flight):
+    return float(subprocess.check_output(["batch-floor", "ask", "floor", str(count), str(in_flight)]))
+
+
+def mean_ms(count, call):
+    call()
+    start = time.perf_counter()
+    for _ in range(count):
+        call()
+    return (time.perf_counter() - start) / count * 1000
+
+
+def persistent(bench):
+    import celery_peer
+
+    def celery_rate(count=3000):
+        start = time.perf_counter()
+        for pending in [celery_peer.echo.delay(str(number)) for number in range(count)]:
+            pending.get()
+        return count / (time.perf_counter() - start)
+
+    def our_latency():
+        with bench.process(["broker-submit", "-q", "kept", "--lines"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as submitter:
+            def one():
+                os.write(submitter.stdin.fileno(), b"1\n")
+                assert b'"OK"' in submitter.stdout.readline()
+
+            latency = mean_ms(1000, one)
+            submitter.stdin.close()
+            submitter.wait()
+            return latency
+
+    celery = [sys.executable, "-B", "-m", "celery", "-A", "celery_peer", "worker", "--pool=solo", "--without-gossip",
+              "--without-mingle", "--without-heartbeat"]
+    with (
+        bench.process(["broker-worker", "-q", "kept", "-j", "2", "--quiet", *ECHO]),
+        bench.process(["batch-floor", "serve", "floor"]),
+        bench.process(celery, cwd=os.path.dirname(__file__), stderr=subprocess.DEVNULL),
+    ):
+        celery_rate(10)
+        ours, floor, theirs = in_turns(3, lambda: batch_rate("kept", 30000), lambda: 30000 / floor_seconds(30000, 1000), celery_rate)
+        bench.report("30,000 tasks, --persistent", "/s", ours, "floor", floor, at_least=0.7)
+        bench.report("30,000 tasks, --persistent", "/s", ours, "Celery", theirs, at_least=10)
+        ours, floor, theirs = in_turns(3, our_latency, lambda: floor_seconds(1000, 1),
+                                       lambda: mean_ms(300, lambda: celery_peer.echo.delay("1").get()))
+        bench.report("one task at a time, --persistent", "ms", ours, "floor", floor, at_most=2)
+        bench.report("one task at a time, --persistent", "ms", ours, "Celery", theirs)
+
+
+def process_per_task(bench):
+    def rate(command, count):
+        return count / seconds(command, input=numbers(count))
+
+    with bench.process(["broker-worker", "-q", "spawned", "-j", "2", "--quiet", "--", "true", "{}"]):
+        ours, xargs, parallel = in_turns(3, lambda: batch_rate("spawned", 3000), lambda: rate("xargs -P2 -n1 true", 3000),
+                                         lambda: rate("parallel --will-cite -j2 true", 300))
+    bench.report("a process per task, -j 2", "/s", ours, "xargs -P2", xargs, at_least=1)
+    bench.report("a process per task, -j 2", "/s", ours, "GNU parallel", parallel)
+
+
+def million(bench, count=1_000_000):
+    with (
+        bench.process(["broker-worker", "-q", "million", "-j", "2", "--quiet", *ECHO]) as worker,
+        bench.process(["seq", str(count)], stdout=subprocess.PIPE) as source,
+        bench.process(["broker-submit", "-q", "million", "--lines"], stdin=source.stdout, stdout=subprocess.PIPE) as submitter,
+    ):
+        marks = []
+        for done, _ in enumerate(submitter.stdout, 1):
+            if done == 1 or done % (count // 10) == 0:
+                marks.append(time.perf_counter())
+            if done == count - 5000:
+                submitter_mib = memory_mib(submitter.pid)
+        assert submitter.wait() == 0 and done == count
+        rates = [count / 10 / (end - start) for start, end in zip(marks, marks[1:])]
+        bench.report("1,000,000 tasks: the last half", "/s", rates[5:], "the first half", statistics.median(rates[:5]), at_least=0.9)
+        bench.report("1,000,000 tasks: the submitter's peak", "MiB", submitter_mib, at_most=128)
+        bench.report("1,000,000 tasks: the worker's peak", "MiB", memory_mib(worker.pid), at_most=32)
+
+
+def run(bench):
+    assert bench.url
+    persistent(bench)
+    process_per_task(bench)
+    million(bench)

@@ -1,0 +1,95 @@
+// The least that a durable, confirmed request and reply can cost: bare rabbitmq-c, and no work.
+//   batch-floor serve QUEUE
+//   batch-floor ask QUEUE COUNT IN_FLIGHT     prints the seconds that it took
+#if __has_include(<rabbitmq-c/amqp.h>)
+#include <rabbitmq-c/amqp.h>
+#include <rabbitmq-c/tcp_socket.h>
+#else
+#include <amqp.h>
+#include <amqp_tcp_socket.h>
+#endif
+
+#include <chrono>
+#include <cstdio>
+#include <cstdlib>
+#include <string>
+
+namespace {
+
+amqp_connection_state_t connection = amqp_new_connection();
+
+void require(bool ok) {
+    if (ok) return;
+    std::fputs("batch-floor: the broker said no\n", stderr);
+    std::exit(1);
+}
+
+void connect_to_broker(const std::string& from, const std::string& to) {
+    amqp_connection_info url{};
+    require(std::getenv("AMQP_URL") != nullptr && amqp_parse_url(std::getenv("AMQP_URL"), &url) == 0);
+    require(amqp_socket_open(amqp_tcp_socket_new(connection), url.host, url.port) == 0);
+    amqp_login(connection, url.vhost, 0, 131072, 0, AMQP_SASL_METHOD_PLAIN, url.user, url.password);
+    require(amqp_channel_open(connection, 1) != nullptr);
+    amqp_confirm_select(connection, 1);
+    for (const std::string* queue : {&from, &to}) {
+        amqp_queue_declare(connection, 1, amqp_cstring_bytes(queue->c_str()), 0, 1, 0, 0, amqp_empty_table);
+    }
+    amqp_basic_qos(connection, 1, 0, 1000, 0);
+    require(amqp_basic_consume(connection, 1, amqp_cstring_bytes(from.c_str()), amqp_empty_bytes, 0, 0, 0,
+                               amqp_empty_table) != nullptr);
+}
+
+void publish(const std::string& queue) {
+    amqp_basic_properties_t properties{._flags = AMQP_BASIC_DELIVERY_MODE_FLAG, .delivery_mode = 2};
+    require(amqp_basic_publish(connection, 1, amqp_empty_bytes, amqp_cstring_bytes(queue.c_str()), 0, 0,
+                               &properties, amqp_cstring_bytes("12345")) == 0);
+}
+
+// The next delivery or confirm, by its method and number.
+std::pair<amqp_method_number_t, std::uint64_t> receive() {
+    for (amqp_frame_t frame{};;) {
+        amqp_maybe_release_buffers(connection);
+        require(amqp_simple_wait_frame(connection, &frame) == 0);
+        if (frame.frame_type != AMQP_FRAME_METHOD) continue;
+        const amqp_method_t& method = frame.payload.method;
+        if (method.id == AMQP_BASIC_ACK_METHOD)
+            return {method.id, static_cast<amqp_basic_ack_t*>(method.decoded)->delivery_tag};
+        require(method.id == AMQP_BASIC_DELIVER_METHOD);
+        return {method.id, static_cast<amqp_basic_deliver_t*>(method.decoded)->delivery_tag};
+    }
+}
+
+// Reply N answers delivery N, so a confirm's number is the delivery to acknowledge.
+void serve(const std::string& replies) {
+    for (;;) {
+        const auto [method, number] = receive();
+        if (method == AMQP_BASIC_DELIVER_METHOD) publish(replies);
+        if (method == AMQP_BASIC_ACK_METHOD) amqp_basic_ack(connection, 1, number, 1);
+    }
+}
+
+void ask(const std::string& requests, std::uint64_t count, std::uint64_t in_flight) {
+    const auto start = std::chrono::steady_clock::now();
+    for (std::uint64_t sent = 0, answered = 0; answered < count;) {
+        for (; sent < count && sent < answered + in_flight; ++sent) publish(requests);
+        if (receive().first != AMQP_BASIC_DELIVER_METHOD) continue;
+        if (++answered % (in_flight / 10 + 1) == 0 || answered == count)
+            amqp_basic_ack(connection, 1, answered, 1);
+    }
+    std::printf("%f\n", std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+    amqp_connection_close(connection, AMQP_REPLY_SUCCESS);
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+    require(argc == 3 || argc == 5);
+    const std::string requests = argv[2];
+    const std::string replies = requests + ".replies";
+    if (argc == 3) {
+        connect_to_broker(requests, replies);
+        serve(replies);
+    }
+    connect_to_broker(replies, requests);
+    ask(requests, std::stoull(argv[3]), std::stoull(argv[4]));
+}

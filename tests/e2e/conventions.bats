@@ -1,0 +1,130 @@
+#!/usr/bin/env bats
+# What warren(7) promises of every tool, tried through broker-submit and broker-worker.
+# shellcheck disable=SC2016,SC2154
+load batch_helpers
+
+setup_file() { use_broker; }
+
+# A port that was just free, and that nothing listens on.
+dead_url() {
+    "$PYTHON" -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(f"amqp://me:hunter2@127.0.0.1:{s.getsockname()[1]}")'
+}
+
+@test "a file as people save it gives the same result as a clean one" {
+    start_worker w -- cat
+    printf '%s\n' '{"id":"1","data":"Olá 🙂"}' '{"id":"2","data":"{\"}"}' >clean
+    printf '\xef\xbb\xbf' | cat - clean >form.bom
+    iconv -f utf8 -t utf16 clean >form.utf16
+    printf '\xfe\xff' | cat - <(iconv -f utf8 -t utf16be clean) >form.utf16be
+    sed 's/$/\r/' clean >form.crlf
+    sed 's/^/\n  \n/' clean >form.blank
+    head -c -1 clean >form.unended
+    jq . clean >form.pretty
+    jq -s . clean >form.array
+    jq -sc . clean >form.array-on-one-line
+    sed 's/"id"/" ID "/; s/"data"/"Data"/' clean >form.keys
+    jq -c '.queue = null | .timeout = null | .meta = null' clean >form.nulls
+    jq -c '.id |= tonumber' clean >form.numbers
+    for form in clean form.*; do
+        run -0 submit -k "$form"
+        assert_equal "$form $(jq -sc 'map([.id, .data, .meta])' <<<"$output")" "$form "'[["1","Olá 🙂",null],["2","{\"}",null]]'
+    done
+}
+
+@test "a bad record names its cause and line, and swallows no good one" {
+    start_worker w -- cat
+    {
+        printf '%s\n' '{"dta":"x"}' '{"data":"1"}' '{"id":["x"]}' $'{"data":"caf\xe9"}' '{"data":' '{"data":"2"}' 'words'
+        printf '{"data":"%300s"}\n{"data":"3"}\n' x
+    } >input
+    run -65 --separate-stderr submit -k --max-record 200 <input
+    assert_jq 'map(select(.event == "result") | .data)' '["1","2","3"]'
+    assert_jq 'map(.line | values)' '[1,3,4,5,7,8]'
+    for cause in 'unknown key "dta"; the nearest is "data"' '"id" must be a string, not a list' 'not UTF-8 (Latin-1?)' \
+        'is not closed' 'expected a JSON object' 'larger than 200 bytes'; do
+        [[ $stderr == *"$cause"* ]] || fail "no word of: $cause"
+    done
+}
+
+@test "a huge record is refused without being held" {
+    start_worker w -- cat
+    run -65 bash -c 'ulimit -v 120000; { printf "{\"data\":\""; head -c 130M /dev/zero; printf "\"}\n{}\n"; } | broker-submit -q $NAME'
+    assert_output --partial 'larger than 16 MiB'
+    assert_output --partial '"status":"OK"'
+}
+
+@test "--text shows control characters, and does not act on them" {
+    start_worker w -- cat
+    run -0 submit --text <<<'{"id":"a","data":"\u001b[2J\u009bé\n"}'
+    assert_output --partial 'result     id=a status=OK data=\x1b[2J\xc2\x9bé\n exit=0'
+}
+
+@test "the URL comes from the flag, the file, the variable or the home folder, in that order" {
+    dead=$(dead_url)
+    mkdir -p .config/warren
+    printf '\xef\xbb\xbf# ours\r\n%s\r\n' "$BROKER_URL" | tee good >.config/warren/url
+    echo "$dead" >bad
+    AMQP_URL=$dead broker-submit status -q q --url "$BROKER_URL" --url-file bad
+    AMQP_URL=$dead broker-submit status -q q --url-file good
+    run -69 env AMQP_URL="$dead" broker-submit status -q q
+    env -u AMQP_URL broker-submit status -q q
+    broker-submit status -q q --url "$dead,$BROKER_URL"
+    run -64 broker-submit status -q q --url ''
+}
+
+@test "with no URL, it says how to set one" {
+    [[ ! -e /etc/warren/url ]] || skip 'this machine has /etc/warren/url'
+    run -64 env -u AMQP_URL broker-submit status -q q
+    assert_output --partial 'warren-local start'
+}
+
+@test "a failure names the host and never the password" {
+    dead=$(dead_url)
+    run -69 submit --url "$dead" </dev/null
+    assert_output "broker-submit: cannot reach the broker at ${dead#*@}: Connection refused"
+    run -77 submit --url "amqp://me:hunter2@${BROKER_URL#*@}" </dev/null
+    assert_output --partial 'the login of user "me" was refused'
+    refute_output --partial hunter2
+    for slip in "--url=${dead/amqp/http}" "--url=${dead/2@/2%@}" "--ulr=$dead" "$dead"; do
+        run -64 broker-submit status -q q "$slip"
+        refute_output --partial hunter2
+    done
+}
+
+@test "a service waits for its broker, says so once, and leaves at once when told" {
+    start_broker_proxy proxy
+    link proxy refuse
+    spawn w broker-worker -q "$NAME" --url "$PROXY_URL" -- cat
+    spawn leaver broker-worker -q "$NAME" --url "$PROXY_URL" -- cat
+    await_stderr leaver 'trying again'
+    signal TERM leaver
+    await_exit leaver 0
+    await_stderr w 'trying again'
+    link proxy heal
+    submit <(tasks 1)
+    assert_equal "$(wc -l <w.err)" 1
+}
+
+@test "wrong usage is 64 and a missing file 66, each with its cause" {
+    run -64 submit --keep-odrer
+    assert_output --partial 'unknown flag --keep-odrer; the nearest is --keep-order'
+    run -64 submit --wait soon
+    assert_output --partial '--wait: "soon" is not a duration'
+    run -64 broker-worker -q q cat
+    assert_output --partial 'a command goes after --'
+    run -66 submit <(tasks 1) missing.jsonl
+    assert_output 'broker-submit: cannot read missing.jsonl: No such file or directory'
+    queue_has '.waiting == 0'
+}
+
+@test "cron's bare environment is enough, and systemd hears when a service is ready" {
+    spawn systemd "$PYTHON" -c '
+import socket
+s = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM); s.bind("notify"); print("{}", flush=True); print(s.recv(99).decode())'
+    await_event systemd true
+    spawn w sh -c 'exec env -i NOTIFY_SOCKET=notify "$@" <&-' sh "$BUILD/bin/broker-worker" -q "$NAME" --url "$BROKER_URL" -- /bin/cat
+    await grep -qx READY=1 systemd.out
+    tasks 1 >jobs.jsonl
+    env -i LANG=C "$BUILD/bin/broker-submit" -q "$NAME" --url "$BROKER_URL" jobs.jsonl <&- >results
+    assert_all_once results 1
+}

@@ -1,0 +1,1 @@
+warren_test(unit-amqp LIBRARIES Warren::amqp)

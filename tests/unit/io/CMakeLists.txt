@@ -1,0 +1,1 @@
+warren_test(unit-io LIBRARIES Warren::io)
