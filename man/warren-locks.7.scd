@@ -1,0 +1,219 @@
+warren-locks(7) "Warren" "Warren Manual"
+
+# NAME
+
+warren-locks - how the locks of lamport-site work, and what they rest on
+
+# PROMISES
+
+- No two holders whose modes conflict are inside at once.
+- Each exclusive holder's token is greater than every earlier holder's.
+- A holder sees all confirmed changes, and no part of a critical section that
+  did not commit.
+- Once faults stop, every live waiter is served, in the order of the requests.
+  A waiter that was out of reach for some seconds may have to queue again.
+
+# THE PROTOCOL
+
+## Taking turns
+
+The order is that of Lamport's algorithm (CACM 21(7), 1978). A site sends a
+REQUEST with its logical time to all members of the lock. It enters when every
+member has sent something later, and no earlier request conflicts with its own.
+It ends with a RELEASE. A REPLY is left out where another message will do.
+
+Each message has its sender's whole state: its request, its waits, and the
+greatest token and the latest commit that it knows. So any later message makes
+up for one that was lost with a connection.
+
+## The ledger
+
+Each lock has a durable queue, its _ledger_. It holds one _roll_ (the members
+with their leases, a floor for tokens, the variables) and the records appended
+since: renewals and commits.
+
+Any member may append at any time. To read, a site _visits_: it becomes the
+queue's single active consumer, reads up to a marker of its own, folds the
+records into the next roll, and publishes that. Its decisions count only when
+the broker has confirmed the roll and delivered it back with no other roll
+before it. Only then does it acknowledge what it read.
+
+## Joining
+
+A site joins by a visit, which gives it a member number that is never used
+again. It sends HELLO, and makes no request until every member on that roll has
+replied or is gone. Of any two members the later one therefore knows the
+earlier, the earlier knows the later before it asks, and its request is later
+than any that was granted without it. An idle member leaves after a third of its
+lease.
+
+## Claims and leases
+
+A member may enter only with a _claim_, which it gets by a visit when its turn
+has come, or with joining if it is alone. A claim is a lease, renewed six times
+in its length by appending. It counts from when the renewal was sent, and only
+if the broker confirms it before the old lease ends. A site that stays keeps its
+claim for a moment between entries, which is why it needs no message at all
+while it is alone.
+
+The holder takes its lease to be a twentieth shorter than the others do. The
+guard process has that deadline, sends TERM *--kill-after* before it and KILL at
+it, whatever has become of *lamport-site*.
+
+## Eviction
+
+A site that waits for a silent member sends it a PROBE. A member without a claim
+is struck from the roll when the probe finds no queue, or has no answer within a
+tenth of the prober's lease (from 1 to 3 s). That is safe at any time: to enter
+it would need a visit, which shows it that it is out. It joins again.
+
+A member with a claim is struck only by a site that learnt of its latest renewal
+a whole lease ago, by its own steady clock, and then finds no later one in the
+ledger. The lease is the holder's own, from the roll. Any renewal that the holder
+could count on was confirmed before that visit began, so the holder has stopped.
+A newcomer does the same from its first visit on, and so waits a whole lease.
+
+A vanished queue proves no death. Only the guard, once it has ended the command's
+tree, strikes its dead site without waiting.
+
+Nothing polls behind a live holder: waiters hear its renewals. A site that waits
+behind another waiter, and no holder that conflicts with it, probes that one
+every 1 to 3 s.
+
+## Tokens
+
+A token is the greatest known, plus one. Each renewal reserves the next 10,000
+in the ledger, and no site uses one that is not reserved. Striking a member
+raises the floor over its reservation. No wall clock is involved.
+
+## Commits
+
+The changes of a critical section are one record, which names the commit before
+it. A visit takes it only from a member that is still on the roll, so a record
+that arrives after its author was struck is void for ever. The RELEASE follows
+the broker's confirmation, and carries the changes. A site that missed one sees
+that from the others' messages, and visits before it enters. Every visit
+compacts, and a site that stays makes one when the records outweigh the data.
+
+## Conditions
+
+A wait is part of its site's state, ranked by the token of the critical section
+that it ended. A signal is part of a commit, and is meant for the longest live
+wait that began before it. It stays until the woken site commits, so it passes
+on if that site dies or has timed out. A sleeper that was evicted may have been
+passed by, and wakes without a signal.
+
+# WHAT IT ASSUMES
+
+*Clock rates*
+	The steady clocks of any two machines differ in rate by less than 4%, and
+	KILL acts within a hundredth of the lease. Time spent suspended counts. Wall
+	clocks give only *since*, and tell *-n* and *-w* when a silent holder is
+	worth waiting out; the broker's own expires the entries by which *status*
+	finds names.
+
+*One broker's order*
+	All sites use one broker or cluster and one virtual host. A queue delivers in
+	the order in which it took messages, has one active consumer at a time, and
+	keeps what it has confirmed.
+
+*The ledger is left alone*
+	Deleting or purging it, restoring the broker from a backup, or a policy that
+	expires or limits *warren.lock.* queues can give two holders and repeat
+	tokens. Delete a ledger only when its name is out of use for good.
+
+With a classic queue the ledger lives on one node, and its lock stops while that
+node is down. With *--queue-type quorum* each claim, renewal and commit needs a
+majority's confirmation. The type is set by the first site that uses a name.
+
+A site that freezes in the middle of a visit keeps others from visiting until
+the broker misses its heartbeats. Renewals and commits go on meanwhile.
+
+# WHAT ONLY THE TOKEN CAN PROTECT
+
+- A whole machine that is paused, as a virtual one may be: when it goes on, the
+  command runs for a moment beside the next holder.
+- The guard killed or frozen together with *lamport-site*. If both are killed,
+  the command itself dies, but not its descendants.
+- A descendant that the guard may not signal, or that hangs in the kernel.
+- Work that the command has handed to something else, such as a request that is
+  still on its way to a database.
+- A site driven by lines, or a C++ program, that does not stop when told.
+
+Against these, send the token with each write, and have the resource refuse a
+token lower than one that it has seen. See the example below.
+
+# ON THE BROKER
+
+*warren.locks*
+	The direct exchange for all messages between sites.
+
+*warren.inbox.*_RANDOM_
+	A site's exclusive queue, which goes with its connection.
+
+*warren.lock.*_GROUP_*/*_NAME_
+	A ledger. It stays, since the token and the variables must.
+
+*warren.locks.*_GROUP_
+	The names that were in use within two leases, for *status*.
+
+A site needs to configure, write and read these, and to write to the default
+exchange. Messages and records are those of _lock.proto_, which is installed.
+Each has a format number; a site refuses a ledger that is newer than itself.
+
+# SITES WITH FIXED NUMBERS
+
+With *--id* and *--sites* the algorithm is that of the paper, with exactly
+3(N-1) messages an entry. Site _i_ owns the fanout exchange *X*_i_ and the queue
+*Q*_i_, which is bound to every other site's exchange. Neither is durable or
+auto-delete; where the broker refuses such a queue, it is made durable. A body is
+"site,time" in ASCII, and the property _type_ is one of:
+
+*REQUEST*
+	To the sender's exchange, with its queue in _reply_to_.
+
+*REPLY*
+	To the default exchange, with that _reply_to_ as the routing key.
+
+*RELEASE*
+	To the sender's exchange.
+
+On receipt a clock becomes the greater of the two, plus one. Requests are ordered
+by time, then site. The token is the request's rank in that order, and starts
+again when the sites do.
+
+Some other programs queue their own request one tick earlier than they send it.
+On a tie such a site can enter beside any other, and nothing on the wire shows
+it. They also take RELEASE to mean "drop the head of the queue", so a request
+cannot be taken back: after a time-out, *lamport-site* waits for its turn and
+releases then.
+
+# HOW IT IS TESTED
+
+The state machine that ships runs in a simulator, under 10,000 seeded schedules
+of deliveries, crashes, freezes, silent and half-closed links, broker restarts
+and drifting clocks. For three sites with one entry each, every order of turns is
+searched: from an empty lock, and with one fault of a holder, a waiter or a
+sleeper at any point. In that search a site handles all that has reached it in
+one turn, and time passes only when no site can move.
+
+# EXAMPLES
+
+A resource that refuses a stale holder:
+
+```
+cat >store <<'END'
+#!/bin/sh
+exec 9>>store.lock && flock 9
+[ "$WARREN_TOKEN" -ge "$(cat store.token 2>/dev/null || echo 0)" ] || exit 1
+echo "$WARREN_TOKEN" >store.token && echo written
+END
+chmod +x store
+lamport-site run data -- ./store
+lamport-site run data -- ./store
+WARREN_TOKEN=1 ./store || echo stale
+```
+
+# SEE ALSO
+
+*lamport-site*(1), *warren-site*(3), *warren*(7)
