@@ -1,0 +1,1 @@
+warren_test(site_test LIBRARIES Warren::site)

@@ -1,0 +1,72 @@
+#include "warren/site/codec.h"
+
+#include <gtest/gtest.h>
+
+#include "warren/io/failure.h"
+#include "warren/io/text.h"
+#include "warren/site/variables.h"
+
+namespace warren::site {
+namespace {
+
+using locks::MemberId;
+using locks::Millis;
+
+// A ledger in format 1. Every later release must read it.
+const std::vector<std::string> first_format{
+    "CAESaggCEAEaNQoUCcjCtBK/9L6JEgFzGgJ2bSCL1QEQsOoBGhkIAhHIwrQSv/"
+    "S+iRgBIAEokU4wyYDjy6k0IgIIASopChAKBGRpY3QQAhoBayIDInYiCg0KBGxpc3QQASIDImEiEgZtb25kYXk=",
+    "CAEiGwgCEAEaAggCIhESDwgCEgRsaXN0IAIqAyJiIg==", "CAEaGAgCEcjCtBK/9L6JGAIgAigCMNaA48upNA=="};
+
+TEST(Codec, ReadsTheFirstFormat) {
+    std::vector<locks::Record> records;
+    records.reserve(first_format.size());
+    for (const std::string& each : first_format) records.push_back(decode_record(*io::from_base64(each)));
+    locks::Roll roll = locks::fold(records, Variables::squash);
+    EXPECT_TRUE(roll.members.empty());
+    EXPECT_EQ(roll.floor, 2U);
+
+    locks::Journal journal;
+    journal.rebase(roll.head, roll.data);
+    Variables variables;
+    variables.follow(journal);
+    EXPECT_EQ(variables.get({"list"})->text(), R"(["a","b"])");
+    EXPECT_EQ(variables.get({"dict"})->text(), R"({"k":"v"})");
+    EXPECT_TRUE(variables.was_done("monday"));
+}
+
+TEST(Codec, CarriesEveryFieldOfAMessage) {
+    const locks::Head head{9, {{"c", 9, 2}}};
+    const locks::Message sent{locks::Message::Kind::reply,
+                              MemberId{1},
+                              MemberId{2},
+                              {locks::SiteId{3}, "s", "h", 4},
+                              5,
+                              locks::Request{6, {locks::Mode::Kind::slot, 7}, true, true, Millis(8)},
+                              {{"c", 10, Millis(11)}},
+                              12,
+                              head,
+                              Millis(13),
+                              14,
+                              {MemberId{15}},
+                              {MemberId{16}},
+                              locks::Commit{MemberId{1}, 17, head, "d"}};
+    const auto received = std::get<LockMessage>(*decode_envelope(encode("x", sent)));
+    EXPECT_EQ(encode(received.lock, received.message), encode("x", sent));
+    const locks::Message& message = received.message;
+    EXPECT_EQ(message.request->mode, sent.request->mode);
+    EXPECT_EQ(message.head.signals, head.signals);
+    EXPECT_EQ(
+        std::tie(message.to, message.token, message.lease, message.renewals, message.gone, message.listed),
+        std::tie(sent.to, sent.token, sent.lease, sent.renewals, sent.gone, sent.listed));
+}
+
+TEST(Codec, RefusesWhatItDidNotWrite) {
+    for (const std::string_view bytes : {"", "hello", "\x08\x02", "\x08\x01"}) {
+        EXPECT_THROW(decode_record(bytes), io::BadValue);
+        EXPECT_FALSE(decode_envelope(bytes));
+    }
+}
+
+}  // namespace
+}  // namespace warren::site
