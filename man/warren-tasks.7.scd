@@ -70,6 +70,10 @@ delivery. That queue has a delivery limit of 0 and dead-letters to the work
 queue, so the task goes back as soon as the worker is gone. While a resource
 alarm blocks publishers nothing can be renewed, and a task may start again.
 
+The holding queue is made when it is first needed, and is used only 1.5 s later:
+RabbitMQ 3.10 loses the content of a quorum queue if it is killed just after
+making it. So a worker's first redelivered task starts that much later.
+
 ## Tasks that kill their worker
 
 RabbitMQ marks a task as redelivered also if it never started. So the first

@@ -16,6 +16,9 @@ constexpr const char* job_header = "warren-job";
 // An expiring queue drops what it holds, so this is far longer than dead-lettering can take.
 constexpr std::int64_t holding_queue_unused_ms = std::int64_t{24} * 3600 * 1000;
 constexpr int checks_per_renewal = 4;
+// RabbitMQ 3.10 notes where a new quorum queue keeps its data only after half a second or so. Killed
+// before that, it forgets what the queue has confirmed.
+constexpr io::Duration settling_time = std::chrono::milliseconds(1500);
 
 std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
     const auto started = amqp::field<std::int64_t>(headers, attempts_header);
@@ -28,7 +31,8 @@ std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
 
 Custody::Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Duration renew,
                  io::Callback on_change)
-    : connection_(connection),
+    : loop_(loop),
+      connection_(connection),
       publisher_(publisher),
       renew_(renew),
       on_change_(std::move(on_change)),
@@ -46,7 +50,7 @@ void Custody::clear() {
 
 void Custody::close() {
     if (!held_.empty()) return;
-    for (const auto& [work_queue, name] : holding_queues_) channel_.delete_queue(name);
+    for (const auto& [work_queue, holding] : holding_queues_) channel_.delete_queue(holding.name);
 }
 
 JobId Custody::take(const std::string& queue, amqp::Delivery delivery) {
@@ -95,27 +99,42 @@ amqp::Outgoing Custody::copy_of(const Held& held, const std::string& queue) {
     return copy;
 }
 
-const std::string& Custody::holding_queue(const std::string& work_queue) {
-    std::string& name = holding_queues_[work_queue];
-    if (!name.empty()) return name;
-    name = "warren.hold." + io::random_hex(12);
+Custody::HoldingQueue& Custody::holding_queue(const std::string& work_queue) {
+    HoldingQueue& holding = holding_queues_.try_emplace(work_queue, loop_).first->second;
+    if (!holding.name.empty()) return holding;
+    holding.name = "warren.hold." + io::random_hex(12);
+    const auto settled = [this, &holding] {
+        holding.is_settled = true;
+        for (const JobId job : std::exchange(holding.waiting, {})) publish_copy(job, holding.name);
+    };
     // Only a quorum queue waits for a confirm when it dead-letters.
-    channel_.declare_queue({.name = name,
-                            .type = amqp::QueueType::quorum,
-                            .arguments = {{"x-delivery-limit", std::int64_t{0}},
-                                          {"x-dead-letter-exchange", std::string()},
-                                          {"x-dead-letter-routing-key", work_queue},
-                                          {"x-dead-letter-strategy", std::string("at-least-once")},
-                                          {"x-overflow", std::string("reject-publish")},
-                                          {"x-expires", holding_queue_unused_ms}}});
-    channel_.consume({.queue = name, .on_delivery = [this](const amqp::Delivery& copy) { on_copy(copy); }});
-    return name;
+    channel_.declare_queue(
+        {.name = holding.name,
+         .type = amqp::QueueType::quorum,
+         .arguments = {{"x-delivery-limit", std::int64_t{0}},
+                       {"x-dead-letter-exchange", std::string()},
+                       {"x-dead-letter-routing-key", work_queue},
+                       {"x-dead-letter-strategy", std::string("at-least-once")},
+                       {"x-overflow", std::string("reject-publish")},
+                       {"x-expires", holding_queue_unused_ms}}},
+        [&holding, settled](const amqp::QueueInfo&) { holding.settling.start(settling_time, settled); });
+    channel_.consume(
+        {.queue = holding.name, .on_delivery = [this](const amqp::Delivery& copy) { on_copy(copy); }});
+    return holding;
 }
 
 void Custody::send_copy(JobId job, Held& held) {
-    amqp::Outgoing copy = copy_of(held, holding_queue(held.queue));
-    copy.properties.headers[job_header] = static_cast<std::int64_t>(job);
     ++held.copies_sent;
+    HoldingQueue& holding = holding_queue(held.queue);
+    if (holding.is_settled) return publish_copy(job, holding.name);
+    holding.waiting.push_back(job);
+}
+
+void Custody::publish_copy(JobId job, const std::string& queue) {
+    const auto found = held_.find(job);
+    if (found == held_.end()) return;
+    amqp::Outgoing copy = copy_of(found->second, queue);
+    copy.properties.headers[job_header] = static_cast<std::int64_t>(job);
     channel_.publish(copy.route, copy.properties, copy.body, [this](amqp::Confirm confirm) {
         if (confirm != amqp::Confirm::accepted) connection_.restart("it refused to hold a task");
     });
@@ -136,8 +155,10 @@ void Custody::on_copy(const amqp::Delivery& copy) {
 void Custody::renew_old() {
     const io::Duration period = renew_ / checks_per_renewal;
     for (auto& [job, held] : held_) {
-        if (held.copies == held.copies_sent && io::Clock::now() - held.since >= renew_ - period)
-            send_copy(job, held);
+        const io::Duration age = io::Clock::now() - held.since;
+        // Early, so that it has settled when it is needed.
+        if (age >= period / 2) holding_queue(held.queue);
+        if (age >= renew_ - period && held.copies == held.copies_sent) send_copy(job, held);
     }
     if (!held_.empty()) renewal_.start(period, [this] { renew_old(); });
 }

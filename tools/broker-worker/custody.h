@@ -56,19 +56,30 @@ private:
         io::Callback on_written;
     };
 
+    struct HoldingQueue {
+        explicit HoldingQueue(io::Loop& loop) : settling(loop) {}
+
+        std::string name;
+        io::Timer settling;
+        bool is_settled = false;
+        std::vector<JobId> waiting;
+    };
+
     static amqp::Outgoing copy_of(const Held& held, const std::string& queue);
-    const std::string& holding_queue(const std::string& work_queue);
+    HoldingQueue& holding_queue(const std::string& work_queue);
     void send_copy(JobId job, Held& held);
+    void publish_copy(JobId job, const std::string& queue);
     void on_copy(const amqp::Delivery& copy);
     void renew_old();
 
+    io::Loop& loop_;
     amqp::Connection& connection_;
     amqp::Publisher& publisher_;
     io::Duration renew_;
     io::Callback on_change_;
     io::Timer renewal_;
     amqp::Channel channel_;
-    std::map<std::string, std::string> holding_queues_;
+    std::map<std::string, HoldingQueue> holding_queues_;
     std::map<JobId, Held> held_;
     std::int64_t last_job_ = 0;
 };
