@@ -121,3 +121,25 @@ if(WARREN_TESTS)
   endforeach()
   warren_add_folders(tests/e2e tests/unit/* tests/sim/* tests/bench/* tests/faults/fuzz/* examples/*)
 endif()
+
+set(doc_folder ${CMAKE_INSTALL_DATADIR}/doc/warren)
+install(FILES README.md DESTINATION ${doc_folder})
+install(FILES LICENSE DESTINATION ${doc_folder} RENAME copyright)
+install(DIRECTORY examples DESTINATION ${doc_folder} USE_SOURCE_PERMISSIONS PATTERN CMakeLists.txt EXCLUDE)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_NAME warren)
+set(CPACK_PACKAGE_CONTACT "The Warren authors")
+set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "batches, locks, leaders, chat and orders for scripts on many machines")
+set(CPACK_DEBIAN_PACKAGE_DESCRIPTION "Six small tools that speak JSON lines, over RabbitMQ or among themselves.")
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION admin)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "rabbitmq-server, jq, openssl, bubblewrap")
+# For programs that build against Warren::site.
+string(APPEND CPACK_DEBIAN_PACKAGE_SUGGESTS
+  ", pkgconf, libfmt-dev, libprotobuf-dev, librabbitmq-dev, libssl-dev, nlohmann-json3-dev")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS
+  OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+include(CPack)

@@ -2,13 +2,15 @@
 BUILD ?= build
 PREFIX ?= /usr/local
 JOBS ?= $(shell nproc)
+FUZZ_SECONDS ?= 180
+SANITIZED = -DWARREN_SANITIZE=address,undefined -DCMAKE_BUILD_TYPE=None
 TOOLS = PATH="$(abspath $(BUILD))/bin:$(abspath $(BUILD))/tests/bin:$$PATH"
 
 # configure(folder, options) runs CMake once; after that Ninja does when it has to.
 configure = test -f $(1)/build.ninja || cmake -B $(1) -G Ninja --log-level=WARNING $(2)
 build = cmake --build $(1) -j $(JOBS) --target $(2)
 
-.PHONY: all deps demo test test-unit test-e2e lint bench install clean
+.PHONY: all deps demo test test-unit test-e2e lint bench fuzz install uninstall package clean
 .NOTPARALLEL:
 
 all:
@@ -16,7 +18,7 @@ all:
 	@$(call build,$(BUILD),all)
 
 deps:
-	@.ci/deps build run test lint
+	@.ci/deps build run test package lint
 
 demo:
 	@.ci/deps build run
@@ -24,11 +26,11 @@ demo:
 	@$(TOOLS) warren-local run -- examples/demo/run
 
 test:
-	@.ci/deps build run test
+	@.ci/deps build run test package
 	@$(MAKE) --no-print-directory test-unit test-e2e
 
 test-unit:
-	@$(call configure,$(BUILD)/sanitize,-DWARREN_SANITIZE=address$(comma)undefined -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS=-O1)
+	@$(call configure,$(BUILD)/sanitize,$(SANITIZED) -DCMAKE_CXX_FLAGS=-O1)
 	@$(call build,$(BUILD)/sanitize,unit-tests)
 	ctest --test-dir $(BUILD)/sanitize -L unit -j $(JOBS) --output-on-failure --no-tests=error
 
@@ -48,10 +50,26 @@ bench:
 	@$(call build,$(BUILD),bench-programs)
 	@$(TOOLS) tests/bench/run --output $(BUILD)/bench.jsonl $(ONLY)
 
+fuzz:
+	@.ci/deps build fuzz
+	@$(call configure,$(BUILD)/fuzz,$(SANITIZED) -DWARREN_FUZZ=ON -DCMAKE_CXX_COMPILER=clang++ '-DCMAKE_CXX_FLAGS=-O1 -fsanitize=fuzzer-no-link')
+	@$(call build,$(BUILD)/fuzz,fuzzers)
+	@tests/faults/fuzz/run $(BUILD)/fuzz $(FUZZ_SECONDS) $(ONLY)
+
 install: all
-	cmake --install $(BUILD) --prefix $(PREFIX)
+	DESTDIR="$(DESTDIR)" cmake --install $(BUILD) --prefix "$(PREFIX)"
+
+# Removes what `make install` would put there now, and then the folders that were Warren's alone.
+uninstall: all
+	@stage=$$(mktemp -d) && trap 'rm -rf "$$stage"' EXIT && \
+	DESTDIR=$$stage cmake --install $(BUILD) --prefix "$(PREFIX)" >/dev/null && \
+	find "$$stage" -depth \( ! -type d -o -regex '.*/\([Ww]arren\|warren/.*\)' ! -path "$$stage$(PREFIX)" \) -printf '$(DESTDIR)/%P\0' | \
+	xargs -0 sh -c 'for path; do if [ -d "$$path" ]; then rmdir --ignore-fail-on-non-empty "$$path"; else rm -f "$$path"; fi; done' sh
+
+package:
+	@.ci/deps build package
+	@$(MAKE) --no-print-directory all
+	cd $(BUILD) && cpack
 
 clean:
 	rm -rf $(BUILD)
-
-comma := ,

@@ -10,3 +10,16 @@ foreach(source IN LISTS sources)
   list(APPEND pages ${built})
 endforeach()
 add_custom_target(manual ALL DEPENDS ${pages})
+
+file(GLOB tools RELATIVE ${PROJECT_SOURCE_DIR}/tools ${PROJECT_SOURCE_DIR}/tools/*)
+foreach(tool IN LISTS tools)
+  install(FILES completions/warren.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME ${tool})
+endforeach()
+# Under /usr, Debian's zsh looks in another folder than it does under /usr/local.
+install(CODE "
+  set(folder site-functions)
+  if(CMAKE_INSTALL_PREFIX MATCHES /usr$)
+    set(folder vendor-completions)
+  endif()
+  file(INSTALL \"${CMAKE_CURRENT_SOURCE_DIR}/completions/_warren\"
+    DESTINATION \"\${CMAKE_INSTALL_PREFIX}/${CMAKE_INSTALL_DATADIR}/zsh/\${folder}\")")

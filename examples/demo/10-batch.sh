@@ -16,5 +16,5 @@ show 'echo "{\"id\":\"report\",\"data\":\"nothing is lost\"}" | broker-submit -q
 batch=$!
 await test -e started
 show "kill -KILL $doomed"
-show 'broker-worker -q slow --drain --quiet -- tr a-z A-Z >/dev/null'
+show 'broker-worker -q slow -- tr a-z A-Z >/dev/null &'
 wait $batch

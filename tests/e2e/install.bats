@@ -1,0 +1,109 @@
+#!/usr/bin/env bats
+# What a user gets from `make install` and `make package`, and the examples that join several tools.
+# shellcheck disable=SC2016
+load batch_helpers
+
+setup_file() {
+    use_broker
+    (cd "$BATS_FILE_TMPDIR" && cpack --config "$BUILD/CPackConfig.cmake" && dpkg-deb -x warren_*.deb root)
+    export PACKAGED=$BATS_FILE_TMPDIR/root/usr
+}
+
+project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@"; }
+
+@test "make install honours PREFIX and DESTDIR, and make uninstall takes only its own away" {
+    mkdir -p 'a stage/opt/bin' && touch 'a stage/opt/bin/other'
+    project_make install PREFIX=/opt DESTDIR="$PWD/a stage"
+    for file in bin/{broker-submit,broker-worker,lamport-site,election-probe,chat-server,courier-node,warren-local} \
+        share/man/man1/lamport-site.1 share/man/man7/warren.7 share/bash-completion/completions/chat-server \
+        share/zsh/site-functions/_warren share/warren/proto/task.proto include/warren/site/site.h \
+        share/doc/warren/examples/{crontab,systemd/warren-worker@.service}; do
+        [[ -f "a stage/opt/$file" ]] || fail "$file is not installed"
+    done
+    project_make uninstall PREFIX=/opt DESTDIR="$PWD/a stage"
+    assert_equal "$(find 'a stage' ! -type d -o -iname '*warren*')" 'a stage/opt/bin/other'
+}
+
+@test "the package needs its libraries, and only suggests RabbitMQ" {
+    run -0 dpkg-deb -f "$BATS_FILE_TMPDIR"/warren_*.deb Depends
+    assert_output --regexp 'libgrpc.*libprotobuf.*librabbitmq4.*libssl3'
+    refute_output --partial rabbitmq-server
+    run -0 dpkg-deb -f "$BATS_FILE_TMPDIR"/warren_*.deb Suggests
+    assert_output --partial rabbitmq-server
+    [[ -f $PACKAGED/share/zsh/vendor-completions/_warren && -f $PACKAGED/share/man/man1/broker-submit.1 ]]
+}
+
+@test "the packaged tools run a batch under a lock, with no trace of the checkout" {
+    run -1 grep -rlF "$BUILD" "$PACKAGED"/{bin,include,lib*/cmake,share}
+    run -0 env -i LANG=C PATH="$PACKAGED/bin:/usr/bin:/bin" AMQP_URL="$AMQP_URL" NAME="$NAME" sh -c '
+        broker-worker -q $NAME --quiet -- rev >/dev/null &
+        echo nerraw | lamport-site run $NAME -- broker-submit -q $NAME --lines --raw
+        kill $!'
+    assert_output warren
+}
+
+@test "bash and zsh complete subcommands and flags" {
+    in_bash() {
+        bash -c 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _warren; echo "${COMPREPLY[@]}"' \
+            "$PACKAGED/share/bash-completion/completions/$1" "$@"
+    }
+    assert_equal "$(in_bash broker-submit '')" 'collect purge status'
+    assert_equal "$(in_bash broker-submit collect --ex)" --expect
+    assert_equal "$(in_bash broker-worker archive ren)" rename
+    assert_equal "$(in_bash lamport-site run x -- ls --)" ''
+
+    in_zsh() {
+        zsh -fc 'compadd() { print -- $@[2,-1] }; _files() { print files }; _normal() { print command $words }
+            fpath=($0); autoload _warren; words=("$@"); CURRENT=$#; _warren' "$PACKAGED/share/zsh/vendor-completions" "$@"
+    }
+    assert_equal "$(in_zsh broker-submit '')" 'collect status purge'
+    assert_regex "$(in_zsh broker-submit collect --)" ' --expect '
+    assert_equal "$(in_zsh lamport-site run x -- ls -)" 'command ls -'
+}
+
+@test "the sample units name flags that their tools have" {
+    for unit in "$ROOT"/examples/systemd/*.service; do
+        line=$(sed -z 's/\\\n//g' "$unit" | sed -n 's/^ExecStart=//p' | sed 's/ -- .*//; s/\$PEERS//')
+        read -ra words <<<"$line"
+        run -64 "${words[@]}" --no-such-flag
+        assert_output --partial 'unknown flag --no-such-flag'
+    done
+}
+
+@test "the sample crontab works in cron's environment" {
+    printf '#!/bin/sh\necho >>reports\n' >report.sh && chmod +x report.sh
+    tasks 2 >jobs.jsonl
+    sed -nE "s/^([0-9*]+ +){5}//p" "$ROOT/examples/crontab" | sed -E "s/ (report|night|nightly) / \1-$NAME /g; s/ nightly / nightly-$NAME /" >lines
+    cron() { env -i LANG=C PATH="$PACKAGED/bin:/usr/bin:/bin" AMQP_URL="$AMQP_URL" sh -c "$(sed -n "$1p" lines)" <&-; }
+    spawn w broker-worker -q "night-$NAME" -- cat
+    await_event w '.event == "ready"'
+    for line in 1 1 2; do
+        run -0 cron $line
+        assert_output ''
+    done
+    await_event w '.event == "task"' 2
+    cron 3
+    assert_equal "$(wc -l <reports)" 1
+    assert_all_once done.jsonl 2
+}
+
+@test "examples/daily-pipeline.sh runs its batch once, and tells the chat" {
+    spawn server chat-server serve --id a --listen 0
+    await_event server '.event == "ready"'
+    chat=$(events server '.event == "ready"' | jq -r .listen)
+    spawn reader chat-server connect --nick reader --follow "$chat"
+    await_event reader '.event == "ready"'
+    start_worker w -- tee -a runs
+    tasks 3 >jobs.jsonl
+    for _ in 1 2; do "$ROOT/examples/daily-pipeline.sh" "$NAME" jobs.jsonl "$chat"; done
+    await_event reader ".text == \"$NAME: 3 of 3 tasks succeeded\""
+    assert_equal "$(wc -c <runs)" 3
+}
+
+@test "the demo tours all six tools" {
+    run -0 timeout 300 "$ROOT/examples/demo/run"
+    for tool in broker-submit broker-worker lamport-site election-probe chat-server courier-node; do
+        assert_line --regexp "^== .*$tool"
+    done
+    assert_output --partial '"data":"NOTHING IS LOST"'
+}

@@ -1,0 +1,1 @@
+warren_fuzzer(fuzz-broker SOURCES broker.cpp LIBRARIES Warren::task)

@@ -1,0 +1,1 @@
+warren_fuzzer(fuzz-input SOURCES input.cpp LIBRARIES Warren::io)
