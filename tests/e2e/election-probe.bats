@@ -191,6 +191,7 @@ all_initiate() {
     assert_output --partial 'its certificate is not trusted'
     echo secret >secret
     run -77 election-probe elect "${PORT[a]}" --secret-file secret
+    assert_output --partial 'its certificate is not trusted'
     run -64 election-probe node --listen 0 --cert ours.pem --key ours.key
 }
 

@@ -7,6 +7,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <unordered_map>
 #include <vector>
 
 #include "warren/algo/mesh_node.h"
@@ -92,7 +93,7 @@ private:
     };
     struct Host {
         std::optional<Node> node;
-        std::map<Incarnation, std::size_t> connections;
+        std::unordered_map<Incarnation, std::size_t> connections;
         std::uint64_t stored_term = 0;
         std::uint64_t round = 0;
         Millis clock_offset{};
