@@ -38,10 +38,10 @@ int act_on_each_queue(const io::Arguments& arguments, io::Flags::Help help, Queu
     connection.emplace(loop, broker, amqp::Connection::AtStart::give_up,
                        amqp::Connection::Handlers{.on_open = next,
                                                   .on_lost =
-                                                      [] {
-                                                          throw io::Failure(
-                                                              io::ExitCode::unreachable,
-                                                              "the broker went away before it answered");
+                                                      [&] {
+                                                          throw io::Failure(io::ExitCode::unreachable,
+                                                                            "no answer from the broker: " +
+                                                                                connection->why_lost());
                                                       }},
                        amqp::Connection::Voice::silent);
     return loop.run();

@@ -160,15 +160,21 @@ private:
         constexpr std::size_t most_checked = 256;
         if (regions_.size() >= most_checked || !regions_.insert(region.key).second) return;
         ++regions_unchecked_;
-        runtime_.connection.find_queue(region.presence_queue(),
-                                       [this, region](const amqp::QueueInfo* couriers) {
-                                           if (!couriers || couriers->consumers == 0) {
-                                               io::warn("region " + io::quote(region.name) +
-                                                        " has no courier, so its orders wait; is it a typo?");
-                                           }
-                                           --regions_unchecked_;
-                                           advance();
-                                       });
+        const auto checked = [this] {
+            --regions_unchecked_;
+            advance();
+        };
+        runtime_.connection.find_queue(
+            region.presence_queue(),
+            [checked, region](const amqp::QueueInfo* couriers) {
+                if (!couriers || couriers->consumers == 0) {
+                    io::warn("region " + io::quote(region.name) +
+                             " has no courier, so its orders wait; is it a typo?");
+                }
+                checked();
+            },
+            // It only serves a warning, so a node that is down must not hold the orders up.
+            [checked](const amqp::ChannelError&) { checked(); });
     }
 
     void receive(Answer answer) {

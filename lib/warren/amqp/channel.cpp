@@ -66,6 +66,8 @@ void Channel::declare_queue(const QueueSpec& spec, OnQueue done) {
     if (spec.type != QueueType::broker_default) {
         arguments["x-queue-type"] = std::string(type_names.at(static_cast<std::size_t>(spec.type)));
     }
+    // RabbitMQ 4 would drop a message that was given back 20 times, and 3.10 would put it last in line.
+    if (spec.type == QueueType::quorum) arguments.emplace("x-delivery-limit", std::int64_t{INT32_MAX});
     TableView view(arguments);
     call(state_, AMQP_QUEUE_DECLARE_METHOD,
          amqp_queue_declare_t{.queue = bytes_of(spec.name),

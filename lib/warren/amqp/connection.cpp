@@ -107,8 +107,9 @@ struct Connection::State {
             backoff.reset();
             trouble.clear();
         }
-        std::string message = fmt::format("lost the broker at {}: {}; connecting again", address(), why);
-        if (message != trouble) say(trouble = std::move(message));
+        // The same trouble at the next node of a cluster is no news.
+        if (std::exchange(trouble, why) != why)
+            say(fmt::format("lost the broker at {}: {}; connecting again", address(), why));
         current = (current + 1) % endpoints.size();
         timer.start(backoff.next(), [this] { attempt(); });
         if (handlers.on_lost) handlers.on_lost();
@@ -143,7 +144,7 @@ struct Connection::State {
     /// Of this round through the URLs, and whether waiting would mend none of them.
     std::vector<std::string> failures;
     bool misconfigured = false;
-    /// What we last said about an outage.
+    /// The cause of an outage that we last named.
     std::string trouble;
     io::Callback goodbye_done;
 };
@@ -172,6 +173,10 @@ bool Connection::allows_transient_queues() const {
     return !state_->link || state_->link->allows_transient_queues();
 }
 
+const std::string& Connection::why_lost() const {
+    return state_->trouble;
+}
+
 Channel Connection::open_channel(OnChannelError closed) {
     if (!closed) closed = [this](const ChannelError& error) { fail(error); };
     return state_->link ? state_->link->open_channel(std::move(closed)) : Channel();
@@ -181,15 +186,20 @@ void Connection::fail(const ChannelError& error) {
     if (error.code == ChannelError::Code::access_refused) {
         throw io::Failure(
             io::ExitCode::refused,
-            fmt::format("the broker refuses: {}; warren(7) lists the permissions needed", error.text));
+            fmt::format("the broker refuses: {}; warren-rabbitmq(7) lists the permissions needed",
+                        error.text));
     }
-    restart(error.text);
+    const bool node_is_down = error.text.find("home node") != std::string::npos;
+    restart(error.text + (node_is_down ? "; start that node (only a quorum queue outlives its node)" : ""));
 }
 
-void Connection::find_queue(const std::string& name, std::function<void(const QueueInfo*)> done) {
-    Channel probe = open_channel([this, done](const ChannelError& error) {
-        if (error.code != ChannelError::Code::not_found) return fail(error);
-        done(nullptr);
+void Connection::find_queue(const std::string& name, std::function<void(const QueueInfo*)> done,
+                            OnChannelError failed) {
+    Channel probe = open_channel([this, done, failed = std::move(failed)](const ChannelError& error) {
+        // A queue whose node is down is "not found" too, but its messages are still there.
+        if (error.code == ChannelError::Code::not_found && error.text.starts_with("NOT_FOUND - no queue"))
+            return done(nullptr);
+        failed ? failed(error) : fail(error);
     });
     probe.inspect_queue(name, [probe, done = std::move(done)](const QueueInfo& queue) mutable {
         probe.close();

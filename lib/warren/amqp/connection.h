@@ -39,6 +39,8 @@ public:
     [[nodiscard]] std::size_t backlog() const;
     /// False from RabbitMQ 4.3 on, where Life::auto_delete and Life::transient close the connection.
     [[nodiscard]] bool allows_transient_queues() const;
+    /// In `on_lost`: the cause, for people.
+    [[nodiscard]] const std::string& why_lost() const;
 
     /// `closed` comes if the broker closes the channel; if empty, that goes to `fail`.
     Channel open_channel(OnChannelError closed = {});
@@ -47,8 +49,9 @@ public:
 
     /// Uses the queue as it is if it exists, whatever its type and arguments, and else declares it.
     void ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnChannelError failed = {});
-    /// Null if the queue is missing.
-    void find_queue(const std::string& name, std::function<void(const QueueInfo*)> done);
+    /// Null if the queue is missing. One that is out of reach goes to `failed`, or else to `fail`.
+    void find_queue(const std::string& name, std::function<void(const QueueInfo*)> done,
+                    OnChannelError failed = {});
 
     /// Drops the link as if it had been lost, and makes it again.
     void restart(const std::string& why);

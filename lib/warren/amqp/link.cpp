@@ -32,7 +32,12 @@ LinkError LinkError::from(const io::NetError& error) {
         return {Kind::configuration, error.message + "; check the URL's host name and --cacert"};
     }
     if (error.kind != io::NetError::Kind::tls) return {Kind::passing, error.message};
-    const bool refused_us = error.message.find("alert") != std::string::npos;
+    const auto mentions = [&](std::string_view words) {
+        return error.message.find(words) != std::string::npos;
+    };
+    // A node that is starting or stopping may send other alerts.
+    const bool refused_us = mentions("alert") && (mentions("certificate") || mentions("unknown ca") ||
+                                                  mentions("handshake failure") || mentions("decrypt error"));
     return refused_us ? LinkError{Kind::credentials, error.message + "; check --cert and --key"}
                       : LinkError{Kind::passing, error.message + "; is that port for amqp://?"};
 }
@@ -197,11 +202,17 @@ void Link::tune(const amqp_connection_tune_t& offer) {
 void Link::on_broker_close(const amqp_connection_close_t& close) {
     LinkError error{LinkError::Kind::passing, text_of(close.reply_text)};
     const auto mentions = [&](std::string_view words) { return error.why.find(words) != std::string::npos; };
-    if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED) {
+    if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED && mentions("EXTERNAL")) {
+        error = {LinkError::Kind::credentials,
+                 "the login by certificate was refused; give a --cert that names one of the broker's users, "
+                 "or put a user and password into the URL"};
+    } else if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED) {
         error = {LinkError::Kind::credentials,
                  fmt::format("the login of user {} was refused; check the name and password",
                              io::quote(endpoint_.user))};
-    } else if (phase_ == Phase::logging_in && mentions("refused for user")) {
+    } else if (phase_ == Phase::logging_in && close.reply_code == AMQP_NOT_ALLOWED &&
+               mentions("refused for user") && !mentions("connection limit")) {
+        // The same words come with a virtual host that is down or full, and that passes.
         error = {LinkError::Kind::credentials, error.why + "; see rabbitmqctl set_permissions"};
     } else if (phase_ == Phase::logging_in && mentions("not found")) {
         error = {LinkError::Kind::configuration,
