@@ -15,6 +15,9 @@ constexpr const char* job_header = "warren-job";
 
 // An expiring queue drops what it holds, so this is far longer than dead-lettering can take.
 constexpr std::int64_t holding_queue_unused_ms = std::int64_t{24} * 3600 * 1000;
+// RabbitMQ 4.3 counts no failed delivery when our node dies or we time out, so such a copy must expire
+// back to the work queue. A copy that we hold never expires.
+constexpr std::int64_t unheld_copy_ms = 60'000;
 constexpr int checks_per_renewal = 4;
 // RabbitMQ 3.10 notes where a new quorum queue keeps its data only after half a second or so. Killed
 // before that, it forgets what the queue has confirmed.
@@ -116,6 +119,7 @@ Custody::HoldingQueue& Custody::holding_queue(const std::string& work_queue) {
                        {"x-dead-letter-routing-key", work_queue},
                        {"x-dead-letter-strategy", std::string("at-least-once")},
                        {"x-overflow", std::string("reject-publish")},
+                       {"x-message-ttl", unheld_copy_ms},
                        {"x-expires", holding_queue_unused_ms}}},
         [&holding, settled](const amqp::QueueInfo&) { holding.settling.start(settling_time, settled); });
     channel_.consume(
