@@ -46,7 +46,7 @@ void Inbox::open(const Reader& reader, const amqp::Channel::OnQueue& done) {
 
 void Inbox::consume(const Reader& reader, io::Callback started) {
     channel_ = runtime_.connection.open_channel([this, reader, started](const amqp::ChannelError& error) {
-        if (error.text.find("in exclusive use") == std::string::npos) return runtime_.connection.fail(error);
+        if (error.code != amqp::ChannelError::Code::resource_locked) return runtime_.connection.fail(error);
         if (!has_read_) {
             throw io::Failure(io::ExitCode::try_again, "another process reads the answers of client " +
                                                            io::quote(client_) +
@@ -55,22 +55,24 @@ void Inbox::consume(const Reader& reader, io::Callback started) {
         // The broker has not yet noticed that our old connection is dead.
         timer_.start(inbox_patience, [this, reader, started] { consume(reader, started); });
     });
-    channel_.consume(
-        {.queue = queue_.name,
-         .prefetch = inbox_prefetch,
-         .access = client_.empty() ? amqp::Consumer::Access::shared : amqp::Consumer::Access::exclusive,
-         .on_delivery =
-             [this, reader](const amqp::Delivery& delivery) {
-                 if (closing_) return;
-                 receipts_.add(channel_, delivery.tag);
-                 const std::optional<Answer> answer = parse_answer(delivery.body);
-                 reader(answer ? &*answer : nullptr);
-             },
-         .on_started =
-             [this, started = std::move(started)] {
-                 has_read_ = true;
-                 started();
-             }});
+    // A quorum queue ignores a consumer's wish to be the only one.
+    if (!client_.empty())
+        channel_.declare_queue(
+            {.name = "warren.collector." + client_, .life = amqp::QueueSpec::Life::exclusive});
+    channel_.consume({.queue = queue_.name,
+                      .prefetch = inbox_prefetch,
+                      .on_delivery =
+                          [this, reader](const amqp::Delivery& delivery) {
+                              if (closing_) return;
+                              receipts_.add(channel_, delivery.tag);
+                              const std::optional<Answer> answer = parse_answer(delivery.body);
+                              reader(answer ? &*answer : nullptr);
+                          },
+                      .on_started =
+                          [this, started = std::move(started)] {
+                              has_read_ = true;
+                              started();
+                          }});
 }
 
 void Inbox::listen_to(const std::string& exchange, const io::Callback& done) {

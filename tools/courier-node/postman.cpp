@@ -1,5 +1,9 @@
 #include "postman.h"
 
+#include <utility>
+
+#include "warren/io/tool.h"
+
 namespace warren::courier {
 
 amqp::Properties persistent_json() {
@@ -13,10 +17,15 @@ void Postman::send(const std::string& exchange, const Answer& answer, io::Callba
 void Postman::post(const std::string& exchange, Letter letter) {
     if (!boxes_.contains(exchange)) {
         close_idle_boxes();
-        boxes_[exchange].channel = connection_.open_channel([this, exchange](const amqp::ChannelError&) {
-            auto closed = boxes_.extract(exchange);
-            for (auto& [number, lost] : closed.mapped().unconfirmed) retry(exchange, std::move(lost));
-        });
+        boxes_[exchange].channel =
+            connection_.open_channel([this, exchange](const amqp::ChannelError& error) {
+                // Any customer can name such an exchange, so this must not end us.
+                if (error.code == amqp::ChannelError::Code::access_refused &&
+                    !std::exchange(warned_of_refusal_, true))
+                    io::warn("cannot answer a customer: " + error.text + "; see warren-rabbitmq(7)");
+                auto closed = boxes_.extract(exchange);
+                for (auto& [number, lost] : closed.mapped().unconfirmed) retry(exchange, std::move(lost));
+            });
     }
     Box& box = boxes_.at(exchange);
     const std::uint64_t number = next_number_++;

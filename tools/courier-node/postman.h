@@ -37,6 +37,7 @@ private:
 
     amqp::Connection& connection_;
     std::map<std::string, Box> boxes_;
+    bool warned_of_refusal_ = false;
     std::uint64_t next_number_ = 0;
 };
 
