@@ -57,6 +57,14 @@ demo and benchmarks use it. No tool falls back to it: pass its URL on.
 *WARREN_RABBITMQ_BIN*
 	The folder with RabbitMQ's own scripts (_/usr/lib/rabbitmq/bin_).
 
+# FILES
+
+_DIR/plugins_
+	RabbitMQ's list of enabled plugins, empty unless you write it before *start*.
+
+_DIR/node1/log_
+	The first node's log, and so on.
+
 # EVENTS
 
 *ready*, *running*
