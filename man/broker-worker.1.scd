@@ -6,7 +6,9 @@ broker-worker - run a command for each task in a RabbitMQ queue
 
 # SYNOPSIS
 
-*broker-worker* *-q* _QUEUE_ [*-q* _QUEUE_...] [_flags_] *--* _CMD_...
+*broker-worker* *-q* _QUEUE_ [*-q* _QUEUE_...] [_flags_] *--* _CMD_...++
+*broker-worker* *-q* _QUEUE_ *--repository* _WHERE_ *--driver* _NAME_=_PATH_ [_flags_]++
+*broker-worker archive* ...
 
 # DESCRIPTION
 
@@ -31,6 +33,10 @@ that is handed back goes to the end of its queue.
 
 Anyone who may publish to the queue chooses the command's input.
 
+With *--repository* there is no _CMD_: each task names a package, which the
+worker fetches and runs. See *warren-packages*(7), and *broker-worker-archive*(1)
+for the server that keeps packages.
+
 # FLAGS
 
 *-q*, *--queue* _NAME_
@@ -47,8 +53,8 @@ Anyone who may publish to the queue chooses the command's input.
 	fails only its task, and is started again.
 
 *--timeout* _D_
-	Ends a task that runs longer, with EXECUTION_TIMEOUT. There is none by default.
-	A task's own *timeout* can only shorten it.
+	Ends a task that runs longer, with EXECUTION_TIMEOUT. There is none by default,
+	and 10m with *--repository*. A task's own *timeout* can only shorten it.
 
 *--kill-after* _D_
 	The time from TERM to KILL when a command and its descendants are ended (5s).
@@ -79,6 +85,42 @@ Anyone who may publish to the queue chooses the command's input.
 *--text*, *--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*, *--cacert*, *--cert*, *--key*
 	See *warren*(7). The worker keeps trying until a broker answers.
 
+# FLAGS FOR PACKAGES
+
+*--repository* _WHERE_
+	An archive, as grpc://_HOST_:_PORT_, or a folder.
+
+*--driver*, *--json-driver*, *--proto-driver* _NAME_=_PATH_
+	Tasks whose *worker* is _NAME_ run the program _PATH_ of their package. Each may
+	be given many times.
+
+*--tmpdir* _DIR_
+	Where tasks get their folders (*TMPDIR*, or /tmp).
+
+*--cache* _DIR_
+	The default is warren/packages in *XDG_CACHE_HOME* or ~/.cache, and without a
+	home warren-cache-_UID_ in *TMPDIR*.
+
+*--cache-size* _SIZE_
+	Past it (10G), each new revision evicts those unused longest, but none in use.
+
+*--max-size* _SIZE_, *--max-entries* _N_
+	A package that unpacks to more (4G, 100000) is PACKAGE_ERROR.
+
+*--memory* _SIZE_, *--cpu-time* _D_, *--max-files* _N_
+	The address space, the CPU time (rounded up to seconds) and the open files of
+	each process of a task; see *setrlimit*(2). There are none by default.
+
+*--sandbox*
+	Runs drivers and builds under *bwrap*(1), and exits 71 at the start if it cannot.
+
+*--sandbox-bind* _PATH_
+	One more absolute path that the sandbox may read.
+
+*--secret-file*, *--grpc-cacert*, *--grpc-cert*, *--grpc-key* _FILE_
+	For the archive: what its clients take as *--secret-file*, *--cacert*, *--cert*
+	and *--key*.
+
 # ENVIRONMENT
 
 The command sees these; a persistent one only the last.
@@ -100,7 +142,8 @@ The command sees these; a persistent one only the last.
 	*queues*, *jobs*, *host*.
 
 *task*
-	Its result is safe: *id*, *queue*, *status*, *reason*, *exit*, *attempt*, *ms*.
+	Its result is safe: *id*, *queue*, *status*, *reason*, *revision*, *exit*,
+	*attempt*, *ms*.
 
 *error*
 	A message that is no task was removed, and its sender told: *queue*, *message*.
@@ -135,4 +178,5 @@ for line in sys.stdin:
 
 # SEE ALSO
 
-*broker-submit*(1), *warren*(7), *warren-tasks*(7)
+*broker-submit*(1), *broker-worker-archive*(1), *warren*(7), *warren-packages*(7),
+*warren-tasks*(7)

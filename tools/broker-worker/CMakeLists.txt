@@ -1,1 +1,2 @@
-warren_tool(broker-worker Warren::task)
+pkg_check_modules(LIBARCHIVE REQUIRED IMPORTED_TARGET GLOBAL libarchive zlib)
+warren_tool(broker-worker Warren::task Warren::rpc Warren::archive_proto PkgConfig::LIBARCHIVE OpenSSL::Crypto)

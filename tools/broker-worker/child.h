@@ -18,7 +18,11 @@ public:
         std::function<void(const io::Outcome&)> on_exit;
     };
 
-    Child(io::Loop& loop, Events events) : loop_(loop), events_(std::move(events)), guard_(loop) {}
+    Child(io::Loop& loop, Events events, io::Guard::LastWords last_words = {})
+        : loop_(loop), events_(std::move(events)), guard_(loop, std::move(last_words)) {}
+
+    /// For the guard's last words.
+    void set_note(std::string note) { guard_.set_note(std::move(note)); }
 
     /// Adds the pipes and WARREN_STATUS_FD to `launch`.
     void start(io::Launch launch);

@@ -1,4 +1,4 @@
-// One slot's way of turning a task into a result: a command per task, or a process that stays.
+// One slot's way of turning a task into a result: a command per task, a process that stays, or a package.
 #pragma once
 
 #include <functional>
@@ -31,6 +31,8 @@ public:
     virtual void run(Assignment assignment) = 0;
     /// Ends the task that runs with TERM, then KILL; a second call sends KILL at once.
     virtual void abort() = 0;
+    /// Whether the task still waits for its program, so that ending it loses no work.
+    [[nodiscard]] virtual bool is_preparing() const { return false; }
 };
 
 }  // namespace warren::worker

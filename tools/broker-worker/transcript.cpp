@@ -45,10 +45,14 @@ void Transcript::take_status(std::string_view bytes) {
         status_line_ += bytes.substr(0, end);
         bytes.remove_prefix(end + 1);
         const std::string line = std::exchange(status_line_, {});
-        if (io::trim(line).empty() || assignment_.task->reply.status.empty()) continue;
-        if (fits(status_overhead)) assignment_.on_status({.reason = std::string(io::trim(line))});
+        if (!io::trim(line).empty()) report({.reason = std::string(io::trim(line))});
     }
     status_line_ += bytes;
+}
+
+void Transcript::report(task::Status status) {
+    if (!assignment_.task->reply.status.empty() && fits(status_overhead))
+        assignment_.on_status(std::move(status));
 }
 
 bool Transcript::fits(std::size_t bytes) {

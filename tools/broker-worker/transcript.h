@@ -18,6 +18,9 @@ public:
     [[nodiscard]] const Assignment& assignment() const { return assignment_; }
 
     void take(Child::Outlet outlet, std::string_view bytes);
+    void report(task::Status status);
+    /// Counts output against --max-output, and fails the task once that is passed.
+    bool fits(std::size_t bytes);
     /// Ends the child, and keeps the first such verdict whatever it does from now on.
     void fail(task::Verdict verdict, std::string reason);
     void abort();
@@ -32,7 +35,6 @@ public:
 
 private:
     void take_status(std::string_view bytes);
-    bool fits(std::size_t bytes);
 
     const Limits& limits_;
     Child& child_;

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "command_runner.h"
+#include "packages/package_runner.h"
 #include "persistent_runner.h"
 #include "warren/io/flags.h"
 #include "warren/io/process.h"
@@ -25,6 +26,7 @@ std::size_t usable_cores() {
 struct WorkOptions {
     WorkerOptions worker;
     Limits limits;
+    PackageOptions packages;
     std::size_t jobs = usable_cores();
     bool persistent = false;
     io::Style style = io::Style::json;
@@ -35,7 +37,9 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
     WorkOptions options;
     std::vector<std::string>& queues = options.worker.queues;
     io::Flags flags(
-        {.usage = "broker-worker -q QUEUE [-q QUEUE...] [flags] -- CMD...",
+        {.usage = "broker-worker -q QUEUE [-q QUEUE...] [flags] -- CMD...\n"
+                  "broker-worker -q QUEUE --repository WHERE --driver NAME=PATH [flags]\n"
+                  "broker-worker archive serve|add|get|list|info|rename|remove ...",
          .purpose = "Run CMD for each task, with its data on stdin and in place of an argument {}.",
          .example = "broker-worker -q sums -j 4 -- sh -c 'read a b; echo $((a+b))'"});
     flags.add("-q, --queue NAME", "take tasks from this queue", [&](const std::string& name) {
@@ -44,29 +48,40 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
     });
     flags.add_number("-j, --jobs N", "tasks at once (default: the cores)", options.jobs, 1, most_jobs);
     flags.add("--persistent", "keep N processes, which answer each line with a line", options.persistent);
-    flags.add("--timeout D", "end a task that runs longer (default: never)", options.limits.timeout);
-    flags.add_size("--max-output SIZE", "fail a task that writes more (64M)", options.limits.max_output);
-    flags.add_number("--max-attempts N", "give up a task whose worker died this often (3)",
-                     options.worker.max_attempts, 1, 1000);
+    flags.add("--timeout D", "end a task that runs longer (never; for packages 10m)", options.limits.timeout);
+    flags.add_size("--max-output SIZE", "", options.limits.max_output);
+    flags.add_number("--max-attempts N", "", options.worker.max_attempts, 1, 1000);
     flags.add("--grace D", "after SIGTERM, time for running tasks (60s)", options.worker.grace);
     flags.add("--drain", "exit when the queues are empty", options.worker.drain);
-    flags.add("--quiet", "print no line per task", options.worker.quiet);
+    flags.add("--quiet", "", options.worker.quiet);
     flags.add("--kill-after D", "", options.limits.kill_after);
     flags.add("--renew D", "", options.worker.renew);
+    options.packages.add_flags(flags);
     flags.add_style(options.style);
     options.worker.broker.add_flags(flags);
     flags.command(options.command);
     flags.parse(arguments);
 
     if (queues.empty()) io::throw_usage("name a queue with -q");
-    if (options.command.empty()) io::throw_usage("give the command to run after --");
+    if (options.packages.repository.empty()) {
+        if (options.packages.needs_repository())
+            io::throw_usage("drivers, their folders, their limits and --sandbox need a --repository");
+        if (options.command.empty()) io::throw_usage("give the command to run after --, or a --repository");
+    } else {
+        if (!options.command.empty() || options.persistent)
+            io::throw_usage(
+                "a worker with a --repository runs drivers, so it takes no command or --persistent");
+        if (!options.limits.timeout) options.limits.timeout = PackageOptions::default_timeout;
+    }
     if (options.worker.renew < std::chrono::milliseconds(10))
         io::throw_usage("--renew must be at least 10ms");
     if (options.limits.timeout == io::Duration::zero()) options.limits.timeout.reset();
     return options;
 }
 
-std::unique_ptr<Runner> make_runner(io::Loop& loop, const WorkOptions& options) {
+std::unique_ptr<Runner> make_runner(io::Loop& loop, const WorkOptions& options,
+                                    std::optional<Supply>& supply) {
+    if (supply) return std::make_unique<PackageRunner>(loop, *supply, options.limits);
     if (options.persistent) return std::make_unique<PersistentRunner>(loop, options.command, options.limits);
     return std::make_unique<CommandRunner>(loop, options.command, options.limits);
 }
@@ -80,11 +95,14 @@ int work(const io::Arguments& arguments) {
     io::raise_descriptor_limit();
 
     io::Loop loop;
+    std::optional<Supply> supply;
+    if (!options.packages.repository.empty()) supply.emplace(options.packages);
     std::optional<Worker> worker;
     const io::Signals signals(loop, [&](io::Signal) { worker->leave(); });
     io::Output output(loop, options.style);
     std::vector<std::unique_ptr<Runner>> runners(options.jobs);
-    for (auto& runner : runners) runner = make_runner(loop, options);
+    for (auto& runner : runners) runner = make_runner(loop, options, supply);
+    if (supply) supply->open_repository();
     worker.emplace(loop, output, options.worker, std::move(runners));
     try {
         loop.run();

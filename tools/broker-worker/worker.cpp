@@ -75,7 +75,7 @@ void Worker::on_lost() {
     looking_ = false;
     for (Slot& slot : slots_) {
         if (slot.state == Slot::State::preparing) slot = {std::move(slot.runner)};
-        if (slot.state != Slot::State::running) continue;
+        if (slot.state != Slot::State::running && slot.state != Slot::State::recalled) continue;
         slot.state = Slot::State::lost;
         slot.runner->abort();
     }
@@ -169,11 +169,13 @@ void Worker::run(Slot& slot) {
 void Worker::on_end(Slot& slot, std::optional<task::Result> result) {
     const Job job = *std::exchange(slot.job, std::nullopt);
     step_.schedule();
-    if (std::exchange(slot.state, Slot::State::free) == Slot::State::lost) return;
+    const Slot::State state = std::exchange(slot.state, Slot::State::free);
+    if (state == Slot::State::lost) return;
     if (!result) {
         // Unless we ended it, it killed its guard, and nobody else is to blame.
-        return custody_.hand_back(
-            job.id, phase_ == Phase::aborting ? job.before : Attempts{job.attempt.started, Company::alone});
+        const bool ended_by_us = phase_ == Phase::aborting || state == Slot::State::recalled;
+        return custody_.hand_back(job.id,
+                                  ended_by_us ? job.before : Attempts{job.attempt.started, Company::alone});
     }
     const io::Duration took = io::Clock::now() - job.since;
     pace_.finished(took, job.task.data.size() + result->data.size());
@@ -196,6 +198,7 @@ void Worker::conclude(const Job& job, task::Result result) {
             io::Object line = io::event("task");
             line.add("id", sent.id).add("queue", queue).add("status", task::name_of(sent.verdict));
             if (!sent.reason.empty()) line.add("reason", sent.reason);
+            line.add_if("revision", sent.revision);
             output_.emit(
                 line.add_if("exit", sent.exit).add_if("attempt", sent.attempt).add_if("ms", sent.ms));
         });
@@ -260,6 +263,10 @@ void Worker::leave() {
 void Worker::continue_leaving() {
     if (loner_) waiting_.push_back(*std::exchange(loner_, std::nullopt));
     for (Slot& slot : slots_) {
+        if (slot.state == Slot::State::running && slot.runner->is_preparing()) {
+            slot.state = Slot::State::recalled;
+            slot.runner->abort();
+        }
         if (slot.state != Slot::State::preparing) continue;
         waiting_.push_back(std::move(*slot.job));
         slot = {std::move(slot.runner)};

@@ -46,8 +46,8 @@ private:
         io::Instant since;
     };
     struct Slot {
-        /// `lost` with the connection, and still being ended.
-        enum class State { free, preparing, running, lost };
+        /// Still being ended: `lost` with the connection, or `recalled` before its program started.
+        enum class State { free, preparing, running, lost, recalled };
 
         std::unique_ptr<Runner> runner;
         State state = State::free;

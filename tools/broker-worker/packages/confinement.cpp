@@ -1,0 +1,80 @@
+#include "packages/confinement.h"
+
+#include <fmt/core.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "child.h"
+#include "tree/folder.h"
+#include "warren/io/text.h"
+#include "warren/io/tool.h"
+
+namespace warren::worker {
+namespace {
+
+constexpr io::Duration longest_sandbox_check = std::chrono::seconds(30);
+
+// It sees only the system's own folders: others hold secrets, and sockets that a mount cannot close.
+std::vector<std::string> in_sandbox(const Quarters& quarters, const std::string& program,
+                                    const std::vector<std::string>& variables,
+                                    const PackageOptions& options) {
+    // bwrap's --clearenv would leave our environment readable in the sandbox's first process.
+    std::vector<std::string> command{"env", "-i", "HOME=/tmp", "TMPDIR=/tmp", "WARREN_STATUS_FD=3"};
+    const auto add = [&](std::initializer_list<std::string> words) { command.insert(command.end(), words); };
+    for (const char* name : {"PATH", "LANG", "LC_ALL", "TZ"}) {
+        if (const std::string value = io::environment(name); !value.empty()) add({name + ('=' + value)});
+    }
+    command.insert(command.end(), variables.begin(), variables.end());
+    add({"bwrap", "--unshare-all", "--die-with-parent", "--cap-drop", "ALL"});
+    for (const char* path : {"/usr", "/etc", "/opt", "/bin", "/sbin", "/lib", "/lib32", "/lib64", "/libx32"})
+        add({"--ro-bind-try", path, path});
+    if (access("/etc/warren", F_OK) == 0) add({"--tmpfs", "/etc/warren", "--remount-ro", "/etc/warren"});
+    add({"--proc", "/proc", "--dev", "/dev", "--bind", quarters.root, "/package", "--bind", quarters.tmp,
+         "/tmp"});
+    for (const std::string& path : options.sandbox_binds) add({"--ro-bind", path, path});
+    for (const char* path : {"/proc", "/dev", "/"}) add({"--remount-ro", path});
+    add({"--chdir", "/package", "--", program});
+    return command;
+}
+
+}  // namespace
+
+io::Launch launch_in(const Quarters& quarters, const std::string& program, std::vector<std::string> variables,
+                     const PackageOptions& options) {
+    if (options.sandbox) return {.command = in_sandbox(quarters, "./" + program, variables, options)};
+    variables.insert(variables.end(), {"PWD=" + quarters.root, "TMPDIR=" + quarters.tmp});
+    return {.command = {"./" + program}, .environment = std::move(variables), .directory = quarters.root};
+}
+
+std::vector<io::Launch::Limit> task_limits(const PackageOptions& options) {
+    std::vector<io::Launch::Limit> limits;
+    if (options.memory) limits.push_back({RLIMIT_AS, *options.memory, *options.memory});
+    if (options.max_files) limits.push_back({RLIMIT_NOFILE, *options.max_files, *options.max_files});
+    if (options.cpu_time) {
+        // The soft limit's SIGXCPU tells the cause; the hard one's KILL is for those who ignore it.
+        const auto seconds = static_cast<std::uint64_t>(options.cpu_time->count());
+        limits.push_back({RLIMIT_CPU, seconds, seconds + 1});
+    }
+    return limits;
+}
+
+void check_sandbox(const Quarters& quarters, const PackageOptions& options) {
+    tree::make_folders(quarters.root, S_IRWXU);
+    tree::make_folders(quarters.tmp, S_IRWXU);
+    io::Loop loop;
+    std::string said;
+    Child child(loop, {.on_bytes = [&](Child::Outlet, std::string_view bytes) { said += bytes; },
+                       .on_exit = [&](const io::Outcome& outcome) { loop.stop(outcome.status()); }});
+    io::Timer limit(loop);
+    limit.start(longest_sandbox_check, [&] { child.end(); });
+    child.start({.command = in_sandbox(quarters, "/bin/true", {}, options), .limits = task_limits(options)});
+    const int status = loop.run();
+    if (status == 0) return;
+    throw io::Failure(
+        io::ExitCode::system,
+        fmt::format("--sandbox does not work here: {}; it needs bubblewrap, and the right to make "
+                    "user namespaces",
+                    said.empty() ? fmt::format("exit status {}", status) : io::trim(said)));
+}
+
+}  // namespace warren::worker

@@ -1,0 +1,25 @@
+// How a package's programs are started: their folders, their limits, and bubblewrap.
+#pragma once
+
+#include "packages/options.h"
+#include "warren/io/guard.h"
+
+namespace warren::worker {
+
+struct Quarters {
+    /// The package's root, where the program starts.
+    std::string root;
+    /// Its TMPDIR.
+    std::string tmp;
+};
+
+/// `program` is a path inside the package.
+io::Launch launch_in(const Quarters& quarters, const std::string& program, std::vector<std::string> variables,
+                     const PackageOptions& options);
+
+std::vector<io::Launch::Limit> task_limits(const PackageOptions& options);
+
+/// Runs a program in the sandbox, and throws if that fails.
+void check_sandbox(const Quarters& quarters, const PackageOptions& options);
+
+}  // namespace warren::worker
