@@ -96,12 +96,13 @@ void Channel::delete_queue(const std::string& name, Delete condition, OnCount do
          with_count<amqp_queue_delete_ok_t>(std::move(done)));
 }
 
+// One that goes with its last binding is durable too, or a restart would cut its durable queues off.
 void Channel::declare_exchange(const ExchangeSpec& spec, io::Callback done) {
     constexpr std::array<const char*, 3> type_names{"fanout", "direct", "topic"};
     call(state_, AMQP_EXCHANGE_DECLARE_METHOD,
          amqp_exchange_declare_t{.exchange = bytes_of(spec.name),
                                  .type = bytes_of(type_names.at(static_cast<std::size_t>(spec.type))),
-                                 .durable = spec.life == ExchangeSpec::Life::durable,
+                                 .durable = spec.life != ExchangeSpec::Life::transient,
                                  .auto_delete = spec.life == ExchangeSpec::Life::auto_delete},
          without_fields(std::move(done)));
 }
