@@ -10,7 +10,7 @@ TOOLS = PATH="$(abspath $(BUILD))/bin:$(abspath $(BUILD))/tests/bin:$$PATH"
 configure = test -f $(1)/build.ninja || cmake -B $(1) -G Ninja --log-level=WARNING $(2)
 build = cmake --build $(1) -j $(JOBS) --target $(2)
 
-.PHONY: all deps demo test test-unit test-e2e lint bench fuzz install uninstall package clean
+.PHONY: all deps demo test test-unit test-e2e lint bench faults fuzz install uninstall package clean
 .NOTPARALLEL:
 
 all:
@@ -55,6 +55,11 @@ fuzz:
 	@$(call configure,$(BUILD)/fuzz,$(SANITIZED) -DWARREN_FUZZ=ON -DCMAKE_CXX_COMPILER=clang++ '-DCMAKE_CXX_FLAGS=-O1 -fsanitize=fuzzer-no-link')
 	@$(call build,$(BUILD)/fuzz,fuzzers)
 	@tests/faults/fuzz/run $(BUILD)/fuzz $(FUZZ_SECONDS) $(ONLY)
+
+faults:
+	@.ci/deps build run test
+	@$(MAKE) --no-print-directory all
+	@$(TOOLS) tests/faults/run $(if $(SEED),--seed $(SEED)) $(if $(MINUTES),--minutes $(MINUTES))
 
 install: all
 	DESTDIR="$(DESTDIR)" cmake --install $(BUILD) --prefix "$(PREFIX)"

@@ -95,4 +95,5 @@ async def main():
         say(event="done", order=order.strip())
 
 
-asyncio.run(main())
+if __name__ == "__main__":
+    asyncio.run(main())

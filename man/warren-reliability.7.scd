@@ -1,0 +1,164 @@
+warren-reliability(7) "Warren" "Warren Manual"
+
+# NAME
+
+warren-reliability - what each tool promises under faults, and how that is tested
+
+# PROMISES
+
+These hold while processes are killed, frozen and restarted, links fail in any
+direction, and the broker crashes. They assume that the broker keeps what it has
+confirmed, that clocks run at nearly the same rate, and that no peer lies. Once
+the faults stop, every tool goes on by itself.
+
+## lamport-site
+
+No two holders are inside at once. Tokens grow. A holder sees every confirmed
+change, and nothing of a section that did not commit.
+
+It cannot stop a command on a machine that is paused as a whole or too busy to
+deliver a signal, or work that the command handed on; have the resource check
+the token. Changes that are on their way when a lock is lost may go either way.
+See *warren-locks*(7).
+
+## election-probe
+
+With a *--quorum* of more than half of all nodes, two commands never run at once.
+With *--state-dir*, each new leader's term is greater.
+
+A *leader* event alone promises nothing, since a node that is cut off believes
+it for a while. Without a quorum no command runs, and a paused machine is the
+same danger as for a lock. See *warren-mesh*(7).
+
+## broker-submit and broker-worker
+
+A task that the broker has confirmed has exactly one result. With *--journal* and
+*--output*, that also holds when the submitter crashes.
+
+A task may run more than once, even in two places at once. One that loses its
+worker *--max-attempts* times has the result WORKER_ERROR. See *warren-tasks*(7).
+
+## courier-node
+
+In its region's log an order has one courier at a time, and is delivered once.
+Its customer is told.
+
+The work itself may be done twice, since a courier that is cut off goes on with
+its job. A power cut on a single broker can lose the latest entries of the log.
+See *warren-courier*(7).
+
+## chat-server
+
+Every client hears each message once, and no answer before its question. What is
+said during a split arrives after it. The log has each message once.
+
+History is in memory and has a limit: a message dies with the last server that
+holds it, and a long split leaves a *gap*. What a client says after it has failed
+over across a split may overtake what it had heard or said before. The lock of
+*ctl* is not exclusive during a split. See *warren-chat*(7).
+
+# THE CAMPAIGN
+
+In the source tree, *make faults* [*SEED=*_N_] [*MINUTES=*_M_] runs the real tools
+against a RabbitMQ node of its own, for 8 minutes by default. It exits 0 if every
+check passes; otherwise it keeps the history and names its folder. *make test*
+runs one short round. *tests/faults/run --help* has more options.
+
+## Workloads
+
+All run at once, with leases of 2 s and heartbeats of 1 s.
+
+*locks*
+	Three loops of *lamport-site run*, and a site driven by lines, add to one
+	shared counter. A command ignores TERM, and stays inside for as long as a
+	fault afflicts its site.
+
+*leader*
+	Five nodes on seven links, with a quorum of three. Their command ignores TERM.
+
+*batch*
+	Three workers, a submitter that streams, and one that is run again with its
+	journal until its batch is done. Some tasks outlast *--renew*.
+
+*courier*
+	Two routers, a logger, three couriers and two customers.
+
+*chat*
+	Three servers that share a log, three clients that answer each other, and a
+	job that says one line at a time.
+
+## Faults
+
+A round is a storm of 30 s and then a calm. In a storm each workload has two or
+three faults going at a time. Half last under 0.8 s, and the others from 1.2 to
+4 s, so that they end before, around and after a lease. The seed fixes the
+schedule, but not what the processes are doing when a fault strikes.
+
+*kill*, *terminate*, *freeze*
+	SIGKILL or SIGTERM and a restart, or SIGSTOP and SIGCONT. The broker is frozen
+	in each round, and killed in every fourth.
+
+*silence*, *silence-up*, *silence-down*
+	Nothing passes, both ways or one way, and nobody is told.
+
+*refuse*, *cut-server*
+	Connections are reset at both ends, or only at the end that was dialled.
+
+A fault strikes one link, all links of a process, or all between two sides of the
+mesh. The campaign moves into a network namespace of its own, where nftables drops
+and resets the packets. Where the system allows none, a proxy on loopback does the
+like. Neither needs root.
+
+A chat server is ended only when it has been linked to a surviving one for a
+second, since it might otherwise hold the only copy of a message.
+
+## Checks
+
+*No overlap*
+	A holder's or leader's command appends to one file every 40 ms. None may write
+	after the next has begun.
+
+*Growing tokens and terms*
+	In the order of that file. No token is given twice.
+
+*No lost increment*
+	In the order of the tokens, each confirmed section adds exactly one, and any
+	other one or nothing.
+
+*One result per task*
+	And it is that task's own.
+
+*One courier per order*
+	The region's log has one holder at a time and one delivery. What couriers and
+	customers printed agrees with it, and the logger has every order.
+
+*Chat exactly once, in causal order*
+	At each client; the log has each message once too. An inversion is excused, and
+	counted, only if the speaker failed over between cause and effect.
+
+*Progress*
+	In each calm, every site, worker, submitter, courier, customer and chat client
+	finishes new work within 90 s, and all nodes agree on a leader whose command
+	runs.
+
+*No crash*
+	No process exits with a status that its fault does not explain.
+
+*No leak*
+	Some processes of each tool are frozen and cut off but never killed. From the
+	first calm to the end none may gain 4 MiB of private memory or over four
+	descriptors, or keep a zombie. At the end no process is left, and each queue on
+	the broker is one that its manual says will stay, or has an expiry.
+
+After each run, 25 faults are planted one by one in copies of the history, such as
+a repeated token or an answer before its question. A check that misses one fails.
+
+## What it does not cover
+
+A cluster, TLS, power cuts, full disks, clocks that drift or jump, a killed or
+frozen guard, shared locks, conditions, packages, IRC, and the couriers' gRPC app.
+
+# SEE ALSO
+
+*warren*(7), *warren-locks*(7), *warren-mesh*(7), *warren-tasks*(7),
+*warren-courier*(7), *warren-chat*(7)

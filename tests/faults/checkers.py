@@ -1,0 +1,194 @@
+"""Each checker reads one history, and yields what is wrong with it."""
+
+import collections
+
+from history import only
+
+MEMORY_ALLOWANCE_KIB = 4096
+DESCRIPTOR_ALLOWANCE = 4
+
+
+def sections(events):
+    """The first line of each stay under a lock or as the leader."""
+    first = {}
+    for event in only(events, "inside"):
+        first.setdefault(event["section"], event)
+    return list(first.values())
+
+
+def no_overlap(events):
+    ranks = {event["section"]: rank for rank, event in enumerate(sections(events))}
+    latest = None
+    for event in only(events, "inside"):
+        if latest and ranks[event["section"]] < ranks[latest]:
+            yield f"{event['section']} was still inside after {latest} had entered"
+        else:
+            latest = event["section"]
+
+
+def growing_tokens(events):
+    entries = sections(events)
+    for earlier, later in zip(entries, entries[1:]):
+        if later["token"] <= earlier["token"]:
+            yield f"{later['section']} has token {later['token']} after {earlier['token']}"
+    owners = {}
+    for event in only(events, "inside", "read"):
+        if owners.setdefault(event["token"], event["section"]) != event["section"]:
+            yield f"token {event['token']} was given twice"
+
+
+def growing_terms(events):
+    entries = sections(events)
+    for earlier, later in zip(entries, entries[1:]):
+        if later["token"] < earlier["token"] + (later["who"] != earlier["who"]):
+            yield f"{later['who']} leads in term {later['token']} after {earlier['who']} in {earlier['token']}"
+
+
+def no_lost_increment(events):
+    """In the order of tokens, a confirmed section adds one, and any other adds one or nothing."""
+    confirmed = {event["section"] for event in only(events, "confirmed")}
+    reads = sorted(only(events, "read"), key=lambda event: event["token"])
+    totals = [{"section": "the final read", **event} for event in only(events, "total")]
+    if not totals:
+        yield "the counter could not be read at the end"
+    possible = {0}
+    for read in reads + totals:
+        value = read["value"]
+        if value not in possible:
+            yield f"{read['section']} read {value}, not one of {sorted(possible)}"
+        possible = {value + 1} if read["section"] in confirmed else {value, value + 1}
+
+
+def count_faults(what, seen, owed, allowed):
+    counts = collections.Counter(seen)
+    yield from (f"{what}: {item} is missing" for item in owed if item not in counts)
+    yield from (f"{what}: {item} came {count} times" for item, count in counts.items() if count > 1)
+    yield from (f"{what}: {item} came from nowhere" for item in counts.keys() - set(allowed))
+
+
+def values(events, name, key):
+    return [event[key] for event in only(events, name)]
+
+
+def one_result_per_task(events):
+    tasks = values(events, "submitted", "id")
+    yield from count_faults("results", values(events, "result", "id"), tasks, tasks)
+    for result in only(events, "result"):
+        if (result["status"], result["data"]) != ("OK", result["id"]):
+            yield f"{result['id']} has the wrong result: {result['status']} {result['data']!r}"
+
+
+def one_courier_per_order(events):
+    """By the region's log, and by what the couriers and the customers each printed."""
+    holders, deliveries = {}, []
+    for entry in only(events, "entry"):
+        order, courier = entry["id"], entry.get("courier")
+        if entry["what"] == "assigned":
+            if holders.get(order, courier) != courier:
+                yield f"{order} went to {courier} while {holders[order]} had it"
+            if any(holder == courier and job != order for job, holder in holders.items()):
+                yield f"{courier} got {order} while it had another job"
+            holders[order] = courier
+        elif entry["what"] in ("returned", "revoked", "failed"):
+            holders.pop(order, None)
+        elif entry["what"] == "delivered":
+            if holders.pop(order, None) != courier:
+                yield f"{courier} delivered {order} without having it"
+            deliveries.append(entry)
+    orders = values(events, "ordered", "id")
+    yield from count_faults("deliveries", [entry["id"] for entry in deliveries], orders, orders)
+    delivered = {entry["id"]: entry for entry in deliveries}
+    for event in only(events, "claimed", "told"):
+        truth = delivered.get(event["id"], {})
+        if any(event[key] != truth.get(key) for key in event.keys() & {"courier", "parcel"}):
+            yield f"{event['id']} was reported as delivered by {event['courier']}, against the log"
+    for name in "told", "logged":
+        yield from count_faults(name, set(values(events, name, "id")), orders, orders)
+
+
+def chat_exactly_once(events):
+    owed, said = values(events, "owed", "text"), values(events, "said", "text")
+    for nick in values(events, "listens", "who"):
+        heard = [event["text"] for event in only(events, "heard") if event["who"] == nick]
+        yield from count_faults(nick, heard, owed, said)
+    yield from count_faults("the log", values(events, "logged", "text"), owed, said)
+    yield from (f"{nick} was told of a gap" for nick in values(events, "gap", "who"))
+
+
+def causal_pairs(events):
+    """Yields a cause, its effect, and whether their order is promised.
+
+    It is not if the speaker failed over between the two: the cause may then be beyond a split.
+    """
+    failovers = collections.Counter()
+    known, echoed = {}, {}
+    for event in only(events, "failover", "said", "heard"):
+        who = event["who"]
+        if event["event"] == "failover":
+            failovers[who] += 1
+        else:
+            known.setdefault((who, event["text"]), failovers[who])
+            if event["event"] == "heard":
+                echoed[who, event["text"]] = failovers[who]
+    for said in only(events, "said"):
+        for cause in said["after"]:
+            yield cause, said["text"], known[said["who"], cause] == echoed.get((said["who"], said["text"]))
+
+
+def inversions(events):
+    places = {(event["who"], event["text"]): place for place, event in enumerate(only(events, "heard"))}
+    listeners = values(events, "listens", "who")
+    for cause, effect, promised in causal_pairs(events):
+        for nick in listeners:
+            if places.get((nick, cause), -1) > places.get((nick, effect), len(events)):
+                yield f"{nick} heard {effect} before {cause}", promised
+
+
+def chat_causal_order(events):
+    return (complaint for complaint, promised in inversions(events) if promised)
+
+
+def progress_after_healing(events):
+    yield from (f"no progress: {what}" for what in values(events, "stalled", "what"))
+    if not only(events, "end"):
+        yield "the campaign did not reach its end"
+
+
+def no_crash(events):
+    return (f"{event['who']} exited with {event['status']}" for event in only(events, "exit") if not event["expected"])
+
+
+def holdings(events):
+    """What each veteran held after the first storm, which warms it up, and at the end."""
+    samples = collections.defaultdict(list)
+    for event in only(events, "holds"):
+        samples[event["who"]].append(event)
+    return {who: (held[min(1, len(held) - 1)], held[-1]) for who, held in samples.items()}
+
+
+def leaked_queues(listing):
+    return [queue["name"] for queue in listing["queues"] if not queue["expires"] and queue["name"] not in listing["lasting"]]
+
+
+def no_leak(events):
+    for who, (first, last) in holdings(events).items():
+        if last["kib"] > first["kib"] + MEMORY_ALLOWANCE_KIB:
+            yield f"{who} grew from {first['kib']} to {last['kib']} KiB"
+        if last["descriptors"] > first["descriptors"] + DESCRIPTOR_ALLOWANCE:
+            yield f"{who} went from {first['descriptors']} to {last['descriptors']} descriptors"
+        if last["zombies"]:
+            yield f"{who} has {last['zombies']} zombies"
+    for names in values(events, "processes", "names"):
+        yield from (f"the process {name} was left behind" for name in names)
+    for listing in only(events, "queues"):
+        yield from (f"the queue {name} was left behind" for name in leaked_queues(listing))
+
+
+CHECKERS = {
+    "locks": [no_overlap, growing_tokens, no_lost_increment],
+    "leader": [no_overlap, growing_terms],
+    "batch": [one_result_per_task],
+    "courier": [one_courier_per_order],
+    "chat": [chat_exactly_once, chat_causal_order],
+    "campaign": [progress_after_healing, no_crash, no_leak],
+}

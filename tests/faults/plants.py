@@ -1,0 +1,163 @@
+"""Faults to plant in a copy of a sound history. A checker that misses one has proved nothing."""
+
+import checkers
+from history import only
+
+PLANTS = {}
+
+
+def plant(checker, words):
+    """The checker must complain of the planted fault in these words."""
+
+    def register(function):
+        PLANTS.setdefault(checker, []).append((function, words))
+        return function
+
+    return register
+
+
+def last(events, name, **keys):
+    return [event for event in only(events, name) if keys.items() <= event.items()][-1]
+
+
+@plant(checkers.no_overlap, "still inside")
+def old_holder_writes_again(events):
+    holder = last(events, "inside")
+    events += [{**holder, "section": "successor", "token": holder["token"] + 1}, holder]
+
+
+@plant(checkers.growing_tokens, "has token")
+def token_goes_back(events):
+    checkers.sections(events)[-1]["token"] = 0
+
+
+@plant(checkers.growing_tokens, "given twice")
+def token_is_repeated(events):
+    last(events, "read", who="site-resident")["token"] = checkers.sections(events)[0]["token"]
+
+
+@plant(checkers.growing_terms, "leads in term")
+def two_leaders_share_a_term(events):
+    events.append({**last(events, "inside"), "who": "usurper", "section": "usurper"})
+
+
+@plant(checkers.no_lost_increment, "not one of")
+def increment_is_lost(events):
+    lost = last(events, "read", section=only(events, "confirmed")[0]["section"])
+    following = [event for event in only(events, "read") if event["token"] > lost["token"]]
+    min(following, key=lambda event: event["token"])["value"] = lost["value"]
+
+
+@plant(checkers.no_lost_increment, "the final read")
+def increment_comes_from_nowhere(events):
+    last(events, "total")["value"] += 2
+
+
+@plant(checkers.one_result_per_task, "is missing")
+def result_is_lost(events):
+    events.remove(last(events, "result"))
+
+
+@plant(checkers.one_result_per_task, "2 times")
+def result_comes_twice(events):
+    events.append(last(events, "result"))
+
+
+@plant(checkers.one_result_per_task, "wrong result")
+def result_is_another_tasks(events):
+    last(events, "result")["data"] = only(events, "result")[0]["data"]
+
+
+@plant(checkers.one_courier_per_order, "had it")
+def order_goes_to_two_couriers(events):
+    entry = last(events, "entry", what="assigned")
+    events.insert(events.index(entry), {**entry, "courier": "rival"})
+
+
+@plant(checkers.one_courier_per_order, "another job")
+def courier_gets_two_orders(events):
+    entry = last(events, "entry", what="assigned")
+    events.insert(events.index(entry), {**entry, "id": "extra"})
+
+
+@plant(checkers.one_courier_per_order, "2 times")
+def order_is_delivered_twice(events):
+    events.append(last(events, "entry", what="delivered"))
+
+
+@plant(checkers.one_courier_per_order, "is missing")
+def order_is_lost(events):
+    events.remove(last(events, "entry", what="delivered"))
+
+
+@plant(checkers.one_courier_per_order, "against the log")
+def two_couriers_report_one_delivery(events):
+    events.append({**last(events, "claimed"), "courier": "rival"})
+
+
+@plant(checkers.chat_exactly_once, "is missing")
+def message_is_lost(events):
+    events.remove(last(events, "heard", text=last(events, "owed")["text"]))
+
+
+@plant(checkers.chat_exactly_once, "2 times")
+def message_comes_twice(events):
+    events.append(last(events, "heard"))
+
+
+@plant(checkers.chat_exactly_once, "the log")
+def message_is_logged_twice(events):
+    events.append(last(events, "logged"))
+
+
+@plant(checkers.chat_causal_order, "before")
+def answer_precedes_its_question(events):
+    def sender(text):
+        return text.partition(".")[0]
+
+    question, answer = next(
+        (cause, effect)
+        for cause, effect, promised in checkers.causal_pairs(events)
+        if promised and sender(cause) != sender(effect)
+    )
+    bystander = next(nick for nick in checkers.values(events, "listens", "who") if nick != sender(answer))
+    heard = last(events, "heard", who=bystander, text=question)
+    events.remove(heard)
+    events.append(heard)
+
+
+@plant(checkers.progress_after_healing, "no progress")
+def workload_stalls(events):
+    events.append({"event": "stalled", "what": "site1 after round 1"})
+
+
+@plant(checkers.no_crash, "exited")
+def tool_aborts(events):
+    last(events, "exit").update(status=-6, expected=False)
+
+
+@plant(checkers.no_leak, "KiB")
+def memory_leaks(events):
+    first, final = next(iter(checkers.holdings(events).values()))
+    final["kib"] = first["kib"] + checkers.MEMORY_ALLOWANCE_KIB + 1
+
+
+@plant(checkers.no_leak, "descriptors")
+def descriptors_leak(events):
+    first, final = next(iter(checkers.holdings(events).values()))
+    final["descriptors"] = first["descriptors"] + checkers.DESCRIPTOR_ALLOWANCE + 1
+
+
+@plant(checkers.no_leak, "zombies")
+def child_is_not_reaped(events):
+    last(events, "holds")["zombies"] = 1
+
+
+@plant(checkers.no_leak, "the process")
+def guard_is_left(events):
+    last(events, "processes")["names"] = ["warren-guard"]
+
+
+@plant(checkers.no_leak, "the queue")
+def queue_is_left(events):
+    events.append({"event": "queues", "lasting": [], "queues": [{"name": "warren.inbox.1", "expires": False}]})

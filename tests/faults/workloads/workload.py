@@ -1,0 +1,74 @@
+import asyncio
+import collections
+import pathlib
+
+from actor import Actor, until
+from history import History
+from schedule import LINK_FAULTS, PROCESS_FAULTS
+
+HOLD = pathlib.Path(__file__).resolve().parents[1] / "hold"
+
+
+class Workload:
+    """A tool's processes and the work that they are given. A subclass has `start`, and may have `finish`."""
+
+    needs_broker = True
+    # The queues that the manual says will stay.
+    lasting_queues = ()
+
+    def __init__(self, campaign, name):
+        self.campaign = campaign
+        self.name = name
+        self.history = History(campaign.folder / f"{name}.jsonl")
+        self.manners = "polite" if campaign.options.polite else "stubborn"
+        self.actors = {}
+        # The links that one fault breaks together, by the name of its target.
+        self.cables = {}
+        # Finished pieces of work, by who must go on finishing them.
+        self.steps = collections.Counter()
+        self.finishing = False
+        self.drivers = []
+
+    def actor(self, name, on_event=None, **traits):
+        self.actors[name] = Actor(self.campaign, name, on_event, **traits)
+        return self.actors[name]
+
+    async def broker_flags(self, name):
+        broker = self.campaign.broker
+        port = await self.campaign.network.link(broker.port)
+        self.cables[name] = [port]
+        return ["--url", broker.url_through(port), "--heartbeat", 1, "--connect-timeout", 3]
+
+    def drive(self, coroutine):
+        self.drivers.append(self.campaign.spawn(coroutine))
+
+    def process_faults(self, names):
+        return [
+            (kind, name) for name in names for kind in (["freeze"] if self.actors[name].veteran else PROCESS_FAULTS)
+        ]
+
+    def link_faults(self, names):
+        return [(kind, name) for name in names for kind in LINK_FAULTS]
+
+    def lanes(self):
+        return [self.process_faults(self.actors), self.link_faults(self.cables)]
+
+    async def may_strike(self, fault):
+        return fault.kind in LINK_FAULTS or await until(self.actors[fault.target].is_running, 1, period=0.02)
+
+    async def endure(self, fault):
+        await asyncio.sleep(fault.seconds)
+
+    def progress(self):
+        return dict(self.steps)
+
+    async def expect(self, condition, what):
+        if not await until(condition, self.campaign.options.patience):
+            self.campaign.history.add("stalled", what=f"{self.name}: {what}")
+
+    async def finish(self):
+        """Gives no more work, and waits for what is under way."""
+        self.finishing = True
+        await self.expect(lambda: all(driver.done() for driver in self.drivers), "work is left unfinished")
+        for driver in self.drivers:
+            driver.cancel()
