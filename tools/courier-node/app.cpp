@@ -253,8 +253,8 @@ int app(const io::Arguments& arguments) {
                          "reads the ops free, busy and quit.",
                      .example = "courier-node app 5001 --region Lisboa"});
     flags.operands(operands);
-    add_region_flag(flags, "the courier's region; a node that has another refuses", options.region);
-    flags.add("--poll", "ask for each job with a call of its own, in place of a stream", options.poll);
+    add_region_flag(flags, "a node that serves another refuses", options.region);
+    flags.add("--poll", "one call for each job, in place of a stream", options.poll);
     flags.add("--connect-timeout DURATION", "give up if the node is not there at first (5s)",
               options.connect_timeout);
     options.protection.add_flags(flags);

@@ -1,14 +1,13 @@
 // `collect`: prints the answers that wait under a client's name.
 #include <fmt/core.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#include <fstream>
 #include <unordered_set>
 
 #include "inbox.h"
 #include "subcommands.h"
 #include "warren/algo/region_state.h"
+#include "warren/io/line_file.h"
 
 namespace warren::courier {
 namespace {
@@ -16,24 +15,19 @@ namespace {
 using Digests = std::unordered_set<std::uint64_t>;
 
 /// Opens --output: learns which lines it has, and cuts off one that a crash left unfinished.
-io::Fd open_archive(const std::string& path, Digests& lines) {
-    io::Fd file = io::open_for_appending(path);
-    struct stat status {};
-    if (fstat(file.get(), &status) != 0 || !S_ISREG(status.st_mode)) return file;
+std::unique_ptr<io::LineFile> open_archive(io::Loop& loop, const std::string& path, Digests& lines) {
+    if (path.empty()) return nullptr;
+    auto file = std::make_unique<io::LineFile>(loop, path);
+    const auto remember = [&](std::string_view line) { lines.insert(algo::region::digest(io::trim(line))); };
+    const std::string tail = file->read_lines(remember);
+    if (tail.empty()) return file;
 
-    std::ifstream earlier(path);
-    off_t intact = 0;
-    std::string line;
-    for (; std::getline(earlier, line) && !earlier.eof(); intact += std::ssize(line) + 1) {
-        lines.insert(algo::region::digest(line));
-    }
     constexpr std::string_view our_start = R"({"event":")";
-    if (line.empty()) return file;
-    if (line.ends_with('}') || !(line.starts_with(our_start) || our_start.starts_with(line))) {
-        lines.insert(algo::region::digest(line));
-        io::write_all(file.get(), "\n", path);
-    } else if (ftruncate(file.get(), intact) != 0) {
-        io::throw_errno(io::ExitCode::write_failed, "cannot repair " + path);
+    if (!tail.ends_with('}') && (tail.starts_with(our_start) || our_start.starts_with(tail))) {
+        file->cut_tail(tail.size());
+    } else {
+        remember(tail);
+        io::write_all(file->descriptor(), "\n", path);
     }
     return file;
 }
@@ -51,7 +45,7 @@ public:
     explicit Collector(const CollectOptions& options)
         : options_(options),
           runtime_(options.common, amqp::Connection::AtStart::give_up),
-          archive_(options.output.empty() ? io::Fd() : open_archive(options.output, lines_)),
+          archive_(open_archive(runtime_.loop, options.output, lines_)),
           output_(runtime_.loop, archive_ ? io::Style::json : options.common.style, descriptor()),
           receipts_(runtime_.loop, output_, descriptor()),
           inbox_(runtime_, options.client, receipts_),
@@ -73,7 +67,7 @@ public:
     }
 
 private:
-    [[nodiscard]] int descriptor() const { return archive_ ? archive_.get() : STDOUT_FILENO; }
+    [[nodiscard]] int descriptor() const { return archive_ ? archive_->descriptor() : STDOUT_FILENO; }
 
     void receive(const Answer* answer) {
         if (unread_ > 0) --unread_;
@@ -115,7 +109,7 @@ private:
     Digests lines_;
     Digests orders_;
     Runtime runtime_;
-    io::Fd archive_;
+    std::unique_ptr<io::LineFile> archive_;
     io::Output output_;
     Receipts receipts_;
     Inbox inbox_;

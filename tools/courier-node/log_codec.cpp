@@ -180,7 +180,7 @@ std::string encode_entry(const model::Entry& entry) {
     for (const model::Record& record : entry.records) std::visit(RecordWriter{*out.add_records()}, record);
     if (entry.checkpoint) {
         pb::Checkpoint& checkpoint = *out.mutable_checkpoint();
-        checkpoint.set_resume(entry.checkpoint->resume);
+        checkpoint.set_through(entry.checkpoint->through);
         checkpoint.set_round(entry.checkpoint->round);
         checkpoint.set_volume(entry.checkpoint->volume);
         checkpoint.set_image(entry.checkpoint->image);
@@ -205,7 +205,7 @@ model::Entry decode_entry(std::string_view bytes) {
     }
     if (in.has_checkpoint()) {
         pb::Checkpoint& checkpoint = *in.mutable_checkpoint();
-        entry.checkpoint = model::Checkpoint{checkpoint.resume(), checkpoint.round(), checkpoint.volume(),
+        entry.checkpoint = model::Checkpoint{checkpoint.through(), checkpoint.round(), checkpoint.volume(),
                                              std::move(*checkpoint.mutable_image())};
     }
     return entry;

@@ -16,15 +16,14 @@ int overview(const io::Arguments& arguments) {
         io::throw_usage("no subcommand " + io::quote(arguments.front()) + "; the nearest is " +
                         io::quote(io::nearest(arguments.front(), names)));
     }
-    io::Flags({.usage =
-                   "courier-node order [FILE...]              place orders, and wait for their couriers\n"
-                   "courier-node collect --client NAME        print the answers to detached orders\n"
-                   "courier-node cancel ID --region R         withdraw an order that is not yet taken\n"
-                   "courier-node route                        pass each order to its region\n"
-                   "courier-node log                          print every order\n"
-                   "courier-node serve --region R --name N    be a courier\n"
-                   "courier-node app ADDRESS --region R       be the app of a courier's node\n"
-                   "courier-node status --region R            show a region's orders and couriers",
+    io::Flags({.usage = "courier-node order [FILE...]            place orders\n"
+                        "courier-node collect --client NAME      print answers to detached orders\n"
+                        "courier-node cancel ID --region R       withdraw an order\n"
+                        "courier-node route                      pass each order to its region\n"
+                        "courier-node log                        print every order\n"
+                        "courier-node serve --region R --name N  be a courier\n"
+                        "courier-node app ADDRESS --region R     be the app of a courier's node\n"
+                        "courier-node status --region R          show orders and couriers",
                .purpose = "Gives every order to exactly one free courier of its region.\n"
                           "Each subcommand has its own --help.",
                .example = "courier-node serve --region Lisboa --name c1 -- ./deliver"})

@@ -261,9 +261,8 @@ int order(const io::Arguments& arguments) {
     OrderOptions options;
     io::Flags flags(
         {.usage = "courier-node order [FILE...]",
-         .purpose =
-             "Places orders, with the keys id (optional), from, to and region, and prints who takes each.",
-         .example = R"(echo '{"from":"Rua A 1","to":"Rua B 2","region":"Lisboa"}' | courier-node order)"});
+         .purpose = "Places orders (keys: id, from, to, region), and prints who takes each.",
+         .example = R"(echo '{"from":"Rua A","to":"Rua B","region":"Lisboa"}' | courier-node order)"});
     flags.operands(options.input.files);
     flags.add("--until EVENT", "wait until each is assigned (the default) or delivered",
               [&](const std::string& event) {

@@ -12,6 +12,7 @@ using namespace std::chrono_literals;
 /// It must hold two checkpoints of a full region and all that may be written between them, even
 /// while a third arrives late: about 4 * Limits::capacity + UpkeepSettings::most_overdue + a segment.
 constexpr std::int64_t retention_bytes = std::int64_t{32} << 20U;
+/// Larger than any entry but a checkpoint, as region::Replica demands.
 constexpr std::int64_t segment_bytes = std::int64_t{1} << 20U;
 constexpr std::uint16_t stream_prefetch = 1024;
 constexpr io::Duration tick_period = 100ms;
@@ -136,6 +137,12 @@ void RegionLog::tick() {
 
 void RegionLog::take_turn() {
     if (!channel_.is_open() || !replica_.may_write()) return;
+    if (region::Upkeep::owes_checkpoint(replica_)) {
+        region::Entry entry = replica_.stamp({});
+        entry.checkpoint = replica_.position();
+        entry.checkpoint->image = encode_snapshot(state().now());
+        return write(entry);
+    }
     const region::Time now = steady_now();
     for (const std::uint64_t serial : upkeep_.due_notices(replica_, now)) send_notice(serial);
 
@@ -144,10 +151,6 @@ void RegionLog::take_turn() {
     if (upkeep_.contribute(replica_, now, records) || wanted) {
         region::Entry entry = replica_.stamp(std::move(records));
         entry.courier = owner_.courier;
-        if (region::Upkeep::owes_checkpoint(replica_)) {
-            entry.checkpoint = replica_.position();
-            entry.checkpoint->image = encode_snapshot(state().now());
-        }
         write(entry);
     } else if (on_idle_ && upkeep_.idle()) {
         std::exchange(on_idle_, {})();

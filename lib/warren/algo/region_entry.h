@@ -91,9 +91,9 @@ struct Leave {};
 
 using Record = std::variant<Place, Cancel, Expire, Told, Reserve, Join, Claim, Withdraw, Finish, Leave>;
 
-/// The state after every entry before `resume`.
+/// The state after the entry at `through`. Its own entry has no records, and is no part of the state.
 struct Checkpoint {
-    Offset resume = 0;
+    Offset through = 0;
     std::uint64_t round = 0;
     std::uint64_t volume = 0;
     /// Encoded, since only a reader that is starting needs to look inside.

@@ -6,6 +6,15 @@
 #include "warren/algo/invariant.h"
 
 namespace warren::algo::region {
+namespace {
+
+/// The broker may keep one offset of each segment for itself. Retention drops whole segments, and
+/// the only entry that fills one alone is a checkpoint, so one missing offset never hides a record.
+bool follows(Offset offset, Offset previous) {
+    return offset == previous + 1 || offset == previous + 2;
+}
+
+}  // namespace
 
 Replica::Replica(Session session, Limits limits, From from, Restore restore, Observer observer)
     : session_(session),
@@ -20,7 +29,7 @@ Entry Replica::restart() {
     writing_ = true;
     held_.clear();
     marker_.reset();
-    asked_ = from_ == From::oldest ? std::optional<Offset>(0) : std::nullopt;
+    searched_from_.reset();
     return {.writer = session_, .sequence = ++sequence_};
 }
 
@@ -29,21 +38,21 @@ Entry Replica::stamp(std::vector<Record> records) {
     writing_ = true;
     return {.writer = session_,
             .sequence = ++sequence_,
-            .start_hint = covered_.resume,
+            .start_hint = covered_.through,
             .records = std::move(records)};
 }
 
 Replica::Step Replica::receive(Offset offset, Entry entry) {
     const bool awaited = entry.writer == session_ && entry.sequence == sequence_;
     if (loaded_) {
-        if (offset != next_) return Step::gap;
+        if (!follows(offset, last_)) return Step::gap;
         if (awaited) writing_ = false;
         fold(offset, entry, /*observed=*/true);
         return Step::folded;
     }
-    if (!held_.empty() && offset != held_.back().first + 1) return Step::gap;
+    if (!held_.empty() && !follows(offset, held_.back().first)) return Step::broken;
     if (awaited) marker_ = offset;
-    if (marker_ && offset > *marker_) return Step::gap;
+    if (marker_ && offset > *marker_) return Step::broken;
     held_.emplace_back(offset, std::move(entry));
     return offset == marker_ ? load() : Step::loading;
 }
@@ -53,8 +62,8 @@ Replica::Step Replica::load() {
     const Checkpoint* base = nullptr;
     for (const auto& [offset, entry] : held_) {
         const auto& candidate = entry.checkpoint;
-        if (!candidate || candidate->resume < first) continue;
-        if (from_ == From::latest ? !base || candidate->resume > base->resume : !base && first != 0) {
+        if (!candidate || candidate->through < first) continue;
+        if (from_ == From::latest ? !base || candidate->through > base->through : !base && first != 0) {
             base = &*candidate;
         }
     }
@@ -62,9 +71,9 @@ Replica::Step Replica::load() {
 
     state_ = base ? State(limits_, restore_(base->image)) : State(limits_);
     covered_ = {};
-    next_ = base ? base->resume : 0;
+
     for (const auto& [offset, entry] : held_) {
-        if (offset == next_) fold(offset, entry, from_ == From::oldest);
+        if (!base || offset > base->through) fold(offset, entry, from_ == From::oldest);
     }
     held_ = {};
     loaded_ = true;
@@ -75,11 +84,12 @@ Replica::Step Replica::load() {
 Replica::Step Replica::search_further() {
     constexpr Offset first_stride = 64;
     const Offset first = held_.front().first;
-    if (asked_ && *asked_ < first) return Step::broken;
+    if (searched_from_ && *searched_from_ <= first) return Step::broken;
+    searched_from_ = first;
 
     std::optional<Offset> hint;
     for (const auto& [offset, entry] : held_) {
-        hint = std::max(hint, entry.checkpoint ? std::optional(entry.checkpoint->resume) : entry.start_hint);
+        hint = std::max(hint, entry.checkpoint ? std::optional(entry.checkpoint->through) : entry.start_hint);
     }
     const Offset stride = std::max<Offset>(first_stride, held_.size());
     asked_ = hint && *hint < first ? *hint : first - std::min(first, stride);
@@ -88,9 +98,9 @@ Replica::Step Replica::search_further() {
 }
 
 void Replica::fold(Offset offset, const Entry& entry, bool observed) {
-    next_ = offset + 1;
-    if (const auto& seen = entry.checkpoint; seen && seen->resume > covered_.resume) {
-        covered_ = {seen->resume, seen->round, seen->volume};
+    last_ = offset;
+    if (const auto& seen = entry.checkpoint; seen && seen->through > covered_.through) {
+        covered_ = {seen->through, seen->round, seen->volume};
     }
     for (const Change& change : state_.apply(entry)) {
         if (observed) observer_(offset, change);

@@ -20,7 +20,7 @@ public:
         folded,
         rewind,  ///< read again from `rewind_to`
         gap,     ///< retention overtook us: `restart`
-        broken,  ///< the log has neither its beginning nor a checkpoint
+        broken,  ///< no checkpoint leads to the present; `restart` may help
     };
 
     Replica(Session session, Limits limits, From from, Restore restore, Observer observer);
@@ -29,7 +29,7 @@ public:
     /// write the marker that this returns.
     Entry restart();
     Step receive(Offset offset, Entry entry);
-    [[nodiscard]] Offset rewind_to() const { return *asked_; }
+    [[nodiscard]] Offset rewind_to() const { return asked_; }
 
     /// The next entry to write. One at a time: the writer has seen the effect of all it wrote before.
     Entry stamp(std::vector<Record> records);
@@ -39,7 +39,7 @@ public:
     [[nodiscard]] const State& state() const { return state_; }
     [[nodiscard]] Session session() const { return session_; }
     /// A checkpoint of the present state, but for its image.
-    [[nodiscard]] Checkpoint position() const { return {next_, state_.now().round, state_.now().volume}; }
+    [[nodiscard]] Checkpoint position() const { return {last_, state_.now().round, state_.now().volume}; }
     /// The latest checkpoint in the log, without its image.
     [[nodiscard]] const Checkpoint& covered() const { return covered_; }
 
@@ -56,14 +56,16 @@ private:
 
     State state_;
     Checkpoint covered_;
-    Offset next_ = 0;
+    Offset last_ = 0;
     std::uint64_t sequence_ = 0;
     bool writing_ = false;
     bool loaded_ = false;
 
     std::vector<std::pair<Offset, Entry>> held_;
     std::optional<Offset> marker_;
-    std::optional<Offset> asked_;
+    Offset asked_ = 0;
+    /// Where the previous try at loading began.
+    std::optional<Offset> searched_from_;
 };
 
 }  // namespace warren::algo::region

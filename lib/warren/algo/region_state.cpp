@@ -69,6 +69,7 @@ State::State(Limits limits, Snapshot snapshot) : limits_(limits), now_(std::move
 }
 
 Changes State::apply(const Entry& entry) {
+    if (entry.checkpoint) return {};
     ++now_.entries;
     now_.volume += weight_of(entry);
     for (const Record& record : entry.records) {

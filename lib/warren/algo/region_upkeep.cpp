@@ -52,15 +52,14 @@ bool Upkeep::contribute(const Replica& replica, Time now, std::vector<Record>& r
     const Snapshot& state = replica.state().now();
     const bool probe = expire_silent(replica.state(), now, records);
     const bool abandoned = round_.unchanged_for(state.round, now) >= settings_.patience;
-    if (overdue(replica) > 0 && !owes_checkpoint(replica) &&
-        (state.round == replica.covered().round || abandoned)) {
+    if (overdue(replica) > 0 && (state.round == replica.covered().round || abandoned)) {
         records.emplace_back(Reserve{state.round});
     }
     if (!records.empty() || now - oldest_receipt_ >= settings_.receipt_delay) {
         for (const std::uint64_t notice : receipts_) records.emplace_back(Told{notice});
         receipts_.clear();
     }
-    return probe || !records.empty() || owes_checkpoint(replica);
+    return probe || !records.empty();
 }
 
 bool Upkeep::owes_checkpoint(const Replica& replica) {

@@ -26,6 +26,7 @@ constexpr int keepalive_ms = 5000;
 constexpr int handshake_ms = 10000;
 constexpr int first_redial_ms = 100;
 constexpr int longest_redial_ms = 2000;
+constexpr std::chrono::milliseconds redial_wait{100};
 
 /// gRPC writes to standard error what it also returns as a status.
 void silence_grpc() {
@@ -137,6 +138,10 @@ Client::Client(const io::Address& address, const io::Protection& protection)
 }
 
 std::unique_ptr<grpc::ClientContext> Client::context(std::optional<io::Duration> timeout) const {
+    // gRPC dials only while some thread waits on it, and a call on a failed channel does not wait.
+    if (channel_->GetState(/*try_to_connect=*/false) == GRPC_CHANNEL_TRANSIENT_FAILURE) {
+        channel_->WaitForConnected(std::chrono::system_clock::now() + redial_wait);
+    }
     auto context = std::make_unique<grpc::ClientContext>();
     if (!authorization_.empty()) context->AddMetadata(authorization_key, authorization_);
     if (timeout) context->set_deadline(std::chrono::system_clock::now() + *timeout);

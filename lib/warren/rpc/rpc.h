@@ -63,6 +63,7 @@ public:
 
     [[nodiscard]] const std::shared_ptr<grpc::Channel>& channel() const { return channel_; }
     /// A context for one call, with the secret. Without a time-out, keep-alives notice a silent peer.
+    /// While the server is down, this waits a tenth of a second for it.
     [[nodiscard]] std::unique_ptr<grpc::ClientContext> context(std::optional<io::Duration> timeout) const;
     /// Reads "`what` at ADDRESS: why", with the exit status for `status`.
     [[nodiscard]] io::Failure failure(std::string_view what, const grpc::Status& status) const;

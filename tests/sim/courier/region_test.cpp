@@ -15,7 +15,7 @@ std::uint64_t seed_count() {
 std::string first_violation(Bug bug) {
     for (std::uint64_t seed = 1; seed <= 40; ++seed) {
         try {
-            simulate({.seed = seed, .bug = bug});
+            simulate({.seed = seed, .couriers = 2, .bug = bug});
         } catch (const Violation& violation) {
             return violation.what();
         }
@@ -39,11 +39,11 @@ TEST(Region, EveryOrderIsDeliveredOnceUnderCrashesFreezesAndRetention) {
 }
 
 TEST(Region, FiftyFreeCouriersShareEvenlyAndAnOrderCostsTwoClaims) {
-    const Tally tally = simulate({.couriers = 50, .orders = 100, .faults = false, .trickle = true});
+    const Tally tally = simulate({.couriers = 50, .orders = 50, .faults = false, .trickle = true});
     ASSERT_EQ(tally.deliveries.size(), 50U);
-    for (const auto& [courier, count] : tally.deliveries) EXPECT_EQ(count, 2) << courier;
+    for (const auto& [courier, count] : tally.deliveries) EXPECT_EQ(count, 1) << courier;
     // One takes the order, and one rides with its completion to join the line again.
-    EXPECT_LE(tally.claims, 50 + 2 * 100);
+    EXPECT_LE(tally.claims, 50 + 2 * 50);
 }
 
 TEST(Region, ChecksCatchAReaderThatSkipsAClaim) {

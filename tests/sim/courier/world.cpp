@@ -9,7 +9,8 @@ constexpr Limits limits{.window = 1000, .capacity = 1000};
 constexpr UpkeepSettings upkeep_settings{
     .least_growth = 3000, .most_overdue = 3000, .patience = 300ms, .stall = 800ms};
 constexpr std::size_t retained_entries = 200;
-constexpr Time step_time = 2ms;
+constexpr std::size_t segment_entries = 7;
+constexpr Time step_time = 5ms;
 
 void require(bool condition, const std::string& what) {
     if (!condition) throw Violation(what);
@@ -36,9 +37,9 @@ public:
 
     Tally run() {
         for (; !is_over(); now_ += step_time) {
-            require(now_ < 10min, "no progress");
-            if (scenario_.faults && sent_ < scenario_.orders && random_.one_in(150)) strike();
-            if (sent_ < scenario_.orders && (scenario_.trickle ? is_at_rest() : random_.one_in(30))) {
+            require(now_ < 90s, "no progress");
+            if (scenario_.faults && sent_ < scenario_.orders && random_.one_in(60)) strike();
+            if (sent_ < scenario_.orders && (scenario_.trickle ? is_at_rest() : random_.one_in(12))) {
                 unrouted_.push_back("o" + std::to_string(sent_++));
             }
             while (!wire_.empty() && !random_.one_in(3)) append();
@@ -73,8 +74,9 @@ private:
         if (index >= 2) {
             // Now and then a courier comes back without its secret.
             const Seal seal{random_.one_in(5) ? random_.next() : index};
+            const Time lease = scenario_.faults ? 1500ms : 1h;
             process.courier.emplace(
-                CourierSettings{"c" + std::to_string(index), session, seal, 1500ms, 1000, 300ms});
+                CourierSettings{"c" + std::to_string(index), session, seal, lease, 1000, 300ms});
         }
         reconnect(process);
     }
@@ -99,7 +101,7 @@ private:
         Process& victim = processes_[index];
         const auto kind = random_.below(4);
         if (kind == 0) {
-            victim.frozen_until = now_ + step_time * random_.below(2000);
+            victim.frozen_until = now_ + step_time * random_.below(800);
             return;
         }
         // What it wrote last is lost, or stays on its way and may come after its successor's entries.
@@ -109,7 +111,7 @@ private:
         }
         std::erase_if(wire_, [](const auto& sent) { return sent.first == Time::max(); });
         kind == 1 ? reconnect(victim) : start(index);
-        if (kind == 3) victim.frozen_until = now_ + step_time * random_.below(2000);
+        if (kind == 3) victim.frozen_until = now_ + step_time * random_.below(800);
     }
 
     Offset end() const { return tally_.dropped + log_.size(); }
@@ -122,12 +124,14 @@ private:
     void append() {
         const auto chosen = wire_.begin() + static_cast<std::ptrdiff_t>(random_.below(wire_.size()));
         if (chosen->first > now_) return;
-        log_.push_back(std::move(chosen->second));
+        if (end() % segment_entries == 0 && end() > 0) log_.emplace_back();
+        log_.emplace_back(std::move(chosen->second));
         wire_.erase(chosen);
-        audit(log_.back());
+        audit(*log_.back());
         if (log_.size() > retained_entries) {
-            log_.pop_front();
-            ++tally_.dropped;
+            log_.erase(log_.begin(), log_.begin() + segment_entries);
+            tally_.dropped += segment_entries;
+require(log_suffices(), "retention dropped open orders");
         }
     }
 
@@ -166,7 +170,8 @@ private:
         Replica& replica = *process.replica;
         for (auto count = random_.below(12); count > 0 && process.cursor < end(); --count) {
             process.cursor = std::max(process.cursor, tally_.dropped);
-            Entry entry = log_[process.cursor - tally_.dropped];
+            if (!log_[process.cursor - tally_.dropped]) ++process.cursor;
+            Entry entry = *log_[process.cursor - tally_.dropped];
             if (scenario_.bug == Bug::reader_skips_a_claim && random_.one_in(50)) {
                 std::erase_if(entry.records,
                               [](const Record& record) { return std::holds_alternative<Claim>(record); });
@@ -175,11 +180,7 @@ private:
             const Replica::Step result = replica.receive(process.cursor++, std::move(entry));
             if (was_writing && replica.may_write()) process.upkeep.returned(process.written, now_);
             if (result == Replica::Step::rewind) process.cursor = replica.rewind_to();
-            if (result == Replica::Step::gap) return reconnect(process);
-            if (result == Replica::Step::broken) {
-                require(log_suffices(), "retention dropped open orders");
-                return reconnect(process);
-            }
+            if (result == Replica::Step::gap || result == Replica::Step::broken) return reconnect(process);
         }
         if (!replica.may_write()) {
             if (now_ - process.written > 2s) reconnect(process);
@@ -192,13 +193,20 @@ private:
     }
 
     bool log_suffices() const {
-        return tally_.dropped == 0 || std::any_of(log_.begin(), log_.end(), [&](const Entry& entry) {
-                   return entry.checkpoint && entry.checkpoint->resume >= tally_.dropped;
+        return std::any_of(log_.begin(), log_.end(), [&](const std::optional<Entry>& entry) {
+                   return entry && entry->checkpoint && entry->checkpoint->through >= tally_.dropped;
                });
     }
 
     void take_turn(Process& process) {
         Replica& replica = *process.replica;
+        if (Upkeep::owes_checkpoint(replica) && scenario_.bug != Bug::nobody_writes_checkpoints) {
+            Entry entry = replica.stamp({});
+            entry.checkpoint = replica.position();
+            entry.checkpoint->image = std::to_string(images_.size());
+            images_.push_back(replica.state().now());
+            return write(process, std::move(entry));
+        }
         for (const std::uint64_t serial : process.upkeep.due_notices(replica, now_)) {
             told_.insert(replica.state().now().notices.at(serial).id);
             process.upkeep.sent(serial, now_);
@@ -209,11 +217,7 @@ private:
 
         Entry entry = replica.stamp(std::move(records));
         if (process.courier) entry.courier = process.courier->settings().name;
-        if (Upkeep::owes_checkpoint(replica) && scenario_.bug != Bug::nobody_writes_checkpoints) {
-            entry.checkpoint = replica.position();
-            entry.checkpoint->image = std::to_string(images_.size());
-            images_.push_back(replica.state().now());
-        }
+
         write(process, std::move(entry));
     }
 
@@ -243,7 +247,7 @@ private:
             if (news.kind == Courier::News::Kind::started) {
                 require(tickets_[courier.job()->ticket] == name,
                         name + " works on a job that is not its own");
-                process.job_done = now_ + step_time * random_.below(100);
+                process.job_done = now_ + step_time * random_.below(scenario_.faults ? 40 : 2);
             }
             const bool credited = delivered_.contains(news.id) && delivered_[news.id] == name;
             require(news.kind != Courier::News::Kind::delivered || credited,
@@ -267,7 +271,8 @@ private:
     int sent_ = 0;
     /// Entries on their way to the log, each with its earliest arrival.
     std::vector<std::pair<Time, Entry>> wire_;
-    std::deque<Entry> log_;
+    /// As on the broker, the first offset of a later segment holds no entry.
+    std::deque<std::optional<Entry>> log_;
     std::vector<Snapshot> images_;
 
     State truth_{limits};

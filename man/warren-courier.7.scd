@@ -1,0 +1,163 @@
+warren-courier(7) "Warren" "Warren Manual"
+
+# NAME
+
+warren-courier - how couriers agree on who takes an order
+
+# DESCRIPTION
+
+Each region has one log, a RabbitMQ stream. The broker gives its entries one
+order, and knows nothing of what they mean. Every courier and router of
+*courier-node*(1) folds the log through the same state machine, so all reach the
+same verdict on each record. A record that is not valid where it lands changes
+nothing. No clock is part of the state.
+
+## Claims
+
+Free couriers stand in a line, the one that has waited longest first. When _k_
+orders wait, the first _k_ couriers claim, and each valid claim takes the oldest
+order. An order thus costs one claim, and one more that rides with its completion,
+however many couriers there are. A courier that lets its turn pass for 250 ms is
+overtaken and leaves the line until it speaks again, so a dead one delays one order
+by that much. An order that is given back keeps its age.
+
+An order's age is its place in the log. Several routers may swap orders that were
+sent close together.
+
+## Leases
+
+A courier writes at least three times in each lease. A router or courier that has
+seen nothing from it for a whole lease writes a record that names its last entry,
+and that is valid only if no later one came first. The job then waits again, and a
+completion that follows is refused. Watchers start their clocks again when they
+reconnect or see the broker stall for a second, so an outage of the broker does not
+cost jobs.
+
+A name is held through an exclusive queue. If a node is cut off and another starts
+under its name, the log accepts only the new one, and the old one exits on its
+return.
+
+## Keys
+
+The parcel id is random, and stands in the log. The key is 128 bits of HMAC-SHA-256
+over the region, the order and the parcel, under a secret that the courier drew
+from the system's random source and keeps in a file of mode 600. It is sent only to
+the exchange that first placed the order. Someone else who sends the same id is
+told the parcel alone.
+
+The broker's permissions are the outer wall: whoever may bind a queue to a
+customer's exchange reads its keys, and whoever may write to a region's stream can
+forge its records. Give couriers no _read_ right on customers' exchanges.
+
+## Checkpoints
+
+When the log has grown by 64 KiB and by the size of the state, one writer is chosen
+through the log to append the whole state. A newcomer reads from the latest such
+checkpoint, so its start depends on the open orders and not on the history.
+
+A stream keeps its latest 32 MiB. Routers place nothing while a checkpoint is
+overdue, and the state is limited to a fraction of that size, so the stream always
+holds a checkpoint with every open order. Do not shorten that retention, or add a
+greatest age, by a policy.
+
+# GUARANTEES
+
+- In the log's order, an order has at most one courier at a time and a courier at
+  most one job, and an order is delivered at most once.
+- An order that the broker has confirmed is delivered in the end, unless it fails,
+  is cancelled or is rejected, and its customer is told of those.
+- An id that is open, or among its region's latest 10,000 finished ones, is not
+  assigned again, whatever its addresses. The answer is repeated. It has the key if
+  the courier that made it is still in the region.
+- A job is not finished before the broker has confirmed its answer. Answers may
+  come twice. Those to an exchange that is gone are dropped.
+
+The work itself may be done more than once. A courier that is frozen or cut off goes
+on with its job while another has it, and one that is killed between the work and
+its record is given the job again. Have the receiving end check the parcel or key.
+
+## After a power cut
+
+A stream is not synced to the disk. It survives a crash or SIGKILL of the broker,
+but on a single node a power cut or a kernel crash can lose its latest entries,
+though they were confirmed and acted on. Orders in those entries are lost, and lost
+completions make their orders run again. Every process reads the log afresh when it
+reconnects, so all still agree, and a courier whose assignment is gone is told
+*revoked*. To recover, send every order that has no *delivered* again under its id;
+*courier-node log* has them all, since queues are synced.
+
+In a cluster, an entry counts once a majority of the nodes has it, and is lost only
+if those lose power together.
+
+# LIMITS
+
+A region holds 4 MiB of open orders, each counted as its id, addresses and exchange
+name plus 32 bytes: some 30,000 usual ones. A router waits 2 s for a full region to
+make room, and then rejects the order into the dead-letter queue. *order* has at
+most 4,096 unanswered orders out at once, unless it is detached. An open order is
+answered on at most 8 exchanges.
+
+Every courier reads every entry of its region, so the broker's work for an order
+grows with the region's couriers. Split a region that outgrows that.
+
+# ON THE BROKER
+
+*warren.orders*
+	The durable fanout exchange of all orders. It feeds the queues
+	*warren.orders.route* and *warren.orders.log*; *warren.orders.dead* has the
+	rejected ones. Another *--exchange* has queues of its own, and the same regions.
+
+*warren.region.*_REGION_
+	The stream, named in Unicode's NFKC_Casefold form. Its messages are those of
+	_courier_log.proto_, version 1. It stays until you delete it, also for a typo.
+
+*warren.couriers.*_REGION_, *warren.courier.*_NAME_
+	Empty queues that count a region's couriers and hold a name. They remove
+	themselves.
+
+*warren.client.*_NAME_
+	The exchange and the queue of a named client.
+
+*warren.customer.*_HOST_._UID_
+	The exchange of a user's other runs. Each has a queue, which goes when the run
+	ends, or an hour after it is killed or cut off.
+
+# ORDERS AND ANSWERS
+
+A customer declares a fanout exchange of its own, binds a queue to it, and publishes
+a persistent JSON object to the exchange of all orders, with the strings
+*IDRequest*, *moradaRecolha* (from), *moradaDestino* (to), *regiao* or *regioao*,
+and *nomeExchange* (its exchange). With "until":"delivered" it is told of the
+delivery too.
+
+An answer has *IDRequest* and an *event*. *assigned* and *reassigned* have
+*IDEncomenda* (the parcel) and *chave* (the key); *reassigned* comes from the next
+courier when it takes the order. *delivered*, *failed*, *cancelled* and *rejected*
+have no key.
+
+# THE APP'S CONTRACT
+
+_courier_app.proto_ defines the gRPC service *CommunicationService*, without a
+package.
+
+*connect*(Connection) returns a stream of Work
+	Connection has *region* (1); Work has *addressSrc* (1) and *addressDest* (2). An
+	unfinished job is sent again. Another region than the node's is
+	FAILED_PRECONDITION, and a call that a later one replaces ends with ABORTED.
+
+*next*(Connection) returns Work
+	The same for one job, or until the call's deadline. The courier is free only
+	during the call. While it has a job, the app must make some call in each lease;
+	*busy* will do.
+
+*free*, *busy*, *disconnect*(Void) return Void
+	The ops *free*, *busy* and *quit*, though the node stays. A late *free* is
+	ABORTED.
+
+Further fields, which an app may ignore, name the order, announce a revocation and
+make *free* safe to repeat. Under *--secret-file*, each call needs the metadata
+*authorization*: "Bearer " and the hex SHA-256 of "warren-rpc-1:" and the secret.
+
+# SEE ALSO
+
+*courier-node*(1), *warren*(7)

@@ -1,0 +1,1 @@
+warren_program(courier-floor bench-programs SOURCES floor.cpp LIBRARIES Warren::amqp)

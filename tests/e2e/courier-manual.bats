@@ -1,0 +1,44 @@
+#!/usr/bin/env bats
+# The examples of courier-node(1) and examples/. They use fixed names, so the broker is their own.
+load helpers
+load courier/helpers
+
+setup_file() { own_broker; }
+
+# Runs the script on standard input, and then ends the jobs that it started.
+run_example() {
+    { echo "trap 'jobs -p | xargs -r kill; wait' EXIT" && cat; } >example.sh
+    run --separate-stderr timeout "$PATIENCE" bash example.sh 3>&-
+}
+
+@test "example: a router, a logger, a courier and one order" {
+    run_example < <(manual_example courier-node.1 1 && echo 'until grep -q o1 orders.jsonl; do sleep 0.05; done')
+    assert_success
+    assert_equal "$(jq -r '.event + ":" + .courier' <<<"$output" | xargs)" "assigned:c1 delivered:c1"
+    grep -qx 'Rua B 2' c1.log
+}
+
+@test "example: detach, cancel and collect" {
+    run_example < <(manual_example courier-node.1 2)
+    assert_line '{"event":"cancelled","id":"p2"}'
+    assert_line --regexp '^assigned .*p1.*c2'
+}
+
+@test "example: a node and its app" {
+    port=$("$PYTHON" -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
+    run_example < <(manual_example courier-node.1 3 | sed "s/5001/$port/")
+    assert_success
+    assert_equal "$(jq -r .event <<<"$output" | xargs)" "ready busy quit"
+}
+
+@test "print-shop.sh prints each document once" {
+    spawn router courier-node route
+    for name in laser inkjet; do
+        spawn $name "$ROOT/examples/print-shop.sh" printer Office $name cat
+        ready $name
+    done
+    echo first >'a letter.txt' && echo second >b.txt
+    run -0 --separate-stderr timeout "$PATIENCE" "$ROOT/examples/print-shop.sh" print office 'a letter.txt' b.txt
+    assert_line --regexp '^delivered by (laser|inkjet): /.*/a letter.txt at '
+    assert_equal "$(cat laser.out inkjet.out | grep -v '^{' | sort | xargs)" "first second"
+}

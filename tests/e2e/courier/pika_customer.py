@@ -1,0 +1,46 @@
+"""A customer that knows only the published wire format.
+
+pika_customer.py order EXCHANGE BODY...   sends the bodies, with $ME as its exchange; prints one answer
+pika_customer.py send EXCHANGE BODY...    only sends them
+pika_customer.py read QUEUE COUNT         prints messages with their headers
+pika_customer.py bytes STREAM             prints all that a stream holds
+"""
+
+import json
+import os
+import sys
+import uuid
+
+import pika
+
+mode, target, *rest = sys.argv[1:]
+channel = pika.BlockingConnection(pika.URLParameters(os.environ["AMQP_URL"])).channel()
+channel.confirm_delivery()
+
+if mode == "read":
+    messages = channel.consume(target, auto_ack=True)
+    for _ in range(int(rest[0])):
+        _, properties, body = next(messages)
+        print(json.dumps({"headers": properties.headers, "body": body.decode(errors="replace")}))
+    sys.exit()
+
+if mode == "bytes":
+    channel.basic_qos(prefetch_count=1000)
+    channel.basic_publish("", target, b"the end")
+    for method, _, body in channel.consume(target, arguments={"x-stream-offset": "first"}):
+        channel.basic_ack(method.delivery_tag)
+        if body == b"the end":
+            sys.exit()
+        sys.stdout.buffer.write(body)
+
+mine = f"customer-{uuid.uuid4()}"
+channel.exchange_declare(mine, "fanout", auto_delete=True)
+queue = channel.queue_declare("", exclusive=True).method.queue
+channel.queue_bind(queue, mine)
+channel.exchange_declare(target, "fanout", durable=True)
+for body in rest:
+    channel.basic_publish(target, "", os.fsencode(body.replace("$ME", mine)), pika.BasicProperties(delivery_mode=2))
+if mode == "order":
+    method, _, body = next(channel.consume(queue, auto_ack=True))
+    assert method.routing_key == ""
+    print(body.decode())
