@@ -46,9 +46,7 @@ There is one warning for each region without a courier, and one if no router run
 
 *--client* _NAME_
 	Keeps the answers on the broker until they are printed, by this run or a later
-	one. Only one process at a time may read them. Runs without a name each
-	receive, and skip, the answers of the user's other runs, so name the clients
-	if hundreds run at once.
+	one. Only one process at a time may read them.
 
 *--detach*
 	Prints *submitted* once the broker has an order, and waits for no answer. It

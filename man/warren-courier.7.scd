@@ -37,6 +37,13 @@ A name is held through an exclusive queue. If a node is cut off and another star
 under its name, the log accepts only the new one, and the old one exits on its
 return.
 
+## Bundles
+
+The broker works for each message and each reader. So while six or more orders wait
+in a region of six or more couriers, entries go through a queue to one of the
+couriers, which appends them in bundles. That courier decides nothing. One whose
+entry is not back within 250 ms writes to the stream itself.
+
 ## Keys
 
 The parcel id is random, and stands in the log. The key is 128 bits of HMAC-SHA-256
@@ -51,7 +58,7 @@ forge its records. Give couriers no _read_ right on customers' exchanges.
 
 ## Checkpoints
 
-When the log has grown by 64 KiB and by the size of the state, one writer is chosen
+When the log has grown by about the size of the state, one writer is chosen
 through the log to append the whole state. A newcomer reads from the latest such
 checkpoint, so its start depends on the open orders and not on the history.
 
@@ -91,11 +98,11 @@ if those lose power together.
 
 # LIMITS
 
-A region holds 4 MiB of open orders, each counted as its id, addresses and exchange
-name plus 32 bytes: some 30,000 usual ones. A router waits 2 s for a full region to
+A region holds 4 MiB of open orders, each counted as its id, addresses and reply
+address plus 32 bytes: some 25,000 usual ones. A router waits 2 s for a full region to
 make room, and then rejects the order into the dead-letter queue. *order* has at
 most 4,096 unanswered orders out at once, unless it is detached. An open order is
-answered on at most 8 exchanges.
+answered to its first sender and the latest 7 others.
 
 Every courier reads every entry of its region, so the broker's work for an order
 grows with the region's couriers. Split a region that outgrows that.
@@ -112,14 +119,14 @@ grows with the region's couriers. Split a region that outgrows that.
 	_courier_log.proto_, version 1. It stays until you delete it, also for a typo.
 
 *warren.couriers.*_REGION_, *warren.courier.*_NAME_
-	Empty queues that count a region's couriers and hold a name. They remove
-	themselves.
+	The first counts a region's couriers and carries entries to be bundled; the
+	second holds a name. They remove themselves.
 
 *warren.client.*_NAME_
 	The exchange and the queue of a named client.
 
 *warren.customer.*_HOST_._UID_
-	The exchange of a user's other runs. Each has a queue, which goes when the run
+	The direct exchange of a user's other runs. Each has a queue, which goes when the run
 	ends, or an hour after it is killed or cut off.
 
 # ORDERS AND ANSWERS
@@ -128,7 +135,7 @@ A customer declares a fanout exchange of its own, binds a queue to it, and publi
 a persistent JSON object to the exchange of all orders, with the strings
 *IDRequest*, *moradaRecolha* (from), *moradaDestino* (to), *regiao* or *regioao*,
 and *nomeExchange* (its exchange). With "until":"delivered" it is told of the
-delivery too.
+delivery too, and *answerRoutingKey* replaces the answers' empty routing key.
 
 An answer has *IDRequest* and an *event*. *assigned* and *reassigned* have
 *IDEncomenda* (the parcel) and *chave* (the key); *reassigned* comes from the next

@@ -202,6 +202,19 @@ delivered slow'
     assert_equal "$(cat router.err c1.err)" ""
 }
 
+@test "a busy region carries on when the courier that bundles its entries is frozen" {
+    start_router
+    for n in {1..7}; do
+        spawn "c$n" courier-node serve --region "$REGION" --name "c$n@$NAME" --lease 3 -- true
+        ((n > 1)) || ready c1
+    done
+    await region_is '.couriers | length == 7'
+    orders a{1..60} | order --until delivered >before
+    signal STOP c1
+    orders b{1..60} | order --until delivered >after
+    assert_equal "$(jq -r 'select(.event == "delivered") | .id' before after | sort | uniq -u | wc -l)" 120
+}
+
 @test "retention drops the history and no open order, and a full region refuses aloud" {
     start_router
     start_courier holder

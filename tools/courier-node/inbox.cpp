@@ -26,12 +26,13 @@ Inbox::Inbox(Runtime& runtime, const std::string& client, Receipts& receipts)
     : runtime_(runtime), receipts_(receipts), client_(client), timer_(runtime.loop) {
     queue_.type = runtime.broker.queue_type;
     if (!client.empty()) {
-        queue_.name = exchange_ = "warren.client." + client;
+        queue_.name = address_.exchange = "warren.client." + client;
         return;
     }
     // A key goes only to the exchange that first sent its order, so a user's runs share one.
-    exchange_ = fmt::format("warren.customer.{}.{}", io::host_name(), getuid());
-    queue_.name = exchange_ + "." + io::random_hex(8);
+    address_.exchange = fmt::format("warren.customer.{}.{}", io::host_name(), getuid());
+    address_.routing_key = io::random_hex(8);
+    queue_.name = address_.exchange + "." + address_.routing_key;
     queue_.arguments.emplace("x-expires", std::int64_t{orphan_life.count()});
 }
 
@@ -76,14 +77,17 @@ void Inbox::consume(const Reader& reader, io::Callback started) {
 }
 
 void Inbox::listen_to(const std::string& exchange, const io::Callback& done) {
-    const auto bind = [this, exchange, done](amqp::Channel channel) {
+    const bool shared = exchange == address_.exchange && client_.empty();
+    const auto bind = [this, exchange, shared, done](amqp::Channel channel) {
+        if (shared) channel.bind(queue_.name, exchange, address_.routing_key);
+        // Couriers of other makes answer with an empty key.
         channel.bind(queue_.name, exchange, "", [channel, done]() mutable {
             channel.close();
             done();
         });
     };
     // A declaration would fail on an exchange that its owner made with other settings.
-    bind(runtime_.connection.open_channel([this, exchange, done, bind](const amqp::ChannelError& error) {
+    bind(runtime_.connection.open_channel([=, this](const amqp::ChannelError& error) {
         const auto lacks_exchange = [](const amqp::ChannelError& failed) {
             return failed.code == amqp::ChannelError::Code::not_found &&
                    failed.text.find("no exchange") != std::string::npos;
@@ -93,7 +97,10 @@ void Inbox::listen_to(const std::string& exchange, const io::Callback& done) {
             // It went with the last queue of another run, between our two calls.
             lacks_exchange(again) ? listen_to(exchange, done) : runtime_.connection.fail(again);
         });
-        channel.declare_exchange({.name = exchange, .life = amqp::ExchangeSpec::Life::auto_delete});
+        using Type = amqp::ExchangeSpec::Type;
+        channel.declare_exchange({.name = exchange,
+                                  .type = shared ? Type::direct : Type::fanout,
+                                  .life = amqp::ExchangeSpec::Life::auto_delete});
         bind(channel);
     }));
 }

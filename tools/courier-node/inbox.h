@@ -14,7 +14,7 @@ public:
     /// Without a client's name, the queue is this run's alone and goes with it.
     Inbox(Runtime& runtime, const std::string& client, Receipts& receipts);
 
-    [[nodiscard]] const std::string& exchange() const { return exchange_; }
+    [[nodiscard]] const Customer& address() const { return address_; }
 
     /// Call it each time the connection is made. Without a reader, answers stay in the queue.
     void open(const Reader& reader, const amqp::Channel::OnQueue& done);
@@ -31,7 +31,7 @@ private:
     Runtime& runtime_;
     Receipts& receipts_;
     std::string client_;
-    std::string exchange_;
+    Customer address_;
     amqp::QueueSpec queue_;
     amqp::Channel channel_;
     bool has_read_ = false;

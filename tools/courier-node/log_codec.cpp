@@ -21,10 +21,11 @@ std::underlying_type_t<Enum> raw(Enum value) {
 void put(const model::Customer& customer, pb::Customer& out) {
     out.set_exchange(customer.exchange);
     out.set_wants_delivery(customer.wants_delivery);
+    out.set_routing_key(customer.routing_key);
 }
 
 model::Customer get(const pb::Customer& in) {
-    return {in.exchange(), in.wants_delivery()};
+    return {in.exchange(), in.wants_delivery(), in.routing_key()};
 }
 
 void put(const model::Order& order, pb::Order& out) {
@@ -168,6 +169,28 @@ model::Member get(const pb::Snapshot::Member& in) {
     return member;
 }
 
+model::Entry parse_entry(std::string_view bytes, pb::Entry& in) {
+    if (!in.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return {};
+    if (in.version() == 0 || in.writer() == 0) return {};
+    if (in.version() > log_version) {
+        throw io::Failure(
+            io::ExitCode::bad_input,
+            fmt::format("the region's log has version {}, and this courier-node reads {}; upgrade it",
+                        in.version(), log_version));
+    }
+    model::Entry entry{model::Session{in.writer()}, in.sequence(), in.courier()};
+    if (in.has_start_hint()) entry.start_hint = in.start_hint();
+    for (const pb::Record& encoded : in.records()) {
+        if (auto record = get(encoded)) entry.records.push_back(std::move(*record));
+    }
+    if (in.has_checkpoint()) {
+        pb::Checkpoint& checkpoint = *in.mutable_checkpoint();
+        entry.checkpoint = model::Checkpoint{checkpoint.through(), checkpoint.round(), checkpoint.volume(),
+                                             std::move(*checkpoint.mutable_image())};
+    }
+    return entry;
+}
+
 }  // namespace
 
 std::string encode_entry(const model::Entry& entry) {
@@ -188,27 +211,22 @@ std::string encode_entry(const model::Entry& entry) {
     return out.SerializeAsString();
 }
 
-model::Entry decode_entry(std::string_view bytes) {
-    pb::Entry in;
-    if (!in.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return {};
-    if (in.version() == 0 || in.writer() == 0) return {};
-    if (in.version() > log_version) {
-        throw io::Failure(
-            io::ExitCode::bad_input,
-            fmt::format("the region's log has version {}, and this courier-node reads {}; upgrade it",
-                        in.version(), log_version));
-    }
-    model::Entry entry{model::Session{in.writer()}, in.sequence(), in.courier()};
-    if (in.has_start_hint()) entry.start_hint = in.start_hint();
-    for (const pb::Record& encoded : in.records()) {
-        if (auto record = get(encoded)) entry.records.push_back(std::move(*record));
-    }
-    if (in.has_checkpoint()) {
-        pb::Checkpoint& checkpoint = *in.mutable_checkpoint();
-        entry.checkpoint = model::Checkpoint{checkpoint.through(), checkpoint.round(), checkpoint.volume(),
-                                             std::move(*checkpoint.mutable_image())};
-    }
-    return entry;
+std::string encode_bundle(model::Session writer, const std::vector<std::string>& entries) {
+    pb::Entry out;
+    out.set_version(log_version);
+    out.set_writer(raw(writer));
+    for (const std::string& entry : entries) out.add_bundled(entry);
+    return out.SerializeAsString();
+}
+
+std::vector<model::Entry> decode_entries(std::string_view bytes) {
+    pb::Entry outer;
+    std::vector<model::Entry> entries;
+    entries.push_back(parse_entry(bytes, outer));
+    if (entries.front().writer == model::Session::none) return entries;
+    pb::Entry inner;
+    for (const std::string& bundled : outer.bundled()) entries.push_back(parse_entry(bundled, inner));
+    return entries;
 }
 
 std::string encode_snapshot(const model::Snapshot& snapshot) {

@@ -9,9 +9,11 @@
 namespace warren::courier {
 
 std::string encode_entry(const algo::region::Entry& entry);
-/// What is no entry reads as an empty one, the same for every reader.
+/// An empty entry of `writer`, followed by these encoded ones.
+std::string encode_bundle(algo::region::Session writer, const std::vector<std::string>& entries);
+/// At least one entry. What is no entry reads as an empty one, the same for every reader.
 /// Throws Failure for an entry of a later version.
-algo::region::Entry decode_entry(std::string_view bytes);
+std::vector<algo::region::Entry> decode_entries(std::string_view bytes);
 
 std::string encode_snapshot(const algo::region::Snapshot& snapshot);
 /// Throws Failure if it is damaged.

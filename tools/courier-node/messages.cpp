@@ -53,6 +53,12 @@ std::string optional_name(const io::Record& record, const Spellings& keys, std::
     return agreed_text(record, keys).empty() ? std::string() : required_name(record, keys, max_bytes);
 }
 
+Customer customer_of(const io::Record& record) {
+    return {required_name(record, {"nomeExchange"}, amqp::max_name_bytes),
+            record.json("until") == io::Json("delivered"),
+            optional_name(record, {"answerRoutingKey"}, amqp::max_name_bytes)};
+}
+
 void add_text(io::Object& object, std::string_view key, const std::string& value) {
     if (!value.empty()) object.add(key, value);
 }
@@ -73,9 +79,7 @@ Request Request::from_wire(std::string_view body) {
     const io::Record record = parse_body(body);
     return {{required_name(record, {"IDRequest"}, max_id_bytes),
              required_name(record, {"moradaRecolha"}, max_address_bytes),
-             required_name(record, {"moradaDestino"}, max_address_bytes),
-             {required_name(record, {"nomeExchange"}, amqp::max_name_bytes),
-              record.json("until") == io::Json("delivered")}},
+             required_name(record, {"moradaDestino"}, max_address_bytes), customer_of(record)},
             Region::parse(required_name(record, {"regiao", "regioao"}, max_address_bytes))};
 }
 
@@ -85,6 +89,7 @@ std::string Request::to_wire() const {
     object.add("regiao", region.name)
         .add("regioao", region.name)
         .add("nomeExchange", order.customer.exchange);
+    add_text(object, "answerRoutingKey", order.customer.routing_key);
     if (order.customer.wants_delivery) object.add("until", "delivered");
     return object.text();
 }
@@ -92,8 +97,7 @@ std::string Request::to_wire() const {
 std::optional<Sender> Sender::of(std::string_view body) {
     try {
         const io::Record record = parse_body(body);
-        return Sender{required_name(record, {"nomeExchange"}, amqp::max_name_bytes),
-                      record.json("IDRequest").value_or("").bare()};
+        return Sender{customer_of(record), record.json("IDRequest").value_or("").bare()};
     } catch (const io::BadValue&) {
         return std::nullopt;
     }

@@ -33,7 +33,7 @@ struct Request {
 struct Sender {
     static std::optional<Sender> of(std::string_view body);
 
-    std::string exchange;
+    Customer customer;
     std::string id;
 };
 

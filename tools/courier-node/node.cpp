@@ -9,7 +9,6 @@ using namespace std::chrono_literals;
 constexpr io::Duration name_patience = 1s;
 constexpr io::Duration name_retry_delay = 200ms;
 constexpr io::Duration leave_patience = 3s;
-constexpr std::chrono::milliseconds empty_region_life = 1min;
 constexpr std::size_t max_reason_bytes = 512;
 
 region::CourierSettings with_identity(region::CourierSettings settings, const Keyring& keyring) {
@@ -118,16 +117,6 @@ void Node::hold_name() {
 
 void Node::enter_region() {
     if (!log_ || !runtime_.connection.is_open() || std::exchange(entered_, true)) return;
-    // It only serves a warning, so its failure must not stop us.
-    amqp::Channel presence = runtime_.connection.open_channel([](const amqp::ChannelError&) {});
-    const std::string queue = log_->region().presence_queue();
-    presence.declare_queue({.name = queue,
-                            .type = amqp::QueueType::classic,
-                            .arguments = {{"x-expires", std::int64_t{empty_region_life.count()}}}});
-    presence.consume({.queue = queue,
-                      .acks = amqp::Consumer::Acks::none,
-                      .on_delivery = [](const amqp::Delivery&) {},
-                      .on_cancelled = [] {}});
     log_->open();
 }
 
@@ -188,10 +177,13 @@ void Node::answer() {
                   .region = log_->region().key,
                   .courier = settings().name,
                   .parcel = parcel_id(ticket)};
-    for (const Customer& latecomer : open.latecomers)
-        runtime_.postman.send(latecomer.exchange, answer, [] {});
-    answer.key = keyring_.key(log_->region(), open.order.id, ticket);
-    runtime_.postman.send(open.order.customer.exchange, answer, [this, ticket = ticket] {
+    const std::string key = keyring_.key(log_->region(), open.order.id, ticket);
+    for (const Customer& latecomer : open.latecomers) {
+        answer.key = latecomer.exchange == open.order.customer.exchange ? key : std::string();
+        runtime_.postman.send(latecomer, answer, [] {});
+    }
+    answer.key = key;
+    runtime_.postman.send(open.order.customer, answer, [this, ticket = ticket] {
         courier_.answered(ticket);
         poke();
     });

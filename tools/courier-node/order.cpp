@@ -97,7 +97,7 @@ private:
         } else if (is_repeat(request)) {
             return;
         }
-        if (order.customer.exchange.empty()) order.customer.exchange = inbox_.exchange();
+        if (order.customer.exchange.empty()) order.customer = inbox_.address();
         order.customer.wants_delivery = options_.until == OrderOptions::Until::delivered;
         if (!options_.detach) awaited_[{order.id, request.region.key}];
         unsent_.push_back(std::move(request));
@@ -165,7 +165,7 @@ private:
             advance();
         };
         runtime_.connection.find_queue(
-            region.presence_queue(),
+            region.couriers_queue(),
             [checked, region](const amqp::QueueInfo* couriers) {
                 if (!couriers || couriers->consumers == 0) {
                     io::warn("region " + io::quote(region.name) +

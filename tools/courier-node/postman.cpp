@@ -10,8 +10,9 @@ amqp::Properties persistent_json() {
     return {.persistence = amqp::Persistence::persistent, .content_type = "application/json"};
 }
 
-void Postman::send(const std::string& exchange, const Answer& answer, io::Callback done) {
-    if (connection_.is_open()) post(exchange, {answer.to_wire(), std::move(done)});
+void Postman::send(const Customer& customer, const Answer& answer, io::Callback done) {
+    if (connection_.is_open())
+        post(customer.exchange, {customer.routing_key, answer.to_wire(), std::move(done)});
 }
 
 void Postman::post(const std::string& exchange, Letter letter) {
@@ -29,7 +30,7 @@ void Postman::post(const std::string& exchange, Letter letter) {
     }
     Box& box = boxes_.at(exchange);
     const std::uint64_t number = next_number_++;
-    box.channel.publish({exchange, ""}, persistent_json(), letter.body,
+    box.channel.publish({exchange, letter.routing_key}, persistent_json(), letter.body,
                         [this, exchange, number](amqp::Confirm confirm) {
                             Letter sent = std::move(boxes_.at(exchange).unconfirmed.extract(number).mapped());
                             if (confirm == amqp::Confirm::refused) return retry(exchange, std::move(sent));

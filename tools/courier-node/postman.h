@@ -16,12 +16,13 @@ public:
     explicit Postman(amqp::Connection& connection) : connection_(connection) {}
 
     /// `done` comes when the broker has the answer, or when there is nobody to take it.
-    void send(const std::string& exchange, const Answer& answer, io::Callback done);
+    void send(const Customer& customer, const Answer& answer, io::Callback done);
     /// The connection was lost, and with it all that was on its way.
     void reset() { boxes_.clear(); }
 
 private:
     struct Letter {
+        std::string routing_key;
         std::string body;
         io::Callback done;
         bool second_try = false;

@@ -14,8 +14,8 @@ struct Region {
     static Region parse(std::string_view spelling);
 
     [[nodiscard]] std::string stream() const { return "warren.region." + key; }
-    /// An empty queue that each courier consumes from, so that the broker can count them.
-    [[nodiscard]] std::string presence_queue() const { return "warren.couriers." + key; }
+    /// Each courier consumes from it; see relay.h.
+    [[nodiscard]] std::string couriers_queue() const { return "warren.couriers." + key; }
 
     /// As it was typed, without the spaces around it.
     std::string name;

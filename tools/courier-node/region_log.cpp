@@ -20,6 +20,10 @@ constexpr io::Duration reopen_delay = 250ms;
 /// An entry that has not come back by then is taken for lost.
 constexpr io::Duration silence_limit = 10s;
 constexpr int most_broken_reads = 3;
+/// With fewer couriers or waiting orders, bundles would be too small to pay for the detour.
+constexpr std::size_t relay_threshold = 6;
+constexpr io::Duration relay_patience = 250ms;
+constexpr io::Duration relay_pause = 2s;
 
 }  // namespace
 
@@ -45,10 +49,18 @@ RegionLog::RegionLog(Runtime& runtime, Region region, Owner owner)
       tick_(runtime.loop),
       reopen_(runtime.loop) {}
 
+RegionLog::~RegionLog() {
+    channel_.close();
+    relay_.close();
+}
+
 void RegionLog::open() {
     reopen_.cancel();
     if (!runtime_.connection.is_open()) return;
+    if (!owner_.courier.empty() && !relay_.is_open())
+        relay_.open(runtime_.connection, region_, [this] { poke(); });
     upkeep_.reset();
+    bundling_ = false;
     const region::Entry marker = replica_.restart();
     open_channel();
     channel_.declare_queue({.name = region_.stream(),
@@ -67,6 +79,7 @@ void RegionLog::when_idle(io::Callback callback) {
 }
 
 void RegionLog::open_channel() {
+    unacknowledged_.clear();
     channel_.close();
     channel_ = runtime_.connection.open_channel([this](const amqp::ChannelError& error) {
         using Code = amqp::ChannelError::Code;
@@ -87,35 +100,54 @@ void RegionLog::read_from(const amqp::Field& position) {
 }
 
 void RegionLog::receive(const amqp::Delivery& delivery) {
-    using Step = region::Replica::Step;
-    channel_.ack(delivery.tag);
+    unacknowledged_.push_back(delivery.tag);
+    if (unacknowledged_.size() >= stream_prefetch / 4) acknowledge();
     const auto offset = amqp::field<std::int64_t>(delivery.properties.headers, "x-stream-offset");
     if (!offset) return give_up("it is not a stream; delete that queue");
 
+    for (region::Entry& entry : decode_entries(delivery.body)) {
+        if (!fold(static_cast<region::Offset>(*offset), std::move(entry))) break;
+    }
+}
+
+bool RegionLog::fold(region::Offset offset, region::Entry entry) {
+    using Step = region::Replica::Step;
+    if (entry.writer == owner_.session && entry.sequence == 0) bundling_ = false;
     const bool was_loaded = replica_.loaded();
     const bool was_writing = !replica_.may_write();
-    const Step step = replica_.receive(static_cast<region::Offset>(*offset), decode_entry(delivery.body));
+    const Step step = replica_.receive(offset, std::move(entry));
     if (!was_loaded) progress_ = steady_now();
     switch (step) {
     case Step::loading:
-        return;
+        return true;
     case Step::rewind:
         open_channel();
-        return read_from(static_cast<std::int64_t>(replica_.rewind_to()));
+        read_from(static_cast<std::int64_t>(replica_.rewind_to()));
+        return false;
     case Step::broken:
         // Retention may just have overtaken a slow search.
-        if (++broken_reads_ < most_broken_reads) return open();
-        return give_up(
+        if (++broken_reads_ < most_broken_reads) break;
+        give_up(
             "it has lost its checkpoints, as under a policy that shortens its retention; "
             "delete the stream, and send the open orders again");
+        return false;
     case Step::gap:
-        return open();
+        break;
     case Step::folded:
         broken_reads_ = 0;
         if (was_writing && replica_.may_write()) upkeep_.returned(written_, steady_now());
         if (!was_loaded && owner_.on_loaded) owner_.on_loaded();
-        return poke();
+        poke();
+        return true;
     }
+    open();
+    return false;
+}
+
+/// To a stream this only gives credit, and it costs the broker as much as a delivery: so do it seldom.
+void RegionLog::acknowledge() {
+    for (const amqp::DeliveryTag tag : unacknowledged_) channel_.ack(tag);
+    unacknowledged_.clear();
 }
 
 void RegionLog::give_up(const std::string& why) {
@@ -130,12 +162,20 @@ void RegionLog::tick() {
         if (runtime_.connection.is_blocked()) progress_ = steady_now();
         if (channel_.is_open() && !replica_.may_write() && steady_now() - progress_ > silence_limit)
             return open();
+        if (relayed_ && !replica_.may_write() && steady_now() - written_ > relay_patience) {
+            relayed_ = false;
+            shun_relay_until_ = steady_now() + relay_pause;
+            replica_.abandon();
+            upkeep_.reset();
+        }
+        acknowledge();
         tick();
         take_turn();
     });
 }
 
 void RegionLog::take_turn() {
+    write_bundle();
     if (!channel_.is_open() || !replica_.may_write()) return;
     if (region::Upkeep::owes_checkpoint(replica_)) {
         region::Entry entry = replica_.stamp({});
@@ -147,9 +187,9 @@ void RegionLog::take_turn() {
     for (const std::uint64_t serial : upkeep_.due_notices(replica_, now)) send_notice(serial);
 
     std::optional<Records> wanted = owner_.on_turn();
-    Records records = wanted ? std::move(*wanted) : Records();
-    if (upkeep_.contribute(replica_, now, records) || wanted) {
-        region::Entry entry = replica_.stamp(std::move(records));
+    upkeep_.contribute(replica_, now, wanted);
+    if (wanted) {
+        region::Entry entry = replica_.stamp(std::move(*wanted));
         entry.courier = owner_.courier;
         write(entry);
     } else if (on_idle_ && upkeep_.idle()) {
@@ -159,8 +199,26 @@ void RegionLog::take_turn() {
 
 void RegionLog::write(const region::Entry& entry) {
     progress_ = written_ = steady_now();
+    relayed_ = !entry.courier.empty() && is_worth_relaying();
+    if (relayed_) return relay_.send(encode_entry(entry));
     channel_.publish({"", region_.stream()}, {.persistence = amqp::Persistence::persistent},
                      encode_entry(entry));
+}
+
+bool RegionLog::is_worth_relaying() const {
+    const region::Snapshot& now = state().now();
+    return relay_.is_open() && steady_now() >= shun_relay_until_ &&
+           std::min(now.members.size(), now.pending.size()) >= relay_threshold;
+}
+
+/// One at a time, so that the next one fills meanwhile.
+void RegionLog::write_bundle() {
+    if (bundling_ || !replica_.loaded()) return;
+    const std::vector<std::string> entries = relay_.take();
+    if (entries.empty()) return;
+    bundling_ = true;
+    channel_.publish({"", region_.stream()}, {.persistence = amqp::Persistence::persistent},
+                     encode_bundle(owner_.session, entries));
 }
 
 void RegionLog::send_notice(std::uint64_t serial) {
@@ -184,13 +242,12 @@ void RegionLog::send_notice(std::uint64_t serial) {
 
     const auto unsent = std::make_shared<std::size_t>(answers.size());
     for (const Answer& answer : answers) {
-        runtime_.postman.send(notice.customer.exchange, answer,
-                              [weak = std::weak_ptr(self_), unsent, serial] {
-                                  const auto self = weak.lock();
-                                  if (!self || --*unsent > 0) return;
-                                  (*self)->upkeep_.sent(serial, steady_now());
-                                  if ((*self)->on_idle_) (*self)->poke();
-                              });
+        runtime_.postman.send(notice.customer, answer, [weak = std::weak_ptr(self_), unsent, serial] {
+            const auto self = weak.lock();
+            if (!self || --*unsent > 0) return;
+            (*self)->upkeep_.sent(serial, steady_now());
+            if ((*self)->on_idle_) (*self)->poke();
+        });
     }
 }
 

@@ -2,6 +2,7 @@
 // writer's share of the upkeep. Reading one's own entry back is the only confirmation that it needs.
 #pragma once
 
+#include "relay.h"
 #include "runtime.h"
 #include "warren/algo/region_upkeep.h"
 
@@ -34,7 +35,7 @@ public:
     };
 
     RegionLog(Runtime& runtime, Region region, Owner owner);
-    ~RegionLog() { channel_.close(); }
+    ~RegionLog();
 
     /// Call it each time the connection is made.
     void open();
@@ -51,10 +52,15 @@ private:
     void open_channel();
     void read_from(const amqp::Field& position);
     void receive(const amqp::Delivery& delivery);
+    /// False if the rest of the message is to be skipped.
+    bool fold(region::Offset offset, region::Entry entry);
+    void acknowledge();
     void give_up(const std::string& why);
     void tick();
     void take_turn();
     void write(const region::Entry& entry);
+    [[nodiscard]] bool is_worth_relaying() const;
+    void write_bundle();
     void send_notice(std::uint64_t serial);
 
     Runtime& runtime_;
@@ -63,6 +69,12 @@ private:
     region::Replica replica_;
     region::Upkeep upkeep_;
     amqp::Channel channel_;
+    std::vector<amqp::DeliveryTag> unacknowledged_;
+    Relay relay_;
+    /// Whether our latest entry went through the relay, and whether our latest bundle is still on its way.
+    bool relayed_ = false;
+    bool bundling_ = false;
+    region::Time shun_relay_until_{};
     region::Time written_{};
     region::Time progress_{};
     int broken_reads_ = 0;

@@ -161,9 +161,9 @@ private:
             if (confirm != amqp::Confirm::accepted) {
                 return runtime_.connection.restart(intake_.dead_queue() + " took no message");
             }
-            if (!sender || sender->exchange == intake_.exchange) return acknowledge();
+            if (!sender || sender->customer.exchange == intake_.exchange) return acknowledge();
             const Answer answer{.kind = Answer::Kind::rejected, .id = sender->id, .reason = reason};
-            runtime_.postman.send(sender->exchange, answer, acknowledge);
+            runtime_.postman.send(sender->customer, answer, acknowledge);
         };
         amqp::Properties properties = persistent_json();
         properties.headers.emplace("x-warren-reason", reason);

@@ -23,6 +23,12 @@ enum class Seal : std::uint64_t {};
 struct Customer {
     std::string exchange;
     bool wants_delivery = false;
+    /// Tells apart the processes that share an exchange, and with it the right to a key.
+    std::string routing_key;
+
+    [[nodiscard]] bool is(const Customer& other) const {
+        return exchange == other.exchange && routing_key == other.routing_key;
+    }
 
     bool operator==(const Customer&) const = default;
 };

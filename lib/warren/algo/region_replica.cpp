@@ -11,7 +11,7 @@ namespace {
 /// The broker may keep one offset of each segment for itself. Retention drops whole segments, and
 /// the only entry that fills one alone is a checkpoint, so one missing offset never hides a record.
 bool follows(Offset offset, Offset previous) {
-    return offset == previous + 1 || offset == previous + 2;
+    return offset >= previous && offset <= previous + 2;
 }
 
 }  // namespace

@@ -28,11 +28,14 @@ public:
     /// Forgets the state. Read the log from its last entry (or its first, for From::oldest), and
     /// write the marker that this returns.
     Entry restart();
+    /// The entries of a bundle share one offset; pass them all before the next `stamp` or `position`.
     Step receive(Offset offset, Entry entry);
     [[nodiscard]] Offset rewind_to() const { return asked_; }
 
     /// The next entry to write. One at a time: the writer has seen the effect of all it wrote before.
     Entry stamp(std::vector<Record> records);
+    /// Gives our last entry up for lost. It does no harm if it lands later.
+    void abandon() { writing_ = false; }
     [[nodiscard]] bool may_write() const { return loaded_ && !writing_; }
     [[nodiscard]] bool loaded() const { return loaded_; }
 

@@ -8,11 +8,11 @@ namespace {
 
 constexpr std::size_t field_overhead = 16;
 constexpr std::size_t finished_weight = 28;
-/// What the broker stores around a message, and the entry's own fields.
-constexpr std::size_t entry_overhead = 160;
+/// Far more than an entry's bytes, since a newcomer's time goes by the number of entries.
+constexpr std::size_t entry_overhead = 768;
 
 std::size_t weight_of(const Customer& customer) {
-    return customer.exchange.size() + field_overhead;
+    return customer.exchange.size() + customer.routing_key.size() + field_overhead;
 }
 
 std::size_t weight_of(const OpenOrder& open) {
@@ -227,15 +227,19 @@ OpenOrder* State::find_open(const std::string& id) {
 }
 
 void State::add_latecomer(OpenOrder& open, const Customer& customer) {
-    const auto same = [&](const Customer& other) { return other.exchange == customer.exchange; };
+    const auto same = [&](const Customer& other) { return other.is(customer); };
     const auto known = std::find_if(open.latecomers.begin(), open.latecomers.end(), same);
     if (same(open.order.customer)) {
         open.order.customer.wants_delivery |= customer.wants_delivery;
     } else if (known != open.latecomers.end()) {
         known->wants_delivery |= customer.wants_delivery;
-    } else if (open.latecomers.size() + 1 < limits_.customers_per_order && weight_of(customer) <= room()) {
+    } else if (weight_of(customer) <= room()) {
         open.latecomers.push_back(customer);
         load_ += weight_of(customer);
+        if (open.latecomers.size() < limits_.customers_per_order) return;
+        // Of a customer's many tries, the latest is the one that still listens.
+        load_ -= weight_of(open.latecomers.front());
+        open.latecomers.erase(open.latecomers.begin());
     }
 }
 
@@ -270,7 +274,7 @@ void State::close(const OpenOrder& open, Finished end, const std::string& reason
     end.exchange_digest = digest(open.order.customer.exchange);
     for (const Customer& customer : open.customers()) {
         // A latecomer may have come too late for the holder to answer it.
-        const bool late = customer.exchange != open.order.customer.exchange;
+        const bool late = !customer.is(open.order.customer);
         if (end.fate != Fate::delivered || customer.wants_delivery || late) {
             post({open.order.id, customer, end, reason, late, teller});
         }

@@ -29,7 +29,7 @@ struct OpenOrder {
     std::uint64_t serial = 0;
     std::uint32_t assignments = 0;
     std::uint32_t failures = 0;
-    /// Those who sent the same id later from another exchange. They never get the key.
+    /// Those who sent the same id later. They get the key only on the first customer's exchange.
     std::vector<Customer> latecomers;
 
     [[nodiscard]] std::vector<Customer> customers() const;

@@ -48,18 +48,21 @@ void Upkeep::sent(std::uint64_t notice, Time now) {
     receipts_.push_back(notice);
 }
 
-bool Upkeep::contribute(const Replica& replica, Time now, std::vector<Record>& records) {
+void Upkeep::contribute(const Replica& replica, Time now, std::optional<std::vector<Record>>& entry) {
     const Snapshot& state = replica.state().now();
+    std::vector<Record> records;
     const bool probe = expire_silent(replica.state(), now, records);
+    const bool receipts_due = !receipts_.empty() && now - oldest_receipt_ >= settings_.receipt_delay;
     const bool abandoned = round_.unchanged_for(state.round, now) >= settings_.patience;
-    if (overdue(replica) > 0 && (state.round == replica.covered().round || abandoned)) {
-        records.emplace_back(Reserve{state.round});
-    }
-    if (!records.empty() || now - oldest_receipt_ >= settings_.receipt_delay) {
-        for (const std::uint64_t notice : receipts_) records.emplace_back(Told{notice});
-        receipts_.clear();
-    }
-    return probe || !records.empty();
+    const std::uint64_t late = state.round == replica.covered().round || abandoned ? overdue(replica) : 0;
+    // All readers see a checkpoint fall due at once, so at first only those who write anyway offer one.
+    if (!entry && !probe && !receipts_due && late < settings_.least_growth) return;
+
+    if (!entry) entry.emplace();
+    entry->insert(entry->end(), records.begin(), records.end());
+    if (late > 0) entry->emplace_back(Reserve{state.round});
+    for (const std::uint64_t notice : receipts_) entry->emplace_back(Told{notice});
+    receipts_.clear();
 }
 
 bool Upkeep::owes_checkpoint(const Replica& replica) {

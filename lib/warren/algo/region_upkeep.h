@@ -34,8 +34,8 @@ public:
     std::vector<std::uint64_t> due_notices(const Replica& replica, Time now);
     void sent(std::uint64_t notice, Time now);
 
-    /// Adds our records to those of the next entry. True if it is to be written, even empty.
-    bool contribute(const Replica& replica, Time now, std::vector<Record>& records);
+    /// Adds our records to those of the next entry, and begins one if they cannot wait.
+    void contribute(const Replica& replica, Time now, std::optional<std::vector<Record>>& entry);
     [[nodiscard]] static bool owes_checkpoint(const Replica& replica);
     [[nodiscard]] bool admits_orders(const Replica& replica) const;
     /// Nothing of ours is left for others to do.

@@ -7,7 +7,7 @@ using namespace std::chrono_literals;
 
 constexpr Limits limits{.window = 1000, .capacity = 1000};
 constexpr UpkeepSettings upkeep_settings{
-    .least_growth = 3000, .most_overdue = 3000, .patience = 300ms, .stall = 800ms};
+    .least_growth = 12000, .most_overdue = 24000, .patience = 300ms, .stall = 800ms};
 constexpr std::size_t retained_entries = 200;
 constexpr std::size_t segment_entries = 7;
 constexpr Time step_time = 5ms;
@@ -99,7 +99,7 @@ private:
     void strike() {
         const std::size_t index = random_.below(processes_.size());
         Process& victim = processes_[index];
-        const auto kind = random_.below(4);
+        const auto kind = random_.below(5);
         if (kind == 0) {
             victim.frozen_until = now_ + step_time * random_.below(800);
             return;
@@ -110,6 +110,10 @@ private:
                 due = random_.one_in(2) ? Time::max() : now_ + 200ms;
         }
         std::erase_if(wire_, [](const auto& sent) { return sent.first == Time::max(); });
+        if (kind == 4 && victim.courier && victim.replica->loaded()) {
+            victim.upkeep.reset();
+            return victim.replica->abandon();
+        }
         kind == 1 ? reconnect(victim) : start(index);
         if (kind == 3) victim.frozen_until = now_ + step_time * random_.below(800);
     }
@@ -131,7 +135,7 @@ private:
         if (log_.size() > retained_entries) {
             log_.erase(log_.begin(), log_.begin() + segment_entries);
             tally_.dropped += segment_entries;
-require(log_suffices(), "retention dropped open orders");
+            require(log_suffices(), "retention dropped open orders");
         }
     }
 
@@ -194,8 +198,8 @@ require(log_suffices(), "retention dropped open orders");
 
     bool log_suffices() const {
         return std::any_of(log_.begin(), log_.end(), [&](const std::optional<Entry>& entry) {
-                   return entry && entry->checkpoint && entry->checkpoint->through >= tally_.dropped;
-               });
+            return entry && entry->checkpoint && entry->checkpoint->through >= tally_.dropped;
+        });
     }
 
     void take_turn(Process& process) {
@@ -212,10 +216,10 @@ require(log_suffices(), "retention dropped open orders");
             process.upkeep.sent(serial, now_);
         }
         std::optional<std::vector<Record>> wanted = process.courier ? work(process) : route(process);
-        std::vector<Record> records = wanted.value_or(std::vector<Record>());
-        if (!process.upkeep.contribute(replica, now_, records) && !wanted) return;
+        process.upkeep.contribute(replica, now_, wanted);
+        if (!wanted) return;
 
-        Entry entry = replica.stamp(std::move(records));
+        Entry entry = replica.stamp(std::move(*wanted));
         if (process.courier) entry.courier = process.courier->settings().name;
 
         write(process, std::move(entry));

@@ -161,7 +161,9 @@ TEST(RegionProperty, AnyRecordsKeepTheStateSoundAndACheckpointChangesNothing) {
                 Session{random.one_in(8) ? 2U : 1U}, 1, name, {}, {random_record(random, plain, name)}};
             for (const Change& change : plain.apply(entry))
                 assignments += change.kind == Change::Kind::assigned;
-            restored.apply(courier::decode_entry(courier::encode_entry(entry)));
+            restored.apply(
+                courier::decode_entries(courier::encode_bundle(Session{9}, {courier::encode_entry(entry)}))
+                    .at(1));
             if (random.one_in(10)) {
                 restored = State(limits, courier::decode_snapshot(courier::encode_snapshot(restored.now())));
             }
@@ -192,10 +194,10 @@ TEST(LogCodec, VersionOneStaysAsItIs) {
 }
 
 TEST(LogCodec, AStrayMessageIsEmptyAndALaterVersionStopsTheReader) {
-    EXPECT_TRUE(courier::decode_entry(R"({"not":"an entry"})").records.empty());
+    EXPECT_TRUE(courier::decode_entries(R"({"not":"an entry"})").at(0).records.empty());
     std::string later = courier::encode_entry({.writer = Session{1}});
     later[1] = 2;
-    EXPECT_THROW(courier::decode_entry(later), io::Failure);
+    EXPECT_THROW(courier::decode_entries(later), io::Failure);
 }
 
 }  // namespace
