@@ -112,9 +112,9 @@ works_a_shift() {
 }
 
 @test "with certificates, each end checks the other" {
-    for name in ours other; do
-        openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj "/CN=$name" \
-            -addext subjectAltName=IP:127.0.0.1 -keyout $name.key -out $name.pem 2>/dev/null
+    for who in ours other; do
+        openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj "/CN=$who" \
+            -addext subjectAltName=IP:127.0.0.1 -keyout $who.key -out $who.pem 2>/dev/null
     done
     start_node --grpc-cert ours.pem --grpc-key ours.key --grpc-cacert ours.pem
     app() { courier-node app "$ADDRESS" --region "$REGION" "$@" </dev/null; }

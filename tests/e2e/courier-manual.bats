@@ -33,9 +33,9 @@ run_example() {
 
 @test "print-shop.sh prints each document once" {
     spawn router courier-node route
-    for name in laser inkjet; do
-        spawn $name "$ROOT/examples/print-shop.sh" printer Office $name cat
-        ready $name
+    for printer in laser inkjet; do
+        spawn $printer "$ROOT/examples/print-shop.sh" printer Office $printer cat
+        ready $printer
     done
     echo first >'a letter.txt' && echo second >b.txt
     run -0 --separate-stderr timeout "$PATIENCE" "$ROOT/examples/print-shop.sh" print office 'a letter.txt' b.txt
