@@ -35,7 +35,7 @@ works_a_shift() {
     await_work app o2
 
     # The node forgets its region, and learns it from the app again.
-    signal KILL node
+    crash node
     feed app free
     start_node
     await_work app o3
@@ -66,7 +66,7 @@ works_a_shift() {
     start_app first
     start_customer shop o1
     await_work first o1
-    signal KILL first
+    crash first
     start_proxy cable "${ADDRESS##*:}"
     VIA=$PROXY_PORT start_app app
     await_work app o1

@@ -52,7 +52,7 @@ setup() { courier_setup; }
     start_courier c1
     feed c1 busy
     await_event c1 '.event == "busy"'
-    signal KILL dead
+    crash dead
     start_customer shop o1
     await region_is '[.pending[].id] == ["o1"] and .couriers[0].state == "busy"'
     run -1 has_events c1 '.event == "work"'
@@ -67,7 +67,7 @@ setup() { courier_setup; }
     local first
     first=$(orders o1 o1 | order)
     assert_equal "$(wc -l <<<"$first")" 1
-    signal KILL c1
+    crash c1
     start_courier c1
     await_work c1 o1
     assert_equal "$(orders o1 | order)" "$first"
@@ -105,7 +105,7 @@ setup() { courier_setup; }
     run -75 courier-node serve --region "other $NAME" --name "c1@$NAME" -- true
     assert_output --partial "is running already"
     orders o1 | order
-    signal KILL c1
+    crash c1
     await region_is '.couriers == [] and [.pending[].id] == ["o1"]'
     start_courier c1
     await_event c1 '. == {event: "revoked", id: "o1"}'
@@ -227,7 +227,7 @@ delivered slow'
     echo quit >replies
     await_exit c1 0
     await bash -c '! courier-node status --region "$1" --history | grep -q "\"placed\",\"id\":\"kept\""' bash "$REGION"
-    signal KILL holder
+    crash holder
     start_courier holder
     await_work holder kept
 

@@ -7,6 +7,7 @@ courier_setup() {
 }
 
 ready() { await_event "$1" '.event == "ready"'; }
+crash() { signal KILL "$1" && await_exit "$1"; }
 field() { events "$1" ".event == \"$2\"" | jq -r "$3"; }
 
 start_router() {
