@@ -21,8 +21,9 @@ A task runs *at least once*: if its worker dies, or loses the broker, it runs
 again elsewhere. Write tasks that can be repeated. Each task still has exactly
 one result line.
 
-*collect* prints the results that wait for a named client. *status* counts a
-queue's waiting tasks and its workers. *purge* drops the waiting tasks; they get
+*collect* prints the results that wait for a named client; it takes *--wait*,
+*--expect*, *--raw* and *--output*. *status* counts the waiting tasks and the
+workers of each *-q*, and a missing queue as empty. *purge* drops the waiting tasks; they get
 no result, so a run that waits for them waits until its *--wait*.
 
 # TASKS
@@ -57,7 +58,8 @@ are optional.
 
 *-k*, *--keep-order*
 	Results in the order of the input. Those that wait their turn move to a file
-	in *TMPDIR* once they pass 16 MiB.
+	in *TMPDIR* once they pass 16 MiB. A run that ends early prints those that it
+	has, unless a client's name or a journal keeps them for later.
 
 *--raw*
 	Prints each task's output to standard output and its log to standard error,
@@ -81,11 +83,13 @@ are optional.
 	The worker ends a task that runs longer.
 
 *--worker* _NAME_, *--package* _NAME_
-	The driver and the package that run the task; see *warren-packages*(7).
+	The driver and the package that run the task; see *warren-packages*(7). A
+	worker that was given a command ignores both.
 
 *--wait* _D_
 	Gives up _D_ after the start, and says what is outstanding. The tasks stay
-	queued. For *collect*: goes on until _D_ has passed without a result.
+	queued. For *collect*: goes on until _D_ has passed without a result, and
+	exits 69 if the broker is away that long.
 
 *--journal* _FILE_
 	Records the batch's progress. After any crash, the same command with the same
@@ -93,11 +97,13 @@ are optional.
 	confirmed. Standard output may then repeat a result, but never misses one; the
 	exit status covers the whole batch. A finished journal is removed, so the same
 	command tomorrow runs afresh. Input that differs from what the journal has
-	seen is refused before anything is sent.
+	seen is refused before anything is sent. If the batch's tasks were purged, or
+	*collect* took its results, it cannot finish: remove the journal.
 
 *--detach*
 	Prints *submitted* for each task that the broker has confirmed, and exits. The
-	results wait for *collect*.
+	results wait for *collect*. A task that is too large for the broker gets its
+	failed *result* at once.
 
 *--client* _NAME_
 	The name under which results wait, for as long as it takes. Only one process
@@ -109,8 +115,8 @@ are optional.
 	a journal for 30 days.
 
 *--expect* _N_
-	For *collect*: exits 75 if there are fewer results, and stops waiting once
-	there are _N_.
+	For *collect*: exits 75 if there are fewer results. Once it has _N_, it takes
+	the rest that are there, and waits for no more.
 
 *--window* _N_
 	The most tasks that are submitted and have no result yet (10000). The rest of

@@ -49,8 +49,14 @@ for the server that keeps packages.
 	Keeps _N_ processes instead of starting one for each task. A process reads a
 	line {"id":...,"data":...} (or *data_base64*), in which both are strings, and
 	answers with one line, which it must flush. That line, without its newline, is
-	the result's *data*. One that dies, times out or answers with several lines
-	fails only its task, and is started again.
+	the result's *data*. One that dies or times out fails only its task, and is
+	started again.
+
+	Answers are matched to tasks by their order alone. So the process must answer
+	every line, also one that it cannot handle, or else exit; set *--timeout* in
+	case it does neither. And it must write nothing else to standard output. Extra
+	lines that the worker notices are PROTO_ERROR, but a banner or a late line can
+	pass for an answer.
 
 *--timeout* _D_
 	Ends a task that runs longer, with EXECUTION_TIMEOUT. There is none by default,
@@ -65,7 +71,7 @@ for the server that keeps packages.
 *--max-attempts* _N_
 	A task gets WORKER_ERROR once its worker has died or lost the broker in _N_
 	attempts (3). The last attempt runs alone on its worker, so tasks beside it are
-	never blamed. That takes a second attempt even if _N_ is 1.
+	never blamed. A first attempt never runs alone, so 1 acts like 2.
 
 *--grace* _D_
 	On SIGTERM or SIGINT, waiting tasks are handed back at once, and running ones
@@ -161,10 +167,11 @@ Report progress, and stop when the work is done:
 broker-worker -q steps --drain -- sh -c 'echo halfway >&$WARREN_STATUS_FD; cat'
 ```
 
-Use one *jq* for all tasks:
+Use one *jq* for all tasks. After an error it would print nothing, so it exits:
 
 ```
-broker-worker -q double --persistent --drain -- jq -c --unbuffered '.data | tonumber * 2'
+broker-worker -q double --persistent --drain -- jq -c --unbuffered '
+    try (.data | tonumber * 2) catch halt_error'
 ```
 
 The same in Python:

@@ -70,14 +70,19 @@ delivery. That queue has a delivery limit of 0 and dead-letters to the work
 queue, so the task goes back as soon as the worker is gone. While a resource
 alarm blocks publishers nothing can be renewed, and a task may start again.
 
+After a crash of the broker itself, a held task can take three minutes to come
+back: RabbitMQ may try to dead-letter it before its exchanges are up, and tries
+again only after *dead_letter_worker_publisher_confirm_timeout*. *warren-local*(1)
+lowers that setting to 2 s.
+
 The holding queue is made when it is first needed, and is used only 1.5 s later:
 RabbitMQ 3.10 loses the content of a quorum queue if it is killed just after
 making it. So a worker's first redelivered task starts that much later.
 
 ## Tasks that kill their worker
 
-RabbitMQ marks a task as redelivered also if it never started. So the first
-attempt is free, and each later one is written into the headers
+RabbitMQ marks a task as redelivered also if it never started. So each attempt
+after the first is written into the headers
 *warren-attempts* and *warren-alone* of a held copy before it starts. The last
 attempt waits until its worker is otherwise idle. Only a task that was running
 alone when its worker died is given up.

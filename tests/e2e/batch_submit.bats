@@ -48,6 +48,30 @@ END
     cmp err <(printf 'log%d\n' 1 2 3)
 }
 
+@test "--keep-order prints the results that it has when it is interrupted" {
+    start_worker w -j 3 -- sh -c 'read n; [ $n != 1 ] || sleep 600; printf $n'
+    spawn_fed s broker-submit -q "$NAME" -k --statuses
+    feed s "$(tasks 3)"
+    await_event w '.event == "task"' 2
+    # The status of a task that was sent after both results shows that they have arrived.
+    feed s '{"id":"t4","data":"1"}'
+    await_event s '.id == "t4"'
+    signal INT s
+    await_exit s 130
+    assert_equal "$(events s '.event == "result"' | jq -j .data)" 23
+    await_stderr s '2 of 4 tasks outstanding ("t1", "t4")'
+}
+
+@test "collect --wait gives up on a broker that stays away" {
+    start_broker_proxy proxy
+    submit --client "$NAME" --detach <(tasks 1)
+    broker-worker -q "$NAME" --drain -- cat
+    spawn c broker-submit collect --client "$NAME" --wait 3 --url "$PROXY_URL"
+    await grep -q result c.out
+    feed proxy refuse
+    await_exit c 69
+}
+
 @test "large results wait for their turn outside memory, and come out whole" {
     start_worker w -j 2 -- sh -c 'read n; [ $n != 1 ] || until [ -e 16 ]; do sleep 0.02; done; touch $n; yes $n | head -c 2000000'
     seq 16 | submit --lines -k --raw | cmp - <(for n in $(seq 16); do yes "$n" | head -c 2000000; done)

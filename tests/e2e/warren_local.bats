@@ -33,6 +33,9 @@ teardown() {
     has_lines addresses 3
     run -1 grep -vE '^(127\.0\.0\.1|\[::1\]):' addresses
 
+    run -64 warren-local start --set heartbeat=1
+    run -64 warren-local ctl --node 2 -- status
+
     tail -n 1 example | bash -e
     nothing_is_left
 }

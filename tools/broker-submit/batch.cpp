@@ -1,5 +1,7 @@
 #include "batch.h"
 
+#include <utility>
+
 #include "warren/algo/invariant.h"
 
 namespace warren::submit {
@@ -69,15 +71,23 @@ std::optional<TaskNumber> Batch::take_due() {
     return task;
 }
 
+void Batch::stop_waiting_for_order() {
+    if (std::exchange(order_, Order::as_finished) == Order::as_finished) return;
+    for (auto each = open_.upper_bound(last_due_); each != open_.end(); ++each) {
+        if (each->second.stage == Stage::finished) finished_.push_back(each->first);
+    }
+}
+
 void Batch::close(TaskNumber task) {
     numbers_.erase(open_.at(task).id);
     open_.erase(task);
 }
 
-std::vector<std::string> Batch::open_ids(std::size_t most) const {
+std::vector<std::string> Batch::unfinished() const {
     std::vector<std::string> ids;
-    for (auto each = open_.begin(); each != open_.end() && ids.size() < most; ++each)
-        ids.push_back(each->second.id);
+    for (const auto& [task, open] : open_) {
+        if (open.stage != Stage::finished) ids.push_back(open.id);
+    }
     return ids;
 }
 

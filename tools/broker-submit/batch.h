@@ -50,13 +50,15 @@ public:
 
     /// The next finished task whose turn it is to be reported.
     std::optional<TaskNumber> take_due();
+    /// The tasks that others wait behind will not finish, so all that have are due.
+    void stop_waiting_for_order();
     /// Its result is written, now or in an earlier run.
     void close(TaskNumber task);
 
     [[nodiscard]] std::uint64_t added() const { return added_; }
     [[nodiscard]] std::size_t open_tasks() const { return open_.size(); }
-    /// The ids of the first few.
-    [[nodiscard]] std::vector<std::string> open_ids(std::size_t most) const;
+    /// The ids of the open tasks that have no result.
+    [[nodiscard]] std::vector<std::string> unfinished() const;
 
 private:
     enum class Stage { submitted, retrying, finished };

@@ -24,7 +24,10 @@ public:
     explicit Collector(const CollectOptions& options) : options_(options) {}
 
     int run() {
-        const int status = run_then_leave(loop_, connection_, [this] { quiet_.cancel(); });
+        const int status = run_then_leave(loop_, connection_, [this] {
+            quiet_.cancel();
+            absence_.cancel();
+        });
         reporter_.finish();
         if (status != 0) return status;
         if (collected_ < options_.expected) {
@@ -43,10 +46,21 @@ private:
                               [this] {
                                   mailbox_.read_kept([this] {
                                       reading_ = true;
+                                      absence_.cancel();
                                       await_quiet();
                                   });
                               });
             });
+        });
+    }
+
+    void on_lost() {
+        reading_ = false;
+        quiet_.cancel();
+        if (options_.wait == io::Duration::zero() || absence_.armed()) return;
+        absence_.start(options_.wait, [this] {
+            throw io::Failure(io::ExitCode::unreachable,
+                              "the broker was not back within " + io::format_duration(options_.wait));
         });
     }
 
@@ -85,9 +99,10 @@ private:
     amqp::Connection connection_{loop_,
                                  options_.broker,
                                  amqp::Connection::AtStart::give_up,
-                                 {.on_open = [this] { on_open(); }, .on_lost = [this] { reading_ = false; }}};
+                                 {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}};
     Mailbox mailbox_{loop_, connection_, {options_.client}, options_.broker.queue_type};
     io::Timer quiet_{loop_};
+    io::Timer absence_{loop_};
     bool reading_ = false;
     std::uint64_t received_ = 0;
     std::uint64_t unwritten_ = 0;

@@ -108,6 +108,14 @@ void Reporter::write_raw(const task::Result& result) {
                             io::quote(result.id), task::name_of(result.verdict), io::visible(result.reason)));
 }
 
+void Reporter::write_rest() {
+    for (; !due_.empty(); due_.pop_front()) {
+        finish();
+        write(std::move(due_.front()));
+    }
+    if (file_) file_->sync();
+}
+
 void Reporter::finish() {
     output_.finish();
     if (log_) log_->finish();

@@ -37,6 +37,10 @@ public:
 
     /// For events besides results. Null with --raw, where standard output is the tasks' own.
     io::Output* events() { return log_ ? nullptr : &output_; }
+
+    // Once the loop has stopped:
+    /// Writes what still waits for a slow reader.
+    void write_rest();
     void finish();
 
 private:

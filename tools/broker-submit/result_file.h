@@ -18,6 +18,7 @@ public:
     [[nodiscard]] bool had(std::string_view line) const { return earlier_.contains(identity_of(line)); }
     void append(std::string_view line) { file_.append(line); }
     void when_synced(io::Callback callback) { file_.when_synced(std::move(callback)); }
+    void sync() { file_.sync(); }
 
 private:
     io::LineFile file_;

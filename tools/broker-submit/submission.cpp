@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <utility>
 
 #include "leave.h"
@@ -72,6 +73,12 @@ int Submission::run() {
     if (options_.wait) deadline_.start(*options_.wait, [this] { loop_.stop(io::ExitCode::try_again); });
     if (io::Progress::has_terminal()) show_progress();
     const int status = run_then_leave(loop_, connection_, [this] { wind_up(); });
+    if (mailbox_.client().life == Client::Life::one_run) {
+        // These results are on the broker no more.
+        batch_.stop_waiting_for_order();
+        report_due();
+        reporter_.write_rest();
+    }
     reporter_.finish();
     if (status == io::status_of(io::ExitCode::try_again)) {
         io::warn(fmt::format("gave up after {}: {}", io::format_duration(*options_.wait), outstanding()));
@@ -325,15 +332,17 @@ void Submission::wind_up() {
 }
 
 std::string Submission::outstanding() const {
+    const std::vector<std::string> unfinished = batch_.unfinished();
     std::string ids;
-    for (const std::string& id : batch_.open_ids(ids_in_a_message))
-        ids += (ids.empty() ? " (" : ", ") + io::quote(id);
-    if (!ids.empty()) ids += batch_.open_tasks() > ids_in_a_message ? ", ...)" : ")";
-    const std::string_view advice = journal_ ? "; the same command again finishes the batch"
-                                    : !options_.client.empty()
-                                        ? "; broker-submit collect gets the results later"
-                                        : "; submitted tasks stay queued, and their results are dropped";
-    return fmt::format("{} of {} tasks outstanding{}{}{}", batch_.open_tasks(), batch_.added(), ids,
+    for (std::size_t index = 0; index < std::min(unfinished.size(), ids_in_a_message); ++index) {
+        ids += (ids.empty() ? " (" : ", ") + io::quote(unfinished[index]);
+    }
+    if (!ids.empty()) ids += unfinished.size() > ids_in_a_message ? ", ...)" : ")";
+    std::string_view advice = "submitted tasks stay queued, and their results are dropped";
+    if (!options_.client.empty()) advice = "broker-submit collect gets the results later";
+    if (options_.detach) advice = "the broker has not confirmed them, so they may or may not run";
+    if (journal_) advice = "the same command again finishes the batch (remove the journal to start afresh)";
+    return fmt::format("{} of {} tasks outstanding{}{}; {}", unfinished.size(), batch_.added(), ids,
                        input_ended_ ? "" : ", and the input is not read to its end", advice);
 }
 

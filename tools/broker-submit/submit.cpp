@@ -1,4 +1,6 @@
 // broker-submit without a subcommand: its flags.
+#include <unistd.h>
+
 #include "subcommands.h"
 #include "submission.h"
 #include "warren/task/queues.h"
@@ -15,6 +17,7 @@ int submit(const io::Arguments& arguments) {
          .example = R"(echo '{"id":"t1","data":"1 2"}' | broker-submit -q sums)"});
     flags.add("-q, --queue NAME", "for the tasks that name no queue", [&](const std::string& name) {
         task::check_queue_name(name);
+        if (!defaults.queue.empty()) throw io::BadValue("give it once; a task can name its own \"queue\"");
         defaults.queue = name;
     });
     flags.add_choice("--lines", "each line is a task's data", options.input.framing, io::Framing::lines);
@@ -42,6 +45,11 @@ int submit(const io::Arguments& arguments) {
     flags.parse(arguments);
 
     options.report.check();
+    for (const std::string& file : options.input.files) {
+        if ((file == "collect" || file == "status" || file == "purge") && access(file.c_str(), F_OK) != 0) {
+            io::throw_usage(file + " must come before the flags");
+        }
+    }
     if (defaults.queue.empty() && options.input.framing != io::Framing::json)
         io::throw_usage("name a queue with -q");
     if (options.detach &&

@@ -19,7 +19,7 @@ task::Task read_task(const io::Record& record, const task::Task& defaults) {
         task.id = std::move(*id);
     }
     task.data = record.bytes("data").value_or("");
-    task.queue = record.text("queue").value_or(task.queue);
+    if (std::string queue = record.text("queue").value_or(""); !queue.empty()) task.queue = std::move(queue);
     if (task.queue.empty()) throw io::BadValue("the task has no \"queue\", and there is no -q");
     task::check_queue_name(task.queue);
     task.worker = record.text("worker").value_or(task.worker);
