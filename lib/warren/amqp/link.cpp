@@ -206,6 +206,11 @@ void Link::on_broker_close(const amqp_connection_close_t& close) {
         error = {LinkError::Kind::credentials,
                  "the login by certificate was refused; give a --cert that names one of the broker's users, "
                  "or put a user and password into the URL"};
+    } else if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED &&
+               endpoint_.login == Endpoint::Login::unnamed) {
+        error = {LinkError::Kind::credentials,
+                 "the URL has no user, and guest was refused; write USER:PASSWORD@ before the host, or give "
+                 "--cert if the broker takes that as a login"};
     } else if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED) {
         error = {LinkError::Kind::credentials,
                  fmt::format("the login of user {} was refused; check the name and password",
