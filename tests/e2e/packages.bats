@@ -1,5 +1,5 @@
 #!/usr/bin/env bats
-# shellcheck disable=SC2016,SC2154
+# shellcheck disable=SC2016,SC2153,SC2154
 load helpers
 load packages
 
@@ -164,6 +164,27 @@ shell_package() { program repo/sh/bin/run 'eval "$(cat)"'; }
     start_archive --secret-file secret
     await_exit task 0
     assert_equal "$(events task '.event == "result"' | jq -c '[.data, .attempt]')" '["done\n",1]'
+}
+
+@test "a worker and an archive know each other by certificates" {
+    openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=archive -days 1 \
+        -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem
+    start_archive --cert cert.pem --key key.pem --cacert cert.pem
+    program p/bin/run 'echo done'
+    run -69 archive add p p --cacert cert.pem
+    archive add p p --cert cert.pem --key key.pem --cacert cert.pem
+    start_worker worker "grpc://$ARCHIVE" --grpc-cert cert.pem --grpc-key key.pem --grpc-cacert cert.pem
+    submit run p
+}
+
+@test "slots that evict each other's packages all get their own" {
+    for number in {1..6}; do program "repo/p$number/bin/run" "printf $number"; done
+    start_worker one repo --cache-size 1K -j 4
+    start_worker two repo --cache-size 1K -j 4
+    jq -n 'range(120) | (. % 6 + 1) as $n | {package: "p\($n)", meta: "\($n)"}' >tasks.json
+    run -0 broker-submit -q "$NAME" --worker run tasks.json
+    assert_equal "$(jq -c 'select(.data == .meta)' <<<"$output" | wc -l)" 120
+    assert_equal "$(cat one.err two.err)" ''
 }
 
 @test "a transfer that is cut is no verdict either" {

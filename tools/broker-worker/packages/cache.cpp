@@ -87,8 +87,11 @@ Cache::Lease Cache::lease(const std::string& hash, const std::stop_token& stop) 
                 return lease;
             }
             lease.hold.reset();
-            tree::make_folders(lease.folder, S_IRWXU);
+            // Another slot's trim may remove the entry again at once, and that is no error.
+            tree::make_folders(folder_, S_IRWXU);
             check_is_ours(folder_);
+            if (mkdir(lease.folder.c_str(), S_IRWXU) < 0 && errno != EEXIST)
+                io::throw_errno(io::ExitCode::write_failed, "cannot make " + lease.folder);
         }
     }
 }

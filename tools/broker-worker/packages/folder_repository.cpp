@@ -13,6 +13,14 @@ namespace {
 
 constexpr std::size_t most_known_packages = 10'000;
 
+// A file that goes while we look is being replaced.
+std::string stamp_of(const std::string& path, const tree::Bounds& bounds) try {
+    return tree::survey(path, bounds).stamp;
+} catch (const io::Failure& failure) {
+    if (failure.code() == io::ExitCode::no_input && errno == ENOENT) throw Unavailable("");
+    throw;
+}
+
 }  // namespace
 
 FolderRepository::Place FolderRepository::locate(const std::string& name) const {
@@ -52,18 +60,18 @@ std::string FolderRepository::hash_of(const Place& place, tree::Sink* sink,
 // A package that is being written looks damaged for a moment.
 std::string FolderRepository::read_steadily(const Place& place,
                                             const std::function<std::string()>& read) const {
-    const std::string before = tree::survey(place.path, bounds_).stamp;
+    const std::string before = stamp_of(place.path, bounds_);
     try {
         return read();
     } catch (const io::Failure&) {
-        if (before.empty() || before != tree::survey(place.path, bounds_).stamp) throw Unavailable("");
+        if (before.empty() || before != stamp_of(place.path, bounds_)) throw Unavailable("");
         throw;
     }
 }
 
 std::string FolderRepository::resolve(const std::string& name, const std::stop_token& stop) {
     const Place place = locate(name);
-    const std::string stamp = tree::survey(place.path, bounds_).stamp;
+    const std::string stamp = stamp_of(place.path, bounds_);
     std::unique_lock lock(mutex_);
     if (const auto known = known_.find(name); known != known_.end() && known->second.stamp == stamp)
         return known->second.hash;
