@@ -23,6 +23,8 @@ namespace {
 constexpr const char* authorization_key = "authorization";
 constexpr std::size_t max_pem_bytes = std::size_t{4} << 20U;
 constexpr int keepalive_ms = 5000;
+// Left to itself, gRPC widens the window until a stream that is read slowly holds tens of MiB.
+constexpr int stream_window_bytes = 4 << 20;
 constexpr int handshake_ms = 10000;
 constexpr int first_redial_ms = 100;
 constexpr int longest_redial_ms = 2000;
@@ -102,6 +104,8 @@ Server::Server(const io::Address& address, const io::Protection& protection, grp
     builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, keepalive_ms);
     builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
     builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
+    builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
+    builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, stream_window_bytes);
     builder.SetMaxReceiveMessageSize(max_message_bytes);
     builder.SetResourceQuota(grpc::ResourceQuota().SetMaxThreads(max_server_threads));
     int port = 0;
@@ -132,6 +136,8 @@ Client::Client(const io::Address& address, const io::Protection& protection)
     arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
     arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, first_redial_ms);
     arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, longest_redial_ms);
+    arguments.SetInt(GRPC_ARG_HTTP2_BDP_PROBE, 0);
+    arguments.SetInt(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, stream_window_bytes);
     arguments.SetMaxReceiveMessageSize(max_message_bytes);
     channel_ =
         grpc::CreateCustomChannel("dns:///" + address.text(), client_credentials(protection.tls), arguments);
