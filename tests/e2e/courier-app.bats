@@ -60,18 +60,25 @@ works_a_shift() {
     await_event shop '.event == "delivered"' 2
 }
 
-@test "an app whose stream breaks has its job again, unless it stays away past the lease" {
+@test "an app whose stream breaks has its job again" {
     start_router
-    start_node --lease 3
+    start_node --lease 1h
     start_app first
     start_customer shop o1
     await_work first o1
     crash first
-    start_proxy cable "${ADDRESS##*:}"
-    VIA=$PROXY_PORT start_app app
+    start_app app
     await_work app o1
     assert_equal "$(field app work .parcel)" "$(field first work .parcel)"
+}
 
+@test "an app that stays away past the lease loses its job, and is told so" {
+    start_router
+    start_node --lease 3
+    start_proxy cable "${ADDRESS##*:}"
+    VIA=$PROXY_PORT start_app app
+    start_customer shop o1
+    await_work app o1
     link cable refuse
     await region_is '[.pending[].id] == ["o1"]'
     start_courier c2

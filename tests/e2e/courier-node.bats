@@ -220,12 +220,11 @@ delivered slow'
     start_courier holder
     orders kept | order
     long() { jq -nc --arg region "$REGION" "range($2) | {id: \"$1\\(.)\", from: (\"a\" * 4000), to: (\"b\" * 4000), \$region}"; }
-    mkfifo replies
-    spawn c1 bash -c 'exec courier-node serve --region "$1" --name "$2" <>replies > >(jq -r --unbuffered "$3" >replies)' \
-        bash "$REGION" "c1@$NAME" 'select(.event == "work") | "free"'
-    long big 2800 | order --until delivered >/dev/null
-    echo quit >replies
-    await_exit c1 0
+    # Copies of an open order fill the log without any work for a courier.
+    long kept 1 | jq -c '{IDRequest: "kept", moradaRecolha: .from, moradaDestino: .to, regiao: .region, nomeExchange: env.NAME}' >copy
+    pika flood "$EXCHANGE" "$(<copy)" 4400
+    orders last | order --detach --client "$NAME"
+    await courier-node cancel last --region "$REGION" --wait "$PATIENCE"
     await bash -c '! courier-node status --region "$1" --history | grep -q "\"placed\",\"id\":\"kept\""' bash "$REGION"
     crash holder
     start_courier holder

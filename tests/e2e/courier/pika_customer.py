@@ -1,7 +1,7 @@
 """A customer that knows only the published wire format.
 
 pika_customer.py order EXCHANGE BODY...   sends the bodies, with $ME as its exchange; prints one answer
-pika_customer.py send EXCHANGE BODY...    only sends them
+pika_customer.py flood EXCHANGE BODY N    only sends it, N times
 pika_customer.py read QUEUE COUNT         prints messages with their headers
 pika_customer.py bytes STREAM             prints all that a stream holds
 """
@@ -15,6 +15,13 @@ import pika
 
 mode, target, *rest = sys.argv[1:]
 channel = pika.BlockingConnection(pika.URLParameters(os.environ["AMQP_URL"])).channel()
+
+if mode == "flood":
+    for _ in range(int(rest[1])):
+        channel.basic_publish(target, "", rest[0])
+    channel.connection.close()
+    sys.exit()
+
 channel.confirm_delivery()
 
 if mode == "read":
@@ -40,7 +47,6 @@ channel.queue_bind(queue, mine)
 channel.exchange_declare(target, "fanout", durable=True)
 for body in rest:
     channel.basic_publish(target, "", os.fsencode(body.replace("$ME", mine)), pika.BasicProperties(delivery_mode=2))
-if mode == "order":
-    method, _, body = next(channel.consume(queue, auto_ack=True))
-    assert method.routing_key == ""
-    print(body.decode())
+method, _, body = next(channel.consume(queue, auto_ack=True))
+assert method.routing_key == ""
+print(body.decode())
