@@ -6,10 +6,10 @@ election-probe - elect and watch a leader on any network of peers, with no broke
 
 # SYNOPSIS
 
-*election-probe node* [_FLAG_...] [*--* _CMD_ [_ARG_...]]++
-*election-probe status* [_FLAG_...] _ADDR_...++
-*election-probe elect* [_FLAG_...] _ADDR_++
-*election-probe simulate* *--topology* _SHAPE_ [_FLAG_...]
+*election-probe node* [_flags_] [*--* _CMD_...]++
+*election-probe status* [_flags_] _ADDR_...++
+*election-probe elect* [_flags_] _ADDR_++
+*election-probe simulate* *--topology* _SHAPE_ [_flags_]
 
 # DESCRIPTION
 
@@ -44,7 +44,7 @@ A node runs until SIGINT, SIGTERM or SIGHUP, also after its input ends.
 	greatest _N_ among them counts. The node warns if _N_ is not more than half
 	of the members that it sees.
 
-*--link-timeout* _TIME_
+*--link-timeout* _D_
 	Drop a link that is silent for this long, and a handshake that takes as
 	long (3s). No election can end while a silent link is still up.
 
@@ -52,11 +52,11 @@ A node runs until SIGINT, SIGTERM or SIGHUP, also after its input ends.
 	Keep the term in _DIR_/_NAME_.term, so that terms grow even across a restart
 	of all nodes.
 
-*--lease* _TIME_
+*--lease* _D_
 	How long _CMD_ may outlast its quorum (3s; from 100ms to 1h). Give all nodes
 	the same.
 
-*--kill-after* _TIME_
+*--kill-after* _D_
 	From TERM to KILL when _CMD_ must stop (5s).
 
 *--text*
@@ -158,9 +158,10 @@ election gets half a second to end; after that the last result is shown, with
 	The network for Graphviz. The leader has a double border.
 
 *--watch*
-	Print again at each change, until SIGINT or SIGTERM; then exit 0.
+	Print again at each change, until SIGINT or SIGTERM; then exit 0. It also
+	ends as soon as the reader of its pipe does.
 
-*--timeout* _TIME_
+*--timeout* _D_
 	How long to wait for a node (3s).
 
 # ELECT
@@ -179,8 +180,9 @@ All nodes start an election at once. The *simulated* event has *leader*, *nodes*
 *--topology* _SHAPE_
 	*line:*_N_, *ring:*_N_, *star:*_N_, *grid:*_N_ or *random:*_N_ (to 10,000
 	nodes), *complete:*_N_ (to 1,000), *figure-eight*, or links such as
-	*a-b,b-c*. Or a file, *-* for standard input, with two ids on each line or
-	the output of *status*.
+	*a-b,b-c* (*web-1 -- web-2* if ids have hyphens). Or a file, *-* for standard
+	input, with the output of *status* or one link on each line: *a b*, *a,b* or
+	*a-b*. It has no header, and *#* starts a comment.
 
 *--seed* _N_
 	The same seed gives the same output (1).
@@ -227,7 +229,9 @@ A node whose peer refuses it says so once and keeps dialling.
 |- 2
 :[ there is no leader, or the nodes disagree
 |- 3
-:[ no node answered, or let the probe in
+:[ no node answered or let the probe in, or its credentials cannot be read
+|- 64
+:[ wrong usage
 
 *node* passes on the status of a _CMD_ that ends by itself. Otherwise:
 

@@ -126,6 +126,7 @@ all_initiate() {
     spawn twin election-probe node --id a --peer "${PORT[c]}"
     await_exit twin 64
     assert_equal "$(<twin.err)" "election-probe: duplicate id \"a\": the node at 127.0.0.1:${PORT[a]} had it first; give this node another --id"
+    await_stderr a 'had it first, so the later one is refused'
     await status_is '.links == [["a","b"],["b","c"]] and (.electing | not)' "${PORT[a]}" "${PORT[c]}"
 }
 
@@ -251,6 +252,23 @@ PY
     await_exit watch 0
 }
 
+@test "status is UNKNOWN to a monitor when it cannot read its credentials" {
+    run -3 --separate-stderr election-probe status "${PORT[a]}" --secret-file 'no|ne' --text
+    assert_output 'ELECTION UNKNOWN - cannot read no/ne: No such file or directory'
+    run -3 --separate-stderr election-probe status "${PORT[a]}" --cert none --key none --cacert none
+    assert_output ''
+    assert_regex "$stderr" none
+    run -64 election-probe status "${PORT[a]}" --cert none
+}
+
+@test "status --watch ends with its reader, though the network is still" {
+    node a
+    await agree a a
+    spawn watch bash -o pipefail -c 'election-probe status "$1" --watch | head -n 1' bash "${PORT[a]}"
+    await_exit watch 141
+    assert_equal "$(jq -r .leader watch.out)$(<watch.err)" a
+}
+
 @test "elect reports two messages for each link and one for each other node" {
     figure_eight
     await status_is '(.links | length) == 6 and (.electing | not)' "${PORT[a]}" "${PORT[e]}"
@@ -274,7 +292,11 @@ PY
     echo '{"members":["a","b"],"links":[["a","b"]]}' | election-probe simulate --topology - | jq -e '.leader == "b"'
     run -65 election-probe simulate --topology - <<<'a b c'
     run -66 election-probe simulate --topology missing.txt
-    for shape in ring ring:0 donut:5 figure-8 complete:1001; do run -64 election-probe simulate --topology $shape; done
+    for shape in ring ring:0 ring-5 ring,5 donut:5 figure-8 complete:1001 'a-b b-c' 'a-b;b-c'; do
+        run -64 election-probe simulate --topology "$shape"
+    done
+    election-probe simulate --topology 'web-1 -- web-2, db web-1, a - db' | jq -e '.leader == "web-2" and .links == 3'
+    election-probe simulate --topology fig-pear | jq -e '.leader == "pear"'
 }
 
 @test "wrong usage names its cause" {
@@ -283,6 +305,7 @@ PY
     run -64 election-probe node --id ''
     run -64 election-probe status
     run -64 election-probe status nowhere
+    run -64 election-probe status "${PORT[a]}" --text --dot
     run -64 election-probe statsu
     node a
     run -69 election-probe node --listen "${PORT[a]}"

@@ -13,7 +13,7 @@ int run_elect(const io::Arguments& arguments) {
     mesh::Security security;
     io::Style style = io::Style::json;
     io::Flags flags(
-        {.usage = "election-probe elect [FLAG...] ADDR",
+        {.usage = "election-probe elect [flags] ADDR",
          .purpose = "Have a node start an election, and print its time and its number of messages.",
          .example = "election-probe elect 7001"});
     add_timeout_flag(flags, "give up after this long (10s)", timeout);

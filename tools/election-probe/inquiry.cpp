@@ -30,7 +30,7 @@ std::vector<io::Address> parse_addresses(const std::vector<std::string>& operand
 }
 
 void add_timeout_flag(io::Flags& flags, std::string_view help, io::Duration& timeout) {
-    flags.add("--timeout TIME", help, [&timeout](const std::string& text) {
+    flags.add("--timeout D", help, [&timeout](const std::string& text) {
         timeout = io::parse_duration(text);
         if (timeout < std::chrono::milliseconds(1)) throw io::BadValue("it must be at least 1ms");
     });

@@ -5,10 +5,10 @@ namespace warren::probe {
 namespace {
 
 int without_subcommand(const io::Arguments& arguments) {
-    io::Flags flags({.usage = "election-probe node [FLAG...] [-- CMD [ARG...]]\n"
-                              "election-probe status [FLAG...] ADDR...\n"
-                              "election-probe elect [FLAG...] ADDR\n"
-                              "election-probe simulate --topology SHAPE [FLAG...]",
+    io::Flags flags({.usage = "election-probe node [flags] [-- CMD...]\n"
+                              "election-probe status [flags] ADDR...\n"
+                              "election-probe elect [flags] ADDR\n"
+                              "election-probe simulate --topology SHAPE [flags]",
                      .purpose = "Elect and watch a leader on any network of peers, with no broker.\n"
                                 "Each subcommand has its own --help.",
                      .example = "election-probe node --id a --listen 7001 &\n"

@@ -21,14 +21,14 @@ struct NodeOptions {
 NodeOptions parse_node_options(const io::Arguments& arguments) {
     NodeOptions options;
     io::Flags flags(
-        {.usage = "election-probe node [FLAG...] [-- CMD [ARG...]]",
+        {.usage = "election-probe node [flags] [-- CMD...]",
          .purpose = "Join a network of peers, and print its leader after each election.\n"
                     "CMD runs only while this node leads; it needs --quorum.\n"
                     "Ops on standard input: connect PEER, disconnect PEER, elect, status.",
          .example = "election-probe node --id b --listen 7002 --peer 7001 --quorum 2 -- ./scheduler"});
     mesh::add_flags(flags, options.mesh);
-    flags.add("--lease TIME", "how long CMD may outlast its quorum (3s)", options.mesh.lease);
-    flags.add("--kill-after TIME", "from TERM to KILL when CMD must stop (5s)", options.launch.kill_after);
+    flags.add("--lease D", "how long CMD may outlast its quorum (3s)", options.mesh.lease);
+    flags.add("--kill-after D", "from TERM to KILL when CMD must stop (5s)", options.launch.kill_after);
     flags.add_style(options.style);
     flags.add_max_record(options.input.max_record);
     flags.command(options.launch.command);

@@ -92,14 +92,18 @@ Topology read_link_file(const std::string& path) {
     return list.finish();
 }
 
-Topology named_shape(std::string_view name, std::string_view size, algo::Random& random) {
-    const std::map<std::string_view, std::function<Topology(std::size_t)>> shapes{
-        {"line", Topology::line},
-        {"ring", Topology::ring},
-        {"star", Topology::star},
-        {"grid", Topology::grid},
-        {"complete", Topology::complete},
-        {"random", [&](std::size_t nodes) { return Topology::random(nodes, random); }}};
+using Shapes = std::map<std::string_view, std::function<Topology(std::size_t)>>;
+
+Shapes known_shapes(algo::Random& random) {
+    return {{"line", Topology::line},
+            {"ring", Topology::ring},
+            {"star", Topology::star},
+            {"grid", Topology::grid},
+            {"complete", Topology::complete},
+            {"random", [&random](std::size_t nodes) { return Topology::random(nodes, random); }}};
+}
+
+Topology named_shape(const Shapes& shapes, std::string_view name, std::string_view size) {
     const auto shape = shapes.find(name);
     if (shape == shapes.end() || size.empty()) {
         throw io::BadValue(
@@ -115,7 +119,30 @@ Topology named_shape(std::string_view name, std::string_view size, algo::Random&
 bool is_inline_list(std::string_view text) {
     if (text.find(',') != std::string_view::npos) return true;
     return text.find('-') != std::string_view::npos && text.find_first_of("./:") == std::string_view::npos &&
-           !text.starts_with("fig");
+           !text.starts_with("figure");
+}
+
+// "ring-5" and "ring,5" are meant as "ring:5".
+bool is_misspelt_shape(const Shapes& shapes, std::string_view text) {
+    const std::size_t mark = text.find_last_not_of("0123456789");
+    return mark != std::string_view::npos && shapes.contains(text.substr(0, mark));
+}
+
+Topology inline_list(std::string_view text) {
+    LinkList list;
+    for (const std::string_view item : io::split(text, ',')) {
+        // "a-b b-c" could be two links, or one between two ids with a hyphen.
+        const std::string_view link = io::trim(item);
+        const std::size_t gap = link.find_first_of(" \t;");
+        const bool hyphens_on_both_sides =
+            link.find('-') < gap && link.find('-', gap) != std::string_view::npos;
+        if (hyphens_on_both_sides && link.find(" -- ") == std::string_view::npos) {
+            throw io::BadValue(
+                "put commas between links (a-b,b-c), or -- between ids with a hyphen (web-1 -- web-2)");
+        }
+        list.add_line(std::string(link));
+    }
+    return list.finish();
 }
 
 }  // namespace
@@ -125,14 +152,11 @@ Topology read_topology(const std::string& text, algo::Random& random) {
     const bool is_path = text.find_first_of("./") != std::string::npos && !is_inline_list(text);
     if (text == "-" || is_path || ::access(text.c_str(), F_OK) == 0) return read_link_file(text);
     try {
-        if (is_inline_list(text)) {
-            LinkList list;
-            for (const std::string_view link : io::split(text, ',')) list.add_line(std::string(link));
-            return list.finish();
-        }
+        const Shapes shapes = known_shapes(random);
+        if (is_inline_list(text) && !is_misspelt_shape(shapes, text)) return inline_list(text);
         const std::size_t colon = text.find(':');
-        return named_shape(text.substr(0, colon), colon == std::string::npos ? "" : text.substr(colon + 1),
-                           random);
+        return named_shape(shapes, text.substr(0, colon),
+                           colon == std::string::npos ? "" : text.substr(colon + 1));
     } catch (const io::BadValue& bad) {
         io::throw_usage(fmt::format("--topology {}: {}", io::quote(text), bad.what()));
     }

@@ -42,7 +42,7 @@ int run_simulate(const io::Arguments& arguments) {
     std::uint32_t quorum = 0;
     bool faults = false;
     io::Style style = io::Style::json;
-    io::Flags flags({.usage = "election-probe simulate --topology SHAPE [FLAG...]",
+    io::Flags flags({.usage = "election-probe simulate --topology SHAPE [flags]",
                      .purpose =
                          "Run an election that every node starts, and print its leader and its cost.\n"
                          "SHAPE is line:N, ring:N, star:N, grid:N, complete:N, random:N, figure-eight,\n"

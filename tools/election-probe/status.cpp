@@ -1,5 +1,8 @@
 // election-probe status: asks nodes who leads, once or for as long as it runs.
+#include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include <deque>
 
@@ -29,29 +32,45 @@ struct StatusOptions {
 StatusOptions parse_status_options(const io::Arguments& arguments) {
     StatusOptions options;
     std::vector<std::string> operands;
-    io::Flags flags({.usage = "election-probe status [FLAG...] ADDR...",
+    io::Flags flags({.usage = "election-probe status [flags] ADDR...",
                      .purpose =
                          "Ask nodes for the leader, the members and the links. Exits as a monitoring\n"
                          "plugin: 0 well, 1 too few members, 2 no leader or no agreement, 3 no answer.",
                      .example = "election-probe status 7001 7002 --expect 2 --text"});
     flags.add_number("--expect N", "exit 1 with fewer members", options.expect, 1, 1'000'000);
-    flags.add_choice("--text", "one line with performance data, for Nagios or Icinga", options.format,
-                     StatusOptions::Format::plugin);
-    flags.add_choice("--dot", "draw the network, for Graphviz", options.format, StatusOptions::Format::dot);
+    bool text = false;
+    bool dot = false;
+    flags.add("--text", "one line with performance data, for Nagios or Icinga", text);
+    flags.add("--dot", "draw the network, for Graphviz", dot);
     flags.add("--watch", "print again at each change", options.watch);
     add_timeout_flag(flags, "how long to wait for a node (3s)", options.timeout);
     mesh::add_flags(flags, options.security);
     flags.operands(operands);
     flags.parse(arguments);
+    if (text && dot) io::throw_usage("give either --text or --dot, not both");
+    if (text) options.format = StatusOptions::Format::plugin;
+    if (dot) options.format = StatusOptions::Format::dot;
     options.addresses = parse_addresses(operands);
     return options;
 }
 
+// Such an end of a pipe counts as readable only once its reader has gone.
+bool writes_to_a_pipe() {
+    struct stat status {};
+    return ::fstat(STDOUT_FILENO, &status) == 0 && S_ISFIFO(status.st_mode) &&
+           (::fcntl(STDOUT_FILENO, F_GETFL) & O_ACCMODE) == O_WRONLY;
+}
+
 class Surveyor {
 public:
-    explicit Surveyor(StatusOptions options)
-        : options_(std::move(options)), tls_(mesh::dialling_tls(options_.security)) {
+    Surveyor(StatusOptions options, mesh::Tls tls) : options_(std::move(options)), tls_(std::move(tls)) {
         if (options_.watch) signals_.emplace(loop_, [this](io::Signal) { loop_.stop(); });
+        if (options_.watch && writes_to_a_pipe()) {
+            // A still network gives us nothing to write, so no write would notice.
+            reader_gone_.emplace(loop_, STDOUT_FILENO, io::FdWatch::Until::readable,
+                                 io::FdWatch::Sharing::shared);
+            reader_gone_->wait([this] { loop_.stop(io::ExitCode::closed_pipe); });
+        }
         survey_.expected_members = options_.expect;
         for (const io::Address& address : options_.addresses) {
             survey_.replies.push_back({address.text()});
@@ -133,6 +152,7 @@ private:
     io::Loop loop_;
     std::optional<io::Signals> signals_;
     io::Output output_{loop_};
+    std::optional<io::FdWatch> reader_gone_;
     io::Timer settling_{loop_};
     std::deque<Target> targets_;
     Survey survey_;
@@ -142,7 +162,19 @@ private:
 }  // namespace
 
 int run_status(const io::Arguments& arguments) {
-    return Surveyor(parse_status_options(arguments)).run();
+    StatusOptions options = parse_status_options(arguments);
+    mesh::Tls tls;
+    try {
+        tls = mesh::dialling_tls(options.security);
+    } catch (const io::Failure& failure) {
+        if (failure.code() == io::ExitCode::usage) throw;
+        // A monitor, whose user may well not read the secret, shows only stdout and knows only 0 to 3.
+        options.format == StatusOptions::Format::plugin
+            ? io::print(plugin_summary(Health::unknown, failure.what()) + '\n')
+            : io::warn(failure.what());
+        return static_cast<int>(Health::unknown);
+    }
+    return Surveyor(std::move(options), std::move(tls)).run();
 }
 
 }  // namespace warren::probe

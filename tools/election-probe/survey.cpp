@@ -49,6 +49,13 @@ std::string dot_name(std::string_view id) {
 
 }  // namespace
 
+std::string plugin_summary(Health health, std::string text) {
+    constexpr std::array names{"OK", "WARNING", "CRITICAL", "UNKNOWN"};
+    // A bar would begin the performance data.
+    std::replace(text.begin(), text.end(), '|', '/');
+    return fmt::format("ELECTION {} - {}", names.at(static_cast<std::size_t>(health)), io::visible(text));
+}
+
 bool Survey::complete() const {
     return std::all_of(replies.begin(), replies.end(),
                        [](const Reply& reply) { return reply.status || !reply.failure.empty(); });
@@ -105,7 +112,6 @@ io::Object Survey::event() const {
 }
 
 std::string Survey::plugin_line() const {
-    constexpr std::array names{"OK", "WARNING", "CRITICAL", "UNKNOWN"};
     const algo::View& view = main_view(*this);
     const Health verdict = health();
     const bool agreed = agrees();
@@ -118,10 +124,7 @@ std::string Survey::plugin_line() const {
         summary += fmt::format("; {}: {}", reply.address,
                                reply.status ? describe_view(*reply.status->view) : reply.failure);
     }
-    // A bar would begin the performance data.
-    std::replace(summary.begin(), summary.end(), '|', '/');
-    std::string line =
-        fmt::format("ELECTION {} - {}", names.at(static_cast<std::size_t>(verdict)), io::visible(summary));
+    std::string line = plugin_summary(verdict, std::move(summary));
     if (verdict != Health::unknown) {
         line += fmt::format(" | members={};{};;0 links={};;;0 term={}c", view.members.size(),
                             expected_members == 0 ? "" : fmt::format("{}:", expected_members),

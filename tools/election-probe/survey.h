@@ -13,6 +13,9 @@ namespace warren::probe {
 /// The exit statuses of a monitoring plugin.
 enum class Health { ok = 0, warning = 1, critical = 2, unknown = 3 };
 
+/// A monitoring plugin's line, up to its performance data.
+std::string plugin_summary(Health health, std::string text);
+
 struct Survey {
     struct Reply {
         std::string address;

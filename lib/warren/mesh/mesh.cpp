@@ -195,7 +195,9 @@ private:
         if (expel.duplicate->incarnation == node.self().incarnation) {
             give_up({io::ExitCode::usage, taken + "; give this node another --id"});
         } else {
-            warn(fmt::format("{}, so {} is refused", taken, describe_member(*expel.duplicate)));
+            const std::string& address = expel.duplicate->address;
+            warn(fmt::format("{}, so the later one{} is refused", taken,
+                             address.empty() ? "" : " at " + address));
         }
     }
 

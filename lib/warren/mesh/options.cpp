@@ -32,7 +32,7 @@ void add_flags(io::Flags& flags, Options& options) {
     flags.add("--peer ADDR", "a node to stay linked to; may be repeated",
               [&options](const std::string& text) { options.peers.push_back(parse_peer(text)); });
     flags.add_number("--quorum N", "a part with fewer members has no leader", options.quorum, 1, 1'000'000);
-    flags.add("--link-timeout TIME", "drop a link that is silent for this long (3s)",
+    flags.add("--link-timeout D", "drop a link that is silent for this long (3s)",
               [&options](const std::string& text) {
                   options.link_timeout = io::parse_duration(text);
                   if (options.link_timeout < std::chrono::milliseconds(20))
