@@ -123,7 +123,8 @@ grows with the region's couriers. Split a region that outgrows that.
 	second holds a name. They remove themselves.
 
 *warren.client.*_NAME_
-	The exchange and the queue of a named client.
+	The exchange and the queue of a named client. Their reader holds
+	*warren.collector.*_NAME_.
 
 *warren.customer.*_HOST_._UID_
 	The direct exchange of a user's other runs. Each has a queue, which goes when the run
