@@ -109,7 +109,8 @@ mesh. The campaign moves into a network namespace of its own, where nftables dro
 and resets the packets. Where the system allows none, a proxy on loopback does the
 like. Neither needs root.
 
-A chat server is ended only when it has been linked to a surviving one for a
+A long fault of a site waits up to a second for that site to hold the lock. A chat
+server is ended only when it has been linked to a surviving one for a
 second, since it might otherwise hold the only copy of a message.
 
 ## Checks
@@ -148,9 +149,10 @@ second, since it might otherwise hold the only copy of a message.
 	Some processes of each tool are frozen and cut off but never killed. From the
 	first calm to the end none may gain 4 MiB of private memory or over four
 	descriptors, or keep a zombie. At the end no process is left, and each queue on
-	the broker is one that its manual says will stay, or has an expiry.
+	the broker is one that its manual says will stay, or has an expiry. Those
+	may not be more than the faults explain.
 
-After each run, 25 faults are planted one by one in copies of the history, such as
+After each run, 26 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.
 
 ## What it does not cover

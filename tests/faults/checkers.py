@@ -167,7 +167,8 @@ def holdings(events):
 
 
 def leaked_queues(listing):
-    return [queue["name"] for queue in listing["queues"] if not queue["expires"] and queue["name"] not in listing["lasting"]]
+    permanent = [queue["name"] for queue in listing["queues"] if not queue["expires"]]
+    return [name for name in permanent if name not in listing["lasting"]]
 
 
 def no_leak(events):
@@ -182,6 +183,11 @@ def no_leak(events):
         yield from (f"the process {name} was left behind" for name in names)
     for listing in only(events, "queues"):
         yield from (f"the queue {name} was left behind" for name in leaked_queues(listing))
+        # A fault may orphan a worker's holding queue or a submitter's pair, and the broker's does so to all.
+        struck = values(events, "fault", "workload")
+        expiring = sum(queue["expires"] for queue in listing["queues"])
+        if expiring > struck.count("batch") + 5 * (struck.count("broker") + 1):
+            yield f"{expiring} queues are left to expire, more than the faults explain"
 
 
 CHECKERS = {

@@ -161,3 +161,9 @@ def guard_is_left(events):
 @plant(checkers.no_leak, "the queue")
 def queue_is_left(events):
     events.append({"event": "queues", "lasting": [], "queues": [{"name": "warren.inbox.1", "expires": False}]})
+
+
+@plant(checkers.no_leak, "more than the faults explain")
+def every_run_leaves_a_queue(events):
+    queues = [{"name": f"client.{run}.result", "expires": True} for run in range(5 * len(events))]
+    events.append({"event": "queues", "lasting": [], "queues": queues})

@@ -21,7 +21,8 @@ def work_done(name, events):
         return len(only(events, event))
 
     if name == "locks":
-        return f"{count('read')} sections, {count('confirmed')} confirmed"
+        entered = {event["section"] for event in only(events, "inside", "read")}
+        return f"{len(entered)} sections, {count('confirmed')} confirmed"
     if name == "leader":
         return f"{len(checkers.sections(events))} commands started"
     if name == "batch":

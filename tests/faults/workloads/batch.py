@@ -27,7 +27,7 @@ class Batch(Workload):
         self.numbers = itertools.count(1)
         streamer = self.actor("submit-stream", self.on_result, veteran=True)
         streamer.keep_running(
-            "broker-submit", *(await self.broker_flags(streamer.name))[:4], "--connect-timeout", 60, "-q", "work"
+            "broker-submit", *(await self.broker_flags(streamer.name))[:4], "--connect-timeout", 15, "-q", "work"
         )
         await self.expect(streamer.is_running, "the submitter does not start")
         self.drive(self.stream(streamer))

@@ -37,7 +37,7 @@ class Courier(Workload):
             )
         order = ["courier-node", "order", "--until", "delivered", "--client"]
         shop = self.actor("shop", self.listener("shop"), veteran=True)
-        shop.keep_running(*order, "shop", *(await self.broker_flags("shop"))[:4], "--connect-timeout", 60)
+        shop.keep_running(*order, "shop", *(await self.broker_flags("shop"))[:4], "--connect-timeout", 15)
         await self.expect(shop.is_running, "the customer does not start")
         self.drive(self.stream(shop))
         kiosk = self.actor("kiosk", self.listener("kiosk"), excuses=(0, 69, 75))

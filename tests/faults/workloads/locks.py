@@ -4,7 +4,7 @@ import asyncio
 import itertools
 import json
 
-from actor import Actor
+from actor import Actor, until
 from schedule import LEASE, LINK_FAULTS
 
 from .workload import HOLD, Workload
@@ -22,7 +22,7 @@ class Locks(Workload):
         self.replies = asyncio.Queue()
         resident = self.actor("site-resident", self.on_reply, veteran=True)
         resident.keep_running(
-            "lamport-site", *(await self.broker_flags(resident.name))[:2], "--lease", LEASE, "--connect-timeout", 60
+            "lamport-site", *(await self.broker_flags(resident.name))[:2], "--lease", LEASE, "--connect-timeout", 15
         )
         await self.expect(resident.is_running, "the resident site does not start")
         self.drive(self.count_by_lines(resident))
@@ -63,6 +63,18 @@ class Locks(Workload):
                 reply = await ask("set", var="n", value=str(value + 1))
             if (await ask("unlock"))["event"] == "unlocked" and reply["event"] == "ok":
                 self.confirm(actor, section)
+
+    def is_inside(self, site):
+        with open(self.history.path, "rb") as lines:
+            lines.seek(max(0, self.history.path.stat().st_size - 1000))
+            latest = lines.read().splitlines()[-1]
+        return f'"who":"{site}"'.encode() in latest
+
+    async def may_strike(self, fault):
+        # Left to chance, few faults would meet a holder.
+        if fault.seconds > LEASE / 2 and not self.actors[fault.target].veteran:
+            await until(lambda: self.is_inside(fault.target), 1, period=0.01)
+        return await super().may_strike(fault)
 
     async def endure(self, fault):
         sign = self.campaign.folder / f"{fault.target}.{'link' if fault.kind in LINK_FAULTS else 'process'}-fault"
