@@ -9,8 +9,8 @@ int explain(const io::Arguments& arguments) {
         .usage = "chat-server serve [OPTION...]\n"
                  "chat-server connect [OPTION...] ADDR [SPARE...]\n"
                  "chat-server ctl [OPTION...] ADDR OP [PEER]",
-        .purpose = "Chat that outlives any server, for scripts and for IRC clients. Each subcommand has its "
-                   "own --help.",
+        .purpose = "Chat that outlives any server, for scripts and for IRC clients.\n"
+                   "Each subcommand has its own --help.",
         .example = "chat-server serve --id a --listen 7001 --irc 6667 &\n"
                    "echo 'backup done' | chat-server connect --nick cron --lines 7001",
     });

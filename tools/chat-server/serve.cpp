@@ -39,7 +39,7 @@ ServeOptions parse_serve(const io::Arguments& arguments) {
     io::TlsFiles client_tls;
     io::Flags flags({
         .usage = "chat-server serve [OPTION...]",
-        .purpose = "Runs one server of a chat network. Reads the operator's commands on standard input:\n"
+        .purpose = "Runs one server of a chat network. Reads these commands on standard input:\n"
                    "connect PEER, disconnect PEER, elect, status, lock, unlock, shutdown.",
         .example = "chat-server serve --id b --listen 7002 --peer 7001 --irc 6667 --log chat.log",
     });
