@@ -92,7 +92,8 @@ file, since other users can see a command line.
 *--queue-type* *classic*|*quorum*
 	The type of the durable queues that the tool makes; also from
 	*WARREN_QUEUE_TYPE*. The default is the broker's. On a cluster, only quorum
-	queues outlive a node. A queue that exists is used as it is.
+	queues outlive a node. A queue that exists is used as it is. See
+	*warren-rabbitmq*(7), also for TLS and permissions.
 
 *--cacert* _FILE_
 	Verify the other side against these certificates, not the system's. OpenSSL
@@ -169,4 +170,4 @@ passes its status on as a shell does.
 # SEE ALSO
 
 *warren-tasks*(7), *warren-packages*(7), *warren-locks*(7), *warren-mesh*(7),
-*warren-chat*(7), *warren-courier*(7), *warren-performance*(7)
+*warren-chat*(7), *warren-courier*(7), *warren-rabbitmq*(7), *warren-performance*(7)

@@ -1,0 +1,170 @@
+warren-rabbitmq(7) "Warren" "Warren Manual"
+
+# NAME
+
+warren-rabbitmq - Warren on a RabbitMQ cluster, over TLS, and with few rights
+
+# DESCRIPTION
+
+*broker-submit*, *broker-worker*, *lamport-site* and *courier-node* speak AMQP
+0-9-1 and need no plugin. *warren*(7) has their flags for the broker. To try
+what follows, use *warren-local start --nodes 3 --tls*.
+
+# A CLUSTER
+
+. Run three or five nodes, with *cluster_partition_handling = pause_minority*.
+. List every node's URL, with commas between them.
+. Set *WARREN_QUEUE_TYPE=quorum* for every tool, before its first use.
+
+A tool uses the first URL that answers, and the next when it loses that one.
+While a majority of the nodes runs, every tool carries on and nothing confirmed
+is lost. A task that was running may run again. A lock's holder keeps the lock
+if it renews through another node within its lease.
+
+A task that was in a holding queue (see *warren-tasks*(7)) when its worker's node
+died may take four to five minutes to run again if that node also led the work
+queue: the broker's first try to hand it back can fail. Three of those minutes
+are *dead_letter_worker_publisher_confirm_timeout*, which you can lower (in
+milliseconds) in the *rabbit* section of _advanced.config_.
+
+On RabbitMQ 3.10, a node that is killed within about a second of making a quorum
+queue comes back without that queue's messages, confirmed or not. That loses
+them on a single node, or if most nodes die in that second.
+
+## What is replicated
+
+With quorum queues: tasks, results, the locks' ledgers, orders and their answers.
+A region's stream and a worker's holding queue always are.
+
+These live on one node: the statuses of running tasks, the messages between
+sites, which make up for lost ones, and the queues that count workers and
+couriers. Once such a counting queue's node has died, and until they connect
+again, *broker-submit status* may miss busy workers and *courier-node order* may
+warn wrongly that a region has no courier. Sites with fixed numbers survive no
+failure.
+
+## Queues that exist
+
+A queue is used as it is, whatever *--queue-type* says. To change its type, stop
+the tools, let it run empty, and delete it. Deleting a lock's ledger starts its
+tokens again, so move to a new *--group* instead, if tokens are compared. To see
+the types, run *rabbitmqctl list_queues name type*.
+
+While a classic queue's node is down, tools that need the queue name that node
+and wait; *broker-submit status* and *purge* exit with 69. Results and orders
+that are sent to it meanwhile may be lost.
+
+Other programs that declare a work queue without arguments are refused by one
+that *--queue-type quorum* made. With them, leave the flag out and make quorum
+the virtual host's default type.
+
+## Partitions
+
+The side with a majority carries on. Under *pause_minority* the other nodes
+close their connections, and tools move to the next URL. Under *ignore*,
+RabbitMQ's default, a tool on the smaller side stays connected and waits. Once
+the network is back, restart that side's nodes. Do not use *autoheal*: it may
+keep the smaller side, and forget the queues that the larger one made.
+*warren-locks*(7) says what a lock guarantees meanwhile.
+
+# TLS
+
+With amqps://, OpenSSL checks the broker's chain, its dates, and its name or
+address against the URL, before any password is sent. TLS 1.2 is the least, and
+no flag turns the checks off. rabbitmq-c only encodes frames, so its own
+host-name check, which was weak before 0.14, is never used.
+
+To log in by certificate, give *--cert* and *--key* and a URL without a user. The
+broker needs the plugin *rabbitmq_auth_mechanism_ssl*, and EXTERNAL among its
+*auth_mechanisms*.
+
+# REFUSALS
+
+These end a service too, since waiting would not mend them:
+
+*69*, at the start
+	An unknown authority, a wrong name, an expired certificate or a missing virtual
+	host, at every URL.
+
+*77*, at any time
+	A wrong password, a client certificate that is refused, a virtual host that
+	the user may not enter, or a missing permission.
+
+A virtual host that is down or at its limit of connections counts as a broker
+that is away.
+
+# PERMISSIONS
+
+The example below has what each tool needs. Beyond that:
+
+- *broker-submit purge* needs to read the work queue.
+- *courier-node cancel* and *status* need the router's permissions.
+- Routers and couriers need to write to any exchange that an order names for its
+  answers. Otherwise they warn, and the answer is dropped.
+- Sites with fixed numbers need all three permissions on *X*_i_ and *Q*_i_, and to
+  write to *amq.default*.
+
+Whoever may write to *amq.default* can publish to every queue of the virtual
+host. Give parties that do not trust each other a virtual host each.
+
+# VERSIONS
+
+The tests run on RabbitMQ 3.10.8, alone and as three nodes. 3.10 is the oldest
+that can work. No later version was run: what follows is from the documentation
+and release notes of 4.0 to 4.3.
+
+*A quorum queue drops a message after 20 deliveries* (4.0)
+	Those that *--queue-type quorum* makes have a limit that is never reached. If
+	you make them yourself or by the virtual host's default, set the policy
+	*delivery-limit* to -1 for them, but not for *warren.hold.* queues.
+
+*The largest message is 16 MiB* (4.0)
+	A larger task is refused with the broker's limit; see *max_message_size*.
+
+*Classic queues are never mirrored* (4.0)
+	Warren does not rest on mirroring.
+
+*A queue must be durable or exclusive* (4.3)
+	The tools see the broker's version. A client's status queue is then exclusive,
+	and the queues of sites with fixed numbers are durable.
+
+*A dead node or a time-out is no failed delivery* (4.3)
+	A task in a holding queue then returns to its work queue by expiry, within a
+	minute of the broker's taking it back.
+
+*cluster_partition_handling is ignored* (4.3)
+	The broker's own metadata needs a majority instead.
+
+# EXAMPLES
+
+The permissions to configure, write and read, for the work queue _sums_ in the
+virtual host _jobs_. The user _router_ runs *courier-node route* and *log*, and
+_customer_ runs *order* and *collect*.
+
+```
+allow() { rabbitmqctl set_permissions -p jobs "$1" "^($2)$" "^($3)$" "^($4)$"; }
+default='amq[.]default'
+
+results='client[.].+|warren[.]kept[.].+'
+allow submitter "sums|$results|warren[.]reader[.].+" "$default" "$results"
+
+work='sums|warren[.](hold|workers)[.].+'
+allow worker "$work" "$default" "$work"
+
+inbox='warren[.]locks|warren[.]inbox[.].+'
+locks="$inbox|warren[.]locks?[.].+"
+allow site "$locks" "$inbox|$default" "$locks"
+
+orders='warren[.]orders([.].+)?'
+answers='warren[.](client|customer)[.].+'
+region='warren[.]region[.].+'
+couriers='warren[.]couriers?[.].+'
+allow customer "$orders|$answers|warren[.]collector[.].+" \\
+    "$orders|$answers" "warren[.]orders|$answers"
+allow router "$orders|$region" "$orders|$answers|$default" "$orders|$region"
+allow courier "$region|$couriers" "$answers|$default" "$region|$couriers"
+```
+
+# SEE ALSO
+
+*warren*(7), *warren-local*(1), *warren-locks*(7), *rabbitmqctl*(8)
