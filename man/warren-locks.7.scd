@@ -122,12 +122,40 @@ passed by, and wakes without a signal.
 	expires or limits *warren.lock.* queues can give two holders and repeat
 	tokens. Delete a ledger only when its name is out of use for good.
 
-With a classic queue the ledger lives on one node, and its lock stops while that
-node is down. With *--queue-type quorum* each claim, renewal and commit needs a
-majority's confirmation. The type is set by the first site that uses a name.
-
 A site that freezes in the middle of a visit keeps others from visiting until
 the broker misses its heartbeats. Renewals and commits go on meanwhile.
+
+# ON A CLUSTER
+
+The first site that uses a name sets its ledger's type. Use *--queue-type quorum*
+everywhere; *warren-rabbitmq*(7) has the rest of the set-up.
+
+## With a quorum ledger
+
+Each claim, renewal and commit needs a majority's confirmation, so the promises
+hold when the cluster is partitioned, with *pause_minority* or without:
+
+- A holder on the smaller side cannot renew. Its command is ended within its
+  lease, and *run* exits with 75. Once the claims from before the cut have run
+  out, that side grants nothing, for a new name either.
+- The larger side grants again once it has waited out that lease and RabbitMQ
+  has given the other nodes up, which takes about its *net_ticktime* (60 s). The
+  broker may stall until then, so holders there may lose their locks too.
+- Under *pause_minority* sites on the smaller side move to their next URL. Under
+  *ignore* they wait, until that side's nodes are restarted.
+
+The ledger can still be lost, and tokens repeat, in two ways. A name that was
+first used during a partition is forgotten if the larger side is restarted to
+join the smaller, as *autoheal* may do. And RabbitMQ 3.10 forgets a ledger if most
+of its nodes are killed within about a second of the name's first use.
+
+## With a classic ledger
+
+It lives on one node. Its lock stops while that node is down, and in a partition
+works only on that node's side. *A name that is first used during a partition
+can get a ledger, and a holder, on each side*, with the same tokens.
+*pause_minority* narrows that to the time before the smaller side pauses. A
+mirroring policy is no remedy, since each side may promote a mirror.
 
 # WHAT ONLY THE TOKEN CAN PROTECT
 
@@ -196,6 +224,10 @@ and drifting clocks. For three sites with one entry each, every order of turns i
 searched: from an empty lock, and with one fault of a holder, a waiter or a
 sleeper at any point. In that search a site handles all that has reached it in
 one turn, and time passes only when no site can move.
+
+_tests/faults/cluster-partition_ cuts the node with the ledgers' leader and a holder
+off a real cluster of three, under *ignore* and under *pause_minority*, while sites
+on every node contend.
 
 # EXAMPLES
 
