@@ -4,6 +4,8 @@
 #include <sys/file.h>
 #include <unistd.h>
 
+#include <atomic>
+#include <system_error>
 #include <thread>
 
 #include "tree/folder.h"
@@ -18,9 +20,38 @@ constexpr std::size_t scratch_name_bytes = 8;
 constexpr int most_scratch_tries = 100;
 // Deeper folders are moved up first, which bounds the stack and the descriptors.
 constexpr int deepest_removal = 32;
+constexpr std::size_t most_kept_open = 32;
+constexpr int most_closing_threads = 4;
+
+// A removed folder's block is freed by its last close, which waits for the disk where that discards
+// blocks. The folder's name is gone already, so no task need wait too.
+void close_aside(std::vector<io::Fd> folders) {
+    static std::atomic<int> threads = 0;
+    try {
+        if (++threads <= most_closing_threads) {
+            return std::thread([folders = std::move(folders)]() mutable {
+                       folders.clear();
+                       --threads;
+                   })
+                .detach();
+        }
+    } catch (const std::system_error&) {
+        // They were closed here instead.
+    }
+    --threads;
+}
 
 class Remover {
 public:
+    bool remove_all(const std::string& path) try {
+        return remove(AT_FDCWD, path.c_str(), 0);
+    } catch (const io::Failure&) {
+        return access(path.c_str(), F_OK) < 0;
+    }
+
+    std::vector<io::Fd> take_open_folders() { return std::move(kept_open_); }
+
+private:
     bool remove(int parent, const char* name, int depth) {
         if (unlinkat(parent, name, 0) == 0 || errno == ENOENT) return true;
         struct stat status {};
@@ -30,7 +61,7 @@ public:
             moved_up_ = true;
             return renameat(parent, name, root_, io::random_hex(scratch_name_bytes).c_str()) == 0;
         }
-        const io::Fd folder(openat(parent, name, folder_itself));
+        io::Fd folder(openat(parent, name, folder_itself));
         if (!folder) return false;
         if (depth == 0) root_ = folder.get();
         bool emptied = true;
@@ -38,10 +69,11 @@ public:
             for (const std::string& each : names_in(folder.get(), name))
                 emptied = remove(folder.get(), each.c_str(), depth + 1) && emptied;
         } while (depth == 0 && emptied && std::exchange(moved_up_, false));
+        if (kept_open_.size() < most_kept_open) kept_open_.push_back(std::move(folder));
         return unlinkat(parent, name, AT_REMOVEDIR) == 0;
     }
 
-private:
+    std::vector<io::Fd> kept_open_;
     int root_ = -1;
     bool moved_up_ = false;
 };
@@ -60,11 +92,7 @@ io::Fd hold_folder(const std::string& path, Hold hold) {
 }
 
 bool remove_folder(const std::string& path) {
-    try {
-        return Remover().remove(AT_FDCWD, path.c_str(), 0);
-    } catch (const io::Failure&) {
-        return access(path.c_str(), F_OK) < 0;
-    }
+    return Remover().remove_all(path);
 }
 
 std::string Scratch::fresh_path(const std::string& prefix) {
@@ -94,7 +122,10 @@ Scratch::Scratch(std::string path) : path_(std::move(path)) {
 }
 
 Scratch::~Scratch() {
-    if (!remove_folder(path_)) io::warn("cannot remove all of " + path_);
+    Remover remover;
+    if (!remover.remove_all(path_)) io::warn("cannot remove all of " + path_);
+    hold_.reset();
+    close_aside(remover.take_open_folders());
 }
 
 std::string system_tmpdir() {
