@@ -65,7 +65,11 @@ void Publisher::on_confirm(std::uint64_t serial, Confirm confirm) {
                 io::quote(entry.message.route.key)));
         }
         waiting_.push_back(std::move(entry));
-        if (!retry_.armed()) retry_.start(backoff_.next(), [this] { send_waiting(); });
+        if (retry_.armed()) return;
+        // On RabbitMQ 3.10, a channel that first met a quorum queue while its leader was dead refuses
+        // until that node is back. A new one does not.
+        retry_.start(backoff_.next(),
+                     [this] { channel_.is_open() && in_flight_.empty() ? open() : send_waiting(); });
         return;
     }
     backoff_.reset();

@@ -63,7 +63,9 @@ void Visit::on_delivery(amqp::Delivery& delivery) {
     if (phase_ == Phase::knocking) {
         phase_ = Phase::reading;
         // Behind the site's bindings on their channel: what happens after it reaches our inbox.
-        link_.channel().publish({"", queue_.name}, marker(id_), {});
+        link_.channel().publish({"", queue_.name}, marker(id_), {}, [&link = link_](amqp::Confirm confirm) {
+            if (confirm == amqp::Confirm::refused) link.connection().restart("the broker refused a marker");
+        });
     }
     if (phase_ == Phase::reading) {
         if (properties.type != marker_type) {
