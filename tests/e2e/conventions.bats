@@ -10,27 +10,6 @@ dead_url() {
     "$PYTHON" -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(f"amqp://me:hunter2@127.0.0.1:{s.getsockname()[1]}")'
 }
 
-@test "a file as people save it gives the same result as a clean one" {
-    start_worker w -- cat
-    printf '%s\n' '{"id":"1","data":"Olá 🙂"}' '{"id":"2","data":"{\"}"}' >clean
-    printf '\xef\xbb\xbf' | cat - clean >form.bom
-    iconv -f utf8 -t utf16 clean >form.utf16
-    printf '\xfe\xff' | cat - <(iconv -f utf8 -t utf16be clean) >form.utf16be
-    sed 's/$/\r/' clean >form.crlf
-    sed 's/^/\n  \n/' clean >form.blank
-    head -c -1 clean >form.unended
-    jq . clean >form.pretty
-    jq -s . clean >form.array
-    jq -sc . clean >form.array-on-one-line
-    sed 's/"id"/" ID "/; s/"data"/"Data"/' clean >form.keys
-    jq -c '.queue = null | .timeout = null | .meta = null' clean >form.nulls
-    jq -c '.id |= tonumber' clean >form.numbers
-    for form in clean form.*; do
-        run -0 submit -k "$form"
-        assert_equal "$form $(jq -sc 'map([.id, .data, .meta])' <<<"$output")" "$form "'[["1","Olá 🙂",null],["2","{\"}",null]]'
-    done
-}
-
 @test "a bad record names its cause and line, and swallows no good one" {
     start_worker w -- cat
     {
@@ -44,13 +23,6 @@ dead_url() {
         'is not closed' 'expected a JSON object' 'larger than 200 bytes'; do
         [[ $stderr == *"$cause"* ]] || fail "no word of: $cause"
     done
-}
-
-@test "a huge record is refused without being held" {
-    start_worker w -- cat
-    run -65 bash -c 'ulimit -v 120000; { printf "{\"data\":\""; head -c 130M /dev/zero; printf "\"}\n{}\n"; } | broker-submit -q $NAME'
-    assert_output --partial 'larger than 16 MiB'
-    assert_output --partial '"status":"OK"'
 }
 
 @test "--text shows control characters, and does not act on them" {

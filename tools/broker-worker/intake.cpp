@@ -18,7 +18,7 @@ Intake::Intake(io::Loop& loop, amqp::Connection& connection, const std::vector<s
     for (const std::string& queue : queues) subscriptions_.push_back({queue});
 }
 
-void Intake::open(amqp::Channel channel, const io::Callback& done) {
+void Intake::open(const amqp::Channel& channel, const io::Callback& done) {
     // Only `broker-submit status` depends on the roll call, so its failure must not stop the work.
     roll_call_ = connection_.open_channel([](const amqp::ChannelError&) {});
     const auto missing = std::make_shared<std::size_t>(subscriptions_.size());

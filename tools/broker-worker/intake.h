@@ -19,7 +19,7 @@ public:
            amqp::QueueType type, OnDelivery on_delivery);
 
     /// Makes the queues that are missing. Nothing is delivered until it is asked for.
-    void open(amqp::Channel channel, const io::Callback& done);
+    void open(const amqp::Channel& channel, const io::Callback& done);
     void clear();
     [[nodiscard]] bool is_open() const { return channel_.is_open(); }
     /// Stops counting as a worker of these queues.

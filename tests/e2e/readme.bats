@@ -1,0 +1,50 @@
+#!/usr/bin/env bats
+# The README's examples, on the broker that the first of them starts.
+# shellcheck disable=SC2154
+load helpers
+
+setup_file() {
+    export BROKER_DIR=$BATS_FILE_TMPDIR/.local/state/warren
+    BROKER_URL=$(HOME=$BATS_FILE_TMPDIR XDG_STATE_HOME='' bash -ec "$(manual_example README 1); printenv AMQP_URL")
+    export BROKER_URL
+}
+
+# Runs the script on standard input with ports that are free here, and then ends its jobs.
+run_example() {
+    local port=$((12000 + SRANDOM % 20000)) taken fixed
+    taken=$(ss -Hltn)
+    { echo "trap 'jobs -p | xargs -r kill; wait' EXIT" && cat; } >example.sh
+    for fixed in 7001 7002 7011 7012 6667; do
+        while [[ $taken == *":$((++port)) "* ]]; do :; done
+        sed -i "s/\b$fixed\b/$port/g" example.sh
+    done
+    run -0 --separate-stderr timeout "$PATIENCE" bash -e example.sh 3>&-
+}
+
+@test "a batch" {
+    run_example < <(manual_example README 2)
+    assert_line --index 0 --partial '"id":"t1","status":"OK","data":"3\n"'
+    assert_equal "${lines[*]:1}" '7 11'
+}
+
+@test "locks" {
+    run_example < <(manual_example README 3)
+    assert_output --regexp $'^holding token [0-9]+\nreporting\n8000$'
+    run_example < <(manual_example README 3)
+    assert_output --regexp $'^holding token [0-9]+\n8001$'
+}
+
+@test "a leader" {
+    run_example < <(manual_example README 4)
+    assert_regex "${lines[-1]}" '^ELECTION OK.*\bb\b'
+}
+
+@test "chat" {
+    run_example < <(manual_example README 5 && echo 'until grep -qs done chat.log; do sleep 0.05; done')
+    assert_equal "$(jq -r '"\(.from): \(.text)"' chat.log)" 'cron: backup done'
+}
+
+@test "an order" {
+    run_example < <(manual_example README 6)
+    assert_output --partial '{"event":"assigned","id":"o1","courier":"c1"'
+}
