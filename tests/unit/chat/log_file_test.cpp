@@ -77,6 +77,15 @@ TEST_F(SharedLog, ATextCannotPassForAnIdOrAGeneration) {
     EXPECT_EQ(second.generation(), 1U);
 }
 
+TEST_F(SharedLog, FollowsAFileThatWasEmptiedAndFilledAgainToTheSameLength) {
+    first.append(numbered({1}), 1);
+    second.catch_up();
+    ASSERT_EQ(::truncate(path.c_str(), 0), 0);
+    first.append(numbered({2}), 1);
+    second.append(numbered({2, 3}), 1);
+    EXPECT_EQ(texts(), "23");
+}
+
 TEST_F(SharedLog, WaitsForTheFileLockAndFollowsARotation) {
     first.append(numbered({1}), 1);
     const io::Fd other = io::open_for_appending(path);

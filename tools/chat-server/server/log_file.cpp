@@ -20,6 +20,8 @@ namespace {
 constexpr std::size_t log_block_bytes = std::size_t{1} << 20U;
 /// No server's history reaches further back than this much of the file.
 constexpr off_t log_memory_bytes = off_t{256} << 20U;
+/// This much of the end of a line of ours holds its id.
+constexpr std::size_t log_ending_bytes = 128;
 constexpr std::string_view log_line_start = R"({"event":"message",)";
 constexpr std::string_view log_id_key = R"(,"id":")";
 constexpr std::string_view log_generation_key = R"(","generation":)";
@@ -72,7 +74,12 @@ void LogFile::open() {
         throw io::Failure(io::ExitCode::write_failed,
                           "cannot log to " + path_ + ": it is not a regular file");
     }
+    start_over();
+}
+
+void LogFile::start_over() {
     offset_ = std::max<off_t>(0, size() - log_memory_bytes);
+    last_read_.clear();
 }
 
 off_t LogFile::size() const {
@@ -109,11 +116,12 @@ void LogFile::catch_up() {
 }
 
 void LogFile::read_lines() {
-    const off_t end = size();
-    // Emptied in place (logrotate's copytruncate), and maybe written to since.
-    if (offset_ > end || (offset_ > 0 && offset_ < end && !ends_line_at(offset_))) {
-        offset_ = std::max<off_t>(0, end - log_memory_bytes);
+    // Emptied in place (logrotate's copytruncate), and maybe filled again to the very same length.
+    if (offset_ > size() ||
+        read_at(offset_ - static_cast<off_t>(last_read_.size()), last_read_.size()) != last_read_) {
+        start_over();
     }
+    const off_t end = size();
     while (offset_ < end) {
         const std::string block =
             read_at(offset_, std::min(log_block_bytes, static_cast<std::size_t>(end - offset_)));
@@ -122,7 +130,10 @@ void LogFile::read_lines() {
             note(std::string_view(block).substr(used, stop - used));
         }
         if (used == 0 && block.size() < log_block_bytes) return;
-        offset_ += static_cast<off_t>(used == 0 ? block.size() : used);
+        if (used == 0) used = block.size();
+        offset_ += static_cast<off_t>(used);
+        const std::size_t kept = std::min(used, log_ending_bytes);
+        last_read_.assign(block, used - kept, kept);
     }
 }
 

@@ -44,13 +44,15 @@ private:
     [[nodiscard]] off_t size() const;
     [[nodiscard]] std::string read_at(off_t offset, std::size_t count) const;
     [[nodiscard]] bool ends_line_at(off_t offset) const;
+    void start_over();
     void read_lines();
     void note(std::string_view line);
     void repair_tail();
 
     std::string path_;
     io::Fd file_;
-    off_t offset_ = 0;  ///< The end of the last whole line that we have read.
+    off_t offset_ = 0;       ///< The end of the last whole line that we have read.
+    std::string last_read_;  ///< The bytes just before it, which name a message.
     algo::SeenSet logged_;
     std::uint64_t lines_ = 0;
     std::uint64_t generation_ = 0;

@@ -3,3 +3,6 @@ include_directories(${tool})
 warren_fuzzer(fuzz-irc
   SOURCES irc.cpp ${tool}/irc/line.cpp ${tool}/irc/format.cpp ${tool}/state/names.cpp
   LIBRARIES Warren::io Warren::algo fmt::fmt)
+warren_fuzzer(fuzz-chat-log
+  SOURCES log.cpp ${tool}/server/log_file.cpp
+  LIBRARIES Warren::io Warren::algo fmt::fmt)
