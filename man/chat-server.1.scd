@@ -6,9 +6,9 @@ chat-server - chat that outlives any server, for scripts and for IRC clients
 
 # SYNOPSIS
 
-*chat-server serve* [_OPTION_...]++
-*chat-server connect* [_OPTION_...] _ADDR_ [_SPARE_...]++
-*chat-server ctl* [_OPTION_...] _ADDR_ _OP_ [_PEER_]
+*chat-server serve* [_flags_]++
+*chat-server connect* [_flags_] _ADDR_ [_SPARE_...]++
+*chat-server ctl* [_flags_] _ADDR_ _OP_ [_PEER_]
 
 # DESCRIPTION
 
@@ -49,14 +49,15 @@ or else a server that it has learned of.
 *--tls*, *--cacert* _FILE_
 	Use TLS, and verify the server against the system's roots or this file.
 
-*--timeout* _TIME_
+*--timeout* _D_
 	Move on from a server that is silent for this long (3s). Keep it under the
 	servers' *--link-timeout* plus *--grace*, or others see you leave and come
 	back.
 
-*--retry* _TIME_
-	Give up after this long without any server (10s). At the start, each address
-	is tried only once.
+*--retry* _D_
+	Give up after this long without any server (10s), also at the start, so a
+	client can be started beside its server. With 0, each address is tried once.
+	A password or certificate that is refused at the start is not tried again.
 
 *--max-record* _SIZE_
 	The largest record of input (16MiB). A text is at most 64 KiB.
@@ -153,11 +154,11 @@ logs what it has, and leaves; its *connect* clients fail over.
 	Keep this many updates for splits and failovers (100000, which is the most),
 	within 32 MiB. A message, a join and a leave are one update each.
 
-*--grace* _TIME_
+*--grace* _D_
 	How long the users of a lost server have to fail over before they have left
 	(5s).
 
-*--link-timeout* _TIME_
+*--link-timeout* _D_
 	Drop a link that is silent for this long (3s).
 
 *--state-dir* _DIR_
@@ -229,10 +230,10 @@ are left out.
 Prints the reply to one op of *serve*. It takes *--secret-file*, or *--cert*,
 *--key* and *--cacert*, as the servers do.
 
-*-w*, *--wait* _TIME_
+*-w*, *--wait* _D_
 	Give up on the reply after this long. A *lock* that still waits is withdrawn.
 
-*--connect-timeout* _TIME_
+*--connect-timeout* _D_
 	Give up on reaching the server after this long (5s).
 
 # EXIT STATUS
@@ -284,7 +285,7 @@ echo 'backup done' | chat-server connect --nick cron --lines 7002 7001 >/dev/nul
 Rotate the log while no server writes to it, then stop the network:
 
 ```
-chat-server ctl 7001 lock && mv chat.log chat.log.1 && chat-server ctl 7001 unlock
+chat-server ctl 7001 lock && { mv chat.log chat.log.1; chat-server ctl 7001 unlock; }
 chat-server ctl 7002 shutdown
 ```
 

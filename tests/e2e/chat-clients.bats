@@ -150,6 +150,20 @@ END
     assert_regex "$(<ann.err)" "127.0.0.1:${PORT[a]}"
 }
 
+@test "a client that starts before its server waits for it, for as long as --retry" {
+    serve a
+    local address=${PORT[a]}
+    signal TERM a
+    await_exit a 0
+    spawn_fed ann chat-server connect --nick ann --retry 60 "$address"
+    run -69 chat-server connect --nick bob --retry 0 "$address"
+    # By the time that this one gives up, ann has been turned away too.
+    run -69 chat-server connect --nick bob --retry 1 "$address"
+    assert_output --partial 'Connection refused'
+    spawn b chat-server serve --id b --listen "$address"
+    await_event ann '.event == "ready" and .server == "b"'
+}
+
 @test "on a terminal, an arriving message leaves the typed line whole" {
     serve a
     client bob "${PORT[a]}"

@@ -21,6 +21,11 @@ localised() { sed "s/listen 700[12]/listen 0/; s/6667/0/; s/7001/${PORT[a]-}/g; 
     assert_output ''
     await grep -q '<cron> backup done' ann.out
     await grep -q 'backup done' chat.log
+    # A rotation that fails must not leave the lock behind, since nothing would be logged any more.
+    mkdir elsewhere
+    run sh -c "cd elsewhere; $(manual_example chat-server.1 4 | localised | head -n 1)"
+    assert_output --partial 'mv: '
+    status_is a '.locked == false'
     run -0 sh -ec "$(manual_example chat-server.1 4 | localised)"
     for id in a b ann; do await_exit "$id" 0; done
     assert_equal "$(jq -r .text chat.log.1)" 'backup done'

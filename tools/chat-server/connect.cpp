@@ -39,7 +39,7 @@ ConnectOptions parse_connect(const io::Arguments& arguments) {
     bool tls = false;
     io::TlsFiles tls_files;
     io::Flags flags({
-        .usage = "chat-server connect [OPTION...] ADDR [SPARE...]",
+        .usage = "chat-server connect [flags] ADDR [SPARE...]",
         .purpose = "Joins the chat, prints what is said, and reads commands on standard input:\n"
                    "say TEXT, tell NICK TEXT, join ROOM, part ROOM, clients, servers, quit.",
         .example = "echo 'backup done' | chat-server connect --nick cron --lines 7001 7002",
@@ -55,8 +55,8 @@ ConnectOptions parse_connect(const io::Arguments& arguments) {
     flags.add("--password-file FILE", "the clients' password", password_file);
     flags.add("--tls", "use TLS, and verify the server", tls);
     flags.add("--cacert FILE", "as --tls, trusting these certificates", tls_files.cacert);
-    flags.add("--timeout TIME", "move on from a server that is silent this long (3s)", uplink.timeout);
-    flags.add("--retry TIME", "give up after this long without any server (10s)", uplink.retry);
+    flags.add("--timeout D", "move on from a server that is silent this long (3s)", uplink.timeout);
+    flags.add("--retry D", "give up after this long without any server (10s)", uplink.retry);
     flags.add_style(options.style);
     flags.add_max_record(options.max_record);
     flags.operands(addresses);

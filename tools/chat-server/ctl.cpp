@@ -21,15 +21,14 @@ CtlOptions parse_ctl(const io::Arguments& arguments) {
     CtlOptions options;
     std::vector<std::string> words;
     io::Flags flags({
-        .usage = "chat-server ctl [OPTION...] ADDR OP [PEER]",
+        .usage = "chat-server ctl [flags] ADDR OP [PEER]",
         .purpose = "Gives a server one of the operator's commands, and prints its reply:\n"
                    "connect PEER, disconnect PEER, elect, status, lock, unlock, shutdown.",
-        .example = "chat-server ctl 7001 lock && mv chat.log chat.log.1 &&\n"
-                   "  chat-server ctl 7001 unlock",
+        .example = "chat-server ctl 7001 lock &&\n"
+                   "  { mv chat.log chat.log.1; chat-server ctl 7001 unlock; }",
     });
-    flags.add("-w, --wait TIME", "give up on the reply after this long, with status 75", options.wait);
-    flags.add("--connect-timeout TIME", "give up on the server after this long (5s)",
-              options.connect_timeout);
+    flags.add("-w, --wait D", "give up on the reply after this long, with status 75", options.wait);
+    flags.add("--connect-timeout D", "give up on the server after this long (5s)", options.connect_timeout);
     mesh::add_flags(flags, options.security);
     flags.add_style(options.style);
     flags.operands(words);

@@ -6,9 +6,9 @@ namespace {
 
 int explain(const io::Arguments& arguments) {
     io::Flags flags({
-        .usage = "chat-server serve [OPTION...]\n"
-                 "chat-server connect [OPTION...] ADDR [SPARE...]\n"
-                 "chat-server ctl [OPTION...] ADDR OP [PEER]",
+        .usage = "chat-server serve [flags]\n"
+                 "chat-server connect [flags] ADDR [SPARE...]\n"
+                 "chat-server ctl [flags] ADDR OP [PEER]",
         .purpose = "Chat that outlives any server, for scripts and for IRC clients.\n"
                    "Each subcommand has its own --help.",
         .example = "chat-server serve --id a --listen 7001 --irc 6667 &\n"

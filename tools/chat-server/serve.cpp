@@ -38,7 +38,7 @@ ServeOptions parse_serve(const io::Arguments& arguments) {
     std::optional<std::string> motd_file;
     io::TlsFiles client_tls;
     io::Flags flags({
-        .usage = "chat-server serve [OPTION...]",
+        .usage = "chat-server serve [flags]",
         .purpose = "Runs one server of a chat network. Reads these commands on standard input:\n"
                    "connect PEER, disconnect PEER, elect, status, lock, unlock, shutdown.",
         .example = "chat-server serve --id b --listen 7002 --peer 7001 --irc 6667 --log chat.log",
@@ -52,7 +52,7 @@ ServeOptions parse_serve(const io::Arguments& arguments) {
                      0, 1'000'000'000);
     flags.add_number("--history N", "", server.replica.limits.history_updates, 0, 100'000);
     flags.add_size("--max-queue SIZE", "", server.hub.max_queue);
-    flags.add("--grace TIME", "", server.replica.grace);
+    flags.add("--grace D", "", server.replica.grace);
     flags.add("--client-cert FILE", "", client_tls.cert);
     flags.add("--client-key FILE", "", client_tls.key);
     flags.add("--motd FILE", "", motd_file);

@@ -60,12 +60,10 @@ void Uplink::arrange() {
     if (active_ == nullptr) choose();
     if (active_ != nullptr) return keep_one_spare();
 
+    if (is_hopeless()) give_up();
     const io::Instant now = io::Clock::now();
-    const bool all_failed =
-        std::all_of(servers_.begin(), servers_.end(), [](const Server& s) { return s.failure; });
-    if (all_failed && (!last_served_ || now - *last_served_ > options_.retry)) give_up();
     for (Server& server : servers_) {
-        if (!server.channel && now >= server.next_try && (last_served_ || !server.failure)) dial(server);
+        if (!server.channel && now >= server.next_try) dial(server);
     }
 }
 
@@ -172,6 +170,16 @@ void Uplink::learn(const wire::Event& event) {
         servers_.push_back({address, true});
     }
     arrange();
+}
+
+bool Uplink::is_hopeless() const {
+    bool refused = false;
+    for (const Server& server : servers_) {
+        if (!server.failure) return false;
+        refused = refused || server.failure->code() == io::ExitCode::refused;
+    }
+    // A server may be about to start, but waiting does not mend a wrong password.
+    return (refused && !last_served_) || io::Clock::now() - last_served_.value_or(started_) > options_.retry;
 }
 
 void Uplink::give_up() const {

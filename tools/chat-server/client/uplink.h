@@ -63,6 +63,7 @@ private:
     void on_frame(Server& server, std::string_view bytes);
     void fail(Server& server, const io::Failure& why);
     void learn(const wire::Event& event);
+    [[nodiscard]] bool is_hopeless() const;
     [[noreturn]] void give_up() const;
 
     io::Loop& loop_;
@@ -73,6 +74,7 @@ private:
     bool paused_ = false;
     /// Unset until the first connection has come into use.
     std::optional<io::Instant> last_served_;
+    io::Instant started_ = io::Clock::now();
     std::optional<io::Instant> spare_saw_shutdown_;
     io::Timer timer_;
 };
