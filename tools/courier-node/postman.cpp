@@ -33,7 +33,8 @@ void Postman::post(const std::string& exchange, Letter letter) {
     box.channel.publish({exchange, letter.routing_key}, persistent_json(), letter.body,
                         [this, exchange, number](amqp::Confirm confirm) {
                             Letter sent = std::move(boxes_.at(exchange).unconfirmed.extract(number).mapped());
-                            if (confirm == amqp::Confirm::refused) return retry(exchange, std::move(sent));
+                            if (confirm == amqp::Confirm::refused)
+                                return retry_later(exchange, std::move(sent));
                             sent.done();
                         });
     box.unconfirmed.emplace(number, std::move(letter));
@@ -44,6 +45,24 @@ void Postman::retry(const std::string& exchange, Letter letter) {
     if (letter.second_try) return letter.done();
     letter.second_try = true;
     post(exchange, std::move(letter));
+}
+
+/// A quorum queue refuses while it chooses a leader, and a full one for good.
+void Postman::retry_later(const std::string& exchange, Letter letter) {
+    constexpr int most_refusals = 40;
+    if (++letter.refusals > most_refusals) return letter.done();
+    refused_[exchange].push_back(std::move(letter));
+    if (pause_.armed()) return;
+    pause_.start(std::chrono::milliseconds(250), [this] {
+        for (auto& [name, letters] : std::exchange(refused_, {})) {
+            // On RabbitMQ 3.10, the old channel would refuse until the dead leader's node is back.
+            if (const auto box = boxes_.find(name); box != boxes_.end() && box->second.unconfirmed.empty()) {
+                box->second.channel.close();
+                boxes_.erase(box);
+            }
+            for (Letter& waiting : letters) post(name, std::move(waiting));
+        }
+    });
 }
 
 void Postman::close_idle_boxes() {

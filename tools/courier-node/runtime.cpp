@@ -29,7 +29,7 @@ Runtime::Runtime(const CommonOptions& options, amqp::Connection::AtStart at_star
                           postman.reset();
                           opened_();
                       }}),
-      postman(connection),
+      postman(loop, connection),
       on_signal([this](int number) { exit(io::status_of_signal(number)); }),
       signals_(loop,
                [this](io::Signal signal) { status_ ? loop.stop(*status_) : on_signal(signal.number); }) {}
