@@ -10,6 +10,8 @@ from actor import until
 
 from .workload import Workload
 
+# A minute of talk. It is soon full, so that memory which grows after that is a leak.
+HISTORY = 1000
 SERVERS = "abc"
 EDGES = ["ab", "bc", "ca"]
 TALKERS = {"ann": "abc", "bob": "bca", "cat": "cba"}
@@ -31,7 +33,7 @@ class Chat(Workload):
             actor = self.actor(name, lambda event, server=server: self.on_server(server, event), veteran=server == "a")
             actor.keep_running(
                 *("chat-server", "serve", "--id", server, "--listen", ports[server], "--peer", port),
-                *("--link-timeout", 1, "--log", self.log, "--state-dir", "chat-terms"),
+                *("--link-timeout", 1, "--history", HISTORY, "--log", self.log, "--state-dir", "chat-terms"),
             )
         self.server_faults = self.process_faults(self.actors) + self.link_faults(self.cables)
         await self.expect(lambda: len(self.linked_since) == 2 * len(EDGES), "the servers do not link")
