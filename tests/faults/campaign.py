@@ -65,7 +65,7 @@ class Campaign:
             recovered = await asyncio.gather(*(self.calm(workload, round_number) for workload in self.workloads))
             await self.measure_veterans()
             print(f"round {round_number}: {self.faults} faults so far", flush=True)
-            if not all(recovered) or (round_number > 0 and time.monotonic() > deadline):
+            if not all(recovered) or (self.faults >= self.options.faults and time.monotonic() > deadline):
                 break
         await asyncio.gather(*(workload.finish() for workload in self.workloads))
         await self.measure_veterans()
