@@ -9,7 +9,8 @@ warren-reliability - what each tool promises under faults, and how that is teste
 These hold while processes are killed, frozen and restarted, links fail in any
 direction, and the broker crashes. They assume that the broker keeps what it has
 confirmed, that clocks run at nearly the same rate, and that no peer lies. Once
-the faults stop, every tool goes on by itself.
+the faults stop, every tool goes on by itself. An attempt to reconnect that a fault
+has left hanging first runs out its *--connect-timeout*.
 
 ## lamport-site
 
@@ -110,8 +111,8 @@ and resets the packets. Where the system allows none, a proxy on loopback does t
 like. Neither needs root.
 
 A long fault of a site waits up to a second for that site to hold the lock. A chat
-server is ended only when it has been linked to a surviving one for a
-second, since it might otherwise hold the only copy of a message.
+server is ended only when it has been linked to a surviving one for a second, since
+it might otherwise hold the only copy of a message.
 
 ## Checks
 
@@ -159,6 +160,52 @@ a repeated token or an answer before its question. A check that misses one fails
 
 A cluster, TLS, power cuts, full disks, clocks that drift or jump, a killed or
 frozen guard, shared locks, conditions, packages, IRC, and the couriers' gRPC app.
+
+# RESULTS
+
+*tests/faults/run --seed 1 --minutes 7.5* struck *1,145 faults* in nine rounds and
+603 s, and every check passed. It ran with nftables and RabbitMQ 3.10.8 on Debian
+12, on two cores of an AMD EPYC that other work kept at a load average of 21.
+
+The faults were 169 kills, 154 terminations, 242 freezes, 355 silences and 225
+resets. Three of the kills and nine of the freezes were the broker's, and 96
+faults struck its clients while it was down. The last column is the time from the
+start of a calm, with the broker listening again, until all had made progress: the
+median and the longest, in seconds.
+
+[[ *Workload*
+:] *Faults*
+:[ *Work*
+:] *Progress*
+|  locks
+:  220
+:  578 sections, 539 confirmed
+:  3.1, 6.8
+|  leader
+:  312
+:  96 commands started
+:  0.1, 0.1
+|  batch
+:  202
+:  1,569 tasks
+:  2.0, 5.4
+|  courier
+:  209
+:  994 orders, 10 jobs revoked
+:  1.4, 3.8
+|  chat
+:  190
+:  8,054 messages, 9 failovers
+:  0.8, 1.1
+
+No chat message was heard out of order, so none had to be excused.
+
+None of the eleven processes that were never killed gained a descriptor or kept a
+zombie. The chat server's memory grew most, by 572 KiB, as its history filled.
+
+58 queues were left to expire. 53 of them were workers' holding queues: a worker
+that is killed, or loses its connection, after it has held a long task leaves one
+for a day. On a link that fails often, those add up.
 
 # SEE ALSO
 
