@@ -8,13 +8,13 @@ courier-node - give every order to exactly one free courier of its region
 
 *courier-node order* [_flags_] [_FILE_...]++
 *courier-node collect* *--client* _NAME_ [_flags_]++
-*courier-node cancel* _ID_ *--region* _NAME_++
-*courier-node route*++
-*courier-node log*++
+*courier-node cancel* _ID_ *--region* _NAME_ [_flags_]++
+*courier-node route* [_flags_]++
+*courier-node log* [_flags_]++
 *courier-node serve* *--region* _NAME_ *--name* _NAME_ [_flags_] [*--* _CMD_...]++
-*courier-node serve* *--name* _NAME_ *--grpc* _ADDRESS_ [_flags_]++
-*courier-node app* _ADDRESS_ [*--region* _NAME_] [*--poll*]++
-*courier-node status* *--region* _NAME_ [*--history*]
+*courier-node serve* *--name* _NAME_ *--grpc* _ADDR_ [_flags_]++
+*courier-node app* _ADDR_ [*--region* _NAME_] [_flags_]++
+*courier-node status* *--region* _NAME_ [_flags_]
 
 # DESCRIPTION
 
@@ -168,7 +168,7 @@ the order back and exits with 126 or 127.
 
 ## With an app
 
-*--grpc* _ADDRESS_
+*--grpc* _ADDR_
 	Serves *CommunicationService*. The courier is free only while an app is
 	connected and has not said *busy*. An app that is away for longer than the
 	lease loses its job. A new app replaces the one that is connected.
@@ -184,7 +184,7 @@ the order back and exits with 126 or 127.
 
 # APP
 
-Is the app of the node at _ADDRESS_, with the ops and events of *serve* by lines.
+Is the app of the node at _ADDR_, with the ops and events of *serve* by lines.
 It connects again when it loses the node, and repeats an op until that is answered.
 It takes *--secret-file*, and *--cacert*, *--cert* and *--key* for a node that has
 certificates. *--insecure* changes nothing here.

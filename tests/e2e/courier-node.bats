@@ -186,6 +186,31 @@ delivered slow'
     [[ $stderr == *'"to" is missing'*regoin*region*'other addresses'* ]]
 }
 
+@test "an order whose answer could never come is a bad record, and only a parcel makes an assignment" {
+    start_router
+    run -65 --separate-stderr order < <(orders o1 | jq -c --arg all "$EXCHANGE" '.nomeExchange = ($all, "a\nb")')
+    [[ $stderr == *'the exchange of all orders'*'a line break'* ]]
+
+    # An order of the same id reaches the exchange where this one's answer is awaited.
+    orders o2 | jq -c --arg other "$EXCHANGE.other" '.nomeExchange = $other' >o2.json
+    spawn other courier-node log --exchange "$EXCHANGE.other"
+    ready other
+    spawn shop courier-node order --exchange "$EXCHANGE" o2.json
+    await region_is '[.pending[].id] == ["o2"]'
+    orders o2 | courier-node order --exchange "$EXCHANGE.other" --detach --client "$NAME"
+    await_stderr shop 'no answer: "IDEncomenda" is missing'
+    start_courier c1 -- true
+    await_exit shop 0
+    jq -e .key shop.out
+}
+
+@test "a closed standard input is an empty one, and an empty command is wrong usage" {
+    order <&-
+    timeout "$PATIENCE" courier-node serve --region "$REGION" --name "c1@$NAME" <&-
+    run -64 courier-node serve --region "$REGION" --name "c1@$NAME" -- </dev/null
+    assert_output --partial "the command after -- is missing"
+}
+
 @test "a pika customer is answered, whatever came before its order" {
     start_router
     start_courier c1 -- true

@@ -247,15 +247,14 @@ private:
 int app(const io::Arguments& arguments) {
     AppOptions options;
     std::vector<std::string> operands;
-    io::Flags flags({.usage = "courier-node app ADDRESS [--region NAME]",
-                     .purpose =
-                         "Is the app of the node that runs `serve --grpc ADDRESS`: prints each job, and\n"
-                         "reads the ops free, busy and quit.",
+    io::Flags flags({.usage = "courier-node app ADDR [flags]",
+                     .purpose = "Is the app of the node that runs `serve --grpc ADDR`: prints each job, and\n"
+                                "reads the ops free, busy and quit.",
                      .example = "courier-node app 5001 --region Lisboa"});
     flags.operands(operands);
     add_region_flag(flags, "a node that serves another refuses", options.region);
     flags.add("--poll", "one call for each job, in place of a stream", options.poll);
-    flags.add("--connect-timeout DURATION", "give up if the node is not there at first (5s)",
+    flags.add("--connect-timeout D", "give up if the node is not there at first (5s)",
               options.connect_timeout);
     options.protection.add_flags(flags);
     flags.add_style(options.style);

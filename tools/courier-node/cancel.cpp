@@ -9,12 +9,12 @@ int cancel(const io::Arguments& arguments) {
     std::optional<Region> region;
     std::vector<std::string> ids;
     io::Duration wait = std::chrono::seconds(2);
-    io::Flags flags({.usage = "courier-node cancel ID --region NAME",
+    io::Flags flags({.usage = "courier-node cancel ID --region NAME [flags]",
                      .purpose = "Withdraws an order that no courier has taken yet.",
                      .example = "courier-node cancel o1 --region Lisboa"});
     flags.operands(ids);
     add_region_flag(flags, "the order's region", region);
-    flags.add("--wait DURATION", "how long an unknown order may take to reach its region (2s)", wait);
+    flags.add("--wait D", "how long an unknown order may take to reach its region (2s)", wait);
     options.add_flags(flags);
     flags.parse(arguments);
     if (ids.size() != 1) io::throw_usage("give the id of one order");

@@ -122,11 +122,11 @@ private:
 
 int collect(const io::Arguments& arguments) {
     CollectOptions options;
-    io::Flags flags({.usage = "courier-node collect --client NAME",
+    io::Flags flags({.usage = "courier-node collect --client NAME [flags]",
                      .purpose = "Prints the answers to detached orders, and removes each once it is written.",
                      .example = "courier-node collect --client shop --output answers.jsonl"});
     add_name_flag(flags, "--client NAME", "the name that the orders were placed under", options.client);
-    flags.add("--wait DURATION", "go on until this long passes without an answer", options.wait);
+    flags.add("--wait D", "go on until this long passes without an answer", options.wait);
     flags.add_number("--expect N", "exit 75 if fewer orders were answered", options.expect, 0, INT32_MAX);
     flags.add("--output FILE", "append to this file, where each answer is exactly once", options.output);
     options.common.add_flags(flags);

@@ -26,7 +26,7 @@ int log(const io::Arguments& arguments) {
     constexpr std::chrono::seconds parting_patience{2};
     CommonOptions options;
     Intake intake;
-    io::Flags flags({.usage = "courier-node log",
+    io::Flags flags({.usage = "courier-node log [flags]",
                      .purpose = "Prints every order, also those that were placed while no logger ran.",
                      .example = "courier-node log >> orders.jsonl &"});
     intake.add_flags(flags);

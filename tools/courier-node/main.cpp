@@ -1,8 +1,19 @@
+#include <fcntl.h>
+#include <unistd.h>
+
 #include "subcommands.h"
 #include "warren/io/flags.h"
 
 namespace warren::courier {
 namespace {
+
+/// Libraries open descriptors as they load, before run_tool can fill in a closed standard one.
+void reserve_standard_descriptors(int /*argc*/, char** /*argv*/, char** /*environment*/) {
+    for (int descriptor = 0; descriptor <= STDERR_FILENO; ++descriptor) {
+        if (fcntl(descriptor, F_GETFD) < 0) open("/dev/null", O_RDWR);
+    }
+}
+[[gnu::section(".preinit_array"), gnu::used]] const auto before_libraries = &reserve_standard_descriptors;
 
 const std::initializer_list<io::Subcommand> subcommands = {
     {"order", order}, {"collect", collect}, {"cancel", cancel}, {"route", route},
@@ -16,16 +27,17 @@ int overview(const io::Arguments& arguments) {
         io::throw_usage("no subcommand " + io::quote(arguments.front()) + "; the nearest is " +
                         io::quote(io::nearest(arguments.front(), names)));
     }
-    io::Flags({.usage = "courier-node order [FILE...]            place orders\n"
-                        "courier-node collect --client NAME      print answers to detached orders\n"
-                        "courier-node cancel ID --region R       withdraw an order\n"
-                        "courier-node route                      pass each order to its region\n"
-                        "courier-node log                        print every order\n"
-                        "courier-node serve --region R --name N  be a courier\n"
-                        "courier-node app ADDRESS --region R     be the app of a courier's node\n"
-                        "courier-node status --region R          show orders and couriers",
+    io::Flags({.usage = "courier-node order [flags] [FILE...]\n"
+                        "courier-node collect --client NAME [flags]\n"
+                        "courier-node cancel ID --region NAME [flags]\n"
+                        "courier-node route|log [flags]\n"
+                        "courier-node serve --region NAME --name NAME [flags] [-- CMD...]\n"
+                        "courier-node serve --name NAME --grpc ADDR [flags]\n"
+                        "courier-node app ADDR [flags]\n"
+                        "courier-node status --region NAME [flags]",
                .purpose = "Gives every order to exactly one free courier of its region.\n"
-                          "Each subcommand has its own --help.",
+                          "Customers order, collect and cancel; route passes orders to their regions;\n"
+                          "serve is a courier, and app its app. Each subcommand has its own --help.",
                .example = "courier-node serve --region Lisboa --name c1 -- ./deliver"})
         .parse(arguments);
     io::throw_usage("a subcommand is missing");

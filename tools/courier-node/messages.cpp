@@ -109,13 +109,17 @@ Answer Answer::from_wire(std::string_view body) {
     const std::string event = record.text("event").value_or("assigned");
     const auto* name = std::find(answer_names.begin(), answer_names.end(), event);
     if (name == answer_names.end()) throw io::BadValue("unknown event " + io::quote(event));
-    return {static_cast<Kind>(name - answer_names.begin()),
-            record.required_text("IDRequest"),
-            text("region"),
-            text("courier"),
-            text("IDEncomenda"),
-            text("chave"),
-            text("reason")};
+    Answer answer{static_cast<Kind>(name - answer_names.begin()),
+                  record.required_text("IDRequest"),
+                  text("region"),
+                  text("courier"),
+                  text("IDEncomenda"),
+                  text("chave"),
+                  text("reason")};
+    // An order has an id too, and must not pass for its own assignment.
+    if (answer.is_assignment() && answer.parcel.empty())
+        throw io::BadValue("\"IDEncomenda\" is missing or empty");
+    return answer;
 }
 
 std::string Answer::to_wire() const {

@@ -92,6 +92,7 @@ private:
     void accept(const io::Record& record) {
         Request request = Request::from_input(record);
         Order& order = request.order;
+        check_exchange(order.customer.exchange);
         if (order.id.empty()) {
             order.id = io::random_hex(12);
         } else if (is_repeat(request)) {
@@ -102,6 +103,15 @@ private:
         if (!options_.detach) awaited_[{order.id, request.region.key}];
         unsent_.push_back(std::move(request));
         advance();
+    }
+
+    /// No answer could come through these.
+    void check_exchange(const std::string& exchange) const {
+        if (exchange == options_.intake.exchange)
+            throw io::BadValue("\"nomeExchange\" names the exchange of all orders");
+        // The broker strips line breaks from a name when it declares it, but not when it routes.
+        if (exchange.find_first_of("\r\n") != std::string::npos)
+            throw io::BadValue("\"nomeExchange\" has a line break in it");
     }
 
     bool is_repeat(const Request& request) {
@@ -260,7 +270,7 @@ private:
 int order(const io::Arguments& arguments) {
     OrderOptions options;
     io::Flags flags(
-        {.usage = "courier-node order [FILE...]",
+        {.usage = "courier-node order [flags] [FILE...]",
          .purpose = "Places orders (keys: id, from, to, region), and prints who takes each.",
          .example = R"(echo '{"from":"Rua A","to":"Rua B","region":"Lisboa"}' | courier-node order)"});
     flags.operands(options.input.files);
@@ -271,7 +281,7 @@ int order(const io::Arguments& arguments) {
                   options.until =
                       event == "assigned" ? OrderOptions::Until::assigned : OrderOptions::Until::delivered;
               });
-    flags.add("--wait DURATION", "give up after this long, with status 75; the orders stay", options.wait);
+    flags.add("--wait D", "give up after this long, with status 75; the orders stay", options.wait);
     add_name_flag(flags, "--client NAME", "keep the answers under this name until they are read",
                   options.client);
     flags.add("--detach", "only place the orders; collect prints the answers", options.detach);

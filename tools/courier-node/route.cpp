@@ -195,7 +195,7 @@ private:
 int route(const io::Arguments& arguments) {
     CommonOptions options;
     Intake intake;
-    io::Flags flags({.usage = "courier-node route",
+    io::Flags flags({.usage = "courier-node route [flags]",
                      .purpose = "Passes each order to its region. Any number of routers share the work.",
                      .example = "courier-node route &"});
     intake.add_flags(flags);

@@ -14,8 +14,8 @@ int serve(const io::Arguments& arguments) {
     std::optional<io::Address> grpc;
     io::Protection protection;
 
-    io::Flags flags({.usage = "courier-node serve --region NAME --name NAME [-- CMD...]\n"
-                              "courier-node serve --name NAME --grpc ADDRESS",
+    io::Flags flags({.usage = "courier-node serve --region NAME --name NAME [flags] [-- CMD...]\n"
+                              "courier-node serve --name NAME --grpc ADDR [flags]",
                      .purpose =
                          "Is one courier: runs CMD for each order, serves an app, or else prints each\n"
                          "job and reads the ops free, busy and quit.",
@@ -23,14 +23,14 @@ int serve(const io::Arguments& arguments) {
     add_region_flag(flags, "the region to serve; with --grpc, the app may choose", region);
     add_name_flag(flags, "--name NAME", "this courier's own; it has its job again after a restart",
                   settings.name);
-    flags.add("--lease DURATION", "the silence that costs it its job (30s)", settings.lease);
+    flags.add("--lease D", "the silence that costs it its job (30s)", settings.lease);
     flags.add("--state-dir DIR", "where its secret is (~/.local/state/warren)", state_folder);
     flags.add_number("--max-attempts N", "failures of CMD that fail an order (3)", settings.max_attempts, 1,
                      INT32_MAX);
-    flags.add("--timeout DURATION", "end CMD after this long, as a failure", command.timeout);
-    flags.add("--grace DURATION", "how long CMD may go on after SIGTERM (60s)", command.grace);
-    flags.add("--kill-after DURATION", "", command.kill_after);
-    flags.add("--grpc ADDRESS", "listen for the courier's app",
+    flags.add("--timeout D", "end CMD after this long, as a failure", command.timeout);
+    flags.add("--grace D", "how long CMD may go on after SIGTERM (60s)", command.grace);
+    flags.add("--kill-after D", "", command.kill_after);
+    flags.add("--grpc ADDR", "listen for the courier's app",
               [&](const std::string& text) { grpc = io::Address::parse(text); });
     flags.add("--secret-file FILE", "admit only an app with this secret", protection.secret_file);
     // The plain --cert, --key and --cacert are for the broker.
@@ -45,6 +45,8 @@ int serve(const io::Arguments& arguments) {
     if (settings.name.empty()) io::throw_usage("--name is missing");
     if (!region && !grpc) io::throw_usage("--region is missing");
     if (grpc && !command.command.empty()) io::throw_usage("give --grpc or a command, not both");
+    if (command.command.empty() && arguments.back() == "--")
+        io::throw_usage("the command after -- is missing");
     if (settings.lease < shortest_lease) io::throw_usage("--lease must be at least 500ms");
     const bool has_certificates = !protection.tls.cert.empty() && !protection.tls.cacert.empty();
     if (grpc && !grpc->is_loopback() && !protection.insecure && protection.secret_file.empty() &&

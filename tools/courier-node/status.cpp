@@ -41,7 +41,7 @@ int status(const io::Arguments& arguments) {
     CommonOptions options;
     std::optional<Region> region;
     bool history = false;
-    io::Flags flags({.usage = "courier-node status --region NAME",
+    io::Flags flags({.usage = "courier-node status --region NAME [flags]",
                      .purpose = "Prints a region's waiting orders, oldest first, and its couriers.",
                      .example = "courier-node status --region Lisboa | jq '.pending | length'"});
     add_region_flag(flags, "the region to show", region);
