@@ -21,11 +21,12 @@ While a majority of the nodes runs, every tool carries on and nothing confirmed
 is lost. A task that was running may run again. A lock's holder keeps the lock
 if it renews through another node within its lease.
 
-A task that was in a holding queue (see *warren-tasks*(7)) when its worker's node
-died may take four to five minutes to run again if that node also led the work
-queue: the broker's first try to hand it back can fail. Three of those minutes
-are *dead_letter_worker_publisher_confirm_timeout*, which you can lower (in
-milliseconds) in the *rabbit* section of _advanced.config_.
+There is one exception on RabbitMQ 3.10.8. If a node dies that had a worker and
+also led its work queue, a task in that worker's holding queue (see
+*warren-tasks*(7)) may not run again until the node is back, and for up to three
+minutes more: the broker keeps handing it to the dead leader. *Start the node
+within a day*, or the holding queue expires with the task. Only long tasks and
+repeated attempts are ever held there.
 
 On RabbitMQ 3.10, a node that is killed within about a second of making a quorum
 queue comes back without that queue's messages, confirmed or not. That loses

@@ -1,0 +1,132 @@
+#!/usr/bin/env bats
+# Three nodes. Each tool starts on the first, which thus leads its queues, and which is then killed.
+# shellcheck disable=SC2016
+load batch_helpers
+
+setup_file() { own_broker --nodes 3; }
+
+setup() {
+    common_setup
+    export WARREN_QUEUE_TYPE=quorum WARREN_GROUP=$NAME
+    restart_broker
+}
+
+# A tool that is not a service would give up on a busy machine.
+PATIENT=(--connect-timeout 3m)
+url_of_node() { cut -d, -f"$1" <<<"$BROKER_URL"; }
+orders() { seq "$@" | sed 's/.*/{"id":"o&","from":"a","to":"b","region":"'"$NAME"'"}/'; }
+
+# A command that says what it was given, and stops at the data 20 until the file `go` exists.
+GATED='read -r n; echo "$n" >>started; [ "$n" != 20 ] || until [ -e go ]; do sleep 0.1; done; printf %s "$n"'
+
+@test "a batch outlives its node, with one result for each task" {
+    # RabbitMQ 3.10.8 may not hand a held task back while its work queue's old leader is down, so
+    # another node leads this one. The next test kills a work queue's leader.
+    AMQP_URL=$(url_of_node 2) start_worker maker -- cat
+    signal TERM maker
+    await_exit maker 0
+    start_worker worker --renew 1 -- sh -c "$GATED"
+    tasks 200 >tasks.jsonl
+    spawn batch broker-submit -q "$NAME" "${PATIENT[@]}" tasks.jsonl
+    await grep -qx 20 started
+    await holds_a_copy
+    kill_broker 1
+    touch go
+    await_exit batch 0
+    assert_all_once batch.out 200
+    await_stderr worker 'lost the broker'
+
+    # With the first URL dead, and queues that are made while it is.
+    spawn later broker-worker -q "$NAME-later" -- cat
+    tasks 3 | timeout "$PATIENCE" broker-submit -q "$NAME-later" "${PATIENT[@]}" >later.jsonl
+    assert_all_once later.jsonl 3
+}
+holds_a_copy() { rabbitctl list_queues name messages_unacknowledged | grep -E '^warren\.hold\.\S+\s+[1-9]'; }
+
+@test "confirmed tasks outlive a node on a quorum queue, and a classic queue's error says what to do" {
+    tasks 50 | submit "${PATIENT[@]}" --client "$NAME" --detach >/dev/null
+    tasks 2 | broker-submit -q "$NAME-classic" "${PATIENT[@]}" --queue-type classic --client "$NAME-classic" --detach >/dev/null
+    kill_broker 1
+
+    start_worker worker -- cat
+    broker-submit collect --client "$NAME" --expect 50 --wait "$PATIENCE" "${PATIENT[@]}" >results.jsonl
+    assert_all_once results.jsonl 50
+
+    run -69 broker-submit status -q "$NAME-classic" "${PATIENT[@]}"
+    assert_output --partial 'start that node'
+    # This worker asks for a quorum queue, and takes the classic one as it is once that is back.
+    spawn waiting broker-worker -q "$NAME-classic" -- cat
+    await_stderr waiting 'start that node'
+    restart_broker
+    broker-submit collect --client "$NAME-classic" --expect 2 --wait "$PATIENCE" "${PATIENT[@]}" >classic.jsonl
+    assert_all_once classic.jsonl 2
+    assert_equal "$(grep -c 'start that node' waiting.err)" 1
+}
+
+@test "a lock's holder, its waiter, its tokens and its variables outlive their node" {
+    cat >count <<'EOF'
+#!/bin/sh -e
+exec 9>>inside
+flock -n 9
+echo "$WARREN_TOKEN" >>tokens
+lamport-site set n $(($(lamport-site get n --default 0) + 1))
+until [ -e go ]; do sleep 0.1; done
+EOF
+    chmod +x count
+    locked=(lamport-site run "${PATIENT[@]}" --lease 2m x -- ./count)
+    touch go
+    "${locked[@]}"
+    rm go
+    spawn holder "${locked[@]}"
+    await has_lines tokens 2
+    spawn waiter "${locked[@]}"
+    await has_a_waiter
+    kill_broker 1
+    await_stderr holder 'lost the broker'
+    await has_a_waiter
+    assert_equal "$(wc -l <tokens)" 2
+
+    touch go
+    for node in 2 3; do
+        AMQP_URL=$(url_of_node $node) spawn "on$node" bash -ec 'for _ in {1..10}; do "$@"; done' loop "${locked[@]}"
+    done
+    for each in holder waiter on2 on3; do await_exit $each 0; done
+    run -0 lamport-site get n --name x "${PATIENT[@]}"
+    assert_output 23
+    sort -cnu tokens
+}
+has_a_waiter() { lamport-site status x | jq -es 'any((.holders | length) == 1 and (.waiters | length) == 1)'; }
+
+@test "orders outlive their node, with one courier for each" {
+    spawn router courier-node route
+    spawn logger courier-node log
+    for courier in c1 c2; do
+        spawn $courier courier-node serve --region "$NAME" --name "$NAME-$courier" --lease 5m -- \
+            sh -c 'echo "$WARREN_ORDER_ID" >>carried; until [ -e go ]; do sleep 0.1; done'
+        await_event $courier '.event == "ready"'
+    done
+    orders 30 >orders.jsonl
+    spawn customer courier-node order --until delivered "${PATIENT[@]}" orders.jsonl
+    await_event logger '.event == "order"' 30
+    await has_lines carried 2
+    kill_broker 1
+    touch go
+    await_exit customer 0
+    assert_equal "$(events customer '.event == "delivered"' | jq -r .id | sort -V)" "$(seq -f o%g 30)"
+    assert_equal "$(sort -V carried)" "$(seq -f o%g 30)"
+
+    # Also in a region that is new while the node is down.
+    spawn c3 courier-node serve --region "$NAME-new" --name "$NAME-c3" -- true
+    NAME=$NAME-new orders 31 31 | timeout "$PATIENCE" courier-node order --until delivered "${PATIENT[@]}"
+    await_event logger '.id == "o31"'
+}
+
+@test "one process at a time reads a client's answers, on a quorum queue too" {
+    spawn router courier-node route
+    spawn courier courier-node serve --region "$NAME" --name "$NAME" -- true
+    spawn first courier-node collect --client "$NAME" --wait 10m "${PATIENT[@]}"
+    orders 1 | courier-node order --client "$NAME" --detach "${PATIENT[@]}"
+    await_event first '.event == "assigned"'
+    run -75 courier-node collect --client "$NAME" "${PATIENT[@]}"
+    assert_output --partial 'another process reads'
+}
