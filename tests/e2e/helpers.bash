@@ -63,8 +63,8 @@ await_stderr() { await grep -qF -- "$2" "$BATS_TEST_TMPDIR/$1.err"; }
 # has_lines FILE COUNT: at least that many.
 has_lines() { (($(wc -l <"$1") >= $2)); }
 
-# is_gone PID: a zombie counts as gone.
-is_gone() { ! grep -qs '^State:.[^Z]' "/proc/$1/status"; }
+# is_gone PID: a zombie counts as gone, once none of its threads can still hold a socket.
+is_gone() { ! grep -qs '^State:.[^Z]' "/proc/$1"/task/*/status; }
 
 ### Background processes
 

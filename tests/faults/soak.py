@@ -16,7 +16,9 @@ def status(pid):
 
 
 def is_alive(pid):
-    return not status(pid).get("State", "Z").startswith("Z")
+    """The first thread can be a zombie while the others still hold the process's sockets."""
+    state = status(pid)
+    return bool(state) and (not state["State"].startswith("Z") or state["Threads"] != "1")
 
 
 def processes():
