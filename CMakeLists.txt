@@ -33,6 +33,21 @@ find_package(OpenSSL REQUIRED)
 find_package(Protobuf REQUIRED)
 find_package(PkgConfig REQUIRED)
 
+# pkg-config takes seconds over gRPC's dependencies, and CMake's own module would ask it a dozen times.
+if(NOT WARREN_GRPC_LIBRARIES)
+  execute_process(COMMAND ${PKG_CONFIG_EXECUTABLE} --libs grpc++ OUTPUT_VARIABLE flags COMMAND_ERROR_IS_FATAL ANY)
+  separate_arguments(flags UNIX_COMMAND ${flags})
+  list(REMOVE_DUPLICATES flags)
+  set(WARREN_GRPC_LIBRARIES ${flags} CACHE STRING "Linker flags for gRPC")
+endif()
+
+# Under sanitizers, optimising takes longer than it saves, except where the simulations spend their time.
+function(warren_optimise_for_simulation target)
+  if(WARREN_SANITIZE)
+    target_compile_options(${target} PRIVATE -O1)
+  endif()
+endfunction()
+
 function(warren_strict target)
   # Designated initialisers leave out the fields that keep their defaults.
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wconversion -Werror -Wno-missing-field-initializers)
@@ -79,6 +94,9 @@ function(warren_test name)
   target_include_directories(${name} PRIVATE . ${PROJECT_SOURCE_DIR}/tools ${PROJECT_SOURCE_DIR}/tests)
   target_link_libraries(${name} PRIVATE ${ARG_LIBRARIES} GTest::gtest_main)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+  if(CMAKE_CURRENT_SOURCE_DIR MATCHES /tests/sim/)
+    warren_optimise_for_simulation(${name})
+  endif()
   add_dependencies(unit-tests ${name})
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1 WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(${name} PROPERTIES LABELS unit TIMEOUT 900)

@@ -30,7 +30,7 @@ test:
 	@$(MAKE) --no-print-directory test-unit test-e2e
 
 test-unit:
-	@$(call configure,$(BUILD)/sanitize,$(SANITIZED) -DCMAKE_CXX_FLAGS=-O1)
+	@$(call configure,$(BUILD)/sanitize,$(SANITIZED))
 	@$(call build,$(BUILD)/sanitize,unit-tests)
 	ctest --test-dir $(BUILD)/sanitize -L unit -j $(JOBS) --output-on-failure --no-tests=error
 
@@ -52,7 +52,7 @@ bench:
 
 fuzz:
 	@.ci/deps build fuzz
-	@$(call configure,$(BUILD)/fuzz,$(SANITIZED) -DWARREN_FUZZ=ON -DCMAKE_CXX_COMPILER=clang++ '-DCMAKE_CXX_FLAGS=-O1 -fsanitize=fuzzer-no-link')
+	@$(call configure,$(BUILD)/fuzz,$(SANITIZED) -DWARREN_FUZZ=ON -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS=-fsanitize=fuzzer-no-link)
 	@$(call build,$(BUILD)/fuzz,fuzzers)
 	@tests/faults/fuzz/run $(BUILD)/fuzz $(FUZZ_SECONDS) $(ONLY)
 

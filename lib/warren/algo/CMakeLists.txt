@@ -1,1 +1,2 @@
 warren_library(algo)
+warren_optimise_for_simulation(warren_algo)

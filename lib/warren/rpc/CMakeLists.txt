@@ -1,2 +1,1 @@
-pkg_check_modules(GRPC REQUIRED IMPORTED_TARGET GLOBAL grpc++)
-warren_library(rpc Warren::io PkgConfig::GRPC OpenSSL::Crypto)
+warren_library(rpc Warren::io ${WARREN_GRPC_LIBRARIES} OpenSSL::Crypto)
