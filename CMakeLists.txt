@@ -76,7 +76,7 @@ endfunction()
 # warren_tool(NAME [LIBRARY...]): tools/NAME as bin/NAME.
 function(warren_tool name)
   warren_sources(sources)
-  add_executable(${name} ${sources})
+  add_executable(${name} ${sources} ${PROJECT_SOURCE_DIR}/tools/standard_descriptors.cpp)
   target_include_directories(${name} PRIVATE .)
   target_link_libraries(${name} PRIVATE ${ARGN})
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)

@@ -11,7 +11,7 @@ foreach(source IN LISTS sources)
 endforeach()
 add_custom_target(manual ALL DEPENDS ${pages})
 
-file(GLOB tools RELATIVE ${PROJECT_SOURCE_DIR}/tools ${PROJECT_SOURCE_DIR}/tools/*)
+file(GLOB tools RELATIVE ${PROJECT_SOURCE_DIR}/tools ${PROJECT_SOURCE_DIR}/tools/*-*)
 foreach(tool IN LISTS tools)
   install(FILES completions/warren.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME ${tool})
 endforeach()

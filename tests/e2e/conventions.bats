@@ -96,6 +96,7 @@ s = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM); s.bind("notify"); print("{
     await_event systemd true
     spawn w sh -c 'exec env -i NOTIFY_SOCKET=notify "$@" <&-' sh "$BUILD/bin/broker-worker" -q "$NAME" --url "$BROKER_URL" -- /bin/cat
     await grep -qx READY=1 systemd.out
+    assert_equal "$(readlink "/proc/$(pid_of w)/fd/0")" /dev/null
     tasks 1 >jobs.jsonl
     env -i LANG=C "$BUILD/bin/broker-submit" -q "$NAME" --url "$BROKER_URL" jobs.jsonl <&- >results
     assert_all_once results 1

@@ -1,19 +1,8 @@
-#include <fcntl.h>
-#include <unistd.h>
-
 #include "subcommands.h"
 #include "warren/io/flags.h"
 
 namespace warren::courier {
 namespace {
-
-/// Libraries open descriptors as they load, before run_tool can fill in a closed standard one.
-void reserve_standard_descriptors(int /*argc*/, char** /*argv*/, char** /*environment*/) {
-    for (int descriptor = 0; descriptor <= STDERR_FILENO; ++descriptor) {
-        if (fcntl(descriptor, F_GETFD) < 0) open("/dev/null", O_RDWR);
-    }
-}
-[[gnu::section(".preinit_array"), gnu::used]] const auto before_libraries = &reserve_standard_descriptors;
 
 const std::initializer_list<io::Subcommand> subcommands = {
     {"order", order}, {"collect", collect}, {"cancel", cancel}, {"route", route},

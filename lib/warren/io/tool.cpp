@@ -1,6 +1,5 @@
 #include "warren/io/tool.h"
 
-#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/socket.h>
 #include <sys/un.h>
@@ -19,13 +18,6 @@ namespace warren::io {
 namespace {
 
 std::string_view current_tool = "warren";
-
-// Otherwise a socket could become descriptor 1, and receive our output.
-void open_standard_descriptors() {
-    for (int descriptor = 0; descriptor <= STDERR_FILENO; ++descriptor) {
-        if (fcntl(descriptor, F_GETFD) < 0) open("/dev/null", O_RDWR);
-    }
-}
 
 void make_failed_writes_errors() {
     inherited_signal_mask();
@@ -54,7 +46,6 @@ int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subco
 
 int run_tool(std::string_view name, int argc, char** argv, Entry entry) {
     current_tool = name;
-    open_standard_descriptors();
     make_failed_writes_errors();
     try {
         return entry({argv + 1, argv + argc});

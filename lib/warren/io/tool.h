@@ -22,8 +22,8 @@ struct Subcommand {
 /// Runs the subcommand that the first argument names, or else `otherwise` with all arguments.
 int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands, Entry otherwise);
 
-/// The body of main. Opens closed standard descriptors on /dev/null, makes a closed pipe an error
-/// rather than a signal, and turns a Failure into its message and status.
+/// The body of main. Makes a closed pipe an error rather than a signal, and turns a Failure into its
+/// message and status.
 int run_tool(std::string_view name, int argc, char** argv, Entry entry);
 
 std::string_view tool_name();
