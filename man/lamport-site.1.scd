@@ -244,7 +244,8 @@ condition, and a key of *--once*, has up to 255. The variables of one lock are
 limited to 8 MiB, and a change past that is refused. Each *run* reads and writes
 all of them once or twice, so keep them small where runs are many; a site that
 stays sends only its changes. Each name that was ever used keeps one durable
-queue on the broker.
+queue on the broker. After a lost connection, a site needs an AMQP channel for
+each lock that it holds or wants, and brokers allow 2,047 by default.
 
 # ENVIRONMENT
 

@@ -75,7 +75,7 @@ private:
             site::Lock& lock = session_.lock(name);
             if (lock.depth(the_owner) == 0) continue;
             ++releasing_;
-            lock.release_fully(the_owner, count_down);
+            lock.release_and_leave(the_owner, count_down);
         }
         count_down(site::Result::done);
     }

@@ -153,7 +153,7 @@ private:
             lock().variables(the_owner, site::Lock::Access::write).mark_done(*options_.once);
         }
         committing_ = true;
-        lock().release_fully(the_owner, [this, status = outcome.status()](site::Result result) {
+        lock().release_and_leave(the_owner, [this, status = outcome.status()](site::Result result) {
             if (result == site::Result::done) loop_.stop(status);
         });
     }

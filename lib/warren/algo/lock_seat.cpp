@@ -18,6 +18,8 @@ using Kind = Message::Kind;
 constexpr Millis broker_allowance{4000};
 /// A claimed member that is silent for this long counts as a holder, for a request with a time limit.
 constexpr Millis silent_means_busy{1000};
+/// A holder that stays longer says so, before the waiters each ask whether it is alive.
+constexpr Millis brief_hold{50};
 constexpr std::size_t max_broadcast_delta = std::size_t{256} << 10U;
 /// What the broker spends on a record, in bytes of data.
 constexpr std::size_t record_weight = 512;
@@ -39,7 +41,7 @@ std::vector<Effect> Seat::step(Now now) {
     if (online_ && is_member()) {
         depart(now);
         keep_claim(now);
-        if (must_notify_) broadcast(stamp(Kind::notice));
+        if (notify_at_ && is_due(*notify_at_, now)) broadcast(stamp(Kind::notice));
     }
     if (claim_.held()) is_due(claim_.lost_at(), now);
     if (online_ && !visit_ && (is_member() ? must_visit_ : needs_membership() && is_due(rejoin_from_, now))) {
@@ -170,7 +172,8 @@ bool Seat::wake(Token ticket) {
 
 void Seat::cancel_wait(Token ticket) {
     stranded_.erase(ticket);
-    must_notify_ |= std::erase_if(waits_, [&](const Wait& wait) { return wait.ticket == ticket; }) > 0;
+    if (std::erase_if(waits_, [&](const Wait& wait) { return wait.ticket == ticket; }) > 0)
+        notify_at_ = Millis();
 }
 
 void Seat::receive(const Message& message, Now now) {
@@ -230,7 +233,7 @@ Message Seat::stamp(Kind kind) {
 }
 
 void Seat::broadcast(Message message) {
-    must_notify_ = false;
+    notify_at_.reset();
     // A newcomer greets us and gets our state in reply, so there is no need to tell an empty room.
     const bool matters_to_strangers = message.kind == Kind::hello || !message.gone.empty();
     if (!online_ || (peers_.all().empty() && !matters_to_strangers)) return;
@@ -272,7 +275,6 @@ void Seat::enter(Now now) {
     if (holding() || !our_turn()) return;
     if (!claim_.held() || journal_.head().version < latest_.version) {
         must_visit_ |= !visit_;
-        grant_took_visit_ = true;
         return;
     }
     // A lease that is about to end would be lost at once, so the renewal comes first.
@@ -284,8 +286,7 @@ void Seat::enter(Now now) {
     request_->holding = true;
     request_->since = now.wall;
     signals_ = journal_.head().signals;
-    // After a slow hand-over the waiters would each ask whether we are alive.
-    must_notify_ |= std::exchange(grant_took_visit_, false);
+    notify_at_ = now.steady + brief_hold;
     effects_.emplace_back(effect::Granted{granted_});
 }
 

@@ -155,7 +155,7 @@ private:
     Millis trust_bounces_from_{};
     bool must_visit_ = false;
     bool must_greet_ = false;
-    bool must_notify_ = false;
+    std::optional<Millis> notify_at_;
     std::optional<Visit> visit_;
 
     MemberId id_{};
@@ -173,7 +173,6 @@ private:
     std::optional<Request> request_;
     std::optional<Ending> ending_;
     Millis last_used_{};
-    bool grant_took_visit_ = false;
 
     Token token_ = 0;
     Token granted_ = 0;

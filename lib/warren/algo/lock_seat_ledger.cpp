@@ -33,6 +33,8 @@ void Seat::connected(Now now) {
     if (was_cut_off_) trust_bounces_from_ = now.steady + terms_.patience();
     if (farewell_) effects_.emplace_back(effect::Append{*farewell_});
     if (!is_member()) return;
+    // A site may be idle at thousands of locks, and leaving those needs no visit.
+    leaving_ |= !needs_membership();
     if (claim_.held()) append_renewal(Standing::claimed, now);
     if (ending_) effects_.emplace_back(effect::Append{*ending_->commit});
     must_visit_ = must_greet_ = true;
@@ -110,7 +112,7 @@ void Seat::keep_claim(Now now) {
     if (!is_due(claim_.renew_at(), now)) return;
     append_renewal(Standing::claimed, now);
     is_due(claim_.renew_at(), now);
-    must_notify_ |= holding();
+    if (holding()) notify_at_ = now.steady;
 }
 
 void Seat::depart(Now now) {
@@ -118,8 +120,17 @@ void Seat::depart(Now now) {
     if (!leaving_ && !is_due(last_used_ + terms_.lease / 3, now)) return;
     // A roll that is being written may claim again what we would give up.
     if (visit_ && visit_->roll) return;
+    // A release that has not gone out yet travels as part of the farewell.
+    std::optional<Commit> commit;
+    std::erase_if(effects_, [&](const Effect& each) {
+        const auto* pending = std::get_if<effect::Broadcast>(&each);
+        const bool is_release = pending && pending->message.kind == Message::Kind::release;
+        if (is_release) commit = pending->message.commit;
+        return is_release;
+    });
     append_renewal(Standing::left, now);
     Message farewell = stamp(Message::Kind::leave);
+    farewell.commit = std::move(commit);
     farewell.gone = {id_};
     broadcast(std::move(farewell));
     lose_membership();

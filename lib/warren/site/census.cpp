@@ -20,20 +20,18 @@ std::vector<Party> in_order(const std::map<Key, Party>& parties) {
 
 }  // namespace
 
-Census::Census(Link& link, std::optional<std::string> only, Done done)
-    : link_(link), only_(std::move(only)), done_(std::move(done)), patience_(link.loop()) {}
+Census::Census(Link& link, std::set<std::string> names, Scope scope, Done done)
+    : link_(link), names_(std::move(names)), scope_(scope), done_(std::move(done)), patience_(link.loop()) {}
 
 void Census::connected() {
     patience_.cancel();
     surveys_.clear();
     unanswered_ = 0;
-    if (only_) {
-        unread_ = {*only_};
-        return read_next();
-    }
+    unread_ = names_;
+    if (scope_ == Scope::named) return read_next();
     visit_ = std::make_unique<Visit>(link_, link_.index(), Visit::IfMissing::read_nothing,
                                      [this](const std::vector<std::string>& names) {
-                                         unread_ = {names.begin(), names.end()};
+                                         unread_.insert(names.begin(), names.end());
                                          read_next();
                                      });
 }

@@ -31,7 +31,10 @@ public:
     /// Gets the locks that are in use, by name. May destroy the Census.
     using Done = std::function<void(std::vector<LockStatus>)>;
 
-    Census(Link& link, std::optional<std::string> only, Done done);
+    enum class Scope { named, group };
+
+    /// With Scope::group it surveys the names in the group's index as well.
+    Census(Link& link, std::set<std::string> names, Scope scope, Done done);
 
     /// Starts, or starts again on a new connection.
     void connected();
@@ -49,7 +52,8 @@ private:
     void finish();
 
     Link& link_;
-    std::optional<std::string> only_;
+    std::set<std::string> names_;
+    Scope scope_;
     Done done_;
     std::set<std::string> unread_;
     std::unique_ptr<Visit> visit_;

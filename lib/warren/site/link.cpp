@@ -130,8 +130,12 @@ void Link::advertise(const std::string& lock) {
     const amqp::Properties properties{.expiration = std::to_string(2 * to_millis(settings_.lease).count())};
     channel_.publish(route, properties, lock, [=, this](amqp::Confirm confirm) {
         if (confirm != amqp::Confirm::unroutable) return;
+        // Locks work without the index, so its node being down is no reason to drop the connection.
         connection_.ensure_queue(
-            index(), [=, this](const amqp::QueueInfo&) { channel_.publish(route, properties, lock); });
+            index(), [=, this](const amqp::QueueInfo&) { channel_.publish(route, properties, lock); },
+            [this](const amqp::ChannelError& error) {
+                if (error.code == amqp::ChannelError::Code::access_refused) connection_.fail(error);
+            });
     });
 }
 

@@ -68,12 +68,15 @@ void Lock::release(Owner owner, Done done) {
         --caller.depth;
         return done(Result::done);
     }
-    release_fully(owner, std::move(done));
+    caller.done = std::move(done);
+    end_section(std::nullopt);
+    advance();
 }
 
-void Lock::release_fully(Owner owner, Done done) {
+void Lock::release_and_leave(Owner owner, Done done) {
     holder(owner, Access::read).done = std::move(done);
     end_section(std::nullopt);
+    if (queue_.empty() && sleepers_.empty()) seat_.leave();
     advance();
 }
 
@@ -124,6 +127,7 @@ void Lock::bury() {
 void Lock::connected() {
     link_.subscribe(name_);
     advertised_.reset();
+    ledger_declared_ = false;
     seat_.connected(now());
     advance();
 }
@@ -249,8 +253,10 @@ void Lock::carry_out(effect::Append& effect) {
 }
 
 void Lock::carry_out(effect::BeginVisit) {
-    visit_ = std::make_unique<Visit>(link_, link_.ledger(name_), Visit::IfMissing::declare,
-                                     [this](const std::vector<std::string>& bodies) { on_read(bodies); });
+    visit_ = std::make_unique<Visit>(
+        link_, link_.ledger(name_),
+        std::exchange(ledger_declared_, true) ? Visit::IfMissing::fail : Visit::IfMissing::declare,
+        [this](const std::vector<std::string>& bodies) { on_read(bodies); });
 }
 
 void Lock::on_read(const std::vector<std::string>& bodies) {

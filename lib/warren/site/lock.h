@@ -43,7 +43,8 @@ public:
     void acquire(Owner owner, locks::Mode mode, std::optional<io::Duration> timeout, Done done);
     // These throw BadValue unless the owner holds the lock, and all that change it need it exclusive.
     void release(Owner owner, Done done);
-    void release_fully(Owner owner, Done done);
+    /// Whatever the depth. The site leaves the lock as well, unless other owners have to do with it.
+    void release_and_leave(Owner owner, Done done);
     void wait(Owner owner, const std::string& condition, std::optional<io::Duration> timeout, Done done);
     void signal(Owner owner, const std::string& condition, locks::Seat::Wake wake);
     Variables& variables(Owner owner, Access access);
@@ -110,6 +111,7 @@ private:
     io::Timer timer_;
     std::optional<io::Instant> timer_due_;
     std::unique_ptr<Visit> visit_;
+    bool ledger_declared_ = false;
     std::optional<io::Instant> advertised_;
     std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 

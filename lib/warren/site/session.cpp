@@ -34,10 +34,18 @@ std::vector<std::string> Session::held_by(Owner owner) {
     return names;
 }
 
-void Session::status(std::optional<std::string> name, Census::Done done) {
+void Session::status(const std::optional<std::string>& name, Census::Done done) {
     if (name) check_lock_name(*name);
+    std::set<std::string> names;
+    if (name) {
+        names.insert(*name);
+    } else {
+        // Our own may not have reached the index yet.
+        for (const auto& [own, lock] : locks_) names.insert(own);
+    }
     const auto place = std::make_shared<std::list<Census>::iterator>();
-    *place = censuses_.emplace(censuses_.end(), link_, std::move(name),
+    *place = censuses_.emplace(censuses_.end(), link_, std::move(names),
+                               name ? Census::Scope::named : Census::Scope::group,
                                [this, place, done = std::move(done)](std::vector<LockStatus> all) {
                                    censuses_.erase(*place);
                                    done(std::move(all));

@@ -25,7 +25,7 @@ public:
     /// Throws BadValue for a bad name. A lock that is not in use goes when the loop next turns.
     Lock& lock(const std::string& name);
     [[nodiscard]] std::vector<std::string> held_by(Owner owner);
-    void status(std::optional<std::string> name, Census::Done done);
+    void status(const std::optional<std::string>& name, Census::Done done);
     /// Gives up all locks, with their uncommitted changes, and says goodbye within `patience`.
     void leave(std::function<void(Departure)> done, io::Duration patience = std::chrono::seconds(2));
 

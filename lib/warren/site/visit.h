@@ -8,7 +8,7 @@ namespace warren::site {
 
 class Visit {
 public:
-    enum class IfMissing { declare, read_nothing };
+    enum class IfMissing { declare, read_nothing, fail };
     /// May destroy the Visit, as may the callback of `replace`.
     using OnRead = std::function<void(std::vector<std::string> bodies)>;
 

@@ -232,6 +232,7 @@ void World::act(std::size_t index) {
     std::erase_if(holds_, [&](const Hold& hold) { return hold.site == site.id; });
     site.doing = Doing::releasing;
     site.seat.release(site.entry, condition, clock(site));
+    if (!condition && site.jobs.size() == 1) site.seat.leave();
     step(site);
 }
 

@@ -1,0 +1,1 @@
+warren_fuzzer(fuzz-lock-records SOURCES records.cpp LIBRARIES Warren::site)
