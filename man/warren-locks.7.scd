@@ -177,7 +177,8 @@ token lower than one that it has seen. See the example below.
 	The direct exchange for all messages between sites.
 
 *warren.inbox.*_RANDOM_
-	A site's exclusive queue, which goes with its connection.
+	A site's exclusive queue, which goes with its connection. A *run* that finds
+	no other member makes it only after 30 ms, and then sends HELLO again.
 
 *warren.lock.*_GROUP_*/*_NAME_
 	A ledger. It stays, since the token and the variables must.

@@ -61,6 +61,7 @@ void report(const io::Outcome& outcome, const RunOptions& options) {
 void say_last_words(site::Settings settings, const std::string& name) {
     // cron waits until nothing holds our standard error.
     dup2(STDOUT_FILENO, STDERR_FILENO);
+    settings.inbox = site::Settings::Inbox::at_once;
     settings.at_start = warren::amqp::Connection::AtStart::keep_trying;
     io::Loop loop;
     site::Session session(loop, settings, {});
@@ -217,6 +218,7 @@ RunOptions parse_run(const io::Arguments& arguments) {
          .purpose = "Runs a command while it holds the lock NAME. A lost lock ends it, with status 75.",
          .example = "lamport-site run --once \"$(date -uI)\" report -- ./report.sh"});
     RunOptions options;
+    options.settings.inbox = site::Settings::Inbox::when_needed;
     std::vector<std::string> operands;
     std::optional<std::string> script;
     std::uint32_t slots = 0;

@@ -6,10 +6,6 @@ namespace warren::site {
 
 namespace {
 
-std::string skip_data(std::string_view, const std::vector<std::string_view>&) {
-    return {};
-}
-
 template <typename Key>
 std::vector<Party> in_order(const std::map<Key, Party>& parties) {
     std::vector<Party> ordered;
@@ -43,12 +39,11 @@ void Census::read_next() {
         return finish_if_answered();
     }
     const std::string lock = unread_.extract(unread_.begin()).value();
-    visit_ = std::make_unique<Visit>(
-        link_, link_.ledger(lock), Visit::IfMissing::read_nothing,
-        [this, lock](const std::vector<std::string>& bodies) {
-            ask(lock, locks::fold(decode_ledger(link_.ledger(lock).name, bodies), skip_data).members);
-            read_next();
-        });
+    visit_ = std::make_unique<Visit>(link_, link_.ledger(lock), Visit::IfMissing::read_nothing,
+                                     [this, lock](const std::vector<std::string>& bodies) {
+                                         ask(lock, members_in(link_.ledger(lock).name, bodies));
+                                         read_next();
+                                     });
 }
 
 void Census::ask(const std::string& lock, std::vector<locks::Member> members) {

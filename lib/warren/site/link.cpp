@@ -74,25 +74,29 @@ Link::Link(io::Loop& loop, Settings settings, Handlers handlers)
                   settings_.voice) {}
 
 void Link::open() {
-    // A new name each time: the broker may not have noticed yet that the last connection is dead.
-    inbox_ = "warren.inbox." + io::random_hex(12);
     channel_ = connection_.open_channel();
     channel_.declare_exchange({exchange_name, amqp::ExchangeSpec::Type::direct});
+    if (has_inbox() || settings_.inbox == Settings::Inbox::at_once) make_inbox();
+    handlers_.on_open();
+}
+
+void Link::make_inbox() {
+    // A new name each time: the broker may not have noticed yet that the last connection is dead.
+    inbox_ = "warren.inbox." + io::random_hex(12);
     channel_.declare_queue({inbox_, amqp::QueueSpec::Life::exclusive});
     channel_.bind(inbox_, exchange_name, site_key(settings_.who.id));
     channel_.consume(
         {.queue = inbox_, .acks = amqp::Consumer::Acks::none, .on_delivery = [this](amqp::Delivery& in) {
              if (auto envelope = decode_envelope(in.body)) handlers_.on_envelope(*envelope);
          }});
-    handlers_.on_open();
 }
 
 void Link::subscribe(const std::string& lock) {
-    channel_.bind(inbox_, exchange_name, ledger_name(lock));
+    if (has_inbox()) channel_.bind(inbox_, exchange_name, ledger_name(lock));
 }
 
 void Link::unsubscribe(const std::string& lock) {
-    channel_.unbind(inbox_, exchange_name, ledger_name(lock));
+    if (has_inbox()) channel_.unbind(inbox_, exchange_name, ledger_name(lock));
 }
 
 void Link::subscribe_to_group(io::Callback done) {

@@ -28,6 +28,9 @@ struct Settings {
     io::Duration lease = std::chrono::seconds(30);
     /// How long before the lease ends a holder is told to stop. A sixth of it by default, 5 s at most.
     std::optional<io::Duration> notice;
+    /// The inbox is the dearest thing that a site asks of the broker. One that takes a single lock can do
+    /// without it if it is alone and soon gone.
+    enum class Inbox { at_once, when_needed } inbox = Inbox::at_once;
     amqp::Connection::AtStart at_start = amqp::Connection::AtStart::give_up;
     amqp::Connection::Voice voice = amqp::Connection::Voice::standard_error;
 };
@@ -37,7 +40,6 @@ locks::Now now();
 class Link {
 public:
     struct Handlers {
-        /// What is sent from now on follows the making of the inbox.
         io::Callback on_open;
         io::Callback on_lost;
         std::function<void(Envelope&)> on_envelope;
@@ -45,6 +47,9 @@ public:
 
     Link(io::Loop& loop, Settings settings, Handlers handlers);
 
+    [[nodiscard]] bool has_inbox() const { return !inbox_.empty(); }
+    void make_inbox();
+    /// These do nothing without an inbox.
     void subscribe(const std::string& lock);
     void unsubscribe(const std::string& lock);
     void subscribe_to_group(io::Callback done);

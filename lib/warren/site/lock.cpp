@@ -256,10 +256,15 @@ void Lock::carry_out(effect::BeginVisit) {
     visit_ = std::make_unique<Visit>(
         link_, link_.ledger(name_),
         std::exchange(ledger_declared_, true) ? Visit::IfMissing::fail : Visit::IfMissing::declare,
-        [this](const std::vector<std::string>& bodies) { on_read(bodies); });
+        std::bind_front(&Lock::on_read, this));
 }
 
-void Lock::on_read(const std::vector<std::string>& bodies) {
+void Lock::on_read(std::vector<std::string> bodies) {
+    if (!link_.has_inbox() && !members_in(link_.ledger(name_).name, bodies).empty()) {
+        link_.make_inbox();
+        link_.subscribe(name_);
+        return visit_->read_on(std::move(bodies), std::bind_front(&Lock::on_read, this));
+    }
     if (const locks::Roll* roll = seat_.visit(decode_ledger(link_.ledger(name_).name, bodies), now())) {
         advertise();
         visit_->replace(encode(*roll), then([this] {

@@ -99,7 +99,7 @@ private:
     void carry_out(locks::effect::Released);
     void carry_out(locks::effect::Lost);
     void carry_out(const locks::effect::Evicted& effect);
-    void on_read(const std::vector<std::string>& bodies);
+    void on_read(std::vector<std::string> bodies);
     void advertise();
     /// Runs `action` and then advances, unless the Lock is gone by then.
     io::Callback then(io::Callback action);

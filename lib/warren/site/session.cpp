@@ -2,6 +2,12 @@
 
 namespace warren::site {
 
+namespace {
+
+constexpr io::Duration longest_stay_without_inbox = std::chrono::milliseconds(30);
+
+}  // namespace
+
 Session::Session(io::Loop& loop, Settings settings, Handlers handlers)
     : handlers_(std::move(handlers)),
       link_(loop, std::move(settings),
@@ -10,7 +16,8 @@ Session::Session(io::Loop& loop, Settings settings, Handlers handlers)
                  std::visit([this](const auto& in) { receive(in); }, envelope);
              }}),
       sweep_(loop, [this] { sweep(); }),
-      patience_(loop) {
+      patience_(loop),
+      brief_stay_(loop) {
     handlers_.locks.on_evicted = [this](const locks::Identity& who) { note_gone(who); };
     handlers_.locks.on_rest = [this](const Lock& lock) {
         resting_.insert(lock.name());
@@ -56,6 +63,12 @@ void Session::status(const std::optional<std::string>& name, Census::Done done) 
 void Session::on_open() {
     for (auto& [name, lock] : locks_) lock.connected();
     for (Census& census : censuses_) census.connected();
+    brief_stay_.start(longest_stay_without_inbox, [this] {
+        if (link_.has_inbox() || !link_.connection().is_open() || on_departed_) return;
+        link_.make_inbox();
+        // A newcomer's greeting may have been lost meanwhile, just as between two connections.
+        for (auto& [name, lock] : locks_) lock.connected();
+    });
     const auto arrive = [this] {
         if (handlers_.on_ready) std::exchange(handlers_.on_ready, {})();
         link_.tell_group(Presence::Kind::arrived);

@@ -50,6 +50,7 @@ private:
     std::set<locks::SiteId> present_;
     std::function<void(Departure)> on_departed_;
     io::Timer patience_;
+    io::Timer brief_stay_;
 };
 
 }  // namespace warren::site

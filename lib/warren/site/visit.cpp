@@ -60,13 +60,7 @@ void Visit::on_closed(const amqp::ChannelError& error) {
 
 void Visit::on_delivery(amqp::Delivery& delivery) {
     const amqp::Properties& properties = delivery.properties;
-    if (phase_ == Phase::knocking) {
-        phase_ = Phase::reading;
-        // Behind the site's bindings on their channel: what happens after it reaches our inbox.
-        link_.channel().publish({"", queue_.name}, marker(id_), {}, [&link = link_](amqp::Confirm confirm) {
-            if (confirm == amqp::Confirm::refused) link.connection().restart("the broker refused a marker");
-        });
-    }
+    if (phase_ == Phase::knocking) send_marker();
     if (phase_ == Phase::reading) {
         if (properties.type != marker_type) {
             read_.push_back(delivery.tag);
@@ -85,6 +79,20 @@ void Visit::on_delivery(amqp::Delivery& delivery) {
         read_back_ = true;
         finish_writing();
     }
+}
+
+void Visit::send_marker() {
+    phase_ = Phase::reading;
+    // Behind the site's bindings on their channel: what happens after it reaches our inbox.
+    link_.channel().publish({"", queue_.name}, marker(id_), {}, [&link = link_](amqp::Confirm confirm) {
+        if (confirm == amqp::Confirm::refused) link.connection().restart("the broker refused a marker");
+    });
+}
+
+void Visit::read_on(std::vector<std::string> bodies, OnRead on_read) {
+    bodies_ = std::move(bodies);
+    on_read_ = std::move(on_read);
+    send_marker();
 }
 
 void Visit::replace(std::string_view body, io::Callback done) {
@@ -106,6 +114,13 @@ void Visit::finish_writing() {
     if (!confirmed_ || !read_back_) return;
     for (const amqp::DeliveryTag tag : read_) channel_.ack(tag);
     std::exchange(on_replaced_, {})();
+}
+
+std::vector<locks::Member> members_in(const std::string& queue, const std::vector<std::string>& bodies) {
+    const auto skip_data = [](std::string_view, const std::vector<std::string_view>&) {
+        return std::string();
+    };
+    return locks::fold(decode_ledger(queue, bodies), skip_data).members;
 }
 
 std::vector<locks::Record> decode_ledger(const std::string& queue, const std::vector<std::string>& bodies) {

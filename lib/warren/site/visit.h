@@ -16,6 +16,8 @@ public:
     Visit(const Visit&) = delete;
     ~Visit();
 
+    /// From inside OnRead: reads up to a new marker, and calls back with all the bodies again.
+    void read_on(std::vector<std::string> bodies, OnRead on_read);
     /// `done` comes once the message is safe, and is known to be the first replacement of what we read.
     void replace(std::string_view body, io::Callback done);
 
@@ -25,6 +27,7 @@ private:
     void begin(bool declare);
     void on_closed(const amqp::ChannelError& error);
     void on_delivery(amqp::Delivery& delivery);
+    void send_marker();
     void finish_writing();
 
     Link& link_;
@@ -41,6 +44,9 @@ private:
     bool confirmed_ = false;
     bool read_back_ = false;
 };
+
+/// The members that a ledger lists. Throws as decode_ledger does.
+std::vector<locks::Member> members_in(const std::string& queue, const std::vector<std::string>& bodies);
 
 /// Throws Failure, with the queue's name, if one of them is no record.
 std::vector<locks::Record> decode_ledger(const std::string& queue, const std::vector<std::string>& bodies);
