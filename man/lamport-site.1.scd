@@ -7,11 +7,11 @@ lamport-site - flock across machines, with conditions and shared variables
 # SYNOPSIS
 
 *lamport-site run* [_flags_] _NAME_ *--* _CMD_...++
-*lamport-site status* [_NAME_]++
-*lamport-site get*|*len*|*del*|*pop* _VAR_++
-*lamport-site set*|*push*|*insert* _VAR_ _VALUE_++
-*lamport-site wait*|*signal*|*broadcast* _COND_++
-*lamport-site dump*|*restore*|*forget* _NAME_++
+*lamport-site status* [_flags_] [_NAME_]++
+*lamport-site get*|*len*|*del*|*pop* [_flags_] _VAR_++
+*lamport-site set*|*push*|*insert* [_flags_] _VAR_ _VALUE_++
+*lamport-site wait*|*signal*|*broadcast* [_flags_] _COND_++
+*lamport-site dump*|*restore*|*forget* [_flags_] _NAME_++
 *lamport-site* [*--watch*] [*--trace*] [*--id* _I_ *--sites* _N_] < _COMMANDS_++
 *lamport-site diagram* [_TRACE_...]
 
@@ -84,8 +84,8 @@ and hold that lock for the one call. Holders of a shared lock or a slot may only
 read.
 
 All changes of one critical section reach the next holder together. They are
-safe on the broker when *run* exits, also if _CMD_ failed. A holder that dies or
-loses the lock leaves no trace. If the lock is lost while its changes are on
+safe on the broker when *run* exits, also if _CMD_ failed or a signal ended
+it. If *lamport-site* itself dies or loses the lock, they leave no trace. If the lock is lost while its changes are on
 their way, they may have gone either way, and the message says so.
 
 *get* _VAR_
@@ -109,7 +109,8 @@ their way, they may have gone either way, and the message says so.
 	held again, fresh variables and a new token. *WARREN_TOKEN* keeps the old
 	one; *--json* prints the new. Call it in a loop that tests what you wait
 	for: another holder may come first, and a waiter that was out of reach wakes
-	without a signal. If *wait* is killed, *run* counts the lock as lost.
+	without a signal. To bound it use *-w*: if *wait* gets a signal, as from
+	*timeout*(1), the lock counts as lost and all of _CMD_ gets KILL at once.
 
 *signal* _COND_, *broadcast* _COND_
 	Wakes the longest waiter, or all, when this critical section ends. With no
@@ -118,7 +119,8 @@ their way, they may have gone either way, and the message says so.
 
 *dump* _NAME_, *restore* _NAME_
 	Prints the variables as *variable* events with *var* and *value*; sets those
-	that such lines on standard input give, and keeps the others.
+	that such lines on standard input give, and keeps the others. Past the size
+	limit it sets none, or inside *run* only those before that line.
 
 *forget* _NAME_
 	Removes the variables and the keys of *--once*. Tokens go on growing.
@@ -155,8 +157,9 @@ sleepers for two leases is shown only when it is named.
 Without a subcommand, the site reads commands from standard input, as JSON
 objects or as plain words in the order below. They run in order, and each has
 exactly one reply, which may be *error*. A site may hold many locks, and each
-many times over. The end of input unlocks all of them, as *unlock* would. INT
-and TERM drop them without their changes.
+many times over. The end of input unlocks all of them, as *unlock* would, so
+the changes are kept also if the script that wrote the commands has died. INT and
+TERM drop the locks without their changes.
 
 *lock* _name_ [_timeout_] [_shared_] [_slots_]
 	*locked* with *token* and *depth*, or *timeout*.

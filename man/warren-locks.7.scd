@@ -166,6 +166,8 @@ mirroring policy is no remedy, since each side may promote a mirror.
 - A descendant that the guard may not signal, or that hangs in the kernel.
 - Work that the command has handed to something else, such as a request that is
   still on its way to a database.
+- A *wait* that gets SIGKILL: its script runs on for the moment that *run* needs
+  to kill it.
 - A site driven by lines, or a C++ program, that does not stop when told.
 
 Against these, send the token with each write, and have the resource refuse a

@@ -70,6 +70,14 @@ setup_file() { use_broker; }
     done
 }
 
+@test "status does not take a holder that has just left for a silent one" {
+    spawn loop sh -c 'until [ -e finish ]; do lamport-site run x -- true; done'
+    for _ in {1..25}; do lamport-site status x; done >seen
+    touch finish
+    await_exit loop 0
+    run -1 grep silent seen
+}
+
 @test "the history check sees an overlap" {
     hold holder
     lamport-site run y -- section true

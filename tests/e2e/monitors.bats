@@ -127,10 +127,16 @@ END
 @test "a command may sleep past its lease, but not run on when its wait is cut short" {
     run -0 lamport-site run --lease 2 x -c 'lamport-site wait c -w 2.5 --json; echo $?'
     assert_output $'{"event":"timeout","name":"x","cond":"c","token":2,"depth":1}\n75'
-    spawn holder lamport-site run x -c 'sh -c "echo \$\$ >caller; exec lamport-site wait c"; sleep 60'
+    spawn holder lamport-site run x -c 'trap : TERM; sh -c "echo \$\$ >caller; exec lamport-site wait c"; touch ran'
     await lock_is .sleepers
     kill "$(<caller)"
     await_exit holder 75
+
+    spawn holder lamport-site run --kill-after 0.5 x -c 'trap : TERM; echo $$ >shell; lamport-site wait c; touch ran'
+    await lock_is .sleepers
+    signal KILL holder
+    await is_gone "$(<shell)"
+    [[ ! -e ran ]]
 }
 
 @test "dump, restore and forget move variables, and the size limit is refused" {

@@ -1,11 +1,14 @@
 #include "holder_socket.h"
 
 #include <fmt/core.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
 
 #include <array>
+#include <csignal>
+#include <thread>
 
 namespace lamport {
 
@@ -34,6 +37,31 @@ bool is_our_user(int socket) {
     socklen_t size = sizeof peer;
     return getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 &&
            (peer.uid == geteuid() || peer.uid == 0);
+}
+
+constexpr std::chrono::minutes until_surely_killed{1};
+volatile sig_atomic_t sleeping_socket = -1;
+volatile sig_atomic_t sleeper_signal = 0;
+
+/// A `wait` that returned without the lock would let its script run on beside the next holder. So a signal
+/// only tells the holder, which kills the whole tree.
+void stay_when_signalled(int socket) {
+    sleeping_socket = socket;
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) {
+        const auto before = std::signal(number, [](int caught) {
+            sleeper_signal = caught;
+            shutdown(sleeping_socket, SHUT_WR);
+        });
+        if (before == SIG_IGN) std::signal(number, SIG_IGN);
+    }
+}
+
+/// The lock is back, so a signal that came too late to cut the wait short may act.
+void obey_late_signal() {
+    if (sleeper_signal == 0) return;
+    std::signal(sleeper_signal, SIG_DFL);
+    std::raise(sleeper_signal);
 }
 
 std::string lock_label(const site::Settings& settings, const std::string& name) {
@@ -71,7 +99,9 @@ void HolderServer::accept(std::unique_ptr<io::Stream> stream) {
                                  },
                              .on_closed =
                                  [this, place](const io::NetError&) {
-                                     if ((*place)->waiting) on_deserted_();
+                                     // The socket stays open, so that a caller that still lives does not
+                                     // return.
+                                     if ((*place)->waiting) return on_deserted_();
                                      callers_.erase(place);
                                  }});
 }
@@ -112,11 +142,17 @@ std::string HolderClient::call(const Command& command) {
     const std::string request = command.line();
     std::string reply;
     if (send(socket_.get(), request.data(), request.size(), MSG_NOSIGNAL) == std::ssize(request)) {
+        const bool sleeps = command.op == Command::Op::wait;
+        if (sleeps) stay_when_signalled(socket_.get());
         std::array<char, 16384> block;
         for (ssize_t count = 0; (count = read(socket_.get(), block.data(), block.size())) > 0;) {
             reply.append(block.data(), static_cast<std::size_t>(count));
-            if (reply.back() == '\n') return reply;
+            if (reply.back() != '\n') continue;
+            obey_late_signal();
+            return reply;
         }
+        // The holder is dead, and its guard is ending the tree.
+        if (sleeps) std::this_thread::sleep_for(until_surely_killed);
     }
     throw io::Failure(
         io::ExitCode::try_again,

@@ -242,7 +242,7 @@ int forget(const io::Arguments& arguments) {
 
 int restore(const io::Arguments& arguments) {
     io::Flags flags({"lamport-site restore [flags] NAME < DUMP",
-                     "Sets the variables that dump printed, all in one step.",
+                     "Sets the variables that dump printed, in one critical section.",
                      "lamport-site restore ports < ports.jsonl"});
     io::InputOptions input_options;
     flags.add_max_record(input_options.max_record);

@@ -110,7 +110,7 @@ private:
         if (options_.once && lock().variables(the_owner, site::Lock::Access::read).was_done(*options_.once)) {
             return loop_.stop();
         }
-        server_.emplace(loop_, session_, options_.name, [this] { lose("its wait was cut short"); });
+        server_.emplace(loop_, session_, options_.name, [this] { on_deserted(); });
         io::Launch launch = launch_for(options_, lock().token());
         launch.environment.push_back(server_->variable());
         launch.deadline = lock().deadline();
@@ -125,6 +125,12 @@ private:
     void on_lost() {
         lost_ = true;
         lose(committing_ ? "the broker may or may not have its changes" : lease_ran_out);
+    }
+
+    /// No lease covers a time of grace now: the lock may be another's already.
+    void on_deserted() {
+        why_lost_ = "its wait was cut short, so the command was killed";
+        guard_.kill();
     }
 
     void lose(std::string_view why) {

@@ -1,5 +1,7 @@
 #include "warren/site/census.h"
 
+#include <array>
+
 #include "warren/algo/lock_peers.h"
 
 namespace warren::site {
@@ -22,7 +24,7 @@ Census::Census(Link& link, std::set<std::string> names, Scope scope, Done done)
 void Census::connected() {
     patience_.cancel();
     surveys_.clear();
-    unanswered_ = 0;
+    unanswered_ = round_ = 0;
     unread_ = names_;
     if (scope_ == Scope::named) return read_next();
     visit_ = std::make_unique<Visit>(link_, link_.index(), Visit::IfMissing::read_nothing,
@@ -35,7 +37,12 @@ void Census::connected() {
 void Census::read_next() {
     visit_.reset();
     if (unread_.empty()) {
-        patience_.start(link_.settings().terms().patience(), [this] { finish(); });
+        // A member that does not answer has most likely just left, so the ledger is read again, soon at
+        // first.
+        const locks::Millis patience = link_.settings().terms().patience();
+        const std::array pauses{patience / 30, patience / 6, patience * 4 / 5};
+        if (round_ == pauses.size()) return finish();
+        patience_.start(pauses.at(round_++), [this] { next_round(); });
         return finish_if_answered();
     }
     const std::string lock = unread_.extract(unread_.begin()).value();
@@ -47,10 +54,22 @@ void Census::read_next() {
 }
 
 void Census::ask(const std::string& lock, std::vector<locks::Member> members) {
-    if (members.empty()) return;
+    std::vector<locks::Member>& silent = surveys_[lock].silent;
+    std::erase_if(members, [&](const locks::Member& member) {
+        const auto is_it = [&](const locks::Member& each) { return each.id() == member.id(); };
+        return round_ > 0 && std::none_of(silent.begin(), silent.end(), is_it);
+    });
+    unanswered_ = unanswered_ - silent.size() + members.size();
+    silent = std::move(members);
+    if (silent.empty()) return;
     link_.broadcast(lock, {.kind = locks::Message::Kind::probe, .sender = link_.settings().who});
-    unanswered_ += members.size();
-    surveys_[lock].silent = std::move(members);
+}
+
+void Census::next_round() {
+    for (const auto& [lock, survey] : surveys_) {
+        if (!survey.silent.empty()) unread_.insert(lock);
+    }
+    read_next();
 }
 
 void Census::receive(const std::string& lock, const locks::Message& message) {

@@ -48,6 +48,7 @@ private:
 
     void read_next();
     void ask(const std::string& lock, std::vector<locks::Member> members);
+    void next_round();
     void finish_if_answered();
     void finish();
 
@@ -59,6 +60,7 @@ private:
     std::unique_ptr<Visit> visit_;
     std::map<std::string, Survey> surveys_;
     std::size_t unanswered_ = 0;
+    std::size_t round_ = 0;
     io::Timer patience_;
 };
 
