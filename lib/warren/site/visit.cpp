@@ -12,6 +12,9 @@ namespace {
 
 constexpr const char* marker_type = "marker";
 constexpr const char* replacement_type = "roll";
+/// RabbitMQ 3.10 saves a new quorum queue's name only after a while, and a crash before that loses even
+/// what it has confirmed.
+constexpr io::Duration quorum_queue_infancy = std::chrono::milliseconds(1500);
 
 amqp::Properties marker(std::string id) {
     return {.message_id = std::move(id), .type = marker_type, .expiration = "600000"};
@@ -24,6 +27,7 @@ Visit::Visit(Link& link, amqp::QueueSpec queue, IfMissing if_missing, OnRead on_
       queue_(std::move(queue)),
       if_missing_(if_missing),
       on_read_(std::move(on_read)),
+      ageing_(link.loop()),
       id_(io::random_hex(8)) {
     begin(if_missing == IfMissing::declare);
 }
@@ -69,8 +73,7 @@ void Visit::on_delivery(amqp::Delivery& delivery) {
             old_markers_.push_back(delivery.tag);
         } else {
             read_.push_back(delivery.tag);
-            phase_ = Phase::read;
-            std::exchange(on_read_, {})(std::move(bodies_));
+            on_marker();
         }
     } else if (properties.type == replacement_type && !read_back_) {
         // In a cluster, the write of a visitor that was cut off may arrive late.
@@ -87,6 +90,15 @@ void Visit::send_marker() {
     link_.channel().publish({"", queue_.name}, marker(id_), {}, [&link = link_](amqp::Confirm confirm) {
         if (confirm == amqp::Confirm::refused) link.connection().restart("the broker refused a marker");
     });
+}
+
+void Visit::on_marker() {
+    const bool may_be_new = bodies_.empty() && if_missing_ == IfMissing::declare;
+    if (may_be_new && queue_.type == amqp::QueueType::quorum && !std::exchange(aged_, true)) {
+        return ageing_.start(quorum_queue_infancy, [this] { send_marker(); });
+    }
+    phase_ = Phase::read;
+    std::exchange(on_read_, {})(std::move(bodies_));
 }
 
 void Visit::read_on(std::vector<std::string> bodies, OnRead on_read) {

@@ -28,6 +28,7 @@ private:
     void on_closed(const amqp::ChannelError& error);
     void on_delivery(amqp::Delivery& delivery);
     void send_marker();
+    void on_marker();
     void finish_writing();
 
     Link& link_;
@@ -36,6 +37,8 @@ private:
     OnRead on_read_;
     io::Callback on_replaced_;
     amqp::Channel channel_;
+    io::Timer ageing_;
+    bool aged_ = false;
     std::string id_;
     Phase phase_ = Phase::knocking;
     std::vector<std::string> bodies_;
