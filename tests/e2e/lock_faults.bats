@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # A holder that cannot renew its lease, and a broker that fails.
-# shellcheck disable=SC2016
+# shellcheck disable=SC2015,SC2016,SC2154
 
 load helpers
 load locks

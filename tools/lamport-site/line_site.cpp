@@ -92,10 +92,11 @@ private:
 
 int line_site(const io::Arguments& arguments) {
     io::Flags flags({.usage = "lamport-site run [flags] NAME -- CMD...\n"
-                              "lamport-site status [NAME] | diagram [TRACE...]\n"
-                              "lamport-site get|len|set|del|push|insert|pop VAR ...\n"
-                              "lamport-site wait|signal|broadcast COND\n"
-                              "lamport-site dump|restore|forget NAME\n"
+                              "lamport-site status [flags] [NAME]\n"
+                              "lamport-site diagram [flags] [TRACE...]\n"
+                              "lamport-site get|len|set|del|push|insert|pop [flags] VAR [VALUE]\n"
+                              "lamport-site wait|signal|broadcast [flags] COND\n"
+                              "lamport-site dump|restore|forget [flags] NAME\n"
                               "lamport-site [flags] < COMMANDS",
                      .purpose =
                          "flock across machines, with conditions and shared variables.\n"
