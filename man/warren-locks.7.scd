@@ -144,10 +144,14 @@ hold when the cluster is partitioned, with *pause_minority* or without:
 - Under *pause_minority* sites on the smaller side move to their next URL. Under
   *ignore* they wait, until that side's nodes are restarted.
 
-The ledger can still be lost, and tokens repeat, in two ways. A name that was
-first used during a partition is forgotten if the larger side is restarted to
-join the smaller, as *autoheal* may do. And RabbitMQ 3.10 forgets a ledger if most
-of its nodes are killed within about a second of the name's first use.
+The ledger can still be lost, and tokens repeat: a name that was first used
+during a partition is forgotten if the larger side is restarted to join the
+smaller, as *autoheal* may do.
+
+RabbitMQ 3.10 forgets a quorum queue if most of its nodes are killed within about
+a second of its making. The first use of a name therefore waits 1.5 s before
+anything is granted. If the broker dies in that time and the lock then waits for
+ever, stop its sites and delete its ledger, which is still empty.
 
 ## With a classic ledger
 
