@@ -52,7 +52,8 @@ executable. A path has at most 1024 bytes and 64 parts. A package is refused if
 it has an absolute path, a "..", an entry behind a link, or a device. A link must
 be relative, may have ".." only at its start, and must stay inside.
 
-Tar files may be compressed with gzip, bzip2, xz or zstd. In a tar or a zip, a
+Tar files may be compressed with gzip, bzip2, xz or zstd. One that lacks the end
+mark of a tar was cut short, and is refused. In a tar or a zip, a
 single folder around everything is dropped unless it is *bin*, and so are
 \_\_MACOSX, .DS_Store and names that start with ".\_". In a zip, backslashes
 separate folders, names that are not UTF-8 are code page 437, and scripts with

@@ -119,6 +119,12 @@ public:
 
     bool is_zip() { return (archive_format(handle()) & ARCHIVE_FORMAT_BASE_MASK) == ARCHIVE_FORMAT_ZIP; }
 
+    /// After the last entry. libarchive takes a tar that was cut between two entries for a whole one.
+    void require_end_mark() {
+        if (!is_zip() && archive_filter_bytes(handle(), 0) == archive_read_header_position(handle()))
+            throw io::BadValue("it is damaged: it ends too early, without the end mark of a tar");
+    }
+
 private:
     ::archive* handle() { return handle_.get(); }
 
@@ -239,6 +245,7 @@ std::string unpack(int file, const std::string& folder, const Bounds& bounds, To
             for (; !bytes.empty(); bytes = reader.read()) inspector.write(bytes);
         }
     }
+    reader.require_end_mark();
     if (gzip) gzip->read_to_end();
     inspector.finish();
     return top == TopFolder::strip ? without_top_folder(folder) : folder;
