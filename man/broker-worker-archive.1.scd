@@ -6,19 +6,19 @@ broker-worker archive - keep the packages that workers fetch
 
 # SYNOPSIS
 
-*broker-worker archive serve* *--dir* _DIR_ *--listen* _ADDRESS_++
-*broker-worker archive add* _ADDRESS_ _NAME_ _FOLDER_|_FILE_|-++
-*broker-worker archive get* _ADDRESS_ _NAME_ [_FOLDER_|_FILE_]++
-*broker-worker archive list* _ADDRESS_ [_PREFIX_]++
-*broker-worker archive info* _ADDRESS_ _NAME_++
-*broker-worker archive rename* _ADDRESS_ _NAME_ _NEW-NAME_++
-*broker-worker archive remove* _ADDRESS_ _NAME_
+*broker-worker archive serve* [_flags_] *--dir* _DIR_ *--listen* _ADDR_++
+*broker-worker archive add* [_flags_] _ADDR_ _NAME_ _FOLDER_|_FILE_|-++
+*broker-worker archive get* [_flags_] _ADDR_ _NAME_ [_FOLDER_|_FILE_]++
+*broker-worker archive list* [_flags_] _ADDR_ [_PREFIX_]++
+*broker-worker archive info* [_flags_] _ADDR_ _NAME_++
+*broker-worker archive rename* [_flags_] _ADDR_ _NAME_ _NEW-NAME_++
+*broker-worker archive remove* [_flags_] _ADDR_ _NAME_
 
 # DESCRIPTION
 
 An archive is a gRPC server that keeps packages under names, each with its
 revisions. *warren-packages*(7) says what a package is, and how workers run it.
-_ADDRESS_ is _HOST_:_PORT_, or _PORT_ for loopback, with or without grpc://.
+_ADDR_ is _HOST_:_PORT_, or _PORT_ for loopback, with or without grpc://.
 
 *serve*
 	Serves the store in _DIR_, which it makes if the folder is missing or empty.
@@ -34,7 +34,8 @@ _ADDRESS_ is _HOST_:_PORT_, or _PORT_ for loopback, with or without grpc://.
 *get*
 	Fetches a package to a new or empty folder, by default named as the last part
 	of _NAME_. A target that ends in .tar, .tar.gz, .tgz, .tar.bz2, .tar.xz,
-	.tar.zst or .zip becomes such a file. It appears whole or not at all.
+	.tar.zst or .zip becomes such a file. It appears whole or not at all, so it
+	cannot be the current folder.
 
 *list*, *info*
 	A brief line for each package whose name starts with _PREFIX_, and one package
@@ -47,7 +48,7 @@ Transfers stream, are checked by hash, and show progress on a terminal.
 
 # FLAGS
 
-*--dir* _DIR_, *--listen* _ADDRESS_
+*--dir* _DIR_, *--listen* _ADDR_
 	For *serve*. Port 0 picks a free one.
 
 *--keep* _N_

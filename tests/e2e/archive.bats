@@ -170,6 +170,33 @@ for path in glob.glob("sum/**", recursive=True): z.write(path)'
     assert is_empty store/packages
 }
 
+@test "a tar that is cut between two entries is refused" {
+    start_archive
+    tar -cf whole.tar -C sum package.json bin
+    head -c 1024 whole.tar >cut.tar
+    assert_equal "$(tar -tf cut.tar)" package.json
+    gzip -k cut.tar && zstd -q cut.tar
+    for file in cut.tar* -; do
+        run -65 archive add p "$file" < <(cat cut.tar)
+        assert_output --partial 'it ends too early'
+    done
+    assert is_empty store/packages
+}
+
+@test "get replaces an empty folder, but not the current one" {
+    start_archive
+    archive add sum sum
+    mkdir here && cd here
+    for target in . "$PWD"; do
+        run -74 archive get sum "$target"
+        assert_output --partial 'is the current folder'
+    done
+    run -64 archive get sum -
+    cd ..
+    archive get sum here
+    diff -r sum here
+}
+
 @test "damage in the store is found by the hash, and adding again mends it" {
     start_archive
     archive add sum sum

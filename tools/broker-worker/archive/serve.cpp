@@ -69,11 +69,11 @@ int serve(const io::Arguments& arguments) {
     tree::Bounds bounds;
     io::Protection protection;
     io::Style style = io::Style::json;
-    io::Flags flags({.usage = "broker-worker archive serve --dir DIR --listen ADDRESS [flags]",
+    io::Flags flags({.usage = "broker-worker archive serve [flags] --dir DIR --listen ADDR",
                      .purpose = "Keep packages in DIR, and serve them to workers.",
                      .example = "broker-worker archive serve --dir /srv/packages --listen 7100"});
     flags.add("--dir DIR", "the store; made if it is missing", folder);
-    flags.add("--listen ADDRESS", "HOST:PORT, or PORT on loopback",
+    flags.add("--listen ADDR", "HOST:PORT, or PORT on loopback",
               [&](const std::string& text) { address = parse_archive_address(text); });
     flags.add_number("--keep N", "revisions kept of each package (1000)", keep, 1, 100'000);
     flags.add("--quiet", "print no line per change or fetch", quiet);

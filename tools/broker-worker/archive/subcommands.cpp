@@ -12,7 +12,7 @@ io::Object& add_facts(io::Object& line, const Revision& revision) {
 }
 
 int list(const io::Arguments& arguments) {
-    ClientCommand command({.usage = "broker-worker archive list [flags] ADDRESS [PREFIX]",
+    ClientCommand command({.usage = "broker-worker archive list [flags] ADDR [PREFIX]",
                            .purpose = "Print a line for each package, or each whose name starts with PREFIX.",
                            .example = "broker-worker archive list 7100 judge/"});
     const std::vector<std::string> operands = command.parse(arguments, 0, 1);
@@ -26,7 +26,7 @@ int list(const io::Arguments& arguments) {
 }
 
 int info(const io::Arguments& arguments) {
-    ClientCommand command({.usage = "broker-worker archive info [flags] ADDRESS NAME",
+    ClientCommand command({.usage = "broker-worker archive info [flags] ADDR NAME",
                            .purpose = "Print a package's metadata and its revisions.",
                            .example = "broker-worker archive info 7100 judge/a-plus-b | jq .metadata"});
     const std::string name = command.parse(arguments, 1, 1)[0];
@@ -43,7 +43,7 @@ int info(const io::Arguments& arguments) {
 }
 
 int rename_package(const io::Arguments& arguments) {
-    ClientCommand command({.usage = "broker-worker archive rename [flags] ADDRESS NAME NEW-NAME",
+    ClientCommand command({.usage = "broker-worker archive rename [flags] ADDR NAME NEW-NAME",
                            .purpose = "Give a package, with all its revisions, a name that is free.",
                            .example = "broker-worker archive rename 7100 draft/a-plus-b judge/a-plus-b"});
     const std::vector<std::string> names = command.parse(arguments, 2, 2);
@@ -55,7 +55,7 @@ int rename_package(const io::Arguments& arguments) {
 }
 
 int remove_package(const io::Arguments& arguments) {
-    ClientCommand command({.usage = "broker-worker archive remove [flags] ADDRESS NAME",
+    ClientCommand command({.usage = "broker-worker archive remove [flags] ADDR NAME",
                            .purpose = "Remove a package with all its revisions.",
                            .example = "broker-worker archive remove 7100 judge/a-plus-b"});
     const std::string name = command.parse(arguments, 1, 1)[0];
@@ -66,12 +66,12 @@ int remove_package(const io::Arguments& arguments) {
 }
 
 int explain(const io::Arguments& arguments) {
-    io::Flags flags({.usage = "broker-worker archive serve --dir DIR --listen ADDRESS\n"
-                              "broker-worker archive add ADDRESS NAME FOLDER|FILE|-\n"
-                              "broker-worker archive get ADDRESS NAME [FOLDER|FILE]\n"
-                              "broker-worker archive list ADDRESS [PREFIX]\n"
-                              "broker-worker archive info|remove ADDRESS NAME\n"
-                              "broker-worker archive rename ADDRESS NAME NEW-NAME",
+    io::Flags flags({.usage = "broker-worker archive serve [flags] --dir DIR --listen ADDR\n"
+                              "broker-worker archive add [flags] ADDR NAME FOLDER|FILE|-\n"
+                              "broker-worker archive get [flags] ADDR NAME [FOLDER|FILE]\n"
+                              "broker-worker archive list [flags] ADDR [PREFIX]\n"
+                              "broker-worker archive info|remove [flags] ADDR NAME\n"
+                              "broker-worker archive rename [flags] ADDR NAME NEW-NAME",
                      .purpose = "Keep the packages that workers fetch; see man broker-worker-archive.",
                      .example = "broker-worker archive add 7100 judge/a-plus-b ./a-plus-b/"});
     if (arguments.empty() || arguments.front().starts_with('-')) flags.parse(arguments);

@@ -79,16 +79,22 @@ const tree::BundleFormat* format_named_by(std::string_view path) {
     return nullptr;
 }
 
+// An empty folder is replaced, which would leave a shell that stands in it in a deleted one.
 void check_is_free(const std::string& path) {
     struct stat status {};
-    if (lstat(path.c_str(), &status) < 0 || (S_ISDIR(status.st_mode) && tree::names_in(path).empty())) return;
+    if (lstat(path.c_str(), &status) < 0) return;
+    struct stat here {};
+    if (stat(".", &here) == 0 && here.st_dev == status.st_dev && here.st_ino == status.st_ino)
+        throw io::Failure(io::ExitCode::write_failed,
+                          fmt::format("{} is the current folder; name a new one", path));
+    if (S_ISDIR(status.st_mode) && tree::names_in(path).empty()) return;
     throw io::Failure(io::ExitCode::write_failed, fmt::format("{} exists already; name another place", path));
 }
 
 }  // namespace
 
 int add(const io::Arguments& arguments) {
-    ClientCommand command({.usage = "broker-worker archive add [flags] ADDRESS NAME FOLDER|FILE|-",
+    ClientCommand command({.usage = "broker-worker archive add [flags] ADDR NAME FOLDER|FILE|-",
                            .purpose = "Store a folder, tar or zip as the newest revision of NAME.",
                            .example = "broker-worker archive add 7100 judge/a-plus-b ./a-plus-b/"});
     tree::Bounds bounds;
@@ -117,7 +123,7 @@ int add(const io::Arguments& arguments) {
 
 int get(const io::Arguments& arguments) {
     ClientCommand command(
-        {.usage = "broker-worker archive get [flags] ADDRESS NAME [FOLDER|FILE]",
+        {.usage = "broker-worker archive get [flags] ADDR NAME [FOLDER|FILE]",
          .purpose = "Fetch a package into a new folder, or as a .tar, .tar.gz or .zip file.",
          .example = "broker-worker archive get 7100 judge/a-plus-b ./a-plus-b/"});
     tree::Bounds bounds;
@@ -127,6 +133,8 @@ int get(const io::Arguments& arguments) {
     const std::vector<std::string> operands = command.parse(arguments, 1, 2);
     const std::string& name = operands[0];
     tree::check_package_name(name);
+    if (operands.size() > 1 && operands[1] == "-")
+        io::throw_usage("archive get does not write to standard output: name a folder or a file");
     std::string path = operands.size() > 1 ? operands[1] : name.substr(name.rfind('/') + 1);
     const tree::BundleFormat* format = operands.size() > 1 ? format_named_by(path) : nullptr;
     while (path.size() > 1 && path.ends_with('/')) path.pop_back();
