@@ -6,6 +6,7 @@ A benchmark is tests/bench/NAME/bench.py with a function run(bench).
 import contextlib
 import json
 import os
+import signal
 import socket
 import statistics
 import subprocess
@@ -53,10 +54,10 @@ def in_turns(rounds, *measures):
 
 
 class Bench:
-    def __init__(self, folder):
+    def __init__(self, folder, url=None):
         self.folder = folder
         self.rows = []
-        self._url = os.environ.get("WARREN_TEST_URL")
+        self._url = url
         self._broker_dir = None
 
     @property
@@ -71,6 +72,9 @@ class Bench:
 
     def close(self):
         if self._broker_dir:
+            # Its data is of no more use, and an orderly stop would write all of it out.
+            with open(os.path.join(self._broker_dir, "node1.pid")) as pid:
+                os.kill(int(pid.read()), signal.SIGKILL)
             seconds(["warren-local", "stop", "--dir", self._broker_dir])
 
     @contextlib.contextmanager
