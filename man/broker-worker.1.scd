@@ -167,11 +167,11 @@ Report progress, and stop when the work is done:
 broker-worker -q steps --drain -- sh -c 'echo halfway >&$WARREN_STATUS_FD; cat'
 ```
 
-Use one *jq* for all tasks. After an error it would print nothing, so it exits:
+Use one *jq* for all tasks. After an error it would not answer, so it catches them:
 
 ```
 broker-worker -q double --persistent --drain -- jq -c --unbuffered '
-    try (.data | tonumber * 2) catch halt_error'
+    try (.data | tonumber * 2) catch {error: .}'
 ```
 
 The same in Python:

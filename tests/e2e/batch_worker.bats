@@ -203,11 +203,11 @@ for line in sys.stdin:
 
 @test "the examples in broker-worker(1) work" {
     broker-submit -q steps --client "$NAME" --detach --lines <<<step
-    bash -e <(manual_example broker-worker.1 1)
+    timeout "$PATIENCE" bash -e <(manual_example broker-worker.1 1)
     broker-submit -q double --client "$NAME" --detach --lines <<<$'word\n4'
-    bash -e <(manual_example broker-worker.1 2)
+    timeout "$PATIENCE" bash -e <(manual_example broker-worker.1 2)
     broker-submit -q double --client "$NAME" --detach --lines <<<5
-    bash -e <(manual_example broker-worker.1 3)
-    run -1 broker-submit collect --client "$NAME"
-    assert_jq 'map([.status, .data]) | sort' '[["EXECUTION_ERROR",""],["OK","10"],["OK","8"],["OK","step"]]'
+    timeout "$PATIENCE" bash -e <(manual_example broker-worker.1 3)
+    run -0 broker-submit collect --client "$NAME"
+    assert_jq 'map(.data[:8]) | sort' '["10","8","step","{\"error\""]'
 }

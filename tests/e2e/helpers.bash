@@ -72,6 +72,11 @@ is_gone() { ! grep -qs '^State:.[^Z]' "/proc/$1"/task/*/status; }
 spawn() {
     local name=$1 record=$BATS_TEST_TMPDIR/.spawned/$1
     shift
+    # An earlier process of this name would otherwise be forgotten, and report its exit as ours.
+    if [[ -e $record.pid ]] && ! has_exited "$name"; then
+        kill -KILL "$(<"$record.pid")" 2>/dev/null || true
+        await has_exited "$name"
+    fi
     rm -f "$record".{pid,status}
     : >"$BATS_TEST_TMPDIR/$name.out"
     (

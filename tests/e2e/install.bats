@@ -33,8 +33,10 @@ project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@";
     [[ -f $PACKAGED/share/zsh/vendor-completions/_warren && -f $PACKAGED/share/man/man1/broker-submit.1 ]]
 }
 
-@test "the packaged tools run a batch under a lock, with no trace of the checkout" {
-    run -1 grep -rlF "$BUILD" "$PACKAGED"/{bin,include,lib*/cmake,share}
+@test "the packaged tools run a batch under a lock, and need nothing from the checkout" {
+    run -1 grep -rlIF -e "$BUILD" -e "$ROOT" "$PACKAGED"
+    run -0 readelf --dynamic "$PACKAGED"/bin/{broker-*,lamport-site,election-probe,chat-server,courier-node}
+    refute_output --regexp 'RPATH|RUNPATH|NEEDED.*warren'
     run -0 env -i LANG=C PATH="$PACKAGED/bin:/usr/bin:/bin" AMQP_URL="$AMQP_URL" NAME="$NAME" sh -c '
         broker-worker -q $NAME --quiet -- rev >/dev/null &
         echo nerraw | lamport-site run $NAME -- broker-submit -q $NAME --lines --raw

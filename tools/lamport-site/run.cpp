@@ -221,7 +221,7 @@ int run_nested(HolderClient& holder, const RunOptions& options) {
 RunOptions parse_run(const io::Arguments& arguments) {
     io::Flags flags(
         {.usage = "lamport-site run [flags] NAME -- CMD...\nlamport-site run [flags] NAME -c STRING",
-         .purpose = "Runs a command while it holds the lock NAME. A lost lock ends it, with status 75.",
+         .purpose = "Runs a command while it holds the lock NAME. A lost lock ends it with status 75.",
          .example = "lamport-site run --once \"$(date -uI)\" report -- ./report.sh"});
     RunOptions options;
     options.settings.inbox = site::Settings::Inbox::when_needed;
