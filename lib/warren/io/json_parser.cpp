@@ -21,7 +21,8 @@ public:
     bool number_unsigned(std::uint64_t value) { return scalar(Json::Type::number, std::to_string(value)); }
     bool number_float(double, const std::string& spelling) { return scalar(Json::Type::number, spelling); }
     bool string(std::string& value) {
-        return scalar(Json::Type::string, depth_ > member_depth_ ? Json(value).text() : std::move(value));
+        if (depth_ > member_depth_) value = Json(value).text();
+        return scalar(Json::Type::string, std::move(value));
     }
     static bool binary(nlohmann::json::binary_t&) { return false; }
     bool start_object(std::size_t) { return open(Json::Type::object, "{"); }
@@ -104,7 +105,8 @@ Json Json::parse(std::string_view text) {
 }
 
 std::string Json::bare() const {
-    return type() == Type::string ? std::move(flatten(text_, 0).members.front().value) : text_;
+    if (type() != Type::string) return text_;
+    return std::move(flatten(text_, 0).members.front().value);
 }
 
 std::vector<Json> Json::items() const {
