@@ -161,7 +161,8 @@ Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis patience, Millis
         }
         if (!peer.silence) peer.silence = {.since = now};
         Peer::Silence& silence = *peer.silence;
-        if (peer.holding() || silence.protected_by_lease) {
+        // A holder that missed our greeting must be asked again, or we would never get into the queue.
+        if ((peer.holding() && peer.acquainted) || silence.protected_by_lease) {
             alarm.visit |= is_due(peer.lease_end());
             continue;
         }
