@@ -19,8 +19,8 @@ def batch_rate(queue, count):
     return count / seconds(["broker-submit", "-q", queue, "--lines"], input=numbers(count), stderr=subprocess.DEVNULL)
 
 
-def floor_seconds(count, in_flight):
-    return float(subprocess.check_output(["batch-floor", "ask", "floor", str(count), str(in_flight)]))
+def floor_seconds(count, in_flight, size=5):
+    return float(subprocess.check_output(["batch-floor", "ask", f"floor{size}", str(size), str(count), str(in_flight)]))
 
 
 def mean_ms(count, call):
@@ -34,7 +34,7 @@ def mean_ms(count, call):
 def persistent(bench):
     import celery_peer
 
-    def celery_rate(count=3000):
+    def celery_rate(count=1500):
         start = time.perf_counter()
         for pending in [celery_peer.echo.delay(str(number)) for number in range(count)]:
             pending.get()
@@ -55,12 +55,15 @@ def persistent(bench):
               "--without-mingle", "--without-heartbeat"]
     with (
         bench.process(["broker-worker", "-q", "kept", "-j", "2", "--quiet", *ECHO]),
-        bench.process(["batch-floor", "serve", "floor"]),
+        bench.process(["batch-floor", "serve", "floor5", "5"]),
+        bench.process(["batch-floor", "serve", "floor170", "170"]),
         bench.process(celery, cwd=os.path.dirname(__file__), stderr=subprocess.DEVNULL),
     ):
         celery_rate(10)
-        ours, floor, theirs = in_turns(3, lambda: batch_rate("kept", 30000), lambda: 30000 / floor_seconds(30000, 1000), celery_rate)
+        ours, floor, sized, theirs = in_turns(3, lambda: batch_rate("kept", 30000), lambda: 30000 / floor_seconds(30000, 1000),
+                                              lambda: 30000 / floor_seconds(30000, 1000, 170), celery_rate)
         bench.report("30,000 tasks, --persistent", "/s", ours, "floor", floor, at_least=0.7)
+        bench.report("30,000 tasks, --persistent", "/s", ours, "floor, task-sized", sized)
         bench.report("30,000 tasks, --persistent", "/s", ours, "Celery", theirs, at_least=10)
         ours, floor, theirs = in_turns(3, our_latency, lambda: floor_seconds(1000, 1),
                                        lambda: mean_ms(300, lambda: celery_peer.echo.delay("1").get()))

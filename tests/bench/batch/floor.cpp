@@ -1,6 +1,7 @@
 // The least that a durable, confirmed request and reply can cost: bare rabbitmq-c, and no work.
-//   batch-floor serve QUEUE
-//   batch-floor ask QUEUE COUNT IN_FLIGHT     prints the seconds that it took
+//   batch-floor serve QUEUE BYTES
+//   batch-floor ask QUEUE BYTES COUNT IN_FLIGHT     prints the seconds that it took
+// A message of more than a few BYTES also has a correlation id, as a task does.
 #if __has_include(<rabbitmq-c/amqp.h>)
 #include <rabbitmq-c/amqp.h>
 #include <rabbitmq-c/tcp_socket.h>
@@ -17,6 +18,7 @@
 namespace {
 
 amqp_connection_state_t connection = amqp_new_connection();
+std::string body;
 
 void require(bool ok) {
     if (ok) return;
@@ -41,8 +43,10 @@ void connect_to_broker(const std::string& from, const std::string& to) {
 
 void publish(const std::string& queue) {
     amqp_basic_properties_t properties{._flags = AMQP_BASIC_DELIVERY_MODE_FLAG, .delivery_mode = 2};
+    if (body.size() > 10) properties._flags |= AMQP_BASIC_CORRELATION_ID_FLAG;
+    properties.correlation_id = amqp_cstring_bytes("0123456789abcdef-12345");
     require(amqp_basic_publish(connection, 1, amqp_empty_bytes, amqp_cstring_bytes(queue.c_str()), 0, 0,
-                               &properties, amqp_cstring_bytes("12345")) == 0);
+                               &properties, amqp_cstring_bytes(body.c_str())) == 0);
 }
 
 // The next delivery or confirm, by its method and number.
@@ -83,13 +87,14 @@ void ask(const std::string& requests, std::uint64_t count, std::uint64_t in_flig
 }  // namespace
 
 int main(int argc, char** argv) {
-    require(argc == 3 || argc == 5);
+    require(argc == 4 || argc == 6);
+    body.assign(std::stoull(argv[3]), 'x');
     const std::string requests = argv[2];
     const std::string replies = requests + ".replies";
-    if (argc == 3) {
+    if (argc == 4) {
         connect_to_broker(requests, replies);
         serve(replies);
     }
     connect_to_broker(replies, requests);
-    ask(requests, std::stoull(argv[3]), std::stoull(argv[4]));
+    ask(requests, std::stoull(argv[4]), std::stoull(argv[5]));
 }
