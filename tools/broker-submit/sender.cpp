@@ -13,7 +13,6 @@
 namespace warren::submit {
 namespace {
 
-// A busy queue confirms only five times a second, so this bounds the rate as well.
 constexpr std::size_t most_unconfirmed_tasks = 5000;
 constexpr std::size_t most_unconfirmed_task_bytes = std::size_t{8} << 20U;
 // A worker that is started together with us gets this long to show up.
