@@ -30,7 +30,7 @@ late acknowledgements. ngIRCd has its flood penalties off.
 :  Celery 320/s
 :  10 times: met
 |  the same
-:
+:[
 :  floor 10,100/s
 :  70%: *missed*, 53%
 |  one task at a time
@@ -47,27 +47,27 @@ late acknowledgements. ngIRCd has its flood penalties off.
 :  holds: met
 |  their submitter, worker
 :  63, 24 MiB
-:
+:[
 :  128, 32 MiB: met
 |  what a cached package adds
 :  2.3 ms
-:
+:[
 :  3 ms: met
 |  10,000 A+B requests
 :  4.25 ms, sd 1.2
-:
-:
+:[
+:[
 |  20 of them, compiled and judged
 :  185 ms, sd 16
-:
-:
+:[
+:[
 |  archive add, get of 1 GiB
 :  208, 186 MiB/s
-:
-:
+:[
+:[
 |  their client, server
 :  20, 25 MiB
-:
+:[
 :  64 MiB: met
 
 The floor's messages have 5 bytes. With messages of a task's size it does 8,100/s,
@@ -103,15 +103,15 @@ nothing.
 |  2 contending
 :  2,100/s
 :  78/s
-:
+:[
 |  8 contending
 :  940/s
 :  80/s
-:
+:[
 |  32 contending
 :  270/s
 :  290/s
-:
+:[
 |  lock, read, write, unlock: alone
 :  600/s
 :  215/s
@@ -130,7 +130,7 @@ nothing.
 :  250 ms: met
 |  a waiting run
 :  7.2 MiB
-:
+:[
 :  12 MiB: met
 
 Each *run* pays for a process, a connection, an exclusive queue and a durable
@@ -154,15 +154,15 @@ rows for sites that stay, through pipes for Warren and gRPC for etcd.
 :  8 MiB, 0.5%: met
 |  the same with a secret
 :  10.2 MiB, 0.11%
-:
+:[
 :  8 MiB: *missed*
 |  simulating 1,000 nodes
 :  0.04 s
-:
+:[
 :  seconds: met
 |  messages over E log2 N
 :  1.0 to 1.6
-:
+:[
 :  near 1: met
 
 A killed leader's links close at once. One that freezes is missed only after
@@ -213,7 +213,7 @@ take 46 MiB, against a target of 100.
 :  8 times: met
 |  16 instant couriers
 :  750/s
-:
+:[
 :  1,000/s: *missed*
 |  start after 100,000 orders
 :  44 ms
