@@ -139,6 +139,10 @@ that runs as another user, as under *sudo*(8), cannot be signalled and lives on
 too, as does work that the command handed to a daemon. A systemd unit's control
 group covers the first two cases.
 
+The guard has a process group of its own. If a tool that was started without job
+control, as by cron, is stopped with SIGSTOP when its command ends, the kernel
+takes the tool's group for newly orphaned, and sends it SIGHUP and SIGCONT.
+
 # EXIT STATUS
 
 [[ 0
