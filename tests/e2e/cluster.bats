@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # Three nodes. Each tool starts on the first, which thus leads its queues, and which is then killed.
 # shellcheck disable=SC2016
-load batch_helpers
+load batch
 
 setup_file() { own_broker --nodes 3; }
 
@@ -20,11 +20,6 @@ orders() { seq "$@" | sed 's/.*/{"id":"o&","from":"a","to":"b","region":"'"$NAME
 GATED='read -r n; echo "$n" >>started; [ "$n" != 20 ] || until [ -e go ]; do sleep 0.1; done; printf %s "$n"'
 
 @test "a batch outlives its node, with one result for each task" {
-    # RabbitMQ 3.10.8 may not hand a held task back while its work queue's old leader is down, so
-    # another node leads this one. The next test kills a work queue's leader.
-    AMQP_URL=$(url_of_node 2) start_worker maker -- cat
-    signal TERM maker
-    await_exit maker 0
     start_worker worker --renew 1 -- sh -c "$GATED"
     tasks 200 >tasks.jsonl
     spawn batch broker-submit -q "$NAME" "${PATIENT[@]}" tasks.jsonl

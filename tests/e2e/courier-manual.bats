@@ -5,15 +5,8 @@ load courier/helpers
 
 setup_file() { own_broker; }
 
-# Runs the script on standard input, and then ends the jobs that it started.
-run_example() {
-    { echo "trap 'jobs -p | xargs -r kill; wait' EXIT" && cat; } >example.sh
-    run --separate-stderr timeout "$PATIENCE" bash example.sh 3>&-
-}
-
 @test "example: a router, a logger, a courier and one order" {
     run_example < <(manual_example courier-node.1 1 && echo 'until grep -q o1 orders.jsonl; do sleep 0.05; done')
-    assert_success
     assert_equal "$(jq -r '.event + ":" + .courier' <<<"$output" | xargs)" "assigned:c1 delivered:c1"
     grep -qx 'Rua B 2' c1.log
 }
@@ -27,7 +20,6 @@ run_example() {
 @test "example: a node and its app" {
     port=$("$PYTHON" -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
     run_example < <(manual_example courier-node.1 3 | sed "s/5001/$port/")
-    assert_success
     assert_equal "$(jq -r .event <<<"$output" | xargs)" "ready busy quit"
 }
 

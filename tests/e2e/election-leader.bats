@@ -114,7 +114,7 @@ teardown() {
 }
 
 @test "the manual's example and the leader-only daemon run" {
-    manual_example election-probe.1 2 | run_example
+    manual_example election-probe.1 2 | run_example_on_nodes
     grep -q '^leading in term [0-9]' example.out
 
     echo secret >secret

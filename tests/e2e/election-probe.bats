@@ -321,9 +321,9 @@ PY
 }
 
 @test "the manual's examples run" {
-    manual_example election-probe.1 1 | run_example
+    manual_example election-probe.1 1 | run_example_on_nodes
     grep -q '^ELECTION OK - leader b' example.out
     grep -q '"a" -- "b"' example.out
-    manual_example election-probe.1 3 | run_example
+    manual_example election-probe.1 3 | run_example_on_nodes
     await_event example '.leader == "n100"'
 }

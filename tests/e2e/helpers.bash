@@ -188,3 +188,15 @@ manual_example() {
             open && count == n { gsub(/\\\\/, "\\"); print }' "$ROOT/man/$1.scd"
     fi | grep .
 }
+
+# Runs the script on standard input with ports that are free here, and then ends its jobs.
+run_example() {
+    local port=$((12000 + SRANDOM % 20000)) taken fixed
+    taken=$(ss -Hltn)
+    { echo "trap 'jobs -p | xargs -r kill; wait' EXIT" && cat; } >example.sh
+    for fixed in 7001 7002 7011 7012 6667; do
+        while [[ $taken == *":$((++port)) "* ]]; do :; done
+        sed -i "s/\b$fixed\b/$port/g" example.sh
+    done
+    run -0 --separate-stderr timeout "$PATIENCE" bash -e example.sh 3>&-
+}

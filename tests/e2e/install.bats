@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # What a user gets from `make install` and `make package`, and the examples that join several tools.
 # shellcheck disable=SC2016
-load batch_helpers
+load batch
 
 setup_file() {
     use_broker

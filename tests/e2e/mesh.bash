@@ -47,7 +47,7 @@ status_is() {
 term_of() { events "$1" '.event == "leader"' | jq -s 'last.term'; }
 
 # Runs a script from standard input, with free ports for those that the manual uses.
-run_example() {
+run_example_on_nodes() {
     sed "s/7001/${PORT[a]}/g; s/7002/${PORT[b]}/g" >example.sh
     spawn example timeout "$PATIENCE" bash -e example.sh
     await_exit example 0

@@ -9,18 +9,6 @@ setup_file() {
     export BROKER_URL
 }
 
-# Runs the script on standard input with ports that are free here, and then ends its jobs.
-run_example() {
-    local port=$((12000 + SRANDOM % 20000)) taken fixed
-    taken=$(ss -Hltn)
-    { echo "trap 'jobs -p | xargs -r kill; wait' EXIT" && cat; } >example.sh
-    for fixed in 7001 7002 7011 7012 6667; do
-        while [[ $taken == *":$((++port)) "* ]]; do :; done
-        sed -i "s/\b$fixed\b/$port/g" example.sh
-    done
-    run -0 --separate-stderr timeout "$PATIENCE" bash -e example.sh 3>&-
-}
-
 @test "a batch" {
     run_example < <(manual_example README 2)
     assert_line --index 0 --partial '"id":"t1","status":"OK","data":"3\n"'

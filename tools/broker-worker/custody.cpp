@@ -13,8 +13,10 @@ constexpr const char* attempts_header = "warren-attempts";
 constexpr const char* alone_header = "warren-alone";
 constexpr const char* job_header = "warren-job";
 
-// An expiring queue drops what it holds, so this is far longer than dead-lettering can take.
-constexpr std::int64_t holding_queue_unused_ms = std::int64_t{24} * 3600 * 1000;
+// An expiring queue drops what it holds, so these are far longer than dead-lettering can take. The
+// second is for a cluster where that may wait for a dead node; see rescue.h.
+constexpr std::chrono::milliseconds unused_life = std::chrono::days(1);
+constexpr std::chrono::milliseconds stranded_life = std::chrono::days(30);
 // RabbitMQ 4.3 counts no failed delivery when our node dies or we time out, so such a copy must expire
 // back to the work queue. A copy that we hold never expires.
 constexpr std::int64_t unheld_copy_ms = 60'000;
@@ -33,11 +35,12 @@ std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
 }  // namespace
 
 Custody::Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Duration renew,
-                 io::Callback on_change)
+                 amqp::QueueType work_queue_type, io::Callback on_change)
     : loop_(loop),
       connection_(connection),
       publisher_(publisher),
       renew_(renew),
+      work_queue_type_(work_queue_type),
       on_change_(std::move(on_change)),
       renewal_(loop) {}
 
@@ -45,10 +48,18 @@ void Custody::open(amqp::Channel channel) {
     channel_ = std::move(channel);
 }
 
-void Custody::clear() {
+std::vector<Abandoned> Custody::abandon() {
+    std::vector<Abandoned> queues;
+    for (const auto& [work_queue, holding] : holding_queues_) {
+        Abandoned& queue = queues.emplace_back(Abandoned{holding.name});
+        for (const auto& [job, held] : held_) {
+            if (held.queue == work_queue && held.copies > 0) queue.copies.push_back(copy_of(held, work_queue));
+        }
+    }
     held_.clear();
     // The broker may think that our old consumer lives, and would share the copies with it.
     holding_queues_.clear();
+    return queues;
 }
 
 void Custody::close() {
@@ -110,6 +121,8 @@ Custody::HoldingQueue& Custody::holding_queue(const std::string& work_queue) {
         holding.is_settled = true;
         for (const JobId job : std::exchange(holding.waiting, {})) publish_copy(job, holding.name);
     };
+    const bool may_strand =
+        work_queue_type_ == amqp::QueueType::quorum && may_strand_dead_letters(connection_.version());
     // Only a quorum queue waits for a confirm when it dead-letters.
     channel_.declare_queue(
         {.name = holding.name,
@@ -120,7 +133,7 @@ Custody::HoldingQueue& Custody::holding_queue(const std::string& work_queue) {
                        {"x-dead-letter-strategy", std::string("at-least-once")},
                        {"x-overflow", std::string("reject-publish")},
                        {"x-message-ttl", unheld_copy_ms},
-                       {"x-expires", holding_queue_unused_ms}}},
+                       {"x-expires", (may_strand ? stranded_life : unused_life).count()}}},
         [&holding, settled](const amqp::QueueInfo&) { holding.settling.start(settling_time, settled); });
     channel_.consume(
         {.queue = holding.name, .on_delivery = [this](const amqp::Delivery& copy) { on_copy(copy); }});

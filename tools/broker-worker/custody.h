@@ -8,6 +8,7 @@
 #include <map>
 
 #include "attempts.h"
+#include "rescue.h"
 #include "warren/amqp/publisher.h"
 
 namespace warren::worker {
@@ -18,12 +19,12 @@ class Custody {
 public:
     /// `on_change` comes when a delivery from a work queue was swapped, or a hand-back has ended.
     Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Duration renew,
-            io::Callback on_change);
+            amqp::QueueType work_queue_type, io::Callback on_change);
 
     /// Each time the connection has opened. Deliveries and their copies must come on `channel`.
     void open(amqp::Channel channel);
     /// The connection is lost, and all deliveries with it.
-    void clear();
+    std::vector<Abandoned> abandon();
     /// Removes the holding queues, unless something may be in them.
     void close();
 
@@ -76,6 +77,7 @@ private:
     amqp::Connection& connection_;
     amqp::Publisher& publisher_;
     io::Duration renew_;
+    amqp::QueueType work_queue_type_;
     io::Callback on_change_;
     io::Timer renewal_;
     amqp::Channel channel_;

@@ -32,7 +32,8 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
       connection_(loop, options.broker, amqp::Connection::AtStart::keep_trying,
                   {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}),
       publisher_(loop, connection_),
-      custody_(loop, connection_, publisher_, options.renew, [this] { step_.schedule(); }),
+      custody_(loop, connection_, publisher_, options.renew, options.broker.queue_type, [this] { step_.schedule(); }),
+      rescue_(loop, connection_, publisher_, [this] { step_.schedule(); }),
       intake_(loop, connection_, options.queues, options.broker.queue_type,
               [this](const std::string& queue, amqp::Delivery& delivery, Intake::Share share) {
                   on_delivery(queue, delivery, std::move(share));
@@ -53,6 +54,7 @@ void Worker::on_open() {
     intake_.open(channel, [this] {
         if (phase_ != Phase::offline) return;
         phase_ = Phase::working;
+        rescue_.open();
         if (!std::exchange(announced_, true)) {
             output_.emit(io::event("ready")
                              .add("queues", options_.queues)
@@ -69,7 +71,7 @@ void Worker::on_lost() {
     if (phase_ == Phase::working) phase_ = Phase::offline;
     waiting_.clear();
     loner_.reset();
-    custody_.clear();
+    rescue_.adopt(custody_.abandon());
     intake_.clear();
     publisher_.clear();
     looking_ = false;
@@ -232,7 +234,7 @@ void Worker::hand_back_waiting() {
 }
 
 void Worker::check_drained() {
-    if (!custody_.empty() || looking_ || look_again_.armed()) return;
+    if (!custody_.empty() || !rescue_.empty() || looking_ || look_again_.armed()) return;
     looking_ = true;
     intake_.look([this, taken = custody_.taken()](bool tasks_wait) {
         looking_ = false;

@@ -85,6 +85,7 @@ private:
     amqp::Publisher publisher_;
     Replies replies_{publisher_};
     Custody custody_;
+    Rescue rescue_;
     Intake intake_;
     Pace pace_;
     std::deque<Job> waiting_;

@@ -50,27 +50,13 @@ std::string lock_operand(const std::vector<std::string>& operands) {
 
 int run_then_leave(io::Loop& loop, site::Session& session, const io::Callback& on_stopped,
                    const io::Callback& on_left) {
-    int status = 0;
-    std::exception_ptr failure;
-    try {
-        status = loop.run();
-    } catch (const io::Failure&) {
-        failure = std::current_exception();
-    }
-    if (on_stopped) on_stopped();
-    session.leave([&](site::Session::Departure departure) {
-        if (departure == site::Session::Departure::complete && on_left) on_left();
-        loop.stop();
+    return loop.run_then([&] {
+        if (on_stopped) on_stopped();
+        session.leave([&](site::Session::Departure departure) {
+            if (departure == site::Session::Departure::complete && on_left) on_left();
+            loop.stop();
+        });
     });
-    try {
-        loop.run();
-    } catch (const io::Failure& late) {
-        const bool is_output =
-            late.code() == io::ExitCode::write_failed || late.code() == io::ExitCode::closed_pipe;
-        if (is_output && !failure) throw;
-    }
-    if (failure) std::rethrow_exception(failure);
-    return status;
 }
 
 io::Object describe(const locks::Identity& who, io::Object object) {

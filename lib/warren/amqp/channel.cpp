@@ -107,17 +107,6 @@ void Channel::declare_exchange(const ExchangeSpec& spec, io::Callback done) {
          without_fields(std::move(done)));
 }
 
-void Channel::inspect_exchange(const std::string& name, io::Callback done) {
-    call(state_, AMQP_EXCHANGE_DECLARE_METHOD,
-         amqp_exchange_declare_t{.exchange = bytes_of(name), .type = bytes_of("fanout"), .passive = 1},
-         without_fields(std::move(done)));
-}
-
-void Channel::delete_exchange(const std::string& name, io::Callback done) {
-    call(state_, AMQP_EXCHANGE_DELETE_METHOD, amqp_exchange_delete_t{.exchange = bytes_of(name)},
-         without_fields(std::move(done)));
-}
-
 void Channel::bind(const std::string& queue, const std::string& exchange, const std::string& key,
                    io::Callback done) {
     call(state_, AMQP_QUEUE_BIND_METHOD,

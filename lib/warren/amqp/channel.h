@@ -52,8 +52,6 @@ public:
     void purge_queue(const std::string& name, OnCount done = {});
     void delete_queue(const std::string& name, Delete condition = Delete::always, OnCount done = {});
     void declare_exchange(const ExchangeSpec& spec, io::Callback done = {});
-    void inspect_exchange(const std::string& name, io::Callback done);
-    void delete_exchange(const std::string& name, io::Callback done = {});
     void bind(const std::string& queue, const std::string& exchange, const std::string& key,
               io::Callback done = {});
     void unbind(const std::string& queue, const std::string& exchange, const std::string& key,

@@ -169,8 +169,12 @@ std::size_t Connection::backlog() const {
     return state_->link ? state_->link->backlog() : 0;
 }
 
-bool Connection::allows_transient_queues() const {
-    return !state_->link || state_->link->allows_transient_queues();
+BrokerVersion Connection::version() const {
+    return state_->link ? state_->link->version() : BrokerVersion();
+}
+
+const io::Address& Connection::address() const {
+    return state_->endpoints[state_->current].address;
 }
 
 const std::string& Connection::why_lost() const {

@@ -38,7 +38,10 @@ public:
     /// Bytes that the system has not taken yet.
     [[nodiscard]] std::size_t backlog() const;
     /// False from RabbitMQ 4.3 on, where Life::auto_delete and Life::transient close the connection.
-    [[nodiscard]] bool allows_transient_queues() const;
+    [[nodiscard]] bool allows_transient_queues() const { return version() < BrokerVersion{4, 3}; }
+    /// While it is open: the node that we talk to.
+    [[nodiscard]] BrokerVersion version() const;
+    [[nodiscard]] const io::Address& address() const;
     /// In `on_lost`: the cause, for people.
     [[nodiscard]] const std::string& why_lost() const;
 

@@ -18,11 +18,11 @@ constexpr std::string_view protocol_header{"AMQP\0\0\x09\x01", 8};
 // We beat twice a period. Counting beats rather than time keeps our own freeze from blaming the broker.
 constexpr int most_silent_beats = 4;
 
-bool is_before_4_3(const std::string& version) {
-    int major = 0;
-    int minor = 0;
-    std::sscanf(version.c_str(), "%d.%d", &major, &minor);
-    return std::pair(major, minor) < std::pair(4, 3);
+BrokerVersion version_in(const Table& properties) {
+    BrokerVersion version;
+    const std::string text = field<std::string>(properties, "version").value_or("");
+    std::sscanf(text.c_str(), "%4d.%4d", &version.major, &version.minor);
+    return version;
 }
 
 }  // namespace
@@ -163,8 +163,7 @@ void Link::on_connection_method(const Method& method) {
 }
 
 void Link::log_in(const amqp_connection_start_t& offer) {
-    allows_transient_queues_ =
-        is_before_4_3(field<std::string>(table_of(offer.server_properties), "version").value_or(""));
+    version_ = version_in(table_of(offer.server_properties));
     const Table abilities{{"authentication_failure_close", true},
                           {"basic.nack", true},
                           {"connection.blocked", true},

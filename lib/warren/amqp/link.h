@@ -42,7 +42,7 @@ public:
     [[nodiscard]] bool is_open() const { return phase_ == Phase::open; }
     [[nodiscard]] bool is_blocked() const { return blocked_; }
     [[nodiscard]] std::size_t backlog() const { return stream_ ? stream_->backlog() : 0; }
-    [[nodiscard]] bool allows_transient_queues() const { return allows_transient_queues_; }
+    [[nodiscard]] BrokerVersion version() const { return version_; }
 
     Channel open_channel(Connection::OnChannelError closed);
     void forget_channel(ChannelNumber number) { channels_.erase(number); }
@@ -85,7 +85,7 @@ private:
     std::uint32_t frame_size_ = largest_frame;
     int silent_beats_ = 0;
     bool blocked_ = false;
-    bool allows_transient_queues_ = true;
+    BrokerVersion version_;
 };
 
 }  // namespace warren::amqp

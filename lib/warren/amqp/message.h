@@ -1,6 +1,7 @@
 // The values that cross an AMQP channel.
 #pragma once
 
+#include <compare>
 #include <cstdint>
 #include <map>
 #include <optional>
@@ -24,6 +25,13 @@ std::optional<T> field(const Table& table, std::string_view key) {
     const T* value = found == table.end() ? nullptr : std::get_if<T>(&found->second);
     return value ? std::optional(*value) : std::nullopt;
 }
+
+struct BrokerVersion {
+    int major = 0;
+    int minor = 0;
+
+    auto operator<=>(const BrokerVersion&) const = default;
+};
 
 enum class Persistence { transient, persistent };
 

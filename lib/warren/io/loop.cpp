@@ -51,6 +51,25 @@ int Loop::run() {
     return std::exchange(state_->status, std::nullopt).value_or(0);
 }
 
+int Loop::run_then(const Callback& leave) {
+    int status = 0;
+    std::exception_ptr failure;
+    try {
+        status = run();
+    } catch (const Failure&) {
+        failure = std::current_exception();
+    }
+    leave();
+    try {
+        run();
+    } catch (const Failure& late) {
+        const bool is_output = late.code() == ExitCode::write_failed || late.code() == ExitCode::closed_pipe;
+        if (is_output && !failure) throw;
+    }
+    if (failure) std::rethrow_exception(failure);
+    return status;
+}
+
 void Loop::stop(int status) {
     if (!state_->status) state_->status = status;
     state_->context.stop();

@@ -23,6 +23,9 @@ public:
 
     /// Runs callbacks until `stop`, and returns the status given there. May be called again.
     int run();
+    /// Runs until `stop` or a Failure, then calls `leave`, and runs until the next `stop`. How the first run
+    /// ended stands, unless the output fails in the second.
+    int run_then(const Callback& leave);
     /// No further callback runs. The first status stands.
     void stop(int status);
     void stop(ExitCode code = ExitCode::ok) { stop(status_of(code)); }

@@ -1,1 +1,1 @@
-warren_test(courier-sim LIBRARIES Warren::algo)
+warren_test(sim-courier LIBRARIES Warren::algo)

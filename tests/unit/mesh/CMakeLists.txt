@@ -1,1 +1,1 @@
-warren_test(mesh-unit SOURCES tools/election-probe/survey.cpp LIBRARIES Warren::mesh)
+warren_test(unit-mesh SOURCES tools/election-probe/survey.cpp LIBRARIES Warren::mesh)

@@ -1,1 +1,1 @@
-warren_test(site_test LIBRARIES Warren::site)
+warren_test(unit-site LIBRARIES Warren::site)

@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "client/line_editor.h"
 #include "warren/io/loop.h"
 #include "warren/io/output.h"
 #include "warren/io/signals.h"
@@ -35,18 +36,12 @@ private:
     void take_over() const;
     void read_keys();
     void press(char key);
-    void press_escape_sequence();
-    [[nodiscard]] std::size_t previous(std::size_t place) const;
-    [[nodiscard]] std::size_t next(std::size_t place) const;
-    void erase_back_to(std::size_t place);
     void draw();
 
     io::Output& output_;
     Handlers handlers_;
     termios original_{};
-    std::string line_;
-    std::size_t cursor_ = 0;
-    std::string escape_;
+    LineEditor editor_;
     bool paused_ = true;
     io::FdWatch keys_;
     io::Signals redraw_signals_;

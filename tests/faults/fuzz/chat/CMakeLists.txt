@@ -6,3 +6,4 @@ warren_fuzzer(fuzz-irc
 warren_fuzzer(fuzz-chat-log
   SOURCES log.cpp ${tool}/server/log_file.cpp
   LIBRARIES Warren::io Warren::algo fmt::fmt)
+warren_fuzzer(fuzz-chat-keys SOURCES keys.cpp ${tool}/client/line_editor.cpp LIBRARIES Warren::io)

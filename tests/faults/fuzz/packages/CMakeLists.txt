@@ -1,6 +1,7 @@
 set(tool ${PROJECT_SOURCE_DIR}/tools/broker-worker)
 include_directories(${tool})
-warren_fuzzer(fuzz-packages
-  SOURCES packages.cpp ${tool}/tree/bundle.cpp ${tool}/tree/entry.cpp ${tool}/tree/folder.cpp
-          ${tool}/tree/inspector.cpp ${tool}/packages/driver_output.cpp
-  LIBRARIES Warren::task Warren::task_proto PkgConfig::LIBARCHIVE OpenSSL::Crypto)
+file(GLOB tree ${tool}/tree/*.cpp)
+warren_fuzzer(fuzz-bundle SOURCES bundle.cpp ${tree} LIBRARIES Warren::io PkgConfig::LIBARCHIVE OpenSSL::Crypto)
+warren_fuzzer(fuzz-driver
+  SOURCES driver.cpp ${tool}/packages/driver_output.cpp
+  LIBRARIES Warren::task Warren::task_proto)

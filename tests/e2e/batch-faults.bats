@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # shellcheck disable=SC2016,SC2154
-load batch_helpers
+load batch
 
 setup_file() {
     RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS='-rabbit channel_tick_interval 500' \
@@ -79,6 +79,26 @@ is_held() { rabbitctl list_queues name messages_unacknowledged | grep -P '^warre
     touch go
     await_exit s 0
     assert_all_once s.out 1
+}
+
+@test "a lost link leaves no empty holding queue, and a held task runs just once more" {
+    holding_queues() { rabbitctl list_queues name | grep '^warren\.hold\.' | sort | comm -13 before -; }
+    rabbitctl list_queues name | sort >before
+    start_broker_proxy proxy
+    start_worker w --url "$PROXY_URL,$BROKER_URL" -j 2 --renew 0.5 -- sh -c "$GATED"
+    spawn s broker-submit -q "$NAME" <(tasks 1)
+    await is_held
+    link proxy cut
+    await has_lines runs 2
+    touch go
+    await_exit s 0
+    assert_equal "$(wc -l <runs)" 2
+
+    # The first was left to expire, since the broker had a task to take from it.
+    assert_equal "$(holding_queues | wc -l)" 2
+    rabbitctl close_all_connections test
+    has_one_holding_queue() { (($(holding_queues | wc -l) == 1)); }
+    await has_one_holding_queue
 }
 
 @test "a frozen broker: a clear message, no hang on SIGINT, and the batch ends well" {

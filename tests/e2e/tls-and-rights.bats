@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # One broker with TLS, and users with odd passwords and few rights.
 # shellcheck disable=SC2016,SC2030,SC2031,SC2153
-load batch_helpers
+load batch
 
 definitions() {
     jq -n 'def user($name; $password): {$name, $password, tags: ""};

@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # shellcheck disable=SC2016,SC2154
-load batch_helpers
+load batch
 
 setup_file() { use_broker; }
 
