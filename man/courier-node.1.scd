@@ -157,7 +157,7 @@ the order back and exits with 126 or 127.
 	default.
 
 *--timeout* _D_
-	Ends a command that runs longer, as a failure. There is none by default.
+	Ends a command that runs longer, as a failure. The default, 0, is no limit.
 
 *--grace* _D_
 	After SIGINT or SIGTERM, how long the command may go on before it is ended and

@@ -40,7 +40,7 @@ keeps the standard streams and the terminal, and is passed INT, TERM, HUP, QUIT,
 USR1, USR2 and ALRM. Ctrl-Z stops the renewals too, so the lock is lost unless
 the job goes on within the lease.
 
-Inside _CMD_, a *run* of the same name is re-entrant.
+Inside _CMD_, a *run* of the same name, group and broker is re-entrant.
 
 *-n*, *--nonblock*, *--nb*
 	Fail at once if the lock is busy.
@@ -244,7 +244,8 @@ sites, delete their queues, and start them again.
 
 A lock's or a site's name has up to 128 bytes. That of a variable or a
 condition, and a key of *--once*, has up to 255. The variables of one lock are
-limited to 8 MiB, and a change past that is refused. Each *run* reads and writes
+limited to 8 MiB and 63 levels of nesting, and a change past that is refused.
+Each *run* reads and writes
 all of them once or twice, so keep them small where runs are many; a site that
 stays sends only its changes. Each name that was ever used keeps one durable
 queue on the broker. After a lost connection, a site needs an AMQP channel for

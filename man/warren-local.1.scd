@@ -36,8 +36,8 @@ demo and benchmarks use it. No tool falls back to it: pass its URL on.
 # FLAGS
 
 *--dir* _DIR_
-	Where the data and logs are. The default is _$XDG_STATE_HOME/warren_ or
-	_~/.local/state/warren_, and for *run* a folder that is removed afterwards.
+	Where the data and logs are. The default is _warren-local_ in _$XDG_STATE_HOME_
+	or _~/.local/state_, and for *run* a folder that is removed afterwards.
 
 *--nodes* _N_
 	A cluster of _N_ nodes, fixed when the folder is made. The URL then lists all.
@@ -55,7 +55,8 @@ demo and benchmarks use it. No tool falls back to it: pass its URL on.
 # ENVIRONMENT
 
 *WARREN_RABBITMQ_BIN*
-	The folder with RabbitMQ's own scripts (_/usr/lib/rabbitmq/bin_).
+	The folder with RabbitMQ's own scripts (_/usr/lib/rabbitmq/bin_). The *erl* that
+	this RabbitMQ needs must be the first on *PATH*.
 
 # FILES
 

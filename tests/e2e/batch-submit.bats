@@ -185,6 +185,18 @@ END
     assert_equal "$(jq -sc 'map(.id) | sort' done.jsonl)" '["t1","t1","t2","t2"]'
 }
 
+@test "--output is not spoilt by another run that dies in the middle of a line" {
+    start_worker w -- cat
+    spawn_fed s broker-submit -q "$NAME" --output done.jsonl
+    feed s "$(tasks 1)"
+    await has_lines done.jsonl 1
+    printf '{"event":"result","id":"other","data":"{}' >>done.jsonl
+    feed s "$(tasks 2 | tail -n 1)"
+    end_input s
+    await_exit s 0
+    assert_all_once done.jsonl 2
+}
+
 @test "a full disk under collect loses nothing" {
     submit --client "$NAME" --detach <(tasks 40)
     broker-worker -q "$NAME" --drain --persistent -- "${ECHO[@]}"

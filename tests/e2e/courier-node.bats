@@ -227,6 +227,17 @@ delivered slow'
     assert_equal "$(cat router.err c1.err)" ""
 }
 
+@test "a rejection in one region leaves the same id in another waiting, and --timeout 0 is no limit" {
+    broker-submit -q "warren.region.$NAME" --detach --client "$NAME" <<<'{}' >/dev/null 2>&1
+    start_router
+    { orders o1 && REGION=$NAME orders o1; } >orders.jsonl
+    spawn customer courier-node order --exchange "$EXCHANGE" --until delivered orders.jsonl
+    await_event customer '.event == "rejected" and .region == env.NAME'
+    start_courier c1 --timeout 0 -- sleep 0.1
+    await_exit customer 1
+    assert_equal "$(jq -r .event customer.out | xargs)" 'rejected assigned delivered'
+}
+
 @test "a busy region carries on when the courier that bundles its entries is frozen" {
     start_router
     for n in {1..7}; do

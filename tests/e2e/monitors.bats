@@ -91,6 +91,25 @@ END
     run -65 lamport-site run -s x -- lamport-site run x -- true
 }
 
+@test "a nested run that is given another broker asks that one" {
+    start_broker_proxy proxy
+    run -1 lamport-site run x -- lamport-site run --url "$PROXY_URL" -n x -- true
+    run -1 lamport-site run x -- env AMQP_URL="$PROXY_URL" lamport-site run -n x -- true
+    AMQP_URL=$PROXY_URL lamport-site run --url "$BROKER_URL" x -- lamport-site run -n x -- true
+    lamport-site run x -- env -u AMQP_URL lamport-site run -n x -- true
+}
+
+@test "whatever set accepts, get and restore can read" {
+    nested() { jq -nr --argjson n "$1" '"[" * $n + "\"]\\\"]\"" + "]" * $n'; }
+    lamport-site set --name x --json whole "$(nested 63)"
+    lamport-site push --name x --json list "$(nested 62)"
+    run -65 lamport-site set --name x --json whole "$(nested 64)"
+    assert_output --partial 'may be nested 63 deep'
+    run -65 lamport-site push --name x --json list "$(nested 63)"
+    lamport-site dump x | lamport-site restore y
+    for variable in whole list; do assert_equal "$(lamport-site get --name y $variable)" "$(nested 63)"; done
+}
+
 @test "a command that fails keeps its changes, and a holder that dies leaves none" {
     run -3 lamport-site run x -c 'lamport-site set v kept; exit 3'
     spawn holder lamport-site run x -c 'lamport-site set v void; lamport-site push l 1; echo set; exec sleep 60'

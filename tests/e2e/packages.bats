@@ -3,7 +3,8 @@
 load helpers
 load packages
 
-setup_file() { use_broker; }
+# One result is larger than RabbitMQ 4 allows by default.
+setup_file() { own_broker --set max_message_size=67108864; }
 
 # start_worker NAME REPOSITORY [FLAG...]
 start_worker() {
@@ -94,8 +95,10 @@ shell_package() { program repo/sh/bin/run 'eval "$(cat)"'; }
     program repo/plain/bin/run && chmod -x repo/plain/bin/run
     program outside/bin/run && ln -s ../outside repo/link
     tar -czf repo/whole.tar.gz outside && head -c 60 repo/whole.tar.gz >repo/cut.tar.gz
+    ln -s .. outside/up && tar -cf repo/climbs.tar outside
     start_worker worker repo
     run -0 submit run whole
+    assert_failure_of run climbs '' PACKAGE_ERROR 'could lead outside'
     assert_failure_of nobody sh '' UNKNOWN_WORKER 'bacs_single, json, proto, run'
     for name in missing '' ../outside link "$PWD/outside"; do assert_failure_of run "$name" '' PACKAGE_NOT_FOUND ''; done
     assert_failure_of run cut '' PACKAGE_ERROR damaged

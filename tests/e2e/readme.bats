@@ -4,7 +4,7 @@
 load helpers
 
 setup_file() {
-    export BROKER_DIR=$BATS_FILE_TMPDIR/.local/state/warren
+    export BROKER_DIR=$BATS_FILE_TMPDIR/.local/state/warren-local
     BROKER_URL=$(HOME=$BATS_FILE_TMPDIR XDG_STATE_HOME='' bash -ec "$(manual_example README 1); printenv AMQP_URL")
     export BROKER_URL
 }

@@ -28,12 +28,13 @@ teardown() {
     head -n -1 example | bash -e | grep '"event":"queue"'
 
     run -0 warren-local status
-    assert_equal "$(jq -r .dir <<<"$output")" "$HOME/.local/state/warren"
+    assert_equal "$(jq -r .dir <<<"$output")" "$HOME/.local/state/warren-local"
     ss -Hltnp | grep -E "pid=($(processes_of | paste -sd '|'))," | awk '{ print $4 }' >addresses
     has_lines addresses 3
     run -1 grep -vE '^(127\.0\.0\.1|\[::1\]):' addresses
 
     run -64 warren-local start --set heartbeat=1
+    run -64 warren-local start --tls
     run -64 warren-local ctl --node 2 -- status
 
     tail -n 1 example | bash -e

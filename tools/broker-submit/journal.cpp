@@ -1,7 +1,6 @@
 #include "journal.h"
 
 #include <fmt/core.h>
-#include <openssl/sha.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -10,6 +9,7 @@
 #include <charconv>
 #include <utility>
 
+#include "warren/io/bytes.h"
 #include "warren/io/record.h"
 #include "warren/io/text.h"
 
@@ -36,11 +36,7 @@ Journal::Digest Journal::digest_of(const task::Task& task) {
          {&task.id, &task.queue, &task.worker, &task.package, &task.ticket.meta, &task.data}) {
         fields += fmt::format(" {}:", field->size()) + *field;
     }
-    std::array<unsigned char, SHA256_DIGEST_LENGTH> hash{};
-    SHA256(reinterpret_cast<const unsigned char*>(fields.data()), fields.size(), hash.data());
-    std::uint64_t start = 0;
-    for (std::size_t index = 0; index < sizeof start; ++index) start = start << 8U | hash.at(index);
-    return Digest{start};
+    return Digest{io::short_sha256(fields)};
 }
 
 Journal::Journal(io::Loop& loop, const std::string& path, Identity identity)

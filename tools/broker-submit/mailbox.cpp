@@ -32,8 +32,7 @@ task::Result complaint_in(amqp::Delivery& delivery) {
 
 void Client::add_flag(io::Flags& flags, std::string& name, std::string_view help) {
     flags.add("--client NAME", help, [&name](const std::string& value) {
-        io::check_name("client name", value, task::max_queue_name);
-        if (value.find_first_of("\r\n") != std::string::npos) throw io::BadValue("it has a line break");
+        amqp::check_name("client name", value, task::max_queue_name);
         name = value;
     });
 }

@@ -11,7 +11,6 @@ std::string_view identity_of(std::string_view line);
 
 class ResultFile {
 public:
-    /// Repairs a torn last line.
     ResultFile(io::Loop& loop, const std::string& path);
 
     /// Whether an earlier run has written it.

@@ -13,7 +13,7 @@ namespace {
 constexpr std::size_t most_in_memory = std::size_t{16} << 20U;
 
 io::Fd make_nameless_file() {
-    const std::string folder = io::environment("TMPDIR").empty() ? "/tmp" : io::environment("TMPDIR");
+    const std::string folder = io::temporary_folder();
     std::string path = folder + "/broker-submit.XXXXXX";
     io::Fd file(mkostemp(path.data(), O_CLOEXEC));
     if (!file) io::throw_errno(io::ExitCode::write_failed, "cannot keep waiting results in " + folder);

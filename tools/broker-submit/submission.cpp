@@ -8,6 +8,7 @@
 
 #include "leave.h"
 #include "task_reader.h"
+#include "warren/io/bytes.h"
 
 namespace warren::submit {
 namespace {

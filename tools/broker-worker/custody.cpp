@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "warren/io/bytes.h"
 #include "warren/io/text.h"
 
 namespace warren::worker {
@@ -53,7 +54,8 @@ std::vector<Abandoned> Custody::abandon() {
     for (const auto& [work_queue, holding] : holding_queues_) {
         Abandoned& queue = queues.emplace_back(Abandoned{holding.name});
         for (const auto& [job, held] : held_) {
-            if (held.queue == work_queue && held.copies > 0) queue.copies.push_back(copy_of(held, work_queue));
+            if (held.queue == work_queue && held.copies > 0)
+                queue.copies.push_back(copy_of(held, work_queue));
         }
     }
     held_.clear();

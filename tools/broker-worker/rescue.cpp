@@ -48,8 +48,7 @@ void Rescue::hand_back(Place wreck) {
 void Rescue::remove(Place wreck) {
     // If this fails, the queue expires.
     amqp::Channel channel = connection_.open_channel([](const amqp::ChannelError&) {});
-    channel.delete_queue(wreck->queue.holding_queue, amqp::Channel::Delete::always,
-                         [channel](std::uint32_t) mutable { channel.close(); });
+    channel.delete_queue(wreck->queue.holding_queue, [channel]() mutable { channel.close(); });
     forget(wreck);
 }
 

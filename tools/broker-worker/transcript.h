@@ -15,7 +15,6 @@ public:
     /// Reports EXECUTING, and starts the clock.
     void begin(Assignment assignment);
     [[nodiscard]] bool is_open() const { return assignment_.task != nullptr; }
-    [[nodiscard]] const Assignment& assignment() const { return assignment_; }
 
     void take(Child::Outlet outlet, std::string_view bytes);
     void report(task::Status status);

@@ -107,8 +107,7 @@ int work(const io::Arguments& arguments) {
     try {
         loop.run();
     } catch (const io::Failure& failure) {
-        if (failure.code() != io::ExitCode::closed_pipe && failure.code() != io::ExitCode::write_failed)
-            throw;
+        if (!failure.is_of_output()) throw;
         worker->leave();
         loop.run();
         throw;

@@ -64,11 +64,9 @@ ConnectOptions parse_connect(const io::Arguments& arguments) {
 
     if (addresses.empty()) io::throw_usage("give the address of a server");
     if (uplink.timeout < std::chrono::milliseconds(250)) io::throw_usage("--timeout must be at least 250ms");
-    try {
+    io::check_usage([&] {
         for (const auto& address : addresses) uplink.servers.push_back(mesh::parse_peer(address));
-    } catch (const io::BadValue& error) {
-        io::throw_usage(error.what());
-    }
+    });
     if (options.session.nick.empty()) options.session.nick = login_name();
     options.session.rooms = {std::string(common_room), options.room};
     if (password_file) uplink.password = read_password(*password_file);

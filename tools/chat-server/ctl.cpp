@@ -35,7 +35,7 @@ CtlOptions parse_ctl(const io::Arguments& arguments) {
     flags.parse(arguments);
 
     if (words.size() < 2) io::throw_usage("give the address of a server and an op");
-    try {
+    io::check_usage([&] {
         options.server = mesh::parse_peer(words[0]);
         const std::string op = io::Record::from_plain(words[1]).op(operator_ops);
         const bool takes_peer = op == "connect" || op == "disconnect";
@@ -43,9 +43,7 @@ CtlOptions parse_ctl(const io::Arguments& arguments) {
             throw io::BadValue(op + (takes_peer ? " takes one peer" : " takes no argument"));
         options.command.add("op", op);
         if (takes_peer) options.command.add("peer", words[2]);
-    } catch (const io::BadValue& error) {
-        io::throw_usage(error.what());
-    }
+    });
     return options;
 }
 

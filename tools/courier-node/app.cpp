@@ -260,11 +260,7 @@ int app(const io::Arguments& arguments) {
     flags.add_style(options.style);
     flags.parse(arguments);
     if (operands.size() != 1) io::throw_usage("give the address of one node");
-    try {
-        options.node = io::Address::parse(operands.front());
-    } catch (const io::BadValue& bad) {
-        io::throw_usage(bad.what());
-    }
+    io::check_usage([&] { options.node = io::Address::parse(operands.front()); });
     return App(options).run();
 }
 

@@ -14,21 +14,11 @@ namespace {
 
 using Digests = std::unordered_set<std::uint64_t>;
 
-/// Opens --output: learns which lines it has, and cuts off one that a crash left unfinished.
+/// Opens --output: learns which lines it has.
 std::unique_ptr<io::LineFile> open_archive(io::Loop& loop, const std::string& path, Digests& lines) {
     if (path.empty()) return nullptr;
-    auto file = std::make_unique<io::LineFile>(loop, path);
-    const auto remember = [&](std::string_view line) { lines.insert(algo::region::digest(io::trim(line))); };
-    const std::string tail = file->read_lines(remember);
-    if (tail.empty()) return file;
-
-    constexpr std::string_view our_start = R"({"event":")";
-    if (!tail.ends_with('}') && (tail.starts_with(our_start) || our_start.starts_with(tail))) {
-        file->cut_tail(tail.size());
-    } else {
-        remember(tail);
-        io::write_all(file->descriptor(), "\n", path);
-    }
+    auto file = std::make_unique<io::LineFile>(loop, path, io::LineFile::Content::events);
+    file->read_lines([&](std::string_view line) { lines.insert(algo::region::digest(io::trim(line))); });
     return file;
 }
 

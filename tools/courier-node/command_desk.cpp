@@ -67,8 +67,8 @@ private:
                       .placement = io::Launch::Placement::own_session,
                       .kill_after = options_.kill_after},
                      [this](const io::Outcome& outcome) { judge(outcome); });
-        if (!options_.timeout) return;
-        timeout_.start(*options_.timeout, [this] {
+        if (options_.timeout == io::Duration::zero()) return;
+        timeout_.start(options_.timeout, [this] {
             timed_out_ = true;
             guard_.terminate();
         });
@@ -86,7 +86,7 @@ private:
             return node_.leave(Parting::give_job_back, outcome.status());
         }
         if (work && timed_out_) {
-            fail(*work, "the command ran past " + io::format_duration(*options_.timeout));
+            fail(*work, "the command ran past " + io::format_duration(options_.timeout));
         } else if (work && outcome.cause != io::Outcome::Cause::by_itself) {
             node_.finish(region::Verdict::returned);
         } else if (work && outcome.status() != 0) {

@@ -8,7 +8,8 @@ namespace warren::courier {
 
 struct CommandOptions {
     std::vector<std::string> command;
-    std::optional<io::Duration> timeout;
+    /// Zero is no limit.
+    io::Duration timeout{};
     io::Duration grace = std::chrono::seconds(60);
     io::Duration kill_after = std::chrono::seconds(5);
 };

@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include "warren/io/bytes.h"
+
 namespace warren::courier {
 namespace {
 
@@ -120,8 +122,7 @@ void Inbox::abandon(int status) {
     if (!client_.empty() || !runtime_.connection.is_open()) return exit();
     channel_.close();
     timer_.start(inbox_patience, exit);
-    runtime_.connection.open_channel().delete_queue(queue_.name, amqp::Channel::Delete::always,
-                                                    [exit](std::uint32_t) { exit(); });
+    runtime_.connection.open_channel().delete_queue(queue_.name, exit);
 }
 
 }  // namespace warren::courier

@@ -3,13 +3,13 @@
 #include <fcntl.h>
 #include <fmt/core.h>
 #include <openssl/hmac.h>
-#include <pwd.h>
 #include <unistd.h>
 
 #include <array>
 #include <filesystem>
 
 #include "warren/algo/region_state.h"
+#include "warren/io/bytes.h"
 #include "warren/io/file.h"
 #include "warren/io/text.h"
 #include "warren/io/tool.h"
@@ -46,8 +46,7 @@ std::string Keyring::default_folder() {
         return given.substr(0, given.find(':'));
     }
     if (const std::string base = io::environment("XDG_STATE_HOME"); !base.empty()) return base + "/warren";
-    std::string home = io::environment("HOME");
-    if (const passwd* user = home.empty() ? getpwuid(getuid()) : nullptr) home = user->pw_dir;
+    const std::string home = io::home_folder();
     if (home.empty())
         throw io::Failure(io::ExitCode::usage, "this user has no home folder; give --state-dir");
     return home + "/.local/state/warren";

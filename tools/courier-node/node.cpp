@@ -1,5 +1,7 @@
 #include "node.h"
 
+#include "warren/io/bytes.h"
+
 namespace warren::courier {
 namespace {
 
@@ -12,7 +14,7 @@ constexpr io::Duration leave_patience = 3s;
 constexpr std::size_t max_reason_bytes = 512;
 
 region::CourierSettings with_identity(region::CourierSettings settings, const Keyring& keyring) {
-    settings.session = region::Session{random_number()};
+    settings.session = region::Session{io::random_number()};
     settings.seal = keyring.seal();
     return settings;
 }
@@ -38,8 +40,7 @@ int Node::run(Desk& desk, const std::optional<io::Address>& grpc) {
             if (had_name_) enter_region();
         });
     } catch (const io::Failure& failure) {
-        if (failure.code() != io::ExitCode::closed_pipe && failure.code() != io::ExitCode::write_failed)
-            throw;
+        if (!failure.is_of_output()) throw;
         // Nobody can learn of a job now, so it must not wait for our lease to end.
         if (!status_) leave(Parting::give_job_back);
         runtime_.loop.run();
@@ -138,7 +139,7 @@ std::optional<Records> Node::take_turn() {
     if (arrived) desk_->joined();
     if (std::exchange(answer_due_, false) && courier_.job()) answer();
     courier_.set_free(is_free());
-    return courier_.decide(log_->state(), steady_now(), Ticket{random_number()});
+    return courier_.decide(log_->state(), steady_now(), Ticket{io::random_number()});
 }
 
 void Node::handle(const region::Courier::News& news) {

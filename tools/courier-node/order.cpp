@@ -9,6 +9,7 @@
 #include "intake.h"
 #include "subcommands.h"
 #include "warren/algo/region_state.h"
+#include "warren/io/bytes.h"
 #include "warren/io/input.h"
 
 namespace warren::courier {

@@ -1,21 +1,11 @@
 #include "receipts.h"
 
-#include <sys/stat.h>
-
 namespace warren::courier {
-namespace {
-
-bool is_regular_file(int descriptor) {
-    struct stat status {};
-    return fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode);
-}
-
-}  // namespace
 
 Receipts::Receipts(io::Loop& loop, io::Output& output, int descriptor)
     : output_(output),
       descriptor_(descriptor),
-      is_file_(is_regular_file(descriptor)),
+      is_file_(io::is_regular_file(descriptor)),
       flush_(loop, [this] { flush(); }) {}
 
 void Receipts::add(const amqp::Channel& channel, amqp::DeliveryTag tag) {

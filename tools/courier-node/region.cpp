@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <memory>
 
+#include "warren/amqp/options.h"
 #include "warren/io/failure.h"
 #include "warren/io/text.h"
 
@@ -18,11 +19,7 @@ Region Region::parse(std::string_view spelling) {
     if (!folded) throw io::BadValue("the region " + io::quote(name) + " is not valid Unicode");
     // Folding turns the other kinds of space into plain ones.
     const std::string key(io::trim(reinterpret_cast<const char*>(folded.get())));
-    io::check_name("region", key, max_name_bytes);
-    // The broker strips line breaks from a queue's name when it declares it, but not when it routes.
-    if (key.find_first_of("\r\n") != std::string::npos) {
-        throw io::BadValue("the region " + io::quote(name) + " has a line break in it");
-    }
+    amqp::check_name("region", key, max_name_bytes);
     return {name, key};
 }
 

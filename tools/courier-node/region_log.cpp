@@ -1,7 +1,5 @@
 #include "region_log.h"
 
-#include <cstring>
-
 #include "log_codec.h"
 
 namespace warren::courier {
@@ -26,12 +24,6 @@ constexpr io::Duration relay_patience = 250ms;
 constexpr io::Duration relay_pause = 2s;
 
 }  // namespace
-
-std::uint64_t random_number() {
-    std::uint64_t number = 0;
-    std::memcpy(&number, io::random_bytes(sizeof number).data(), sizeof number);
-    return number;
-}
 
 region::Time steady_now() {
     return io::Clock::now().time_since_epoch();

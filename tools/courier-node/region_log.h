@@ -5,19 +5,19 @@
 #include "relay.h"
 #include "runtime.h"
 #include "warren/algo/region_upkeep.h"
+#include "warren/io/bytes.h"
 
 namespace warren::courier {
 
 namespace region = algo::region;
 using Records = std::vector<region::Record>;
 
-std::uint64_t random_number();
 region::Time steady_now();
 
 class RegionLog {
 public:
     struct Owner {
-        region::Session session{random_number()};
+        region::Session session{io::random_number()};
         /// Empty unless the owner is a courier.
         std::string courier;
         region::Replica::From from = region::Replica::From::latest;

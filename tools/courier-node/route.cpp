@@ -144,11 +144,11 @@ private:
     }
 
     void reject_first(Lane& lane, const std::string& reason) {
-        reject(lane.parcels.front().delivery, reason);
+        reject(lane.parcels.front().delivery, reason, lane.log->region().key);
         lane.parcels.pop_front();
     }
 
-    void reject(const amqp::Delivery& delivery, const std::string& reason) {
+    void reject(const amqp::Delivery& delivery, const std::string& reason, const std::string& region = {}) {
         const std::optional<Sender> sender = Sender::of(delivery.body);
         const std::string id = sender ? sender->id : std::string();
         runtime_.output.emit(io::event("rejected").add("id", id).add("reason", reason));
@@ -157,12 +157,13 @@ private:
         const io::Callback acknowledge = [this, channel = channel_, tag = delivery.tag] {
             runtime_.output.when_written([channel = channel, tag]() mutable { channel.ack(tag); });
         };
-        const auto tell_customer = [this, sender, reason, acknowledge](amqp::Confirm confirm) {
+        const auto tell_customer = [this, sender, reason, region, acknowledge](amqp::Confirm confirm) {
             if (confirm != amqp::Confirm::accepted) {
                 return runtime_.connection.restart(intake_.dead_queue() + " took no message");
             }
             if (!sender || sender->customer.exchange == intake_.exchange) return acknowledge();
-            const Answer answer{.kind = Answer::Kind::rejected, .id = sender->id, .reason = reason};
+            const Answer answer{
+                .kind = Answer::Kind::rejected, .id = sender->id, .region = region, .reason = reason};
             runtime_.postman.send(sender->customer, answer, acknowledge);
         };
         amqp::Properties properties = persistent_json();

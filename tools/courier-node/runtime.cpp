@@ -13,9 +13,7 @@ void add_region_flag(io::Flags& flags, std::string_view help, std::optional<Regi
 
 void add_name_flag(io::Flags& flags, std::string_view spelling, std::string_view help, std::string& target) {
     flags.add(spelling, help, [&target](const std::string& text) {
-        io::check_name("name", text, max_name_bytes);
-        if (text.find_first_of("\r\n") != std::string::npos)
-            throw io::BadValue("the name has a line break in it");
+        amqp::check_name("name", text, max_name_bytes);
         target = text;
     });
 }

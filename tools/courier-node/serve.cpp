@@ -44,6 +44,7 @@ int serve(const io::Arguments& arguments) {
 
     if (settings.name.empty()) io::throw_usage("--name is missing");
     if (!region && !grpc) io::throw_usage("--region is missing");
+    if (!grpc && !protection.secret_file.empty()) io::throw_usage("--secret-file is for --grpc");
     if (grpc && !command.command.empty()) io::throw_usage("give --grpc or a command, not both");
     if (command.command.empty() && arguments.back() == "--")
         io::throw_usage("the command after -- is missing");

@@ -21,11 +21,9 @@ std::unique_ptr<mesh::Channel> inquire(io::Loop& loop, const io::Address& addres
 std::vector<io::Address> parse_addresses(const std::vector<std::string>& operands) {
     if (operands.empty()) io::throw_usage("give the address of a node");
     std::vector<io::Address> addresses;
-    try {
+    io::check_usage([&] {
         for (const std::string& operand : operands) addresses.push_back(mesh::parse_peer(operand));
-    } catch (const io::BadValue& bad) {
-        io::throw_usage(bad.what());
-    }
+    });
     return addresses;
 }
 

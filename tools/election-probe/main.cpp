@@ -4,30 +4,22 @@
 namespace warren::probe {
 namespace {
 
-int without_subcommand(const io::Arguments& arguments) {
-    io::Flags flags({.usage = "election-probe node [flags] [-- CMD...]\n"
-                              "election-probe status [flags] ADDR...\n"
-                              "election-probe elect [flags] ADDR\n"
-                              "election-probe simulate --topology SHAPE [flags]",
-                     .purpose = "Elect and watch a leader on any network of peers, with no broker.\n"
-                                "Each subcommand has its own --help.",
-                     .example = "election-probe node --id a --listen 7001 &\n"
-                                "election-probe node --id b --listen 7002 --peer 7001 &\n"
-                                "election-probe status 7001 --expect 2"});
-    constexpr std::string_view choices = "node, status, elect or simulate";
-    if (!arguments.empty() && !arguments.front().starts_with('-')) {
-        io::throw_usage("unknown subcommand " + io::quote(arguments.front()) + "; give " +
-                        std::string(choices));
-    }
-    flags.parse(arguments);
-    io::throw_usage("give a subcommand: " + std::string(choices));
-}
-
 int run(const io::Arguments& arguments) {
+    const io::Flags::Help help{.usage =
+                                   "election-probe node [flags] [-- CMD...]\n"
+                                   "election-probe status [flags] ADDR...\n"
+                                   "election-probe elect [flags] ADDR\n"
+                                   "election-probe simulate --topology SHAPE [flags]",
+                               .purpose =
+                                   "Elect and watch a leader on any network of peers, with no broker.\n"
+                                   "Each subcommand has its own --help.",
+                               .example =
+                                   "election-probe node --id a --listen 7001 &\n"
+                                   "election-probe node --id b --listen 7002 --peer 7001 &\n"
+                                   "election-probe status 7001 --expect 2"};
     return io::dispatch(
         arguments,
-        {{"node", run_node}, {"status", run_status}, {"elect", run_elect}, {"simulate", run_simulate}},
-        without_subcommand);
+        {{"node", run_node}, {"status", run_status}, {"elect", run_elect}, {"simulate", run_simulate}}, help);
 }
 
 }  // namespace

@@ -33,18 +33,10 @@ void add_site_flags(io::Flags& flags, site::Settings& settings) {
     settings.broker.add_flags(flags);
 }
 
-void check_usage(const io::Callback& check) {
-    try {
-        check();
-    } catch (const io::BadValue& error) {
-        io::throw_usage(error.what());
-    }
-}
-
 std::string lock_operand(const std::vector<std::string>& operands) {
     if (operands.empty()) io::throw_usage("the lock's name is missing");
     if (operands.size() > 1) io::throw_usage(fmt::format("unexpected argument {}", io::quote(operands[1])));
-    check_usage([&] { site::check_lock_name(operands.front()); });
+    io::check_usage([&] { site::check_lock_name(operands.front()); });
     return operands.front();
 }
 

@@ -16,8 +16,6 @@ inline constexpr std::int64_t max_slots = 10'000;
 
 void add_site_flags(io::Flags& flags, site::Settings& settings);
 
-/// Runs `check`, and makes its BadValue wrong usage.
-void check_usage(const io::Callback& check);
 /// The only operand, which must be a lock's name.
 std::string lock_operand(const std::vector<std::string>& operands);
 

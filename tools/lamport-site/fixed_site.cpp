@@ -30,8 +30,7 @@ public:
         try {
             return console_.finish(loop_.run());
         } catch (const io::Failure& failure) {
-            if (failure.code() != io::ExitCode::closed_pipe && failure.code() != io::ExitCode::write_failed)
-                throw;
+            if (!failure.is_of_output()) throw;
             leave();
             loop_.run();
             throw;

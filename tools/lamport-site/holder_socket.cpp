@@ -10,6 +10,8 @@
 #include <csignal>
 #include <thread>
 
+#include "warren/io/bytes.h"
+
 namespace lamport {
 
 namespace {
@@ -73,6 +75,11 @@ std::string broker_label(const site::Settings& settings) {
     return io::to_base64(first.address.text() + '/' + first.vhost);
 }
 
+/// Tells a command that has set another AMQP_URL from one that has only inherited ours.
+std::string url_label() {
+    return std::to_string(std::hash<std::string>()(io::environment("AMQP_URL")));
+}
+
 }  // namespace
 
 HolderServer::HolderServer(io::Loop& loop, site::Session& session, std::string name, io::Callback on_deserted)
@@ -84,8 +91,8 @@ HolderServer::HolderServer(io::Loop& loop, site::Session& session, std::string n
 
 std::string HolderServer::variable() const {
     const std::string outer = io::environment("WARREN_SOCKET");
-    return fmt::format("WARREN_SOCKET={}:{}:{}{}{}", address_, lock_label(session_.settings(), name_),
-                       broker_label(session_.settings()), outer.empty() ? "" : ",", outer);
+    return fmt::format("WARREN_SOCKET={}:{}:{}:{}{}{}", address_, lock_label(session_.settings(), name_),
+                       broker_label(session_.settings()), url_label(), outer.empty() ? "" : ",", outer);
 }
 
 void HolderServer::accept(std::unique_ptr<io::Stream> stream) {
@@ -131,8 +138,9 @@ std::optional<HolderClient> HolderClient::find(const site::Settings& settings, c
     const bool names_broker = !settings.broker.url.empty() || !settings.broker.url_file.empty();
     for (const std::string_view entry : io::split(entries, ',')) {
         const std::vector<std::string_view> parts = io::split(entry, ':');
-        if (parts.size() != 3 || parts[1] != lock_label(settings, name)) continue;
-        if (names_broker && parts[2] != broker_label(settings)) continue;
+        if (parts.size() != 4 || parts[1] != lock_label(settings, name)) continue;
+        const bool has_new_url = !io::environment("AMQP_URL").empty() && parts[3] != url_label();
+        if ((names_broker || has_new_url) && parts[2] != broker_label(settings)) continue;
         if (io::Fd socket = local_socket(parts[0], connect)) return HolderClient(std::move(socket));
     }
     return std::nullopt;

@@ -121,7 +121,7 @@ int line_site(const io::Arguments& arguments) {
         if (!settings.group.empty()) io::throw_usage("--id has no groups; use a virtual host in the URL");
         return serve_fixed_site(settings.broker, numbers, options);
     }
-    check_usage([&] { settings.complete(); });
+    io::check_usage([&] { settings.complete(); });
     return LineSite(settings, options).serve();
 }
 

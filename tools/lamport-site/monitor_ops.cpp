@@ -1,78 +1,15 @@
-// The subcommands for a lock's variables and conditions. Each is one or more commands, carried out by
-// the `run` around us or else in a critical section of its own.
+// The subcommands for a lock's variables and conditions.
 #include <fmt/core.h>
 
+#include "call.h"
 #include "holder_socket.h"
 #include "subcommands.h"
-#include "warren/io/input.h"
-#include "warren/io/signals.h"
 
 namespace lamport {
 
 namespace {
 
 using MonitorOp = Command::Op;
-
-/// If one of the commands fails, none has any effect.
-std::string call_in_own_section(const site::Settings& settings, const std::string& name,
-                                std::vector<Command> commands) {
-    const auto only_reads = [](const Command& each) {
-        return each.op == MonitorOp::get || each.op == MonitorOp::len || each.op == MonitorOp::dump;
-    };
-    const bool shared = std::all_of(commands.begin(), commands.end(), only_reads);
-    commands.insert(commands.begin(),
-                    {.op = MonitorOp::lock,
-                     .name = name,
-                     .mode = shared ? locks::Mode{locks::Mode::Kind::shared} : locks::Mode()});
-    commands.push_back({.op = MonitorOp::unlock, .name = name});
-
-    io::Loop loop;
-    const io::Signals signals(loop,
-                              [&](io::Signal signal) { loop.stop(io::status_of_signal(signal.number)); });
-    std::optional<site::Session> session;
-    std::size_t next = 0;
-    std::string result;
-    bool stopped = false;
-    io::Deferred step(loop, [&] {
-        if (stopped) return;
-        if (next == commands.size()) return loop.stop();
-        execute(*session, commands[next++], [&](const io::Object& reply) {
-            checked_reply(reply.text());
-            if (next < commands.size()) result = reply.text() + '\n';
-            step.schedule();
-        });
-    });
-    const auto on_lost = [&](const site::Lock&, site::Owner) {
-        throw io::Failure(
-            io::ExitCode::try_again,
-            fmt::format("lost the lock {}: the broker may or may not have the change", io::quote(name)));
-    };
-    session.emplace(loop, settings, site::Session::Handlers{[&] { step.schedule(); }, {on_lost}});
-    const int status = run_then_leave(loop, *session, [&] { stopped = true; });
-    if (status != 0) throw io::Failure(static_cast<io::ExitCode>(status), "");
-    return result;
-}
-
-/// Returns the last reply. Without a `name`, the lock is that of the innermost `run`.
-std::string call(site::Settings settings, const std::optional<std::string>& name,
-                 std::vector<Command> commands) {
-    const std::string lock = name.value_or(io::environment("WARREN_LOCK"));
-    if (!name && lock.empty())
-        io::throw_usage("no lock is held: call this inside lamport-site run, or give --name LOCK");
-    check_usage([&] {
-        site::check_lock_name(lock);
-        settings.complete();
-    });
-    for (Command& command : commands) command.name = lock;
-    if (std::optional<HolderClient> holder = HolderClient::find(settings, lock)) {
-        std::string reply;
-        for (const Command& command : commands) checked_reply(reply = holder->call(command));
-        return reply;
-    }
-    if (name) return call_in_own_section(settings, lock, std::move(commands));
-    throw io::Failure(io::ExitCode::try_again,
-                      fmt::format("the lock {} is not held: its run has ended", io::quote(lock)));
-}
 
 struct Synopsis {
     std::vector<std::string_view> operands;
@@ -171,28 +108,13 @@ OpOptions parse_op(const std::string& word, const io::Arguments& arguments) {
         io::throw_usage("--key is for TLS, with --cert; a dict's key is --field");
     if (op == MonitorOp::insert && command.part.index() == 0) io::throw_usage("insert needs --index");
     command.subject = operands.front();
-    check_usage([&] {
+    io::check_usage([&] {
         io::check_name(synopsis.operands.front() == "VAR" ? "variable name" : "condition", command.subject,
                        site::max_key_bytes);
     });
     if (operands.size() > 1) command.value = value_from(operands.back(), options.json);
     if (fallback) options.fallback = value_from(*fallback, options.json);
     if (op == MonitorOp::len) options.fallback = 0;
-    return options;
-}
-
-struct StoreOptions {
-    site::Settings settings;
-    std::string name;
-};
-
-StoreOptions parse_store(io::Flags& flags, const io::Arguments& arguments) {
-    StoreOptions options;
-    std::vector<std::string> operands;
-    add_site_flags(flags, options.settings);
-    flags.operands(operands);
-    flags.parse(arguments);
-    options.name = lock_operand(operands);
     return options;
 }
 
@@ -221,57 +143,6 @@ int monitor_op(const io::Arguments& arguments) {
         io::print(value->bare() + '\n');
     }
     return io::status_of(value ? io::ExitCode::ok : io::ExitCode::said_no);
-}
-
-int dump(const io::Arguments& arguments) {
-    io::Flags flags({"lamport-site dump [flags] NAME", "Prints a lock's variables, a line for each.",
-                     "lamport-site dump ports > ports.jsonl"});
-    const StoreOptions options = parse_store(flags, arguments);
-    io::print(checked_reply(call(options.settings, options.name, {{.op = MonitorOp::dump}}))
-                  .required_text("lines"));
-    return 0;
-}
-
-int forget(const io::Arguments& arguments) {
-    io::Flags flags({"lamport-site forget [flags] NAME", "Removes a lock's variables and its --once keys.",
-                     "lamport-site forget ports"});
-    const StoreOptions options = parse_store(flags, arguments);
-    call(options.settings, options.name, {{.op = MonitorOp::forget}});
-    return 0;
-}
-
-int restore(const io::Arguments& arguments) {
-    io::Flags flags({"lamport-site restore [flags] NAME < DUMP",
-                     "Sets the variables that dump printed, in one critical section.",
-                     "lamport-site restore ports < ports.jsonl"});
-    io::InputOptions input_options;
-    flags.add_max_record(input_options.max_record);
-    const StoreOptions options = parse_store(flags, arguments);
-
-    // All is read first, so that a slow writer does not hold the lock.
-    io::Loop loop;
-    io::Output output(loop);
-    std::vector<Command> commands;
-    std::size_t bytes = 0;
-    const auto on_record = [&](io::Record& record) {
-        record.allow_only({"event", "var", "value"});
-        Command command{
-            .op = MonitorOp::set, .subject = record.required_text("var"), .value = record.json("value")};
-        io::check_name("variable name", command.subject, site::max_key_bytes);
-        if (!command.value) throw io::BadValue(R"("value" is missing)");
-        bytes += command.subject.size() + command.value->text().size();
-        if (bytes > site::max_data_bytes) {
-            throw io::Failure(io::ExitCode::bad_input,
-                              "nothing was restored: the variables of one lock are limited to " +
-                                  io::format_size(site::max_data_bytes));
-        }
-        commands.push_back(std::move(command));
-    };
-    const io::Input input(loop, &output, input_options, {on_record, [&] { loop.stop(); }});
-    loop.run();
-    output.finish();
-    if (!commands.empty()) call(options.settings, options.name, std::move(commands));
-    return io::status_of(input.saw_bad_records() ? io::ExitCode::bad_input : io::ExitCode::ok);
 }
 
 }  // namespace lamport

@@ -258,7 +258,7 @@ RunOptions parse_run(const io::Arguments& arguments) {
     if (slots > 1) options.mode = {locks::Mode::Kind::slot, slots};
     if (options.once && options.mode != locks::Mode())
         io::throw_usage("--once needs the lock alone: no --shared or --slots");
-    check_usage([&] {
+    io::check_usage([&] {
         if (options.once) io::check_name("key of --once", *options.once, site::max_key_bytes);
         options.settings.complete();
     });

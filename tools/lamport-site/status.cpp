@@ -17,7 +17,7 @@ int status(const io::Arguments& arguments) {
     flags.operands(operands);
     flags.parse(arguments);
     const auto name = operands.empty() ? std::nullopt : std::optional(lock_operand(operands));
-    check_usage([&] { settings.complete(); });
+    io::check_usage([&] { settings.complete(); });
 
     io::Loop loop;
     const io::Signals signals(loop,

@@ -23,12 +23,6 @@ const Member* View::find(Incarnation incarnation) const {
     return found == members.end() ? nullptr : &*found;
 }
 
-const Member* View::find(std::string_view id) const {
-    const auto found =
-        std::find_if(members.begin(), members.end(), [&](const Member& member) { return member.id == id; });
-    return found == members.end() ? nullptr : &*found;
-}
-
 std::vector<std::string> View::ids() const {
     std::vector<std::string> result;
     result.reserve(members.size());

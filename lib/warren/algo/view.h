@@ -34,7 +34,6 @@ struct View {
     /// The greatest id, or null without a quorum.
     [[nodiscard]] const Member* leader() const;
     [[nodiscard]] const Member* find(Incarnation incarnation) const;
-    [[nodiscard]] const Member* find(std::string_view id) const;
     [[nodiscard]] std::vector<std::string> ids() const;
     /// Each link once, with the lesser id first; sorted.
     [[nodiscard]] std::vector<std::pair<std::string, std::string>> links() const;

@@ -33,18 +33,11 @@ ChannelState::OnReply with_queue(Channel::OnQueue done) {
     };
 }
 
-template <typename Reply>
 ChannelState::OnReply with_count(Channel::OnCount done) {
     if (!done) return {};
-    return [done = std::move(done)](const Method& reply) { done(reply.as<Reply>().message_count); };
-}
-
-void reject(const std::weak_ptr<ChannelState>& handle, DeliveryTag tag, amqp_boolean_t requeue) {
-    const auto state = if_open(handle);
-    if (!state || !state->unsettled.contains(tag)) return;
-    // Still counted as pending, so that no acknowledgement of several covers it first.
-    state->send(AMQP_BASIC_REJECT_METHOD, amqp_basic_reject_t{static_cast<std::uint64_t>(tag), requeue});
-    state->unsettled.erase(tag);
+    return [done = std::move(done)](const Method& reply) {
+        done(reply.as<amqp_queue_purge_ok_t>().message_count);
+    };
 }
 
 }  // namespace
@@ -85,15 +78,12 @@ void Channel::inspect_queue(const std::string& name, OnQueue done) {
 
 void Channel::purge_queue(const std::string& name, OnCount done) {
     call(state_, AMQP_QUEUE_PURGE_METHOD, amqp_queue_purge_t{.queue = bytes_of(name)},
-         with_count<amqp_queue_purge_ok_t>(std::move(done)));
+         with_count(std::move(done)));
 }
 
-void Channel::delete_queue(const std::string& name, Delete condition, OnCount done) {
-    call(state_, AMQP_QUEUE_DELETE_METHOD,
-         amqp_queue_delete_t{.queue = bytes_of(name),
-                             .if_unused = condition == Delete::if_unused,
-                             .if_empty = condition == Delete::if_empty},
-         with_count<amqp_queue_delete_ok_t>(std::move(done)));
+void Channel::delete_queue(const std::string& name, io::Callback done) {
+    call(state_, AMQP_QUEUE_DELETE_METHOD, amqp_queue_delete_t{.queue = bytes_of(name)},
+         without_fields(std::move(done)));
 }
 
 // One that goes with its last binding is durable too, or a restart would cut its durable queues off.
@@ -155,13 +145,6 @@ void Channel::cancel(ConsumerTag tag, io::Callback done) {
     if (is_ended || subscription->started) state->send_cancel(tag);
 }
 
-void Channel::get(const std::string& queue, std::function<void(Delivery*)> done) {
-    const auto state = if_open(state_);
-    if (!state) return;
-    state->send(AMQP_BASIC_GET_METHOD, amqp_basic_get_t{.queue = bytes_of(queue)});
-    state->getters.push_back(std::move(done));
-}
-
 void Channel::ack(DeliveryTag tag) {
     const auto state = if_open(state_);
     if (!state) return;
@@ -170,14 +153,6 @@ void Channel::ack(DeliveryTag tag) {
     found->second = ChannelState::Settlement::ack_due;
     state->acks_due.push_back(tag);
     state->link.flush_acks_soon();
-}
-
-void Channel::requeue(DeliveryTag tag) {
-    reject(state_, tag, 1);
-}
-
-void Channel::discard(DeliveryTag tag) {
-    reject(state_, tag, 0);
 }
 
 void Channel::publish(const Route& route, const Properties& properties, std::string_view body,

@@ -36,7 +36,6 @@ public:
     using OnQueue = std::function<void(const QueueInfo&)>;
     using OnCount = std::function<void(std::uint32_t messages)>;
     using OnConfirm = std::function<void(Confirm)>;
-    enum class Delete { always, if_unused, if_empty };
 
     /// A channel that is closed.
     Channel() = default;
@@ -50,7 +49,7 @@ public:
     /// A passive declare: the channel closes if the queue is missing or another connection's.
     void inspect_queue(const std::string& name, OnQueue done);
     void purge_queue(const std::string& name, OnCount done = {});
-    void delete_queue(const std::string& name, Delete condition = Delete::always, OnCount done = {});
+    void delete_queue(const std::string& name, io::Callback done = {});
     void declare_exchange(const ExchangeSpec& spec, io::Callback done = {});
     void bind(const std::string& queue, const std::string& exchange, const std::string& key,
               io::Callback done = {});
@@ -60,13 +59,8 @@ public:
     ConsumerTag consume(Consumer consumer);
     /// Deliveries may still come until `done`.
     void cancel(ConsumerTag tag, io::Callback done = {});
-    /// One message, to be acknowledged; null if the queue is empty.
-    void get(const std::string& queue, std::function<void(Delivery*)> done);
     /// Acknowledgements of one turn of the loop leave as few frames as their order allows.
     void ack(DeliveryTag tag);
-    void requeue(DeliveryTag tag);
-    /// Drops the message, or dead-letters it if its queue says so.
-    void discard(DeliveryTag tag);
 
     /// The first call with `confirmed` puts the channel in confirm mode.
     void publish(const Route& route, const Properties& properties, std::string_view body,

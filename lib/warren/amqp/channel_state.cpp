@@ -11,8 +11,7 @@ ConsumerTag consumer_tag_of(amqp_bytes_t digits) {
     return ConsumerTag{std::strtoull(text_of(digits).c_str(), nullptr, 10)};
 }
 
-template <typename Fields>
-Delivery delivery_of(const Fields& fields) {
+Delivery delivery_of(const amqp_basic_deliver_t& fields) {
     return {DeliveryTag{fields.delivery_tag}, fields.redelivered != 0, text_of(fields.exchange),
             text_of(fields.routing_key)};
 }
@@ -63,7 +62,6 @@ void ChannelState::abandon(Phase next) {
     phase = next;
     closed = nullptr;
     replies.clear();
-    getters.clear();
     subscriptions.clear();
     acks_due.clear();
     unconfirmed.clear();
@@ -80,15 +78,10 @@ void ChannelState::on_method(const Method& method) {
         arrival = {method.id, consumer_tag_of(fields.consumer_tag), delivery_of(fields)};
         return;
     }
-    case AMQP_BASIC_GET_OK_METHOD:
-        arrival = {.method = method.id, .delivery = delivery_of(method.as<amqp_basic_get_ok_t>())};
-        return;
     case AMQP_BASIC_RETURN_METHOD:
         arrival = {.method = method.id,
                    .delivery = {.key = text_of(method.as<amqp_basic_return_t>().routing_key)}};
         return;
-    case AMQP_BASIC_GET_EMPTY_METHOD:
-        return answer_getter(nullptr);
     case AMQP_BASIC_ACK_METHOD: {
         const auto& ack = method.as<amqp_basic_ack_t>();
         return on_confirm(ack.delivery_tag, ack.multiple, Confirm::accepted);
@@ -172,14 +165,9 @@ void ChannelState::on_arrived(Arrival arrived) {
     if (!subscription || subscription->consumer.acks == Consumer::Acks::manual) {
         unsettled.emplace_hint(unsettled.end(), delivery.tag, Settlement::pending);
     }
-    if (arrived.method == AMQP_BASIC_GET_OK_METHOD) return answer_getter(&delivery);
     if (subscription) return subscription->consumer.on_delivery(delivery);
     unsettled.erase(delivery.tag);
     send(AMQP_BASIC_REJECT_METHOD, amqp_basic_reject_t{static_cast<std::uint64_t>(delivery.tag), 1});
-}
-
-void ChannelState::answer_getter(Delivery* delivery) {
-    if (const auto done = take_front(getters)) done(delivery);
 }
 
 }  // namespace warren::amqp

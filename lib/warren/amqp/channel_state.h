@@ -63,7 +63,6 @@ struct ChannelState {
     Connection::OnChannelError closed;
     Phase phase = Phase::open;
     std::map<amqp_method_number_t, std::deque<OnReply>> replies;
-    std::deque<std::function<void(Delivery*)>> getters;
     std::map<ConsumerTag, std::shared_ptr<Subscription>> subscriptions;
     std::uint64_t consumers_made = 0;
     std::uint16_t prefetch = 0;
@@ -79,7 +78,6 @@ private:
     void on_consumer_method(const Method& method);
     void on_confirm(std::uint64_t last, amqp_boolean_t multiple, Confirm outcome);
     void on_arrived(Arrival arrived);
-    void answer_getter(Delivery* delivery);
 };
 
 }  // namespace warren::amqp

@@ -62,10 +62,6 @@ struct Connection::State {
                                      "the broker at {} blocks publishers: {}; waiting until its alarm "
                                      "clears",
                                      address(), reason));
-                             },
-                         .on_drained =
-                             [this] {
-                                 if (handlers.on_drained) handlers.on_drained();
                              }});
     }
 
@@ -165,10 +161,6 @@ bool Connection::is_blocked() const {
     return is_open() && state_->link->is_blocked();
 }
 
-std::size_t Connection::backlog() const {
-    return state_->link ? state_->link->backlog() : 0;
-}
-
 BrokerVersion Connection::version() const {
     return state_->link ? state_->link->version() : BrokerVersion();
 }
@@ -193,8 +185,11 @@ void Connection::fail(const ChannelError& error) {
             fmt::format("the broker refuses: {}; warren-rabbitmq(7) lists the permissions needed",
                         error.text));
     }
-    const bool node_is_down = error.text.find("home node") != std::string::npos;
-    restart(error.text + (node_is_down ? "; start that node (only a quorum queue outlives its node)" : ""));
+    // RabbitMQ 4.2 does not say that a queue's node is down, but gives up on the queue after a minute.
+    const bool node_is_down = error.text.find("home node") != std::string::npos ||
+                              error.text.find("due to timeout") != std::string::npos;
+    restart(error.text +
+            (node_is_down ? "; if its node is down, start that node (only a quorum queue outlives it)" : ""));
 }
 
 void Connection::find_queue(const std::string& name, std::function<void(const QueueInfo*)> done,

@@ -23,8 +23,6 @@ public:
         io::Callback on_open;
         /// Optional. All channels are closed by now, and what was not confirmed may or may not be there.
         io::Callback on_lost;
-        /// Optional: the backlog has reached zero.
-        io::Callback on_drained;
     };
 
     Connection(io::Loop& loop, const BrokerOptions& options, AtStart at_start, Handlers handlers,
@@ -35,8 +33,6 @@ public:
     [[nodiscard]] bool is_open() const;
     /// A resource alarm: the broker reads nothing more from this connection for now.
     [[nodiscard]] bool is_blocked() const;
-    /// Bytes that the system has not taken yet.
-    [[nodiscard]] std::size_t backlog() const;
     /// False from RabbitMQ 4.3 on, where Life::auto_delete and Life::transient close the connection.
     [[nodiscard]] bool allows_transient_queues() const { return version() < BrokerVersion{4, 3}; }
     /// While it is open: the node that we talk to.

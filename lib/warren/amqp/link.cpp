@@ -52,12 +52,7 @@ Link::Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint
       beat_timer_(loop),
       flush_acks_(loop, [this] { flush_acks(); }) {
     stream_->start({.on_data = [this](std::string_view bytes) { receive(bytes); },
-                    .on_closed = [this](const io::NetError& error) { end(LinkError::from(error)); },
-                    .on_drained =
-                        [this] {
-                            const auto alive = shared_from_this();
-                            if (is_open()) events_.on_drained();
-                        }});
+                    .on_closed = [this](const io::NetError& error) { end(LinkError::from(error)); }});
     write(protocol_header);
 }
 
@@ -232,7 +227,7 @@ void Link::beat() {
         return end({LinkError::Kind::passing,
                     fmt::format("it was silent for {}", io::format_duration(heartbeat_ * 2))});
     }
-    if (backlog() == 0) write(codec_.encode_heartbeat());
+    if (stream_->backlog() == 0) write(codec_.encode_heartbeat());
     beat_timer_.start(io::Duration(heartbeat_) / 2, [this] { beat(); });
 }
 

@@ -27,7 +27,6 @@ public:
         /// The link has shut itself by then.
         std::function<void(const LinkError&)> on_end;
         std::function<void(const std::string& reason)> on_blocked;
-        io::Callback on_drained;
     };
 
     Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint, io::Duration heartbeat,
@@ -41,7 +40,6 @@ public:
 
     [[nodiscard]] bool is_open() const { return phase_ == Phase::open; }
     [[nodiscard]] bool is_blocked() const { return blocked_; }
-    [[nodiscard]] std::size_t backlog() const { return stream_ ? stream_->backlog() : 0; }
     [[nodiscard]] BrokerVersion version() const { return version_; }
 
     Channel open_channel(Connection::OnChannelError closed);

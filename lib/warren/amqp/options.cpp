@@ -1,10 +1,10 @@
 #include "warren/amqp/options.h"
 
 #include <fmt/core.h>
-#include <pwd.h>
 #include <unistd.h>
 
 #include "warren/amqp/codec.h"
+#include "warren/io/bytes.h"
 #include "warren/io/file.h"
 #include "warren/io/flags.h"
 
@@ -83,13 +83,6 @@ QueueType parse_queue_type(std::string_view text) {
     throw io::BadValue(fmt::format("{} is not classic or quorum", io::quote(text)));
 }
 
-// Cron may give no HOME.
-std::string home_folder() {
-    if (std::string home = io::environment("HOME"); !home.empty()) return home;
-    const passwd* user = getpwuid(geteuid());
-    return user != nullptr ? user->pw_dir : "";
-}
-
 }  // namespace
 
 std::vector<Endpoint> parse_urls(std::string_view urls) {
@@ -105,13 +98,22 @@ std::vector<Endpoint> parse_urls(std::string_view urls) {
     return endpoints;
 }
 
+QueueType queue_type_from_environment() try {
+    const std::string type = io::environment("WARREN_QUEUE_TYPE");
+    return type.empty() ? QueueType::broker_default : parse_queue_type(type);
+} catch (const io::BadValue& error) {
+    throw io::BadValue(fmt::format("WARREN_QUEUE_TYPE: {}", error.what()));
+}
+
+void check_name(std::string_view what, std::string_view name, std::size_t max_bytes) {
+    io::check_name(what, name, max_bytes);
+    // RabbitMQ strips them from a name that is declared, but not from one that is published to.
+    if (name.find_first_of("\r\n") != std::string_view::npos)
+        throw io::BadValue(fmt::format("the {} {} has a line break", what, io::quote(name)));
+}
+
 void BrokerOptions::add_flags(io::Flags& flags) {
-    try {
-        const std::string type = io::environment("WARREN_QUEUE_TYPE");
-        if (!type.empty()) queue_type = parse_queue_type(type);
-    } catch (const io::BadValue& error) {
-        io::throw_usage(fmt::format("WARREN_QUEUE_TYPE: {}", error.what()));
-    }
+    io::check_usage([this] { queue_type = queue_type_from_environment(); });
     // An empty value, as from an unset variable, must not lead to some other broker.
     const auto not_empty = [](std::string& target) {
         return [&target](const std::string& value) {
@@ -132,7 +134,8 @@ std::vector<Endpoint> BrokerOptions::endpoints() const {
     if (!url.empty()) return parse_urls(url);
     if (!url_file.empty()) return parse_urls(io::read_setting(url_file));
     if (const std::string urls = io::environment("AMQP_URL"); !urls.empty()) return parse_urls(urls);
-    for (const std::string& path : {home_folder() + "/.config/warren/url", std::string("/etc/warren/url")}) {
+    for (const std::string& path :
+         {io::home_folder() + "/.config/warren/url", std::string("/etc/warren/url")}) {
         if (access(path.c_str(), F_OK) == 0) return parse_urls(io::read_setting(path));
     }
     throw io::Failure(io::ExitCode::usage,

@@ -27,6 +27,12 @@ struct Endpoint {
 /// Comma-separated URLs. Throws Failure (usage), whose message never holds a password.
 std::vector<Endpoint> parse_urls(std::string_view urls);
 
+/// WARREN_QUEUE_TYPE. Throws BadValue.
+QueueType queue_type_from_environment();
+
+/// As io::check_name, for what becomes part of a name on the broker.
+void check_name(std::string_view what, std::string_view name, std::size_t max_bytes);
+
 struct BrokerOptions {
     /// --url, --url-file, --connect-timeout, --heartbeat, --queue-type and the TLS files.
     /// Also reads WARREN_QUEUE_TYPE.

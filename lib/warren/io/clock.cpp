@@ -9,6 +9,7 @@
 #include <cstring>
 #include <ctime>
 
+#include "warren/io/bytes.h"
 #include "warren/io/failure.h"
 #include "warren/io/text.h"
 

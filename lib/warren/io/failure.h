@@ -35,6 +35,9 @@ class Failure : public std::runtime_error {
 public:
     Failure(ExitCode code, const std::string& message) : std::runtime_error(message), code_(code) {}
     [[nodiscard]] ExitCode code() const { return code_; }
+    [[nodiscard]] bool is_of_output() const {
+        return code_ == ExitCode::write_failed || code_ == ExitCode::closed_pipe;
+    }
 
 private:
     ExitCode code_;

@@ -8,6 +8,7 @@
 
 #include <array>
 
+#include "warren/io/bytes.h"
 #include "warren/io/decoder.h"
 #include "warren/io/failure.h"
 #include "warren/io/text.h"
@@ -30,8 +31,9 @@ Pipe Pipe::make() {
     return {Fd(ends[0]), Fd(ends[1])};
 }
 
-void set_nonblocking(int descriptor) {
-    fcntl(descriptor, F_SETFL, fcntl(descriptor, F_GETFL) | O_NONBLOCK);
+bool is_regular_file(int descriptor) {
+    struct stat status {};
+    return fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode);
 }
 
 Fd open_for_reading(const std::string& path) {

@@ -35,7 +35,7 @@ struct Pipe {
     Fd write_end;
 };
 
-void set_nonblocking(int descriptor);
+[[nodiscard]] bool is_regular_file(int descriptor);
 
 Fd open_for_reading(const std::string& path);
 /// Reads and appends; makes the file, and syncs its folder, if it is missing.

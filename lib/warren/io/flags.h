@@ -83,5 +83,11 @@ private:
 
 /// Throws a Failure (usage) that points to --help.
 [[noreturn]] void throw_usage(std::string_view problem);
+/// Makes a BadValue from `check` wrong usage.
+void check_usage(const std::function<void()>& check);
+
+/// For a tool that does nothing without a subcommand.
+int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands,
+             const Flags::Help& help);
 
 }  // namespace warren::io

@@ -1,9 +1,11 @@
 #include "warren/io/json.h"
 
 #include <fmt/core.h>
+#include <algorithm>
 
 #include <cmath>
 
+#include "warren/io/bytes.h"
 #include "warren/io/text.h"
 
 namespace warren::io {
@@ -48,6 +50,21 @@ Json Json::trusted(std::string text) {
     Json value;
     value.text_ = std::move(text);
     return value;
+}
+
+int Json::depth() const {
+    int deepest = 0;
+    int open = 0;
+    bool in_string = false;
+    for (std::size_t at = 0; at < text_.size(); ++at) {
+        const char byte = text_[at];
+        if (byte == '\\') ++at;
+        if (byte == '"') in_string = !in_string;
+        if (in_string) continue;
+        if (byte == '[' || byte == '{') deepest = std::max(deepest, ++open);
+        if (byte == ']' || byte == '}') --open;
+    }
+    return deepest;
 }
 
 Json::Type Json::type() const {

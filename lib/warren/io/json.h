@@ -50,6 +50,8 @@ public:
 
     [[nodiscard]] const std::string& text() const { return text_; }
     [[nodiscard]] Type type() const;
+    /// 0 unless it is a list or an object.
+    [[nodiscard]] int depth() const;
     /// A string's content; any other value's text.
     [[nodiscard]] std::string bare() const;
     /// The items of a list; none for another type.

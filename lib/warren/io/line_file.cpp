@@ -1,11 +1,15 @@
 #include "warren/io/line_file.h"
 
+#include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
+#include <thread>
 #include <utility>
+
+#include "warren/io/json.h"
 
 namespace warren::io {
 namespace {
@@ -16,10 +20,62 @@ off_t size_of_content(int descriptor) {
     return fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode) ? status.st_size : 0;
 }
 
+// Keeps other writers out. Not flock, which a script may hold on the same file around us.
+class WriteTurn {
+public:
+    WriteTurn(int descriptor, const std::string& path) : descriptor_(descriptor) {
+        const Instant deadline = Clock::now() + std::chrono::seconds(10);
+        while (!set(F_WRLCK) && (errno == EAGAIN || errno == EACCES)) {
+            if (Clock::now() > deadline)
+                throw Failure(ExitCode::write_failed,
+                              "cannot write " + path + ": another process keeps it locked");
+            std::this_thread::sleep_for(std::chrono::microseconds(200));
+        }
+    }
+    WriteTurn(const WriteTurn&) = delete;
+    ~WriteTurn() { set(F_UNLCK); }
+
+private:
+    bool set(short type) const {
+        const struct flock whole { .l_type = type, .l_whence = SEEK_SET };
+        return fcntl(descriptor_, F_OFD_SETLK, &whole) == 0;
+    }
+
+    int descriptor_;
+};
+
+bool is_torn_event(std::string_view tail) {
+    constexpr std::string_view start = R"({"event":")";
+    if (!start.starts_with(tail.substr(0, start.size()))) return false;
+    try {
+        parse_members(tail);
+        return false;
+    } catch (const BadValue&) {
+        return true;
+    }
+}
+
 }  // namespace
 
-LineFile::LineFile(Loop& loop, std::string path)
-    : path_(std::move(path)), file_(open_for_appending(path_)), sync_(loop, [this] { sync(); }) {}
+LineFile::LineFile(Loop& loop, std::string path, Content content)
+    : path_(std::move(path)),
+      content_(content),
+      file_(open_for_appending(path_)),
+      sync_(loop, [this] { sync(); }) {
+    if (content_ != Content::events) return;
+    const WriteTurn turn(file_.get(), path_);
+    mend_events();
+    // A killed writer may have left lines that it never synced, and we are about to rely on them.
+    sync_file(file_.get(), path_);
+}
+
+void LineFile::mend_events() {
+    const off_t size = size_of_content(file_.get());
+    char last = 0;
+    if (size == 0 || (pread(file_.get(), &last, 1, size - 1) == 1 && last == '\n')) return;
+    const std::string tail = read_lines([](std::string_view) {});
+    is_torn_event(tail) ? cut_tail(tail.size()) : write_all(file_.get(), "\n", path_);
+}
 
 std::string LineFile::read_lines(const std::function<void(std::string_view)>& on_line) const {
     std::string line;
@@ -61,15 +117,21 @@ void LineFile::sync() {
     const std::vector<Callback> waiting = std::exchange(waiting_, {});
     if (failed_) return;
     if (!lines.empty()) {
+        failed_ = true;
+        std::optional<WriteTurn> turn;
+        if (content_ == Content::events) {
+            turn.emplace(file_.get(), path_);
+            mend_events();
+        }
         const off_t size = size_of_content(file_.get());
         try {
             write_all(file_.get(), lines, path_);
             sync_file(file_.get(), path_);
         } catch (const Failure&) {
-            failed_ = true;
             [[maybe_unused]] const int else_the_next_reader_repairs = ftruncate(file_.get(), size);
             throw;
         }
+        failed_ = false;
     }
     for (const Callback& callback : waiting) callback();
 }

@@ -13,7 +13,10 @@ namespace warren::io {
 
 class LineFile {
 public:
-    LineFile(Loop& loop, std::string path);
+    /// A file of `events` may have several writers, each of which mends what a killed one has left.
+    enum class Content { own_lines, events };
+
+    LineFile(Loop& loop, std::string path, Content content = Content::own_lines);
 
     /// Reads the whole lines, and returns what follows the last one: a crash may have torn it.
     std::string read_lines(const std::function<void(std::string_view)>& on_line) const;
@@ -28,7 +31,10 @@ public:
     [[nodiscard]] const std::string& path() const { return path_; }
 
 private:
+    void mend_events();
+
     std::string path_;
+    Content content_;
     Fd file_;
     std::string unwritten_;
     std::vector<Callback> waiting_;

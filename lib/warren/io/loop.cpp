@@ -63,8 +63,7 @@ int Loop::run_then(const Callback& leave) {
     try {
         run();
     } catch (const Failure& late) {
-        const bool is_output = late.code() == ExitCode::write_failed || late.code() == ExitCode::closed_pipe;
-        if (is_output && !failure) throw;
+        if (late.is_of_output() && !failure) throw;
     }
     if (failure) std::rethrow_exception(failure);
     return status;

@@ -21,11 +21,6 @@ constexpr std::size_t congestion_bytes = 256 * 1024;
 constexpr int leave_check_ms = 100;
 constexpr Duration patience_when_leaving = std::chrono::seconds(1);
 
-bool is_regular_file(int descriptor) {
-    struct stat status {};
-    return fstat(descriptor, &status) == 0 && S_ISREG(status.st_mode);
-}
-
 // A terminal can stop in the middle of a write (Ctrl-S). Opened anew, it can be non-blocking for us alone.
 Fd reopen_terminal(int descriptor) {
     if (isatty(descriptor) == 0) return {};

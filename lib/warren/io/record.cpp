@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "warren/io/bytes.h"
 #include "warren/io/text.h"
 
 namespace warren::io {

@@ -1,13 +1,12 @@
 #include "warren/io/text.h"
 
 #include <fmt/core.h>
-#include <openssl/evp.h>
-#include <sys/random.h>
 
 #include <algorithm>
 #include <charconv>
 #include <numeric>
 
+#include "warren/io/bytes.h"
 #include "warren/io/failure.h"
 
 namespace warren::io {
@@ -51,10 +50,6 @@ std::size_t edit_distance(std::string_view from, std::string_view to) {
         }
     }
     return row.back();
-}
-
-unsigned char* unsigned_bytes(std::string& text) {
-    return reinterpret_cast<unsigned char*>(text.data());
 }
 
 }  // namespace
@@ -148,53 +143,6 @@ std::string_view nearest(std::string_view word, const std::vector<std::string_vi
         return edit_distance(lower, ascii_lower(left)) < edit_distance(lower, ascii_lower(right));
     });
     return best == known.end() ? std::string_view() : *best;
-}
-
-std::string to_base64(std::string_view bytes) {
-    std::string text((bytes.size() + 2) / 3 * 4, '\0');
-    EVP_EncodeBlock(unsigned_bytes(text), reinterpret_cast<const unsigned char*>(bytes.data()),
-                    static_cast<int>(bytes.size()));
-    return text;
-}
-
-std::optional<std::string> from_base64(std::string_view text) {
-    std::string digits;
-    digits.reserve(text.size() + 3);
-    for (const char digit : text) {
-        if (digit > ' ' || white_space.find(digit) == std::string_view::npos) {
-            digits += digit == '-' ? '+' : digit == '_' ? '/' : digit;
-        }
-    }
-    digits.erase(digits.find_last_not_of('=') + 1);
-    if (digits.size() % 4 == 1 || digits.find('=') != std::string::npos) return std::nullopt;
-    const std::size_t length = digits.size() * 3 / 4;
-    digits.append((4 - digits.size() % 4) % 4, '=');
-    std::string bytes(digits.size() / 4 * 3, '\0');
-    const int decoded =
-        EVP_DecodeBlock(unsigned_bytes(bytes), unsigned_bytes(digits), static_cast<int>(digits.size()));
-    if (decoded != static_cast<int>(bytes.size())) return std::nullopt;
-    bytes.resize(length);
-    return bytes;
-}
-
-std::string to_hex(std::string_view bytes) {
-    constexpr std::string_view digits = "0123456789abcdef";
-    std::string text;
-    for (const char byte : bytes) {
-        const auto value = static_cast<unsigned char>(byte);
-        text += {digits[value / 16U], digits[value % 16U]};
-    }
-    return text;
-}
-
-std::string random_bytes(std::size_t count) {
-    std::string bytes(count, '\0');
-    for (std::size_t filled = 0; filled < count;) {
-        const ssize_t got = getrandom(bytes.data() + filled, count - filled, 0);
-        if (got < 0 && errno != EINTR) throw_errno(ExitCode::system, "cannot read random bytes");
-        if (got > 0) filled += static_cast<std::size_t>(got);
-    }
-    return bytes;
 }
 
 std::int64_t parse_integer(std::string_view text, std::int64_t least, std::int64_t most) {

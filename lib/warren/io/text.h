@@ -29,17 +29,6 @@ std::vector<std::string_view> split(std::string_view text, char separator);
 /// The known word that `word` is most likely a slip for; empty if `known` is.
 std::string_view nearest(std::string_view word, const std::vector<std::string_view>& known);
 
-std::string to_base64(std::string_view bytes);
-/// Takes white space, missing padding and the URL alphabet.
-std::optional<std::string> from_base64(std::string_view text);
-std::string to_hex(std::string_view bytes);
-
-/// From the system's random source.
-std::string random_bytes(std::size_t count);
-inline std::string random_hex(std::size_t bytes) {
-    return to_hex(random_bytes(bytes));
-}
-
 // These throw BadValue.
 std::int64_t parse_integer(std::string_view text, std::int64_t least, std::int64_t most);
 /// "4096", "64K", "16MiB", "1G"; powers of 1024.

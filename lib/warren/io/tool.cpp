@@ -1,6 +1,7 @@
 #include "warren/io/tool.h"
 
 #include <fmt/core.h>
+#include <pwd.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -18,6 +19,7 @@ namespace warren::io {
 namespace {
 
 std::string_view current_tool = "warren";
+std::string_view current_subtool;
 
 void make_failed_writes_errors() {
     inherited_signal_mask();
@@ -62,6 +64,14 @@ std::string_view tool_name() {
     return current_tool;
 }
 
+void enter_subtool(std::string_view name) {
+    current_subtool = name;
+}
+
+std::string command_name() {
+    return fmt::format("{}{}{}", current_tool, current_subtool.empty() ? "" : " ", current_subtool);
+}
+
 std::string_view version() {
     return WARREN_VERSION;
 }
@@ -94,6 +104,17 @@ std::string host_name() {
 std::string environment(const char* name) {
     const char* value = std::getenv(name);
     return value != nullptr ? value : "";
+}
+
+std::string home_folder() {
+    if (std::string home = environment("HOME"); !home.empty()) return home;
+    const passwd* user = getpwuid(geteuid());
+    return user != nullptr ? user->pw_dir : "";
+}
+
+std::string temporary_folder() {
+    const std::string named = environment("TMPDIR");
+    return named.empty() ? "/tmp" : named;
 }
 
 }  // namespace warren::io

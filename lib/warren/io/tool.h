@@ -27,6 +27,9 @@ int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subco
 int run_tool(std::string_view name, int argc, char** argv, Entry entry);
 
 std::string_view tool_name();
+/// For a subcommand with subcommands and a manual page of its own, which `command_name` then names too.
+void enter_subtool(std::string_view name);
+std::string command_name();
 std::string_view version();
 
 /// Writes "tool: message" to standard error, with control characters made visible.
@@ -39,5 +42,9 @@ std::string host_name();
 
 /// An environment variable; unset and empty are the same.
 std::string environment(const char* name);
+/// Also under cron, which may give no HOME. Empty if the user has none.
+std::string home_folder();
+/// TMPDIR, or /tmp.
+std::string temporary_folder();
 
 }  // namespace warren::io

@@ -32,7 +32,6 @@ struct Channel::State : std::enable_shared_from_this<State> {
     std::shared_ptr<const Handlers> handlers;
     std::optional<Knock> knock;
     std::unique_ptr<io::Stream> stream;
-    std::string remote;
     std::string early;  ///< Sent while dialling.
     FrameReader reader{default_frame_limit};
     bool paused = false;
@@ -127,7 +126,6 @@ std::unique_ptr<Channel> Channel::dial(io::Loop& loop, const io::Address& addres
                                        io::Duration timeout, Handlers handlers) {
     auto channel = std::make_unique<Channel>(loop, nullptr);
     State* state = channel->state_.get();
-    state->remote = address.text();
     channel->start(std::move(handlers));
     const auto opened = [state](std::unique_ptr<io::Stream> stream) {
         state->stream = std::move(stream);
@@ -146,7 +144,6 @@ std::unique_ptr<Channel> Channel::dial(io::Loop& loop, const io::Address& addres
 Channel::Channel(io::Loop& loop, std::unique_ptr<io::Stream> stream) : state_(std::make_shared<State>(loop)) {
     if (!stream) return;
     state_->phase = State::Phase::open;
-    state_->remote = stream->peer().text();
     state_->stream = std::move(stream);
 }
 
@@ -201,10 +198,6 @@ void Channel::finish() {
         state->timer.start(finish_timeout, [state] { state->close("we closed the connection"); });
         if (state->stream->backlog() == 0) state->drained();
     }
-}
-
-std::string Channel::remote() const {
-    return state_->remote;
 }
 
 }  // namespace warren::mesh

@@ -49,7 +49,6 @@ public:
     void keep_alive(io::Duration timeout);
     /// Writes what is queued and waits a little for the other end to close; then on_close.
     void finish();
-    [[nodiscard]] std::string remote() const;
 
 private:
     struct State;

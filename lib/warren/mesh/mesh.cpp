@@ -4,6 +4,7 @@
 
 #include "warren/algo/invariant.h"
 #include "warren/algo/mesh_node.h"
+#include "warren/io/bytes.h"
 #include "warren/mesh/probe_desk.h"
 #include "warren/mesh/term_file.h"
 
@@ -168,7 +169,7 @@ private:
         due ? alarm_.start_at(io::Instant(*due), [this] { step(); }) : alarm_.cancel();
     }
 
-    void act_on(const algo::mesh::Electing&) { tell(handlers.on_electing); }
+    static void act_on(const algo::mesh::Electing&) {}
     void act_on(const algo::mesh::Routed& routed) { tell(handlers.on_routed, routed.from, routed.payload); }
     void act_on(const algo::mesh::Rumour& rumour) {
         tell(handlers.on_broadcast, rumour.origin, rumour.payload);
@@ -204,8 +205,7 @@ private:
     void give_up(const io::Failure& failure) {
         left_ = true;
         leave({});
-        if (!handlers.on_fatal) throw failure;
-        handlers.on_fatal(failure);
+        throw failure;
     }
 
     void warn(std::string_view message) {
@@ -275,11 +275,6 @@ bool Mesh::send(algo::Incarnation neighbour, std::string_view payload) {
     Channel* channel = driver_->links.channel_to(neighbour);
     if (channel != nullptr) channel->send(wire::encode(wire::Direct{checked_payload(payload)}));
     return channel != nullptr;
-}
-
-std::size_t Mesh::queued(algo::Incarnation neighbour) const {
-    const Channel* channel = driver_->links.channel_to(neighbour);
-    return channel == nullptr ? 0 : channel->queued();
 }
 
 bool Mesh::route(algo::Incarnation to, std::string_view payload) {

@@ -20,8 +20,6 @@ struct Handlers {
     /// At most one link per incarnation; up and down alternate, and between them the link is FIFO and
     /// loses nothing. Both ends see `up` before any message of that link. `why` is empty for up.
     std::function<void(const Neighbour&, LinkState, std::string_view why)> on_link;
-    /// An election has reached this node: the last view may be stale until on_view.
-    io::Callback on_electing;
     /// After each election. Nothing routed or gathered arrives ahead of the view that its sender had.
     std::function<void(const algo::View&)> on_view;
     /// Mesh::tenure has begun or was renewed.
@@ -39,9 +37,6 @@ struct Handlers {
     std::function<void(std::unique_ptr<Channel>)> on_client;
     Tls client_tls;
 
-    /// The node has left: its id is taken, or its term cannot be stored. Without a handler, the
-    /// Failure is thrown out of Loop::run.
-    OnFailure on_fatal;
     /// Without a handler, a line on standard error.
     std::function<void(std::string_view)> on_warning;
 };
@@ -59,7 +54,7 @@ public:
     using OnAnswers = std::function<void(std::vector<Answer>)>;
 
     /// Binds and starts to dial; throws Failure. The first view comes with the first link, or once each
-    /// peer has been tried.
+    /// peer has been tried. If its id is taken or its term cannot be stored, Loop::run throws Failure.
     Mesh(io::Loop& loop, const Options& options, Handlers handlers);
     ~Mesh();
 
@@ -78,10 +73,9 @@ public:
     bool disconnect(std::string_view id_or_address);
     void elect();
 
-    /// False if there is no such link. Payloads are at most `max_payload`, here and below.
+    /// False if there is no such link. Past Channel::max_queued unwritten bytes the link is dropped.
+    /// Payloads are at most `max_payload`, here and below.
     bool send(algo::Incarnation neighbour, std::string_view payload);
-    /// Bytes not yet written. Past Channel::max_queued the link is dropped.
-    [[nodiscard]] std::size_t queued(algo::Incarnation neighbour) const;
     /// To any member, ourselves too: at most once, and in order within one view. If it is lost, both
     /// ends get a new view afterwards. False during an election, or for one who is no member.
     bool route(algo::Incarnation to, std::string_view payload);

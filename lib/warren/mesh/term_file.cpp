@@ -4,6 +4,7 @@
 
 #include <filesystem>
 
+#include "warren/io/bytes.h"
 #include "warren/io/file.h"
 #include "warren/io/record.h"
 #include "warren/io/text.h"

@@ -9,10 +9,10 @@
 #include <grpcpp/server_builder.h>
 #include <grpcpp/server_context.h>
 #include <openssl/crypto.h>
-#include <openssl/sha.h>
 
 #include <array>
 
+#include "warren/io/bytes.h"
 #include "warren/io/file.h"
 #include "warren/io/text.h"
 #include "warren/io/tool.h"
@@ -38,10 +38,7 @@ void silence_grpc() {
 /// A digest, since the same secret may be a key elsewhere, and metadata must be ASCII.
 std::string authorization_for(const io::Protection& protection) {
     if (protection.secret_file.empty()) return {};
-    const std::string text = "warren-rpc-1:" + protection.secret();
-    std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
-    SHA256(reinterpret_cast<const unsigned char*>(text.data()), text.size(), digest.data());
-    return "Bearer " + io::to_hex({reinterpret_cast<const char*>(digest.data()), digest.size()});
+    return "Bearer " + io::to_hex(io::sha256("warren-rpc-1:" + protection.secret()));
 }
 
 std::string read_pem(const std::string& path) {

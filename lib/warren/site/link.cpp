@@ -3,9 +3,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include <cstring>
-#include <limits>
-
+#include "warren/io/bytes.h"
 #include "warren/io/text.h"
 #include "warren/io/tool.h"
 
@@ -40,7 +38,7 @@ void Settings::complete() {
         throw io::BadValue(fmt::format("the group {} has a /, a # or a line break", io::quote(group)));
     }
 
-    std::memcpy(&who.id, io::random_bytes(sizeof who.id).data(), sizeof who.id);
+    who.id = locks::SiteId{io::random_number()};
     who.host = io::repair_utf8(io::host_name());
     who.pid = static_cast<std::uint32_t>(getpid());
     if (who.name.empty()) who.name = fmt::format("{}:{}", who.host, who.pid);
@@ -154,11 +152,7 @@ amqp::QueueSpec Link::visited_queue(std::string name) const {
                          amqp::QueueSpec::Life::durable,
                          amqp::QueueType::classic,
                          {{"x-single-active-consumer", true}}};
-    if (settings_.broker.queue_type == amqp::QueueType::quorum) {
-        spec.type = amqp::QueueType::quorum;
-        // Each visit gives the roll back, and RabbitMQ 4 would drop it after 20 of them.
-        spec.arguments["x-delivery-limit"] = std::int64_t{std::numeric_limits<std::int32_t>::max()};
-    }
+    if (settings_.broker.queue_type == amqp::QueueType::quorum) spec.type = amqp::QueueType::quorum;
     return spec;
 }
 

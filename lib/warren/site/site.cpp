@@ -34,9 +34,8 @@ site::Settings settings_for(const Site::Options& options) {
     settings.broker.url = options.url;
     settings.broker.connect_timeout = options.connect_timeout;
     settings.broker.tls = {options.cacert, options.cert, options.key};
-    if (options.quorum_queues || io::environment("WARREN_QUEUE_TYPE") == "quorum") {
-        settings.broker.queue_type = amqp::QueueType::quorum;
-    }
+    settings.broker.queue_type =
+        options.quorum_queues ? amqp::QueueType::quorum : amqp::queue_type_from_environment();
     settings.complete();
     return settings;
 }

@@ -60,6 +60,15 @@ std::size_t length_of(const io::Json& value, const std::string& variable) {
     return static_cast<std::size_t>(std::count_if(text.begin(), text.end(), starts_character));
 }
 
+/// A variable must fit into the event that reports it.
+std::string storable(const io::Json& value, const Path& path) {
+    constexpr int deepest = io::max_json_depth - 1;
+    if (value.depth() + (std::holds_alternative<std::monostate>(path.part) ? 0 : 1) > deepest)
+        throw io::BadValue(
+            fmt::format("the variable {} may be nested {} deep", io::quote(path.variable), deepest));
+    return value.text();
+}
+
 template <typename Stored>
 Stored parse_stored(std::string_view bytes) {
     Stored stored;
@@ -142,7 +151,7 @@ std::vector<std::string> Variables::names() const {
 }
 
 void Variables::set(const Path& path, const io::Json& value) {
-    change({Change::Op::set, path, value.text()});
+    change({Change::Op::set, path, storable(value, path)});
 }
 
 void Variables::erase(const Path& path) {
@@ -154,7 +163,8 @@ void Variables::insert(const std::string& variable, std::optional<std::int64_t> 
                        const io::Json& value) {
     const List* list = open<List>(variable);
     const auto end = static_cast<std::int64_t>(list ? list->size() : 0);
-    change({Change::Op::insert, {variable, index.value_or(end)}, value.text()});
+    const Path path{variable, index.value_or(end)};
+    change({Change::Op::insert, path, storable(value, path)});
 }
 
 std::optional<io::Json> Variables::pop(const std::string& variable, std::int64_t index) {

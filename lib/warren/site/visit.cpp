@@ -4,6 +4,7 @@
 
 #include <limits>
 
+#include "warren/io/bytes.h"
 #include "warren/io/text.h"
 
 namespace warren::site {

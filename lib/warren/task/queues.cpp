@@ -1,16 +1,12 @@
 #include "warren/task/queues.h"
 
-#include "warren/io/text.h"
+#include "warren/amqp/options.h"
 
 namespace warren::task {
 
 void check_queue_name(std::string_view name) {
-    io::check_name("queue name", name, max_queue_name);
+    amqp::check_name("queue name", name, max_queue_name);
     if (name.starts_with("amq.")) throw io::BadValue("queue names that start with amq. are the broker's own");
-    // RabbitMQ strips them from a name that is declared, but not from one that is published to.
-    if (name.find_first_of("\r\n") != std::string_view::npos) {
-        throw io::BadValue("the queue name " + io::quote(name) + " has a line break");
-    }
 }
 
 amqp::QueueSpec roll_call_queue(const std::string& work_queue) {

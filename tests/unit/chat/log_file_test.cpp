@@ -4,6 +4,7 @@
 #include <sys/file.h>
 #include <unistd.h>
 
+#include "warren/io/bytes.h"
 #include "warren/io/record.h"
 #include "warren/io/text.h"
 

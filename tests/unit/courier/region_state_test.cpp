@@ -4,6 +4,7 @@
 
 #include "courier-node/log_codec.h"
 #include "warren/algo/random.h"
+#include "warren/io/bytes.h"
 #include "warren/io/failure.h"
 #include "warren/io/text.h"
 

@@ -4,6 +4,7 @@
 
 #include "warren/algo/random.h"
 #include "warren/io/address.h"
+#include "warren/io/bytes.h"
 #include "warren/io/clock.h"
 #include "warren/io/failure.h"
 #include "warren/io/json.h"

@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include "warren/io/bytes.h"
 #include "warren/io/failure.h"
 #include "warren/io/text.h"
 

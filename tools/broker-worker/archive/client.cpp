@@ -4,6 +4,7 @@
 #include <grpcpp/channel.h>
 
 #include "archive/wire.h"
+#include "tree/bundle_writer.h"
 
 namespace warren::archive {
 namespace {

@@ -6,6 +6,7 @@
 
 #include "archive/revision.h"
 #include "tree/bundle.h"
+#include "tree/bundle_writer.h"
 #include "warren/rpc/rpc.h"
 
 namespace warren::archive {

@@ -36,11 +36,7 @@ std::vector<std::string> ClientCommand::parse(const io::Arguments& arguments, st
                           fmt::format("too {} arguments. {}", operands.size() > most ? "many" : "few",
                                       help.substr(0, help.find('\n'))));
     }
-    try {
-        address_ = parse_archive_address(operands.front());
-    } catch (const io::BadValue& error) {
-        io::throw_usage(error.what());
-    }
+    io::check_usage([&] { address_ = parse_archive_address(operands.front()); });
     return {operands.begin() + 1, operands.end()};
 }
 

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <set>
 
+#include "tree/bundle_writer.h"
 #include "tree/folder.h"
 #include "tree/scratch.h"
 #include "warren/io/record.h"

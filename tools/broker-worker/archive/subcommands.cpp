@@ -65,21 +65,6 @@ int remove_package(const io::Arguments& arguments) {
     });
 }
 
-int explain(const io::Arguments& arguments) {
-    io::Flags flags({.usage = "broker-worker archive serve [flags] --dir DIR --listen ADDR\n"
-                              "broker-worker archive add [flags] ADDR NAME FOLDER|FILE|-\n"
-                              "broker-worker archive get [flags] ADDR NAME [FOLDER|FILE]\n"
-                              "broker-worker archive list [flags] ADDR [PREFIX]\n"
-                              "broker-worker archive info|remove [flags] ADDR NAME\n"
-                              "broker-worker archive rename [flags] ADDR NAME NEW-NAME",
-                     .purpose = "Keep the packages that workers fetch; see man broker-worker-archive.",
-                     .example = "broker-worker archive add 7100 judge/a-plus-b ./a-plus-b/"});
-    if (arguments.empty() || arguments.front().starts_with('-')) flags.parse(arguments);
-    throw io::Failure(io::ExitCode::usage,
-                      "after archive comes serve, add, get, list, info, rename or remove; "
-                      "see broker-worker archive --help");
-}
-
 }  // namespace
 
 io::Object revision_event(std::string_view name, const Revision& revision) {
@@ -87,6 +72,16 @@ io::Object revision_event(std::string_view name, const Revision& revision) {
 }
 
 int run(const io::Arguments& arguments) {
+    io::enter_subtool("archive");
+    const io::Flags::Help help{.usage =
+                                   "broker-worker archive serve [flags] --dir DIR --listen ADDR\n"
+                                   "broker-worker archive add [flags] ADDR NAME FOLDER|FILE|-\n"
+                                   "broker-worker archive get [flags] ADDR NAME [FOLDER|FILE]\n"
+                                   "broker-worker archive list [flags] ADDR [PREFIX]\n"
+                                   "broker-worker archive info|remove [flags] ADDR NAME\n"
+                                   "broker-worker archive rename [flags] ADDR NAME NEW-NAME",
+                               .purpose = "Keep the packages that workers fetch.",
+                               .example = "broker-worker archive add 7100 judge/a-plus-b ./a-plus-b/"};
     return io::dispatch(arguments,
                         {{"serve", serve},
                          {"add", add},
@@ -95,7 +90,7 @@ int run(const io::Arguments& arguments) {
                          {"info", info},
                          {"rename", rename_package},
                          {"remove", remove_package}},
-                        explain);
+                        help);
 }
 
 }  // namespace warren::archive

@@ -5,6 +5,7 @@
 
 #include "archive/client_command.h"
 #include "archive/subcommands.h"
+#include "tree/bundle_writer.h"
 #include "tree/folder.h"
 #include "tree/scratch.h"
 #include "warren/io/progress.h"
@@ -41,7 +42,7 @@ public:
         struct stat status {};
         fstat(file.get(), &status);
         if (S_ISDIR(status.st_mode)) return;
-        const std::string prefix = tree::system_tmpdir() + "/warren-add-";
+        const std::string prefix = io::temporary_folder() + "/warren-add-";
         tree::Scratch::sweep(prefix);
         scratch_.emplace(tree::Scratch::fresh_path(prefix));
         if (!S_ISREG(status.st_mode)) file = spooled(file.get(), path, bounds, stop);

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "task.pb.h"
+#include "warren/io/bytes.h"
 #include "warren/io/record.h"
 #include "warren/io/text.h"
 

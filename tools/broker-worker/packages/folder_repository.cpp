@@ -6,6 +6,7 @@
 #include <cstring>
 
 #include "tree/bundle.h"
+#include "tree/bundle_writer.h"
 #include "tree/folder.h"
 
 namespace warren::worker {

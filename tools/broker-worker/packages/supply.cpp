@@ -11,7 +11,7 @@ namespace warren::worker {
 namespace {
 
 std::string task_prefix_for(const PackageOptions& options) {
-    const std::string folder = options.tmpdir.empty() ? tree::system_tmpdir() : options.tmpdir;
+    const std::string folder = options.tmpdir.empty() ? io::temporary_folder() : options.tmpdir;
     tree::make_folders(folder, S_IRWXU);
     return tree::real_path(folder) + "/warren-task-";
 }
@@ -23,7 +23,7 @@ std::string cache_folder_for(const PackageOptions& options) {
         return caches + "/warren/packages";
     if (const std::string home = io::environment("HOME"); access(home.c_str(), W_OK) == 0)
         return home + "/.cache/warren/packages";
-    std::string folder = fmt::format("{}/warren-cache-{}", tree::system_tmpdir(), geteuid());
+    std::string folder = fmt::format("{}/warren-cache-{}", io::temporary_folder(), geteuid());
     tree::make_folders(folder, S_IRWXU);
     if (!tree::hold_folder(folder, tree::Hold::shared))
         throw io::Failure(io::ExitCode::write_failed,

@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "tree/folder.h"
+#include "warren/io/bytes.h"
 #include "warren/io/text.h"
 #include "warren/io/tool.h"
 
@@ -126,11 +127,6 @@ Scratch::~Scratch() {
     if (!remover.remove_all(path_)) io::warn("cannot remove all of " + path_);
     hold_.reset();
     close_aside(remover.take_open_folders());
-}
-
-std::string system_tmpdir() {
-    const std::string named = io::environment("TMPDIR");
-    return named.empty() ? "/tmp" : named;
 }
 
 }  // namespace warren::tree

@@ -34,7 +34,4 @@ private:
     io::Fd hold_;
 };
 
-/// TMPDIR, or /tmp.
-std::string system_tmpdir();
-
 }  // namespace warren::tree

@@ -7,6 +7,7 @@
 #include <memory>
 #include <string>
 
+#include "warren/io/bytes.h"
 #include "warren/io/text.h"
 
 namespace warren::tree {

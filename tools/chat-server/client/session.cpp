@@ -5,6 +5,7 @@
 #include "chat.pb.h"
 #include "state/codec.h"
 #include "state/names.h"
+#include "warren/io/bytes.h"
 #include "warren/io/text.h"
 
 namespace warren::chat {

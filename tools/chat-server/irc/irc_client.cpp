@@ -11,6 +11,7 @@
 #include "irc/line.h"
 #include "irc/replies.h"
 #include "state/names.h"
+#include "warren/io/bytes.h"
 #include "warren/io/text.h"
 
 namespace warren::chat::irc {
@@ -23,9 +24,7 @@ constexpr io::Duration ping_after = 90s;
 constexpr std::size_t max_login_bytes = 16;
 
 SessionId random_session() {
-    SessionId session = 0;
-    std::memcpy(&session, io::random_bytes(sizeof session).data(), sizeof session);
-    return std::max<SessionId>(session, 1);
+    return std::max<SessionId>(io::random_number(), 1);
 }
 
 std::string remark(const Parameters& parameters, std::size_t index) {

@@ -1,7 +1,6 @@
 #include "server/native_client.h"
 
 #include <fmt/format.h>
-#include <openssl/sha.h>
 
 #include <algorithm>
 #include <array>
@@ -10,6 +9,7 @@
 #include "chat.pb.h"
 #include "state/codec.h"
 #include "state/names.h"
+#include "warren/io/bytes.h"
 #include "warren/io/text.h"
 
 namespace warren::chat {
@@ -26,11 +26,7 @@ constexpr io::Duration welcome_patience = 200ms;
 
 /// Others see the id, so it must not be enough to take the session over.
 SessionId session_of(const std::string& secret) {
-    std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
-    SHA256(reinterpret_cast<const unsigned char*>(secret.data()), secret.size(), digest.data());
-    SessionId session = 0;
-    for (std::size_t index = 0; index < sizeof session; ++index) session = session << 8U | digest[index];
-    return std::max<SessionId>(session, 1);
+    return std::max<SessionId>(io::short_sha256(secret), 1);
 }
 
 std::string frame_of(wire::Event event) {

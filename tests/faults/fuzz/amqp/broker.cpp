@@ -13,6 +13,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     }
     if (const auto task = task::decode_task(bytes)) task::encode(*task);
     if (const auto result = task::decode_result(bytes)) task::encode(*result);
+    if (const auto status = task::decode_status(bytes)) task::encode(*status);
 
     amqp::Codec codec;
     try {

@@ -7,3 +7,5 @@ warren_fuzzer(fuzz-chat-log
   SOURCES log.cpp ${tool}/server/log_file.cpp
   LIBRARIES Warren::io Warren::algo fmt::fmt)
 warren_fuzzer(fuzz-chat-keys SOURCES keys.cpp ${tool}/client/line_editor.cpp LIBRARIES Warren::io)
+file(GLOB state ${tool}/state/*.cpp)
+warren_fuzzer(fuzz-chat-peers SOURCES peers.cpp ${state} LIBRARIES Warren::io Warren::chat_proto)

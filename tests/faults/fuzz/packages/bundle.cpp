@@ -12,6 +12,7 @@
 
 #include "tree/scratch.h"
 #include "warren/algo/invariant.h"
+#include "warren/io/tool.h"
 
 namespace {
 
@@ -46,11 +47,11 @@ io::Fd bundle_of(std::string_view lines, int format) {
 }
 
 void check_unpacking(const io::Fd& file) {
-    const tree::Scratch scratch(tree::Scratch::fresh_path(tree::system_tmpdir() + "/warren-fuzz-"));
-    const fs::path folder = fs::canonical(scratch.path()) / "package";
+    const tree::Scratch scratch(tree::Scratch::fresh_path(io::temporary_folder() + "/warren-fuzz-"));
     lseek(file.get(), 0, SEEK_SET);
     try {
-        tree::unpack(file.get(), folder, bounds, tree::TopFolder::keep, {});
+        const fs::path folder = tree::unpack(file.get(), fs::canonical(scratch.path()) / "package", bounds,
+                                             tree::TopFolder::strip, {});
         for (const fs::directory_entry& entry : fs::recursive_directory_iterator(folder)) {
             std::error_code dangles;
             const std::string target = fs::canonical(entry.path(), dangles);

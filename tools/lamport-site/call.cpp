@@ -1,0 +1,74 @@
+#include "call.h"
+
+#include <fmt/core.h>
+
+#include "holder_socket.h"
+#include "warren/io/signals.h"
+
+namespace lamport {
+
+namespace {
+
+/// If one of the commands fails, none has any effect.
+std::string call_in_own_section(const site::Settings& settings, const std::string& name,
+                                std::vector<Command> commands) {
+    const auto only_reads = [](const Command& each) {
+        return each.op == Command::Op::get || each.op == Command::Op::len || each.op == Command::Op::dump;
+    };
+    const bool shared = std::all_of(commands.begin(), commands.end(), only_reads);
+    commands.insert(commands.begin(),
+                    {.op = Command::Op::lock,
+                     .name = name,
+                     .mode = shared ? locks::Mode{locks::Mode::Kind::shared} : locks::Mode()});
+    commands.push_back({.op = Command::Op::unlock, .name = name});
+
+    io::Loop loop;
+    const io::Signals signals(loop,
+                              [&](io::Signal signal) { loop.stop(io::status_of_signal(signal.number)); });
+    std::optional<site::Session> session;
+    std::size_t next = 0;
+    std::string result;
+    bool stopped = false;
+    io::Deferred step(loop, [&] {
+        if (stopped) return;
+        if (next == commands.size()) return loop.stop();
+        execute(*session, commands[next++], [&](const io::Object& reply) {
+            checked_reply(reply.text());
+            if (next < commands.size()) result = reply.text() + '\n';
+            step.schedule();
+        });
+    });
+    const auto on_lost = [&](const site::Lock&, site::Owner) {
+        throw io::Failure(
+            io::ExitCode::try_again,
+            fmt::format("lost the lock {}: the broker may or may not have the change", io::quote(name)));
+    };
+    session.emplace(loop, settings, site::Session::Handlers{[&] { step.schedule(); }, {on_lost}});
+    const int status = run_then_leave(loop, *session, [&] { stopped = true; });
+    if (status != 0) throw io::Failure(static_cast<io::ExitCode>(status), "");
+    return result;
+}
+
+}  // namespace
+
+std::string call(site::Settings settings, const std::optional<std::string>& name,
+                 std::vector<Command> commands) {
+    const std::string lock = name.value_or(io::environment("WARREN_LOCK"));
+    if (!name && lock.empty())
+        io::throw_usage("no lock is held: call this inside lamport-site run, or give --name LOCK");
+    io::check_usage([&] {
+        site::check_lock_name(lock);
+        settings.complete();
+    });
+    for (Command& command : commands) command.name = lock;
+    if (std::optional<HolderClient> holder = HolderClient::find(settings, lock)) {
+        std::string reply;
+        for (const Command& command : commands) checked_reply(reply = holder->call(command));
+        return reply;
+    }
+    if (name) return call_in_own_section(settings, lock, std::move(commands));
+    throw io::Failure(io::ExitCode::try_again,
+                      fmt::format("the lock {} is not held: its run has ended", io::quote(lock)));
+}
+
+}  // namespace lamport
