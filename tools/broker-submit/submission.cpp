@@ -286,17 +286,25 @@ void Submission::close(TaskNumber number) {
     for (Receipt& receipt : entry.receipts) receipt.sign();
     kept_bytes_ -= entry.task.data.size() + entry.task.ticket.meta.size();
     batch_.close(number);
+    lead_.count_result();
     step_.schedule();
 }
 
 bool Submission::has_room() const {
     if (phase_ == Phase::checking) return true;
-    return phase_ == Phase::running && !sender_.is_full() && entries_.size() < options_.window &&
+    return phase_ == Phase::running && !sender_.is_full() && entries_.size() < std::min(options_.window, lead_.limit()) &&
            kept_bytes_ < most_kept_bytes;
 }
 
 void Submission::step() {
     if (has_room()) input_.resume();
+    if (!entries_.empty() && !input_ended_ && phase_ == Phase::running && !lead_review_.armed()) {
+        lead_review_.start(Lead::period, [this] {
+            lead_.review();
+            if (has_room()) input_.resume();
+            if (lead_.limit() != SIZE_MAX) step_.schedule();
+        });
+    }
     if (!input_ended_ || !entries_.empty() || phase_ == Phase::checking || phase_ == Phase::ending) return;
     if (!has_started_) return;
     phase_ = Phase::ending;

@@ -6,6 +6,7 @@
 
 #include "batch.h"
 #include "journal.h"
+#include "lead.h"
 #include "mailbox.h"
 #include "reporter.h"
 #include "sender.h"
@@ -99,6 +100,8 @@ private:
     io::Deferred step_;
     io::Timer deadline_;
     io::Timer redraw_;
+    Lead lead_;
+    io::Timer lead_review_{loop_};
     io::Progress progress_{"tasks"};
 };
 

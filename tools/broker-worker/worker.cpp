@@ -15,6 +15,8 @@ using namespace std::chrono_literals;
 
 // A fetched task that has waited this long goes back, for a worker that is free.
 constexpr io::Duration longest_wait = 250ms;
+// Only while there is a supply of short tasks to get on with.
+constexpr io::Duration result_gathering = Pace::supply / 5;
 constexpr io::Duration drain_check_period = 50ms;
 // After that the broker takes back by itself what we could not hand back.
 constexpr io::Duration longest_settling = 3s;
@@ -184,6 +186,7 @@ void Worker::on_end(Slot& slot, std::optional<task::Result> result) {
     pace_.finished(took, job.task.data.size() + result->data.size());
     result->ms = static_cast<std::uint32_t>(
         std::min<std::int64_t>(std::chrono::round<std::chrono::milliseconds>(took).count(), UINT32_MAX));
+    if (waiting_.size() > slots_.size()) publisher_.gather(result_gathering);
     conclude(job, std::move(*result));
 }
 

@@ -224,7 +224,6 @@ RunOptions parse_run(const io::Arguments& arguments) {
          .purpose = "Runs a command while it holds the lock NAME. A lost lock ends it with status 75.",
          .example = "lamport-site run --once \"$(date -uI)\" report -- ./report.sh"});
     RunOptions options;
-    options.settings.inbox = site::Settings::Inbox::when_needed;
     std::vector<std::string> operands;
     std::optional<std::string> script;
     std::uint32_t slots = 0;
@@ -256,6 +255,7 @@ RunOptions parse_run(const io::Arguments& arguments) {
     if (at_once) options.timeout = io::Duration();
     if (slots > 0 && options.mode != locks::Mode()) io::throw_usage("give --shared or --slots, not both");
     if (slots > 1) options.mode = {locks::Mode::Kind::slot, slots};
+    if (options.mode == locks::Mode()) options.settings.inbox = site::Settings::Inbox::when_needed;
     if (options.once && options.mode != locks::Mode())
         io::throw_usage("--once needs the lock alone: no --shared or --slots");
     io::check_usage([&] {

@@ -26,6 +26,10 @@ void Publisher::publish(Outgoing message, Done done) {
     send_waiting();
 }
 
+void Publisher::gather(io::Duration time) {
+    if (!gathering_.armed()) gathering_.start(time, [this] { send_waiting(); });
+}
+
 void Publisher::clear() {
     channel_.close();
     retry_.cancel();
@@ -35,7 +39,7 @@ void Publisher::clear() {
 }
 
 void Publisher::send_waiting() {
-    while (!waiting_.empty() && channel_.is_open() && !retry_.armed()) {
+    while (!waiting_.empty() && channel_.is_open() && !retry_.armed() && !gathering_.armed()) {
         const std::size_t size = waiting_.front().message.body.size();
         // Too large a message closes the channel, and the confirms still to come are lost with it.
         // So a size that is not yet proven waits for them.

@@ -21,11 +21,13 @@ public:
     /// The message may be moved from, to publish it again.
     using Done = std::function<void(Fate, Outgoing&)>;
 
-    Publisher(io::Loop& loop, Connection& connection) : connection_(connection), retry_(loop) {}
+    Publisher(io::Loop& loop, Connection& connection) : connection_(connection), retry_(loop), gathering_(loop) {}
 
     /// Call it each time the connection has opened.
     void open();
     void publish(Outgoing message, Done done);
+    /// What is published within `time` leaves together, and costs the broker one sync.
+    void gather(io::Duration time);
     /// Forgets all messages, and calls nobody.
     void clear();
 
@@ -48,6 +50,7 @@ private:
     Connection& connection_;
     Channel channel_;
     io::Timer retry_;
+    io::Timer gathering_;
     io::Backoff backoff_{std::chrono::milliseconds(50), std::chrono::seconds(2)};
     std::deque<Entry> waiting_;
     std::map<std::uint64_t, Entry> in_flight_;

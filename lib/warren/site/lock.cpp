@@ -88,7 +88,9 @@ void Lock::wait(Owner owner, const std::string& condition, std::optional<io::Dur
     caller.ticket = token_;
     caller.on_grant = Result::done;
     end_section(condition);
-    advance();
+    if (link_.has_inbox() || !link_.connection().is_open()) return advance();
+    link_.make_inbox();
+    connected();
 }
 
 void Lock::end_section(std::optional<std::string> condition) {
@@ -268,7 +270,8 @@ void Lock::on_read(std::vector<std::string> bodies) {
     if (const locks::Roll* roll = seat_.visit(decode_ledger(link_.ledger(name_).name, bodies), now())) {
         advertise();
         visit_->replace(encode(*roll), then([this] {
-                            visit_.reset();
+                            // Newcomers wait their turn at the ledger for less than it costs to meet us.
+                            if (link_.has_inbox()) visit_.reset();
                             seat_.visited(now());
                         }));
     } else {

@@ -4,7 +4,7 @@ namespace warren::site {
 
 namespace {
 
-constexpr io::Duration longest_stay_without_inbox = std::chrono::milliseconds(30);
+constexpr io::Duration longest_stay_without_inbox = std::chrono::milliseconds(150);
 
 }  // namespace
 
