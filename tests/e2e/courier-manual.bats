@@ -12,7 +12,8 @@ setup_file() { own_broker; }
 }
 
 @test "example: detach, cancel and collect" {
-    run_example < <(manual_example courier-node.1 2)
+    # collect exits with 1, for the cancelled order.
+    run_example < <(echo 'set +e' && manual_example courier-node.1 2 && echo '(($? == 1))')
     assert_line '{"event":"cancelled","id":"p2"}'
     assert_line --regexp '^assigned .*p1.*c2'
 }

@@ -292,8 +292,8 @@ void Submission::close(TaskNumber number) {
 
 bool Submission::has_room() const {
     if (phase_ == Phase::checking) return true;
-    return phase_ == Phase::running && !sender_.is_full() && entries_.size() < std::min(options_.window, lead_.limit()) &&
-           kept_bytes_ < most_kept_bytes;
+    return phase_ == Phase::running && !sender_.is_full() &&
+           entries_.size() < std::min(options_.window, lead_.limit()) && kept_bytes_ < most_kept_bytes;
 }
 
 void Submission::step() {

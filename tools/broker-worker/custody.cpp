@@ -22,9 +22,6 @@ constexpr std::chrono::milliseconds stranded_life = std::chrono::days(30);
 // back to the work queue. A copy that we hold never expires.
 constexpr std::int64_t unheld_copy_ms = 60'000;
 constexpr int checks_per_renewal = 4;
-// RabbitMQ 3.10 notes where a new quorum queue keeps its data only after half a second or so. Killed
-// before that, it forgets what the queue has confirmed.
-constexpr io::Duration settling_time = std::chrono::milliseconds(1500);
 
 std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
     const auto started = amqp::field<std::int64_t>(headers, attempts_header);
@@ -66,7 +63,14 @@ std::vector<Abandoned> Custody::abandon() {
 
 void Custody::close() {
     if (!held_.empty()) return;
-    for (const auto& [work_queue, holding] : holding_queues_) channel_.delete_queue(holding.name);
+    for (const auto& [work_queue, holding] : holding_queues_) {
+        if (holding.is_settled) channel_.delete_queue(holding.name);
+    }
+}
+
+bool Custody::is_settling() const {
+    return std::any_of(holding_queues_.begin(), holding_queues_.end(),
+                       [](const auto& each) { return !each.second.is_settled; });
 }
 
 JobId Custody::take(const std::string& queue, amqp::Delivery delivery) {
@@ -122,6 +126,7 @@ Custody::HoldingQueue& Custody::holding_queue(const std::string& work_queue) {
     const auto settled = [this, &holding] {
         holding.is_settled = true;
         for (const JobId job : std::exchange(holding.waiting, {})) publish_copy(job, holding.name);
+        on_change_();
     };
     const bool may_strand =
         work_queue_type_ == amqp::QueueType::quorum && may_strand_dead_letters(connection_.version());

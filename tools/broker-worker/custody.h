@@ -17,7 +17,8 @@ enum class JobId : std::int64_t {};
 
 class Custody {
 public:
-    /// `on_change` comes when a delivery from a work queue was swapped, or a hand-back has ended.
+    /// `on_change` comes when a delivery from a work queue was swapped, a hand-back has ended, or a
+    /// holding queue has settled.
     Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Duration renew,
             amqp::QueueType work_queue_type, io::Callback on_change);
 
@@ -27,6 +28,8 @@ public:
     std::vector<Abandoned> abandon();
     /// Removes the holding queues, unless something may be in them.
     void close();
+    /// A holding queue is too new to be removed.
+    [[nodiscard]] bool is_settling() const;
 
     JobId take(const std::string& queue, amqp::Delivery delivery);
     [[nodiscard]] Attempts attempts(JobId job) const { return held_.at(job).attempts; }

@@ -17,12 +17,11 @@ void Rescue::open() {
 }
 
 void Rescue::adopt(std::vector<Abandoned> queues) {
-    for (Wreck& wreck : wrecks_) wreck.knock.reset();
-    for (Abandoned& queue : queues) {
-        Wreck& wreck = wrecks_.emplace_back();
-        wreck.queue = std::move(queue);
-        wreck.node = node_;
+    for (Wreck& wreck : wrecks_) {
+        wreck.knock.reset();
+        wreck.settling.cancel();
     }
+    for (Abandoned& queue : queues) wrecks_.emplace_back(loop_, std::move(queue), node_);
 }
 
 void Rescue::examine(Place wreck) {
@@ -47,9 +46,17 @@ void Rescue::hand_back(Place wreck) {
 
 void Rescue::remove(Place wreck) {
     // If this fails, the queue expires.
-    amqp::Channel channel = connection_.open_channel([](const amqp::ChannelError&) {});
-    channel.delete_queue(wreck->queue.holding_queue, [channel]() mutable { channel.close(); });
-    forget(wreck);
+    amqp::Channel channel = connection_.open_channel([this, wreck](const amqp::ChannelError&) { forget(wreck); });
+    const auto deleted = [this, wreck, channel]() mutable {
+        channel.close();
+        forget(wreck);
+    };
+    // Only a leader answers a purge.
+    channel.purge_queue(wreck->queue.holding_queue, [=](std::uint32_t) {
+        wreck->settling.start(settling_time, [=, channel = channel]() mutable {
+            channel.delete_queue(wreck->queue.holding_queue, deleted);
+        });
+    });
 }
 
 void Rescue::forget(Place wreck) {

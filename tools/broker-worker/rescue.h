@@ -18,6 +18,10 @@ struct Abandoned {
     std::vector<amqp::Outgoing> copies;
 };
 
+/// How long a holding queue is left alone once it has a leader. RabbitMQ 3.10 forgets what a new one has
+/// confirmed if it is killed sooner, and deleting one sooner can end all dead-lettering on its node.
+inline constexpr io::Duration settling_time = std::chrono::milliseconds(1500);
+
 bool may_strand_dead_letters(amqp::BrokerVersion version);
 
 class Rescue {
@@ -34,9 +38,13 @@ public:
 
 private:
     struct Wreck {
+        Wreck(io::Loop& loop, Abandoned abandoned, io::Address lost_node)
+            : queue(std::move(abandoned)), node(std::move(lost_node)), settling(loop) {}
+
         Abandoned queue;
         io::Address node;
         std::optional<io::Dial> knock;
+        io::Timer settling;
     };
     using Place = std::list<Wreck>::iterator;
 

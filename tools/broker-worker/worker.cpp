@@ -289,7 +289,7 @@ void Worker::continue_leaving() {
             step();
         });
     }
-    if (custody_.empty() && !looking_) close();
+    if (custody_.empty() && !custody_.is_settling() && !looking_) close();
 }
 
 void Worker::close() {

@@ -21,7 +21,8 @@ public:
     /// The message may be moved from, to publish it again.
     using Done = std::function<void(Fate, Outgoing&)>;
 
-    Publisher(io::Loop& loop, Connection& connection) : connection_(connection), retry_(loop), gathering_(loop) {}
+    Publisher(io::Loop& loop, Connection& connection)
+        : connection_(connection), retry_(loop), gathering_(loop) {}
 
     /// Call it each time the connection has opened.
     void open();
