@@ -96,7 +96,8 @@ prints *refused*, with the *reason* *taken*, *delivered*, *failed* or *unknown*.
 
 Any number of routers share the work. A malformed order goes to the queue
 *warren.orders.dead*, with its reason in the header *x-warren-reason*. The router
-prints *rejected*, and tells the customer if the order names its exchange.
+prints *rejected*, with the *region* if it could read one, and tells the customer
+if the order names its exchange.
 
 *log* prints *order* (*id*, *from*, *to*, *region*, *customer*, *time*) or
 *malformed* (*reason*, *body*, *time*) for each message; *time* is when it was

@@ -47,6 +47,11 @@ earlier, the earlier knows the later before it asks, and its request is later
 than any that was granted without it. An idle member leaves after a third of its
 lease.
 
+An exclusive *run* that finds no other member stays in its first visit for up to
+150 ms, and makes its inbox only then. A short command is over by that time, and
+newcomers have queued in the broker, which costs less than meeting them. They may
+wait that long, also with *-n* and in *status*.
+
 ## Claims and leases
 
 A member may enter only with a _claim_, which it gets by a visit when its turn
@@ -122,8 +127,9 @@ passed by, and wakes without a signal.
 	expires or limits *warren.lock.* queues can give two holders and repeat
 	tokens. Delete a ledger only when its name is out of use for good.
 
-A site that freezes in the middle of a visit keeps others from visiting until
-the broker misses its heartbeats. Renewals and commits go on meanwhile.
+A site that freezes in the middle of a visit, as a lone *run* may in its first
+150 ms, keeps others from visiting until the broker misses its heartbeats.
+Renewals and commits go on meanwhile.
 
 # ON A CLUSTER
 
@@ -183,8 +189,7 @@ token lower than one that it has seen. See the example below.
 	The direct exchange for all messages between sites.
 
 *warren.inbox.*_RANDOM_
-	A site's exclusive queue, which goes with its connection. A *run* that finds
-	no other member makes it only after 30 ms, and then sends HELLO again.
+	A site's exclusive queue, which goes with its connection.
 
 *warren.lock.*_GROUP_*/*_NAME_
 	A ledger. It stays, since the token and the variables must.

@@ -21,12 +21,12 @@ While a majority of the nodes runs, every tool carries on and nothing confirmed
 is lost. A task that was running may run again. A lock's holder keeps the lock
 if it renews through another node within its lease.
 
-There is one exception on RabbitMQ 3.10.8. If a node dies that had a worker and
-also led its work queue, a task in that worker's holding queue (see
-*warren-tasks*(7)) may not run again until the node is back, and for up to three
-minutes more: the broker keeps handing it to the dead leader. *Start the node
-within a day*, or the holding queue expires with the task. Only long tasks and
-repeated attempts are ever held there.
+Before RabbitMQ 4.0, a task in a worker's holding queue (see *warren-tasks*(7)) is
+handed to the work queue's old leader for as long as that node is dead. A worker
+whose node is down therefore hands such tasks back itself, and they may run twice.
+If the worker died together with that node, they wait until the node is back, and
+for up to three minutes more. *Start the node within 30 days*, or the holding queue
+expires with them. Only long tasks and repeated attempts are ever held there.
 
 On RabbitMQ 3.10, a node that is killed within about a second of making a quorum
 queue comes back without that queue's messages, confirmed or not. That loses

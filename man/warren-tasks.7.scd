@@ -48,7 +48,8 @@ do not reuse an id while a result for it may still wait under the same client.
 
 *warren.hold.*_ID_
 	A worker's holding queue, described below. The worker removes it when it
-	leaves; otherwise it expires after a day.
+	leaves, or once it has connected again. That of a killed worker expires after a
+	day, or after 30 with *--queue-type quorum* before RabbitMQ 4.0.
 
 # WHY NOTHING IS LOST
 
@@ -78,6 +79,10 @@ lowers that setting to 2 s.
 The holding queue is made when it is first needed, and is used only 1.5 s later:
 RabbitMQ 3.10 loses the content of a quorum queue if it is killed just after
 making it. So a worker's first redelivered task starts that much later.
+
+Leave these queues to the workers. On RabbitMQ 3.10, deleting one just after it
+was made, or just after its node started, can end all dead-lettering on that node
+until it is restarted.
 
 ## Tasks that kill their worker
 

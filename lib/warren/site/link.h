@@ -29,7 +29,7 @@ struct Settings {
     /// How long before the lease ends a holder is told to stop. A sixth of it by default, 5 s at most.
     std::optional<io::Duration> notice;
     /// The inbox is the dearest thing that a site asks of the broker. One that takes a single lock can do
-    /// without it if it is alone and soon gone.
+    /// without it if it is alone and soon gone. Until it has one, it keeps others from visiting the ledger.
     enum class Inbox { at_once, when_needed } inbox = Inbox::at_once;
     amqp::Connection::AtStart at_start = amqp::Connection::AtStart::give_up;
     amqp::Connection::Voice voice = amqp::Connection::Voice::standard_error;
