@@ -8,26 +8,6 @@ namespace {
 
 constexpr std::size_t max_diagram_lines = 100'000;
 
-std::uint64_t required_count(const io::Record& record, std::string_view key) {
-    const std::optional<std::int64_t> count = record.integer(key);
-    if (!count || *count < 0) throw io::BadValue(io::quote(key) + " is missing or negative");
-    return static_cast<std::uint64_t>(*count);
-}
-
-void add_to(SpaceTime& drawing, const io::Record& record) {
-    const std::string event = record.required_text("event");
-    const std::optional<std::string> lock = record.text("name");
-    if (event == "sent" || event == "received") {
-        const bool sent = event == "sent";
-        drawing.add({sent ? site::Lock::Direction::sent : site::Lock::Direction::received,
-                     record.required_text("site"), record.required_text("type"),
-                     sent ? record.text("to") : record.required_text("from"), required_count(record, "time"),
-                     required_count(record, "clock"), lock});
-    }
-    if (event == "locked" && record.integer("depth") == 1) drawing.mark(lock, true);
-    if (event == "lost" || (event == "unlocked" && record.integer("depth") == 0)) drawing.mark(lock, false);
-}
-
 }  // namespace
 
 int diagram(const io::Arguments& arguments) {
@@ -47,7 +27,7 @@ int diagram(const io::Arguments& arguments) {
             throw io::Failure(io::ExitCode::bad_input,
                               "the traces have over 100,000 lines; cut them with head");
         }
-        add_to(drawing, record);
+        drawing.read(record);
     };
     const io::Input input(loop, nullptr, options, {on_record, [&] { loop.stop(); }});
     loop.run();

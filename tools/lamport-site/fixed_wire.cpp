@@ -26,6 +26,8 @@ std::string body_of(const FixedMessage& message) {
     return fmt::format("{},{}", message.site, message.time);
 }
 
+}  // namespace
+
 FixedMessage parse_fixed(const amqp::Delivery& delivery, FixedNumbers numbers) {
     const auto* type = std::find(fixed_types.begin(), fixed_types.end(), delivery.properties.type);
     if (type == fixed_types.end()) throw io::BadValue("unknown type " + io::quote(delivery.properties.type));
@@ -36,8 +38,6 @@ FixedMessage parse_fixed(const amqp::Delivery& delivery, FixedNumbers numbers) {
     return {static_cast<FixedMessage::Kind>(type - fixed_types.begin()), site,
             static_cast<std::uint64_t>(io::parse_integer(io::trim(parts[1]), 0, latest_fixed_time))};
 }
-
-}  // namespace
 
 std::string type_of(const FixedMessage& message) {
     return std::string(fixed_types.at(static_cast<std::size_t>(message.kind)));

@@ -8,6 +8,8 @@ namespace lamport {
 
 using FixedMessage = warren::algo::LamportMutex::Message;
 
+/// Throws BadValue.
+FixedMessage parse_fixed(const warren::amqp::Delivery& delivery, FixedNumbers numbers);
 std::string type_of(const FixedMessage& message);
 
 class FixedWire {

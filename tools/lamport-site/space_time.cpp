@@ -38,7 +38,27 @@ std::string_view colour_of(std::string_view type) {
                                : "#737373";
 }
 
+std::uint64_t required_count(const io::Record& record, std::string_view key) {
+    const std::optional<std::int64_t> count = record.integer(key);
+    if (!count || *count < 0) throw io::BadValue(io::quote(key) + " is missing or negative");
+    return static_cast<std::uint64_t>(*count);
+}
+
 }  // namespace
+
+void SpaceTime::read(const io::Record& record) {
+    const std::string event = record.required_text("event");
+    const std::optional<std::string> lock = record.text("name");
+    if (event == "sent" || event == "received") {
+        const bool sent = event == "sent";
+        add({sent ? site::Lock::Direction::sent : site::Lock::Direction::received,
+             record.required_text("site"), record.required_text("type"),
+             sent ? record.text("to") : record.required_text("from"), required_count(record, "time"),
+             required_count(record, "clock"), lock});
+    }
+    if (event == "locked" && record.integer("depth") == 1) mark(lock, true);
+    if (event == "lost" || (event == "unlocked" && record.integer("depth") == 0)) mark(lock, false);
+}
 
 std::size_t SpaceTime::lane_of(const std::string& site, const std::optional<std::string>& lock) {
     for (std::size_t index = 0; index < lanes_.size(); ++index) {

@@ -9,10 +9,9 @@ namespace lamport {
 
 class SpaceTime {
 public:
-    /// Each site's lines must come in their order. The sites may come in any.
-    void add(const TraceLine& line);
-    /// The site of the latest line enters or leaves a critical section.
-    void mark(const std::optional<std::string>& lock, bool inside);
+    /// Takes a line that a site printed with --trace. Each site's lines must come in their order; the sites
+    /// may come in any. Throws BadValue.
+    void read(const io::Record& record);
 
     [[nodiscard]] bool empty() const { return lanes_.empty(); }
     std::string svg();
@@ -37,6 +36,9 @@ private:
         std::size_t column = 0;
     };
 
+    void add(const TraceLine& line);
+    /// The site of the latest line enters or leaves a critical section.
+    void mark(const std::optional<std::string>& lock, bool inside);
     std::size_t lane_of(const std::string& site, const std::optional<std::string>& lock);
     std::size_t lay_out();
     [[nodiscard]] std::string draw_lane(std::size_t index, std::size_t columns) const;

@@ -149,7 +149,7 @@ private:
         transmit(effects);
         set_alarm();
         for (algo::mesh::Notice& notice : effects.notices) {
-            if (!left_) std::visit([this](auto& each) { act_on(each); }, notice);
+            if (!left_) std::visit([this](auto& each) { this->act_on(each); }, notice);
         }
         const auto& tenure = node.lease().tenure();
         const Millis until = tenure ? tenure->until : Millis{};

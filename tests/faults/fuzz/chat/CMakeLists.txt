@@ -9,3 +9,10 @@ warren_fuzzer(fuzz-chat-log
 warren_fuzzer(fuzz-chat-keys SOURCES keys.cpp ${tool}/client/line_editor.cpp LIBRARIES Warren::io)
 file(GLOB state ${tool}/state/*.cpp)
 warren_fuzzer(fuzz-chat-peers SOURCES peers.cpp ${state} LIBRARIES Warren::io Warren::chat_proto)
+warren_fuzzer(fuzz-chat-requests
+  SOURCES requests.cpp ${tool}/client/request.cpp ${tool}/state/names.cpp
+  LIBRARIES Warren::io)
+file(GLOB irc ${tool}/irc/*.cpp)
+warren_fuzzer(fuzz-irc-session
+  SOURCES irc_session.cpp ${state} ${irc} ${tool}/server/hub.cpp ${tool}/server/outbox.cpp
+  LIBRARIES Warren::io Warren::chat_proto OpenSSL::Crypto)

@@ -43,6 +43,8 @@ io::Fd bundle_of(std::string_view lines, int format) {
     archive_write_set_format(bundle.get(), format);
     archive_write_open_fd(bundle.get(), file.get());
     for (const std::string_view line : io::split(lines, '\n')) write_entry(bundle.get(), line);
+    // After a fatal error, freeing alone would leak.
+    archive_write_close(bundle.get());
     return file;
 }
 

@@ -1,4 +1,5 @@
+set(tool ${PROJECT_SOURCE_DIR}/tools/lamport-site)
 warren_fuzzer(fuzz-lock-records SOURCES records.cpp LIBRARIES Warren::site)
-warren_fuzzer(fuzz-lock-commands
-  SOURCES commands.cpp ${PROJECT_SOURCE_DIR}/tools/lamport-site/command.cpp
-  LIBRARIES Warren::site)
+warren_fuzzer(fuzz-lock-commands SOURCES commands.cpp ${tool}/command.cpp LIBRARIES Warren::site)
+warren_fuzzer(fuzz-lock-fixed SOURCES fixed.cpp ${tool}/fixed_wire.cpp LIBRARIES Warren::site)
+warren_fuzzer(fuzz-lock-traces SOURCES traces.cpp ${tool}/space_time.cpp LIBRARIES Warren::site)

@@ -14,6 +14,6 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         return 0;
     }
     WARREN_ASSERT(command->op == Command::Op::status || !command->name.empty());
-    WARREN_ASSERT(command->line().find('\n') == std::string::npos);
+    WARREN_ASSERT(command->line().find('\n') == command->line().size() - 1);
     return 0;
 }
