@@ -3,6 +3,7 @@
 #   15 3 * * *  cron-once.sh report /usr/local/bin/report
 # If it fails there, or that machine dies, one of those that are waiting runs it.
 set -eu
-name=${1:?usage: cron-once.sh NAME CMD...}
+[ $# -ge 2 ] || { echo 'usage: cron-once.sh NAME CMD...' >&2 && exit 64; }
+name=$1
 shift
 exec lamport-site run --once "$(date -uI)" "$name" -- "$@"

@@ -5,7 +5,10 @@
 #
 # All machines need the same secret: openssl rand -hex 32 >/etc/warren/mesh-secret
 set -eu
-: "${NODES:?list the address of every machine, this one too}" "${1:?name the daemon}"
+if [ -z "${NODES-}" ] || [ $# -eq 0 ]; then
+    echo "usage: NODES='ADDR...' ${0##*/} DAEMON [ARG...], with this machine among the NODES" >&2
+    exit 64
+fi
 
 set -- -- "$@"
 count=0

@@ -5,7 +5,9 @@
 #   0 2 * * *  nightly-batch.sh submit /srv/logs
 #   0 7 * * *  nightly-batch.sh collect /srv/logs
 set -euo pipefail
-folder=${2:?usage: nightly-batch.sh submit|collect FOLDER}
+usage() { echo "usage: ${0##*/} submit|collect FOLDER" >&2 && exit 64; }
+(($# == 2)) || usage
+folder=$2
 
 case $1 in
 submit)
@@ -16,4 +18,5 @@ collect)
     broker-submit collect --client compress | tee -a "$folder/done.jsonl" |
         jq -r 'select(.status != "OK") | "\(.meta): \(.reason): \(.log)"'
     ;;
+*) usage ;;
 esac

@@ -154,6 +154,11 @@ are optional.
 *error*
 	A bad record: *line*, *message*, and where known *id* and *file*.
 
+# ENVIRONMENT
+
+*AMQP_URL*, *WARREN_QUEUE_TYPE*
+	See *warren*(7).
+
 # EXIT STATUS
 
 0 if all results are OK, else 1. 65 after a bad record, or for a journal of

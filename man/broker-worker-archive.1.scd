@@ -33,8 +33,8 @@ _ADDR_ is _HOST_:_PORT_, or _PORT_ for loopback, with or without grpc://.
 
 *get*
 	Fetches a package to a new or empty folder, by default named as the last part
-	of _NAME_. A target that ends in .tar, .tar.gz, .tgz, .tar.bz2, .tar.xz,
-	.tar.zst or .zip becomes such a file. It appears whole or not at all, so it
+	of _NAME_. A target that ends in .tar, .tar.gz, .tgz, .tar.bz2, .tar.xz, .tar.zst
+	or .zip becomes such a file. It appears whole or not at all, so it
 	cannot be the current folder.
 
 *list*, *info*
@@ -67,7 +67,7 @@ Transfers stream, are checked by hash, and show progress on a terminal.
 *--revision* _R_
 	For *get*: a revision's number, or at least 8 digits of its hash.
 
-*--timeout* _D_
+*--wait*, *--timeout* _D_
 	A client's deadline: 1h for *add*, *get* and *list*, and 30s for the rest. A peer
 	that falls silent is noticed within about 10 s. An *add* that timed out or lost
 	its server may have been stored: ask *info*, or add again.
@@ -109,7 +109,7 @@ The protocol is archive.proto, in share/warren/proto.
 
 1 if there is no such package or revision, or _NEW-NAME_ is taken. 65 for a
 package or a name that is refused or damaged. 74 if a write failed on either
-side, or the target of *get* exists. 75 after *--timeout*, or if the store is in
+side, or the target of *get* exists. 75 after *--wait*, or if the store is in
 use. For 64, 66, 69 and 77 see *warren*(7).
 
 # EXAMPLES

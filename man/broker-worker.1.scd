@@ -129,7 +129,8 @@ for the server that keeps packages.
 
 # ENVIRONMENT
 
-The command sees these; a persistent one only the last.
+*warren*(7) has those that the worker reads. The command sees these; a persistent
+one only the last.
 
 *WARREN_TASK_ID*
 	The task's id.

@@ -1,4 +1,4 @@
-chat-server(1)
+chat-server(1) "Warren" "Warren Manual"
 
 # NAME
 
@@ -49,12 +49,12 @@ or else a server that it has learned of.
 *--tls*, *--cacert* _FILE_
 	Use TLS, and verify the server against the system's roots or this file.
 
-*--timeout* _D_
+*--link-timeout* _D_
 	Move on from a server that is silent for this long (3s). Keep it under the
 	servers' *--link-timeout* plus *--grace*, or others see you leave and come
 	back.
 
-*--retry* _D_
+*--connect-timeout* _D_
 	Give up after this long without any server (10s), also at the start, so a
 	client can be started beside its server. With 0, each address is tried once.
 	A password or certificate that is refused at the start is not tried again.
@@ -174,7 +174,7 @@ logs what it has, and leaves; its *connect* clients fail over.
 *--password-file* _FILE_
 	The password of *connect* and of IRC's PASS.
 
-*--client-cert* _FILE_, *--client-key* _FILE_
+*--tls-cert* _FILE_, *--tls-key* _FILE_
 	Require TLS of both kinds of client, with this certificate. Without it their
 	password crosses the network in clear text.
 
@@ -201,7 +201,7 @@ These are read on standard input and from *ctl*. A chat client cannot use them.
 
 *status*
 	The reply *status* has _leader_, _term_, _members_ and _links_; _token_, with
-	its _holder_, who is _waiting_ in order, and its _generation_; whether this
+	its _holder_, its _waiters_ in order, and its _generation_; whether this
 	server is _locked_; and the counts of its _clients_, its _history_, its
 	_clock\_entries_ and its _unlogged_ messages.
 
@@ -230,7 +230,7 @@ are left out.
 Prints the reply to one op of *serve*. It takes *--secret-file*, or *--cert*,
 *--key* and *--cacert*, as the servers do.
 
-*-w*, *--wait* _D_
+*-w*, *--wait*, *--timeout* _D_
 	Give up on the reply after this long. A *lock* that still waits is withdrawn.
 
 *--connect-timeout* _D_

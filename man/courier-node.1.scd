@@ -59,9 +59,9 @@ There is one warning for each region without a courier, and one if no router run
 Each event has the order's *id*:
 
 *assigned*, *reassigned*
-	With *courier*, *parcel*, *key* and *region*. After *reassigned*, the earlier
-	parcel and key are void. *collect* shows only *reassigned* if the first
-	courier died before it could answer.
+	With *courier*, *parcel*, *key* and *region*, folded to lower case as it is
+	matched. After *reassigned*, the earlier parcel and key are void. *collect*
+	shows only *reassigned* if the first courier died before it could answer.
 
 *delivered*
 	With *courier* and *parcel*; only under *--until delivered*.

@@ -1,4 +1,4 @@
-election-probe(1)
+election-probe(1) "Warren" "Warren Manual"
 
 # NAME
 
@@ -88,7 +88,7 @@ the op's *id*.
 ## Events
 
 *ready*
-	First, with *id* and *listen*.
+	First, with *id*, and *listen* if it listens.
 
 *leader*
 	After each election: the leader's *id* (null without a quorum), *term* and
@@ -101,7 +101,7 @@ the op's *id*.
 	_CMD_ was started in this *term*.
 
 *stopped*
-	The _CMD_ of this *term* and all its descendants are gone, with a *status*.
+	The _CMD_ of this *term* and all its descendants are gone, with its *exit*.
 	The *reason* is *exited*, *deposed* (another leader, or no quorum), *lease*
 	(not renewed in time), *leaving* or *guard* (the guard process was killed).
 
@@ -161,13 +161,13 @@ election gets half a second to end; after that the last result is shown, with
 	Print again at each change, until SIGINT or SIGTERM; then exit 0. It also
 	ends as soon as the reader of its pipe does.
 
-*--timeout* _D_
+*--wait*, *--timeout* _D_
 	How long to wait for a node (3s).
 
 # ELECT
 
 Has the node start an election, and prints *elected* with *leader*, *term*,
-*members*, *seconds* and *messages*. Takes *--timeout* (10s) and *--text*.
+*members*, *ms* and *messages*. Takes *--wait* (10s) and *--text*.
 
 # SIMULATE
 

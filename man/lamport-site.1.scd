@@ -45,14 +45,15 @@ Inside _CMD_, a *run* of the same name, group and broker is re-entrant.
 *-n*, *--nonblock*, *--nb*
 	Fail at once if the lock is busy.
 
-*-w*, *--wait*, *--timeout* _SECONDS_
+*-w*, *--wait*, *--timeout* _DURATION_
 	Fail if it is still busy after that long. With this flag or *-n*, learning
 	whether it is busy may take some seconds if a site or the broker is silent.
 	If the holder has been silent for longer than its lease, *run* stays for one
 	more lease and takes the lock, or it would be busy for good.
 
 *-E*, *--conflict-exit-code* _N_
-	The status of those two failures. The default is 1.
+	The status of those two failures. The default is 1. If *run* could not learn
+	whether the lock is busy, the status is 75.
 
 *-x*, *-e*, *--exclusive*
 	Hold the lock alone. This is the default.
@@ -140,7 +141,7 @@ Their flags:
 *--default* _VALUE_
 	For *get* and *pop*: stands in for a missing value.
 
-*-w*, *--timeout* _DURATION_
+*-w*, *--wait*, *--timeout* _DURATION_
 	For *wait*: stop sleeping after that long, lock again, and exit with 75.
 
 # STATUS
@@ -236,9 +237,13 @@ sites, delete their queues, and start them again.
 	From 1 s to 24 h; 30 s by default. Sites may differ. With the defaults, a
 	holder outlasts a broker that is away for 16 s, and often for 21 s.
 
-*--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*, *--cacert*, *--cert*, *--key*, *--text*, *--max-record*
+*--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*, *--cacert*, *--cert*, *--key*
 	See *warren*(7). The heartbeat is a sixth of the lease at most, and 1 s at
 	least.
+
+*--text*, *--max-record*
+	See *warren*(7). The first is for *status* and a site that is driven by lines,
+	the second for all that read records.
 
 # LIMITS
 
@@ -268,7 +273,7 @@ each lock that it holds or wants, and brokers allow 2,047 by default.
 
 # EXIT STATUS
 
-*run* passes on the status of _CMD_: 128+_N_ for signal _N_, 126 or 127 if it
+*run* passes on the status of _CMD_: 128+N for signal N, 126 or 127 if it
 could not be started. Otherwise:
 
 *0*
@@ -282,7 +287,8 @@ could not be started. Otherwise:
 	version cannot read.
 
 *75*
-	A lock was lost, *wait* timed out, or a site with this *--id* is running.
+	A lock was lost, *wait* timed out, *-n* or *-w* got no answer, or a site with
+	this *--id* is running.
 
 *64*, *66*, *69*, *74*, *77*
 	As in *warren*(7).

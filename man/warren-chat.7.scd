@@ -1,4 +1,4 @@
-warren-chat(7)
+warren-chat(7) "Warren" "Warren Manual"
 
 # NAME
 
@@ -44,7 +44,7 @@ is dropped at *--max-queue*.
 
 *chat-server connect* numbers its messages and keeps each until it is accepted. It
 also keeps a vector clock of what it has been told. When its server closes the
-connection or is silent for *--timeout*, it logs in at the spare with that clock.
+connection or is silent for *--link-timeout*, it logs in at the spare with that clock.
 The spare retells what the client missed, the client sends again what was not
 accepted, and servers and clients drop a message whose number they have seen.
 

@@ -44,6 +44,8 @@ demo and benchmarks use it. No tool falls back to it: pass its URL on.
 
 *--tls*
 	Also listens with TLS, with certificates for 127.0.0.1 from a throw-away CA.
+	Its client certificate names the user _client_, which does not exist until you
+	add it; *warren-rabbitmq*(7) has the rest of a login by certificate.
 
 *--set* _KEY=VALUE_
 	A line for _rabbitmq.conf_; repeatable. The lines are kept until a *start* gives

@@ -1,4 +1,4 @@
-warren-mesh(7)
+warren-mesh(7) "Warren" "Warren Manual"
 
 # NAME
 

@@ -85,8 +85,8 @@ An archive's *--dir*
 	Read directly, with or without its server.
 
 Any other folder
-	The package _NAME_ is the folder _NAME_ in it, or the file _NAME_ with or without
-	.tar, .tar.gz, .tgz, .tar.bz2, .tar.xz, .tar.zst or .zip. A file's revision is
+	The package _NAME_ is the folder _NAME_ in it, or the file _NAME_ with or
+	without .tar, .tar.gz, .tgz, .tar.bz2, .tar.xz, .tar.zst or .zip. A file's revision is
 	its plain SHA-256. A task may meet a folder that you have half updated; to avoid
 	that, switch a link within the repository.
 

@@ -26,7 +26,12 @@ handed to the work queue's old leader for as long as that node is dead. A worker
 whose node is down therefore hands such tasks back itself, and they may run twice.
 If the worker died together with that node, they wait until the node is back, and
 for up to three minutes more. *Start the node within 30 days*, or the holding queue
-expires with them. Only long tasks and repeated attempts are ever held there.
+expires with them. Only repeated attempts and tasks of over 0.3 s are held there.
+
+A task can also be left behind if a worker dies together with its node in the two
+seconds before it is held, or if the node dies in the moment when a worker replaces
+its consumer. *rabbitmqctl list_queues name messages_unacknowledged* then shows
+more tasks than run. Start the dead node, and restart the one that leads the queue.
 
 On RabbitMQ 3.10, a node that is killed within about a second of making a quorum
 queue comes back without that queue's messages, confirmed or not. That loses
@@ -40,13 +45,14 @@ A region's stream and a worker's holding queue always are.
 These live on one node: the statuses of running tasks, the messages between
 sites, which make up for lost ones, and the queues that count workers and
 couriers. Once such a counting queue's node has died, and until they connect
-again, *broker-submit status* may miss busy workers and *courier-node order* may
+again, *broker-submit status* may count workers wrongly, and *courier-node order* may
 warn wrongly that a region has no courier. Sites with fixed numbers survive no
 failure.
 
 ## Queues that exist
 
-A queue is used as it is, whatever *--queue-type* says. To change its type, stop
+A queue is used as it is, whatever *--queue-type* says. A stream cannot stand in for
+one; it is refused, unless it has other arguments that hide its type. To change its type, stop
 the tools, let it run empty, and delete it. Deleting a lock's ledger starts its
 tokens again, so move to a new *--group* instead, if tokens are compared. To see
 the types, run *rabbitmqctl list_queues name type*.
@@ -77,7 +83,8 @@ host-name check, which was weak before 0.14, is never used.
 
 To log in by certificate, give *--cert* and *--key* and a URL without a user. The
 broker needs the plugin *rabbitmq_auth_mechanism_ssl*, and EXTERNAL among its
-*auth_mechanisms*.
+*auth_mechanisms*. With *ssl_cert_login_from = common_name*, the certificate's CN is
+the user. With no amqps:// among the URLs, *--cacert* and *--cert* are wrong usage.
 
 # REFUSALS
 

@@ -67,6 +67,23 @@ A duration is 10 (seconds), 0.5, 250ms, 5m, 2h or 1d. A size is 4096 (bytes),
 64K, 16M or 1G, in powers of 1024. An address is _HOST_:_PORT_, [::1]:_PORT_, or
 _PORT_ for loopback.
 
+# TIME LIMITS
+
+*--wait* _D_
+	Give up waiting for a lock, a result or a reply. *lamport-site* (like
+	*flock*(1)), *election-probe*, *chat-server ctl* and the archive's clients also
+	call it *--timeout*.
+
+*--timeout* _D_
+	In *broker-submit*, *broker-worker* and *courier-node serve*: end a task or a job
+	that runs longer.
+
+*--connect-timeout* _D_
+	Give up on reaching a broker or a server.
+
+*--heartbeat* _D_, *--link-timeout* _D_
+	Notice that a broker, or a peer or chat server, has fallen silent.
+
 # THE BROKER
 
 The URL comes from the first of: *--url*, *--url-file*, *AMQP_URL*,
@@ -113,7 +130,8 @@ A tool listens on loopback unless it is given another address. That needs one of
 these:
 
 *--secret-file* _FILE_
-	A secret that both ends share.
+	A secret that both ends share. It also encrypts the links of *election-probe* and
+	*chat-server*, but not gRPC.
 
 *--cert*, *--key* and *--cacert*
 	Both ends show a certificate from the same authority.
@@ -142,6 +160,18 @@ group covers the first two cases.
 The guard has a process group of its own. If a tool that was started without job
 control, as by cron, is stopped with SIGSTOP when its command ends, the kernel
 takes the tool's group for newly orphaned, and sends it SIGHUP and SIGCONT.
+
+# ENVIRONMENT
+
+*AMQP_URL*, *WARREN_QUEUE_TYPE*
+	See THE BROKER.
+
+*NOTIFY_SOCKET*
+	A service tells *systemd*(1) there when it prints *ready*, so its unit can have
+	*Type=notify*. One that needs a broker is ready once it has reached it. Sample
+	units and a crontab are in _share/doc/warren/examples_.
+
+No tool needs *HOME*, a locale or an open standard input.
 
 # EXIT STATUS
 

@@ -5,15 +5,15 @@ _warren_subcommands() {
 }
 
 _warren() {
-    local form=("${COMP_WORDS[0]}") current=${COMP_WORDS[COMP_CWORD]} word choices=''
+    local form=("${COMP_WORDS[0]}") current=${COMP_WORDS[COMP_CWORD]} word choices='' seen=0
     COMPREPLY=()
     for word in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
         # What follows is the user's own command.
         [[ $word != -- ]] || return 0
-        if _warren_subcommands "${form[@]}" | grep -qxF -- "$word"; then form+=("$word"); fi
+        if ((++seen == ${#form[@]})) && _warren_subcommands "${form[@]}" | grep -qxF -- "$word"; then form+=("$word"); fi
     done
     if [[ $current == -* ]]; then
-        choices=$("${form[@]}" --help 2>/dev/null | sed '/Example:$/,$d' | grep -oE -- '--[a-z][a-z-]+')
+        choices="--help --version "$("${form[@]}" --help 2>/dev/null | sed '/Example:$/,$d' | grep -oE -- '--[a-z][a-z-]+')
     elif ((${#form[@]} == COMP_CWORD)); then
         choices=$(_warren_subcommands "${form[@]}")
     fi

@@ -113,7 +113,7 @@ END
     printf 'sesame\r\n' >password
     openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert -subj /CN=chat \
         -addext subjectAltName=IP:127.0.0.1 2>/dev/null
-    serve a --secret-file secret --password-file password --client-cert cert --client-key key
+    serve a --secret-file secret --password-file password --tls-cert cert --tls-key key
     run -0 chat-server connect --cacert cert --password-file password "${PORT[a]}" <<<'say hi'
     assert_output --partial '"text":"hi"'
     run -77 chat-server connect --cacert cert "${PORT[a]}" </dev/null
@@ -144,21 +144,21 @@ END
     serve a
     run -64 chat-server connect --nick $'a\nb' "${PORT[a]}"
     run -64 ctl a lok
-    client ann --retry 0.2 "${PORT[a]}"
+    client ann --connect-timeout 0.2 "${PORT[a]}"
     signal KILL a
     await_exit ann 69
     assert_regex "$(<ann.err)" "127.0.0.1:${PORT[a]}"
 }
 
-@test "a client that starts before its server waits for it, for as long as --retry" {
+@test "a client that starts before its server waits for it, for as long as --connect-timeout" {
     serve a
     local address=${PORT[a]}
     signal TERM a
     await_exit a 0
-    spawn_fed ann chat-server connect --nick ann --retry 60 "$address"
-    run -69 chat-server connect --nick bob --retry 0 "$address"
+    spawn_fed ann chat-server connect --nick ann --connect-timeout 60 "$address"
+    run -69 chat-server connect --nick bob --connect-timeout 0 "$address"
     # By the time that this one gives up, ann has been turned away too.
-    run -69 chat-server connect --nick bob --retry 1 "$address"
+    run -69 chat-server connect --nick bob --connect-timeout 1 "$address"
     assert_output --partial 'Connection refused'
     spawn b chat-server serve --id b --listen "$address"
     await_event ann '.event == "ready" and .server == "b"'

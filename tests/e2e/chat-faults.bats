@@ -68,7 +68,7 @@ nobody_left() { refute grep -q '"left"' "${TALKERS[@]/%/.out}"; }
 
 @test "a server freezes under a talking client, and wakes up with its stale messages" {
     triangle --link-timeout 1.5
-    talker ann --timeout 1.5 "${PORT[a]}" "${PORT[b]}"
+    talker ann --link-timeout 1.5 "${PORT[a]}" "${PORT[b]}"
     talker cat "${PORT[c]}"
     start_talk
     signal STOP a

@@ -11,13 +11,13 @@ logged() { [[ $(jq -r .text chat.log | paste -sd ' ') == "$*" ]]; }
     feed a '{"op":"lock","id":1}'
     await_event a '.event == "locked" and .id == 1'
     feed b lock
-    await status_is c '.token.waiting == ["b"]'
+    await status_is c '.token.waiters == ["b"]'
     feed c lock
-    await status_is a '.token | .holder == "a" and .waiting == ["b", "c"] and .generation >= 1'
+    await status_is a '.token | .holder == "a" and .waiters == ["b", "c"] and .generation >= 1'
     feed a unlock lock
     await_event a '.event == "unlocked"'
     await_event b '.event == "locked"'
-    await status_is b '.locked and .token.waiting == ["c", "a"]'
+    await status_is b '.locked and .token.waiters == ["c", "a"]'
     ctl b unlock
     await_event c '.event == "locked"'
     refute has_events a '.event == "locked"' 2
@@ -25,7 +25,7 @@ logged() { [[ $(jq -r .text chat.log | paste -sd ' ') == "$*" ]]; }
     await_event a '.event == "locked"' 2
     run -1 ctl b unlock
     run -75 ctl b lock --wait 0.1
-    await status_is a '.token.waiting == []'
+    await status_is a '.token.waiters == []'
     run -0 election-probe status "${PORT[a]}" --expect 3
     run -0 ctl a elect
     assert_output --partial '"leader":"c"'
@@ -74,7 +74,7 @@ logged() { [[ $(jq -r .text chat.log | paste -sd ' ') == "$*" ]]; }
     await logged one
     ctl b lock
     tell_all a two
-    await status_is b '.token.waiting | index("a") and index("c")'
+    await status_is b '.token.waiters | index("a") and index("c")'
     mv chat.log chat.log.1
     ctl b unlock
     await logged two
@@ -85,7 +85,7 @@ logged() { [[ $(jq -r .text chat.log | paste -sd ' ') == "$*" ]]; }
     triangle --log chat.log --link-timeout 1
     ctl a lock
     tell_all a one
-    await status_is a '.token.waiting | length == 3'
+    await status_is a '.token.waiters | length == 3'
     signal STOP a
     await logged one
     printf '{"event":"message","from":"torn' >>chat.log

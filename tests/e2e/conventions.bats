@@ -34,7 +34,7 @@ dead_url() {
 @test "the URL comes from the flag, the file, the variable or the home folder, in that order" {
     dead=$(dead_url)
     mkdir -p .config/warren
-    printf '\xef\xbb\xbf# ours\r\n%s\r\n' "$BROKER_URL" | tee good >.config/warren/url
+    printf '\xef\xbb\xbf# ours\r\n%s # the first\r\n' "$BROKER_URL" | tee good >.config/warren/url
     echo "$dead" >bad
     AMQP_URL=$dead broker-submit status -q q --url "$BROKER_URL" --url-file bad
     AMQP_URL=$dead broker-submit status -q q --url-file good
@@ -42,6 +42,23 @@ dead_url() {
     env -u AMQP_URL broker-submit status -q q
     broker-submit status -q q --url "$dead,$BROKER_URL"
     run -64 broker-submit status -q q --url ''
+}
+
+@test "TLS files with a URL that has no TLS are wrong usage" {
+    run -64 broker-submit status -q q --cacert ca.pem
+    assert_output --partial 'need a URL with amqps://'
+}
+
+@test "a stream is refused as a work queue" {
+    "$PYTHON" - "$NAME" <<'EOF'
+import os, sys, pika
+pika.BlockingConnection(pika.URLParameters(os.environ["AMQP_URL"])).channel().queue_declare(
+    sys.argv[1], durable=True, arguments={"x-queue-type": "stream"})
+EOF
+    run -69 submit --lines <<<1
+    assert_output --partial 'is a stream'
+    run -69 timeout "$PATIENCE" broker-worker -q "$NAME" -- cat
+    assert_output --partial 'is a stream'
 }
 
 @test "with no URL, it says how to set one" {
@@ -53,7 +70,7 @@ dead_url() {
 @test "a failure names the host and never the password" {
     dead=$(dead_url)
     run -69 submit --url "$dead" </dev/null
-    assert_output "broker-submit: cannot reach the broker at ${dead#*@}: Connection refused"
+    assert_output "broker-submit: cannot reach the broker at ${dead#*@}: Connection refused; check the URL, and that it runs"
     run -77 submit --url "amqp://me:hunter2@${BROKER_URL#*@}" </dev/null
     assert_output --partial 'the login of user "me" was refused'
     refute_output --partial hunter2

@@ -93,7 +93,7 @@ teardown() {
 
 @test "a command that ends by itself takes the node along, and its descendants" {
     run -7 election-probe node --id a --quorum 1 --lease 1 -- sh -c 'setsid sleep 600 & echo $! >child; cat; exit 7' <<<status
-    assert_line '{"event":"stopped","term":1,"status":7,"reason":"exited"}'
+    assert_line '{"event":"stopped","term":1,"exit":7,"reason":"exited"}'
     assert_line --partial '"event":"status"'
     is_gone "$(<child)"
     run -127 election-probe node --id a --quorum 1 --lease 1 -- ./missing </dev/null

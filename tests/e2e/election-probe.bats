@@ -273,7 +273,7 @@ PY
     figure_eight
     await status_is '(.links | length) == 6 and (.electing | not)' "${PORT[a]}" "${PORT[e]}"
     run -0 election-probe elect "${PORT[b]}"
-    jq -e '.event == "elected" and .leader == "e" and .messages == 16 and .seconds > 0' <<<"$output"
+    jq -e '.event == "elected" and .leader == "e" and .messages == 16 and .ms > 0' <<<"$output"
     run -69 election-probe elect "${PORT[f]}"
 }
 

@@ -53,6 +53,8 @@ project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@";
     assert_equal "$(in_bash broker-submit collect --ex)" --expect
     assert_equal "$(in_bash broker-worker archive ren)" rename
     assert_equal "$(in_bash lamport-site run x -- ls --)" ''
+    assert_equal "$(in_bash broker-submit -q status --keep)" --keep-order
+    assert_equal "$(in_bash chat-server --v)" --version
 
     in_zsh() {
         zsh -fc 'compadd() { print -- $@[2,-1] }; _files() { print files }; _normal() { print command $words }
@@ -63,12 +65,23 @@ project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@";
     assert_equal "$(in_zsh lamport-site run x -- ls -)" 'command ls -'
 }
 
-@test "the sample units name flags that their tools have" {
+@test "the command of each sample unit gets ready" {
+    mkdir -p etc/workers state
+    openssl rand -hex 32 | tee etc/secret >etc/chat-password
+    ln -s /bin/cat etc/leader
+    ln -s /bin/cat "etc/workers/$NAME"
     for unit in "$ROOT"/examples/systemd/*.service; do
-        line=$(sed -z 's/\\\n//g' "$unit" | sed -n 's/^ExecStart=//p' | sed 's/ -- .*//; s/\$PEERS//')
-        read -ra words <<<"$line"
-        run -64 "${words[@]}" --no-such-flag
-        assert_output --partial 'unknown flag --no-such-flag'
+        line=$(sed -z 's/\\\n//g' "$unit" | sed -n 's/^ExecStart=//p' |
+            sed "s|/etc/warren|etc|g; s/%H/here/; s/%I/$NAME/g; s/\$PEERS//; s/\${STATE_DIRECTORY}/state/")
+        # Only a network of our own may have a port that is open to all.
+        if [[ $line == *0.0.0.0* ]] && unshare -rn true 2>/dev/null; then
+            line="unshare -rn sh -c 'ip link set lo up && exec $line'"
+        else
+            line=$(sed -E 's/0\.0\.0\.0:[0-9]+/0/; s/--irc [0-9]+/--irc 0/' <<<"$line")
+        fi
+        name=$(basename "$unit" .service)
+        spawn "$name" sh -c "exec $line"
+        await_event "$name" '.event == "ready"'
     done
 }
 
@@ -100,6 +113,26 @@ project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@";
     for _ in 1 2; do "$ROOT/examples/daily-pipeline.sh" "$NAME" jobs.jsonl "$chat"; done
     await_event reader ".text == \"$NAME: 3 of 3 tasks succeeded\""
     assert_equal "$(wc -c <runs)" 3
+
+    run -66 "$ROOT/examples/daily-pipeline.sh" "$NAME-lost" missing.jsonl "$chat"
+    await_event reader ".text == \"$NAME-lost: the batch did not finish (status 66)\""
+}
+
+@test "examples/daily-pipeline.sh does not repeat its batch for a chat that fails" {
+    start_worker w -- tee -a runs
+    tasks 3 >jobs.jsonl
+    run -0 "$ROOT/examples/daily-pipeline.sh" "$NAME" jobs.jsonl 'no address'
+    assert_line "$NAME: 3 of 3 tasks succeeded"
+    "$ROOT/examples/daily-pipeline.sh" "$NAME" jobs.jsonl 'no address'
+    assert_equal "$(wc -c <runs)" 3
+}
+
+@test "each example script says how it is used" {
+    for script in "$ROOT"/examples/*.sh; do
+        run -64 "$script"
+        assert_output --partial usage:
+    done
+    run -64 "$ROOT/examples/nightly-batch.sh" sumbit .
 }
 
 @test "the demo tours all six tools" {

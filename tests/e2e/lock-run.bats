@@ -109,6 +109,12 @@ setup_file() { use_broker; }
     for machine in 1 2 3 4 5; do await_exit "m$machine" 0; done
 }
 
+@test "the rolling restart keeps its slot after a restart that failed" {
+    spawn m "$ROOT/examples/rolling-restart.sh" 1 false true
+    await grep -q 'the restart failed' m.err
+    run -1 lamport-site run -n rolling-restart -- true
+}
+
 @test "--once runs on one machine, again after a failure, and again for a new key" {
     run -3 lamport-site run --once monday x -c 'exit 3'
     seq 6 | xargs -P 6 -I@ lamport-site run --once monday x -- section true

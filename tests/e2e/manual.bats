@@ -36,6 +36,24 @@ flags_in() { { grep -oE -- '(^|[^a-z-])--[a-z][a-z-]+' || true; } | sed 's/^[^-]
     done
 }
 
+@test "wrong usage points to the --help that explains it" {
+    for tool in $(tools); do
+        [[ $tool != warren-local ]] || continue
+        while read -r form; do
+            # shellcheck disable=SC2086
+            run -64 $form --no-such-flag
+            assert_output --partial "; see $form --help"
+        done < <(forms_of "$tool")
+    done
+}
+
+@test "whatever gives up on a reply calls that --wait" {
+    for form in broker-submit 'broker-submit collect' 'broker-worker archive list' 'lamport-site '{run,wait} \
+        'election-probe '{status,elect} 'chat-server ctl' 'courier-node '{order,collect,cancel}; do
+        $form --help | flags_in | grep -qx -- --wait || fail "$form has no --wait"
+    done
+}
+
 @test "some test runs each example" {
     for page in README $(cd "$ROOT/man" && basename -s .scd -- *.scd); do
         for ((number = 1; ; number++)); do

@@ -55,15 +55,17 @@ ConnectOptions parse_connect(const io::Arguments& arguments) {
     flags.add("--password-file FILE", "the clients' password", password_file);
     flags.add("--tls", "use TLS, and verify the server", tls);
     flags.add("--cacert FILE", "as --tls, trusting these certificates", tls_files.cacert);
-    flags.add("--timeout D", "move on from a server that is silent this long (3s)", uplink.timeout);
-    flags.add("--retry D", "give up after this long without any server (10s)", uplink.retry);
+    flags.add("--link-timeout D", "leave a server that is silent this long (3s)", uplink.timeout);
+    flags.add("--connect-timeout D", "give up after this long without any server (10s)",
+              uplink.connect_timeout);
     flags.add_style(options.style);
     flags.add_max_record(options.max_record);
     flags.operands(addresses);
     flags.parse(arguments);
 
     if (addresses.empty()) io::throw_usage("give the address of a server");
-    if (uplink.timeout < std::chrono::milliseconds(250)) io::throw_usage("--timeout must be at least 250ms");
+    if (uplink.timeout < std::chrono::milliseconds(250))
+        io::throw_usage("--link-timeout must be at least 250ms");
     io::check_usage([&] {
         for (const auto& address : addresses) uplink.servers.push_back(mesh::parse_peer(address));
     });

@@ -28,6 +28,7 @@ CtlOptions parse_ctl(const io::Arguments& arguments) {
                    "  { mv chat.log chat.log.1; chat-server ctl 7001 unlock; }",
     });
     flags.add("-w, --wait D", "give up on the reply after this long, with status 75", options.wait);
+    flags.add("--timeout D", "", options.wait);
     flags.add("--connect-timeout D", "give up on the server after this long (5s)", options.connect_timeout);
     mesh::add_flags(flags, options.security);
     flags.add_style(options.style);

@@ -53,8 +53,8 @@ ServeOptions parse_serve(const io::Arguments& arguments) {
     flags.add_number("--history N", "", server.replica.limits.history_updates, 0, 100'000);
     flags.add_size("--max-queue SIZE", "", server.hub.max_queue);
     flags.add("--grace D", "", server.replica.grace);
-    flags.add("--client-cert FILE", "", client_tls.cert);
-    flags.add("--client-key FILE", "", client_tls.key);
+    flags.add("--tls-cert FILE", "", client_tls.cert);
+    flags.add("--tls-key FILE", "", client_tls.key);
     flags.add("--motd FILE", "", motd_file);
     flags.add("--trace", "", server.trace);
     flags.add_style(options.style);
@@ -66,8 +66,7 @@ ServeOptions parse_serve(const io::Arguments& arguments) {
         io::throw_usage("give --listen, --peer or --irc");
     if (password_file) server.hub.password = read_password(*password_file);
     if (motd_file) server.hub.motd = read_motd(*motd_file);
-    if (client_tls.cert.empty() && !client_tls.key.empty())
-        io::throw_usage("--client-key needs --client-cert");
+    if (client_tls.cert.empty() && !client_tls.key.empty()) io::throw_usage("--tls-key needs --tls-cert");
     if (!client_tls.cert.empty()) server.client_tls = io::TlsContext::server(client_tls);
     check_client_door(server.mesh.listen, server);
     check_client_door(server.irc, server);

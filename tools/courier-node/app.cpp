@@ -27,6 +27,7 @@ struct AppOptions {
     io::Duration connect_timeout = 5s;
     io::Protection protection;
     io::Style style = io::Style::json;
+    std::size_t max_record = io::default_max_record;
 };
 
 /// One blocking call at a time, on a thread beside the loop.
@@ -73,7 +74,7 @@ public:
         : options_(options),
           signals_(loop_, [this](io::Signal) { loop_.stop(); }),
           output_(loop_, options.style),
-          input_(loop_, &output_, {.framing = io::Framing::commands},
+          input_(loop_, &output_, {.framing = io::Framing::commands, .max_record = options.max_record},
                  {.on_record = [this](io::Record& record) { obey(Op::parse(record)); },
                   .on_end = [this] { exit(); }}),
           client_(options.node, options.protection),
@@ -248,7 +249,7 @@ int app(const io::Arguments& arguments) {
     AppOptions options;
     std::vector<std::string> operands;
     io::Flags flags({.usage = "courier-node app ADDR [flags]",
-                     .purpose = "Is the app of the node that runs `serve --grpc ADDR`: prints each job, and\n"
+                     .purpose = "Is the app of the courier that listens at ADDR: prints each job, and\n"
                                 "reads the ops free, busy and quit.",
                      .example = "courier-node app 5001 --region Lisboa"});
     flags.operands(operands);
@@ -258,6 +259,7 @@ int app(const io::Arguments& arguments) {
               options.connect_timeout);
     options.protection.add_flags(flags);
     flags.add_style(options.style);
+    flags.add_max_record(options.max_record);
     flags.parse(arguments);
     if (operands.size() != 1) io::throw_usage("give the address of one node");
     io::check_usage([&] { options.node = io::Address::parse(operands.front()); });

@@ -14,7 +14,7 @@ struct CommandOptions {
     io::Duration kill_after = std::chrono::seconds(5);
 };
 
-int serve_by_lines(Runtime& runtime, Node& node);
+int serve_by_lines(Runtime& runtime, Node& node, std::size_t max_record);
 int serve_by_command(Runtime& runtime, Node& node, const CommandOptions& options);
 int serve_by_grpc(Runtime& runtime, Node& node, const io::Address& address, const io::Protection& protection);
 

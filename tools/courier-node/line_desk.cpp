@@ -8,11 +8,11 @@ namespace {
 
 class LineDesk : public Desk {
 public:
-    LineDesk(Runtime& runtime, Node& node)
+    LineDesk(Runtime& runtime, Node& node, std::size_t max_record)
         : output_(runtime.output),
           node_(node),
           shift_(node),
-          input_(runtime.loop, &output_, {.framing = io::Framing::commands},
+          input_(runtime.loop, &output_, {.framing = io::Framing::commands, .max_record = max_record},
                  {.on_record = [this](io::Record& record) { obey(Op::parse(record)); },
                   .on_end = [this] { leave(Parting::keep_job); }}) {
         // A `free` that is waiting may be meant for the job of an earlier run.
@@ -74,8 +74,8 @@ private:
 
 }  // namespace
 
-int serve_by_lines(Runtime& runtime, Node& node) {
-    LineDesk desk(runtime, node);
+int serve_by_lines(Runtime& runtime, Node& node, std::size_t max_record) {
+    LineDesk desk(runtime, node, max_record);
     return node.run(desk);
 }
 

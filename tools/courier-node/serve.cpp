@@ -13,6 +13,7 @@ int serve(const io::Arguments& arguments) {
     CommandOptions command;
     std::optional<io::Address> grpc;
     io::Protection protection;
+    std::size_t max_record = io::default_max_record;
 
     io::Flags flags({.usage = "courier-node serve --region NAME --name NAME [flags] [-- CMD...]\n"
                               "courier-node serve --name NAME --grpc ADDR [flags]",
@@ -38,6 +39,7 @@ int serve(const io::Arguments& arguments) {
     flags.add("--grpc-key FILE", "", protection.tls.key);
     flags.add("--grpc-cacert FILE", "", protection.tls.cacert);
     flags.add("--insecure", "", protection.insecure);
+    flags.add_max_record(max_record);
     options.add_flags(flags);
     flags.command(command.command);
     flags.parse(arguments);
@@ -61,7 +63,8 @@ int serve(const io::Arguments& arguments) {
     Node node(runtime, settings, state_folder.empty() ? Keyring::default_folder() : state_folder);
     if (region) node.join(*region);
     if (grpc) return serve_by_grpc(runtime, node, *grpc, protection);
-    return command.command.empty() ? serve_by_lines(runtime, node) : serve_by_command(runtime, node, command);
+    return command.command.empty() ? serve_by_lines(runtime, node, max_record)
+                                   : serve_by_command(runtime, node, command);
 }
 
 }  // namespace warren::courier

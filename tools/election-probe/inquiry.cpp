@@ -28,10 +28,12 @@ std::vector<io::Address> parse_addresses(const std::vector<std::string>& operand
 }
 
 void add_timeout_flag(io::Flags& flags, std::string_view help, io::Duration& timeout) {
-    flags.add("--timeout D", help, [&timeout](const std::string& text) {
+    const auto set = [&timeout](const std::string& text) {
         timeout = io::parse_duration(text);
         if (timeout < std::chrono::milliseconds(1)) throw io::BadValue("it must be at least 1ms");
-    });
+    };
+    flags.add("--wait D", help, set);
+    flags.add("--timeout D", "", set);
 }
 
 }  // namespace warren::probe

@@ -65,7 +65,7 @@ void LeaderCommand::start(const mesh::Tenure& tenure) {
 void LeaderCommand::ended(const io::Outcome& outcome, std::uint64_t term) {
     handlers_.on_event(io::event("stopped")
                            .add("term", term)
-                           .add("status", outcome.status())
+                           .add("exit", outcome.status())
                            .add("reason", reason_for(outcome.cause, retiring_)));
     const std::string name = io::quote(launch_.command.front());
     if (outcome.survivors) {

@@ -61,10 +61,9 @@ public:
                              LeaderCommand::Handlers{[this](const io::Object& event) { report(event); },
                                                      [this](int status) { leave_mesh(status); }});
         }
-        const std::optional<io::Address> listening = mesh_.listening();
-        output_.emit(io::event("ready")
-                         .add("id", mesh_.id())
-                         .add("listen", listening ? listening->text() : io::Json()));
+        io::Object ready = io::event("ready").add("id", mesh_.id());
+        if (const auto address = mesh_.listening()) ready.add("listen", address->text());
+        output_.emit(ready);
         io::notify_ready();
     }
 

@@ -96,8 +96,10 @@ OpOptions parse_op(const std::string& word, const io::Arguments& arguments) {
     }
     if (op == MonitorOp::get || op == MonitorOp::pop)
         flags.add("--default VALUE", "stands in for a missing value", fallback);
-    if (op == MonitorOp::wait)
-        flags.add("-w, --timeout D", "then lock again, and exit with status 75", command.timeout);
+    if (op == MonitorOp::wait) {
+        flags.add("-w, --wait D", "then lock again, and exit with status 75", command.timeout);
+        flags.add("--timeout D", "", command.timeout);
+    }
     add_site_flags(flags, options.settings);
     flags.operands(operands);
     flags.parse(arguments);
@@ -126,6 +128,7 @@ bool is_monitor_op(std::string_view word) {
 }
 
 int monitor_op(const io::Arguments& arguments) {
+    io::enter_subcommand(arguments.front());
     const OpOptions options = parse_op(arguments.front(), {arguments.begin() + 1, arguments.end()});
     const std::string line = call(options.settings, options.name, {options.command});
     const io::Record reply = checked_reply(line);

@@ -100,6 +100,8 @@ private:
             if (result == site::Result::no_answer) {
                 io::warn(fmt::format("cannot tell whether {} is free: no answer in time",
                                      io::quote(options_.name)));
+                // Not the status of -E, which is often 0 for a job that someone else is doing.
+                return loop_.stop(io::ExitCode::try_again);
             }
             loop_.stop(options_.conflict_status);
         });
@@ -230,8 +232,8 @@ RunOptions parse_run(const io::Arguments& arguments) {
     bool at_once = false;
     flags.add("-n, --nonblock", "if the lock is busy, fail at once", at_once);
     flags.add("--nb", "", at_once);
-    flags.add("-w, --wait SECONDS", "fail after waiting that long", options.timeout);
-    flags.add("--timeout SECONDS", "", options.timeout);
+    flags.add("-w, --wait D", "fail after waiting that long", options.timeout);
+    flags.add("--timeout D", "", options.timeout);
     flags.add_number("-E, --conflict-exit-code N", "the status of that failure (1)", options.conflict_status,
                      0, 255);
     flags.add_choice("-s, --shared", "hold it with other shared holders", options.mode,

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "warren/amqp/link.h"
+#include "warren/io/text.h"
 #include "warren/io/tool.h"
 
 namespace warren::amqp {
@@ -18,6 +19,12 @@ constexpr io::Duration first_retry = 50ms;
 constexpr io::Duration longest_retry = 2s;
 // A link that ends sooner belongs to the same trouble as the one before it.
 constexpr io::Duration steady_after = 5s;
+
+bool is_a_stream_instead(const ChannelError& error) {
+    const std::size_t current = error.text.rfind(" but current is ");
+    return error.code == ChannelError::Code::precondition_failed && current != std::string::npos &&
+           error.text.find("'stream'", current) != std::string::npos;
+}
 
 }  // namespace
 
@@ -92,7 +99,8 @@ struct Connection::State {
             message += (&failure == &failures.front() ? "" : "; nor at ") + failure;
         failures.clear();
         if (!opened_at && (at_start == AtStart::give_up || misconfigured)) {
-            throw io::Failure(io::ExitCode::unreachable, message);
+            throw io::Failure(io::ExitCode::unreachable,
+                              misconfigured ? message : message + "; check the URL, and that it runs");
         }
         if (trouble.empty()) say(trouble = message + "; trying again until it answers");
         timer.start(backoff.next(), [this] { attempt(); });
@@ -211,6 +219,11 @@ void Connection::ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnCh
     if (!failed) failed = [this](const ChannelError& error) { fail(error); };
     // Declaring first keeps "not found" out of the broker's log, and is one step in the usual case.
     Channel maker = open_channel([this, name = spec.name, done, failed](const ChannelError& error) {
+        if (is_a_stream_instead(error)) {
+            throw io::Failure(io::ExitCode::unreachable,
+                              fmt::format("{} is a stream, which cannot serve as a queue; use another name",
+                                          io::quote(name)));
+        }
         if (error.code != ChannelError::Code::precondition_failed &&
             error.code != ChannelError::Code::access_refused) {
             return failed(error);

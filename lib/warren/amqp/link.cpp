@@ -29,7 +29,11 @@ BrokerVersion version_in(const Table& properties) {
 
 LinkError LinkError::from(const io::NetError& error) {
     if (error.kind == io::NetError::Kind::untrusted) {
-        return {Kind::configuration, error.message + "; check the URL's host name and --cacert"};
+        const bool is_about_dates = error.message.find("expired") != std::string::npos ||
+                                    error.message.find("not yet valid") != std::string::npos;
+        return {Kind::configuration,
+                error.message + (is_about_dates ? "; renew it, or check this machine's clock"
+                                                : "; check the URL's host name and --cacert")};
     }
     if (error.kind != io::NetError::Kind::tls) return {Kind::passing, error.message};
     const auto mentions = [&](std::string_view words) {
@@ -198,7 +202,8 @@ void Link::on_broker_close(const amqp_connection_close_t& close) {
     const auto mentions = [&](std::string_view words) { return error.why.find(words) != std::string::npos; };
     if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED && mentions("EXTERNAL")) {
         error = {LinkError::Kind::credentials,
-                 "the login by certificate was refused; give a --cert that names one of the broker's users, "
+                 "the login by certificate, for a URL without a user, was refused; give a --cert that names "
+                 "one of the broker's users, "
                  "or put a user and password into the URL"};
     } else if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED &&
                endpoint_.login == Endpoint::Login::unnamed) {

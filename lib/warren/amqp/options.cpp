@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
+
 #include "warren/amqp/codec.h"
 #include "warren/io/bytes.h"
 #include "warren/io/file.h"
@@ -76,6 +78,12 @@ std::size_t end_of_first_url(std::string_view urls) {
     return urls.size();
 }
 
+// A password may hold a #, but hardly one after a space.
+std::string_view without_comment(std::string_view line) {
+    if (line.starts_with('#')) return {};
+    return io::trim(line.substr(0, std::min(line.find(" #"), line.find("\t#"))));
+}
+
 QueueType parse_queue_type(std::string_view text) {
     const std::string name = io::ascii_lower(io::trim(text));
     if (name == "classic") return QueueType::classic;
@@ -88,7 +96,7 @@ QueueType parse_queue_type(std::string_view text) {
 std::vector<Endpoint> parse_urls(std::string_view urls) {
     std::vector<Endpoint> endpoints;
     for (std::string_view line : io::split(urls, '\n')) {
-        for (line = io::trim(line); !line.empty() && line.front() != '#';) {
+        for (line = without_comment(line); !line.empty();) {
             const std::size_t end = end_of_first_url(line);
             endpoints.push_back(parse_url(io::trim(line.substr(0, end))));
             line = io::trim(line.substr(std::min(end + 1, line.size())));
@@ -131,12 +139,20 @@ void BrokerOptions::add_flags(io::Flags& flags) {
 }
 
 std::vector<Endpoint> BrokerOptions::endpoints() const {
-    if (!url.empty()) return parse_urls(url);
-    if (!url_file.empty()) return parse_urls(io::read_setting(url_file));
-    if (const std::string urls = io::environment("AMQP_URL"); !urls.empty()) return parse_urls(urls);
+    std::vector<Endpoint> found = parse_urls(urls());
+    const auto has_tls = [](const Endpoint& each) { return each.transport == Endpoint::Transport::tls; };
+    if (!(tls.cacert.empty() && tls.cert.empty()) && std::none_of(found.begin(), found.end(), has_tls))
+        io::throw_usage("--cacert and --cert need a URL with amqps://; amqp:// is not encrypted");
+    return found;
+}
+
+std::string BrokerOptions::urls() const {
+    if (!url.empty()) return url;
+    if (!url_file.empty()) return io::read_setting(url_file);
+    if (std::string named = io::environment("AMQP_URL"); !named.empty()) return named;
     for (const std::string& path :
          {io::home_folder() + "/.config/warren/url", std::string("/etc/warren/url")}) {
-        if (access(path.c_str(), F_OK) == 0) return parse_urls(io::read_setting(path));
+        if (access(path.c_str(), F_OK) == 0) return io::read_setting(path);
     }
     throw io::Failure(io::ExitCode::usage,
                       "no broker is set; give --url or --url-file, set AMQP_URL, or write the URL into "

@@ -38,6 +38,8 @@ struct BrokerOptions {
     /// Also reads WARREN_QUEUE_TYPE.
     void add_flags(io::Flags& flags);
     /// From the first source that warren(7) lists. Throws Failure (usage) if there is none.
+    [[nodiscard]] std::string urls() const;
+    /// The same, parsed and checked against the TLS files.
     [[nodiscard]] std::vector<Endpoint> endpoints() const;
 
     std::string url;

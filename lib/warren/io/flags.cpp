@@ -160,15 +160,13 @@ std::string Flags::help() const {
         if (!named.empty()) named += line_length + name.size() + 8 > screen_width ? '\n' : ' ';
         named += name;
     }
-    std::string page = command_name();
-    std::replace(page.begin(), page.end(), ' ', '-');
     return labelled("Usage: ", help_.usage) + help_.purpose + '\n' + described +
-           (named.empty() ? "" : labelled("Also:  ", named)) + fmt::format("See man {}. Example:\n", page) +
-           labelled("  ", help_.example);
+           (named.empty() ? "" : labelled("Also:  ", named)) +
+           fmt::format("See man {}. Example:\n", page_name()) + labelled("  ", help_.example);
 }
 
 void throw_usage(std::string_view problem) {
-    throw Failure(ExitCode::usage, fmt::format("{}; see {} --help", problem, command_name()));
+    throw Failure(ExitCode::usage, fmt::format("{}; see {}", problem, help_command()));
 }
 
 void check_usage(const std::function<void()>& check) {
@@ -183,8 +181,10 @@ int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subco
              const Flags::Help& help) {
     std::vector<std::string_view> names;
     for (const Subcommand& subcommand : subcommands) {
-        if (!arguments.empty() && arguments.front() == subcommand.name)
+        if (!arguments.empty() && arguments.front() == subcommand.name) {
+            enter_subcommand(subcommand.name);
             return subcommand.entry({arguments.begin() + 1, arguments.end()});
+        }
         names.push_back(subcommand.name);
     }
     if (!arguments.empty() && !arguments.front().starts_with('-')) {

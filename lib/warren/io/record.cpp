@@ -61,6 +61,12 @@ Record Record::from_plain(std::string line) {
 }
 
 std::string Record::op(const Keys& known) const {
+    if (!plain_ && find("op") == nullptr && !members_.empty()) {
+        std::vector<std::string_view> given;
+        given.reserve(members_.size());
+        for (const Member& member : members_) given.emplace_back(member.key);
+        throw BadValue(fmt::format(R"("op" is missing; the nearest key is {})", quote(nearest("op", given))));
+    }
     std::string_view words = plain_ ? trim(*plain_) : "";
     std::string name = ascii_lower(trim(plain_ ? std::string(take_word(words)) : required_text("op")));
     if (std::find(known.begin(), known.end(), name) == known.end()) {

@@ -132,7 +132,7 @@ bool Splitter::ends_object(char byte) {
     at_line_start_ = false;
     last_token_ = byte;
     in_string_ = byte == '"';
-    if ((byte == '{' || byte == '[') && ++depth_ > max_json_depth) {
+    if ((byte == '{' || byte == '[') && ++depth_ > max_json_depth && !refused_) {
         refuse(fmt::format("nested deeper than {}", max_json_depth));
     }
     return (byte == '}' || byte == ']') && --depth_ <= 0;

@@ -68,7 +68,7 @@ private:
     std::size_t indent_ = 0;
     bool at_line_start_ = true;
     std::size_t record_indent_ = 0;
-    int depth_ = 0;
+    std::int64_t depth_ = 0;
     bool in_string_ = false;
     bool escaped_ = false;
     /// The last character outside strings that is not white space.

@@ -72,7 +72,8 @@ TlsContext::TlsContext(const TlsFiles& files) : context_(SSL_CTX_new(TLS_method(
     if (files.cert.empty()) return;
     const std::string& key = files.key.empty() ? files.cert : files.key;
     expect_loaded(SSL_CTX_use_certificate_chain_file(native(), files.cert.c_str()), "--cert", files.cert);
-    expect_loaded(SSL_CTX_use_PrivateKey_file(native(), key.c_str(), SSL_FILETYPE_PEM), "--key", key);
+    expect_loaded(SSL_CTX_use_PrivateKey_file(native(), key.c_str(), SSL_FILETYPE_PEM),
+                  files.key.empty() ? "a key (there is no --key) from" : "--key", key);
     expect_loaded(SSL_CTX_check_private_key(native()), "--key", key);
 }
 

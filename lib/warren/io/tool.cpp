@@ -20,6 +20,7 @@ namespace {
 
 std::string_view current_tool = "warren";
 std::string_view current_subtool;
+std::string current_subcommands;
 
 void make_failed_writes_errors() {
     inherited_signal_mask();
@@ -40,6 +41,7 @@ void throw_errno(ExitCode code, std::string_view what) {
 int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands, Entry otherwise) {
     for (const Subcommand& subcommand : subcommands) {
         if (!arguments.empty() && arguments.front() == subcommand.name) {
+            enter_subcommand(subcommand.name);
             return subcommand.entry({arguments.begin() + 1, arguments.end()});
         }
     }
@@ -68,8 +70,16 @@ void enter_subtool(std::string_view name) {
     current_subtool = name;
 }
 
-std::string command_name() {
-    return fmt::format("{}{}{}", current_tool, current_subtool.empty() ? "" : " ", current_subtool);
+void enter_subcommand(std::string_view name) {
+    current_subcommands += fmt::format(" {}", name);
+}
+
+std::string help_command() {
+    return fmt::format("{}{} --help", current_tool, current_subcommands);
+}
+
+std::string page_name() {
+    return fmt::format("{}{}{}", current_tool, current_subtool.empty() ? "" : "-", current_subtool);
 }
 
 std::string_view version() {

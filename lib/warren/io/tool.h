@@ -27,9 +27,12 @@ int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subco
 int run_tool(std::string_view name, int argc, char** argv, Entry entry);
 
 std::string_view tool_name();
-/// For a subcommand with subcommands and a manual page of its own, which `command_name` then names too.
+/// `dispatch` does this. `help_command` then names the subcommand too.
+void enter_subcommand(std::string_view name);
+std::string help_command();
+/// For a subcommand with a manual page of its own, which `page_name` then names.
 void enter_subtool(std::string_view name);
-std::string command_name();
+std::string page_name();
 std::string_view version();
 
 /// Writes "tool: message" to standard error, with control characters made visible.

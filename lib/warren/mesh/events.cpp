@@ -33,7 +33,7 @@ io::Object elected_event(const algo::View& view, io::Duration took) {
         .add("leader", leader_id(view))
         .add("term", view.term)
         .add("members", view.ids())
-        .add("seconds", static_cast<double>(microseconds) / 1e6)
+        .add("ms", static_cast<double>(microseconds) / 1e3)
         .add("messages", view.messages);
 }
 

@@ -45,7 +45,7 @@ class Chat(Workload):
             self.cables[f"{nick}, first choice"] = self.cables[nick][:1]
             talker = self.actor(nick, lambda event, nick=nick: self.on_talker(nick, event), veteran=True)
             talker.keep_running(
-                *("chat-server", "connect", "--nick", nick, "--lines", "--follow", "--timeout", 1.5, "--retry", "1h"),
+                *("chat-server", "connect", "--nick", nick, "--lines", "--follow", "--link-timeout", 1.5, "--connect-timeout", "1h"),
                 *self.cables[nick],
             )
         await self.expect(lambda: len(self.present) == len(TALKERS), "the talkers do not get in")
@@ -110,7 +110,7 @@ class Chat(Workload):
         for number in itertools.takewhile(lambda _: not self.finishing, itertools.count(1)):
             text = f"cron.{number}"
             self.history.add("said", who="cron", text=text, after=[])
-            command = ["chat-server", "connect", "--nick", f"cron{number}", "--lines", "--timeout", 1.5, *ports]
+            command = ["chat-server", "connect", "--nick", f"cron{number}", "--lines", "--link-timeout", 1.5, *ports]
             if await actor.run(*command, text=text) == 0:
                 self.promise(text)
             await asyncio.sleep(0.4)

@@ -37,6 +37,8 @@ TEST(Record, NamesTheCause) {
                             return record.op({"unlock", "lock"});
                         }),
               R"(unknown op "lcok"; the nearest is "lock")");
+    EXPECT_EQ(complaint(R"({"id":1,"opp":"lock"})", [](const Record& record) { return record.op({"lock"}); }),
+              R"("op" is missing; the nearest key is "opp")");
     EXPECT_EQ(complaint(R"({"a_base64":"a=b"})", [](const Record& record) { return record.bytes("a"); }),
               R"("a_base64" is not base64: "a=b")");
 }

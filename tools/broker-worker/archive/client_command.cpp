@@ -14,12 +14,13 @@ constexpr io::Duration longest_leave = std::chrono::seconds(2);
 }  // namespace
 
 ClientCommand::ClientCommand(io::Flags::Help help) : flags_(std::move(help)) {
-    flags_.add("--timeout D", "give up after this long (1h for add, get and list, else 30s)",
-               [this](const std::string& text) {
-                   const io::Duration limit = io::parse_duration(text);
-                   if (limit == io::Duration::zero()) throw io::BadValue("it must be more than 0");
-                   deadlines_ = {limit, limit};
-               });
+    const auto set_deadlines = [this](const std::string& text) {
+        const io::Duration limit = io::parse_duration(text);
+        if (limit == io::Duration::zero()) throw io::BadValue("it must be more than 0");
+        deadlines_ = {limit, limit};
+    };
+    flags_.add("--wait D", "give up after this long (1h for add, get and list, else 30s)", set_deadlines);
+    flags_.add("--timeout D", "", set_deadlines);
     flags_.add("--connect-timeout D", "", connect_timeout_);
     protection_.add_flags(flags_);
     flags_.add_style(style_);

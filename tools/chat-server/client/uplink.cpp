@@ -179,7 +179,8 @@ bool Uplink::is_hopeless() const {
         refused = refused || server.failure->code() == io::ExitCode::refused;
     }
     // A server may be about to start, but waiting does not mend a wrong password.
-    return (refused && !last_served_) || io::Clock::now() - last_served_.value_or(started_) > options_.retry;
+    return (refused && !last_served_) ||
+           io::Clock::now() - last_served_.value_or(started_) > options_.connect_timeout;
 }
 
 void Uplink::give_up() const {

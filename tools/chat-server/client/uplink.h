@@ -25,7 +25,7 @@ public:
         std::string password;
         mesh::Tls tls;
         io::Duration timeout = std::chrono::seconds(3);
-        io::Duration retry = std::chrono::seconds(10);
+        io::Duration connect_timeout = std::chrono::seconds(10);
     };
     struct Handlers {
         /// A connection has come into use: log in on it.

@@ -84,7 +84,7 @@ io::Object NetworkLock::status() const {
     for (const auto site : mutex_.waiting()) waiting.push_back(name_of(site));
     return io::Object()
         .add("holder", name_of(mutex_.holder()))
-        .add("waiting", waiting)
+        .add("waiters", waiting)
         .add("generation", generation());
 }
 
