@@ -71,6 +71,12 @@ delivery. That queue has a delivery limit of 0 and dead-letters to the work
 queue, so the task goes back as soon as the worker is gone. While a resource
 alarm blocks publishers nothing can be renewed, and a task may start again.
 
+The worker replaces its consumer to change how much it fetches, and when a node
+dies, a quorum queue does not take back what it gave to a cancelled consumer there.
+With *--queue-type quorum* or several URLs, such a task is therefore copied after
+0.3 to 0.6 s. If the worker loses the broker before that, it hands the task back
+itself.
+
 After a crash of the broker itself, a held task can take three minutes to come
 back: RabbitMQ may try to dead-letter it before its exchanges are up, and tries
 again only after *dead_letter_worker_publisher_confirm_timeout*. *warren-local*(1)

@@ -36,12 +36,49 @@ GATED='read -r n; echo "$n" >>started; [ "$n" != 20 ] || until [ -e go ]; do sle
     tasks 3 | timeout "$PATIENCE" broker-submit -q "$NAME-later" "${PATIENT[@]}" >later.jsonl
     assert_all_once later.jsonl 3
 }
-holds_a_copy() { rabbitctl list_queues name messages_unacknowledged | grep -E '^warren\.hold\.\S+\s+[1-9]'; }
+# By the arguments, since the figures of an earlier test's holding queue can be seconds old.
+holds_a_copy() { rabbitctl list_queues name messages_unacknowledged arguments | grep -E '^warren\.hold\.\S+\s+[1-9]' | grep -F "$NAME"; }
+
+# After short tasks, the worker cancels its consumer to give the rest back, and keeps the long one.
+start_a_long_task_after_short_ones() {
+    tasks 40 | submit "${PATIENT[@]}" --client "$NAME" --detach >/dev/null
+    AMQP_URL=$BROKER_URL start_worker worker -j 1 -- sh -c "$GATED"
+    await grep -qx 20 started
+    rest_waits() { broker-submit status -q "$NAME" | jq -e ".waiting == 40 - $(sort -u started | wc -l)"; }
+    await rest_waits
+}
+
+collect_all() {
+    broker-submit collect --client "$NAME" --expect 40 --wait "$PATIENCE" "${PATIENT[@]}" >results.jsonl
+    assert_equal "$(jq -r .id results.jsonl | sort -u | wc -l)" 40
+}
+
+@test "a task of a cancelled consumer outlives its node" {
+    start_a_long_task_after_short_ones
+    kill_broker 1
+    touch go
+    collect_all
+}
+
+@test "a task of a cancelled consumer outlives its node and its worker" {
+    AMQP_URL=$(url_of_node 2) start_a_long_task_after_short_ones
+    await holds_a_copy
+    signal STOP worker
+    kill_broker 1
+    signal KILL worker
+    touch go
+    start_worker other -- sh -c "$GATED"
+    collect_all
+}
 
 @test "confirmed tasks outlive a node on a quorum queue, and a classic queue's error says what to do" {
     tasks 50 | submit "${PATIENT[@]}" --client "$NAME" --detach >/dev/null
     tasks 2 | broker-submit -q "$NAME-classic" "${PATIENT[@]}" --queue-type classic --client "$NAME-classic" --detach >/dev/null
+    lamport-site run "${PATIENT[@]}" --queue-type classic classic -- true
     kill_broker 1
+
+    run -75 lamport-site run "${PATIENT[@]}" -n -E 0 classic -- true
+    assert_output --partial 'cannot tell whether "classic" is free'
 
     start_worker worker -- cat
     broker-submit collect --client "$NAME" --expect 50 --wait "$PATIENCE" "${PATIENT[@]}" >results.jsonl

@@ -22,6 +22,8 @@ constexpr std::chrono::milliseconds stranded_life = std::chrono::days(30);
 // back to the work queue. A copy that we hold never expires.
 constexpr std::int64_t unheld_copy_ms = 60'000;
 constexpr int checks_per_renewal = 4;
+// Most orphans are done or handed back sooner.
+constexpr io::Duration orphan_patience = std::chrono::milliseconds(300);
 
 std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
     const auto started = amqp::field<std::int64_t>(headers, attempts_header);
@@ -33,12 +35,12 @@ std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
 }  // namespace
 
 Custody::Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Duration renew,
-                 amqp::QueueType work_queue_type, io::Callback on_change)
+                 WorkQueues work_queues, io::Callback on_change)
     : loop_(loop),
       connection_(connection),
       publisher_(publisher),
       renew_(renew),
-      work_queue_type_(work_queue_type),
+      work_queues_(work_queues),
       on_change_(std::move(on_change)),
       renewal_(loop) {}
 
@@ -54,6 +56,10 @@ std::vector<Abandoned> Custody::abandon() {
             if (held.queue == work_queue && held.copies > 0)
                 queue.copies.push_back(copy_of(held, work_queue));
         }
+    }
+    Abandoned& orphans = queues.emplace_back();
+    for (const auto& [job, held] : held_) {
+        if (is_orphan(held)) orphans.copies.push_back(copy_of(held, held.queue));
     }
     held_.clear();
     // The broker may think that our old consumer lives, and would share the copies with it.
@@ -73,12 +79,13 @@ bool Custody::is_settling() const {
                        [](const auto& each) { return !each.second.is_settled; });
 }
 
-JobId Custody::take(const std::string& queue, amqp::Delivery delivery) {
+JobId Custody::take(const std::string& queue, amqp::Delivery delivery, Intake::Origin origin) {
     const Attempts before =
         attempts_before(attempts_written_on(delivery.properties.headers), delivery.redelivered);
     const JobId job{++last_job_};
-    held_.emplace_hint(held_.end(), job, Held{queue, std::move(delivery), before, io::Clock::now()});
-    if (!renewal_.armed()) renewal_.start(renew_ / checks_per_renewal, [this] { renew_old(); });
+    held_.emplace_hint(held_.end(), job,
+                       Held{queue, std::move(delivery), std::move(origin), before, io::Clock::now()});
+    if (!renewal_.armed()) await_renewal();
     return job;
 }
 
@@ -129,7 +136,7 @@ Custody::HoldingQueue& Custody::holding_queue(const std::string& work_queue) {
         on_change_();
     };
     const bool may_strand =
-        work_queue_type_ == amqp::QueueType::quorum && may_strand_dead_letters(connection_.version());
+        work_queues_ == WorkQueues::maybe_replicated && may_strand_dead_letters(connection_.version());
     // Only a quorum queue waits for a confirm when it dead-letters.
     channel_.declare_queue(
         {.name = holding.name,
@@ -182,9 +189,20 @@ void Custody::renew_old() {
         const io::Duration age = io::Clock::now() - held.since;
         // Early, so that it has settled when it is needed.
         if (age >= period / 2) holding_queue(held.queue);
-        if (age >= renew_ - period && held.copies == held.copies_sent) send_copy(job, held);
+        const bool is_due = age >= renew_ - period || (age >= orphan_patience && is_orphan(held));
+        if (is_due && held.copies == held.copies_sent) send_copy(job, held);
     }
-    if (!held_.empty()) renewal_.start(period, [this] { renew_old(); });
+    if (!held_.empty()) await_renewal();
+}
+
+void Custody::await_renewal() {
+    const io::Duration period = renew_ / checks_per_renewal;
+    renewal_.start(work_queues_ == WorkQueues::on_one_node ? period : std::min(period, orphan_patience),
+                   [this] { renew_old(); });
+}
+
+bool Custody::is_orphan(const Held& held) const {
+    return work_queues_ == WorkQueues::maybe_replicated && held.copies == 0 && held.origin.expired();
 }
 
 }  // namespace warren::worker

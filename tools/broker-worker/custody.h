@@ -3,24 +3,29 @@
 // The broker takes back a delivery that is held past its consumer_timeout. So one that grows old is
 // swapped for a copy from a holding queue of our own, again and again. If we die, that queue
 // dead-letters the copy to the work queue. The copy also carries the count of attempts.
+//
+// When a node dies, a quorum queue does not take back what it gave to a cancelled consumer there. Such
+// an orphan is swapped for a copy early, and until then we hand it back ourselves if we lose the broker.
 #pragma once
 
 #include <map>
 
 #include "attempts.h"
+#include "intake.h"
 #include "rescue.h"
 #include "warren/amqp/publisher.h"
 
 namespace warren::worker {
 
 enum class JobId : std::int64_t {};
+enum class WorkQueues { on_one_node, maybe_replicated };
 
 class Custody {
 public:
     /// `on_change` comes when a delivery from a work queue was swapped, a hand-back has ended, or a
     /// holding queue has settled.
     Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Duration renew,
-            amqp::QueueType work_queue_type, io::Callback on_change);
+            WorkQueues work_queues, io::Callback on_change);
 
     /// Each time the connection has opened. Deliveries and their copies must come on `channel`.
     void open(amqp::Channel channel);
@@ -31,7 +36,7 @@ public:
     /// A holding queue is too new to be removed.
     [[nodiscard]] bool is_settling() const;
 
-    JobId take(const std::string& queue, amqp::Delivery delivery);
+    JobId take(const std::string& queue, amqp::Delivery delivery, Intake::Origin origin);
     [[nodiscard]] Attempts attempts(JobId job) const { return held_.at(job).attempts; }
     /// Whether it no longer counts against its work queue's prefetch.
     [[nodiscard]] bool is_copy(JobId job) const { return held_.at(job).copies > 0; }
@@ -53,6 +58,7 @@ private:
     struct Held {
         std::string queue;
         amqp::Delivery delivery;
+        Intake::Origin origin;
         Attempts attempts;
         io::Instant since;
         std::int64_t copies_sent = 0;
@@ -75,12 +81,14 @@ private:
     void publish_copy(JobId job, const std::string& queue);
     void on_copy(const amqp::Delivery& copy);
     void renew_old();
+    void await_renewal();
+    [[nodiscard]] bool is_orphan(const Held& held) const;
 
     io::Loop& loop_;
     amqp::Connection& connection_;
     amqp::Publisher& publisher_;
     io::Duration renew_;
-    amqp::QueueType work_queue_type_;
+    WorkQueues work_queues_;
     io::Callback on_change_;
     io::Timer renewal_;
     amqp::Channel channel_;

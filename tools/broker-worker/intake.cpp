@@ -73,13 +73,17 @@ void Intake::subscribe(Subscription& subscription, std::size_t prefetch) {
     if (!channel_.is_open()) return;
     if (subscription.prefetch > 0) channel_.cancel(subscription.tag);
     subscription.prefetch = prefetch;
+    subscription.life.reset();
     if (prefetch == 0) return;
+    subscription.life = std::make_shared<char>();
     subscription.shares = std::make_shared<char>();
     subscription.tag = channel_.consume(
         {.queue = subscription.queue,
          .prefetch = static_cast<std::uint16_t>(prefetch),
-         .on_delivery = [this, &queue = subscription.queue, shares = std::weak_ptr(subscription.shares)](
-                            amqp::Delivery& delivery) { on_delivery_(queue, delivery, shares.lock()); }});
+         .on_delivery = [this, &queue = subscription.queue, shares = std::weak_ptr(subscription.shares),
+                         origin = Origin(subscription.life)](amqp::Delivery& delivery) {
+             on_delivery_(queue, delivery, shares.lock(), origin);
+         }});
 }
 
 void Intake::look(std::function<void(bool)> answer) {

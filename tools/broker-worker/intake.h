@@ -13,7 +13,9 @@ class Intake {
 public:
     /// Kept for as long as a delivery takes up a slot and counts against its consumer's prefetch.
     using Share = std::shared_ptr<void>;
-    using OnDelivery = std::function<void(const std::string& queue, amqp::Delivery&, Share)>;
+    /// Expires when the consumer that a delivery came through is cancelled.
+    using Origin = std::weak_ptr<void>;
+    using OnDelivery = std::function<void(const std::string& queue, amqp::Delivery&, Share, Origin)>;
 
     Intake(io::Loop& loop, amqp::Connection& connection, const std::vector<std::string>& queues,
            amqp::QueueType type, OnDelivery on_delivery);
@@ -42,6 +44,7 @@ private:
         /// 0 if there is no consumer.
         std::size_t prefetch = 0;
         Share shares;
+        std::shared_ptr<void> life;
     };
 
     void subscribe(Subscription& subscription, std::size_t prefetch);

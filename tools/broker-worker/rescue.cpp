@@ -25,7 +25,7 @@ void Rescue::adopt(std::vector<Abandoned> queues) {
 }
 
 void Rescue::examine(Place wreck) {
-    if (wreck->queue.copies.empty()) return remove(wreck);
+    if (wreck->queue.copies.empty() || wreck->queue.holding_queue.empty()) return hand_back(wreck);
     // Nothing shows when the broker has finished with such a queue, so it is left to expire.
     if (wreck->node == node_ || !may_strand_dead_letters(connection_.version())) return forget(wreck);
     wreck->knock.emplace(
@@ -45,8 +45,10 @@ void Rescue::hand_back(Place wreck) {
 }
 
 void Rescue::remove(Place wreck) {
+    if (wreck->queue.holding_queue.empty()) return forget(wreck);
     // If this fails, the queue expires.
-    amqp::Channel channel = connection_.open_channel([this, wreck](const amqp::ChannelError&) { forget(wreck); });
+    amqp::Channel channel =
+        connection_.open_channel([this, wreck](const amqp::ChannelError&) { forget(wreck); });
     const auto deleted = [this, wreck, channel]() mutable {
         channel.close();
         forget(wreck);

@@ -1,4 +1,4 @@
-// Tidies the holding queues of a connection that was lost.
+// Tidies what a lost connection has left on the broker.
 //
 // RabbitMQ 3 dead-letters to the leader that the work queue had at the first try, also if its node has
 // just died, and then for as long as that is down. So if our node is gone, we hand the copies back
@@ -13,6 +13,7 @@
 namespace warren::worker {
 
 struct Abandoned {
+    /// Empty for orphans, which the broker may never return by itself; see custody.h.
     std::string holding_queue;
     /// What it held, addressed to the work queue.
     std::vector<amqp::Outgoing> copies;

@@ -23,6 +23,12 @@ constexpr io::Duration longest_settling = 3s;
 constexpr std::size_t most_unconfirmed = 4096;
 constexpr std::size_t most_unconfirmed_bytes = std::size_t{8} << 20U;
 
+// Without the flag, quorum may still be the virtual host's default.
+WorkQueues work_queues_of(const amqp::BrokerOptions& broker) {
+    const bool is_cluster = broker.queue_type == amqp::QueueType::quorum || broker.endpoints().size() > 1;
+    return is_cluster ? WorkQueues::maybe_replicated : WorkQueues::on_one_node;
+}
+
 }  // namespace
 
 Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
@@ -34,12 +40,13 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
       connection_(loop, options.broker, amqp::Connection::AtStart::keep_trying,
                   {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}),
       publisher_(loop, connection_),
-      custody_(loop, connection_, publisher_, options.renew, options.broker.queue_type,
+      custody_(loop, connection_, publisher_, options.renew, work_queues_of(options.broker),
                [this] { step_.schedule(); }),
       rescue_(loop, connection_, publisher_, [this] { step_.schedule(); }),
       intake_(loop, connection_, options.queues, options.broker.queue_type,
-              [this](const std::string& queue, amqp::Delivery& delivery, Intake::Share share) {
-                  on_delivery(queue, delivery, std::move(share));
+              [this](const std::string& queue, amqp::Delivery& delivery, Intake::Share share,
+                     Intake::Origin origin) {
+                  on_delivery(queue, delivery, std::move(share), std::move(origin));
               }),
       pace_(runners.size()),
       step_(loop, [this] { step(); }),
@@ -87,15 +94,16 @@ void Worker::on_lost() {
     step_.schedule();
 }
 
-void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Intake::Share share) {
+void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Intake::Share share,
+                         Intake::Origin origin) {
     step_.schedule();
     Job job{.queue = queue, .share = std::move(share), .since = io::Clock::now()};
     try {
         job.task = read_task(delivery);
     } catch (const io::BadValue& error) {
-        return refuse(queue, delivery, error.what());
+        return refuse(queue, delivery, std::move(origin), error.what());
     }
-    job.id = custody_.take(queue, std::move(delivery));
+    job.id = custody_.take(queue, std::move(delivery), std::move(origin));
     job.attempt = job.before = custody_.attempts(job.id);
     if (const std::optional<Attempts> attempt = next_attempt(job.before, options_.max_attempts)) {
         job.attempt = *attempt;
@@ -106,11 +114,12 @@ void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Int
                                          job.before.started)});
 }
 
-void Worker::refuse(const std::string& queue, amqp::Delivery& delivery, const std::string& why) {
+void Worker::refuse(const std::string& queue, amqp::Delivery& delivery, Intake::Origin origin,
+                    const std::string& why) {
     io::warn(fmt::format("refused a message from {}: {}", io::quote(queue), why));
     if (!options_.quiet) output_.emit(io::event("error").add("queue", queue).add("message", why));
     const amqp::Properties about = delivery.properties;
-    replies_.complain(about, why, [this, job = custody_.take(queue, std::move(delivery))] {
+    replies_.complain(about, why, [this, job = custody_.take(queue, std::move(delivery), std::move(origin))] {
         custody_.release(job);
         step_.schedule();
     });

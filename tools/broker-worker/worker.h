@@ -56,8 +56,10 @@ private:
 
     void on_open();
     void on_lost();
-    void on_delivery(const std::string& queue, amqp::Delivery& delivery, Intake::Share share);
-    void refuse(const std::string& queue, amqp::Delivery& delivery, const std::string& why);
+    void on_delivery(const std::string& queue, amqp::Delivery& delivery, Intake::Share share,
+                     Intake::Origin origin);
+    void refuse(const std::string& queue, amqp::Delivery& delivery, Intake::Origin origin,
+                const std::string& why);
 
     void step();
     void start_waiting();
