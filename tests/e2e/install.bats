@@ -79,9 +79,9 @@ project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@";
         else
             line=$(sed -E 's/0\.0\.0\.0:[0-9]+/0/; s/--irc [0-9]+/--irc 0/' <<<"$line")
         fi
-        name=$(basename "$unit" .service)
-        spawn "$name" sh -c "exec $line"
-        await_event "$name" '.event == "ready"'
+        service=$(basename "$unit" .service)
+        spawn "$service" sh -c "exec $line"
+        await_event "$service" '.event == "ready"'
     done
 }
 

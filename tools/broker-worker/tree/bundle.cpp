@@ -173,7 +173,7 @@ void copy_hard_link(Entry entry, const std::string& target, const std::string& f
 std::string without_top_folder(const std::string& folder) {
     const std::vector<std::string> names = names_in(folder);
     if (names.size() != 1 || names.front() == "bin") return folder;
-    const std::string top = folder + '/' + names.front();
+    std::string top = folder + '/' + names.front();
     struct stat status {};
     if (lstat(top.c_str(), &status) < 0 || !S_ISDIR(status.st_mode)) return folder;
     // Its links were checked against a root that is one folder higher.
