@@ -88,7 +88,8 @@ collect_all() {
     assert_output --partial 'start that node'
     # This worker asks for a quorum queue, and takes the classic one as it is once that is back.
     spawn waiting broker-worker -q "$NAME-classic" -- cat
-    await_stderr waiting 'start that node'
+    # RabbitMQ 4.2 tries the dead node for a minute before it answers.
+    PATIENCE=$((60 + PATIENCE)) await_stderr waiting 'start that node'
     restart_broker
     broker-submit collect --client "$NAME-classic" --expect 2 --wait "$PATIENCE" "${PATIENT[@]}" >classic.jsonl
     assert_all_once classic.jsonl 2
