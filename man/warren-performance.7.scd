@@ -26,43 +26,43 @@ late acknowledgements. ngIRCd has its flood penalties off.
 :[ *Peer*
 :[ *Target*
 |  30,000 tasks, --persistent
-:  5,400/s
-:  Celery 320/s
+:  7,400/s
+:  Celery 430/s
 :  10 times: met
 |  the same
 :[
-:  floor 10,100/s
-:  70%: *missed*, 53%
+:  floor 14,300/s
+:  70%: *missed*, 52%
 |  one task at a time
-:  1.7 ms
-:  floor 1.25, Celery 3.9
+:  0.86 ms
+:  floor 0.65, Celery 2.6
 :  twice the floor: met
 |  a process per task, -j 2
-:  720/s
-:  xargs 1,100, parallel 155
-:  xargs: *missed*
+:  970/s
+:  xargs 1,270, parallel 250
+:  xargs: *missed*, 77%
 |  1,000,000 tasks: second half
-:  5,000/s
-:  first half 4,900/s
+:  7,200/s
+:  first half 7,200/s
 :  holds: met
 |  their submitter, worker
-:  63, 24 MiB
+:  63, 26 MiB
 :[
 :  128, 32 MiB: met
 |  what a cached package adds
-:  2.3 ms
+:  1.4 ms
 :[
 :  3 ms: met
 |  10,000 A+B requests
-:  4.25 ms, sd 1.2
+:  3.2 ms, sd 0.6
 :[
 :[
 |  20 of them, compiled and judged
-:  185 ms, sd 16
+:  163 ms, sd 14
 :[
 :[
 |  archive add, get of 1 GiB
-:  208, 186 MiB/s
+:  250, 252 MiB/s
 :[
 :[
 |  their client, server
@@ -70,14 +70,13 @@ late acknowledgements. ngIRCd has its flood penalties off.
 :[
 :  64 MiB: met
 
-The floor's messages have 5 bytes. With messages of a task's size it does 8,100/s,
-and the broker spends as much CPU on one of those as on a task: 0.2 ms. Warren
-reaches two thirds of that floor. The broker then takes 1.3 cores, and the
-submitter, the worker and its processes 0.5.
+The floor's messages have 5 bytes. With messages of a task's size it does 11,000/s,
+so the broker alone uses up most of the margin. Warren reaches two thirds of that
+floor, since its submitter, worker and commands share the broker's cores.
 
-With a process per task, the commands take 1.2 ms of CPU each, the worker and its
-guards 0.3 ms, and the submitter 0.1 ms. The broker shares the same cores, and
-*xargs* needs none.
+With a process per task, a profile gives the commands 56% of the two cores, the
+guards that end a command when its worker dies 12%, the broker 9% and the worker
+8%. *xargs* needs neither a guard nor a broker.
 
 The 10,000 requests run a shell script that adds, one at a time, and compile
 nothing.
@@ -89,54 +88,58 @@ nothing.
 :[ *Peer*
 :[ *Target*
 |  run x -- true
-:  19.2 ms
-:  etcdctl 26.6, flock 3.3
-:  0.7: *missed*, 0.72
+:  11.5 ms
+:  etcdctl 17.3, flock 2.2
+:  0.7: met, 0.67
 |  8 shell loops on one lock
-:  53/s
-:  etcdctl 55/s
-:  1.5 times: *missed*
+:  149/s
+:  etcdctl 84/s
+:  1.5 times: met
 |  lock, unlock: alone
-:  7,600/s
-:  etcd 680/s
+:  17,800/s
+:  etcd 950/s
 :  3 times: met
 |  2 contending
-:  2,100/s
-:  78/s
+:  2,900/s
+:  148/s
 :[
 |  8 contending
-:  940/s
-:  80/s
+:  1,230/s
+:  81/s
 :[
 |  32 contending
-:  270/s
+:  380/s
 :  290/s
 :[
 |  lock, read, write, unlock: alone
-:  600/s
-:  215/s
+:  1,440/s
+:  460/s
 :  twice: met
 |  8 contending
-:  350/s
-:  77/s
+:  620/s
+:  78/s
 :  twice: met
 |  push onto 100,000 items
-:  1.1 ms
-:  empty list 1.2 ms
+:  0.68 ms
+:  empty list 0.58 ms
 :  twice: met
 |  holder's SIGKILL to the next
-:  23 ms
-:  etcdctl 10.2 s
+:  15 ms
+:  etcdctl 10.4 s
 :  250 ms: met
 |  a waiting run
-:  7.2 MiB
+:  7.1 MiB
 :[
 :  12 MiB: met
 
-Each *run* pays for a process, a connection, an exclusive queue and a durable
-write of the ledger before any turn is taken, and eight loops on two cores are
-bound by that. A site that stays pays it once. Python drives both sides of the
-rows for sites that stay, through pipes for Warren and gRPC for etcd.
+Each *run* pays for a process and a connection, which a site that stays pays for
+once. Python drives both sides of the rows for sites that stay, through pipes for
+Warren and gRPC for etcd.
+
+With 200 waiters on one lock, a turn takes 15.5 ms, against 5.5 ms with 20, and a
+waiter has 7.3 MiB, against 7.2. A site that takes 10,000 new names in turn needs
+7.0 ms for each and 12.7 MiB in all, against 5.2 ms and 10.6 MiB for 1,000. These
+were measured once.
 
 # LEADERS
 
@@ -145,19 +148,19 @@ rows for sites that stay, through pipes for Warren and gRPC for etcd.
 :[ *Peer*
 :[ *Target*
 |  leader's SIGKILL to a new one, 5 nodes
-:  1.6 ms
-:  etcd 1,430 ms
+:  1.3 ms
+:  etcd 1,180 ms
 :  a tenth: met
 |  an idle node
-:  6.8 MiB, 0.06% of a core
-:  etcd 28 MiB
+:  6.7 MiB, 0.05% of a core
+:  etcd 27 MiB
 :  8 MiB, 0.5%: met
 |  the same with a secret
-:  10.2 MiB, 0.11%
+:  10.1 MiB, 0.08%
 :[
 :  8 MiB: *missed*
 |  simulating 1,000 nodes
-:  0.04 s
+:  0.03 s
 :[
 :  seconds: met
 |  messages over E log2 N
@@ -166,7 +169,8 @@ rows for sites that stay, through pipes for Warren and gRPC for etcd.
 :  near 1: met
 
 A killed leader's links close at once. One that freezes is missed only after
-*--link-timeout*. With a secret, all but 1.5 MiB of a node is shared code. The
+*--link-timeout*. With a secret, all but 1.5 MiB of a node is shared code, and
+OpenSSL's 4.3 MiB of it are the floor that stops the target. The
 messages were counted on rings, grids, random and complete graphs of 100 to 10,000
 nodes.
 
@@ -181,24 +185,24 @@ has Warren, then ngIRCd.
 :[ *Full speed*
 :[ *Paced*
 |  100, 1
-:  4.0, 0.32
-:  5.5, 69
-:  3.0, 2.7
+:  4.7, 0.49
+:  5.1, 63
+:  2.4, 3.0
 |  1,000, 1
-:  5.1, 0.82
-:  43, 277
-:  31, 32
+:  6.4, 1.2
+:  41, 195
+:  25, 30
 |  100, 3
-:  3.5, 0.91
-:  7.2, 39
-:  2.2, 2.9
+:  4.6, 0.97
+:  5.3, 46
+:  2.0, 2.6
 |  1,000, 3
-:  4.7, 1.3
-:  46, 254
-:  38, 35
+:  6.0, 1.6
+:  37, 185
+:  28, 43
 
-The target of 1.5 times ngIRCd, with a delay no worse, is met at full speed. Paced,
-two rows *miss* it by a tenth, which is within their spread. 10,000 idle clients
+The target of 1.5 times ngIRCd, with a delay no worse, is met in every row,
+though in single paced rounds ngIRCd had the shorter delay. 10,000 idle clients
 take 46 MiB, against a target of 100.
 
 # COURIERS
@@ -208,20 +212,21 @@ take 46 MiB, against a target of 100.
 :[ *Peer*
 :[ *Target*
 |  order to assigned
-:  2.8 ms
-:  floor 0.82 ms
+:  1.8 ms
+:  floor 0.69 ms
 :  8 times: met
 |  16 instant couriers
-:  750/s
+:  940/s
 :[
 :  1,000/s: *missed*
 |  start after 100,000 orders
-:  44 ms
-:  new region 41 ms
+:  42 ms
+:  new region 33 ms
 :  twice: met
 
-With 16 couriers both cores are full: the broker takes 1.2, and the couriers 0.5,
-since each reads every entry of its region.
+With 16 couriers both cores are full, mostly with the broker, which sends every
+entry of the region to each of them. The figure moves around its target: *make
+bench ONLY=courier* gave 1,090/s.
 
 # WHERE EACH DESIGN STOPS
 
@@ -233,7 +238,7 @@ This section is reasoned, not measured.
 
 *Locks*
 	Every entry is heard by every contender, so its cost grows with their number,
-	and at about 30 etcd draws level. Use more names. Each name keeps a durable queue,
+	and somewhat above 30 etcd draws level. Use more names. Each name keeps a durable queue,
 	so do not make one per job.
 
 *Leaders*

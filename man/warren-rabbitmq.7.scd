@@ -117,9 +117,10 @@ host. Give parties that do not trust each other a virtual host each.
 
 # VERSIONS
 
-The tests run on RabbitMQ 3.10.8, alone and as three nodes. 3.10 is the oldest
-that can work. No later version was run: what follows is from the documentation
-and release notes of 4.0 to 4.3.
+The end-to-end tests pass on RabbitMQ 3.10.8 and 4.2.5, alone and as three nodes.
+3.10 is the oldest that can work, and the one that CI and the benchmarks use. To
+test another, set *WARREN_RABBITMQ_BIN*; see *warren-local*(1). For 4.0, 4.1 and
+4.3, only the documentation and release notes were read.
 
 *A quorum queue drops a message after 20 deliveries* (4.0)
 	Those that *--queue-type quorum* makes have a limit that is never reached. If
@@ -131,6 +132,9 @@ and release notes of 4.0 to 4.3.
 
 *Classic queues are never mirrored* (4.0)
 	Warren does not rest on mirroring.
+
+*A classic queue on a dead node is tried for a minute* (seen on 4.2)
+	Tools that need it are silent for that long, and then report a time-out.
 
 *A queue must be durable or exclusive* (4.3)
 	The tools see the broker's version. A client's status queue is then exclusive,
