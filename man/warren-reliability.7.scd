@@ -163,49 +163,49 @@ frozen guard, shared locks, conditions, packages, IRC, and the couriers' gRPC ap
 
 # RESULTS
 
-*tests/faults/run --seed 1 --minutes 7.5* struck *1,145 faults* in nine rounds and
-603 s, and every check passed. It ran with nftables and RabbitMQ 3.10.8 on Debian
-12, on two cores of an AMD EPYC that other work kept at a load average of 21.
+*make faults SEED=1* struck *1,769 faults* in 14 rounds and 501 s, and every check
+passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two cores of an
+AMD EPYC that other work kept at a load average of 4.
 
-The faults were 169 kills, 154 terminations, 242 freezes, 355 silences and 225
-resets. Three of the kills and nine of the freezes were the broker's, and 96
-faults struck its clients while it was down. The last column is the time from the
-start of a calm, with the broker listening again, until all had made progress: the
-median and the longest, in seconds.
+The faults were 266 kills, 239 terminations, 364 freezes, 538 silences and 362
+resets. Four of the kills and 14 of the freezes were the broker's. The last column
+is the time from the start of a calm, with the broker listening again, until all
+had made progress: the median and the longest, in seconds.
 
 [[ *Workload*
 :] *Faults*
 :[ *Work*
 :] *Progress*
 |  locks
-:  220
-:  578 sections, 539 confirmed
-:  3.1, 6.8
+:  339
+:  2,259 sections, 2,170 confirmed
+:  1.0, 3.1
 |  leader
-:  312
-:  96 commands started
-:  0.1, 0.1
+:  477
+:  150 commands started
+:  0.1, 0.5
 |  batch
-:  202
-:  1,569 tasks
-:  2.0, 5.4
+:  309
+:  3,189 tasks
+:  1.1, 2.5
 |  courier
-:  209
-:  994 orders, 10 jobs revoked
-:  1.4, 3.8
+:  320
+:  2,111 orders, 17 jobs revoked
+:  1.0, 2.3
 |  chat
-:  190
-:  8,054 messages, 9 failovers
-:  0.8, 1.1
+:  306
+:  8,288 messages, 12 failovers
+:  0.7, 0.8
 
 No chat message was heard out of order, so none had to be excused.
 
-None of the eleven processes that were never killed gained a descriptor or kept a
-zombie. The chat server's memory grew most, by 572 KiB, as its history filled.
+Of the eleven processes that were never killed, none kept a zombie. Only the chat
+server, whose clients come and go, ended with more descriptors: 18 for 16. The
+courier's memory grew most, by 760 KiB.
 
-58 queues were left to expire. 53 of them were workers' holding queues: a worker
-that is killed, or loses its connection, after it has held a long task leaves one
-for a day. On a link that fails often, those add up.
+48 queues were left to expire. 40 of them were workers' holding queues, which stay
+when a worker is killed, or loses its connection, after it has held a long task. On
+a link that fails often, those add up; *warren-tasks*(7) says for how long.
 
 # SEE ALSO
 

@@ -5,7 +5,7 @@ import json
 import subprocess
 import time
 
-from harness import memory_mib, wait_until
+from harness import in_turns, memory_mib, seconds, wait_until
 
 
 def waiters(bench, count):
@@ -40,8 +40,22 @@ def names(bench, count):
         return (time.perf_counter() - start) / count * 1000, memory_mib(site.pid)
 
 
+def workers(bench, count, tasks, command):
+    """Tasks a second through one queue, with `count` workers of one slot each."""
+    queue = f"workers-{count}"
+    worker = ["broker-worker", "-q", queue, "-j", "1", "--quiet", *command]
+    with contextlib.ExitStack() as stack:
+        for each in [stack.enter_context(bench.process(worker, stdout=subprocess.PIPE)) for _ in range(count)]:
+            assert b'"ready"' in each.stdout.readline()
+        return tasks / seconds(["broker-submit", "-q", queue, "--lines"], input=b"1\n" * tasks)
+
+
 def run(bench):
     assert bench.url
+    for work, tasks, command in (("tasks of 0.1 s", lambda count: 30 * count, ["--", "sleep", "0.1"]),
+                                 ("trivial tasks", lambda count: 20000, ["--persistent", "--", "cat"])):
+        few, many = in_turns(3, lambda: workers(bench, 4, tasks(4), command), lambda: workers(bench, 40, tasks(40), command))
+        bench.report(f"40 workers, {work}", "/s", many, "with 4", few)
     for work, measure, usual in (("waiters on one lock", waiters, 20), ("lock names in turn", names, 1000)):
         few, many = measure(bench, usual), measure(bench, usual * 10)
         bench.report(f"{usual * 10:,} {work}: each", "ms", many[0], f"with {usual:,}", few[0])
