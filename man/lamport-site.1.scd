@@ -151,7 +151,8 @@ Prints a *lock* event for each lock that is held or wanted, with *name*,
 condition. Each has *site*, *host*, *pid* and *since* (by its own clock), and
 where they apply *shared*, *slots* and *cond*. A holder with *silent* did not
 answer, and may hold the lock until its lease ends. A lock that has had only
-sleepers for two leases is shown only when it is named.
+sleepers for two leases is shown only when it is named. If the broker is lost, or
+a lock's queue is on a node that is down, the exit status is 69.
 
 # COMMANDS AS LINES
 

@@ -58,7 +58,7 @@ tokens again, so move to a new *--group* instead, if tokens are compared. To see
 the types, run *rabbitmqctl list_queues name type*.
 
 While a classic queue's node is down, tools that need the queue name that node
-and wait; *broker-submit status* and *purge* exit with 69. Results and orders
+and wait; *status* and *purge* exit with 69. Results and orders
 that are sent to it meanwhile may be lost.
 
 Other programs that declare a work queue without arguments are refused by one

@@ -99,7 +99,8 @@ attempt waits until its worker is otherwise idle. Only a task that was running
 alone when its worker died is given up.
 
 After a crash of the broker, a classic queue may mark every waiting task as
-redelivered. Those then report attempt 2, and each costs one more write.
+redelivered. A quorum queue may so mark a task that was on its way when the worker
+replaced its consumer. Those then report attempt 2, and each costs one more write.
 
 # THE JOURNAL
 

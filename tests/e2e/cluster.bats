@@ -84,12 +84,13 @@ collect_all() {
     broker-submit collect --client "$NAME" --expect 50 --wait "$PATIENCE" "${PATIENT[@]}" >results.jsonl
     assert_all_once results.jsonl 50
 
-    run -69 broker-submit status -q "$NAME-classic" "${PATIENT[@]}"
-    assert_output --partial 'start that node'
+    spawn queues broker-submit status -q "$NAME-classic" "${PATIENT[@]}"
+    spawn locks lamport-site status classic "${PATIENT[@]}"
     # This worker asks for a quorum queue, and takes the classic one as it is once that is back.
     spawn waiting broker-worker -q "$NAME-classic" -- cat
     # RabbitMQ 4.2 tries the dead node for a minute before it answers.
-    PATIENCE=$((60 + PATIENCE)) await_stderr waiting 'start that node'
+    for each in queues locks waiting; do PATIENCE=$((60 + PATIENCE)) await_stderr $each 'start that node'; done
+    for each in queues locks; do await_exit $each 69; done
     restart_broker
     broker-submit collect --client "$NAME-classic" --expect 2 --wait "$PATIENCE" "${PATIENT[@]}" >classic.jsonl
     assert_all_once classic.jsonl 2

@@ -16,6 +16,12 @@ setup_file() { use_broker; }
     run -0 lamport-site run $'a b/é\n' -c 'echo $WARREN_TOKEN'
     assert_output 1
     run -127 lamport-site run x -- ./missing
+    assert_output --partial 'No such file'
+    printf '#!/bin/sh\r\n' >windows && chmod +x windows
+    for program in ./windows windows; do
+        run -127 env PATH="$PWD:$PATH" lamport-site run x -- $program
+        assert_output --partial 'its interpreter is missing'
+    done
     run -126 lamport-site run x -- /dev/null
     run -138 lamport-site run x -c 'kill -USR1 $$'
 }

@@ -55,6 +55,14 @@ shell_package() { program repo/sh/bin/run 'eval "$(cat)"'; }
     assert_equal "$(<worker.err)" ''
 }
 
+@test "a driver whose interpreter is missing is not called missing itself" {
+    mkdir -p repo/p/bin
+    echo '#!/no/such/shell' >repo/p/bin/run
+    chmod +x repo/p/bin/run
+    start_worker worker repo
+    assert_failure_of run p '' EXECUTION_ERROR 'its interpreter is missing'
+}
+
 @test "a task never runs a stale revision, from an archive, its store or a folder" {
     start_archive
     mkdir repo

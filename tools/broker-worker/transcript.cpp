@@ -76,14 +76,13 @@ void Transcript::abort() {
     child_.end();
 }
 
-void Transcript::judge(const io::Outcome& outcome, std::string_view program) {
+void Transcript::judge(const io::Outcome& outcome, std::string_view program, std::string_view folder) {
     if (outcome.survivors)
         io::warn(fmt::format("a process that {} started could not be ended", io::quote(program)));
     if (outcome.cause == io::Outcome::Cause::guard_lost) aborted_ = true;
     result_.exit = outcome.status();
     if (outcome.cause == io::Outcome::Cause::not_started) {
-        fail(task::Verdict::execution_error,
-             fmt::format("cannot run {}: {}", io::quote(program), std::strerror(outcome.error)));
+        fail(task::Verdict::execution_error, outcome.why_not_started(program, folder));
     } else if (outcome.signal != 0) {
         fail(task::Verdict::execution_error,
              fmt::format("killed by signal {} ({})", outcome.signal, strsignal(outcome.signal)));

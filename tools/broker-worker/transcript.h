@@ -26,8 +26,8 @@ public:
     /// Whether the child is being ended.
     [[nodiscard]] bool is_cut_short() const { return aborted_ || result_.verdict != task::Verdict::ok; }
 
-    /// Lets the child's exit decide, unless something already has. `program` is for the message.
-    void judge(const io::Outcome& outcome, std::string_view program);
+    /// Lets the child's exit decide, unless something already has. The other arguments are for the message.
+    void judge(const io::Outcome& outcome, std::string_view program, std::string_view folder = {});
     task::Result& result() { return result_; }
     /// Gives the result to the assignment.
     void end();

@@ -3,8 +3,6 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <cstring>
-
 #include "desks.h"
 #include "warren/io/guard.h"
 
@@ -80,8 +78,7 @@ private:
         const std::optional<Work> work = std::exchange(work_, std::nullopt);
         if (outcome.cause == io::Outcome::Cause::not_started) {
             // Every order would fail here, through no fault of its own.
-            io::warn(fmt::format("cannot run {}: {}", io::quote(options_.command.front()),
-                                 std::strerror(outcome.error)));
+            io::warn(outcome.why_not_started(options_.command.front()));
             leaving_ = true;
             return node_.leave(Parting::give_job_back, outcome.status());
         }

@@ -2,8 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <cstring>
-
 namespace warren::probe {
 namespace {
 
@@ -74,7 +72,7 @@ void LeaderCommand::ended(const io::Outcome& outcome, std::uint64_t term) {
     }
     mesh_.release_lease();
     if (outcome.cause == Cause::not_started) {
-        io::warn(fmt::format("cannot run {}: {}", name, std::strerror(outcome.error)));
+        io::warn(outcome.why_not_started(launch_.command.front()));
     } else if (outcome.cause == Cause::deadline) {
         io::warn(fmt::format("stopped {}: no quorum renewed the lease in time", name));
     }

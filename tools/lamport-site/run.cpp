@@ -2,8 +2,6 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include <cstring>
-
 #include "holder_socket.h"
 #include "subcommands.h"
 #include "warren/io/guard.h"
@@ -50,8 +48,7 @@ io::Launch launch_for(const RunOptions& options, locks::Token token) {
 
 void report(const io::Outcome& outcome, const RunOptions& options) {
     if (outcome.cause == io::Outcome::Cause::not_started) {
-        io::warn(fmt::format("cannot run {}: {}", io::quote(options.command.front()),
-                             std::strerror(outcome.error)));
+        io::warn(outcome.why_not_started(options.command.front()));
     }
     if (outcome.survivors)
         io::warn("some of the command's processes could not be ended, and run on without the lock");

@@ -22,7 +22,12 @@ int status(const io::Arguments& arguments) {
     io::Loop loop;
     const io::Signals signals(loop,
                               [&](io::Signal signal) { loop.stop(io::status_of_signal(signal.number)); });
-    site::Session session(loop, settings, {});
+    // A monitor wants an answer now, not once the broker is back.
+    const auto give_up = [](const std::string& why) {
+        throw io::Failure(io::ExitCode::unreachable, "no answer from the broker: " + why);
+    };
+    settings.voice = warren::amqp::Connection::Voice::silent;
+    site::Session session(loop, settings, {.on_lost = give_up});
     std::vector<site::LockStatus> found;
     session.status(name, [&](std::vector<site::LockStatus> all) {
         found = std::move(all);

@@ -1,11 +1,13 @@
 #include "warren/io/guard.h"
 
+#include <fmt/core.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include <array>
+#include <cstring>
 #include <thread>
 #include <utility>
 
@@ -14,6 +16,7 @@
 #include "warren/io/guard_wire.h"
 #include "warren/io/process.h"
 #include "warren/io/signals.h"
+#include "warren/io/text.h"
 
 namespace warren::io {
 namespace {
@@ -45,7 +48,26 @@ bool end_orphans() {
     return false;
 }
 
+bool is_installed(const std::string& program) {
+    if (program.find('/') != std::string::npos) return ::access(program.c_str(), X_OK) == 0;
+    const char* path = std::getenv("PATH");
+    if (program.empty() || path == nullptr) return false;
+    for (const std::string_view folder : split(path, ':')) {
+        if (is_installed(fmt::format("{}/{}", folder.empty() ? "." : folder, program))) return true;
+    }
+    return false;
+}
+
 }  // namespace
+
+std::string Outcome::why_not_started(std::string_view program, std::string_view folder) const {
+    const std::string path = folder.empty() ? std::string(program) : fmt::format("{}/{}", folder, program);
+    // The kernel has one error for a missing program and for its missing interpreter.
+    const bool lacks_interpreter = error == ENOENT && is_installed(path);
+    return fmt::format("cannot run {}: {}", quote(program),
+                       lacks_interpreter ? "its interpreter is missing; check its #! line, also for a CR"
+                                         : std::strerror(error));
+}
 
 int Outcome::status() const {
     if (cause == Cause::not_started) return error == ENOENT ? 127 : 126;

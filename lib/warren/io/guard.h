@@ -59,6 +59,8 @@ struct Outcome {
 
     /// As a shell gives it: the exit code, 128 + signal, 126 or 127.
     [[nodiscard]] int status() const;
+    /// For Cause::not_started: a sentence for people. With a `folder`, the program is a path inside it.
+    [[nodiscard]] std::string why_not_started(std::string_view program, std::string_view folder = {}) const;
 
     Cause cause = Cause::by_itself;
     int exit_code = 0;

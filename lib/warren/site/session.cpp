@@ -78,6 +78,7 @@ void Session::on_open() {
 
 void Session::on_lost() {
     for (auto& [name, lock] : locks_) lock.disconnected();
+    if (handlers_.on_lost) handlers_.on_lost(link_.connection().why_lost());
 }
 
 void Session::receive(const LockMessage& in) {

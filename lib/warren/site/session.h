@@ -16,6 +16,8 @@ public:
         /// If set, the site watches its group.
         std::function<void(const locks::Identity&)> on_joined;
         std::function<void(const locks::Identity&)> on_left;
+        /// The connection has broken, and will be made again.
+        std::function<void(const std::string& why)> on_lost;
     };
     enum class Departure { complete, cut_short };
 

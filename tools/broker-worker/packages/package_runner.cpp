@@ -174,7 +174,7 @@ void PackageRunner::on_exit(const io::Outcome& outcome) {
         transcript_.fail(Verdict::execution_timeout,
                          "it used more than the worker's --cpu-time of " + io::format_duration(*cpu_time));
     }
-    transcript_.judge(outcome, program_);
+    transcript_.judge(outcome, program_, copy_->quarters().root);
     if (reports_ && !transcript_.is_cut_short()) take_reported_result();
     reports_.reset();
     transcript_.end();
