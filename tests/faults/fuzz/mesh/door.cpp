@@ -7,6 +7,7 @@
 
 #include <array>
 #include <asio/io_context.hpp>
+#include <system_error>
 
 #include "warren/algo/invariant.h"
 
@@ -20,7 +21,11 @@ io::Fd connect_to(std::uint16_t port) {
     const linger at_once{.l_onoff = 1, .l_linger = 0};
     setsockopt(visitor.get(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
     const sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}, {}};
-    WARREN_ASSERT(connect(visitor.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0);
+    // libFuzzer's alarm may interrupt it.
+    while (connect(visitor.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) < 0 &&
+           errno != EISCONN) {
+        if (errno != EINTR) throw std::system_error(errno, std::generic_category(), "connect");
+    }
     return visitor;
 }
 
