@@ -136,11 +136,6 @@ Each *run* pays for a process and a connection, which a site that stays pays for
 once. Python drives both sides of the rows for sites that stay, through pipes for
 Warren and gRPC for etcd.
 
-With 200 waiters on one lock, a turn takes 15.5 ms, against 5.5 ms with 20, and a
-waiter has 7.3 MiB, against 7.2. A site that takes 10,000 new names in turn needs
-7.0 ms for each and 12.7 MiB in all, against 5.2 ms and 10.6 MiB for 1,000. These
-were measured once.
-
 # LEADERS
 
 [[ *Work*
@@ -227,6 +222,34 @@ take 46 MiB, against a target of 100.
 With 16 couriers both cores are full, mostly with the broker, which sends every
 entry of the region to each of them. The figure moves around its target: *make
 bench ONLY=courier* gave 1,090/s.
+
+# GROWTH
+
+From *make bench ONLY=scale*: the usual size, and ten times that. The rows for
+locks are one round each. The tables above show growth with contending sites and
+with chat servers.
+
+[[ *Work*
+:[ *Usual*
+:[ *Ten times*
+|  tasks of 0.1 s, on 4 and 40 workers
+:  38/s
+:  373/s
+|  trivial tasks, on 4 and 40 workers
+:  7,700/s
+:  6,200/s
+|  a turn, with 20 and 200 waiters
+:  6.9 ms
+:  14.2 ms
+|  a waiter's memory
+:  7.2 MiB
+:  7.4 MiB
+|  each of 1,000 and 10,000 new lock names
+:  6.2 ms
+:  6.7 ms
+|  that site's memory
+:  10.6 MiB
+:  13.1 MiB
 
 # WHERE EACH DESIGN STOPS
 
