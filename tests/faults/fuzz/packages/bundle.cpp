@@ -64,13 +64,27 @@ void check_unpacking(const io::Fd& file) {
     WARREN_ASSERT(std::distance(fs::directory_iterator(scratch.path()), {}) <= 1);
 }
 
+// As a worker reads what an archive sends.
+void read_as_stream(const io::Fd& file) {
+    lseek(file.get(), 0, SEEK_SET);
+    try {
+        tree::Inspector inspector(bounds, nullptr, {});
+        tree::read_tar(tree::bytes_of(file.get(), "the bundle"), inspector);
+        inspector.finish();
+    } catch (const io::BadValue&) {
+    }
+}
+
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
     const std::string_view bytes(reinterpret_cast<const char*>(data), size);
-    check_unpacking(bundle_of(bytes, size % 2 == 0 ? ARCHIVE_FORMAT_TAR_GNUTAR : ARCHIVE_FORMAT_ZIP));
+    const io::Fd made = bundle_of(bytes, size % 2 == 0 ? ARCHIVE_FORMAT_TAR_GNUTAR : ARCHIVE_FORMAT_ZIP);
     const io::Fd raw(memfd_create("bundle", 0));
     io::write_all(raw.get(), bytes, "the bundle");
-    check_unpacking(raw);
+    for (const io::Fd* file : {&made, &raw}) {
+        check_unpacking(*file);
+        read_as_stream(*file);
+    }
     return 0;
 }
