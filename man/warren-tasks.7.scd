@@ -49,7 +49,7 @@ do not reuse an id while a result for it may still wait under the same client.
 *warren.hold.*_ID_
 	A worker's holding queue, described below. The worker removes it when it
 	leaves, or once it has connected again. That of a killed worker expires after a
-	day, or after 30 with *--queue-type quorum* before RabbitMQ 4.0.
+	day. Before RabbitMQ 4.0 it is 30 days with *--queue-type quorum* or several URLs.
 
 # WHY NOTHING IS LOST
 
