@@ -14,6 +14,13 @@ await_ports() {
     read -r "PORT[$1]" "IRC[$1]" < <(events "$1" '.event == "ready"' | jq -r '[.listen, .irc | values | sub(".*:"; "")] | @tsv')
 }
 
+# The server a, and the client reader, which prints all that is said there.
+start_chat_with_reader() {
+    serve a
+    spawn reader chat-server connect --nick reader --follow "${PORT[a]}"
+    await_event reader '.event == "ready"'
+}
+
 ctl() { chat-server ctl "${PORT[$1]}" "${@:2}"; }
 
 # status_is ID FILTER

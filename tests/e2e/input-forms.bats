@@ -2,6 +2,7 @@
 # Each tool's reader takes every form of input that warren(7) lists, and refuses what is past its limits.
 # shellcheck disable=SC2016,SC2154
 load batch
+load chat
 
 setup_file() { use_broker; }
 
@@ -68,12 +69,8 @@ export -f until_replies
 }
 
 @test "chat-server connect" {
-    spawn server chat-server serve --id a --listen 0
-    await_event server '.event == "ready"'
-    address=$(events server '.event == "ready"' | jq -r .listen)
-    spawn reader chat-server connect --nick reader --follow "$address"
-    await_event reader '.event == "ready"'
-    check_reader room 'map(select(.event == "ready")) | length' 1 "chat-server connect --nick n\$\$ $address" \
+    start_chat_with_reader
+    check_reader room 'map(select(.event == "ready")) | length' 1 "chat-server connect --nick n\$\$ ${PORT[a]}" \
         <<<$'{"op":"say","text":"Olá 🙂"}\n{"op":"say","text":"42"}'
     await_event reader '.event == "message"' 28
     assert_equal "$(events reader '.event == "message"' | jq -sc 'group_by(.text) | map([.[0].text, length])')" '[["42",14],["Olá 🙂",14]]'

@@ -2,6 +2,7 @@
 # What a user gets from `make install` and `make package`, and the examples that join several tools.
 # shellcheck disable=SC2016
 load batch
+load chat
 
 setup_file() {
     use_broker
@@ -103,18 +104,14 @@ project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@";
 }
 
 @test "examples/daily-pipeline.sh runs its batch once, and tells the chat" {
-    spawn server chat-server serve --id a --listen 0
-    await_event server '.event == "ready"'
-    chat=$(events server '.event == "ready"' | jq -r .listen)
-    spawn reader chat-server connect --nick reader --follow "$chat"
-    await_event reader '.event == "ready"'
+    start_chat_with_reader
     start_worker w -- tee -a runs
     tasks 3 >jobs.jsonl
-    for _ in 1 2; do "$ROOT/examples/daily-pipeline.sh" "$NAME" jobs.jsonl "$chat"; done
+    for _ in 1 2; do "$ROOT/examples/daily-pipeline.sh" "$NAME" jobs.jsonl "${PORT[a]}"; done
     await_event reader ".text == \"$NAME: 3 of 3 tasks succeeded\""
     assert_equal "$(wc -c <runs)" 3
 
-    run -66 "$ROOT/examples/daily-pipeline.sh" "$NAME-lost" missing.jsonl "$chat"
+    run -66 "$ROOT/examples/daily-pipeline.sh" "$NAME-lost" missing.jsonl "${PORT[a]}"
     await_event reader ".text == \"$NAME-lost: the batch did not finish (status 66)\""
 }
 

@@ -24,8 +24,8 @@ constexpr std::size_t most_unconfirmed = 4096;
 constexpr std::size_t most_unconfirmed_bytes = std::size_t{8} << 20U;
 
 // Without the flag, quorum may still be the virtual host's default.
-WorkQueues work_queues_of(const amqp::BrokerOptions& broker) {
-    const bool is_cluster = broker.queue_type == amqp::QueueType::quorum || broker.endpoints().size() > 1;
+WorkQueues work_queues_of(amqp::QueueType type, const amqp::Connection& connection) {
+    const bool is_cluster = type == amqp::QueueType::quorum || connection.has_several_nodes();
     return is_cluster ? WorkQueues::maybe_replicated : WorkQueues::on_one_node;
 }
 
@@ -40,8 +40,8 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
       connection_(loop, options.broker, amqp::Connection::AtStart::keep_trying,
                   {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}),
       publisher_(loop, connection_),
-      custody_(loop, connection_, publisher_, options.renew, work_queues_of(options.broker),
-               [this] { step_.schedule(); }),
+      custody_(loop, connection_, publisher_, options.renew,
+               work_queues_of(options.broker.queue_type, connection_), [this] { step_.schedule(); }),
       rescue_(loop, connection_, publisher_, [this] { step_.schedule(); }),
       intake_(loop, connection_, options.queues, options.broker.queue_type,
               [this](const std::string& queue, amqp::Delivery& delivery, Intake::Share share,

@@ -81,9 +81,6 @@ std::vector<Incarnation> Election::tree() const {
 }
 
 void Election::join(Wave wave, Incarnation parent, Effects& out) {
-    if (phase_ == Phase::settled || phase_ == Phase::unborn) {
-        out.notices.emplace_back(Electing{});
-    }
     phase_ = Phase::exploring;
     wave_ = wave;
     echo_ = Echo<Report>(parent, self_.neighbours);

@@ -112,7 +112,6 @@ struct Envelope {
     Message message;
 };
 
-struct Electing {};
 /// The term must reach stable storage before anything else in the same Effects is carried out.
 struct Elected {
     std::shared_ptr<const View> view;
@@ -128,7 +127,7 @@ struct Gathered {
 };
 
 /// An Expel, a Routed or a Rumour here has arrived for this node.
-using Notice = std::variant<Electing, Elected, Expel, Routed, Rumour, Asked, Gathered>;
+using Notice = std::variant<Elected, Expel, Routed, Rumour, Asked, Gathered>;
 
 struct Effects {
     std::vector<Envelope> sends;

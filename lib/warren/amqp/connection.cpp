@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <utility>
 
 #include "warren/amqp/link.h"
@@ -36,11 +35,7 @@ struct Connection::State {
           at_start(start),
           handlers(std::move(own_handlers)),
           voice(own_voice) {
-        const auto is_secure = [](const Endpoint& each) {
-            return each.transport == Endpoint::Transport::tls;
-        };
-        if (std::any_of(endpoints.begin(), endpoints.end(), is_secure))
-            tls = io::TlsContext::client(options.tls);
+        if (any_uses_tls(endpoints)) tls = io::TlsContext::client(options.tls);
         attempt();
     }
 
@@ -175,6 +170,10 @@ BrokerVersion Connection::version() const {
 
 const io::Address& Connection::address() const {
     return state_->endpoints[state_->current].address;
+}
+
+bool Connection::has_several_nodes() const {
+    return state_->endpoints.size() > 1;
 }
 
 const std::string& Connection::why_lost() const {

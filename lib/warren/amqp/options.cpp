@@ -106,6 +106,11 @@ std::vector<Endpoint> parse_urls(std::string_view urls) {
     return endpoints;
 }
 
+bool any_uses_tls(const std::vector<Endpoint>& endpoints) {
+    return std::any_of(endpoints.begin(), endpoints.end(),
+                       [](const Endpoint& each) { return each.transport == Endpoint::Transport::tls; });
+}
+
 QueueType queue_type_from_environment() try {
     const std::string type = io::environment("WARREN_QUEUE_TYPE");
     return type.empty() ? QueueType::broker_default : parse_queue_type(type);
@@ -140,8 +145,7 @@ void BrokerOptions::add_flags(io::Flags& flags) {
 
 std::vector<Endpoint> BrokerOptions::endpoints() const {
     std::vector<Endpoint> found = parse_urls(urls());
-    const auto has_tls = [](const Endpoint& each) { return each.transport == Endpoint::Transport::tls; };
-    if (!(tls.cacert.empty() && tls.cert.empty()) && std::none_of(found.begin(), found.end(), has_tls))
+    if (!(tls.cacert.empty() && tls.cert.empty()) && !any_uses_tls(found))
         io::throw_usage("--cacert and --cert need a URL with amqps://; amqp:// is not encrypted");
     return found;
 }

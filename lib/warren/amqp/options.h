@@ -26,6 +26,7 @@ struct Endpoint {
 
 /// Comma-separated URLs. Throws Failure (usage), whose message never holds a password.
 std::vector<Endpoint> parse_urls(std::string_view urls);
+[[nodiscard]] bool any_uses_tls(const std::vector<Endpoint>& endpoints);
 
 /// WARREN_QUEUE_TYPE. Throws BadValue.
 QueueType queue_type_from_environment();

@@ -179,20 +179,16 @@ void check_usage(const std::function<void()>& check) {
 
 int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands,
              const Flags::Help& help) {
-    std::vector<std::string_view> names;
-    for (const Subcommand& subcommand : subcommands) {
-        if (!arguments.empty() && arguments.front() == subcommand.name) {
-            enter_subcommand(subcommand.name);
-            return subcommand.entry({arguments.begin() + 1, arguments.end()});
+    return dispatch(arguments, subcommands, [&](const Arguments&) -> int {
+        std::vector<std::string_view> names;
+        for (const Subcommand& subcommand : subcommands) names.push_back(subcommand.name);
+        if (!arguments.empty() && !arguments.front().starts_with('-')) {
+            throw_usage(fmt::format("unknown subcommand {}; the nearest is {}", quote(arguments.front()),
+                                    quote(nearest(arguments.front(), names))));
         }
-        names.push_back(subcommand.name);
-    }
-    if (!arguments.empty() && !arguments.front().starts_with('-')) {
-        throw_usage(fmt::format("unknown subcommand {}; the nearest is {}", quote(arguments.front()),
-                                quote(nearest(arguments.front(), names))));
-    }
-    Flags(help).parse(arguments);
-    throw_usage("give a subcommand: " + CLI::detail::join(names, ", "));
+        Flags(help).parse(arguments);
+        throw_usage("give a subcommand: " + CLI::detail::join(names, ", "));
+    });
 }
 
 }  // namespace warren::io

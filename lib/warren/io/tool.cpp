@@ -38,7 +38,8 @@ void throw_errno(ExitCode code, std::string_view what) {
     throw Failure(code, fmt::format("{}: {}", what, why));
 }
 
-int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands, Entry otherwise) {
+int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands,
+             const std::function<int(const Arguments&)>& otherwise) {
     for (const Subcommand& subcommand : subcommands) {
         if (!arguments.empty() && arguments.front() == subcommand.name) {
             enter_subcommand(subcommand.name);

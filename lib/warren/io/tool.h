@@ -20,7 +20,8 @@ struct Subcommand {
 };
 
 /// Runs the subcommand that the first argument names, or else `otherwise` with all arguments.
-int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands, Entry otherwise);
+int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands,
+             const std::function<int(const Arguments&)>& otherwise);
 
 /// The body of main. Makes a closed pipe an error rather than a signal, and turns a Failure into its
 /// message and status.

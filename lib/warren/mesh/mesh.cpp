@@ -169,7 +169,6 @@ private:
         due ? alarm_.start_at(io::Instant(*due), [this] { step(); }) : alarm_.cancel();
     }
 
-    static void act_on(const algo::mesh::Electing&) {}
     void act_on(const algo::mesh::Routed& routed) { tell(handlers.on_routed, routed.from, routed.payload); }
     void act_on(const algo::mesh::Rumour& rumour) {
         tell(handlers.on_broadcast, rumour.origin, rumour.payload);

@@ -100,7 +100,7 @@ TEST(MeshElection, AWaveThatMeetsANodeBeforeAndAfterItsRestartExpelsNobody) {
     hub.receive(3, Reports{first, {{.member = {.id = "x", .incarnation = 3}}}}, now, out);
     hub.advance(now, out);
     EXPECT_GT(hub.wave(), first);
-    for (const Notice& notice : out.notices) EXPECT_TRUE(std::holds_alternative<Electing>(notice));
+    EXPECT_TRUE(out.notices.empty());
 }
 
 }  // namespace
