@@ -39,13 +39,18 @@ GATED='read -r n; echo "$n" >>started; [ "$n" != 20 ] || until [ -e go ]; do sle
 # By the arguments, since the figures of an earlier test's holding queue can be seconds old.
 holds_a_copy() { rabbitctl list_queues name messages_unacknowledged arguments | grep -E '^warren\.hold\.\S+\s+[1-9]' | grep -F "$NAME"; }
 
-# After short tasks, the worker cancels its consumer to give the rest back, and keeps the long one.
-start_a_long_task_after_short_ones() {
-    tasks 40 | submit "${PATIENT[@]}" --client "$NAME" --detach >/dev/null
-    AMQP_URL=$BROKER_URL start_worker worker -j 1 -- sh -c "$GATED"
-    await grep -qx 20 started
-    rest_waits() { broker-submit status -q "$NAME" | jq -e ".waiting == 40 - $(sort -u started | wc -l)"; }
-    await rest_waits
+# The consumer that brought t20 may bring one more. The worker cancels it when a task from another queue
+# takes the second slot. Short tasks cause a cancel too, but only if the timing is right.
+start_a_task_and_cancel_its_consumer() {
+    local other=other-$SRANDOM
+    tasks 40 >tasks.jsonl
+    grep -w t20 tasks.jsonl | submit "${PATIENT[@]}" --client "$NAME" --detach >/dev/null
+    AMQP_URL=$BROKER_URL start_worker worker -q "$other" -j 2 -- sh -c "$GATED"
+    await has_lines started 1
+    grep -w t20 tasks.jsonl | NAME=$other submit "${PATIENT[@]}" --client "$other" --detach >/dev/null
+    await has_lines started 2
+    grep -vw t20 tasks.jsonl | submit "${PATIENT[@]}" --client "$NAME" --detach >/dev/null
+    await queue_has '.waiting == 39'
 }
 
 collect_all() {
@@ -54,14 +59,14 @@ collect_all() {
 }
 
 @test "a task of a cancelled consumer outlives its node" {
-    start_a_long_task_after_short_ones
+    start_a_task_and_cancel_its_consumer
     kill_broker 1
     touch go
     collect_all
 }
 
 @test "a task of a cancelled consumer outlives its node and its worker" {
-    AMQP_URL=$(url_of_node 2) start_a_long_task_after_short_ones
+    AMQP_URL=$(url_of_node 2) start_a_task_and_cancel_its_consumer
     await holds_a_copy
     signal STOP worker
     kill_broker 1
