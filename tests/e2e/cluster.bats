@@ -76,6 +76,17 @@ collect_all() {
     collect_all
 }
 
+# Its only replica is on the node that dies.
+@test "a worker carries on though its old holding queue has no leader" {
+    start_worker worker --renew 1 -- sh -c 'sleep 1; cat'
+    tasks 1 | submit "${PATIENT[@]}" >/dev/null
+    holding=$(rabbitctl list_queues name arguments | grep -F "$NAME" | grep -oE '^warren\.hold\.\S+')
+    rabbitctl eval "[ok = rabbit_quorum_queue:delete_member(<<\"/\">>, <<\"$holding\">>, Node) || Node <- nodes()]."
+    kill_broker 1
+    tasks 2 | submit "${PATIENT[@]}" >results.jsonl
+    assert_all_once results.jsonl 2
+}
+
 @test "confirmed tasks outlive a node on a quorum queue, and a classic queue's error says what to do" {
     tasks 50 | submit "${PATIENT[@]}" --client "$NAME" --detach >/dev/null
     tasks 2 | broker-submit -q "$NAME-classic" "${PATIENT[@]}" --queue-type classic --client "$NAME-classic" --detach >/dev/null

@@ -51,6 +51,8 @@ void Custody::open(amqp::Channel channel) {
 std::vector<Abandoned> Custody::abandon() {
     std::vector<Abandoned> queues;
     for (const auto& [work_queue, holding] : holding_queues_) {
+        // One that the broker was still making is empty, and may never get a leader.
+        if (!holding.is_settled && !holding.settling.armed()) continue;
         Abandoned& queue = queues.emplace_back(Abandoned{holding.name});
         for (const auto& [job, held] : held_) {
             if (held.queue == work_queue && held.copies > 0)

@@ -4,6 +4,9 @@ namespace warren::worker {
 namespace {
 
 constexpr io::Duration knock_patience = std::chrono::seconds(5);
+// RabbitMQ 3.10 ends the connection that purges a queue with no leader. These tries outlast an election;
+// more would keep us from our work for as long as the queue's node is down.
+constexpr int most_removals_tried = 5;
 
 }  // namespace
 
@@ -45,7 +48,8 @@ void Rescue::hand_back(Place wreck) {
 }
 
 void Rescue::remove(Place wreck) {
-    if (wreck->queue.holding_queue.empty()) return forget(wreck);
+    if (wreck->queue.holding_queue.empty() || wreck->removals_tried++ == most_removals_tried)
+        return forget(wreck);
     // If this fails, the queue expires.
     amqp::Channel channel =
         connection_.open_channel([this, wreck](const amqp::ChannelError&) { forget(wreck); });

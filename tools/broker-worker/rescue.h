@@ -46,6 +46,7 @@ private:
         io::Address node;
         std::optional<io::Dial> knock;
         io::Timer settling;
+        int removals_tried = 0;
     };
     using Place = std::list<Wreck>::iterator;
 
