@@ -49,3 +49,32 @@ teardown() {
     kill "$command"
     await nothing_is_left
 }
+
+# Starts the broker, and takes its port after warren-local has seen it free but before the node asks for it.
+start_and_lose_the_port() {
+    mkdir -p late
+    printf '#!/bin/bash\nuntil [[ -e %q ]]; do sleep 0.05; done\nexec %q\n' \
+        "$PWD/taken" "${WARREN_RABBITMQ_BIN:-/usr/lib/rabbitmq/bin}/rabbitmq-server" >late/rabbitmq-server
+    chmod +x late/rabbitmq-server
+    rm -f taken data/launcher1.pid
+    WARREN_RABBITMQ_BIN=$PWD/late spawn local warren-local start --dir data
+    await test -s data/launcher1.pid
+    lost=$(<data/ports/amqp1)
+    spawn stranger "$PYTHON" -m http.server --bind 127.0.0.1 "$lost"
+    await bash -c ': <>"/dev/tcp/127.0.0.1/$0"' "$lost"
+    touch taken
+}
+
+@test "a new node whose port is taken moves to another, and an old one says so" {
+    start_and_lose_the_port
+    await_exit local 0
+    url=$(jq -r .url local.out)
+    assert_not_equal "${url##*:}" "$lost"
+    AMQP_URL=$url broker-submit status -q sums
+    warren-local stop --dir data
+
+    start_and_lose_the_port
+    await_exit local 69
+    await_stderr local "another program listens on port $lost"
+    nothing_is_left
+}
