@@ -261,6 +261,10 @@ Prints the reply to one op of *serve*. It takes *--secret-file*, or *--cert*,
 *77*
 	The password, secret or certificate was refused.
 
+*128*+_N_
+	Signal _N_ ended *connect* before the end of its input, so lines may be unsaid. With
+	*--follow* or on a terminal, a client that has got in leaves with 0.
+
 # EXAMPLES
 
 Start two servers that share a log; IRC clients can connect to port 6667:

@@ -185,3 +185,15 @@ END
     term send-keys C-d
     await_event bob '.event == "left"'
 }
+
+@test "a signal that cuts a sender's input short is no success, but is how a listener ends" {
+    start_chat_with_reader
+    spawn_fed sender chat-server connect --nick sender --lines "${PORT[a]}"
+    feed sender first
+    await_event reader '.text == "first"'
+    signal TERM sender
+    await_exit sender 143
+    await_event reader '.event == "left" and .nick == "sender"'
+    signal TERM reader
+    await_exit reader 0
+}

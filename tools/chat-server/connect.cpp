@@ -162,6 +162,7 @@ private:
     void on_signal(io::Signal signal) {
         if (!session_.ready()) return loop_.stop(io::status_of_signal(signal.number));
         if (deadline_.armed()) return finish(io::ExitCode::try_again);
+        if (input_ && !quitting_ && !options_.follow) input_cut_by_ = signal.number;
         deadline_.start(goodbye_time, [this] { finish(io::ExitCode::try_again); });
         quit();
     }
@@ -172,6 +173,8 @@ private:
             return loop_.stop(if_unconfirmed);
         }
         if (terminal_) return loop_.stop();
+        // Lines may be unread, and a script takes 0 to mean that they were said.
+        if (input_cut_by_) return loop_.stop(io::status_of_signal(*input_cut_by_));
         if (input_->saw_bad_records()) return loop_.stop(io::ExitCode::bad_input);
         loop_.stop(session_.saw_refusal() ? io::ExitCode::said_no : io::ExitCode::ok);
     }
@@ -185,6 +188,7 @@ private:
     std::optional<Terminal> terminal_;
     std::optional<io::Input> input_;
     io::Timer deadline_;
+    std::optional<int> input_cut_by_;
     bool quitting_ = false;
     bool held_back_ = false;
 };
