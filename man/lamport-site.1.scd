@@ -161,7 +161,7 @@ objects or as plain words in the order below. They run in order, and each has
 exactly one reply, which may be *error*. A site may hold many locks, and each
 many times over. The end of input unlocks all of them, as *unlock* would, so
 the changes are kept also if the script that wrote the commands has died. INT and
-TERM drop the locks without their changes.
+TERM drop the locks without their changes, and the exit status is then 128+N.
 
 *lock* _name_ [_timeout_] [_shared_] [_slots_]
 	*locked* with *token* and *depth*, or *timeout*.

@@ -57,8 +57,18 @@ true'
     await_event first '.token == 2'
     assert_equal "$(replies first)" 'ready locked joined left unlocked locked'
     signal TERM first
-    await_exit first 0
+    await_exit first 143
     lamport-site run -n x -- true
+}
+
+@test "a signal drops the changes of an open section, and is no success" {
+    spawn_fed site lamport-site
+    feed site 'lock x' 'set x v kept' 'unlock x' 'lock x' 'set x v dropped'
+    await_event site '.event == "ok"' 2
+    signal INT site
+    await_exit site 130
+    run -0 lamport-site get --name x v
+    assert_output kept
 }
 
 @test "a closed pipe ends the site with nothing held" {

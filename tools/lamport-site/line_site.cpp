@@ -16,12 +16,12 @@ public:
     LineSite(const site::Settings& settings, const ConsoleOptions& options)
         : console_(loop_, options,
                    {[this](io::Record& record) { on_command(record); }, [this] { release_all(); }}),
-          signals_(loop_, [this](io::Signal) { loop_.stop(); }),
+          signals_(loop_, [this](io::Signal signal) { loop_.stop(io::status_of_signal(signal.number)); }),
           session_(loop_, settings, handlers(options)) {}
 
     int serve() {
-        run_then_leave(loop_, session_, [this] { console_.close(); });
-        return console_.finish(lost_any_ ? io::status_of(io::ExitCode::try_again) : 0);
+        const int status = run_then_leave(loop_, session_, [this] { console_.close(); });
+        return console_.finish(lost_any_ ? io::status_of(io::ExitCode::try_again) : status);
     }
 
 private:
