@@ -19,3 +19,6 @@ warren_fuzzer(fuzz-irc-session
 warren_fuzzer(fuzz-chat-session
   SOURCES native_session.cpp ${state} ${tool}/server/native_client.cpp ${tool}/server/hub.cpp ${tool}/server/outbox.cpp
   LIBRARIES Warren::mesh Warren::chat_proto OpenSSL::Crypto)
+warren_fuzzer(fuzz-chat-client
+  SOURCES client.cpp ${state} ${tool}/client/session.cpp ${tool}/client/uplink.cpp ${tool}/client/readable.cpp
+  LIBRARIES Warren::mesh Warren::chat_proto)
