@@ -42,7 +42,7 @@ before it. Only then does it acknowledge what it read.
 
 A site joins by a visit, which gives it a member number that is never used
 again. It sends HELLO, and makes no request until every member on that roll has
-replied or is gone. Of any two members the later one therefore knows the
+replied or is gone; one that missed the HELLO gets a PROBE. Of any two members the later one therefore knows the
 earlier, the earlier knows the later before it asks, and its request is later
 than any that was granted without it. An idle member leaves after a third of its
 lease.
@@ -232,7 +232,7 @@ releases then.
 
 The state machine that ships runs in a simulator, under 10,000 seeded schedules
 of deliveries, crashes, freezes, silent and half-closed links, broker restarts
-and drifting clocks. For three sites with one entry each, every order of turns is
+and drifting clocks, and 3,000 more beside a site that never rests. For three sites with one entry each, every order of turns is
 searched: from an empty lock, and with one fault of a holder, a waiter or a
 sleeper at any point. In that search a site handles all that has reached it in
 one turn, and time passes only when no site can move.

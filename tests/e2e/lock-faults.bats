@@ -158,3 +158,17 @@ raise() {
     ((final >= $(grep -vc try raised) && final <= $(grep -c try raised)))
     assert_equal "$(grep -v try raised | sort | uniq -d)" ''
 }
+
+@test "a newcomer whose greeting a busy site missed is served all the same" {
+    start_broker_proxy cable
+    spawn_fed busy lamport-site --url "$PROXY_URL" --lease 1h
+    feed busy 'lock x'
+    await_event busy '.event == "locked"'
+    link cable refuse
+    spawn_fed newcomer lamport-site --trace
+    feed newcomer 'lock x'
+    await_event newcomer '.type == "PROBE"'
+    spawn loop sh -c 'while printf "unlock x\nlock x\n"; do sleep 0.01; done >.spawned/busy.in'
+    link cable heal
+    await_event newcomer '.event == "locked"'
+}

@@ -53,7 +53,8 @@ bool Peers::hear(const Message& message, MemberId self, Now now) {
     peer.acquainted |= id > self || (message.kind == Message::Kind::reply && message.to == self);
     peer.claimed |= peer.holding();
     note_renewal(peer, message.renewals, now.wall, now.steady);
-    if (peer.silence) {
+    // Other talk must not put off the probe of a peer that missed our greeting: a busy one is never silent.
+    if (peer.silence && (peer.acquainted || peer.silence->probed_at)) {
         const bool answered_probe = peer.silence->spoke || peer.silence->probed_at;
         const bool no_news = message.kind == Message::Kind::reply || message.kind == Message::Kind::probe;
         peer.silence = {.since = now.steady, .spoke = answered_probe && no_news && was_acquainted};

@@ -23,7 +23,7 @@ struct Place {
 };
 
 struct Peer {
-    /// Exists while we wait for the peer. Each message from it starts this again.
+    /// Exists while we wait for the peer. A message from it starts this again.
     struct Silence {
         Millis since{};
         /// It has spoken while we waited, so there is no hurry to ask again.

@@ -1,6 +1,7 @@
 // Seeded schedules of deliveries and faults. WARREN_SEED=n replays one and prints its trace.
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cstdlib>
 
 #include "warren/algo/random.h"
@@ -79,8 +80,7 @@ bool make_a_move(World& world, Random& random) {
     return false;
 }
 
-void run_schedule(World& world, std::uint64_t seed) {
-    Random random(seed);
+void add_random_sites(World& world, Random& random) {
     for (std::uint64_t sites = 2 + random.below(3); sites > 0; --sites) {
         std::vector<Job> jobs(1 + random.below(3));
         for (Job& job : jobs) job = random_job(random);
@@ -88,6 +88,9 @@ void run_schedule(World& world, std::uint64_t seed) {
         world.add_site({lease, lease / 10, 1 + random.below(4)}, jobs,
                        980 + static_cast<int>(random.below(41)));
     }
+}
+
+void storm_and_heal(World& world, Random& random) {
     const std::uint64_t calm = 10 + random.below(50);
     for (std::uint64_t steps = random.below(300); steps > 0 && !world.finished(); --steps) {
         if (random.one_in(calm)) inject_fault(world, random);
@@ -95,10 +98,34 @@ void run_schedule(World& world, std::uint64_t seed) {
         if (!make_a_move(world, random)) world.pass(world.until_timer().value_or(Millis(100)));
     }
     for (std::size_t site = 0; site < world.sites().size(); ++site) world.heal(site);
+}
+
+void run_schedule(World& world, std::uint64_t seed) {
+    Random random(seed);
+    add_random_sites(world, random);
+    storm_and_heal(world, random);
     const Millis healed = world.now();
     for (int steps = 0; !world.finished(); ++steps) {
         if (steps > 5000 || world.now() - healed > std::chrono::seconds(40)) throw Violation("no progress");
         if (!make_a_move(world, random)) world.pass(world.until_timer().value_or(Millis(1000)));
+    }
+}
+
+/// Sites with few jobs all fall silent in the end, which would hide a waiter that is served only then.
+void run_schedule_beside_a_restless_site(World& world, std::uint64_t seed) {
+    Random random(seed);
+    world.add_site({Millis(8000), Millis(800)}, std::vector<Job>(2000));
+    add_random_sites(world, random);
+    storm_and_heal(world, random);
+    const auto is_served = [](const World::Site& site) {
+        return site.jobs.empty() || site.doing == World::Site::Doing::sleeping;
+    };
+    const Millis healed = world.now();
+    for (int steps = 0; !std::all_of(world.sites().begin() + 1, world.sites().end(), is_served); ++steps) {
+        if (steps > 100'000 || world.now() - healed > std::chrono::seconds(40)) throw Violation("starved");
+        const int grants = world.counts.grants;
+        if (!make_a_move(world, random)) world.pass(world.until_timer().value_or(Millis(1000)));
+        if (world.counts.grants != grants) world.pass(Millis(40));
     }
 }
 
@@ -138,6 +165,14 @@ TEST(LockSchedules, AreSafeAndServeEveryLiveWaiter) {
     EXPECT_GT(total.grants, 40'000);
     for (const int seen : {total.losses, total.evictions, total.wakeups, total.refusals})
         EXPECT_GT(seen, 500);
+}
+
+TEST(LockSchedules, ARestlessSiteStarvesNobody) {
+    const char* many = std::getenv("WARREN_SEEDS");
+    for (std::uint64_t seed = 0; seed < (many ? std::stoull(many) : 3000); ++seed) {
+        World world;
+        ASSERT_NO_THROW(run_schedule_beside_a_restless_site(world, seed)) << "with seed " << seed;
+    }
 }
 
 TEST(LockSchedules, CatchPlantedBugs) {
