@@ -32,7 +32,8 @@ clients have at most 200 bytes.
 Reads orders from the files or standard input, and prints the answers as they
 come. An order has *from* and *to* (4,096 bytes each), *region*, and an *id* (255
 bytes) that is generated if absent. The wire format's keys work too. An id that
-comes twice is one order; with other addresses it is a bad record.
+comes twice is one order. With other addresses it is a bad record in the same run;
+a later run gets the first order's answers.
 
 Running the same orders again is safe, and repeats their answers. Only the same
 *--client*, or without one the same user on the same host, gets the keys again.
@@ -186,7 +187,8 @@ the order back and exits with 126 or 127.
 # APP
 
 Is the app of the node at _ADDR_, with the ops and events of *serve* by lines.
-It connects again when it loses the node, and repeats an op until that is answered.
+It connects again when it loses the node, and repeats an op until that is answered;
+*quit* waits 10 s for the region to take the job back.
 It takes *--secret-file*, and *--cacert*, *--cert* and *--key* for a node that has
 certificates. *--insecure* changes nothing here.
 
@@ -250,7 +252,7 @@ flags: *--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*
 
 *75*
 	A wait ran out; another process has the name of the courier or the client; an
-	app was replaced; a courier left before the broker confirmed its job's end.
+	app was replaced, or left with an op unanswered; a courier left before the broker confirmed its job's end.
 
 *77*
 	Credentials or the secret were refused.

@@ -159,8 +159,8 @@ package.
 	*busy* will do.
 
 *free*, *busy*, *disconnect*(Void) return Void
-	The ops *free*, *busy* and *quit*, though the node stays. A late *free* is
-	ABORTED.
+	The ops *free*, *busy* and *quit*, though the node stays. *free* and
+	*disconnect* return once the region has agreed. A late *free* is ABORTED.
 
 Further fields, which an app may ignore, name the order, announce a revocation and
 make *free* safe to repeat. Under *--secret-file*, each call needs the metadata

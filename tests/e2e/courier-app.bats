@@ -90,6 +90,51 @@ works_a_shift() {
     await region_is '[.couriers[].state] == ["free", "working"]'
 }
 
+# A node behind the link "cable", whose app has the job o1.
+start_working_app() {
+    start_router
+    start_broker_proxy cable
+    start_node --lease 1h --url "$PROXY_URL"
+    start_app app
+    start_customer shop o1
+    await_work app o1
+}
+
+@test "quit succeeds only once the region has the job back" {
+    start_working_app
+    link cable refuse
+    feed app quit
+    await_exit app 75
+    assert_equal "$(events app '.event == "quit"')" ''
+    link cable heal
+    await region_is '[.pending[].id] == ["o1"]'
+}
+
+@test "an app that a signal ends with its op unanswered says so" {
+    start_working_app
+    link cable refuse
+    # One write, so that the reply to the first shows that the second has been read.
+    feed app '{"op":"busy"} {"op":"free"}'
+    await_event app '.event == "busy"'
+    signal TERM app
+    await_exit app 75
+    await_stderr app 'left without an answer'
+}
+
+@test "a courier that a signal hurries away from an unconfirmed delivery says so" {
+    start_router
+    start_broker_proxy cable
+    start_courier c1 --lease 1h --url "$PROXY_URL"
+    start_customer shop o1
+    await_work c1 o1
+    link cable refuse
+    feed c1 free quit
+    await_event c1 '.event == "quit"'
+    signal TERM c1
+    await_exit c1 75
+    await_stderr c1 'left without word from the broker'
+}
+
 @test "a node refuses another region, and an app without a node says so" {
     start_node --region "$REGION"
     run -1 courier-node app "$ADDRESS" --region Porto </dev/null

@@ -72,7 +72,7 @@ class App {
 public:
     explicit App(const AppOptions& options)
         : options_(options),
-          signals_(loop_, [this](io::Signal) { loop_.stop(); }),
+          signals_(loop_, [this](io::Signal signal) { interrupted(signal); }),
           output_(loop_, options.style),
           input_(loop_, &output_, {.framing = io::Framing::commands, .max_record = options.max_record},
                  {.on_record = [this](io::Record& record) { obey(Op::parse(record)); },
@@ -210,6 +210,13 @@ private:
         }
         if (order == revoked_) revoked_.clear();
         output_.emit(op.reply(refused ? "refused" : "free", order));
+    }
+
+    void interrupted(io::Signal signal) {
+        if (first_contact_.armed()) return loop_.stop(io::status_of_signal(signal.number));
+        if (!op_) return exit();
+        io::warn("left without an answer from the node; the last op may not have been carried out");
+        loop_.stop(io::ExitCode::try_again);
     }
 
     void exit() { loop_.stop(input_.saw_bad_records() ? io::ExitCode::bad_input : io::ExitCode::ok); }

@@ -63,6 +63,7 @@ public:
 
     void joined() override {
         joined_ = true;
+        see_off();
         if (app_) welcome();
     }
 
@@ -77,6 +78,7 @@ public:
     void ended(const std::string& id, End how) override {
         shift_.ended(id, how);
         if (app_ && joined_ && how == End::revoked) tell_revoked(id);
+        see_off();
     }
 
     void attach(const CallPtr& call, const ::Connection& request, Way way) {
@@ -94,6 +96,7 @@ public:
     }
 
     void detach(const CallPtr& call) {
+        std::erase(leaving_, call);
         if (app_ != call) return;
         app_.reset();
         watch_absence();
@@ -127,13 +130,21 @@ public:
 
     void disconnect(const CallPtr& call) {
         if (app_) std::exchange(app_, nullptr)->end(grpc::Status::OK);
-        shift_.give_back();
         shift_.forget_revoked();
         shift_.set_busy(false);
-        call->end(grpc::Status::OK);
+        leaving_.push_back(call);
+        see_off();
     }
 
 private:
+    /// Answers `disconnect` once the region has the job back. Only joining shows a job of an earlier run.
+    void see_off() {
+        if (leaving_.empty() || (node_.region() && !joined_)) return;
+        shift_.give_back();
+        if (shift_.has_job()) return;
+        for (const CallPtr& call : std::exchange(leaving_, {})) call->end(grpc::Status::OK);
+    }
+
     grpc::Status enter_region(const std::string& spelling) {
         const Region* ours = node_.region();
         if (ours && spelling.empty()) return grpc::Status::OK;
@@ -215,6 +226,7 @@ private:
     bool joined_ = false;
     bool shown_ = false;
     CallPtr app_;
+    std::vector<CallPtr> leaving_;
     ::Connection request_;
     Way way_ = Way::stream;
 };

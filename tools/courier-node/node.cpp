@@ -31,7 +31,7 @@ Node::Node(Runtime& runtime, region::CourierSettings settings, const std::string
 int Node::run(Desk& desk, const std::optional<io::Address>& grpc) {
     desk_ = &desk;
     grpc_ = grpc;
-    runtime_.on_signal = [this](int) { status_ ? runtime_.exit(*status_) : desk_->interrupted(); };
+    runtime_.on_signal = [this](int) { status_ ? leave_now() : desk_->interrupted(); };
     try {
         return runtime_.run([this] {
             entered_ = false;
@@ -82,13 +82,15 @@ void Node::leave(Parting parting, int status) {
     if (!log_ || !had_name_) return runtime_.exit(status);
     courier_.leave(parting);
     poke();
-    parting_.start(leave_patience, [this] {
-        const auto& job = courier_.job();
-        if (!job) return runtime_.exit(*status_);
-        io::warn("left without word from the broker; order " + io::quote(job->open.order.id) +
-                 " may still be this courier's, until its lease ends");
-        runtime_.exit(io::ExitCode::try_again);
-    });
+    parting_.start(leave_patience, [this] { leave_now(); });
+}
+
+void Node::leave_now() {
+    const auto& job = courier_.job();
+    if (!job) return runtime_.exit(*status_);
+    io::warn("left without word from the broker; order " + io::quote(job->open.order.id) +
+             " may still be this courier's, until its lease ends");
+    runtime_.exit(io::ExitCode::try_again);
 }
 
 bool Node::has_delivered(const std::string& id) const {

@@ -45,6 +45,7 @@ public:
     [[nodiscard]] bool has_delivered(const std::string& id) const;
 
 private:
+    void leave_now();
     void hold_name();
     void enter_region();
     void announce();

@@ -27,6 +27,8 @@ public:
     void ended(const std::string& id, Desk::End how);
 
     [[nodiscard]] bool is_free() const { return !busy_ && !revoked_ && !unfinished(); }
+    /// Also a finished one, until the region has agreed.
+    [[nodiscard]] bool has_job() const { return job_.has_value(); }
     [[nodiscard]] const Work* unfinished() const { return job_ && !finished_ ? &*job_ : nullptr; }
     [[nodiscard]] const std::optional<std::string>& revoked() const { return revoked_; }
     [[nodiscard]] bool is_finishing(const std::string& id) const {
