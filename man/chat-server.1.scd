@@ -239,7 +239,7 @@ Prints the reply to one op of *serve*. It takes *--secret-file*, or *--cert*,
 # EXIT STATUS
 
 *0*
-	Done, or the network was shut down.
+	Done, or the network was shut down. After the event *shutdown*, lines may be unsaid.
 
 *1*
 	A *tell* to nobody, a nickname in use, or an op that the server refused.

@@ -80,7 +80,8 @@ _DIR/node1/log_
 # EXIT STATUS
 
 That of _CMD_ for *run*. 1 from *status* if nothing runs. 64 for wrong usage, 69
-if RabbitMQ is missing or does not start, 74 if the folder cannot be written.
+if RabbitMQ is missing or does not start, 74 if the folder or the output cannot be
+written.
 
 # EXAMPLES
 

@@ -35,6 +35,11 @@ is written at once. A slow reader slows the tool down; it does not grow its
 memory or stop its heartbeats. A service first prints *ready*, with the
 addresses that it really bound.
 
+A write that fails ends the tool with 74, and results that it could not write stay
+on the broker. It does not undo an op: an item that *lamport-site pop* took is gone,
+and a lock that *chat-server ctl* took is held. A closed standard output (*>&-*) is
+such a failure, except for a service whose output is only a report.
+
 Bytes that are not UTF-8 are in a sibling key that ends in *\_base64*. Integers
 are below 2^53. Times are RFC 3339 in UTC.
 
@@ -171,7 +176,7 @@ takes the tool's group for newly orphaned, and sends it SIGHUP and SIGCONT.
 	*Type=notify*. One that needs a broker is ready once it has reached it. Sample
 	units and a crontab are in _share/doc/warren/examples_.
 
-No tool needs *HOME*, a locale or an open standard input.
+No tool needs *HOME*, a locale or an open standard input; a closed one is empty.
 
 # EXIT STATUS
 

@@ -8,7 +8,9 @@ namespace {
 
 void reserve_standard_descriptors(int /*argc*/, char** /*argv*/, char** /*environment*/) {
     for (int descriptor = 0; descriptor <= STDERR_FILENO; ++descriptor) {
-        if (fcntl(descriptor, F_GETFD) < 0) open("/dev/null", O_RDWR);
+        // Writing the output must still fail, or results would count as written and leave the broker.
+        const int access = descriptor == STDOUT_FILENO ? O_RDONLY : O_RDWR;
+        if (fcntl(descriptor, F_GETFD) < 0) open("/dev/null", access);
     }
 }
 

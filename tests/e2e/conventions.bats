@@ -10,6 +10,15 @@ dead_url() {
     "$PYTHON" -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(f"amqp://me:hunter2@127.0.0.1:{s.getsockname()[1]}")'
 }
 
+# Prints the first notice that comes to the socket "notify".
+start_systemd() {
+    rm -f notify
+    spawn systemd "$PYTHON" -c '
+import socket
+s = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM); s.bind("notify"); print("{}", flush=True); print(s.recv(99).decode())'
+    await_event systemd true
+}
+
 @test "a bad record names its cause and line, and swallows no good one" {
     start_worker w -- cat
     {
@@ -107,14 +116,42 @@ EOF
 }
 
 @test "cron's bare environment is enough, and systemd hears when a service is ready" {
-    spawn systemd "$PYTHON" -c '
-import socket
-s = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM); s.bind("notify"); print("{}", flush=True); print(s.recv(99).decode())'
-    await_event systemd true
+    start_systemd
     spawn w sh -c 'exec env -i NOTIFY_SOCKET=notify "$@" <&-' sh "$BUILD/bin/broker-worker" -q "$NAME" --url "$BROKER_URL" -- /bin/cat
     await grep -qx READY=1 systemd.out
     assert_equal "$(readlink "/proc/$(pid_of w)/fd/0")" /dev/null
     tasks 1 >jobs.jsonl
     env -i LANG=C "$BUILD/bin/broker-submit" -q "$NAME" --url "$BROKER_URL" jobs.jsonl <&- >results
     assert_all_once results 1
+}
+
+@test "a closed standard output is a failed write, so results stay on the broker" {
+    submit --client "$NAME" --detach <(tasks 3)
+    broker-worker -q "$NAME" --drain --persistent -- "${ECHO[@]}" >&-
+    run -74 bash -c 'broker-submit collect --client "$NAME" >&-'
+    assert_output 'broker-submit: cannot write the output: Bad file descriptor'
+    broker-submit collect --client "$NAME" --expect 3 --output done.jsonl >&-
+    assert_all_once done.jsonl 3
+    lamport-site set --name "$NAME" answer 42 >&-
+    run -74 bash -c 'lamport-site dump "$NAME" >&-'
+    run -74 bash -c 'courier-node log --exchange "warren.$NAME" >&-'
+}
+
+# serves_unheard CMD...: it gets ready with all standard descriptors closed, and leaves well when told.
+serves_unheard() {
+    start_systemd
+    spawn service sh -c 'NOTIFY_SOCKET=notify exec "$@" <&- >&- 2>&-' sh "$@"
+    await grep -qx READY=1 systemd.out
+    signal TERM service
+    await_exit service 0
+}
+
+@test "a service whose output is only a report runs with that closed" {
+    serves_unheard broker-worker -q "$NAME" -- cat
+    serves_unheard broker-worker archive serve --dir packages --listen 0
+    serves_unheard election-probe node --id a --listen 0
+    serves_unheard chat-server serve --id a --listen 0
+    serves_unheard courier-node route --exchange "warren.$NAME"
+    serves_unheard courier-node serve --region "$NAME" --name "c1@$NAME" -- cat
+    serves_unheard courier-node serve --region "$NAME" --name "c2@$NAME" --grpc 0
 }

@@ -33,6 +33,8 @@ teardown() {
     has_lines addresses 3
     run -1 grep -vE '^(127\.0\.0\.1|\[::1\]):' addresses
 
+    run -74 sh -c 'warren-local status >/dev/full'
+    run -74 sh -c 'warren-local --version >/dev/full'
     run -64 warren-local start --set heartbeat=1
     run -64 warren-local start --tls
     run -64 warren-local ctl --node 2 -- status

@@ -93,6 +93,7 @@ int work(const io::Arguments& arguments) {
     // Before any process is started.
     [[maybe_unused]] const auto checked = options.worker.broker.endpoints();
     io::raise_descriptor_limit();
+    io::allow_closed_output();
 
     io::Loop loop;
     std::optional<Supply> supply;

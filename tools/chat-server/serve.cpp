@@ -78,6 +78,7 @@ ServeOptions parse_serve(const io::Arguments& arguments) {
 int serve(const io::Arguments& arguments) {
     ServeOptions options = parse_serve(arguments);
     io::raise_descriptor_limit();
+    io::allow_closed_output();
     io::Loop loop;
     io::Output output(loop, options.style);
     std::optional<Server> server;

@@ -202,6 +202,7 @@ int route(const io::Arguments& arguments) {
     intake.add_flags(flags);
     options.add_flags(flags);
     flags.parse(arguments);
+    io::allow_closed_output();
     return Router(options, intake).run();
 }
 

@@ -59,6 +59,7 @@ int serve(const io::Arguments& arguments) {
             "; give --secret-file, or --grpc-cert, --grpc-key and --grpc-cacert, or else --insecure");
     }
 
+    if (grpc || !command.command.empty()) io::allow_closed_output();
     Runtime runtime(options, amqp::Connection::AtStart::keep_trying);
     Node node(runtime, settings, state_folder.empty() ? Keyring::default_folder() : state_folder);
     if (region) node.join(*region);

@@ -183,6 +183,7 @@ private:
 }  // namespace
 
 int run_node(const io::Arguments& arguments) {
+    io::allow_closed_output();
     return NodeService(parse_node_options(arguments)).run();
 }
 

@@ -57,6 +57,12 @@ std::string as_text(const Object& event) {
     return std::string(trim(line));
 }
 
+void allow_closed_output() {
+    if ((fcntl(STDOUT_FILENO, F_GETFL) & O_ACCMODE) != O_RDONLY) return;
+    const Fd nowhere(open("/dev/null", O_WRONLY | O_CLOEXEC));
+    dup2(nowhere.get(), STDOUT_FILENO);
+}
+
 Output::Output(Loop& loop, Style style, int descriptor)
     : style_(style),
       own_terminal_(reopen_terminal(descriptor)),

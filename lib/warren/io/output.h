@@ -19,6 +19,10 @@ enum class Style { json, text };
 /// An event as one line for people: its name, then key=value pairs.
 std::string as_text(const Object& event);
 
+/// For a service whose output is only a report: if our caller closed that, it goes nowhere instead of
+/// failing.
+void allow_closed_output();
+
 /// A closed pipe throws a quiet Failure (closed_pipe) out of Loop::run, and any other failed write
 /// a Failure (write_failed). Catch it there to leave in order; later output is dropped.
 class Output {

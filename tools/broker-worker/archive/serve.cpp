@@ -83,6 +83,7 @@ int serve(const io::Arguments& arguments) {
     flags.parse(arguments);
     if (folder.empty() || !address) io::throw_usage("archive serve needs --dir and --listen");
     protection.check_listening_on(*address);
+    io::allow_closed_output();
 
     io::Loop loop;
     const io::Signals signals(loop, [&](io::Signal) { loop.stop(); });
