@@ -13,7 +13,8 @@ with their spread, and writes JSON lines to _build/bench.jsonl_.
 These figures are from one run on an otherwise idle virtual machine: two cores of
 an AMD EPYC, Debian 12, ext4, RabbitMQ 3.10.8 with classic queues, etcd 3.4,
 Celery 5.2 and ngIRCd 26. Broker, clients and load share the two cores. Rounds
-differ by a quarter or more, so read a ratio near its target as a tie.
+differ by a quarter or more, so read a ratio near its target as a tie. Machines of
+this one kind differ by up to a factor of two, for Warren and its peers alike.
 
 A _floor_ is a bare rabbitmq-c program that does a durable, confirmed request and
 reply, and no work. Celery has its solo pool, confirms, persistent results and
@@ -26,43 +27,43 @@ late acknowledgements. ngIRCd has its flood penalties off.
 :[ *Peer*
 :[ *Target*
 |  30,000 tasks, --persistent
-:  7,400/s
-:  Celery 430/s
+:  6,100/s
+:  Celery 400/s
 :  10 times: met
 |  the same
 :[
-:  floor 14,300/s
-:  70%: *missed*, 52%
+:  floor 11,200/s
+:  70%: *missed*, 54%
 |  one task at a time
-:  0.86 ms
-:  floor 0.65, Celery 2.6
+:  0.97 ms
+:  floor 0.82, Celery 3.6
 :  twice the floor: met
 |  a process per task, -j 2
-:  970/s
-:  xargs 1,270, parallel 250
-:  xargs: *missed*, 77%
+:  1,000/s
+:  xargs 1,490, parallel 230
+:  xargs: *missed*, 67%
 |  1,000,000 tasks: second half
-:  7,200/s
-:  first half 7,200/s
+:  7,100/s
+:  first half 6,800/s
 :  holds: met
 |  their submitter, worker
-:  63, 26 MiB
+:  63, 27 MiB
 :[
 :  128, 32 MiB: met
 |  what a cached package adds
-:  1.4 ms
+:  2.5 ms
 :[
 :  3 ms: met
 |  10,000 A+B requests
-:  3.2 ms, sd 0.6
+:  5.1 ms, sd 1.2
 :[
 :[
 |  20 of them, compiled and judged
-:  163 ms, sd 14
+:  270 ms, sd 33
 :[
 :[
 |  archive add, get of 1 GiB
-:  250, 252 MiB/s
+:  171, 173 MiB/s
 :[
 :[
 |  their client, server
@@ -70,7 +71,7 @@ late acknowledgements. ngIRCd has its flood penalties off.
 :[
 :  64 MiB: met
 
-The floor's messages have 5 bytes. With messages of a task's size it does 11,000/s,
+The floor's messages have 5 bytes. With messages of a task's size it does 9,000/s,
 so the broker alone uses up most of the margin. Warren reaches two thirds of that
 floor, since its submitter, worker and commands share the broker's cores.
 
@@ -88,44 +89,44 @@ nothing.
 :[ *Peer*
 :[ *Target*
 |  run x -- true
-:  11.5 ms
-:  etcdctl 17.3, flock 2.2
-:  0.7: met, 0.67
+:  20.8 ms
+:  etcdctl 28.7, flock 3.5
+:  0.7: *missed*, 0.72
 |  8 shell loops on one lock
-:  149/s
-:  etcdctl 84/s
+:  81/s
+:  etcdctl 49/s
 :  1.5 times: met
 |  lock, unlock: alone
-:  17,800/s
-:  etcd 950/s
+:  9,900/s
+:  etcd 530/s
 :  3 times: met
 |  2 contending
-:  2,900/s
-:  148/s
+:  1,450/s
+:  132/s
 :[
 |  8 contending
-:  1,230/s
-:  81/s
+:  830/s
+:  75/s
 :[
 |  32 contending
-:  380/s
-:  290/s
+:  220/s
+:  280/s
 :[
 |  lock, read, write, unlock: alone
-:  1,440/s
-:  460/s
+:  1,030/s
+:  310/s
 :  twice: met
 |  8 contending
-:  620/s
-:  78/s
+:  470/s
+:  77/s
 :  twice: met
 |  push onto 100,000 items
-:  0.68 ms
-:  empty list 0.58 ms
+:  0.92 ms
+:  empty list 0.87 ms
 :  twice: met
 |  holder's SIGKILL to the next
-:  15 ms
-:  etcdctl 10.4 s
+:  20 ms
+:  etcdctl 10.2 s
 :  250 ms: met
 |  a waiting run
 :  7.1 MiB
@@ -133,7 +134,7 @@ nothing.
 :  12 MiB: met
 
 Each *run* pays for a process and a connection, which a site that stays pays for
-once. Python drives both sides of the rows for sites that stay, through pipes for
+once. Its rounds took from 0.5 to 1.1 of the time of *etcdctl*. Python drives both sides of the rows for sites that stay, through pipes for
 Warren and gRPC for etcd.
 
 # LEADERS
@@ -143,19 +144,19 @@ Warren and gRPC for etcd.
 :[ *Peer*
 :[ *Target*
 |  leader's SIGKILL to a new one, 5 nodes
-:  1.3 ms
-:  etcd 1,180 ms
+:  1.6 ms
+:  etcd 1,070 ms
 :  a tenth: met
 |  an idle node
-:  6.7 MiB, 0.05% of a core
+:  6.7 MiB, 0.06% of a core
 :  etcd 27 MiB
 :  8 MiB, 0.5%: met
 |  the same with a secret
-:  10.1 MiB, 0.08%
+:  10.1 MiB, 0.09%
 :[
 :  8 MiB: *missed*
 |  simulating 1,000 nodes
-:  0.03 s
+:  0.04 s
 :[
 :  seconds: met
 |  messages over E log2 N
@@ -180,24 +181,25 @@ has Warren, then ngIRCd.
 :[ *Full speed*
 :[ *Paced*
 |  100, 1
-:  4.7, 0.49
-:  5.1, 63
-:  2.4, 3.0
+:  4.0, 0.30
+:  5.5, 77
+:  2.3, 2.5
 |  1,000, 1
-:  6.4, 1.2
-:  41, 195
-:  25, 30
+:  4.9, 0.93
+:  42, 242
+:  37, 34
 |  100, 3
-:  4.6, 0.97
-:  5.3, 46
-:  2.0, 2.6
+:  3.0, 0.84
+:  7.7, 48
+:  2.2, 3.2
 |  1,000, 3
-:  6.0, 1.6
-:  37, 185
-:  28, 43
+:  4.5, 0.99
+:  47, 311
+:  34, 50
 
-The target of 1.5 times ngIRCd, with a delay no worse, is met in every row,
-though in single paced rounds ngIRCd had the shorter delay. 10,000 idle clients
+The target of 1.5 times ngIRCd is met in every row. That of a delay no worse is
+*missed* in one: paced, with 1,000 clients on one server, where the rounds went
+from 0.7 to 1.1 of ngIRCd's. 10,000 idle clients
 take 46 MiB, against a target of 100.
 
 # COURIERS
@@ -207,25 +209,25 @@ take 46 MiB, against a target of 100.
 :[ *Peer*
 :[ *Target*
 |  order to assigned
-:  1.8 ms
-:  floor 0.69 ms
+:  2.4 ms
+:  floor 0.83 ms
 :  8 times: met
 |  16 instant couriers
-:  940/s
+:  660/s
 :[
 :  1,000/s: *missed*
 |  start after 100,000 orders
-:  42 ms
-:  new region 33 ms
+:  57 ms
+:  new region 38 ms
 :  twice: met
 
 With 16 couriers both cores are full, mostly with the broker, which sends every
-entry of the region to each of them. The figure moves around its target: *make
-bench ONLY=courier* gave 1,090/s.
+entry of the region to each of them. So the figure follows the machine's speed,
+and the fastest of this kind come to about the target.
 
 # GROWTH
 
-From *make bench ONLY=scale*: the usual size, and ten times that. The rows for
+The usual size, and ten times that (*make bench ONLY=scale*). The rows for
 locks are one round each. The tables above show growth with contending sites and
 with chat servers.
 
@@ -233,23 +235,23 @@ with chat servers.
 :[ *Usual*
 :[ *Ten times*
 |  tasks of 0.1 s, on 4 and 40 workers
-:  38/s
-:  373/s
+:  37/s
+:  364/s
 |  trivial tasks, on 4 and 40 workers
-:  7,700/s
-:  6,200/s
+:  5,300/s
+:  4,400/s
 |  a turn, with 20 and 200 waiters
-:  6.9 ms
-:  14.2 ms
+:  7.0 ms
+:  21.9 ms
 |  a waiter's memory
 :  7.2 MiB
-:  7.4 MiB
+:  7.3 MiB
 |  each of 1,000 and 10,000 new lock names
-:  6.2 ms
-:  6.7 ms
+:  8.0 ms
+:  9.3 ms
 |  that site's memory
-:  10.6 MiB
-:  13.1 MiB
+:  10.7 MiB
+:  12.3 MiB
 
 # WHERE EACH DESIGN STOPS
 
@@ -261,7 +263,7 @@ This section is reasoned, not measured.
 
 *Locks*
 	Every entry is heard by every contender, so its cost grows with their number,
-	and somewhat above 30 etcd draws level. Use more names. Each name keeps a durable queue,
+	and at about 30 etcd draws level. Use more names. Each name keeps a durable queue,
 	so do not make one per job.
 
 *Leaders*

@@ -163,11 +163,11 @@ frozen guard, shared locks, conditions, packages, IRC, and the couriers' gRPC ap
 
 # RESULTS
 
-*make faults SEED=1* struck *1,769 faults* in 14 rounds and 501 s, and every check
+*make faults SEED=1* struck *1,768 faults* in 14 rounds and 491 s, and every check
 passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two cores of an
-AMD EPYC that other work kept at a load average of 4.
+AMD EPYC. Seeds 2 and 3 passed too, with 1,732 and 1,781 faults.
 
-The faults were 266 kills, 239 terminations, 364 freezes, 538 silences and 362
+The faults were 267 kills, 238 terminations, 363 freezes, 538 silences and 362
 resets. Four of the kills and 14 of the freezes were the broker's. The last column
 is the time from the start of a calm, with the broker listening again, until all
 had made progress: the median and the longest, in seconds.
@@ -178,32 +178,32 @@ had made progress: the median and the longest, in seconds.
 :] *Progress*
 |  locks
 :  339
-:  2,259 sections, 2,170 confirmed
-:  1.0, 3.1
+:  2,490 sections, 2,406 confirmed
+:  0.9, 1.3
 |  leader
 :  477
-:  150 commands started
-:  0.1, 0.5
+:  147 commands started
+:  0.1, 0.1
 |  batch
 :  309
-:  3,189 tasks
-:  1.1, 2.5
+:  3,312 tasks
+:  1.0, 1.9
 |  courier
 :  320
-:  2,111 orders, 17 jobs revoked
-:  1.0, 2.3
+:  2,192 orders, 12 jobs revoked
+:  1.1, 1.4
 |  chat
-:  306
-:  8,288 messages, 12 failovers
-:  0.7, 0.8
+:  305
+:  8,277 messages, 13 failovers
+:  0.6, 0.9
 
 No chat message was heard out of order, so none had to be excused.
 
 Of the eleven processes that were never killed, none kept a zombie. Only the chat
-server, whose clients come and go, ended with more descriptors: 18 for 16. The
-courier's memory grew most, by 760 KiB.
+server, whose clients come and go, ended with more descriptors: 18 for 17. The
+courier's memory grew most, by 750 KiB.
 
-48 queues were left to expire. 40 of them were workers' holding queues, which stay
+39 queues were left to expire. 33 of them were workers' holding queues, which stay
 when a worker is killed, or loses its connection, after it has held a long task. On
 a link that fails often, those add up; *warren-tasks*(7) says for how long.
 
