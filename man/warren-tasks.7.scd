@@ -48,7 +48,7 @@ do not reuse an id while a result for it may still wait under the same client.
 
 *warren.hold.*_ID_
 	A worker's holding queue, described below. The worker removes it when it
-	leaves, or once it has connected again. That of a killed worker, or one that has
+	leaves, or, over a second connection, once it has connected again. That of a killed worker, or one that has
 	no leader then, expires after a day. Before RabbitMQ 4.0 it is 30 days with
 	*--queue-type quorum* or several URLs.
 

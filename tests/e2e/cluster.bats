@@ -85,6 +85,7 @@ collect_all() {
     kill_broker 1
     tasks 2 | submit "${PATIENT[@]}" >results.jsonl
     assert_all_once results.jsonl 2
+    assert_equal "$(grep 'lost the broker' worker.err | grep -vc ":$(url_of_node 1 | sed 's/.*://'): ")" 0
 }
 
 @test "confirmed tasks outlive a node on a quorum queue, and a classic queue's error says what to do" {

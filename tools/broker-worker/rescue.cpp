@@ -4,9 +4,6 @@ namespace warren::worker {
 namespace {
 
 constexpr io::Duration knock_patience = std::chrono::seconds(5);
-// RabbitMQ 3.10 ends the connection that purges a queue with no leader. These tries outlast an election;
-// more would keep us from our work for as long as the queue's node is down.
-constexpr int most_removals_tried = 5;
 
 }  // namespace
 
@@ -20,11 +17,12 @@ void Rescue::open() {
 }
 
 void Rescue::adopt(std::vector<Abandoned> queues) {
-    for (Wreck& wreck : wrecks_) {
-        wreck.knock.reset();
-        wreck.settling.cancel();
+    for (Wreck& wreck : wrecks_) wreck.knock.reset();
+    for (Abandoned& queue : queues) {
+        Wreck& wreck = wrecks_.emplace_back();
+        wreck.queue = std::move(queue);
+        wreck.node = node_;
     }
-    for (Abandoned& queue : queues) wrecks_.emplace_back(loop_, std::move(queue), node_);
 }
 
 void Rescue::examine(Place wreck) {
@@ -48,21 +46,13 @@ void Rescue::hand_back(Place wreck) {
 }
 
 void Rescue::remove(Place wreck) {
-    if (wreck->queue.holding_queue.empty() || wreck->removals_tried++ == most_removals_tried)
-        return forget(wreck);
-    // If this fails, the queue expires.
-    amqp::Channel channel =
-        connection_.open_channel([this, wreck](const amqp::ChannelError&) { forget(wreck); });
-    const auto deleted = [this, wreck, channel]() mutable {
-        channel.close();
-        forget(wreck);
-    };
-    // Only a leader answers a purge.
-    channel.purge_queue(wreck->queue.holding_queue, [=](std::uint32_t) {
-        wreck->settling.start(settling_time, [=, channel = channel]() mutable {
-            channel.delete_queue(wreck->queue.holding_queue, deleted);
+    if (const std::string& queue = wreck->queue.holding_queue; !queue.empty()) {
+        removals_.try_emplace(queue, loop_, broker_, queue, [this, queue = queue] {
+            removals_.erase(queue);
+            on_change_();
         });
-    });
+    }
+    forget(wreck);
 }
 
 void Rescue::forget(Place wreck) {

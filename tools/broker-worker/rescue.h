@@ -6,7 +6,9 @@
 #pragma once
 
 #include <list>
+#include <map>
 
+#include "removal.h"
 #include "warren/amqp/publisher.h"
 #include "warren/io/stream.h"
 
@@ -19,34 +21,30 @@ struct Abandoned {
     std::vector<amqp::Outgoing> copies;
 };
 
-/// How long a holding queue is left alone once it has a leader. RabbitMQ 3.10 forgets what a new one has
-/// confirmed if it is killed sooner, and deleting one sooner can end all dead-lettering on its node.
-inline constexpr io::Duration settling_time = std::chrono::milliseconds(1500);
-
 bool may_strand_dead_letters(amqp::BrokerVersion version);
 
 class Rescue {
 public:
     /// `on_change` comes when a queue is done with.
-    Rescue(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Callback on_change)
-        : loop_(loop), connection_(connection), publisher_(publisher), on_change_(std::move(on_change)) {}
+    Rescue(io::Loop& loop, const amqp::BrokerOptions& broker, amqp::Connection& connection,
+           amqp::Publisher& publisher, io::Callback on_change)
+        : loop_(loop),
+          broker_(broker),
+          connection_(connection),
+          publisher_(publisher),
+          on_change_(std::move(on_change)) {}
 
     /// Each time the work queues are in reach.
     void open();
     /// The connection is lost.
     void adopt(std::vector<Abandoned> queues);
-    [[nodiscard]] bool empty() const { return wrecks_.empty(); }
+    [[nodiscard]] bool empty() const { return wrecks_.empty() && removals_.empty(); }
 
 private:
     struct Wreck {
-        Wreck(io::Loop& loop, Abandoned abandoned, io::Address lost_node)
-            : queue(std::move(abandoned)), node(std::move(lost_node)), settling(loop) {}
-
         Abandoned queue;
         io::Address node;
         std::optional<io::Dial> knock;
-        io::Timer settling;
-        int removals_tried = 0;
     };
     using Place = std::list<Wreck>::iterator;
 
@@ -56,11 +54,13 @@ private:
     void forget(Place wreck);
 
     io::Loop& loop_;
+    amqp::BrokerOptions broker_;
     amqp::Connection& connection_;
     amqp::Publisher& publisher_;
     io::Callback on_change_;
     io::Address node_;
     std::list<Wreck> wrecks_;
+    std::map<std::string, Removal> removals_;
 };
 
 }  // namespace warren::worker

@@ -42,7 +42,7 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
       publisher_(loop, connection_),
       custody_(loop, connection_, publisher_, options.renew,
                work_queues_of(options.broker.queue_type, connection_), [this] { step_.schedule(); }),
-      rescue_(loop, connection_, publisher_, [this] { step_.schedule(); }),
+      rescue_(loop, options.broker, connection_, publisher_, [this] { step_.schedule(); }),
       intake_(loop, connection_, options.queues, options.broker.queue_type,
               [this](const std::string& queue, amqp::Delivery& delivery, Intake::Share share,
                      Intake::Origin origin) {
