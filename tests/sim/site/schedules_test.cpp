@@ -141,19 +141,21 @@ std::string first_violation(Bug bug) {
     return "none";
 }
 
-TEST(LockSchedules, AreSafeAndServeEveryLiveWaiter) {
+/// Fails the test at the first violation. Returns what happened, unless it failed or replayed one seed.
+std::optional<World::Counts> run_seeds(void (*schedule)(World&, std::uint64_t), std::uint64_t usual_count) {
     const char* only = std::getenv("WARREN_SEED");
     const char* many = std::getenv("WARREN_SEEDS");
     const std::uint64_t first = only ? std::stoull(only) : 0;
-    const std::uint64_t count = only ? 1 : many ? std::stoull(many) : 10'000;
+    const std::uint64_t count = only ? 1 : many ? std::stoull(many) : usual_count;
     World::Counts total;
     for (std::uint64_t seed = first; seed < first + count; ++seed) {
         World world;
         if (only) world.trace.emplace();
         try {
-            run_schedule(world, seed);
+            schedule(world, seed);
         } catch (const Violation& violation) {
-            FAIL() << world.trace.value_or("") << violation.what() << " with WARREN_SEED=" << seed;
+            ADD_FAILURE() << world.trace.value_or("") << violation.what() << " with WARREN_SEED=" << seed;
+            return std::nullopt;
         }
         total.grants += world.counts.grants;
         total.losses += world.counts.losses;
@@ -161,18 +163,19 @@ TEST(LockSchedules, AreSafeAndServeEveryLiveWaiter) {
         total.wakeups += world.counts.wakeups;
         total.refusals += world.counts.refusals;
     }
-    if (only) return;
-    EXPECT_GT(total.grants, 40'000);
-    for (const int seen : {total.losses, total.evictions, total.wakeups, total.refusals})
+    return only ? std::nullopt : std::optional(total);
+}
+
+TEST(LockSchedules, AreSafeAndServeEveryLiveWaiter) {
+    const std::optional<World::Counts> total = run_seeds(run_schedule, 10'000);
+    if (!total) return;
+    EXPECT_GT(total->grants, 40'000);
+    for (const int seen : {total->losses, total->evictions, total->wakeups, total->refusals})
         EXPECT_GT(seen, 500);
 }
 
 TEST(LockSchedules, ARestlessSiteStarvesNobody) {
-    const char* many = std::getenv("WARREN_SEEDS");
-    for (std::uint64_t seed = 0; seed < (many ? std::stoull(many) : 3000); ++seed) {
-        World world;
-        ASSERT_NO_THROW(run_schedule_beside_a_restless_site(world, seed)) << "with seed " << seed;
-    }
+    run_seeds(run_schedule_beside_a_restless_site, 3000);
 }
 
 TEST(LockSchedules, CatchPlantedBugs) {

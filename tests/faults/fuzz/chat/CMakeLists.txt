@@ -15,7 +15,7 @@ warren_fuzzer(fuzz-chat-requests
 file(GLOB irc ${tool}/irc/*.cpp)
 warren_fuzzer(fuzz-irc-session
   SOURCES irc_session.cpp ${state} ${irc} ${tool}/server/hub.cpp ${tool}/server/outbox.cpp
-  LIBRARIES Warren::io Warren::chat_proto OpenSSL::Crypto)
+  LIBRARIES Warren::mesh Warren::chat_proto OpenSSL::Crypto)
 warren_fuzzer(fuzz-chat-session
   SOURCES native_session.cpp ${state} ${tool}/server/native_client.cpp ${tool}/server/hub.cpp ${tool}/server/outbox.cpp
   LIBRARIES Warren::mesh Warren::chat_proto OpenSSL::Crypto)

@@ -1,10 +1,8 @@
 // Any frames from a server to `chat-server connect`, each ended by the byte 0xff. What the client prints
 // must be JSON in UTF-8, and on a terminal one line without control characters.
-#include <sys/socket.h>
-
 #include <algorithm>
-#include <asio/io_context.hpp>
 
+#include "../loopback.h"
 #include "chat.pb.h"
 #include "client/readable.h"
 #include "client/session.h"
@@ -46,7 +44,7 @@ public:
                        {check_printed, [](const std::string&) {}, [] {}, [] {}});
         for (const auto op : {Request::Op::say, Request::Op::clients, Request::Op::quit})
             client.submit({op, "#all", "hi", io::Json(1)});
-        while (!guest_) work();
+        while (!guest_) fuzz::run_what_is_due(loop_);
         try {
             for (const std::string_view piece : io::split(frames, '\xff')) say(piece);
         } catch (const io::Failure&) {  // The client has given up, and says why.
@@ -57,30 +55,20 @@ public:
 private:
     void admit(std::unique_ptr<io::Stream> stream) {
         if (guest_) return;
-        // A reset at the end, or ports would run out.
-        const linger at_once{.l_onoff = 1, .l_linger = 0};
-        setsockopt(stream->descriptor(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+        fuzz::reset_on_close(stream->descriptor());
         guest_ = std::move(stream);
     }
 
     void say(std::string_view piece) {
         const std::string frame = without_other_hosts(piece, porter_.address());
         guest_->write(mesh::frame_header(static_cast<std::uint32_t>(frame.size())) + frame);
-        work();
-    }
-
-    void work() {
-        loop_.context().restart();
-        loop_.context().poll();
+        fuzz::run_what_is_due(loop_);
     }
 
     io::Loop loop_;
     std::unique_ptr<io::Stream> guest_;
-    mesh::Porter porter_{
-        loop_,
-        {"127.0.0.1", 0},
-        std::chrono::minutes(1),
-        {{mesh::Door::client, {std::nullopt, [this](auto stream) { admit(std::move(stream)); }}}}};
+    mesh::Porter porter_ =
+        fuzz::open_door(loop_, mesh::Door::client, [this](auto stream) { admit(std::move(stream)); });
 };
 
 }  // namespace

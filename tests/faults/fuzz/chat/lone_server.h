@@ -4,8 +4,8 @@
 #include <sys/socket.h>
 
 #include <array>
-#include <asio/io_context.hpp>
 
+#include "../loopback.h"
 #include "server/hub.h"
 #include "warren/algo/invariant.h"
 #include "warren/io/stream.h"
@@ -27,10 +27,7 @@ public:
         return io::Fd(ends[1]);
     }
 
-    void work() {
-        loop_.context().restart();
-        loop_.context().poll();
-    }
+    void work() { fuzz::run_what_is_due(loop_); }
 
 private:
     void flush() {

@@ -6,9 +6,9 @@
 #include <sys/socket.h>
 
 #include <array>
-#include <asio/io_context.hpp>
 #include <system_error>
 
+#include "../loopback.h"
 #include "warren/algo/invariant.h"
 
 namespace {
@@ -17,9 +17,7 @@ using namespace warren;
 
 io::Fd connect_to(std::uint16_t port) {
     io::Fd visitor(socket(AF_INET, SOCK_STREAM, 0));
-    // A reset at the end, or ports would run out.
-    const linger at_once{.l_onoff = 1, .l_linger = 0};
-    setsockopt(visitor.get(), SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
+    fuzz::reset_on_close(visitor.get());
     const sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}, {}};
     // libFuzzer's alarm may interrupt it.
     while (connect(visitor.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) < 0 &&
@@ -42,10 +40,7 @@ public:
         const io::Fd visitor = connect_to(porter_.address().port);
         send(visitor.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
         shutdown(visitor.get(), SHUT_WR);
-        while (!has_been_closed(visitor)) {
-            loop_.context().restart();
-            loop_.context().poll();
-        }
+        while (!has_been_closed(visitor)) fuzz::run_what_is_due(loop_);
         return std::exchange(heard_, std::nullopt);
     }
 
@@ -60,11 +55,8 @@ private:
     io::Loop loop_;
     std::unique_ptr<io::Stream> guest_;
     std::optional<std::string> heard_;
-    mesh::Porter porter_{
-        loop_,
-        {"127.0.0.1", 0},
-        std::chrono::minutes(1),
-        {{mesh::Door::mesh, {std::nullopt, [this](auto stream) { admit(std::move(stream)); }}}}};
+    mesh::Porter porter_ =
+        fuzz::open_door(loop_, mesh::Door::mesh, [this](auto stream) { admit(std::move(stream)); });
 };
 
 }  // namespace
