@@ -5,12 +5,13 @@ JOBS ?= $(shell nproc)
 FUZZ_SECONDS ?= 180
 SANITIZED = -DWARREN_SANITIZE=address,undefined -DCMAKE_BUILD_TYPE=None
 TOOLS = PATH="$(abspath $(BUILD))/bin:$(abspath $(BUILD))/tests/bin:$$PATH"
+WITH_BROKER = $(TOOLS) warren-local run -- sh -c 'WARREN_TEST_URL=$$AMQP_URL exec "$$@"' sh
 
 # configure(folder, options) runs CMake once; after that Ninja does when it has to.
 configure = test -f $(1)/build.ninja || cmake -B $(1) -G Ninja --log-level=WARNING $(2)
 build = cmake --build $(1) -j $(JOBS) --target $(2)
 
-.PHONY: all deps demo test test-unit test-e2e lint bench faults fuzz install uninstall package clean
+.PHONY: all deps demo test test-unit test-e2e compat lint bench faults fuzz install uninstall package clean
 .NOTPARALLEL:
 
 all:
@@ -37,8 +38,13 @@ test-unit:
 # End-to-end tests mostly wait, so more of them run at once than there are cores.
 test-e2e: all
 	@$(call build,$(BUILD),e2e-programs)
-	$(TOOLS) warren-local run -- sh -c 'WARREN_TEST_URL=$$AMQP_URL exec "$$@"' sh \
-		ctest --test-dir $(BUILD) -L e2e -j $$(($(JOBS) + 1)) --output-on-failure --no-tests=error
+	$(WITH_BROKER) ctest --test-dir $(BUILD) -L e2e -j $$(($(JOBS) + 1)) --output-on-failure --no-tests=error
+
+compat:
+	@.ci/deps build run test package
+	@$(MAKE) --no-print-directory all
+	@$(call build,$(BUILD),e2e-programs)
+	@$(WITH_BROKER) tests/compat/run $(BUILD) $(ONLY)
 
 lint:
 	@.ci/deps build test lint

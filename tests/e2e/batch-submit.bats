@@ -244,14 +244,6 @@ END
     assert_equal "$(wc -c <runs)" 10
 }
 
-@test "a journal of format 1 is still read" {
-    cp "$BATS_TEST_DIRNAME/formats/journal-1" j
-    sed -i "1s/\"run\":\"/&$SRANDOM/" j
-    spawn fixed broker-worker -q journal-format-1 -- cat
-    run -1 --separate-stderr broker-submit -q journal-format-1 --journal j <(tasks 3)
-    assert_jq 'map(.id)' '["t3"]'
-}
-
 @test "a terminal shows a bar with rate and ETA" {
     start_worker w -j 1 -- sh -c 'mkdir first 2>/dev/null || until [ -e go ]; do sleep 0.02; done'
     tasks 2 >jobs.jsonl

@@ -33,10 +33,11 @@ if mode == "read":
 
 if mode == "bytes":
     channel.basic_qos(prefetch_count=1000)
-    channel.basic_publish("", target, b"the end")
+    end = f"the end {uuid.uuid4()}".encode()
+    channel.basic_publish("", target, end)
     for method, _, body in channel.consume(target, arguments={"x-stream-offset": "first"}):
         channel.basic_ack(method.delivery_tag)
-        if body == b"the end":
+        if body == end:
             sys.exit()
         sys.stdout.buffer.write(body)
 
