@@ -60,7 +60,7 @@ fuzz:
 	@.ci/deps build fuzz
 	@$(call configure,$(BUILD)/fuzz,$(SANITIZED) -DWARREN_FUZZ=ON -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS=-fsanitize=fuzzer-no-link)
 	@$(call build,$(BUILD)/fuzz,fuzzers)
-	@tests/faults/fuzz/run $(BUILD)/fuzz $(FUZZ_SECONDS) $(ONLY)
+	@tests/fuzz/run $(BUILD)/fuzz $(FUZZ_SECONDS) $(ONLY)
 
 faults:
 	@.ci/deps build run test

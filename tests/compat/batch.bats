@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # Released and today's submitters and workers on one queue.
 # shellcheck disable=SC2016,SC2154
-load ../e2e/batch
+load ../e2e/batch/helpers
 load released
 
 setup_file() { use_broker; }

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # Released and today's chat servers and clients in one network.
 load ../e2e/helpers
-load ../e2e/chat
+load ../e2e/chat/helpers
 load released
 
 @test "all hear all through a released relay, share one log, and fail over to the other kind" {

@@ -2,7 +2,7 @@
 # Released and today's election nodes in one group.
 # shellcheck disable=SC2016
 load ../e2e/helpers
-load ../e2e/mesh
+load ../e2e/election/helpers
 load released
 
 @test "the command moves between the two kinds, and never runs twice" {

@@ -2,7 +2,7 @@
 # Released and today's sites on one lock.
 # shellcheck disable=SC2016
 load ../e2e/helpers
-load ../e2e/locks
+load ../e2e/locks/helpers
 load released
 
 setup_file() { use_broker; }

@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # Three nodes. Each tool starts on the first, which thus leads its queues, and which is then killed.
 # shellcheck disable=SC2016
-load batch
+load batch/helpers
 
 setup_file() { own_broker --nodes 3; }
 

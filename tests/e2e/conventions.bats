@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # What warren(7) promises of every tool, tried through broker-submit and broker-worker.
 # shellcheck disable=SC2016,SC2154
-load batch
+load batch/helpers
 
 setup_file() { use_broker; }
 

@@ -2,9 +2,9 @@
 # What the released tools stored opens with today's. It comes from the fixtures in formats/, or under
 # `make compat` from the released tools themselves; tests/compat/store.bash shows what is in each.
 # shellcheck disable=SC2016,SC2153,SC2154
-load batch
-load chat
-load packages
+load batch/helpers
+load chat/helpers
+load packages/helpers
 load courier/helpers
 load ../compat/released
 load ../compat/store

@@ -1,8 +1,8 @@
 #!/usr/bin/env bats
 # Each tool's reader takes every form of input that warren(7) lists, and refuses what is past its limits.
 # shellcheck disable=SC2016,SC2154
-load batch
-load chat
+load batch/helpers
+load chat/helpers
 
 setup_file() { use_broker; }
 

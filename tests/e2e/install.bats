@@ -1,8 +1,8 @@
 #!/usr/bin/env bats
 # What a user gets from `make install` and `make package`, and the examples that join several tools.
 # shellcheck disable=SC2016
-load batch
-load chat
+load batch/helpers
+load chat/helpers
 
 setup_file() {
     use_broker

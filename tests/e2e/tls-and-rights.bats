@@ -1,7 +1,7 @@
 #!/usr/bin/env bats
 # One broker with TLS, and users with odd passwords and few rights.
 # shellcheck disable=SC2016,SC2030,SC2031,SC2153
-load batch
+load batch/helpers
 
 definitions() {
     jq -n 'def user($name; $password): {$name, $password, tags: ""};

@@ -2,7 +2,7 @@
 #include <fmt/core.h>
 
 #include "leave.h"
-#include "mailbox.h"
+#include "reply_queues.h"
 #include "reporter.h"
 #include "subcommands.h"
 

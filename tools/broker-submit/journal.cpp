@@ -9,9 +9,9 @@
 #include <charconv>
 #include <utility>
 
-#include "warren/io/bytes.h"
-#include "warren/io/record.h"
-#include "warren/io/text.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/text.h"
+#include "warren/io/lines/record.h"
 
 namespace warren::submit {
 namespace {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "batch.h"
-#include "warren/io/line_file.h"
+#include "warren/io/lines/line_file.h"
 
 namespace warren::submit {
 

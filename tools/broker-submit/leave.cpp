@@ -1,6 +1,6 @@
 #include "leave.h"
 
-#include "warren/io/signals.h"
+#include "warren/io/loop/signals.h"
 
 namespace warren::submit {
 

@@ -1,7 +1,7 @@
 // broker-submit status and purge.
-#include "census.h"
+#include "queue_stats.h"
 #include "subcommands.h"
-#include "warren/io/flags.h"
+#include "warren/io/cli/flags.h"
 #include "warren/task/queues.h"
 
 namespace warren::submit {

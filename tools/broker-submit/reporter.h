@@ -4,9 +4,9 @@
 #include <deque>
 
 #include "result_file.h"
-#include "shelf.h"
-#include "warren/io/flags.h"
-#include "warren/io/output.h"
+#include "result_spool.h"
+#include "warren/io/cli/flags.h"
+#include "warren/io/lines/output.h"
 
 namespace warren::submit {
 

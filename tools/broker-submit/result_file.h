@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fingerprints.h"
-#include "warren/io/line_file.h"
+#include "warren/io/lines/line_file.h"
 
 namespace warren::submit {
 

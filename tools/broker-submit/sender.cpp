@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "census.h"
-#include "warren/io/text.h"
-#include "warren/io/tool.h"
+#include "queue_stats.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 #include "warren/task/queues.h"
 
 namespace warren::submit {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "warren/io/tool.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::submit {
 

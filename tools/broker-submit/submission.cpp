@@ -8,7 +8,7 @@
 
 #include "leave.h"
 #include "task_reader.h"
-#include "warren/io/bytes.h"
+#include "warren/io/base/bytes.h"
 
 namespace warren::submit {
 namespace {

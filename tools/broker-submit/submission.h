@@ -6,12 +6,12 @@
 
 #include "batch.h"
 #include "journal.h"
-#include "lead.h"
-#include "mailbox.h"
+#include "reply_queues.h"
 #include "reporter.h"
+#include "send_window.h"
 #include "sender.h"
-#include "warren/io/input.h"
-#include "warren/io/progress.h"
+#include "warren/io/base/progress.h"
+#include "warren/io/lines/input.h"
 
 namespace warren::submit {
 

@@ -1,6 +1,6 @@
 #include "task_reader.h"
 
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 #include "warren/task/queues.h"
 
 namespace warren::submit {

@@ -1,7 +1,7 @@
 // From a record of the input to a task.
 #pragma once
 
-#include "warren/io/record.h"
+#include "warren/io/lines/record.h"
 #include "warren/task/protocol.h"
 
 namespace warren::submit {

@@ -4,12 +4,12 @@
 
 #include <algorithm>
 
-#include "command_runner.h"
 #include "packages/package_runner.h"
-#include "persistent_runner.h"
-#include "warren/io/flags.h"
-#include "warren/io/process.h"
-#include "warren/io/signals.h"
+#include "runners/command_runner.h"
+#include "runners/persistent_runner.h"
+#include "warren/io/cli/flags.h"
+#include "warren/io/loop/signals.h"
+#include "warren/io/process/process.h"
 #include "warren/task/queues.h"
 #include "worker.h"
 

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "warren/io/text.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::worker {
 namespace {

@@ -4,12 +4,12 @@
 #include <deque>
 #include <memory>
 
-#include "custody.h"
-#include "intake.h"
-#include "pace.h"
-#include "replies.h"
-#include "runner.h"
-#include "warren/io/output.h"
+#include "delivery/consumers.h"
+#include "delivery/held_deliveries.h"
+#include "delivery/replies.h"
+#include "runners/runner.h"
+#include "scheduler/prefetch_tuner.h"
+#include "warren/io/lines/output.h"
 
 namespace warren::worker {
 

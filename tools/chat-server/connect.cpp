@@ -8,7 +8,7 @@
 #include "password.h"
 #include "state/names.h"
 #include "subcommands.h"
-#include "warren/io/input.h"
+#include "warren/io/lines/input.h"
 #include "warren/mesh/options.h"
 
 namespace warren::chat {

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 
-#include "server/operator_desk.h"
+#include "server/admin_commands.h"
 #include "subcommands.h"
-#include "warren/io/signals.h"
+#include "warren/io/loop/signals.h"
 #include "warren/mesh/options.h"
 
 namespace warren::chat {

@@ -3,8 +3,8 @@
 
 #include <string>
 
-#include "warren/io/failure.h"
-#include "warren/io/file.h"
+#include "warren/io/base/failure.h"
+#include "warren/io/base/file.h"
 
 namespace warren::chat {
 

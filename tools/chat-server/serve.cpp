@@ -1,9 +1,9 @@
 #include "password.h"
 #include "server/server.h"
 #include "subcommands.h"
-#include "warren/io/input.h"
-#include "warren/io/process.h"
-#include "warren/io/signals.h"
+#include "warren/io/lines/input.h"
+#include "warren/io/loop/signals.h"
+#include "warren/io/process/process.h"
 
 namespace warren::chat {
 namespace {

@@ -1,5 +1,5 @@
-#include "subcommands.h"
-#include "warren/io/flags.h"
+#include "common/subcommands.h"
+#include "warren/io/cli/flags.h"
 
 namespace warren::courier {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "warren/mesh/channel.h"
+#include "warren/mesh/framed_socket.h"
 #include "warren/mesh/options.h"
 #include "warren/mesh/wire.h"
 

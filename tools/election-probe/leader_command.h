@@ -4,8 +4,8 @@
 #include <functional>
 #include <optional>
 
-#include "warren/io/guard.h"
-#include "warren/io/json.h"
+#include "warren/io/lines/json.h"
+#include "warren/io/process/guard.h"
 #include "warren/mesh/mesh.h"
 
 namespace warren::probe {

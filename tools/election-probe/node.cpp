@@ -3,8 +3,8 @@
 
 #include "leader_command.h"
 #include "subcommands.h"
-#include "warren/io/input.h"
-#include "warren/io/signals.h"
+#include "warren/io/lines/input.h"
+#include "warren/io/loop/signals.h"
 #include "warren/mesh/events.h"
 
 namespace warren::probe {

@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <map>
 
-#include "warren/io/flags.h"
-#include "warren/io/input.h"
+#include "warren/io/cli/flags.h"
+#include "warren/io/lines/input.h"
 #include "warren/mesh/wire.h"
 
 namespace warren::probe {

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "warren/algo/mesh_topology.h"
+#include "warren/algo/mesh/topology.h"
 
 namespace warren::probe {
 

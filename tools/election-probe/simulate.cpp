@@ -3,8 +3,8 @@
 
 #include "shapes.h"
 #include "subcommands.h"
-#include "warren/algo/mesh_simulator.h"
-#include "warren/io/flags.h"
+#include "warren/algo/mesh/simulator.h"
+#include "warren/io/cli/flags.h"
 #include "warren/mesh/events.h"
 
 namespace warren::probe {

@@ -9,7 +9,7 @@
 #include "inquiry.h"
 #include "subcommands.h"
 #include "survey.h"
-#include "warren/io/signals.h"
+#include "warren/io/loop/signals.h"
 
 namespace warren::probe {
 namespace {

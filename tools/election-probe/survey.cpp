@@ -7,7 +7,7 @@
 #include <map>
 #include <set>
 
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 #include "warren/mesh/events.h"
 
 namespace warren::probe {

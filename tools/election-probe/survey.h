@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "warren/io/json.h"
+#include "warren/io/lines/json.h"
 #include "warren/mesh/wire.h"
 
 namespace warren::probe {

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "holder_socket.h"
-#include "warren/io/signals.h"
+#include "warren/io/loop/signals.h"
 
 namespace lamport {
 

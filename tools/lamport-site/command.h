@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common.h"
-#include "warren/io/record.h"
+#include "warren/io/lines/record.h"
 
 namespace lamport {
 

@@ -1,8 +1,8 @@
 // What the subcommands share: the flags of a site, and leaving in order.
 #pragma once
 
-#include "warren/io/flags.h"
-#include "warren/site/session.h"
+#include "warren/io/cli/flags.h"
+#include "warren/site/lock_manager.h"
 
 namespace lamport {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "common.h"
-#include "warren/io/input.h"
-#include "warren/io/signals.h"
+#include "warren/io/lines/input.h"
+#include "warren/io/loop/signals.h"
 
 namespace lamport {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fixed_site.h"
-#include "warren/algo/lamport_mutex.h"
+#include "warren/algo/lock/lamport_mutex.h"
 
 namespace lamport {
 

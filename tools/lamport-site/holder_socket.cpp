@@ -10,7 +10,7 @@
 #include <csignal>
 #include <thread>
 
-#include "warren/io/bytes.h"
+#include "warren/io/base/bytes.h"
 
 namespace lamport {
 

@@ -5,8 +5,8 @@
 #include <list>
 
 #include "execute.h"
-#include "warren/io/splitter.h"
-#include "warren/io/stream.h"
+#include "warren/io/lines/splitter.h"
+#include "warren/io/net/stream.h"
 
 namespace lamport {
 

@@ -4,8 +4,8 @@
 
 #include "holder_socket.h"
 #include "subcommands.h"
-#include "warren/io/guard.h"
-#include "warren/io/signals.h"
+#include "warren/io/loop/signals.h"
+#include "warren/io/process/guard.h"
 
 namespace lamport {
 

@@ -1,7 +1,7 @@
 // lamport-site status: who holds and who waits.
 #include "common.h"
 #include "subcommands.h"
-#include "warren/io/signals.h"
+#include "warren/io/loop/signals.h"
 
 namespace lamport {
 

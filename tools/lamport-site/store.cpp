@@ -2,7 +2,7 @@
 #include "call.h"
 #include "holder_socket.h"
 #include "subcommands.h"
-#include "warren/io/input.h"
+#include "warren/io/lines/input.h"
 
 namespace lamport {
 

@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "warren/amqp/message.h"
-#include "warren/io/loop.h"
+#include "warren/io/loop/loop.h"
 
 namespace warren::amqp {
 

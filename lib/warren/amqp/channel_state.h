@@ -5,7 +5,7 @@
 #include <map>
 
 #include "warren/amqp/channel.h"
-#include "warren/amqp/link.h"
+#include "warren/amqp/transport.h"
 
 namespace warren::amqp {
 

@@ -4,7 +4,7 @@
 
 #include <array>
 
-#include "warren/io/failure.h"
+#include "warren/io/base/failure.h"
 
 namespace warren::amqp {
 namespace {

@@ -4,9 +4,9 @@
 
 #include <utility>
 
-#include "warren/amqp/link.h"
-#include "warren/io/text.h"
-#include "warren/io/tool.h"
+#include "warren/amqp/transport.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::amqp {
 namespace {

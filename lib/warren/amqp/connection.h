@@ -6,7 +6,7 @@
 
 #include "warren/amqp/channel.h"
 #include "warren/amqp/options.h"
-#include "warren/io/loop.h"
+#include "warren/io/loop/loop.h"
 
 namespace warren::amqp {
 

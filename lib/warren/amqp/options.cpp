@@ -6,9 +6,9 @@
 #include <algorithm>
 
 #include "warren/amqp/codec.h"
-#include "warren/io/bytes.h"
-#include "warren/io/file.h"
-#include "warren/io/flags.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/file.h"
+#include "warren/io/cli/flags.h"
 
 namespace warren::amqp {
 namespace {

@@ -5,9 +5,9 @@
 #include <vector>
 
 #include "warren/amqp/message.h"
-#include "warren/io/address.h"
-#include "warren/io/clock.h"
-#include "warren/io/tls.h"
+#include "warren/io/base/clock.h"
+#include "warren/io/net/address.h"
+#include "warren/io/net/tls.h"
 
 namespace warren::amqp {
 

@@ -6,8 +6,8 @@
 #include <cstdlib>
 #include <utility>
 
-#include "warren/io/text.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::amqp {
 

@@ -1,7 +1,7 @@
 // The output lines that every tool on the mesh has in common.
 #pragma once
 
-#include "warren/io/json.h"
+#include "warren/io/lines/json.h"
 #include "warren/mesh/links.h"
 
 namespace warren::mesh {

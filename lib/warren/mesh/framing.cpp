@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "warren/io/failure.h"
+#include "warren/io/base/failure.h"
 
 namespace warren::mesh {
 

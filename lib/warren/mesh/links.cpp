@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 
 namespace warren::mesh {
 namespace {

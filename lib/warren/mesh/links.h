@@ -7,7 +7,7 @@
 #include <memory>
 #include <string>
 
-#include "warren/mesh/channel.h"
+#include "warren/mesh/framed_socket.h"
 #include "warren/mesh/wire.h"
 
 namespace warren::mesh {

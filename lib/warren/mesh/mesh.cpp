@@ -3,9 +3,9 @@
 #include <fmt/core.h>
 
 #include "warren/algo/invariant.h"
-#include "warren/algo/mesh_node.h"
-#include "warren/io/bytes.h"
-#include "warren/mesh/probe_desk.h"
+#include "warren/algo/mesh/node.h"
+#include "warren/io/base/bytes.h"
+#include "warren/mesh/probe_server.h"
 #include "warren/mesh/term_file.h"
 
 namespace warren::mesh {

@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
-#include "warren/algo/view.h"
-#include "warren/mesh/channel.h"
+#include "warren/algo/mesh/view.h"
+#include "warren/mesh/framed_socket.h"
 #include "warren/mesh/links.h"
 #include "warren/mesh/options.h"
 

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "warren/io/flags.h"
-#include "warren/io/tls.h"
-#include "warren/mesh/door.h"
+#include "warren/io/cli/flags.h"
+#include "warren/io/net/tls.h"
+#include "warren/mesh/handshake.h"
 
 namespace warren::mesh {
 

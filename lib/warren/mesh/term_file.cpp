@@ -4,10 +4,10 @@
 
 #include <filesystem>
 
-#include "warren/io/bytes.h"
-#include "warren/io/file.h"
-#include "warren/io/record.h"
-#include "warren/io/text.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/file.h"
+#include "warren/io/base/text.h"
+#include "warren/io/lines/record.h"
 
 namespace warren::mesh {
 namespace {

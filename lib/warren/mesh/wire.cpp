@@ -1,8 +1,8 @@
 #include "warren/mesh/wire.h"
 
 #include "mesh.pb.h"
-#include "warren/io/failure.h"
-#include "warren/io/text.h"
+#include "warren/io/base/failure.h"
+#include "warren/io/base/text.h"
 
 namespace warren::mesh::wire {
 namespace {

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <variant>
 
-#include "warren/algo/mesh_message.h"
+#include "warren/algo/mesh/message.h"
 
 namespace warren::mesh {
 

@@ -12,10 +12,10 @@
 
 #include <array>
 
-#include "warren/io/bytes.h"
-#include "warren/io/file.h"
-#include "warren/io/text.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/file.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::rpc {
 namespace {

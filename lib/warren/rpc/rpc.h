@@ -8,10 +8,10 @@
 #include <string>
 #include <string_view>
 
-#include "warren/io/address.h"
-#include "warren/io/clock.h"
-#include "warren/io/failure.h"
-#include "warren/io/tls.h"
+#include "warren/io/base/clock.h"
+#include "warren/io/base/failure.h"
+#include "warren/io/net/address.h"
+#include "warren/io/net/tls.h"
 
 namespace grpc {
 class Channel;

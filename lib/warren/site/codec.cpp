@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "lock.pb.h"
-#include "warren/io/failure.h"
+#include "warren/io/base/failure.h"
 
 namespace warren::site {
 

@@ -1,7 +1,7 @@
 // The lock protocol's values as the bytes of lock.proto.
 #pragma once
 
-#include "warren/algo/lock_ledger.h"
+#include "warren/algo/lock/ledger.h"
 
 namespace warren::site {
 

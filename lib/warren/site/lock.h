@@ -4,9 +4,9 @@
 
 #include <list>
 
-#include "warren/algo/lock_seat.h"
+#include "warren/algo/lock/machine.h"
+#include "warren/site/ledger_transaction.h"
 #include "warren/site/variables.h"
-#include "warren/site/visit.h"
 
 namespace warren::site {
 

@@ -8,9 +8,9 @@
 #include <csignal>
 #include <thread>
 
-#include "warren/io/text.h"
-#include "warren/io/tool.h"
-#include "warren/site/session.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
+#include "warren/site/lock_manager.h"
 
 namespace warren {
 

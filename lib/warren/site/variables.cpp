@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "lock.pb.h"
-#include "warren/io/failure.h"
-#include "warren/io/text.h"
+#include "warren/io/base/failure.h"
+#include "warren/io/base/text.h"
 
 namespace warren::site {
 

@@ -6,8 +6,8 @@
 #include <map>
 #include <variant>
 
-#include "warren/algo/lock_ledger.h"
-#include "warren/io/json.h"
+#include "warren/algo/lock/ledger.h"
+#include "warren/io/lines/json.h"
 
 namespace warren::site {
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "task_rabbit.pb.h"
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 
 namespace warren::task {
 namespace {

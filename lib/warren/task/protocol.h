@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "warren/io/clock.h"
+#include "warren/io/base/clock.h"
 
 namespace warren::task {
 

@@ -1,4 +1,4 @@
-#include "warren/algo/causal_broadcast.h"
+#include "warren/algo/chat/causal_broadcast.h"
 
 #include <gtest/gtest.h>
 

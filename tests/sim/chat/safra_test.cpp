@@ -1,4 +1,4 @@
-#include "warren/algo/safra.h"
+#include "warren/algo/chat/safra.h"
 
 #include <gtest/gtest.h>
 

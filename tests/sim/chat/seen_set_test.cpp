@@ -1,4 +1,4 @@
-#include "warren/algo/seen_set.h"
+#include "warren/algo/chat/seen_set.h"
 
 #include <gtest/gtest.h>
 

@@ -1,4 +1,4 @@
-#include "warren/algo/token_mutex.h"
+#include "warren/algo/chat/token_mutex.h"
 
 #include <gtest/gtest.h>
 

@@ -7,8 +7,8 @@
 #include <stdexcept>
 
 #include "warren/algo/random.h"
-#include "warren/algo/region_courier.h"
-#include "warren/algo/region_upkeep.h"
+#include "warren/algo/region/courier.h"
+#include "warren/algo/region/maintenance.h"
 
 namespace warren::algo::region {
 

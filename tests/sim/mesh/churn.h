@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "warren/algo/mesh_simulator.h"
+#include "warren/algo/mesh/simulator.h"
 
 namespace warren::algo::mesh {
 

@@ -1,4 +1,4 @@
-#include "warren/algo/lamport_mutex.h"
+#include "warren/algo/lock/lamport_mutex.h"
 
 #include <gtest/gtest.h>
 

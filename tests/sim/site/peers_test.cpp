@@ -1,6 +1,6 @@
 #include <gtest/gtest.h>
 
-#include "warren/algo/lock_peers.h"
+#include "warren/algo/lock/peers.h"
 
 namespace warren::algo::locks {
 namespace {

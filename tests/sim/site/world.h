@@ -5,7 +5,7 @@
 #include <deque>
 #include <stdexcept>
 
-#include "warren/algo/lock_seat.h"
+#include "warren/algo/lock/machine.h"
 
 namespace sim {
 

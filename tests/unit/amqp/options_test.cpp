@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "warren/io/failure.h"
+#include "warren/io/base/failure.h"
 
 namespace warren::amqp {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "state/names.h"
 #include "warren/algo/random.h"
-#include "warren/io/failure.h"
+#include "warren/io/base/failure.h"
 
 namespace warren::chat {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "irc/format.h"
 #include "irc/line.h"
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 
 namespace warren::chat::irc {
 namespace {

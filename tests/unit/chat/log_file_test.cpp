@@ -4,9 +4,9 @@
 #include <sys/file.h>
 #include <unistd.h>
 
-#include "warren/io/bytes.h"
-#include "warren/io/record.h"
-#include "warren/io/text.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/text.h"
+#include "warren/io/lines/record.h"
 
 namespace warren::chat {
 namespace {

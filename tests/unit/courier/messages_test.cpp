@@ -1,4 +1,4 @@
-#include "courier-node/messages.h"
+#include "courier-node/common/messages.h"
 
 #include <gtest/gtest.h>
 

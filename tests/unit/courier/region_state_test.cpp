@@ -1,12 +1,12 @@
-#include "warren/algo/region_state.h"
+#include "warren/algo/region/state.h"
 
 #include <gtest/gtest.h>
 
-#include "courier-node/log_codec.h"
+#include "courier-node/region/log_codec.h"
 #include "warren/algo/random.h"
-#include "warren/io/bytes.h"
-#include "warren/io/failure.h"
-#include "warren/io/text.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/failure.h"
+#include "warren/io/base/text.h"
 
 namespace warren::algo::region {
 namespace {

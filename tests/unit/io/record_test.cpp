@@ -1,4 +1,4 @@
-#include "warren/io/record.h"
+#include "warren/io/lines/record.h"
 
 #include <gtest/gtest.h>
 

@@ -1,4 +1,4 @@
-#include "warren/io/splitter.h"
+#include "warren/io/lines/splitter.h"
 
 #include <gtest/gtest.h>
 

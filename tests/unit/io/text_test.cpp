@@ -1,13 +1,13 @@
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 
 #include <gtest/gtest.h>
 
 #include "warren/algo/random.h"
-#include "warren/io/address.h"
-#include "warren/io/bytes.h"
-#include "warren/io/clock.h"
-#include "warren/io/failure.h"
-#include "warren/io/json.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/clock.h"
+#include "warren/io/base/failure.h"
+#include "warren/io/lines/json.h"
+#include "warren/io/net/address.h"
 
 namespace warren::io {
 namespace {

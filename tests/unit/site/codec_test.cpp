@@ -2,9 +2,9 @@
 
 #include <gtest/gtest.h>
 
-#include "warren/io/bytes.h"
-#include "warren/io/failure.h"
-#include "warren/io/text.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/failure.h"
+#include "warren/io/base/text.h"
 #include "warren/site/variables.h"
 
 namespace warren::site {

@@ -3,7 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "warren/algo/random.h"
-#include "warren/io/failure.h"
+#include "warren/io/base/failure.h"
 
 namespace warren::site {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "errand.h"
-#include "warren/io/signals.h"
+#include "tree/background_job.h"
+#include "warren/io/loop/signals.h"
 
 namespace warren::archive {
 namespace {

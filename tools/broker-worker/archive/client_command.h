@@ -2,7 +2,7 @@
 #pragma once
 
 #include "archive/client.h"
-#include "warren/io/flags.h"
+#include "warren/io/cli/flags.h"
 
 namespace warren::archive {
 

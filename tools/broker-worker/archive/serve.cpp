@@ -3,8 +3,8 @@
 #include "archive/client.h"
 #include "archive/server.h"
 #include "archive/subcommands.h"
-#include "warren/io/flags.h"
-#include "warren/io/signals.h"
+#include "warren/io/cli/flags.h"
+#include "warren/io/loop/signals.h"
 
 namespace warren::archive {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "archive/wire.h"
 #include "tree/folder.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::archive {
 namespace {

@@ -11,8 +11,8 @@
 #include "tree/bundle_writer.h"
 #include "tree/folder.h"
 #include "tree/scratch.h"
-#include "warren/io/record.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/tool.h"
+#include "warren/io/lines/record.h"
 
 namespace warren::archive {
 namespace {

@@ -7,7 +7,7 @@
 
 #include "archive/revision.h"
 #include "tree/bundle.h"
-#include "warren/io/file.h"
+#include "warren/io/base/file.h"
 
 namespace warren::archive {
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "archive/revision.h"
-#include "warren/io/json.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/tool.h"
+#include "warren/io/lines/json.h"
 
 namespace warren::archive {
 

@@ -5,11 +5,11 @@
 
 #include <algorithm>
 
-#include "errand.h"
+#include "tree/background_job.h"
 #include "tree/folder.h"
 #include "tree/scratch.h"
 #include "tree/sha256.h"
-#include "warren/io/record.h"
+#include "warren/io/lines/record.h"
 
 namespace warren::worker {
 namespace {

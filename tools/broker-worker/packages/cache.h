@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "tree/entry.h"
-#include "warren/io/file.h"
+#include "warren/io/base/file.h"
 
 namespace warren::worker {
 

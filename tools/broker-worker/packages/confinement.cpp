@@ -4,10 +4,10 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "child.h"
+#include "runners/child.h"
 #include "tree/folder.h"
-#include "warren/io/text.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::worker {
 namespace {

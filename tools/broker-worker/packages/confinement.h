@@ -2,7 +2,7 @@
 #pragma once
 
 #include "packages/options.h"
-#include "warren/io/guard.h"
+#include "warren/io/process/guard.h"
 
 namespace warren::worker {
 

@@ -5,9 +5,9 @@
 #include <algorithm>
 
 #include "task.pb.h"
-#include "warren/io/bytes.h"
-#include "warren/io/record.h"
-#include "warren/io/text.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/text.h"
+#include "warren/io/lines/record.h"
 
 namespace warren::worker {
 namespace {

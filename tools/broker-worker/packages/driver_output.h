@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "packages/options.h"
-#include "warren/io/splitter.h"
+#include "warren/io/lines/splitter.h"
 #include "warren/task/protocol.h"
 
 namespace warren::worker {

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "archive/client.h"
-#include "warren/io/flags.h"
+#include "warren/io/cli/flags.h"
 
 namespace warren::worker {
 

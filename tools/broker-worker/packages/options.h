@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "tree/entry.h"
-#include "warren/io/clock.h"
-#include "warren/io/tls.h"
+#include "warren/io/base/clock.h"
+#include "warren/io/net/tls.h"
 
 namespace warren::worker {
 

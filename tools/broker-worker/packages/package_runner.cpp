@@ -9,8 +9,8 @@
 #include <csignal>
 #include <cstring>
 
-#include "command_runner.h"
-#include "warren/io/tool.h"
+#include "runners/command_runner.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::worker {
 namespace {

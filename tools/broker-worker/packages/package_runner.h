@@ -2,10 +2,10 @@
 // The loop only steers; an Errand does the file work, and a Child the build and the driver.
 #pragma once
 
-#include "errand.h"
 #include "packages/driver_output.h"
-#include "packages/supply.h"
-#include "transcript.h"
+#include "packages/package_source.h"
+#include "runners/result_builder.h"
+#include "tree/background_job.h"
 
 namespace warren::worker {
 

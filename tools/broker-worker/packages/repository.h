@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "archive/revision.h"
-#include "warren/io/tls.h"
+#include "warren/io/net/tls.h"
 
 namespace warren::worker {
 

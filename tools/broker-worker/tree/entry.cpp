@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <climits>
 
-#include "warren/io/flags.h"
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
+#include "warren/io/cli/flags.h"
 
 namespace warren::tree {
 namespace {

@@ -7,7 +7,7 @@
 #include <string>
 #include <string_view>
 
-#include "warren/io/failure.h"
+#include "warren/io/base/failure.h"
 
 namespace warren::io {
 class Flags;

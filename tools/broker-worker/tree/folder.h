@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "tree/entry.h"
-#include "warren/io/file.h"
+#include "warren/io/base/file.h"
 
 namespace warren::tree {
 

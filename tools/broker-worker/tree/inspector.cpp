@@ -2,8 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "warren/io/decoder.h"
-#include "warren/io/json.h"
+#include "warren/io/base/decoder.h"
+#include "warren/io/lines/json.h"
 
 namespace warren::tree {
 namespace {

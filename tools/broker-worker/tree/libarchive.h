@@ -7,7 +7,7 @@
 #include <clocale>
 #include <string>
 
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 
 namespace warren::tree {
 

@@ -9,9 +9,9 @@
 #include <thread>
 
 #include "tree/folder.h"
-#include "warren/io/bytes.h"
-#include "warren/io/text.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::tree {
 namespace {

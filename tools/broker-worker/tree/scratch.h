@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "warren/io/file.h"
+#include "warren/io/base/file.h"
 
 namespace warren::tree {
 

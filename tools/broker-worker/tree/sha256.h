@@ -7,8 +7,8 @@
 #include <memory>
 #include <string>
 
-#include "warren/io/bytes.h"
-#include "warren/io/text.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/text.h"
 
 namespace warren::tree {
 

@@ -1,7 +1,7 @@
 #include "client/line_editor.h"
 
 #include "state/names.h"
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 
 namespace warren::chat {
 namespace {

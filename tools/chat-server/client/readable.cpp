@@ -7,7 +7,7 @@
 #include <map>
 
 #include "state/names.h"
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 
 namespace warren::chat {
 namespace {

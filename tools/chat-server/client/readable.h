@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "warren/io/json.h"
+#include "warren/io/lines/json.h"
 
 namespace warren::chat {
 

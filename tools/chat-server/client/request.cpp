@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "state/names.h"
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 
 namespace warren::chat {
 namespace {

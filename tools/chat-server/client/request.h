@@ -5,7 +5,7 @@
 #include <optional>
 #include <string>
 
-#include "warren/io/record.h"
+#include "warren/io/lines/record.h"
 
 namespace warren::chat {
 

@@ -5,8 +5,8 @@
 #include "chat.pb.h"
 #include "state/codec.h"
 #include "state/names.h"
-#include "warren/io/bytes.h"
-#include "warren/io/text.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/text.h"
 
 namespace warren::chat {
 namespace {

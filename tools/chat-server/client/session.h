@@ -11,7 +11,7 @@
 #include "client/request.h"
 #include "client/uplink.h"
 #include "state/model.h"
-#include "warren/algo/seen_set.h"
+#include "warren/algo/chat/seen_set.h"
 
 namespace warren::chat {
 

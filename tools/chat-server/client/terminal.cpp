@@ -7,7 +7,7 @@
 #include <cerrno>
 #include <utility>
 
-#include "warren/io/text.h"
+#include "warren/io/base/text.h"
 
 namespace warren::chat {
 namespace {

@@ -8,9 +8,9 @@
 #include <string_view>
 
 #include "client/line_editor.h"
-#include "warren/io/loop.h"
-#include "warren/io/output.h"
-#include "warren/io/signals.h"
+#include "warren/io/lines/output.h"
+#include "warren/io/loop/loop.h"
+#include "warren/io/loop/signals.h"
 
 namespace warren::chat {
 

@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
-#include "warren/io/loop.h"
-#include "warren/mesh/channel.h"
+#include "warren/io/loop/loop.h"
+#include "warren/mesh/framed_socket.h"
 
 namespace warren::chat {
 

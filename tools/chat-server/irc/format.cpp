@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "state/names.h"
-#include "warren/io/clock.h"
-#include "warren/io/text.h"
+#include "warren/io/base/clock.h"
+#include "warren/io/base/text.h"
 
 namespace warren::chat::irc {
 namespace {

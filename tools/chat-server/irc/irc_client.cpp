@@ -11,8 +11,8 @@
 #include "irc/line.h"
 #include "irc/replies.h"
 #include "state/names.h"
-#include "warren/io/bytes.h"
-#include "warren/io/text.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/text.h"
 
 namespace warren::chat::irc {
 namespace {

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "server/hub.h"
-#include "warren/io/stream.h"
+#include "warren/io/net/stream.h"
 
 namespace warren::chat::irc {
 

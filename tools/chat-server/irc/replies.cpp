@@ -5,8 +5,8 @@
 
 #include "irc/format.h"
 #include "state/names.h"
-#include "warren/io/text.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::chat::irc {
 namespace {

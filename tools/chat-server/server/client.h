@@ -8,7 +8,7 @@
 
 #include "server/outbox.h"
 #include "state/model.h"
-#include "warren/io/clock.h"
+#include "warren/io/base/clock.h"
 
 namespace warren::chat {
 

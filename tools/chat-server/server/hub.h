@@ -12,7 +12,7 @@
 
 #include "server/client.h"
 #include "state/replica.h"
-#include "warren/io/loop.h"
+#include "warren/io/loop/loop.h"
 
 namespace warren::chat {
 

@@ -9,9 +9,9 @@
 #include <cerrno>
 #include <charconv>
 
-#include "warren/io/clock.h"
-#include "warren/io/failure.h"
-#include "warren/io/json.h"
+#include "warren/io/base/clock.h"
+#include "warren/io/base/failure.h"
+#include "warren/io/lines/json.h"
 
 namespace warren::chat {
 namespace {

@@ -10,8 +10,8 @@
 #include <string_view>
 
 #include "state/model.h"
-#include "warren/algo/seen_set.h"
-#include "warren/io/file.h"
+#include "warren/algo/chat/seen_set.h"
+#include "warren/io/base/file.h"
 
 namespace warren::chat {
 

@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
-#include "warren/io/text.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::chat {
 namespace {

@@ -8,7 +8,7 @@
 
 #include "server/log_file.h"
 #include "server/network_lock.h"
-#include "warren/io/loop.h"
+#include "warren/io/loop/loop.h"
 
 namespace warren::chat {
 

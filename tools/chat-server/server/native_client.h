@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "server/hub.h"
-#include "warren/mesh/channel.h"
+#include "warren/mesh/framed_socket.h"
 
 namespace warren::chat {
 

@@ -5,9 +5,9 @@
 #include <optional>
 
 #include "server/trace.h"
-#include "warren/algo/token_mutex.h"
-#include "warren/io/json.h"
-#include "warren/io/loop.h"
+#include "warren/algo/chat/token_mutex.h"
+#include "warren/io/lines/json.h"
+#include "warren/io/loop/loop.h"
 #include "warren/mesh/mesh.h"
 
 namespace warren::chat {

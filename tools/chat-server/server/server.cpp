@@ -4,7 +4,7 @@
 
 #include "irc/irc_client.h"
 #include "server/native_client.h"
-#include "warren/io/tool.h"
+#include "warren/io/base/tool.h"
 #include "warren/mesh/events.h"
 
 namespace warren::chat {

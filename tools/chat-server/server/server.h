@@ -5,14 +5,14 @@
 #include <optional>
 #include <string>
 
+#include "server/admin_commands.h"
 #include "server/hub.h"
 #include "server/log_writer.h"
 #include "server/network_lock.h"
-#include "server/operator_desk.h"
 #include "server/shutdown.h"
 #include "state/replica.h"
-#include "warren/io/output.h"
-#include "warren/io/stream.h"
+#include "warren/io/lines/output.h"
+#include "warren/io/net/stream.h"
 #include "warren/mesh/mesh.h"
 
 namespace warren::chat {

@@ -4,8 +4,8 @@
 
 #include "server/trace.h"
 #include "state/codec.h"
-#include "warren/algo/safra.h"
-#include "warren/io/loop.h"
+#include "warren/algo/chat/safra.h"
+#include "warren/io/loop/loop.h"
 #include "warren/mesh/mesh.h"
 
 namespace warren::chat {

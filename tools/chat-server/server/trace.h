@@ -4,7 +4,7 @@
 #include <functional>
 #include <string_view>
 
-#include "warren/io/json.h"
+#include "warren/io/lines/json.h"
 
 namespace warren::chat {
 

@@ -8,8 +8,8 @@
 #include <variant>
 
 #include "state/model.h"
-#include "warren/algo/safra.h"
-#include "warren/algo/token_mutex.h"
+#include "warren/algo/chat/safra.h"
+#include "warren/algo/chat/token_mutex.h"
 
 namespace warren::chat {
 

@@ -9,7 +9,7 @@
 #include <variant>
 #include <vector>
 
-#include "warren/algo/causal_broadcast.h"
+#include "warren/algo/chat/causal_broadcast.h"
 
 namespace warren::chat {
 

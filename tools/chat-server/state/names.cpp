@@ -6,8 +6,8 @@
 #include <clocale>
 #include <cwctype>
 
-#include "warren/io/failure.h"
-#include "warren/io/text.h"
+#include "warren/io/base/failure.h"
+#include "warren/io/base/text.h"
 
 namespace warren::chat {
 namespace {

@@ -11,9 +11,9 @@
 
 #include "state/directory.h"
 #include "state/model.h"
-#include "warren/algo/causal_broadcast.h"
-#include "warren/algo/seen_set.h"
-#include "warren/io/clock.h"
+#include "warren/algo/chat/causal_broadcast.h"
+#include "warren/algo/chat/seen_set.h"
+#include "warren/io/base/clock.h"
 
 namespace warren::chat {
 

@@ -1,0 +1,81 @@
+// What the broker keeps of a lock: one roll, and the records appended since. Anyone may append at any
+// time. One site at a time visits: it folds all records into the next roll, which replaces them.
+#pragma once
+
+#include <functional>
+#include <string_view>
+#include <variant>
+
+#include "warren/algo/lock/types.h"
+
+namespace warren::algo::locks {
+
+enum class Standing {
+    unclaimed,  ///< may not enter without a visit, so it is safe to evict at any time
+    claimed,    ///< may be inside until its lease runs out
+    left,
+};
+
+/// The part of a member's entry that it changes by appending. The highest `renewals` wins.
+struct Renewal {
+    MemberId member{};
+    SiteId site{};
+    std::uint64_t renewals = 0;
+    Standing standing = Standing::unclaimed;
+    /// The member uses no greater token.
+    Token ceiling = 0;
+    Millis wall{};
+};
+
+struct Member {
+    Identity who;
+    Millis lease{};
+    Renewal latest;
+
+    [[nodiscard]] MemberId id() const { return latest.member; }
+    [[nodiscard]] bool claimed() const { return latest.standing == Standing::claimed; }
+};
+
+struct Roll {
+    std::uint64_t generation = 0;
+    /// No former member had a greater token.
+    Token floor = 0;
+    std::vector<Member> members;
+    Head head;
+    /// The lock's variables at `head`. Opaque here.
+    std::string data;
+
+    [[nodiscard]] const Member* find(MemberId id) const;
+    /// Removes the members that match, raises the floor over their tokens, and returns their ids.
+    std::vector<MemberId> strike(const std::function<bool(const Member&)>& matches);
+};
+
+using Record = std::variant<Roll, Renewal, Commit>;
+
+/// Applies deltas to data, in order.
+using Squash = std::string (*)(std::string_view data, const std::vector<std::string_view>& deltas);
+
+/// The state that the records stand for. Repeated and outdated records change nothing, and neither
+/// does a commit whose author was struck before it arrived.
+Roll fold(std::vector<Record> records, Squash squash);
+
+/// A site's copy of the variables: the data of a roll, and the commits since.
+class Journal {
+public:
+    /// Ignored unless it follows the last one.
+    void append(const Commit& commit);
+    /// Starts again from a roll, and keeps the commits that follow it.
+    void rebase(Head head, std::string data);
+
+    [[nodiscard]] const Head& head() const { return commits_.empty() ? base_ : commits_.back().head; }
+    [[nodiscard]] Token base_version() const { return base_.version; }
+    [[nodiscard]] const std::string& data() const { return data_; }
+    [[nodiscard]] const std::vector<Commit>& commits() const { return commits_; }
+
+private:
+    Head base_;
+    std::string data_;
+    std::vector<Commit> commits_;
+};
+
+}  // namespace warren::algo::locks

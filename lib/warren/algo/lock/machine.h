@@ -1,0 +1,192 @@
+// One site at one lock: Lamport's mutual exclusion (CACM 21(7), 1978) among members that come, go and
+// fail, with leases, fencing tokens, commits and conditions. warren-locks(7) says why it is safe.
+#pragma once
+
+#include "warren/algo/lock/lease.h"
+#include "warren/algo/lock/peers.h"
+
+namespace warren::algo::locks {
+
+namespace effect {
+
+struct Broadcast {
+    Message message;
+};
+/// If a probe reaches no queue, call `bounced`.
+struct Send {
+    SiteId site;
+    Message message;
+};
+/// Call `appended` once the broker confirms it.
+struct Append {
+    std::variant<Renewal, Commit> record;
+};
+/// Call `visit` with all that the ledger holds, once no other site is visiting.
+struct BeginVisit {};
+struct Granted {
+    Token token;
+};
+struct Refused {
+    enum class Why { busy, no_answer };
+    Why why;
+};
+/// The critical section has ended, and its changes are safe.
+struct Released {};
+/// Instead of Released, or unasked. A commit that was under way may have gone either way.
+struct Lost {};
+struct Evicted {
+    Identity who;
+};
+
+}  // namespace effect
+
+using Effect =
+    std::variant<effect::Broadcast, effect::Send, effect::Append, effect::BeginVisit, effect::Granted,
+                 effect::Refused, effect::Released, effect::Lost, effect::Evicted>;
+
+/// Make any calls, then `step`, and carry out what it returns. Step again at `wake_at`.
+class Seat {
+public:
+    enum class Wake { one, all };
+
+    Seat(Identity who, LeaseTerms terms, Squash squash);
+
+    std::vector<Effect> step(Now now);
+    [[nodiscard]] std::optional<Millis> wake_at() const { return wake_at_; }
+
+    /// Only while `idle`. Leads to Granted or, after `timeout`, to Refused.
+    void acquire(Mode mode, std::optional<Millis> timeout, Now now);
+    /// Takes back a request that was not granted yet.
+    void withdraw();
+    /// Ends the critical section with its changes, and goes to sleep on `condition` if one is given.
+    void release(std::string delta, std::optional<std::string> condition, Now now);
+    /// Leaves as soon as it is idle. A critical section that was not released leaves no trace.
+    void leave();
+    /// Strikes what a dead process with our site id left on the roll, and leaves.
+    void bury();
+
+    void signal(const std::string& condition, Wake wake);
+    /// The tickets of our waits that a signal is meant for, as far as we know.
+    [[nodiscard]] std::vector<Token> due_waits() const;
+    /// While holding: takes the signal for this wait. False if it is not due after all.
+    bool wake(Token ticket);
+    void cancel_wait(Token ticket);
+
+    /// Our inbox gets this lock's messages from now on.
+    void connected(Now now);
+    void disconnected();
+    void receive(const Message& message, Now now);
+    void bounced(SiteId site, Now now);
+    void appended(const std::variant<Renewal, Commit>& record, Now now);
+    /// Returns the roll to write, if any. Call `visited` once it is safe and is known to be the next.
+    const Roll* visit(std::vector<Record> records, Now now);
+    void visited(Now now);
+
+    [[nodiscard]] bool idle() const { return !want_; }
+    [[nodiscard]] bool holding() const { return request_ && request_->holding; }
+    /// Nothing of ours is on the roll or under way.
+    [[nodiscard]] bool at_rest() const;
+    /// While holding: by then the user must have stopped.
+    [[nodiscard]] Millis deadline() const { return claim_.deadline(); }
+    /// While holding it is up to date.
+    [[nodiscard]] const Journal& journal() const { return journal_; }
+    [[nodiscard]] const Peers& peers() const { return peers_; }
+    /// Our state, as the next message would give it.
+    [[nodiscard]] Message state() const;
+
+private:
+    struct Want {
+        Mode mode;
+        Millis since;
+        std::optional<Millis> give_up_at;
+        /// Until then we wait past `give_up_at` to learn whether the lock is busy at all.
+        Millis answer_by;
+    };
+    struct Visit {
+        Millis began;
+        /// Our turn had come before it began, so no commit can follow what it reads.
+        bool at_our_turn;
+        /// The membership for which it began has ended.
+        bool overtaken = false;
+        std::optional<Roll> roll;
+        Renewal entry;
+        Millis sent{};
+        std::vector<MemberId> struck;
+    };
+    struct Ending {
+        std::optional<Commit> commit;
+        std::optional<Wait> wait;
+    };
+
+    [[nodiscard]] bool is_member() const { return id_ != MemberId::none; }
+    [[nodiscard]] Place place() const { return {request_->time, id_}; }
+    [[nodiscard]] bool our_turn() const;
+    [[nodiscard]] bool needs_membership() const { return want_ || !waits_.empty() || may_be_listed_; }
+    [[nodiscard]] std::vector<Wait> all_waits() const;
+    [[nodiscard]] std::set<MemberId> awaited_peers() const;
+    [[nodiscard]] bool log_is_long() const;
+    bool is_due(Millis when, Now now);
+
+    Message stamp(Message::Kind kind);
+    void broadcast(Message message);
+    void answer(const Message& message);
+    void learn(Token token, const Head& head);
+    void append_renewal(Standing standing, Now now);
+
+    void check_lease(Now now);
+    void ask();
+    void enter(Now now);
+    void watch_peers(Now now);
+    void give_up(Now now);
+    void keep_claim(Now now);
+    void depart(Now now);
+    void end_section(Now now);
+    void lose_membership();
+
+    Identity who_;
+    LeaseTerms terms_;
+    Squash squash_;
+    std::vector<Effect> effects_;
+    std::optional<Millis> wake_at_;
+
+    bool online_ = false;
+    bool was_cut_off_ = false;
+    /// After a broker's restart every inbox is missing for a while.
+    Millis trust_bounces_from_{};
+    bool must_visit_ = false;
+    bool must_greet_ = false;
+    std::optional<Millis> notify_at_;
+    std::optional<Visit> visit_;
+
+    MemberId id_{};
+    /// A roll may list this site although we are no member.
+    bool may_be_listed_ = false;
+    Millis rejoin_from_{};
+    bool leaving_ = false;
+    std::optional<Renewal> farewell_;
+    Claim claim_;
+    Peers peers_;
+
+    LogicalTime clock_ = 0;
+    LogicalTime last_broadcast_ = 0;
+    std::optional<Want> want_;
+    std::optional<Request> request_;
+    std::optional<Ending> ending_;
+    Millis last_used_{};
+
+    Token token_ = 0;
+    Token granted_ = 0;
+    Head latest_;
+    Journal journal_;
+    /// Roughly the bytes appended to the ledger since our last visit.
+    std::size_t log_weight_ = 0;
+
+    std::vector<Wait> waits_;
+    /// Waits from before an eviction. A signal may have passed them by, so they wake without taking one.
+    std::set<Token> stranded_;
+    /// While holding: the signals as our commit will leave them, and the waits that took one.
+    std::vector<Signal> signals_;
+    std::set<Token> woken_;
+};
+
+}  // namespace warren::algo::locks

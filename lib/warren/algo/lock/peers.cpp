@@ -1,0 +1,199 @@
+#include "warren/algo/lock/peers.h"
+
+#include <algorithm>
+
+namespace warren::algo::locks {
+
+namespace {
+
+/// Longer than a normal hand-over. It grows with the crowd, which would otherwise all ask at once.
+Millis probe_delay(std::size_t peers) {
+    return Millis(100) + Millis(4) * static_cast<int>(peers);
+}
+
+bool is_ahead(MemberId id, const Peer& peer, Place place) {
+    return peer.request && Place{peer.request->time, id} < place;
+}
+
+bool is_suspect(const Peer& peer, Millis patience, Millis now) {
+    if (!peer.silence || !peer.silence->probed_at) return false;
+    return peer.silence->bounced || now >= *peer.silence->probed_at + patience;
+}
+
+void note_renewal(Peer& peer, std::uint64_t renewals, Millis wall, Millis now) {
+    if (renewals <= peer.renewals) return;
+    peer.renewals = renewals;
+    peer.renewal_seen = now;
+    peer.renewal_wall = wall;
+}
+
+}  // namespace
+
+bool must_wait(Mode mine, const std::vector<Mode>& ahead) {
+    if (ahead.empty()) return false;
+    if (mine.kind == Mode::Kind::exclusive) return true;
+    return std::any_of(ahead.begin(), ahead.end(), [&](Mode other) {
+        if (other.kind != mine.kind) return true;
+        return mine.kind == Mode::Kind::slot && ahead.size() >= std::min(mine.slots, other.slots);
+    });
+}
+
+bool Peers::hear(const Message& message, MemberId self, Now now) {
+    const MemberId id = message.from;
+    if (departed_.contains(id) || (id <= read_up_to_ && !listed_.contains(id))) return false;
+    Peer& peer = peers_[id];
+    if (message.clock < peer.clock) return true;
+    peer.who = message.sender;
+    peer.clock = message.clock;
+    peer.request = message.request;
+    peer.waits = message.waits;
+    peer.lease = message.lease;
+    const bool was_acquainted = peer.acquainted;
+    // A later member found us on the roll that admitted it.
+    peer.acquainted |= id > self || (message.kind == Message::Kind::reply && message.to == self);
+    peer.claimed |= peer.holding();
+    note_renewal(peer, message.renewals, now.wall, now.steady);
+    // Other talk must not put off the probe of a peer that missed our greeting: a busy one is never silent.
+    if (peer.silence && (peer.acquainted || peer.silence->probed_at)) {
+        const bool answered_probe = peer.silence->spoke || peer.silence->probed_at;
+        const bool no_news = message.kind == Message::Kind::reply || message.kind == Message::Kind::probe;
+        peer.silence = {.since = now.steady, .spoke = answered_probe && no_news && was_acquainted};
+    }
+    return true;
+}
+
+std::optional<Identity> Peers::remove(MemberId id) {
+    if (id > read_up_to_) departed_.insert(id);
+    listed_.erase(id);
+    const auto removed = peers_.extract(id);
+    return removed ? std::optional(removed.mapped().who) : std::nullopt;
+}
+
+std::vector<MemberId> Peers::read(const Roll& roll, MemberId self, Now now) {
+    const bool admits_us = MemberId{roll.generation} == self;
+    std::set<MemberId> listed;
+    for (const Member& member : roll.members) {
+        const MemberId id = member.id();
+        if (id == self || departed_.contains(id) || (id <= read_up_to_ && !listed_.contains(id))) continue;
+        listed.insert(id);
+        // A later member cannot enter before we have answered it, so it needs no entry until it speaks.
+        if (!admits_us && !peers_.contains(id)) continue;
+        Peer& peer = peers_[id];
+        peer.who = member.who;
+        peer.lease = member.lease;
+        peer.claimed = member.claimed();
+        note_renewal(peer, member.latest.renewals, member.latest.wall, now.steady);
+    }
+    listed_ = std::move(listed);
+    read_up_to_ = MemberId{roll.generation};
+    departed_.erase(departed_.begin(), departed_.upper_bound(read_up_to_));
+    std::vector<MemberId> missing;
+    for (const auto& [id, peer] : peers_) {
+        if (id <= read_up_to_ && !listed_.contains(id)) missing.push_back(id);
+    }
+    for (const MemberId id : missing) peers_.erase(id);
+    return missing;
+}
+
+void Peers::bounce(SiteId site) {
+    for (auto& [id, peer] : peers_) {
+        if (peer.who.id == site && peer.silence && peer.silence->probed_at) peer.silence->bounced = true;
+    }
+}
+
+bool Peers::all_acquainted() const {
+    return std::all_of(peers_.begin(), peers_.end(),
+                       [](const auto& entry) { return entry.second.acquainted; });
+}
+
+bool Peers::admit(Place place, Mode mode) const {
+    std::vector<Mode> ahead;
+    for (const auto& [id, peer] : peers_) {
+        if (peer.clock <= place.time) return false;
+        if (is_ahead(id, peer, place)) ahead.push_back(peer.request->mode);
+    }
+    return !must_wait(mode, ahead);
+}
+
+bool Peers::known_busy(std::optional<Place> place, Mode mode) const {
+    std::vector<Mode> ahead;
+    for (const auto& [id, peer] : peers_) {
+        const bool spoke = place ? peer.clock > place->time : peer.acquainted && peer.holding();
+        if (spoke && is_ahead(id, peer, place.value_or(Place::last()))) ahead.push_back(peer.request->mode);
+    }
+    return must_wait(mode, ahead);
+}
+
+std::set<MemberId> Peers::in_the_way(Place place, Mode mode) const {
+    std::set<MemberId> ids;
+    std::vector<Mode> holders;
+    std::vector<Mode> ahead;
+    std::optional<Place> next_in_line;
+    for (const auto& [id, peer] : peers_) {
+        if (!is_ahead(id, peer, place)) continue;
+        ahead.push_back(peer.request->mode);
+        if (peer.holding()) {
+            holders.push_back(peer.request->mode);
+            ids.insert(id);
+        } else {
+            next_in_line = std::min(next_in_line.value_or(Place::last()), Place{peer.request->time, id});
+        }
+    }
+    if (must_wait(mode, holders)) return ids;
+    const bool queued = must_wait(mode, ahead);
+    if (queued) ids.insert(next_in_line->member);
+    for (const auto& [id, peer] : peers_) {
+        const bool owes_answer = place != Place::last() && peer.clock <= place.time;
+        if (owes_answer && !(queued && is_ahead(id, peer, place))) ids.insert(id);
+    }
+    return ids;
+}
+
+Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis patience, Millis now) {
+    Alarm alarm;
+    const auto is_due = [&](Millis when) {
+        if (when > now) alarm.next = std::min(alarm.next.value_or(when), when);
+        return when <= now;
+    };
+    for (auto& [id, peer] : peers_) {
+        if (!ids.contains(id)) {
+            peer.silence.reset();
+            continue;
+        }
+        if (!peer.silence) peer.silence = {.since = now};
+        Peer::Silence& silence = *peer.silence;
+        // A holder that missed our greeting must be asked again, or we would never get into the queue.
+        if ((peer.holding() && peer.acquainted) || silence.protected_by_lease) {
+            alarm.visit |= is_due(peer.lease_end());
+            continue;
+        }
+        if (!silence.probed_at &&
+            is_due(silence.since + (silence.spoke ? patience : probe_delay(peers_.size())))) {
+            silence.probed_at = now;
+            alarm.probe.push_back(peer.who.id);
+        }
+        if (silence.probed_at) alarm.visit |= silence.bounced || is_due(*silence.probed_at + patience);
+    }
+    return alarm;
+}
+
+bool Peers::may_evict(const Member& member, Millis patience, Millis began) const {
+    const auto found = peers_.find(member.id());
+    if (found == peers_.end() || !found->second.silence) return false;
+    const Peer& peer = found->second;
+    const bool lease_over = began >= peer.lease_end();
+    if (member.claimed()) return lease_over && member.latest.renewals <= peer.renewals;
+    return is_suspect(peer, patience, began) || (peer.holding() && lease_over);
+}
+
+void Peers::spare_suspects(Millis patience, Millis began) {
+    for (auto& [id, peer] : peers_) {
+        if (peer.claimed && is_suspect(peer, patience, began)) peer.silence->protected_by_lease = true;
+    }
+}
+
+void Peers::forget_silences() {
+    for (auto& [id, peer] : peers_) peer.silence.reset();
+}
+
+}  // namespace warren::algo::locks

@@ -1,0 +1,102 @@
+// What one member knows of the others at a lock: Lamport's queue of requests, and how long each peer
+// that stands in the way has been silent.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "warren/algo/lock/ledger.h"
+
+namespace warren::algo::locks {
+
+/// Whether a request in mode `mine` must wait for those `ahead` of it.
+bool must_wait(Mode mine, const std::vector<Mode>& ahead);
+
+/// A member's place in Lamport's total order.
+struct Place {
+    LogicalTime time;
+    MemberId member;
+
+    /// Behind every request.
+    static Place last() { return {~LogicalTime{0}, MemberId::none}; }
+    auto operator<=>(const Place&) const = default;
+};
+
+struct Peer {
+    /// Exists while we wait for the peer. A message from it starts this again.
+    struct Silence {
+        Millis since{};
+        /// It has spoken while we waited, so there is no hurry to ask again.
+        bool spoke = false;
+        std::optional<Millis> probed_at;
+        bool bounced = false;
+        /// A visit found it claimed: only the end of its lease can remove it.
+        bool protected_by_lease = false;
+    };
+
+    Identity who;
+    LogicalTime clock = 0;
+    std::optional<Request> request;
+    std::vector<Wait> waits;
+    /// It knows of us, and we have heard its clock since.
+    bool acquainted = false;
+
+    Millis lease{};
+    std::uint64_t renewals = 0;
+    /// When we learnt of that renewal. The peer sent it earlier, so its lease ends before ours + `lease`.
+    Millis renewal_seen{};
+    Millis renewal_wall{};
+    bool claimed = false;
+
+    std::optional<Silence> silence;
+
+    [[nodiscard]] bool holding() const { return request && request->holding; }
+    [[nodiscard]] Millis lease_end() const { return renewal_seen + lease; }
+};
+
+class Peers {
+public:
+    /// What the silence of the watched peers calls for.
+    struct Alarm {
+        std::vector<SiteId> probe;
+        bool visit = false;
+        std::optional<Millis> next;
+    };
+
+    /// False if the sender is known to be gone.
+    bool hear(const Message& message, MemberId self, Now now);
+    /// Returns who it was, if it was a peer.
+    std::optional<Identity> remove(MemberId id);
+    /// Takes in a roll that we wrote. The roll that admits us says whom we must meet.
+    /// Returns the peers that are no longer on it.
+    std::vector<MemberId> read(const Roll& roll, MemberId self, Now now);
+    void bounce(SiteId site);
+
+    [[nodiscard]] bool all_acquainted() const;
+    /// Lamport's rule: every peer has spoken since our request, and none ahead of it conflicts.
+    [[nodiscard]] bool admit(Place place, Mode mode) const;
+    /// Peers that have spoken since we asked are in the way.
+    [[nodiscard]] bool known_busy(std::optional<Place> place, Mode mode) const;
+    /// The peers that should speak next for a request at `place` to get on.
+    [[nodiscard]] std::set<MemberId> in_the_way(Place place, Mode mode) const;
+
+    /// Times the silence of exactly these peers.
+    Alarm watch(const std::set<MemberId>& ids, Millis patience, Millis now);
+    /// Whether a visit that began at `began` may strike this member.
+    [[nodiscard]] bool may_evict(const Member& member, Millis patience, Millis began) const;
+    /// After that visit: the suspects that are still here have a lease.
+    void spare_suspects(Millis patience, Millis began);
+    /// Silence while we were cut off ourselves says nothing.
+    void forget_silences();
+
+    [[nodiscard]] const std::map<MemberId, Peer>& all() const { return peers_; }
+
+private:
+    std::map<MemberId, Peer> peers_;
+    /// A member up to this id is gone unless it is `listed_`. So are the `departed_`.
+    MemberId read_up_to_{};
+    std::set<MemberId> listed_;
+    std::set<MemberId> departed_;
+};
+
+}  // namespace warren::algo::locks

@@ -1,0 +1,57 @@
+// One node's part in one echo wave: it waits to hear from each
+// neighbour but its parent, and collects the values that its children bring back.
+#pragma once
+
+#include <algorithm>
+#include <iterator>
+#include <utility>
+#include <vector>
+
+#include "warren/algo/mesh/view.h"
+
+namespace warren::algo::mesh {
+
+template <class Value>
+class Echo {
+public:
+    /// The initiator's parent is `nobody`.
+    Echo(Incarnation parent, std::vector<Incarnation> neighbours)
+        : parent_(parent), awaited_(std::move(neighbours)) {
+        std::sort(awaited_.begin(), awaited_.end());
+        cross(parent);
+    }
+
+    /// The wave reached this neighbour by another path. False if we were not waiting for it.
+    bool cross(Incarnation neighbour) {
+        const auto found = std::lower_bound(awaited_.begin(), awaited_.end(), neighbour);
+        if (found == awaited_.end() || *found != neighbour) return false;
+        awaited_.erase(found);
+        return true;
+    }
+
+    /// A child's echo. False if we were not waiting for it.
+    bool collect(Incarnation child, std::vector<Value> values) {
+        if (!cross(child)) {
+            return false;
+        }
+        children_.push_back(child);
+        if (values.size() > values_.size()) {
+            values_.swap(values);
+        }
+        std::move(values.begin(), values.end(), std::back_inserter(values_));
+        return true;
+    }
+
+    [[nodiscard]] bool complete() const { return awaited_.empty(); }
+    [[nodiscard]] Incarnation parent() const { return parent_; }
+    [[nodiscard]] const std::vector<Incarnation>& children() const { return children_; }
+    std::vector<Value> take() { return std::exchange(values_, {}); }
+
+private:
+    Incarnation parent_;
+    std::vector<Incarnation> awaited_;
+    std::vector<Incarnation> children_;
+    std::vector<Value> values_;
+};
+
+}  // namespace warren::algo::mesh

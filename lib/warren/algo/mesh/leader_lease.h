@@ -1,0 +1,81 @@
+// Leadership as a lease that a quorum renews. Elections say who should lead; the lease says who
+// may act, and two leases never overlap while every quorum is a majority.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "warren/algo/mesh/message.h"
+
+namespace warren::algo::mesh {
+
+/// The right to act as leader until a time on our own clock.
+struct Tenure {
+    std::uint64_t term = 0;
+    Millis until{};
+};
+
+/// Each node is a voter, and promises its vote to one holder at a time. Requests are flooded and
+/// votes retrace their path, so renewal waits for no election and for no frozen node.
+class LeaderLease {
+public:
+    LeaderLease(std::string id, Incarnation self, Millis length, Millis now);
+
+    void follow(const View& view);
+    /// Whether to ask for the lease whenever the view names us leader.
+    void seek(bool wanted) { wanted_ = wanted; }
+    /// The owner has stopped acting. Until this call a tenure is renewed, even under a new leader,
+    /// so that the owner can stop in good order.
+    void release(const std::vector<Incarnation>& neighbours, Millis now, Effects& out);
+
+    void advance(const std::vector<Incarnation>& neighbours, Millis now, Effects& out);
+    /// When advance() next has work to do.
+    [[nodiscard]] std::optional<Millis> alarm() const;
+
+    void receive(Incarnation from, const LeaseRequest& request, const std::vector<Incarnation>& neighbours,
+                 Millis now, Effects& out);
+    void receive(const LeaseVote& vote, Millis now, Effects& out);
+
+    /// Once `until` has passed it never moves again: release, and a new tenure may follow.
+    [[nodiscard]] const std::optional<Tenure>& tenure() const { return tenure_; }
+    /// When to begin stopping if no renewal has come, so as to be done by `until`.
+    [[nodiscard]] Millis wind_down_at(const Tenure& tenure) const;
+
+private:
+    struct Trail {
+        std::uint64_t serial = 0;
+        Incarnation back = nobody;
+        Millis expires{};
+    };
+    struct Promise {
+        Incarnation holder = nobody;
+        std::uint64_t serial = 0;
+        Millis until{};
+    };
+
+    [[nodiscard]] bool candidate() const { return wanted_ && leader_ == self_; }
+    void ask(LeaseIntent intent, const std::vector<Incarnation>& neighbours, Millis now, Effects& out);
+    void consider(const LeaseRequest& request, Millis now, Effects& out);
+    void count(Millis now);
+
+    std::string id_;
+    Incarnation self_;
+    Millis length_;
+    Incarnation leader_ = nobody;
+    std::uint64_t term_ = 0;
+    std::size_t quorum_ = 1;
+
+    Promise promise_;
+    std::map<Incarnation, Trail> trails_;
+
+    bool wanted_ = false;
+    std::uint64_t serial_ = 0;
+    std::uint64_t released_serial_ = 0;
+    Millis next_request_{};
+    std::map<std::string, LeaseVote> votes_;  ///< By id: a restarted voter counts once.
+    std::optional<Tenure> tenure_;
+};
+
+}  // namespace warren::algo::mesh

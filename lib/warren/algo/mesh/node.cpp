@@ -1,0 +1,95 @@
+#include "warren/algo/mesh/node.h"
+
+#include <utility>
+
+namespace warren::algo::mesh {
+
+Node::Node(Member self, std::uint64_t term, Millis lease, Millis now)
+    : election_(std::move(self), term, now),
+      lease_(election_.self().id, election_.self().incarnation, lease, now),
+      gather_(election_.self().incarnation),
+      broadcast_(election_.self().incarnation) {}
+
+void Node::link_up(Incarnation neighbour) {
+    election_.link_up(neighbour);
+    broadcast_.link_up(neighbour, out_);
+}
+
+void Node::link_down(Incarnation neighbour) {
+    election_.link_down(neighbour);
+    broadcast_.link_down(neighbour);
+    // What was meant for the old link must not open the next one.
+    std::erase_if(out_.sends, [&](const Envelope& send) { return send.to == neighbour; });
+}
+
+void Node::receive(Incarnation from, Message message, Millis now) {
+    follow_election(now);
+    if (election_.expelled()) {
+        return;
+    }
+    std::visit(Match{
+                   [&](Explore& m) { election_.receive(from, m, now, out_); },
+                   [&](Reports& m) { election_.receive(from, std::move(m), now, out_); },
+                   [&](Announce& m) { election_.receive(from, m, out_); },
+                   [&](Expel& m) { election_.receive(from, m, out_); },
+                   [&](Routed& m) { forward(std::move(m)); },
+                   [&](Question& m) { gather_.receive(from, m, out_); },
+                   [&](Answers& m) { gather_.receive(from, std::move(m), out_); },
+                   [&](Rumour& m) { broadcast_.receive(from, std::move(m), out_); },
+                   [&](Heard& m) { broadcast_.receive(from, m, out_); },
+                   [&](LeaseRequest& m) { lease_.receive(from, m, self().neighbours, now, out_); },
+                   [&](LeaseVote& m) { lease_.receive(m, now, out_); },
+               },
+               message);
+    follow_election(now);
+}
+
+bool Node::route(Incarnation to, std::string payload) {
+    return forward({election_.wave(), self().incarnation, to, std::move(payload)});
+}
+
+Effects Node::step(Millis now) {
+    follow_election(now);
+    if (!election_.expelled()) {
+        lease_.advance(self().neighbours, now, out_);
+    }
+    return std::exchange(out_, {});
+}
+
+void Node::follow_election(Millis now) {
+    election_.advance(now, out_);
+    if (!settled()) {
+        gather_.suspend();
+    } else if (view().term != followed_term_) {
+        followed_term_ = view().term;
+        const Member* leader = view().leader();
+        leads_ = leader != nullptr && leader->incarnation == self().incarnation;
+        next_hops_.clear();
+        lease_.follow(view());
+        gather_.suspend();
+        gather_.resume(election_.wave(), election_.tree(), out_);
+    }
+}
+
+// The announcement went down these same FIFO links, so nothing routed can overtake it.
+bool Node::forward(Routed routed) {
+    if (!settled() || routed.wave != election_.wave()) {
+        return false;
+    }
+    if (routed.to == self().incarnation) {
+        out_.notices.emplace_back(std::move(routed));
+        return true;
+    }
+    auto hop = next_hops_.find(routed.to);
+    if (hop == next_hops_.end()) {
+        const Incarnation next = view().next_hop(self().incarnation, routed.to);
+        if (next == nobody) {
+            return false;
+        }
+        hop = next_hops_.emplace(routed.to, next).first;
+    }
+    out_.send(hop->second, std::move(routed));
+    return true;
+}
+
+}  // namespace warren::algo::mesh

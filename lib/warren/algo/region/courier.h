@@ -1,0 +1,77 @@
+// What one courier writes. It compares its wishes with the agreed state and writes the difference,
+// so a lost entry, a lost connection and a restart all mend in the same way.
+#pragma once
+
+#include "warren/algo/region/state.h"
+
+namespace warren::algo::region {
+
+struct CourierSettings {
+    std::string name;
+    Session session = Session::none;
+    Seal seal{};
+    Time lease = std::chrono::seconds(30);
+    std::uint32_t max_attempts = 3;
+    /// How long each courier ahead in the line may take to claim.
+    Time patience = std::chrono::milliseconds(250);
+};
+
+class Courier {
+public:
+    enum class Parting { give_job_back, keep_job };
+
+    struct News {
+        enum class Kind {
+            joined,
+            started,  ///< see `job`; the courier is busy until `set_free`
+            delivered,
+            returned,    ///< as we asked
+            revoked,     ///< against our will
+            superseded,  ///< another process has our name
+            left,
+        };
+        Kind kind;
+        std::string id;
+    };
+
+    explicit Courier(CourierSettings settings) : settings_(std::move(settings)) {}
+
+    void set_free(bool free) { free_ = free; }
+    /// The first verdict on a job stands.
+    void finish(Verdict verdict, std::string reason = {});
+    /// The customer's exchange has the key. Until then, the job must not be finished.
+    void answered(Ticket ticket);
+    void leave(Parting parting) { parting_ = parting; }
+
+    /// These two are called in turn, and only when none of our entries is on its way.
+    std::vector<News> observe(const State& state);
+    /// The records of the next entry, if one is due. `fresh` is a ticket that was never used.
+    std::optional<std::vector<Record>> decide(const State& state, Time now, Ticket fresh);
+
+    [[nodiscard]] const std::optional<Job>& job() const { return job_; }
+    [[nodiscard]] const CourierSettings& settings() const { return settings_; }
+
+private:
+    [[nodiscard]] const Member* self(const State& state) const;
+    [[nodiscard]] News::Kind end_of_job(const State& state) const;
+    [[nodiscard]] bool verdict_pending() const { return job_ && verdict_; }
+    void seek_work(const State& state, Time now, Ticket fresh, std::vector<Record>& records);
+
+    CourierSettings settings_;
+    bool free_ = false;
+    bool joined_ = false;
+    bool gone_ = false;
+    std::optional<Parting> parting_;
+    std::optional<std::string> earlier_loss_;
+
+    std::optional<Job> job_;
+    bool answered_ = false;
+    std::optional<Finish> verdict_;
+
+    Time last_written_{};
+    /// Who is first in the line while an order waits, and since when.
+    std::string awaited_;
+    Time awaited_since_{};
+};
+
+}  // namespace warren::algo::region

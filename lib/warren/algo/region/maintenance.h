@@ -1,0 +1,68 @@
+// The chores that every writer of a region's log shares: it expires silent couriers, sends the
+// notices that others left behind, and keeps a checkpoint well ahead of the log's retention.
+#pragma once
+
+#include <set>
+
+#include "warren/algo/region/replica.h"
+
+namespace warren::algo::region {
+
+struct UpkeepSettings {
+    /// A checkpoint is due once the log has grown by this, and by the size of the state.
+    std::size_t least_growth = std::size_t{64} << 10U;
+    /// No orders are written while a checkpoint is overdue by this much.
+    std::size_t most_overdue = std::size_t{2} << 20U;
+    /// How long another writer may take over its checkpoint or its notice.
+    Time patience = std::chrono::seconds(3);
+    /// A slower round trip means that the broker stalled, and that silence proves nothing.
+    Time stall = std::chrono::seconds(1);
+    /// Receipts wait this long for an entry to ride on.
+    Time receipt_delay = std::chrono::milliseconds(200);
+};
+
+class Upkeep {
+public:
+    explicit Upkeep(UpkeepSettings settings = {}) : settings_(settings) {}
+
+    /// We were away, or the log was: every wait starts again.
+    void reset();
+    /// Our own entry has come back.
+    void returned(Time written, Time now);
+
+    /// The notices to send now. Each is named once; report it with `sent`.
+    std::vector<std::uint64_t> due_notices(const Replica& replica, Time now);
+    void sent(std::uint64_t notice, Time now);
+
+    /// Adds our records to those of the next entry, and begins one if they cannot wait.
+    void contribute(const Replica& replica, Time now, std::optional<std::vector<Record>>& entry);
+    [[nodiscard]] static bool owes_checkpoint(const Replica& replica);
+    [[nodiscard]] bool admits_orders(const Replica& replica) const;
+    /// Nothing of ours is left for others to do.
+    [[nodiscard]] bool idle() const { return sending_.empty() && receipts_.empty(); }
+    /// Receipts wait no longer.
+    void hurry() { settings_.receipt_delay = {}; }
+
+private:
+    /// Since when a counter has had its value.
+    struct Stopwatch {
+        Time unchanged_for(std::uint64_t value, Time now);
+
+        std::optional<std::uint64_t> last;
+        Time since{};
+    };
+
+    bool expire_silent(const State& state, Time now, std::vector<Record>& records);
+    [[nodiscard]] std::uint64_t overdue(const Replica& replica) const;
+
+    UpkeepSettings settings_;
+    std::map<std::string, Stopwatch, std::less<>> silences_;
+    Stopwatch round_;
+    std::optional<Time> last_return_;
+    std::map<std::uint64_t, Time> notices_seen_;
+    std::set<std::uint64_t> sending_;
+    std::vector<std::uint64_t> receipts_;
+    Time oldest_receipt_{};
+};
+
+}  // namespace warren::algo::region

@@ -1,0 +1,110 @@
+#include "warren/algo/region/replica.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "warren/algo/invariant.h"
+
+namespace warren::algo::region {
+namespace {
+
+/// The broker may keep one offset of each segment for itself. Retention drops whole segments, and
+/// the only entry that fills one alone is a checkpoint, so one missing offset never hides a record.
+bool follows(Offset offset, Offset previous) {
+    return offset >= previous && offset <= previous + 2;
+}
+
+}  // namespace
+
+Replica::Replica(Session session, Limits limits, From from, Restore restore, Observer observer)
+    : session_(session),
+      limits_(limits),
+      from_(from),
+      restore_(std::move(restore)),
+      observer_(std::move(observer)),
+      state_(limits) {}
+
+Entry Replica::restart() {
+    loaded_ = false;
+    writing_ = true;
+    held_.clear();
+    marker_.reset();
+    searched_from_.reset();
+    return {.writer = session_, .sequence = ++sequence_};
+}
+
+Entry Replica::stamp(std::vector<Record> records) {
+    WARREN_ASSERT(may_write());
+    writing_ = true;
+    return {.writer = session_,
+            .sequence = ++sequence_,
+            .start_hint = covered_.through,
+            .records = std::move(records)};
+}
+
+Replica::Step Replica::receive(Offset offset, Entry entry) {
+    const bool awaited = entry.writer == session_ && entry.sequence == sequence_;
+    if (loaded_) {
+        if (!follows(offset, last_)) return Step::gap;
+        if (awaited) writing_ = false;
+        fold(offset, entry, /*observed=*/true);
+        return Step::folded;
+    }
+    if (!held_.empty() && !follows(offset, held_.back().first)) return Step::broken;
+    if (awaited) marker_ = offset;
+    if (marker_ && offset > *marker_) return Step::broken;
+    held_.emplace_back(offset, std::move(entry));
+    return offset == marker_ ? load() : Step::loading;
+}
+
+Replica::Step Replica::load() {
+    const Offset first = held_.front().first;
+    const Checkpoint* base = nullptr;
+    for (const auto& [offset, entry] : held_) {
+        const auto& candidate = entry.checkpoint;
+        if (!candidate || candidate->through < first) continue;
+        if (from_ == From::latest ? !base || candidate->through > base->through : !base && first != 0) {
+            base = &*candidate;
+        }
+    }
+    if (!base && first != 0) return search_further();
+
+    state_ = base ? State(limits_, restore_(base->image)) : State(limits_);
+    covered_ = {};
+
+    for (const auto& [offset, entry] : held_) {
+        if (!base || offset > base->through) fold(offset, entry, from_ == From::oldest);
+    }
+    held_ = {};
+    loaded_ = true;
+    writing_ = false;
+    return Step::folded;
+}
+
+Replica::Step Replica::search_further() {
+    constexpr Offset first_stride = 64;
+    const Offset first = held_.front().first;
+    if (searched_from_ && *searched_from_ <= first) return Step::broken;
+    searched_from_ = first;
+
+    std::optional<Offset> hint;
+    for (const auto& [offset, entry] : held_) {
+        hint = std::max(hint, entry.checkpoint ? std::optional(entry.checkpoint->through) : entry.start_hint);
+    }
+    const Offset stride = std::max<Offset>(first_stride, held_.size());
+    asked_ = hint && *hint < first ? *hint : first - std::min(first, stride);
+    held_.clear();
+    return Step::rewind;
+}
+
+void Replica::fold(Offset offset, const Entry& entry, bool observed) {
+    last_ = offset;
+    if (const auto& seen = entry.checkpoint; seen && seen->through > covered_.through) {
+        covered_ = {seen->through, seen->round, seen->volume};
+    }
+    for (const Change& change : state_.apply(entry)) {
+        if (observed) observer_(offset, change);
+    }
+}
+
+}  // namespace warren::algo::region

@@ -1,0 +1,74 @@
+// One reader's copy of a region's state. It finds the latest checkpoint from the end of the log,
+// catches up to its own marker, and from then on folds each entry as it comes.
+#pragma once
+
+#include <functional>
+
+#include "warren/algo/region/state.h"
+
+namespace warren::algo::region {
+
+class Replica {
+public:
+    /// Decodes a checkpoint's image.
+    using Restore = std::function<Snapshot(const std::string&)>;
+    using Observer = std::function<void(Offset, const Change&)>;
+    /// `oldest` replays all that the log still holds, for the observer's sake.
+    enum class From { latest, oldest };
+    enum class Step {
+        loading,
+        folded,
+        rewind,  ///< read again from `rewind_to`
+        gap,     ///< retention overtook us: `restart`
+        broken,  ///< no checkpoint leads to the present; `restart` may help
+    };
+
+    Replica(Session session, Limits limits, From from, Restore restore, Observer observer);
+
+    /// Forgets the state. Read the log from its last entry (or its first, for From::oldest), and
+    /// write the marker that this returns.
+    Entry restart();
+    /// The entries of a bundle share one offset; pass them all before the next `stamp` or `position`.
+    Step receive(Offset offset, Entry entry);
+    [[nodiscard]] Offset rewind_to() const { return asked_; }
+
+    /// The next entry to write. One at a time: the writer has seen the effect of all it wrote before.
+    Entry stamp(std::vector<Record> records);
+    /// Gives our last entry up for lost. It does no harm if it lands later.
+    void abandon() { writing_ = false; }
+    [[nodiscard]] bool may_write() const { return loaded_ && !writing_; }
+    [[nodiscard]] bool loaded() const { return loaded_; }
+
+    [[nodiscard]] const State& state() const { return state_; }
+    [[nodiscard]] Session session() const { return session_; }
+    /// A checkpoint of the present state, but for its image.
+    [[nodiscard]] Checkpoint position() const { return {last_, state_.now().round, state_.now().volume}; }
+    /// The latest checkpoint in the log, without its image.
+    [[nodiscard]] const Checkpoint& covered() const { return covered_; }
+
+private:
+    Step load();
+    Step search_further();
+    void fold(Offset offset, const Entry& entry, bool observed);
+
+    Session session_;
+    Limits limits_;
+    From from_;
+    Restore restore_;
+    Observer observer_;
+
+    State state_;
+    Checkpoint covered_;
+    Offset last_ = 0;
+    std::uint64_t sequence_ = 0;
+    bool writing_ = false;
+    bool loaded_ = false;
+
+    std::vector<std::pair<Offset, Entry>> held_;
+    std::optional<Offset> marker_;
+    Offset asked_ = 0;
+    /// Where the previous try at loading began.
+    std::optional<Offset> searched_from_;
+};
+
+}  // namespace warren::algo::region

@@ -1,0 +1,296 @@
+#include "warren/algo/region/state.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace warren::algo::region {
+namespace {
+
+constexpr std::size_t field_overhead = 16;
+constexpr std::size_t finished_weight = 28;
+/// Far more than an entry's bytes, since a newcomer's time goes by the number of entries.
+constexpr std::size_t entry_overhead = 768;
+
+std::size_t weight_of(const Customer& customer) {
+    return customer.exchange.size() + customer.routing_key.size() + field_overhead;
+}
+
+std::size_t weight_of(const OpenOrder& open) {
+    std::size_t total = weight(open.order);
+    for (const Customer& customer : open.latecomers) total += weight_of(customer);
+    return total;
+}
+
+std::size_t weight_of(const Notice& notice) {
+    return notice.id.size() + weight_of(notice.customer) + notice.end.courier.size() + notice.reason.size() +
+           4 * field_overhead;
+}
+
+std::size_t weight_of(const Entry& entry) {
+    std::size_t total = entry_overhead + entry.courier.size();
+    for (const Record& record : entry.records) {
+        total += field_overhead;
+        if (const auto* place = std::get_if<Place>(&record)) total += weight(place->order);
+        if (const auto* finish = std::get_if<Finish>(&record)) total += finish->reason.size();
+    }
+    return total;
+}
+
+}  // namespace
+
+/// FNV-1a.
+std::uint64_t digest(std::string_view text) {
+    std::uint64_t hash = 0xcbf29ce484222325U;
+    for (const char byte : text) hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001b3U;
+    return hash;
+}
+
+std::size_t weight(const Order& order) {
+    return order.id.size() + order.from.size() + order.to.size() + weight_of(order.customer) + field_overhead;
+}
+
+std::vector<Customer> OpenOrder::customers() const {
+    std::vector<Customer> all{order.customer};
+    all.insert(all.end(), latecomers.begin(), latecomers.end());
+    return all;
+}
+
+State::State(Limits limits, Snapshot snapshot) : limits_(limits), now_(std::move(snapshot)) {
+    for (const auto& [serial, open] : now_.pending) {
+        pending_serials_[open.order.id] = serial;
+        load_ += weight_of(open);
+    }
+    for (const auto& [name, held] : now_.members) load_ += held.job ? weight_of(held.job->open) : 0;
+    for (const auto& [serial, notice] : now_.notices) load_ += weight_of(notice);
+    recent_places_.reserve(now_.recent.size());
+    for (std::size_t place = 0; place < now_.recent.size(); ++place) {
+        recent_places_[now_.recent[place].id_digest] = place;
+    }
+}
+
+Changes State::apply(const Entry& entry) {
+    if (entry.checkpoint) return {};
+    ++now_.entries;
+    now_.volume += weight_of(entry);
+    for (const Record& record : entry.records) {
+        std::visit([&](const auto& typed) { fold(entry, typed); }, record);
+    }
+    if (Member* self = author(entry)) self->heard = now_.entries;
+    return std::exchange(changes_, {});
+}
+
+const Member* State::member(std::string_view courier) const {
+    const auto found = now_.members.find(courier);
+    return found == now_.members.end() ? nullptr : &found->second;
+}
+
+std::optional<std::size_t> State::rank(std::string_view courier) const {
+    const auto found = std::find(now_.line.begin(), now_.line.end(), courier);
+    if (found == now_.line.end()) return std::nullopt;
+    return static_cast<std::size_t>(found - now_.line.begin());
+}
+
+const std::string* State::holder(std::string_view id) const {
+    for (const auto& [name, held] : now_.members) {
+        if (held.job && held.job->open.order.id == id) return &name;
+    }
+    return nullptr;
+}
+
+const Finished* State::finished(std::string_view id) const {
+    const auto found = recent_places_.find(digest(id));
+    return found == recent_places_.end() ? nullptr : &now_.recent[found->second - forgotten_];
+}
+
+std::size_t State::size() const {
+    return load_ + now_.recent.size() * finished_weight;
+}
+
+void State::fold(const Entry& entry, const Place& place) {
+    const Order& order = place.order;
+    if (OpenOrder* open = find_open(order.id)) {
+        add_latecomer(*open, order.customer);
+        const std::string* courier = holder(order.id);
+        changes_.push_back({Change::Kind::repeated, order.id, courier ? *courier : std::string()});
+    } else if (weight(order) > room()) {
+        changes_.push_back({Change::Kind::overflowed, order.id});
+    } else if (const Finished* end = finished(order.id)) {
+        // Only the courier that made the key can repeat it.
+        const Member* maker = member(end->courier);
+        const Session teller = maker && maker->seal == end->seal ? maker->session : entry.writer;
+        post({.id = order.id, .customer = order.customer, .end = *end, .repeat = true, .teller = teller});
+        changes_.push_back({Change::Kind::repeated, order.id});
+    } else {
+        load_ += weight(order);
+        enqueue({.order = order, .serial = now_.next_serial++});
+        changes_.push_back({Change::Kind::placed, order.id});
+    }
+}
+
+void State::fold(const Entry& entry, const Cancel& cancel) {
+    const auto found = pending_serials_.find(cancel.id);
+    if (found == pending_serials_.end()) return;
+    close(dequeue(found->second), {.fate = Fate::cancelled}, {}, entry.writer);
+    changes_.push_back({Change::Kind::cancelled, cancel.id});
+}
+
+void State::fold(const Entry& /*entry*/, const Expire& expire) {
+    const Member* silent = member(expire.courier);
+    if (!silent || silent->heard != expire.heard) return;
+    if (silent->job) {
+        now_.losses.push_back({expire.courier, silent->job->open.order.id});
+        if (now_.losses.size() > limits_.remembered_losses) now_.losses.pop_front();
+    }
+    remove(expire.courier, Change::Kind::revoked);
+}
+
+void State::fold(const Entry& /*entry*/, const Told& told) {
+    if (auto node = now_.notices.extract(told.notice)) load_ -= weight_of(node.mapped());
+}
+
+void State::fold(const Entry& entry, const Reserve& reserve) {
+    if (reserve.round != now_.round) return;
+    ++now_.round;
+    now_.reserved_by = entry.writer;
+}
+
+void State::fold(const Entry& entry, const Join& join) {
+    const Member* present = member(entry.courier);
+    if (entry.courier.empty() || join.replaces != (present ? present->session : Session::none)) return;
+    Member& self = now_.members[entry.courier];
+    if (self.job && self.seal != join.seal) {
+        changes_.push_back(
+            {Change::Kind::returned, self.job->open.order.id, entry.courier, self.job->ticket});
+        changes_.push_back({Change::Kind::assigned, self.job->open.order.id, entry.courier, join.ticket});
+        self.job->ticket = join.ticket;
+        ++self.job->open.assignments;
+    }
+    self.session = entry.writer;
+    self.seal = join.seal;
+    self.lease = join.lease;
+    std::erase(now_.line, entry.courier);
+    std::erase_if(now_.losses, [&](const Loss& loss) { return loss.courier == entry.courier; });
+}
+
+void State::fold(const Entry& entry, const Claim& claim) {
+    Member* self = author(entry);
+    if (!self || self->job) return;
+    if (!rank(entry.courier)) now_.line.push_back(entry.courier);
+    const auto place = std::find(now_.line.begin(), now_.line.end(), entry.courier);
+    const bool in_turn = static_cast<std::size_t>(place - now_.line.begin()) < now_.pending.size();
+    if (now_.pending.empty() || !(in_turn || claim.overdue)) return;
+
+    now_.line.erase(in_turn ? place : now_.line.begin(), place + 1);
+    self->job = Job{dequeue(now_.pending.begin()->first), claim.ticket};
+    ++self->job->open.assignments;
+    changes_.push_back({Change::Kind::assigned, self->job->open.order.id, entry.courier, claim.ticket});
+}
+
+void State::fold(const Entry& entry, const Withdraw& /*withdraw*/) {
+    if (author(entry)) std::erase(now_.line, entry.courier);
+}
+
+void State::fold(const Entry& entry, const Finish& finish) {
+    Member* self = author(entry);
+    if (!self || !self->job || self->job->ticket != finish.ticket) return;
+    OpenOrder& open = self->job->open;
+    if (finish.verdict == Verdict::declined) --open.assignments;
+    const bool delivered = finish.verdict == Verdict::delivered;
+    const bool hopeless = finish.verdict == Verdict::failed && ++open.failures >= finish.max_attempts;
+    if (!delivered && !hopeless) return take_back(entry.courier, *self, Change::Kind::returned);
+
+    changes_.push_back({delivered ? Change::Kind::delivered : Change::Kind::failed, open.order.id,
+                        entry.courier, finish.ticket});
+    close(open,
+          {.fate = delivered ? Fate::delivered : Fate::failed,
+           .ticket = finish.ticket,
+           .courier = entry.courier,
+           .seal = self->seal},
+          finish.reason, entry.writer);
+    self->job.reset();
+}
+
+void State::fold(const Entry& entry, const Leave& /*leave*/) {
+    if (author(entry)) remove(entry.courier, Change::Kind::returned);
+}
+
+Member* State::author(const Entry& entry) {
+    const auto found = now_.members.find(entry.courier);
+    return found != now_.members.end() && found->second.session == entry.writer ? &found->second : nullptr;
+}
+
+OpenOrder* State::find_open(const std::string& id) {
+    const auto waiting = pending_serials_.find(id);
+    if (waiting != pending_serials_.end()) return &now_.pending.at(waiting->second);
+    const std::string* courier = holder(id);
+    return courier ? &now_.members.at(*courier).job->open : nullptr;
+}
+
+void State::add_latecomer(OpenOrder& open, const Customer& customer) {
+    const auto same = [&](const Customer& other) { return other.is(customer); };
+    const auto known = std::find_if(open.latecomers.begin(), open.latecomers.end(), same);
+    if (same(open.order.customer)) {
+        open.order.customer.wants_delivery |= customer.wants_delivery;
+    } else if (known != open.latecomers.end()) {
+        known->wants_delivery |= customer.wants_delivery;
+    } else if (weight_of(customer) <= room()) {
+        open.latecomers.push_back(customer);
+        load_ += weight_of(customer);
+        if (open.latecomers.size() < limits_.customers_per_order) return;
+        // Of a customer's many tries, the latest is the one that still listens.
+        load_ -= weight_of(open.latecomers.front());
+        open.latecomers.erase(open.latecomers.begin());
+    }
+}
+
+void State::enqueue(OpenOrder open) {
+    const std::uint64_t serial = open.serial;
+    pending_serials_[open.order.id] = serial;
+    now_.pending.emplace(serial, std::move(open));
+}
+
+OpenOrder State::dequeue(std::uint64_t serial) {
+    OpenOrder open = std::move(now_.pending.extract(serial).mapped());
+    pending_serials_.erase(open.order.id);
+    return open;
+}
+
+void State::take_back(const std::string& courier, Member& member, Change::Kind why) {
+    changes_.push_back({why, member.job->open.order.id, courier, member.job->ticket});
+    enqueue(std::move(member.job->open));
+    member.job.reset();
+}
+
+void State::remove(const std::string& courier, Change::Kind why) {
+    Member& leaving = now_.members.at(courier);
+    if (leaving.job) take_back(courier, leaving, why);
+    std::erase(now_.line, courier);
+    now_.members.erase(courier);
+}
+
+void State::close(const OpenOrder& open, Finished end, const std::string& reason, Session teller) {
+    load_ -= weight_of(open);
+    end.id_digest = digest(open.order.id);
+    end.exchange_digest = digest(open.order.customer.exchange);
+    for (const Customer& customer : open.customers()) {
+        // A latecomer may have come too late for the holder to answer it.
+        const bool late = !customer.is(open.order.customer);
+        if (end.fate != Fate::delivered || customer.wants_delivery || late) {
+            post({open.order.id, customer, end, reason, late, teller});
+        }
+    }
+    recent_places_[end.id_digest] = forgotten_ + now_.recent.size();
+    now_.recent.push_back(std::move(end));
+    if (now_.recent.size() > limits_.window) {
+        recent_places_.erase(now_.recent.front().id_digest);
+        now_.recent.pop_front();
+        ++forgotten_;
+    }
+}
+
+void State::post(Notice notice) {
+    load_ += weight_of(notice);
+    now_.notices.emplace(now_.next_serial++, std::move(notice));
+}
+
+}  // namespace warren::algo::region

@@ -1,0 +1,188 @@
+// What a region's log means. Every reader folds the same entries through this machine, and so
+// agrees on who has which order without a dispatcher.
+#pragma once
+
+#include <deque>
+#include <map>
+#include <string_view>
+#include <unordered_map>
+
+#include "warren/algo/region/entry.h"
+
+namespace warren::algo::region {
+
+/// Readers that differ in these would disagree, so they are part of the log's format.
+struct Limits {
+    /// How many finished ids are remembered.
+    std::size_t window = 10'000;
+    /// The weight of open orders and unsent notices; see `weight`.
+    std::size_t capacity = std::size_t{4} << 20U;
+    std::size_t customers_per_order = 8;
+    std::size_t remembered_losses = 256;
+
+    bool operator==(const Limits&) const = default;
+};
+
+struct OpenOrder {
+    Order order;
+    /// Its age: an order that is given back returns to its old place.
+    std::uint64_t serial = 0;
+    std::uint32_t assignments = 0;
+    std::uint32_t failures = 0;
+    /// Those who sent the same id later. They get the key only on the first customer's exchange.
+    std::vector<Customer> latecomers;
+
+    [[nodiscard]] std::vector<Customer> customers() const;
+    bool operator==(const OpenOrder&) const = default;
+};
+
+struct Job {
+    OpenOrder open;
+    Ticket ticket{};
+
+    bool operator==(const Job&) const = default;
+};
+
+struct Member {
+    Session session = Session::none;
+    Seal seal{};
+    Time lease{};
+    /// The number of its latest entry, among all entries.
+    std::uint64_t heard = 0;
+    std::optional<Job> job;
+
+    bool operator==(const Member&) const = default;
+};
+
+enum class Fate : std::uint8_t { delivered, failed, cancelled };
+
+/// Digests in place of names keep checkpoints small.
+struct Finished {
+    std::uint64_t id_digest = 0;
+    std::uint64_t exchange_digest = 0;
+    Fate fate = Fate::delivered;
+    Ticket ticket{};
+    std::string courier;
+    Seal seal{};
+
+    bool operator==(const Finished&) const = default;
+};
+
+/// News for a customer. It stays in the state until someone has sent it, so no crash loses it.
+struct Notice {
+    std::string id;
+    Customer customer;
+    Finished end;
+    std::string reason;
+    /// The order came again after its end, so its answer is due again too.
+    bool repeat = false;
+    Session teller = Session::none;
+
+    bool operator==(const Notice&) const = default;
+};
+
+/// A job that a courier lost while it was away.
+struct Loss {
+    std::string courier;
+    std::string id;
+
+    bool operator==(const Loss&) const = default;
+};
+
+/// All that a checkpoint holds.
+struct Snapshot {
+    std::uint64_t entries = 0;
+    /// The weight of all entries so far, without checkpoints.
+    std::uint64_t volume = 0;
+    std::uint64_t next_serial = 0;
+    std::uint64_t round = 0;
+    Session reserved_by = Session::none;
+    std::map<std::uint64_t, OpenOrder> pending;
+    std::map<std::string, Member, std::less<>> members;
+    /// Free couriers, the one that has waited longest first.
+    std::vector<std::string> line;
+    std::deque<Finished> recent;
+    std::map<std::uint64_t, Notice> notices;
+    std::deque<Loss> losses;
+
+    bool operator==(const Snapshot&) const = default;
+};
+
+/// What a record did to an order.
+struct Change {
+    enum class Kind {
+        placed,
+        repeated,
+        overflowed,
+        assigned,
+        returned,
+        revoked,
+        delivered,
+        failed,
+        cancelled
+    };
+    Kind kind;
+    std::string id;
+    std::string courier;
+    Ticket ticket{};
+};
+using Changes = std::vector<Change>;
+
+std::uint64_t digest(std::string_view text);
+/// No less than the bytes that it takes in a checkpoint.
+std::size_t weight(const Order& order);
+
+class State {
+public:
+    explicit State(Limits limits = {}, Snapshot snapshot = {});
+
+    Changes apply(const Entry& entry);
+
+    [[nodiscard]] const Snapshot& now() const { return now_; }
+    [[nodiscard]] const Member* member(std::string_view courier) const;
+    /// The courier's place in the line, from 0.
+    [[nodiscard]] std::optional<std::size_t> rank(std::string_view courier) const;
+    [[nodiscard]] bool is_pending(const std::string& id) const { return pending_serials_.contains(id); }
+    [[nodiscard]] bool is_open(const std::string& id) const { return is_pending(id) || holder(id); }
+    [[nodiscard]] const std::string* holder(std::string_view id) const;
+    [[nodiscard]] const Finished* finished(std::string_view id) const;
+    /// The weight that new orders may still have.
+    [[nodiscard]] std::size_t room() const { return limits_.capacity - std::min(load_, limits_.capacity); }
+    /// About the size of a checkpoint.
+    [[nodiscard]] std::size_t size() const;
+
+private:
+    void fold(const Entry& entry, const Place& place);
+    void fold(const Entry& entry, const Cancel& cancel);
+    void fold(const Entry& entry, const Expire& expire);
+    void fold(const Entry& entry, const Told& told);
+    void fold(const Entry& entry, const Reserve& reserve);
+    void fold(const Entry& entry, const Join& join);
+    void fold(const Entry& entry, const Claim& claim);
+    void fold(const Entry& entry, const Withdraw& withdraw);
+    void fold(const Entry& entry, const Finish& finish);
+    void fold(const Entry& entry, const Leave& leave);
+
+    Member* author(const Entry& entry);
+    OpenOrder* find_open(const std::string& id);
+    void add_latecomer(OpenOrder& open, const Customer& customer);
+    void enqueue(OpenOrder open);
+    OpenOrder dequeue(std::uint64_t serial);
+    void take_back(const std::string& courier, Member& member, Change::Kind why);
+    void remove(const std::string& courier, Change::Kind why);
+    void close(const OpenOrder& open, Finished end, const std::string& reason, Session teller);
+    void post(Notice notice);
+
+    Limits limits_;
+    Snapshot now_;
+    Changes changes_;
+
+    // These follow from `now_`.
+    std::size_t load_ = 0;
+    std::unordered_map<std::string, std::uint64_t> pending_serials_;
+    /// The place in `recent`, plus `forgotten_`.
+    std::unordered_map<std::uint64_t, std::size_t> recent_places_;
+    std::size_t forgotten_ = 0;
+};
+
+}  // namespace warren::algo::region

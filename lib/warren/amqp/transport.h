@@ -1,0 +1,89 @@
+// One life of a connection, from login to its end: frames, heartbeats and the table of channels.
+// Private to this folder.
+#pragma once
+
+#include <map>
+#include <memory>
+
+#include "warren/amqp/codec.h"
+#include "warren/amqp/connection.h"
+#include "warren/io/net/stream.h"
+
+namespace warren::amqp {
+
+struct LinkError {
+    enum class Kind { passing, credentials, configuration };
+
+    static LinkError from(const io::NetError& error);
+
+    Kind kind;
+    std::string why;
+};
+
+class Link : public std::enable_shared_from_this<Link> {
+public:
+    struct Events {
+        io::Callback on_open;
+        /// The link has shut itself by then.
+        std::function<void(const LinkError&)> on_end;
+        std::function<void(const std::string& reason)> on_blocked;
+    };
+
+    Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint, io::Duration heartbeat,
+         Events events);
+    ~Link() { shut(); }
+
+    /// Closes the socket and all channels at once. No event follows.
+    void shut();
+    /// Closes all channels, and ends with `on_end` once the broker agrees.
+    void say_goodbye();
+
+    [[nodiscard]] bool is_open() const { return phase_ == Phase::open; }
+    [[nodiscard]] bool is_blocked() const { return blocked_; }
+    [[nodiscard]] BrokerVersion version() const { return version_; }
+
+    Channel open_channel(Connection::OnChannelError closed);
+    void forget_channel(ChannelNumber number) { channels_.erase(number); }
+    void flush_acks_soon() { flush_acks_.schedule(); }
+    void end(const LinkError& error);
+
+    template <typename Fields>
+    void send(ChannelNumber channel, amqp_method_number_t id, Fields fields) {
+        write(codec_.encode_method(channel, id, &fields));
+    }
+    void send_content(ChannelNumber channel, const Properties& properties, std::string_view body);
+
+private:
+    enum class Phase { logging_in, open, closing, shut };
+
+    void write(std::string_view frame);
+    void receive(std::string_view bytes);
+    void dispatch(const Frame& frame);
+    void on_connection_method(const Method& method);
+    void log_in(const amqp_connection_start_t& offer);
+    void tune(const amqp_connection_tune_t& offer);
+    void on_broker_close(const amqp_connection_close_t& close);
+    void beat();
+    void flush_acks();
+
+    std::unique_ptr<io::Stream> stream_;
+    Endpoint endpoint_;
+    std::chrono::seconds heartbeat_;
+    Events events_;
+    Codec codec_;
+    io::Timer beat_timer_;
+    io::Deferred flush_acks_;
+    Phase phase_ = Phase::logging_in;
+    std::string unread_;
+    /// A member, so that no frame is seen twice after a callback has thrown.
+    std::size_t read_up_to_ = 0;
+    std::map<ChannelNumber, std::shared_ptr<ChannelState>> channels_;
+    std::uint16_t last_channel_ = 0;
+    std::uint16_t most_channels_ = UINT16_MAX;
+    std::uint32_t frame_size_ = largest_frame;
+    int silent_beats_ = 0;
+    bool blocked_ = false;
+    BrokerVersion version_;
+};
+
+}  // namespace warren::amqp

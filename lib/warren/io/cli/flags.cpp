@@ -1,0 +1,194 @@
+#include "warren/io/cli/flags.h"
+
+#include <fmt/core.h>
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <algorithm>
+
+namespace warren::io {
+namespace {
+
+constexpr std::size_t screen_width = 80;
+
+struct Spelling {
+    explicit Spelling(std::string_view text) {
+        for (std::string_view word : split(text, ' ')) {
+            if (word.ends_with(',')) word.remove_suffix(1);
+            if (word.starts_with('-'))
+                names.push_back(word);
+            else
+                takes_value = true;
+        }
+    }
+
+    std::vector<std::string_view> names;
+    bool takes_value = false;
+};
+
+bool looks_like_a_flag(std::string_view word) {
+    return word.size() > 1 && word[0] == '-' && (word[1] < '0' || word[1] > '9');
+}
+
+std::string labelled(std::string_view label, std::string_view lines) {
+    std::string text;
+    for (const std::string_view line : split(lines, '\n')) {
+        text += fmt::format("{:<{}}{}\n", text.empty() ? label : "", label.size(), line);
+    }
+    return text;
+}
+
+}  // namespace
+
+void Flags::add(std::string_view spelling, std::string_view help, Setter setter) {
+    flags_.push_back({std::string(spelling), std::string(help), std::move(setter)});
+}
+
+void Flags::add(std::string_view spelling, std::string_view help, bool& target) {
+    add_choice(spelling, help, target, true);
+}
+
+void Flags::add(std::string_view spelling, std::string_view help, std::string& target) {
+    add(spelling, help, [&target](const std::string& value) { target = value; });
+}
+
+void Flags::add(std::string_view spelling, std::string_view help, std::optional<std::string>& target) {
+    add(spelling, help, [&target](const std::string& value) { target = value; });
+}
+
+void Flags::add(std::string_view spelling, std::string_view help, std::vector<std::string>& target) {
+    add(spelling, help, [&target](const std::string& value) { target.push_back(value); });
+}
+
+void Flags::add(std::string_view spelling, std::string_view help, Duration& target) {
+    add(spelling, help, [&target](const std::string& value) { target = parse_duration(value); });
+}
+
+void Flags::add(std::string_view spelling, std::string_view help, std::optional<Duration>& target) {
+    add(spelling, help, [&target](const std::string& value) { target = parse_duration(value); });
+}
+
+void Flags::add_size(std::string_view spelling, std::string_view help, std::size_t& target) {
+    add(spelling, help, [&target](const std::string& value) { target = parse_size(value); });
+}
+
+void Flags::add_style(Style& target) {
+    add_choice("--text", "", target, Style::text);
+}
+
+void Flags::add_max_record(std::size_t& target) {
+    add_size("--max-record SIZE", "", target);
+}
+
+std::vector<std::string> Flags::apply(const Arguments& arguments) const {
+    CLI::App parser;
+    parser.set_help_flag();
+    parser.allow_extras();
+    const CLI::Option* asks_for_help = parser.add_flag("-h,--help");
+    const CLI::Option* asks_for_version = parser.add_flag("--version");
+    std::vector<const CLI::Option*> options;
+    std::vector<std::string_view> known{"--help", "--version"};
+    for (const Flag& flag : flags_) {
+        const Spelling spelling(flag.spelling);
+        known.insert(known.end(), spelling.names.begin(), spelling.names.end());
+        const std::string names = CLI::detail::join(spelling.names);
+        options.push_back(spelling.takes_value ? parser.add_option(names)->take_all()->type_name("value")
+                                               : parser.add_flag(names)->disable_flag_override());
+    }
+    try {
+        parser.parse(Arguments(arguments.rbegin(), arguments.rend()));
+    } catch (const CLI::Error& error) {
+        throw_usage(error.what());
+    }
+    if (*asks_for_help || *asks_for_version) {
+        print(*asks_for_help ? help() : fmt::format("{} (Warren) {}\n", tool_name(), version()));
+        throw Failure(ExitCode::ok, "");
+    }
+
+    std::vector<std::string> rest = parser.remaining();
+    if (const auto stray = std::find_if(rest.begin(), rest.end(), looks_like_a_flag); stray != rest.end()) {
+        // What follows "=" may be a password.
+        const std::string name = stray->substr(0, stray->find('='));
+        throw_usage(fmt::format("unknown flag {}; the nearest is {}", name, nearest(name, known)));
+    }
+    // In the order given, so that the later of two opposite flags wins.
+    std::vector<std::size_t> uses(options.size());
+    for (const CLI::Option* option : parser.parse_order()) {
+        const auto index =
+            static_cast<std::size_t>(std::find(options.begin(), options.end(), option) - options.begin());
+        try {
+            flags_.at(index).setter(option->results().at(uses[index]++));
+        } catch (const BadValue& error) {
+            throw_usage(fmt::format("{}: {}", option->get_name(), error.what()));
+        }
+    }
+    return rest;
+}
+
+void Flags::parse(const Arguments& arguments) const {
+    const auto separator = std::find(arguments.begin(), arguments.end(), "--");
+    std::vector<std::string> operands = apply({arguments.begin(), separator});
+    if (separator != arguments.end()) {
+        std::vector<std::string>& tail = command_ != nullptr ? *command_ : operands;
+        tail.insert(tail.end(), separator + 1, arguments.end());
+    }
+    if (operands_ != nullptr) {
+        *operands_ = std::move(operands);
+    } else if (!operands.empty()) {
+        const bool is_url = operands.front().find("://") != std::string::npos;
+        throw_usage(is_url ? "a URL needs a flag before it"
+                           : fmt::format("unexpected argument {}{}", quote(operands.front()),
+                                         command_ != nullptr ? "; a command goes after --" : ""));
+    }
+}
+
+std::string Flags::help() const {
+    std::size_t width = 0;
+    for (const Flag& flag : flags_) {
+        if (!flag.help.empty()) width = std::max(width, flag.spelling.size());
+    }
+    std::string described;
+    std::string named;
+    for (const Flag& flag : flags_) {
+        if (!flag.help.empty()) {
+            described += fmt::format("  {:<{}}  {}\n", flag.spelling, width, flag.help);
+            continue;
+        }
+        const std::string_view name = Spelling(flag.spelling).names.back();
+        const std::size_t line_length = named.size() - (named.rfind('\n') + 1);
+        if (!named.empty()) named += line_length + name.size() + 8 > screen_width ? '\n' : ' ';
+        named += name;
+    }
+    return labelled("Usage: ", help_.usage) + help_.purpose + '\n' + described +
+           (named.empty() ? "" : labelled("Also:  ", named)) +
+           fmt::format("See man {}. Example:\n", page_name()) + labelled("  ", help_.example);
+}
+
+void throw_usage(std::string_view problem) {
+    throw Failure(ExitCode::usage, fmt::format("{}; see {}", problem, help_command()));
+}
+
+void check_usage(const std::function<void()>& check) {
+    try {
+        check();
+    } catch (const BadValue& error) {
+        throw_usage(error.what());
+    }
+}
+
+int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands,
+             const Flags::Help& help) {
+    return dispatch(arguments, subcommands, [&](const Arguments&) -> int {
+        std::vector<std::string_view> names;
+        for (const Subcommand& subcommand : subcommands) names.push_back(subcommand.name);
+        if (!arguments.empty() && !arguments.front().starts_with('-')) {
+            throw_usage(fmt::format("unknown subcommand {}; the nearest is {}", quote(arguments.front()),
+                                    quote(nearest(arguments.front(), names))));
+        }
+        Flags(help).parse(arguments);
+        throw_usage("give a subcommand: " + CLI::detail::join(names, ", "));
+    });
+}
+
+}  // namespace warren::io

@@ -1,0 +1,93 @@
+// Command-line flags and --help. CLI11 does the parsing, and stays out of this header.
+#pragma once
+
+#include <concepts>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "warren/io/base/clock.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
+#include "warren/io/lines/output.h"
+
+namespace warren::io {
+
+/// `spelling` is a flag as --help shows it: "-q, --queue NAME" takes a value, "--raw" does not.
+/// A flag with an empty `help` is only named, in a list at the end, so that --help fits a screen.
+class Flags {
+public:
+    struct Help {
+        /// One or more lines, each starting with the tool's name.
+        std::string usage;
+        std::string purpose;
+        std::string example;
+    };
+    /// Called for each use of the flag; may throw BadValue.
+    using Setter = std::function<void(const std::string&)>;
+
+    explicit Flags(Help help) : help_(std::move(help)) {}
+
+    void add(std::string_view spelling, std::string_view help, Setter setter);
+    void add(std::string_view spelling, std::string_view help, bool& target);
+    void add(std::string_view spelling, std::string_view help, std::string& target);
+    void add(std::string_view spelling, std::string_view help, std::optional<std::string>& target);
+    void add(std::string_view spelling, std::string_view help, std::vector<std::string>& target);
+    void add(std::string_view spelling, std::string_view help, Duration& target);
+    void add(std::string_view spelling, std::string_view help, std::optional<Duration>& target);
+
+    /// A flag without a value that sets `target` to `value`.
+    template <typename T>
+    void add_choice(std::string_view spelling, std::string_view help, T& target, T value) {
+        add(spelling, help, [&target, value](const std::string&) { target = value; });
+    }
+    template <std::integral T>
+    void add_number(std::string_view spelling, std::string_view help, T& target, std::int64_t least,
+                    std::int64_t most) {
+        add(spelling, help, [&target, least, most](const std::string& text) {
+            target = static_cast<T>(parse_integer(text, least, most));
+        });
+    }
+    void add_size(std::string_view spelling, std::string_view help, std::size_t& target);
+
+    /// --text and --max-record, the same in every tool.
+    void add_style(Style& target);
+    void add_max_record(std::size_t& target);
+
+    /// Takes the arguments that are no flags. Without this call they are wrong usage.
+    void operands(std::vector<std::string>& target) { operands_ = &target; }
+    /// Takes all that follows "--". Without this call those are operands.
+    void command(std::vector<std::string>& target) { command_ = &target; }
+
+    /// Throws Failure: wrong usage, or a quiet `ok` after printing --help or --version.
+    void parse(const Arguments& arguments) const;
+    [[nodiscard]] std::string help() const;
+
+private:
+    struct Flag {
+        std::string spelling;
+        std::string help;
+        Setter setter;
+    };
+
+    [[nodiscard]] std::vector<std::string> apply(const Arguments& arguments) const;
+
+    Help help_;
+    std::vector<Flag> flags_;
+    std::vector<std::string>* operands_ = nullptr;
+    std::vector<std::string>* command_ = nullptr;
+};
+
+/// Throws a Failure (usage) that points to --help.
+[[noreturn]] void throw_usage(std::string_view problem);
+/// Makes a BadValue from `check` wrong usage.
+void check_usage(const std::function<void()>& check);
+
+/// For a tool that does nothing without a subcommand.
+int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands,
+             const Flags::Help& help);
+
+}  // namespace warren::io

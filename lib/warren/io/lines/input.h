@@ -1,0 +1,78 @@
+// Reads records from files or standard input, on the loop, and reports the bad ones.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "warren/io/base/file.h"
+#include "warren/io/lines/output.h"
+#include "warren/io/lines/record.h"
+#include "warren/io/lines/splitter.h"
+#include "warren/io/loop/loop.h"
+
+namespace warren::io {
+
+struct InputOptions {
+    /// What a job in the background does when its terminal has input.
+    enum class InBackground { stop, end_input };
+
+    /// None, or "-", is standard input.
+    std::vector<std::string> files;
+    Framing framing = Framing::json;
+    std::size_t max_record = default_max_record;
+    InBackground in_background = InBackground::stop;
+};
+
+/// It starts on the loop's next turn, and holds back by itself while `output` is congested.
+class Input {
+public:
+    struct Handlers {
+        /// A BadValue thrown here makes the record a bad one. Must not destroy the Input.
+        std::function<void(Record&)> on_record;
+        Callback on_end;
+    };
+
+    /// `output` gets an error event for each bad record; null for standard error alone.
+    /// Throws Failure (no_input) at once if one of the files cannot be read.
+    Input(Loop& loop, Output* output, InputOptions options, Handlers handlers);
+
+    /// No record, error or end comes until `resume`.
+    void pause() { paused_ = true; }
+    void resume();
+
+    /// Reports the latest record as bad, for a cause found after `on_record` returned.
+    void reject(std::string_view cause, const std::optional<Json>& id = {});
+    /// If so, the tool's exit status is bad_input.
+    [[nodiscard]] bool saw_bad_records() const { return saw_bad_records_; }
+
+private:
+    struct Source {
+        Source(Loop& loop, const std::string& path, const InputOptions& options);
+        std::string name;
+        Fd file;
+        int descriptor;
+        FdWatch readable;
+        Splitter splitter;
+        bool at_end = false;
+    };
+
+    void advance();
+    void read_block();
+    void deliver(Piece& piece);
+
+    Loop& loop_;
+    Output* output_;
+    InputOptions options_;
+    Handlers handlers_;
+    std::size_t next_file_ = 0;
+    std::unique_ptr<Source> source_;
+    std::size_t line_ = 0;
+    bool paused_ = false;
+    bool ended_ = false;
+    bool saw_bad_records_ = false;
+    std::shared_ptr<Deferred> advance_;
+};
+
+}  // namespace warren::io

@@ -1,0 +1,45 @@
+// A file of lines that is only appended to, and survives a crash at any moment. The lines of one turn
+// of the loop share one write and one sync. A failed write throws Failure (write_failed).
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "warren/io/base/file.h"
+#include "warren/io/loop/loop.h"
+
+namespace warren::io {
+
+class LineFile {
+public:
+    /// A file of `events` may have several writers, each of which mends what a killed one has left.
+    enum class Content { own_lines, events };
+
+    LineFile(Loop& loop, std::string path, Content content = Content::own_lines);
+
+    /// Reads the whole lines, and returns what follows the last one: a crash may have torn it.
+    std::string read_lines(const std::function<void(std::string_view)>& on_line) const;
+    void cut_tail(std::size_t bytes);
+
+    void append(std::string_view line);
+    /// Calls back once all that was appended is on the disk; never from inside this call.
+    void when_synced(Callback callback);
+    void sync();
+
+    [[nodiscard]] int descriptor() const { return file_.get(); }
+    [[nodiscard]] const std::string& path() const { return path_; }
+
+private:
+    void mend_events();
+
+    std::string path_;
+    Content content_;
+    Fd file_;
+    std::string unwritten_;
+    std::vector<Callback> waiting_;
+    bool failed_ = false;
+    Deferred sync_;
+};
+
+}  // namespace warren::io

@@ -1,0 +1,74 @@
+// Standard output that never blocks the loop. Lines are batched within one turn of the loop.
+// A producer asks `congested` and holds its source back, so a slow reader costs no memory.
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "warren/io/base/file.h"
+#include "warren/io/lines/json.h"
+#include "warren/io/loop/loop.h"
+
+namespace warren::io {
+
+enum class Style { json, text };
+
+/// An event as one line for people: its name, then key=value pairs.
+std::string as_text(const Object& event);
+
+/// For a service whose output is only a report: if our caller closed that, it goes nowhere instead of
+/// failing.
+void allow_closed_output();
+
+/// A closed pipe throws a quiet Failure (closed_pipe) out of Loop::run, and any other failed write
+/// a Failure (write_failed). Catch it there to leave in order; later output is dropped.
+class Output {
+public:
+    explicit Output(Loop& loop, Style style = Style::json, int descriptor = 1);
+    /// Writes what is left. That waits for the reader, but only briefly after SIGINT or SIGTERM.
+    ~Output();
+
+    void emit(const Object& event);
+    void write(std::string_view bytes);
+
+    /// Calls back once the system has accepted all that was given so far; never from inside this call.
+    void when_written(Callback callback);
+    [[nodiscard]] bool congested() const;
+    [[nodiscard]] Style style() const { return style_; }
+
+    /// As the destructor, but throws if a write fails. Call it after Loop::run, for a true status.
+    void finish();
+
+private:
+    struct Mark {
+        std::uint64_t position;
+        Callback callback;
+    };
+
+    void write_what_fits();
+    void report_failure();
+    void flush();
+
+    Style style_;
+    Fd own_terminal_;
+    int descriptor_;
+    bool is_file_;
+    bool failed_ = false;
+    /// The errno of a failed write that is not reported yet.
+    int failure_ = 0;
+    std::string buffer_;
+    std::size_t sent_ = 0;
+    std::uint64_t written_ = 0;
+    std::deque<Mark> marks_;
+    FdWatch writable_;
+    Deferred flush_;
+};
+
+/// For a command without a loop: writes to standard output at once, and throws as Output does.
+void print(std::string_view bytes);
+void print(const Object& event, Style style = Style::json);
+
+}  // namespace warren::io

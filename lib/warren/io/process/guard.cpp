@@ -1,0 +1,169 @@
+#include "warren/io/process/guard.h"
+
+#include <fmt/core.h>
+#include <sys/prctl.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <cstring>
+#include <thread>
+#include <utility>
+
+#include "warren/algo/invariant.h"
+#include "warren/io/base/text.h"
+#include "warren/io/loop/signals.h"
+#include "warren/io/process/guard_process.h"
+#include "warren/io/process/guard_wire.h"
+#include "warren/io/process/process.h"
+
+namespace warren::io {
+namespace {
+
+constexpr int orphan_kill_rounds = 200;
+constexpr Duration orphan_kill_period = std::chrono::milliseconds(5);
+
+// Guards, and children that we had before the first one: all others are orphans of a dead guard.
+std::vector<pid_t>& rightful_children() {
+    static std::vector<pid_t> children = [] {
+        prctl(PR_SET_CHILD_SUBREAPER, 1);
+        siginfo_t info{};
+        const bool has_children = waitid(P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT) == 0;
+        return has_children ? descendants_of(getpid()) : std::vector<pid_t>();
+    }();
+    return children;
+}
+
+// Returns whether they are all gone.
+bool end_orphans() {
+    for (int round = 0; round < orphan_kill_rounds; ++round) {
+        const std::vector<pid_t> orphans = descendants_of(getpid(), rightful_children());
+        while (waitpid(-1, nullptr, WNOHANG) > 0) {
+        }
+        if (orphans.empty()) return true;
+        for (const pid_t orphan : orphans) ::kill(orphan, SIGKILL);
+        std::this_thread::sleep_for(orphan_kill_period);
+    }
+    return false;
+}
+
+bool is_installed(const std::string& program) {
+    if (program.find('/') != std::string::npos) return ::access(program.c_str(), X_OK) == 0;
+    const char* path = std::getenv("PATH");
+    if (program.empty() || path == nullptr) return false;
+    for (const std::string_view folder : split(path, ':')) {
+        if (is_installed(fmt::format("{}/{}", folder.empty() ? "." : folder, program))) return true;
+    }
+    return false;
+}
+
+}  // namespace
+
+std::string Outcome::why_not_started(std::string_view program, std::string_view folder) const {
+    const std::string path = folder.empty() ? std::string(program) : fmt::format("{}/{}", folder, program);
+    // The kernel has one error for a missing program and for its missing interpreter.
+    const bool lacks_interpreter = error == ENOENT && is_installed(path);
+    return fmt::format("cannot run {}: {}", quote(program),
+                       lacks_interpreter ? "its interpreter is missing; check its #! line, also for a CR"
+                                         : std::strerror(error));
+}
+
+int Outcome::status() const {
+    if (cause == Cause::not_started) return error == ENOENT ? 127 : 126;
+    return signal != 0 ? status_of_signal(signal) : exit_code;
+}
+
+Guard::Guard(Loop& loop, LastWords last_words) : loop_(loop), last_words_(std::move(last_words)) {
+    fork_guard();
+}
+
+Guard::~Guard() {
+    readable_.reset();
+    socket_.reset();
+    // An idle guard leaves at once. A busy one goes on without us.
+    if (pid_ == 0 || running() || !note_.empty()) return;
+    ::kill(pid_, SIGKILL);
+    waitpid(pid_, nullptr, 0);
+    std::erase(rightful_children(), pid_);
+}
+
+void Guard::fork_guard() {
+    std::array<int, 2> ends{};
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) < 0) {
+        throw_errno(ExitCode::system, "cannot start a guard process");
+    }
+    socket_.reset(ends[0]);
+    const Fd theirs(ends[1]);
+    std::vector<pid_t>& children = rightful_children();
+
+    // The guard starts, and stays, deaf to every signal that can be blocked.
+    inherited_signal_mask();
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, &before);
+    const pid_t pid = fork();
+    if (pid == 0) {
+        socket_.reset();
+        become_guard(theirs.get(), last_words_);
+    }
+    pthread_sigmask(SIG_SETMASK, &before, nullptr);
+    if (pid < 0) throw_errno(ExitCode::system, "cannot start a guard process");
+
+    pid_ = pid;
+    children.push_back(pid);
+    readable_.emplace(loop_, socket_.get(), FdWatch::Until::readable);
+    await_report();
+    if (!note_.empty()) set_note(note_);
+}
+
+void Guard::await_report() {
+    readable_->wait([this] { read_report(); });
+}
+
+void Guard::read_report() {
+    Outcome outcome;
+    const ssize_t count = recv(socket_.get(), &outcome, sizeof outcome, 0);
+    if (count < 0 && errno == EAGAIN) return await_report();
+    if (count == sizeof outcome) {
+        await_report();
+    } else {
+        readable_.reset();
+        socket_.reset();
+        waitpid(pid_, nullptr, 0);
+        std::erase(rightful_children(), std::exchange(pid_, 0));
+        outcome = {.cause = Outcome::Cause::guard_lost, .signal = SIGKILL, .survivors = !end_orphans()};
+    }
+    if (ended_) std::exchange(ended_, nullptr)(outcome);
+}
+
+void Guard::start(const Launch& launch, std::function<void(const Outcome&)> ended) {
+    WARREN_ASSERT(!running() && !launch.command.empty());
+    if (!socket_) fork_guard();
+    ended_ = std::move(ended);
+    send_order(socket_.get(), {.kind = GuardOrder::Kind::start, .launch = launch});
+}
+
+void Guard::signal(int number) {
+    if (running()) send_order(socket_.get(), {.kind = GuardOrder::Kind::signal, .signal = number});
+}
+
+void Guard::terminate() {
+    if (running()) send_order(socket_.get(), {.kind = GuardOrder::Kind::terminate});
+}
+
+void Guard::kill() {
+    if (running()) send_order(socket_.get(), {.kind = GuardOrder::Kind::kill});
+}
+
+void Guard::set_deadline(Instant deadline) {
+    if (running()) send_order(socket_.get(), {.kind = GuardOrder::Kind::deadline, .deadline = deadline});
+}
+
+void Guard::set_note(std::string note) {
+    note_ = std::move(note);
+    if (socket_) send_order(socket_.get(), {.kind = GuardOrder::Kind::note, .note = note_});
+}
+
+}  // namespace warren::io

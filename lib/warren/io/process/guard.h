@@ -1,0 +1,115 @@
+// Runs a user's command under a small guard process, which ends the command and all its descendants
+// when they must end: on request, at a deadline, when the command exits, and when we die.
+// One guard runs any number of commands, one after the other.
+#pragma once
+
+#include <sys/types.h>
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "warren/io/base/file.h"
+#include "warren/io/loop/loop.h"
+
+namespace warren::io {
+
+struct Launch {
+    enum class Placement {
+        our_group,    ///< shares our terminal, and gets its Ctrl-C
+        own_session,  ///< hears only from us
+    };
+    /// The command has our descriptor `ours` as `theirs`. It has our 0, 1 and 2 unless they are named.
+    struct Descriptor {
+        int ours;
+        int theirs;
+    };
+    /// A resource limit, as for setrlimit.
+    struct Limit {
+        int resource;
+        std::uint64_t soft;
+        std::uint64_t hard;
+    };
+
+    std::vector<std::string> command;
+    /// NAME=VALUE, on top of our environment.
+    std::vector<std::string> environment;
+    /// Empty for ours.
+    std::string directory;
+    std::vector<Descriptor> descriptors;
+    std::vector<Limit> limits;
+    Placement placement = Placement::our_group;
+    /// From TERM to KILL.
+    Duration kill_after = std::chrono::seconds(5);
+    /// By then the tree is dead: TERM goes out `kill_after` earlier. It holds while we are frozen.
+    std::optional<Instant> deadline;
+    /// If set, takes the place of `kill_after` before the deadline: for a lease shorter than that.
+    std::optional<Duration> deadline_warning;
+};
+
+struct Outcome {
+    enum class Cause {
+        by_itself,    ///< also by a signal that `signal` passed on
+        not_started,  ///< see `error`
+        terminated,   ///< by `terminate` or `kill`
+        deadline,
+        guard_lost,  ///< the guard was killed, and we ended what it left
+    };
+
+    /// As a shell gives it: the exit code, 128 + signal, 126 or 127.
+    [[nodiscard]] int status() const;
+    /// For Cause::not_started: a sentence for people. With a `folder`, the program is a path inside it.
+    [[nodiscard]] std::string why_not_started(std::string_view program, std::string_view folder = {}) const;
+
+    Cause cause = Cause::by_itself;
+    int exit_code = 0;
+    /// Not 0 if a signal ended the command.
+    int signal = 0;
+    /// The errno of a failed start.
+    int error = 0;
+    /// Some descendant outlived KILL, because we may not signal it or it hangs in the kernel.
+    bool survivors = false;
+};
+
+class Guard {
+public:
+    /// Runs in the guard process once we are dead and the whole tree is too, with the latest note.
+    /// It is a fork: of our descriptors it has only stderr, and it needs a Loop of its own.
+    using LastWords = std::function<void(const std::string& note)>;
+
+    /// Forks the guard. Make it early, while the process is small.
+    explicit Guard(Loop& loop, LastWords last_words = {});
+    Guard(const Guard&) = delete;
+    /// To the guard this is our death: it ends a running tree and, if a note is set, says its last words.
+    ~Guard();
+
+    /// `ended` comes once the whole tree is gone. The descriptors may be closed when this returns.
+    void start(const Launch& launch, std::function<void(const Outcome&)> ended);
+    [[nodiscard]] bool running() const { return static_cast<bool>(ended_); }
+
+    /// Passes a signal to the command alone.
+    void signal(int number);
+    /// TERM to the whole tree, then KILL.
+    void terminate();
+    void kill();
+    /// Moves Launch::deadline. Once TERM has gone out, it can only put off KILL, up to `kill_after`.
+    void set_deadline(Instant deadline);
+    /// An empty note means no last words.
+    void set_note(std::string note);
+
+private:
+    void fork_guard();
+    void await_report();
+    void read_report();
+
+    Loop& loop_;
+    LastWords last_words_;
+    std::string note_;
+    pid_t pid_ = 0;
+    Fd socket_;
+    std::optional<FdWatch> readable_;
+    std::function<void(const Outcome&)> ended_;
+};
+
+}  // namespace warren::io

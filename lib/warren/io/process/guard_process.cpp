@@ -1,0 +1,227 @@
+#include "warren/io/process/guard_process.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/prctl.h>
+#include <sys/signalfd.h>
+#include <sys/socket.h>
+#include <sys/timerfd.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+
+#include "warren/io/loop/signals.h"
+#include "warren/io/process/guard_wire.h"
+#include "warren/io/process/process.h"
+
+namespace warren::io {
+namespace {
+
+// KILL is repeated, since a process may fork between our look at the tree and the signal.
+constexpr Duration kill_period = std::chrono::milliseconds(20);
+constexpr Duration kill_patience = std::chrono::seconds(5);
+constexpr unsigned last_words_seconds = 60;
+
+// Ours are those marked close-on-exec. The rest came from our caller, and are for the command.
+void close_our_descriptors(int keep) {
+    std::vector<int> open_now;
+    if (DIR* folder = opendir("/proc/self/fd")) {
+        while (const dirent* entry = readdir(folder)) open_now.push_back(std::atoi(entry->d_name));
+        closedir(folder);
+    }
+    for (const int descriptor : open_now) {
+        if (descriptor > STDERR_FILENO && descriptor != keep &&
+            (fcntl(descriptor, F_GETFD) & FD_CLOEXEC) != 0) {
+            close(descriptor);
+        }
+    }
+}
+
+Fd watch_children() {
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, SIGCHLD);
+    return Fd(signalfd(-1, &set, SFD_CLOEXEC | SFD_NONBLOCK));
+}
+
+class TreeKeeper {
+public:
+    TreeKeeper(int socket, const Inheritance& inheritance) : socket_(socket), inheritance_(inheritance) {}
+
+    // Returns the note, once the owner and the tree are both gone.
+    std::string run() {
+        while (socket_ >= 0 || phase_ != Phase::idle) {
+            arm_timer();
+            std::array<pollfd, 3> watched{
+                {{socket_, POLLIN, 0}, {children_.get(), POLLIN, 0}, {timer_.get(), POLLIN, 0}}};
+            poll(watched.data(), watched.size(), -1);
+            if (watched[1].revents != 0) reap();
+            if (watched[0].revents != 0) take_order();
+            if (const auto due = next_step(); due && Clock::now() >= *due) step();
+        }
+        return outcome_.survivors ? std::string() : note_;
+    }
+
+private:
+    enum class Phase { idle, running, terminating, killing };
+
+    void take_order() {
+        std::optional<GuardOrder> order = receive_order(socket_);
+        if (!order) {
+            socket_ = -1;
+            return terminate(Outcome::Cause::terminated);
+        }
+        switch (order->kind) {
+        case GuardOrder::Kind::start:
+            return start(order->launch);
+        case GuardOrder::Kind::signal:
+            if (command_ != 0) kill(command_, order->signal);
+            return;
+        case GuardOrder::Kind::terminate:
+            return terminate(Outcome::Cause::terminated);
+        case GuardOrder::Kind::kill:
+            terminate(Outcome::Cause::terminated);
+            if (phase_ == Phase::terminating) step_at_ = Clock::now();
+            return;
+        case GuardOrder::Kind::deadline:
+            deadline_ = order->deadline;
+            return;
+        case GuardOrder::Kind::note:
+            note_ = std::move(order->note);
+            return;
+        }
+    }
+
+    void start(const Launch& launch) {
+        outcome_ = {};
+        kill_after_ = launch.kill_after;
+        deadline_ = launch.deadline;
+        warning_ = launch.deadline_warning.value_or(kill_after_);
+        if (deadline_ && Clock::now() >= *deadline_ - warning_) {
+            outcome_ = {.cause = Outcome::Cause::deadline, .signal = SIGTERM};
+            return report();
+        }
+        const Spawned spawned = spawn(launch, inheritance_);
+        if (spawned.error != 0) {
+            outcome_ = {.cause = Outcome::Cause::not_started, .error = spawned.error};
+            return report();
+        }
+        command_ = spawned.pid;
+        phase_ = Phase::running;
+    }
+
+    void reap() {
+        signalfd_siginfo info{};
+        while (read(children_.get(), &info, sizeof info) > 0) {
+        }
+        int status = 0;
+        pid_t pid = 0;
+        while ((pid = waitpid(-1, &status, WNOHANG | __WALL)) > 0) {
+            if (pid != command_) continue;
+            command_ = 0;
+            if (WIFSIGNALED(status)) outcome_.signal = WTERMSIG(status);
+            if (WIFEXITED(status)) outcome_.exit_code = WEXITSTATUS(status);
+        }
+        if (phase_ == Phase::idle) return;
+        if (pid < 0) return report();
+        if (command_ == 0) terminate(Outcome::Cause::by_itself);
+    }
+
+    void terminate(Outcome::Cause cause) {
+        if (phase_ != Phase::running) return;
+        outcome_.cause = cause;
+        phase_ = Phase::terminating;
+        step_at_ = Clock::now() + kill_after_;
+        for (const pid_t pid : descendants_of(getpid())) {
+            kill(pid, SIGTERM);
+            kill(pid, SIGCONT);
+        }
+    }
+
+    [[nodiscard]] std::optional<Instant> next_step() const {
+        if (phase_ == Phase::idle) return std::nullopt;
+        if (phase_ == Phase::killing) return step_at_;
+        if (phase_ == Phase::terminating) return std::min(step_at_, deadline_.value_or(Instant::max()));
+        return deadline_ ? std::optional(*deadline_ - warning_) : std::nullopt;
+    }
+
+    void step() {
+        if (phase_ == Phase::running) return terminate(Outcome::Cause::deadline);
+        if (phase_ == Phase::terminating) give_up_at_ = Clock::now() + kill_patience;
+        phase_ = Phase::killing;
+        step_at_ = Clock::now() + kill_period;
+        // Known without /proc, which may be missing or hide it.
+        if (command_ != 0) kill(command_, SIGKILL);
+        for (const pid_t pid : descendants_of(getpid())) kill(pid, SIGKILL);
+        if (Clock::now() < give_up_at_) return;
+        outcome_.survivors = true;
+        report();
+    }
+
+    void arm_timer() {
+        const std::optional<Instant> due = next_step();
+        if (due == armed_for_) return;
+        armed_for_ = due;
+        const auto nanoseconds = due ? std::max<Duration::rep>(due->time_since_epoch().count(), 1) : 0;
+        const itimerspec when{.it_value = {nanoseconds / 1'000'000'000, nanoseconds % 1'000'000'000}};
+        timerfd_settime(timer_.get(), TFD_TIMER_ABSTIME, &when, nullptr);
+    }
+
+    void report() {
+        phase_ = Phase::idle;
+        command_ = 0;
+        if (socket_ >= 0) send(socket_, &outcome_, sizeof outcome_, MSG_NOSIGNAL);
+    }
+
+    int socket_;
+    Inheritance inheritance_;
+    Fd children_ = watch_children();
+    Fd timer_{timerfd_create(CLOCK_BOOTTIME, TFD_CLOEXEC)};
+    std::optional<Instant> armed_for_;
+    Phase phase_ = Phase::idle;
+    pid_t command_ = 0;
+    Duration kill_after_{};
+    Duration warning_{};
+    std::optional<Instant> deadline_;
+    Instant step_at_;
+    Instant give_up_at_;
+    Outcome outcome_;
+    std::string note_;
+};
+
+void say(const Guard::LastWords& last_words, const std::string& note) {
+    // Whoever reads our owner's output must not wait for us.
+    const Fd nowhere(open("/dev/null", O_RDWR | O_CLOEXEC));
+    dup2(nowhere.get(), STDIN_FILENO);
+    dup2(nowhere.get(), STDOUT_FILENO);
+    sigset_t bound;
+    sigemptyset(&bound);
+    sigaddset(&bound, SIGALRM);
+    signal(SIGALRM, SIG_DFL);
+    sigprocmask(SIG_UNBLOCK, &bound, nullptr);
+    alarm(last_words_seconds);
+    last_words(note);
+}
+
+}  // namespace
+
+void become_guard(int socket, const Guard::LastWords& last_words) {
+    const Inheritance inheritance{getpgrp(), signal(SIGCHLD, SIG_DFL) == SIG_IGN};
+    // What is meant for our owner, by its name or by its process group, must not take us along.
+    prctl(PR_SET_NAME, "warren-guard");
+    setpgid(0, 0);
+    prctl(PR_SET_CHILD_SUBREAPER, 1);
+    close_our_descriptors(socket);
+    try {
+        const std::string note = TreeKeeper(socket, inheritance).run();
+        if (last_words && !note.empty()) say(last_words, note);
+    } catch (const std::exception&) {
+        _exit(status_of(ExitCode::system));
+    }
+    _exit(0);
+}
+
+}  // namespace warren::io

@@ -1,0 +1,31 @@
+// What a Guard and its guard process say to each other. Both are the same program, so plain
+// structures cross the socket as they are.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "warren/io/process/guard.h"
+
+namespace warren::io {
+
+struct GuardOrder {
+    enum class Kind { start, signal, terminate, kill, deadline, note };
+
+    Kind kind{};
+    int signal = 0;
+    Instant deadline;
+    std::string note;
+    Launch launch;
+    /// On the guard's side, owns the descriptors that `launch` names.
+    std::vector<Fd> received;
+};
+
+/// A guard that has died is noticed by its closed socket, so this reports nothing.
+void send_order(int socket, const GuardOrder& order);
+/// Null once the other side is gone.
+std::optional<GuardOrder> receive_order(int socket);
+
+}  // namespace warren::io

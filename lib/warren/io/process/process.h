@@ -1,0 +1,33 @@
+// Starting a command, and finding a process's descendants: the guard's two tools.
+#pragma once
+
+#include <sys/types.h>
+
+#include <vector>
+
+#include "warren/io/process/guard.h"
+
+namespace warren::io {
+
+/// What the command takes over from the guard's owner, where the guard itself differs.
+struct Inheritance {
+    pid_t process_group;
+    bool ignores_sigchld;
+};
+
+struct Spawned {
+    pid_t pid = 0;
+    /// The errno, if the command could not be started. The child has then been waited for.
+    int error = 0;
+};
+
+Spawned spawn(const Launch& launch, const Inheritance& inheritance);
+
+/// Lets us open as many descriptors as the system allows. Call it before making a Guard; commands
+/// still get the limit that we were started with.
+void raise_descriptor_limit();
+
+/// The live processes below `root`, parents first, leaving out the trees of `spared`.
+std::vector<pid_t> descendants_of(pid_t root, const std::vector<pid_t>& spared = {});
+
+}  // namespace warren::io

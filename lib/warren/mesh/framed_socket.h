@@ -1,0 +1,58 @@
+// A connection that carries whole frames. Destroying it closes it at once, and may be done from
+// inside one of its handlers. No handler runs inside a call to it.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "warren/mesh/handshake.h"
+
+namespace warren::mesh {
+
+class Channel {
+public:
+    static constexpr std::size_t default_frame_limit = std::size_t{1} << 20U;
+    /// With more than this unwritten, the channel closes.
+    static constexpr std::size_t max_queued = std::size_t{64} << 20U;
+
+    /// Each may be left out.
+    struct Handlers {
+        /// For a dialled channel.
+        io::Callback on_open;
+        /// A BadValue thrown here closes the channel.
+        std::function<void(std::string_view frame)> on_frame;
+        /// Once, also when dialling fails. The code is `refused` for credentials, else `unreachable`.
+        /// The message is the cause alone, without the address.
+        OnFailure on_close;
+        io::Callback on_drained;
+    };
+
+    /// What is sent before the channel opens waits for it.
+    static std::unique_ptr<Channel> dial(io::Loop& loop, const io::Address& address, Door door, Tls tls,
+                                         io::Duration timeout, Handlers handlers);
+    /// For a stream that has come through a door. Call `start` next.
+    Channel(io::Loop& loop, std::unique_ptr<io::Stream> stream);
+    Channel(const Channel&) = delete;
+    ~Channel();
+
+    /// A later call hands the channel to other handlers.
+    void start(Handlers handlers);
+    /// Never blocks. The frames of one turn of the loop leave together.
+    void send(std::string_view frame);
+    [[nodiscard]] std::size_t queued() const;
+    void limit_frames(std::size_t bytes);
+    void pause();
+    void resume();
+    /// Pings, and closes after `timeout` of silence. A paused end answers no ping, so it must call this too.
+    void keep_alive(io::Duration timeout);
+    /// Writes what is queued and waits a little for the other end to close; then on_close.
+    void finish();
+
+private:
+    struct State;
+    std::shared_ptr<State> state_;
+};
+
+}  // namespace warren::mesh

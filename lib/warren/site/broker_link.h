@@ -1,0 +1,88 @@
+// A site's connection to the broker: its inbox, and the names of what a group keeps there.
+#pragma once
+
+#include <utility>
+
+#include "warren/algo/lock/lease.h"
+#include "warren/amqp/connection.h"
+#include "warren/site/codec.h"
+
+namespace warren::site {
+
+inline constexpr std::size_t max_lock_name_bytes = 128;
+inline constexpr std::size_t max_group_bytes = 64;
+inline constexpr io::Duration shortest_lease = std::chrono::seconds(1);
+inline constexpr io::Duration longest_lease = std::chrono::hours(24);
+
+/// Throws BadValue.
+void check_lock_name(std::string_view name);
+
+struct Settings {
+    /// Fills in the defaults, and a random id. Throws BadValue.
+    void complete();
+    [[nodiscard]] locks::LeaseTerms terms() const;
+
+    amqp::BrokerOptions broker;
+    std::string group;
+    locks::Identity who;
+    io::Duration lease = std::chrono::seconds(30);
+    /// How long before the lease ends a holder is told to stop. A sixth of it by default, 5 s at most.
+    std::optional<io::Duration> notice;
+    /// The inbox is the dearest thing that a site asks of the broker. One that takes a single lock can do
+    /// without it if it is alone and soon gone. Until it has one, it keeps others from visiting the ledger.
+    enum class Inbox { at_once, when_needed } inbox = Inbox::at_once;
+    amqp::Connection::AtStart at_start = amqp::Connection::AtStart::give_up;
+    amqp::Connection::Voice voice = amqp::Connection::Voice::standard_error;
+};
+
+locks::Now now();
+
+class Link {
+public:
+    struct Handlers {
+        io::Callback on_open;
+        io::Callback on_lost;
+        std::function<void(Envelope&)> on_envelope;
+    };
+
+    Link(io::Loop& loop, Settings settings, Handlers handlers);
+
+    [[nodiscard]] bool has_inbox() const { return !inbox_.empty(); }
+    void make_inbox();
+    /// These do nothing without an inbox.
+    void subscribe(const std::string& lock);
+    void unsubscribe(const std::string& lock);
+    void subscribe_to_group(io::Callback done);
+
+    void broadcast(const std::string& lock, const locks::Message& message);
+    /// `bounced` comes if the site has no inbox.
+    void send(locks::SiteId site, const std::string& lock, const locks::Message& message,
+              io::Callback bounced = {});
+    void tell_group(Presence::Kind kind);
+    /// `confirmed` does not come if the ledger is missing.
+    void append(const std::string& lock, std::string_view record, io::Callback confirmed);
+    /// Lists the lock in the group's index for two leases, which is how `status` finds it.
+    void advertise(const std::string& lock);
+
+    [[nodiscard]] amqp::QueueSpec ledger(const std::string& lock) const;
+    [[nodiscard]] amqp::QueueSpec index() const;
+
+    [[nodiscard]] io::Loop& loop() { return loop_; }
+    [[nodiscard]] const Settings& settings() const { return settings_; }
+    [[nodiscard]] amqp::Connection& connection() { return connection_; }
+    [[nodiscard]] amqp::Channel& channel() { return channel_; }
+
+private:
+    void open();
+    [[nodiscard]] std::string ledger_name(const std::string& lock) const;
+    [[nodiscard]] amqp::QueueSpec visited_queue(std::string name) const;
+
+    io::Loop& loop_;
+    Settings settings_;
+    Handlers handlers_;
+    std::string inbox_;
+    amqp::Channel channel_;
+    amqp::Connection connection_;
+};
+
+}  // namespace warren::site

@@ -1,0 +1,57 @@
+// Reads all that a queue with a single active consumer holds, while no one else can, and either gives
+// it back or replaces it with one message. It ends when it is destroyed, or with its connection.
+#pragma once
+
+#include "warren/site/broker_link.h"
+
+namespace warren::site {
+
+class Visit {
+public:
+    enum class IfMissing { declare, read_nothing, fail };
+    /// May destroy the Visit, as may the callback of `replace`.
+    using OnRead = std::function<void(std::vector<std::string> bodies)>;
+
+    Visit(Link& link, amqp::QueueSpec queue, IfMissing if_missing, OnRead on_read);
+    Visit(const Visit&) = delete;
+    ~Visit();
+
+    /// From inside OnRead: reads up to a new marker, and calls back with all the bodies again.
+    void read_on(std::vector<std::string> bodies, OnRead on_read);
+    /// `done` comes once the message is safe, and is known to be the first replacement of what we read.
+    void replace(std::string_view body, io::Callback done);
+
+private:
+    enum class Phase { knocking, reading, read, writing };
+
+    void begin(bool declare);
+    void on_closed(const amqp::ChannelError& error);
+    void on_delivery(amqp::Delivery& delivery);
+    void send_marker();
+    void on_marker();
+    void finish_writing();
+
+    Link& link_;
+    amqp::QueueSpec queue_;
+    IfMissing if_missing_;
+    OnRead on_read_;
+    io::Callback on_replaced_;
+    amqp::Channel channel_;
+    io::Timer ageing_;
+    bool aged_ = false;
+    std::string id_;
+    Phase phase_ = Phase::knocking;
+    std::vector<std::string> bodies_;
+    std::vector<amqp::DeliveryTag> read_;
+    std::vector<amqp::DeliveryTag> old_markers_;
+    bool confirmed_ = false;
+    bool read_back_ = false;
+};
+
+/// The members that a ledger lists. Throws as decode_ledger does.
+std::vector<locks::Member> members_in(const std::string& queue, const std::vector<std::string>& bodies);
+
+/// Throws Failure, with the queue's name, if one of them is no record.
+std::vector<locks::Record> decode_ledger(const std::string& queue, const std::vector<std::string>& bodies);
+
+}  // namespace warren::site

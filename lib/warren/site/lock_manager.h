@@ -1,0 +1,58 @@
+// A site on the loop: its link, and the locks that it has to do with at the moment.
+#pragma once
+
+#include "warren/site/lock.h"
+#include "warren/site/status_query.h"
+
+namespace warren::site {
+
+class Session {
+public:
+    /// Each is optional.
+    struct Handlers {
+        /// The first time that the broker is reached.
+        io::Callback on_ready;
+        Lock::Observer locks;
+        /// If set, the site watches its group.
+        std::function<void(const locks::Identity&)> on_joined;
+        std::function<void(const locks::Identity&)> on_left;
+        /// The connection has broken, and will be made again.
+        std::function<void(const std::string& why)> on_lost;
+    };
+    enum class Departure { complete, cut_short };
+
+    /// The settings must be complete.
+    Session(io::Loop& loop, Settings settings, Handlers handlers);
+
+    /// Throws BadValue for a bad name. A lock that is not in use goes when the loop next turns.
+    Lock& lock(const std::string& name);
+    [[nodiscard]] std::vector<std::string> held_by(Owner owner);
+    void status(const std::optional<std::string>& name, Census::Done done);
+    /// Gives up all locks, with their uncommitted changes, and says goodbye within `patience`.
+    void leave(std::function<void(Departure)> done, io::Duration patience = std::chrono::seconds(2));
+
+    [[nodiscard]] const Settings& settings() const { return link_.settings(); }
+
+private:
+    void on_open();
+    void on_lost();
+    void receive(const LockMessage& in);
+    void receive(const Presence& presence);
+    void note_present(const locks::Identity& who);
+    void note_gone(const locks::Identity& who);
+    void sweep();
+    void close(Departure departure);
+
+    Handlers handlers_;
+    Link link_;
+    std::map<std::string, Lock> locks_;
+    std::set<std::string> resting_;
+    io::Deferred sweep_;
+    std::list<Census> censuses_;
+    std::set<locks::SiteId> present_;
+    std::function<void(Departure)> on_departed_;
+    io::Timer patience_;
+    io::Timer brief_stay_;
+};
+
+}  // namespace warren::site

@@ -1,0 +1,67 @@
+// Who holds and who wants a group's locks. It reads the ledgers and asks the members, and changes nothing.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "warren/site/ledger_transaction.h"
+
+namespace warren::site {
+
+struct Party {
+    locks::Identity who;
+    locks::Millis since;
+    locks::Mode mode;
+    /// Only for a sleeper.
+    std::string condition;
+    /// It did not answer, and its lease says that it may hold the lock.
+    bool silent = false;
+};
+
+struct LockStatus {
+    std::string name;
+    std::vector<Party> holders;
+    /// These two are in the order in which they will be served.
+    std::vector<Party> waiters;
+    std::vector<Party> sleepers;
+};
+
+class Census {
+public:
+    /// Gets the locks that are in use, by name. May destroy the Census.
+    using Done = std::function<void(std::vector<LockStatus>)>;
+
+    enum class Scope { named, group };
+
+    /// With Scope::group it surveys the names in the group's index as well.
+    Census(Link& link, std::set<std::string> names, Scope scope, Done done);
+
+    /// Starts, or starts again on a new connection.
+    void connected();
+    void receive(const std::string& lock, const locks::Message& message);
+
+private:
+    struct Survey {
+        std::vector<locks::Member> silent;
+        std::map<locks::MemberId, locks::Message> answers;
+    };
+
+    void read_next();
+    void ask(const std::string& lock, std::vector<locks::Member> members);
+    void next_round();
+    void finish_if_answered();
+    void finish();
+
+    Link& link_;
+    std::set<std::string> names_;
+    Scope scope_;
+    Done done_;
+    std::set<std::string> unread_;
+    std::unique_ptr<Visit> visit_;
+    std::map<std::string, Survey> surveys_;
+    std::size_t unanswered_ = 0;
+    std::size_t round_ = 0;
+    io::Timer patience_;
+};
+
+}  // namespace warren::site

@@ -1,0 +1,167 @@
+#!/usr/bin/env bats
+# shellcheck disable=SC2016,SC2154
+load helpers
+
+setup_file() {
+    RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS='-rabbit channel_tick_interval 500' \
+        own_broker --set consumer_timeout=3000 --set max_message_size=1000000
+}
+
+# Each start is a line in "runs". The task then waits for the file "go".
+GATED='echo $WARREN_TASK_ID >>runs; until [ -e go ]; do sleep 0.05; done; cat'
+is_held() { rabbitctl list_queues name messages_unacknowledged | grep -P '^warren\.hold\..*\t1'; }
+
+@test "SIGKILL of a worker, the submitter and the broker in mid-batch loses nothing" {
+    tasks 600 >jobs.jsonl
+    # Task N waits for the file "open" to hold at least N, so each kill lands in mid-batch.
+    work=(sh -c 'n=$(cat); until read open <open && [ "$n" -le "$open" ]; do sleep 0.05; done; printf $n')
+    batch=(broker-submit -q "$NAME" --journal journal --output done.jsonl --window 100 jobs.jsonl)
+    echo 150 >open
+    start_worker first -j 2 --renew 1 -- "${work[@]}"
+    spawn s "${batch[@]}"
+    await has_lines done.jsonl 100
+    signal KILL first
+    start_worker second -j 2 --renew 1 -- "${work[@]}"
+    echo 300 >open
+    await has_lines done.jsonl 200
+    signal KILL s
+    await_exit s
+    spawn s "${batch[@]}"
+    echo 450 >open
+    await has_lines done.jsonl 350
+    kill_broker
+    restart_broker
+    echo 600 >open
+    await_exit s 0
+    assert_all_once done.jsonl 600
+    [[ ! -e journal ]]
+    assert_equal "$(grep -c 'lost the broker' s.err)" 1
+}
+
+@test "across many crashes, stdout misses no result and --output has each once" {
+    start_worker w --persistent -- "${ECHO[@]}"
+    tasks 4000 >jobs.jsonl
+    for form in '>>printed' '--output done.jsonl'; do
+        touch "${form##*[> ]}"
+        for lines in 300 900 1500 4000; do
+            # The input stays open, so the batch cannot end before the kill.
+            spawn_fed s bash -c "exec broker-submit -q $NAME --journal journal --window 200 $form jobs.jsonl -"
+            await has_lines "${form##*[> ]}" "$lines"
+            signal KILL s
+            end_input s
+            await_exit s
+        done
+        sh -c "broker-submit -q $NAME --journal journal $form" <jobs.jsonl
+    done
+    assert_all_once done.jsonl 4000
+    assert_all_once <(jq -sc 'unique_by(.id)[]' printed) 4000
+}
+
+@test "a task that outlasts consumer_timeout runs once" {
+    start_worker w --renew 1 -- sh -c 'echo >>runs; sleep 6; cat'
+    run -0 submit <(tasks 1)
+    assert_jq 'map([.status, .attempt])' '[["OK",1]]'
+    assert_equal "$(wc -l <runs) $(<w.err)" '1 '
+    signal TERM w
+    await_exit w 0
+}
+
+@test "a held task runs again when its worker dies, and when the broker does" {
+    start_worker first --renew 0.5 -- sh -c "$GATED"
+    spawn s broker-submit -q "$NAME" <(tasks 1)
+    await is_held
+    signal KILL first
+    start_worker second --renew 0.5 -- sh -c "$GATED"
+    await has_lines runs 2
+    kill_broker
+    restart_broker
+    await has_lines runs 3
+    touch go
+    await_exit s 0
+    assert_all_once s.out 1
+}
+
+@test "a lost link leaves no empty holding queue, and a held task runs just once more" {
+    holding_queues() { rabbitctl list_queues name | grep '^warren\.hold\.' | sort | comm -13 before -; }
+    rabbitctl list_queues name | sort >before
+    start_broker_proxy proxy
+    start_worker w --url "$PROXY_URL,$BROKER_URL" -j 2 --renew 0.5 -- sh -c "$GATED"
+    spawn s broker-submit -q "$NAME" <(tasks 1)
+    await is_held
+    link proxy cut
+    await has_lines runs 2
+    touch go
+    await_exit s 0
+    assert_equal "$(wc -l <runs)" 2
+
+    # The first was left to expire, since the broker had a task to take from it.
+    assert_equal "$(holding_queues | wc -l)" 2
+    rabbitctl close_all_connections test
+    has_one_holding_queue() { (($(holding_queues | wc -l) == 1)); }
+    await has_one_holding_queue
+}
+
+@test "a frozen broker: a clear message, no hang on SIGINT, and the batch ends well" {
+    start_worker w --heartbeat 1 --renew 1 -j 1 -- sh -c "$GATED"
+    spawn s broker-submit -q "$NAME" --heartbeat 1 <(tasks 3)
+    spawn_fed impatient broker-submit -q "$NAME-2"
+    feed impatient '{}'
+    await_stderr impatient 'no worker'
+    spawn leaver broker-worker -q "$NAME-3" -- cat
+    await_event leaver '.event == "ready"'
+    await test -e runs
+
+    freeze_broker
+    signal INT impatient
+    signal INT leaver
+    await_stderr s 'it was silent for 2s'
+    await_stderr w 'it was silent for 2s'
+    await_exit impatient 130
+    await_exit leaver 0
+    run -69 submit --connect-timeout 0.3 </dev/null
+    thaw_broker
+    assert_output --regexp 'cannot reach the broker at 127.0.0.1:[0-9]+: no answer within 300ms'
+    touch go
+    await_exit s 0
+    assert_all_once s.out 3
+}
+
+@test "a resource alarm: a clear message, no hang on SIGINT, and the batch ends well" {
+    start_worker w -- cat
+    rabbitctl set_vm_memory_high_watermark 0
+    spawn s broker-submit -q "$NAME" <(tasks 20)
+    spawn impatient broker-submit -q "$NAME" --lines <(for _ in $(seq 50); do printf '%500000s\n' x; done)
+    await_stderr s 'blocks publishers: low on memory'
+    await_stderr impatient 'blocks publishers'
+    signal INT impatient
+    await_exit impatient 130
+    rabbitctl set_vm_memory_high_watermark 0.4
+    await_exit s 0
+    assert_all_once s.out 20
+}
+
+@test "a task or a result over the broker's size limit fails alone, and its neighbours run once" {
+    start_worker w -- sh -c 'echo >>runs; [ $WARREN_TASK_ID = loud ] && head -c 2000000 /dev/zero || cat'
+    run -1 --separate-stderr submit -k <(tasks 20; printf '{"id":"big","data":"%2000000s"}\n{"id":"loud"}\n' x; tasks 40 | tail -n 20)
+    assert_jq 'map(select(.status != "OK") | [.id, .status, (.reason | test("larger than the broker.s limit.* 1000000$"))])' \
+        '[["big","ERROR",true],["loud","WORKER_ERROR",true]]'
+    assert_all_once <(grep '"OK"' <<<"$output") 40
+    assert_equal "$(wc -l <runs)" 41
+}
+
+@test "a work queue that is deleted is made again, and an orderly end leaves no queue behind" {
+    start_worker w --renew 0.1 -- sh -c 'sleep 0.3; cat'
+    rabbitctl list_queues name | sort >before
+    spawn_fed s broker-submit -q "$NAME" --statuses
+    feed s "$(tasks 1)"
+    await_event s '.event == "result"'
+    signal TERM w
+    await_exit w 0
+    rabbitctl delete_queue "$NAME"
+    feed s "$(tasks 2 | tail -n 1)"
+    end_input s
+    await queue_has '.waiting == 1'
+    broker-worker -q "$NAME" --drain -- cat
+    await_exit s 0
+    assert_equal "$(rabbitctl list_queues name | sort | comm -13 before -)" ''
+}

@@ -1,5 +1,0 @@
-warren_fuzzer(fuzz-mesh-frames SOURCES frames.cpp LIBRARIES Warren::mesh)
-warren_fuzzer(fuzz-mesh-links
-  SOURCES links.cpp ${PROJECT_SOURCE_DIR}/tools/election-probe/shapes.cpp
-  LIBRARIES Warren::mesh)
-warren_fuzzer(fuzz-mesh-door SOURCES door.cpp LIBRARIES Warren::mesh)

@@ -1,0 +1,165 @@
+#include "reply_queues.h"
+
+#include <fmt/core.h>
+
+#include <utility>
+
+#include "warren/task/queues.h"
+
+namespace warren::submit {
+namespace {
+
+constexpr std::int64_t day_ms = std::int64_t{24} * 3600 * 1000;
+// The broker needs a moment to notice that a killed reader is gone.
+constexpr io::Duration lock_retry_period = std::chrono::milliseconds(100);
+constexpr int most_lock_attempts = 10;
+
+task::Result result_in(amqp::Delivery& delivery) {
+    if (std::optional<task::Result> result = task::decode_result(delivery.body)) return std::move(*result);
+    return {.verdict = task::Verdict::proto_error,
+            .reason = "the worker's answer is not a result (a RabbitResult)",
+            .data = std::move(delivery.body),
+            .id = io::repair_utf8(delivery.properties.correlation_id)};
+}
+
+task::Result complaint_in(amqp::Delivery& delivery) {
+    return {.verdict = task::Verdict::error,
+            .reason = std::move(delivery.body),
+            .id = io::repair_utf8(delivery.properties.correlation_id)};
+}
+
+}  // namespace
+
+void Client::add_flag(io::Flags& flags, std::string& name, std::string_view help) {
+    flags.add("--client NAME", help, [&name](const std::string& value) {
+        amqp::check_name("client name", value, task::max_queue_name);
+        name = value;
+    });
+}
+
+void Mailbox::lock(io::Callback done) {
+    // Nobody else knows a name that was made for one run.
+    if (client_.life == Client::Life::one_run) return done();
+    retry_.cancel();
+    try_lock(std::move(done));
+}
+
+void Mailbox::try_lock(io::Callback done) {
+    amqp::Channel channel = connection_.open_channel([this, done](const amqp::ChannelError& error) {
+        if (error.code != amqp::ChannelError::Code::resource_locked) return connection_.fail(error);
+        // After a lost connection the other reader is most likely our own old self.
+        if (!was_locked_ && ++lock_attempts_ == most_lock_attempts) {
+            throw io::Failure(io::ExitCode::try_again,
+                              fmt::format("another process is reading the results of client {}; wait for it, "
+                                          "or use another --client",
+                                          io::quote(client_.name)));
+        }
+        retry_.start(lock_retry_period, [this, done] { try_lock(done); });
+    });
+    channel.declare_queue({.name = "warren.reader." + client_.name,
+                           .life = amqp::QueueSpec::Life::exclusive,
+                           .type = amqp::QueueType::classic},
+                          [this, done = std::move(done)](const amqp::QueueInfo&) {
+                              was_locked_ = true;
+                              done();
+                          });
+}
+
+amqp::QueueSpec Mailbox::durable(std::string name) const {
+    amqp::QueueSpec spec{.name = std::move(name), .type = type_};
+    if (client_.life != Client::Life::named)
+        spec.arguments["x-expires"] = day_ms * (client_.life == Client::Life::one_run ? 1 : 30);
+    return spec;
+}
+
+void Mailbox::declare(io::Callback done) {
+    const auto missing = std::make_shared<int>(2);
+    const auto declared = [missing, done = std::move(done)](const amqp::QueueInfo&) {
+        if (--*missing == 0) done();
+    };
+    for (const char* kind : {"result", "error"})
+        connection_.ensure_queue(durable(client_.queue(kind)), declared);
+}
+
+void Mailbox::read(Reading reading, const io::Callback& done) {
+    reading_ = std::move(reading);
+    channel_ = connection_.open_channel();
+    queues_.clear();
+    has_kept_queue_ = false;
+    to_keep_.clear();
+    consume(client_.queue("result"), result_in);
+    consume(client_.queue("error"), complaint_in);
+    if (reading_.on_status) return read_statuses(done);
+    done();
+}
+
+void Mailbox::read_kept(io::Callback done) {
+    // Asking for a missing queue would put an error into the broker's log each time.
+    connection_.ensure_queue(durable(client_.kept_queue()),
+                             [this, done = std::move(done)](const amqp::QueueInfo& kept) {
+                                 consume(kept.name, result_in);
+                                 done();
+                             });
+}
+
+void Mailbox::consume(const std::string& queue, task::Result (*decode)(amqp::Delivery&)) {
+    queues_.push_back(queue);
+    channel_.consume(
+        {.queue = queue,
+         .prefetch = reading_.prefetch,
+         .on_delivery = [this, decode](amqp::Delivery& delivery) {
+             reading_.on_result({decode(delivery), delivery.redelivered, {channel_, delivery.tag}});
+         }});
+}
+
+void Mailbox::read_statuses(const io::Callback& done) {
+    amqp::QueueSpec spec{.name = client_.queue("status"), .life = amqp::QueueSpec::Life::auto_delete};
+    if (!connection_.allows_transient_queues()) spec.life = amqp::QueueSpec::Life::exclusive;
+    connection_.ensure_queue(spec, [this, done](const amqp::QueueInfo& queue) {
+        channel_.consume({.queue = queue.name,
+                          .acks = amqp::Consumer::Acks::none,
+                          .on_delivery =
+                              [this](const amqp::Delivery& delivery) {
+                                  if (const auto status = task::decode_status(delivery.body))
+                                      reading_.on_status(*status);
+                              },
+                          .on_started = done});
+    });
+}
+
+void Mailbox::keep(Letter letter) {
+    if (has_kept_queue_) {
+        const amqp::Outgoing copy = task::letter(client_.kept_queue(), "", task::encode(letter.result));
+        return channel_.publish(
+            copy.route, copy.properties, copy.body,
+            [this, receipt = letter.receipt](amqp::Confirm confirm) mutable {
+                if (confirm != amqp::Confirm::accepted)
+                    return connection_.restart("it refused a result for " + client_.kept_queue());
+                receipt.sign();
+            });
+    }
+    to_keep_.push_back(std::move(letter));
+    if (to_keep_.size() > 1) return;
+    connection_.ensure_queue(durable(client_.kept_queue()), [this](const amqp::QueueInfo&) {
+        has_kept_queue_ = true;
+        for (Letter& waiting : std::exchange(to_keep_, {})) keep(std::move(waiting));
+    });
+}
+
+void Mailbox::look(std::function<void(bool)> answer) {
+    std::vector<std::string> queues = queues_;
+    if (reading_.on_status) queues.push_back(client_.queue("status"));
+    task::count_waiting(channel_, queues,
+                        [answer = std::move(answer)](std::size_t waiting) { answer(waiting > 0); });
+}
+
+void Mailbox::remove() {
+    if (!channel_.is_open()) channel_ = connection_.open_channel();
+    for (const char* kind : {"result", "error"}) channel_.delete_queue(client_.queue(kind));
+}
+
+void Mailbox::remove_kept() {
+    channel_.delete_queue(client_.kept_queue());
+}
+
+}  // namespace warren::submit

@@ -1,0 +1,92 @@
+// A client's reply queues on the broker, and the right to be their only reader.
+#pragma once
+
+#include "warren/amqp/connection.h"
+#include "warren/io/cli/flags.h"
+#include "warren/task/protocol.h"
+
+namespace warren::submit {
+
+struct Client {
+    /// A queue that nobody uses for the time of its `life` is removed by the broker.
+    enum class Life { named, one_run, journalled };
+
+    static void add_flag(io::Flags& flags, std::string& name, std::string_view help);
+
+    [[nodiscard]] std::string queue(std::string_view kind) const {
+        return "client." + name + '.' + std::string(kind);
+    }
+    /// Results of other runs, which a run found in its way and left for `collect`.
+    [[nodiscard]] std::string kept_queue() const { return "warren.kept." + name; }
+
+    std::string name;
+    Life life = Life::named;
+};
+
+/// Removes a result from the broker. After a lost connection it does nothing: the result comes again.
+struct Receipt {
+    void sign() { channel.ack(tag); }
+
+    amqp::Channel channel;
+    amqp::DeliveryTag tag{};
+};
+
+struct Letter {
+    task::Result result;
+    bool redelivered;
+    Receipt receipt;
+};
+
+class Mailbox {
+public:
+    struct Reading {
+        /// 0 is no limit.
+        std::uint16_t prefetch;
+        std::function<void(Letter)> on_result;
+        /// Optional.
+        std::function<void(const task::Status&)> on_status;
+    };
+
+    Mailbox(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type)
+        : connection_(connection), client_(std::move(client)), type_(type), retry_(loop) {}
+
+    [[nodiscard]] const Client& client() const { return client_; }
+
+    // Each time the connection has opened:
+    /// Throws Failure (try_again) out of the loop if another process reads under this name.
+    void lock(io::Callback done);
+    void declare(io::Callback done);
+    void read(Reading reading, const io::Callback& done);
+    /// After `read`: also the results that runs have left.
+    void read_kept(io::Callback done);
+
+    /// Moves another run's result out of the way, to where `read_kept` finds it.
+    void keep(Letter letter);
+    /// Answers after the deliveries that were under way: do more results wait?
+    void look(std::function<void(bool results_wait)> answer);
+
+    // Just before the connection is closed:
+    void remove();
+    /// Only once it is read to its end. Nothing is added meanwhile, since that takes the lock.
+    void remove_kept();
+
+private:
+    [[nodiscard]] amqp::QueueSpec durable(std::string name) const;
+    void try_lock(io::Callback done);
+    void consume(const std::string& queue, task::Result (*decode)(amqp::Delivery&));
+    void read_statuses(const io::Callback& done);
+
+    amqp::Connection& connection_;
+    Client client_;
+    amqp::QueueType type_;
+    io::Timer retry_;
+    int lock_attempts_ = 0;
+    bool was_locked_ = false;
+    amqp::Channel channel_;
+    bool has_kept_queue_ = false;
+    std::vector<Letter> to_keep_;
+    Reading reading_{};
+    std::vector<std::string> queues_;
+};
+
+}  // namespace warren::submit

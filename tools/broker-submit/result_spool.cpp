@@ -1,0 +1,63 @@
+#include "result_spool.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <utility>
+
+#include "warren/io/base/tool.h"
+
+namespace warren::submit {
+namespace {
+
+constexpr std::size_t most_in_memory = std::size_t{16} << 20U;
+
+io::Fd make_nameless_file() {
+    const std::string folder = io::temporary_folder();
+    std::string path = folder + "/broker-submit.XXXXXX";
+    io::Fd file(mkostemp(path.data(), O_CLOEXEC));
+    if (!file) io::throw_errno(io::ExitCode::write_failed, "cannot keep waiting results in " + folder);
+    unlink(path.c_str());
+    return file;
+}
+
+}  // namespace
+
+Shelved Shelf::put(task::Result result) {
+    Shelved shelved{.data_size = result.data.size(), .log_size = result.log.size()};
+    const std::size_t size = shelved.data_size + shelved.log_size;
+    if (in_memory_ == 0 || in_memory_ + size <= most_in_memory) {
+        in_memory_ += size;
+    } else {
+        if (!file_) file_ = make_nameless_file();
+        for (std::string* part : {&result.data, &result.log}) {
+            io::write_all(file_.get(), std::exchange(*part, {}), "waiting results to TMPDIR");
+        }
+        shelved.offset = std::exchange(end_, end_ + static_cast<off_t>(size));
+    }
+    shelved.result = std::move(result);
+    return shelved;
+}
+
+task::Result Shelf::take(Shelved shelved) {
+    const std::size_t size = shelved.data_size + shelved.log_size;
+    if (!shelved.offset) {
+        in_memory_ -= size;
+        return std::move(shelved.result);
+    }
+    shelved.result.data = read_at(*shelved.offset, shelved.data_size);
+    shelved.result.log = read_at(*shelved.offset + static_cast<off_t>(shelved.data_size), shelved.log_size);
+    fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, *shelved.offset,
+              static_cast<off_t>(size));
+    return std::move(shelved.result);
+}
+
+std::string Shelf::read_at(off_t offset, std::size_t size) {
+    std::string bytes(size, '\0');
+    if (pread(file_.get(), bytes.data(), size, offset) != static_cast<ssize_t>(size)) {
+        io::throw_errno(io::ExitCode::write_failed, "cannot read waiting results back from TMPDIR");
+    }
+    return bytes;
+}
+
+}  // namespace warren::submit

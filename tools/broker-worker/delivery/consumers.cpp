@@ -1,0 +1,97 @@
+#include "delivery/consumers.h"
+
+#include <algorithm>
+
+#include "warren/task/queues.h"
+
+namespace warren::worker {
+namespace {
+
+// How long one queue has to fill the free slots before the next is asked too.
+constexpr io::Duration turn_length = std::chrono::milliseconds(10);
+
+}  // namespace
+
+Intake::Intake(io::Loop& loop, amqp::Connection& connection, const std::vector<std::string>& queues,
+               amqp::QueueType type, OnDelivery on_delivery)
+    : connection_(connection), type_(type), on_delivery_(std::move(on_delivery)), next_turn_(loop) {
+    for (const std::string& queue : queues) subscriptions_.push_back({queue});
+}
+
+void Intake::open(const amqp::Channel& channel, const io::Callback& done) {
+    // Only `broker-submit status` depends on the roll call, so its failure must not stop the work.
+    roll_call_ = connection_.open_channel([](const amqp::ChannelError&) {});
+    const auto missing = std::make_shared<std::size_t>(subscriptions_.size());
+    for (const Subscription& subscription : subscriptions_) {
+        const amqp::QueueSpec roll = task::roll_call_queue(subscription.queue);
+        roll_call_.declare_queue(roll);
+        roll_call_.consume({.queue = roll.name,
+                            .acks = amqp::Consumer::Acks::none,
+                            .on_delivery = [](amqp::Delivery&) {},
+                            .on_cancelled = [] {}});
+        connection_.ensure_queue({.name = subscription.queue, .type = type_},
+                                 [=, this](const amqp::QueueInfo&) {
+                                     if (--*missing > 0) return;
+                                     channel_ = channel;
+                                     done();
+                                 });
+    }
+}
+
+void Intake::clear() {
+    next_turn_.cancel();
+    for (Subscription& subscription : subscriptions_) subscription.prefetch = 0;
+}
+
+std::size_t Intake::Subscription::credit() const {
+    if (prefetch == 0) return 0;
+    // One share is our own.
+    return prefetch - std::min(prefetch, static_cast<std::size_t>(shares.use_count() - 1));
+}
+
+void Intake::ask_for_exactly(std::size_t count) {
+    wanted_ = count;
+    for (Subscription& subscription : subscriptions_) {
+        if (subscription.credit() > count) subscribe(subscription, count);
+    }
+    for (std::size_t tried = 0; tried < subscriptions_.size() && !next_turn_.armed(); ++tried) {
+        Subscription& subscription = subscriptions_[turn_++ % subscriptions_.size()];
+        if (subscription.credit() == count) continue;
+        subscribe(subscription, count);
+        if (subscriptions_.size() > 1) next_turn_.start(turn_length, [this] { ask_for_exactly(wanted_); });
+    }
+}
+
+void Intake::ask_for_supply(std::size_t prefetch) {
+    next_turn_.cancel();
+    for (Subscription& subscription : subscriptions_) {
+        if (subscription.prefetch != prefetch) subscribe(subscription, prefetch);
+    }
+}
+
+void Intake::subscribe(Subscription& subscription, std::size_t prefetch) {
+    if (!channel_.is_open()) return;
+    if (subscription.prefetch > 0) channel_.cancel(subscription.tag);
+    subscription.prefetch = prefetch;
+    subscription.life.reset();
+    if (prefetch == 0) return;
+    subscription.life = std::make_shared<char>();
+    subscription.shares = std::make_shared<char>();
+    subscription.tag = channel_.consume(
+        {.queue = subscription.queue,
+         .prefetch = static_cast<std::uint16_t>(prefetch),
+         .on_delivery = [this, &queue = subscription.queue, shares = std::weak_ptr(subscription.shares),
+                         origin = Origin(subscription.life)](amqp::Delivery& delivery) {
+             on_delivery_(queue, delivery, shares.lock(), origin);
+         }});
+}
+
+void Intake::look(std::function<void(bool)> answer) {
+    std::vector<std::string> queues;
+    queues.reserve(subscriptions_.size());
+    for (const Subscription& subscription : subscriptions_) queues.push_back(subscription.queue);
+    task::count_waiting(channel_, queues,
+                        [answer = std::move(answer)](std::size_t waiting) { answer(waiting > 0); });
+}
+
+}  // namespace warren::worker

@@ -1,0 +1,66 @@
+// Tidies what a lost connection has left on the broker.
+//
+// RabbitMQ 3 dead-letters to the leader that the work queue had at the first try, also if its node has
+// just died, and then for as long as that is down. So if our node is gone, we hand the copies back
+// ourselves. The broker may have done so too, and then they run twice.
+#pragma once
+
+#include <list>
+#include <map>
+
+#include "delivery/holding_queue_removal.h"
+#include "warren/amqp/publisher.h"
+#include "warren/io/net/stream.h"
+
+namespace warren::worker {
+
+struct Abandoned {
+    /// Empty for orphans, which the broker may never return by itself; see custody.h.
+    std::string holding_queue;
+    /// What it held, addressed to the work queue.
+    std::vector<amqp::Outgoing> copies;
+};
+
+bool may_strand_dead_letters(amqp::BrokerVersion version);
+
+class Rescue {
+public:
+    /// `on_change` comes when a queue is done with.
+    Rescue(io::Loop& loop, const amqp::BrokerOptions& broker, amqp::Connection& connection,
+           amqp::Publisher& publisher, io::Callback on_change)
+        : loop_(loop),
+          broker_(broker),
+          connection_(connection),
+          publisher_(publisher),
+          on_change_(std::move(on_change)) {}
+
+    /// Each time the work queues are in reach.
+    void open();
+    /// The connection is lost.
+    void adopt(std::vector<Abandoned> queues);
+    [[nodiscard]] bool empty() const { return wrecks_.empty() && removals_.empty(); }
+
+private:
+    struct Wreck {
+        Abandoned queue;
+        io::Address node;
+        std::optional<io::Dial> knock;
+    };
+    using Place = std::list<Wreck>::iterator;
+
+    void examine(Place wreck);
+    void hand_back(Place wreck);
+    void remove(Place wreck);
+    void forget(Place wreck);
+
+    io::Loop& loop_;
+    amqp::BrokerOptions broker_;
+    amqp::Connection& connection_;
+    amqp::Publisher& publisher_;
+    io::Callback on_change_;
+    io::Address node_;
+    std::list<Wreck> wrecks_;
+    std::map<std::string, Removal> removals_;
+};
+
+}  // namespace warren::worker

@@ -1,0 +1,114 @@
+#include "runners/child.h"
+
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <utility>
+
+namespace warren::worker {
+namespace {
+
+constexpr std::array<Child::Outlet, 3> all_outlets{Child::Outlet::output, Child::Outlet::log,
+                                                   Child::Outlet::status};
+// A pipe holds at most this many blocks, so a writer that never stops cannot keep `drain` going.
+constexpr int blocks_in_a_pipe = 16;
+
+}  // namespace
+
+void Child::End::open(io::Loop& loop, io::Fd pipe, io::FdWatch::Until until) {
+    close();
+    descriptor = std::move(pipe);
+    watch.emplace(loop, descriptor.get(), until);
+}
+
+void Child::End::close() {
+    watch.reset();
+    descriptor.reset();
+}
+
+void Child::start(io::Launch launch) {
+    unwritten_ = {};
+    closes_input_ = ending_ = false;
+    std::vector<io::Fd> theirs;
+    io::Pipe input = io::Pipe::make();
+    input_.open(loop_, std::move(input.write_end), io::FdWatch::Until::writable);
+    theirs.push_back(std::move(input.read_end));
+    for (const Outlet outlet : all_outlets) {
+        io::Pipe pipe = io::Pipe::make();
+        end_of(outlet).open(loop_, std::move(pipe.read_end), io::FdWatch::Until::readable);
+        theirs.push_back(std::move(pipe.write_end));
+        await(outlet);
+    }
+    for (const io::Fd& each : theirs)
+        launch.descriptors.push_back({each.get(), static_cast<int>(launch.descriptors.size())});
+    launch.environment.emplace_back("WARREN_STATUS_FD=3");
+    launch.placement = io::Launch::Placement::own_session;
+
+    guard_.start(launch, [this](const io::Outcome& outcome) {
+        for (const Outlet outlet : all_outlets) {
+            drain(outlet);
+            end_of(outlet).close();
+        }
+        input_.watch.reset();
+        events_.on_exit(outcome);
+    });
+}
+
+void Child::write(std::string_view bytes) {
+    unwritten_ = bytes;
+    pump_input();
+}
+
+void Child::close_input() {
+    closes_input_ = true;
+    pump_input();
+}
+
+std::size_t Child::unread_input() const {
+    int in_pipe = 0;
+    ioctl(input_.descriptor.get(), FIONREAD, &in_pipe);
+    return unwritten_.size() + static_cast<std::size_t>(in_pipe);
+}
+
+void Child::pump_input() {
+    while (!unwritten_.empty() && input_.watch) {
+        const ssize_t count = ::write(input_.descriptor.get(), unwritten_.data(), unwritten_.size());
+        if (count < 0 && errno == EAGAIN) return input_.watch->wait([this] { pump_input(); });
+        // It has closed its input, which is its right.
+        if (count < 0) break;
+        unwritten_.remove_prefix(static_cast<std::size_t>(count));
+    }
+    if (closes_input_) input_.close();
+}
+
+void Child::await(Outlet outlet) {
+    end_of(outlet).watch->wait([this, outlet] {
+        read_block(outlet);
+        if (end_of(outlet).watch) await(outlet);
+    });
+}
+
+void Child::drain(Outlet outlet) {
+    for (int block = 0; block < blocks_in_a_pipe && read_block(outlet); ++block) {
+    }
+}
+
+bool Child::read_block(Outlet outlet) {
+    End& pipe = end_of(outlet);
+    if (!pipe.descriptor) return false;
+    std::array<char, 65536> block;
+    const ssize_t count = read(pipe.descriptor.get(), block.data(), block.size());
+    if (count == 0) pipe.close();
+    if (count > 0) events_.on_bytes(outlet, {block.data(), static_cast<std::size_t>(count)});
+    return count == std::ssize(block);
+}
+
+void Child::end() {
+    if (std::exchange(ending_, true)) {
+        guard_.kill();
+    } else {
+        guard_.terminate();
+    }
+}
+
+}  // namespace warren::worker

@@ -1,0 +1,27 @@
+// Starts the worker's command anew for each task.
+#pragma once
+
+#include "runners/result_builder.h"
+
+namespace warren::worker {
+
+class CommandRunner final : public Runner {
+public:
+    CommandRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits);
+
+    void run(Assignment assignment) override;
+    void abort() override { transcript_.abort(); }
+
+private:
+    std::vector<std::string> command_;
+    const Limits& limits_;
+    std::string program_;
+    Child child_;
+    Transcript transcript_;
+    io::Deferred end_unstarted_;
+};
+
+/// WARREN_TASK_ID and WARREN_ATTEMPT.
+std::vector<std::string> variables_of(const Assignment& assignment);
+
+}  // namespace warren::worker

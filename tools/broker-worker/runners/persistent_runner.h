@@ -1,0 +1,32 @@
+// Keeps one process, which reads a line for each task and answers with a line.
+#pragma once
+
+#include "runners/result_builder.h"
+
+namespace warren::worker {
+
+class PersistentRunner final : public Runner {
+public:
+    PersistentRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits);
+
+    void run(Assignment assignment) override;
+    void abort() override { transcript_.abort(); }
+
+private:
+    /// A process is `proven` once it has answered, and `spent` once it is being replaced between tasks.
+    enum class Standing { fresh, proven, spent };
+
+    void start();
+    void ask();
+    void on_bytes(Child::Outlet outlet, std::string_view bytes);
+    void on_answer(std::size_t line_end);
+    void on_exit(const io::Outcome& outcome);
+
+    io::Launch launch_;
+    Child child_;
+    Transcript transcript_;
+    std::string question_;
+    Standing standing_ = Standing::fresh;
+};
+
+}  // namespace warren::worker

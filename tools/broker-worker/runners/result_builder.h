@@ -1,0 +1,48 @@
+// What a process says and does while it works on one task, and the result that follows from it.
+#pragma once
+
+#include "runners/child.h"
+#include "runners/runner.h"
+
+namespace warren::worker {
+
+class Transcript {
+public:
+    /// `child` is ended when the task's time or output runs out.
+    Transcript(io::Loop& loop, const Limits& limits, Child& child)
+        : limits_(limits), child_(child), timeout_(loop) {}
+
+    /// Reports EXECUTING, and starts the clock.
+    void begin(Assignment assignment);
+    [[nodiscard]] bool is_open() const { return assignment_.task != nullptr; }
+
+    void take(Child::Outlet outlet, std::string_view bytes);
+    void report(task::Status status);
+    /// Counts output against --max-output, and fails the task once that is passed.
+    bool fits(std::size_t bytes);
+    /// Ends the child, and keeps the first such verdict whatever it does from now on.
+    void fail(task::Verdict verdict, std::string reason);
+    void abort();
+    /// Whether the child is being ended.
+    [[nodiscard]] bool is_cut_short() const { return aborted_ || result_.verdict != task::Verdict::ok; }
+
+    /// Lets the child's exit decide, unless something already has. The other arguments are for the message.
+    void judge(const io::Outcome& outcome, std::string_view program, std::string_view folder = {});
+    task::Result& result() { return result_; }
+    /// Gives the result to the assignment.
+    void end();
+
+private:
+    void take_status(std::string_view bytes);
+
+    const Limits& limits_;
+    Child& child_;
+    io::Timer timeout_;
+    Assignment assignment_;
+    task::Result result_;
+    std::string status_line_;
+    std::size_t used_ = 0;
+    bool aborted_ = false;
+};
+
+}  // namespace warren::worker

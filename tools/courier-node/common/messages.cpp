@@ -1,0 +1,152 @@
+#include "common/messages.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+
+#include "warren/amqp/message.h"
+#include "warren/io/base/decoder.h"
+#include "warren/io/base/text.h"
+
+namespace warren::courier {
+namespace {
+
+constexpr std::array<std::string_view, 6> answer_names = {"assigned", "reassigned", "delivered",
+                                                          "failed",   "cancelled",  "rejected"};
+
+using Spellings = io::Record::Keys;
+
+io::Record parse_body(std::string_view body) {
+    if (body.size() > max_message_bytes) {
+        throw io::BadValue("the message is larger than " + io::format_size(max_message_bytes));
+    }
+    io::Decoder decoder;
+    std::string text = decoder.feed(body);
+    return io::Record::from_json(text += decoder.finish());
+}
+
+/// The value under any of a key's spellings; empty if there is none.
+std::string agreed_text(const io::Record& record, const Spellings& keys) {
+    std::string value;
+    std::string_view source;
+    for (const std::string_view key : keys) {
+        const std::string text = record.text(key).value_or("");
+        if (text.empty()) continue;
+        if (!value.empty() && text != value)
+            throw io::BadValue(fmt::format("\"{}\" and \"{}\" differ", source, key));
+        value = text;
+        source = key;
+    }
+    return value;
+}
+
+/// A message about a missing key uses the first spelling.
+std::string required_name(const io::Record& record, const Spellings& keys, std::size_t max_bytes) {
+    std::string value = agreed_text(record, keys);
+    if (io::trim(value).empty()) throw io::BadValue(fmt::format("\"{}\" is missing or empty", keys.front()));
+    io::check_name(fmt::format("value of \"{}\"", keys.front()), value, max_bytes);
+    return value;
+}
+
+std::string optional_name(const io::Record& record, const Spellings& keys, std::size_t max_bytes) {
+    return agreed_text(record, keys).empty() ? std::string() : required_name(record, keys, max_bytes);
+}
+
+Customer customer_of(const io::Record& record) {
+    return {required_name(record, {"nomeExchange"}, amqp::max_name_bytes),
+            record.json("until") == io::Json("delivered"),
+            optional_name(record, {"answerRoutingKey"}, amqp::max_name_bytes)};
+}
+
+void add_text(io::Object& object, std::string_view key, const std::string& value) {
+    if (!value.empty()) object.add(key, value);
+}
+
+}  // namespace
+
+Request Request::from_input(const io::Record& record) {
+    record.allow_only({"id", "from", "to", "region", "IDRequest", "moradaRecolha", "moradaDestino", "regiao",
+                       "regioao", "nomeExchange"});
+    return {{optional_name(record, {"id", "IDRequest"}, max_id_bytes),
+             required_name(record, {"from", "moradaRecolha"}, max_address_bytes),
+             required_name(record, {"to", "moradaDestino"}, max_address_bytes),
+             {optional_name(record, {"nomeExchange"}, amqp::max_name_bytes)}},
+            Region::parse(required_name(record, {"region", "regiao", "regioao"}, max_address_bytes))};
+}
+
+Request Request::from_wire(std::string_view body) {
+    const io::Record record = parse_body(body);
+    return {{required_name(record, {"IDRequest"}, max_id_bytes),
+             required_name(record, {"moradaRecolha"}, max_address_bytes),
+             required_name(record, {"moradaDestino"}, max_address_bytes), customer_of(record)},
+            Region::parse(required_name(record, {"regiao", "regioao"}, max_address_bytes))};
+}
+
+std::string Request::to_wire() const {
+    io::Object object;
+    object.add("IDRequest", order.id).add("moradaRecolha", order.from).add("moradaDestino", order.to);
+    object.add("regiao", region.name)
+        .add("regioao", region.name)
+        .add("nomeExchange", order.customer.exchange);
+    add_text(object, "answerRoutingKey", order.customer.routing_key);
+    if (order.customer.wants_delivery) object.add("until", "delivered");
+    return object.text();
+}
+
+std::optional<Sender> Sender::of(std::string_view body) {
+    try {
+        const io::Record record = parse_body(body);
+        return Sender{customer_of(record), record.json("IDRequest").value_or("").bare()};
+    } catch (const io::BadValue&) {
+        return std::nullopt;
+    }
+}
+
+Answer Answer::from_wire(std::string_view body) {
+    const io::Record record = parse_body(body);
+    const auto text = [&](std::string_view key) { return record.text(key).value_or(""); };
+    const std::string event = record.text("event").value_or("assigned");
+    const auto* name = std::find(answer_names.begin(), answer_names.end(), event);
+    if (name == answer_names.end()) throw io::BadValue("unknown event " + io::quote(event));
+    Answer answer{static_cast<Kind>(name - answer_names.begin()),
+                  record.required_text("IDRequest"),
+                  text("region"),
+                  text("courier"),
+                  text("IDEncomenda"),
+                  text("chave"),
+                  text("reason")};
+    // An order has an id too, and must not pass for its own assignment.
+    if (answer.is_assignment() && answer.parcel.empty())
+        throw io::BadValue("\"IDEncomenda\" is missing or empty");
+    return answer;
+}
+
+std::string Answer::to_wire() const {
+    io::Object object;
+    object.add("IDRequest", id);
+    add_text(object, "IDEncomenda", parcel);
+    add_text(object, "chave", key);
+    object.add("event", answer_names.at(static_cast<std::size_t>(kind)));
+    add_text(object, "courier", courier);
+    add_text(object, "region", region);
+    add_text(object, "reason", reason);
+    return object.text();
+}
+
+io::Object Answer::line() const {
+    io::Object object = io::event(answer_names.at(static_cast<std::size_t>(kind)));
+    object.add("id", id);
+    add_text(object, "courier", courier);
+    add_text(object, "parcel", parcel);
+    add_text(object, "key", key);
+    add_text(object, "region", region);
+    add_text(object, "reason", reason);
+    return object;
+}
+
+std::string parcel_id(Ticket ticket) {
+    return fmt::format("{:016x}", static_cast<std::uint64_t>(ticket));
+}
+
+}  // namespace warren::courier

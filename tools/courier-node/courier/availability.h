@@ -1,0 +1,48 @@
+// What `free` and `busy` mean, for a courier that speaks by lines or through an app.
+#pragma once
+
+#include "courier/node.h"
+
+namespace warren::courier {
+
+class Shift {
+public:
+    enum class Outcome { accepted, refused };
+    /// `order` is the one that was delivered or refused; empty if there was no job.
+    using Reply = std::function<void(Outcome, const std::string& order)>;
+
+    explicit Shift(Node& node) : node_(node) {}
+
+    /// The job is done: the one that `order` names ("" for none), or else the one in hand.
+    /// The reply comes once the region has agreed.
+    void free(const std::optional<std::string>& order, Reply reply);
+    void set_busy(bool busy);
+    /// Gives the unfinished job back.
+    void give_back();
+
+    /// The courier may not know yet, so it gets no new job that its late `free` could be taken for.
+    void revoke(const std::string& id) { revoked_ = id; }
+    void forget_revoked();
+    void started(const Work& work);
+    void ended(const std::string& id, Desk::End how);
+
+    [[nodiscard]] bool is_free() const { return !busy_ && !revoked_ && !unfinished(); }
+    /// Also a finished one, until the region has agreed.
+    [[nodiscard]] bool has_job() const { return job_.has_value(); }
+    [[nodiscard]] const Work* unfinished() const { return job_ && !finished_ ? &*job_ : nullptr; }
+    [[nodiscard]] const std::optional<std::string>& revoked() const { return revoked_; }
+    [[nodiscard]] bool is_finishing(const std::string& id) const {
+        return !replies_.empty() && job_->id == id;
+    }
+    [[nodiscard]] std::size_t replies_due() const { return replies_.size(); }
+
+private:
+    Node& node_;
+    bool busy_ = false;
+    std::optional<Work> job_;
+    bool finished_ = false;
+    std::optional<std::string> revoked_;
+    std::vector<Reply> replies_;
+};
+
+}  // namespace warren::courier

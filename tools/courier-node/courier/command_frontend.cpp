@@ -1,0 +1,125 @@
+// A courier that runs a command for each job.
+#include <fmt/core.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "courier/frontends.h"
+#include "warren/io/process/guard.h"
+
+namespace warren::courier {
+namespace {
+
+/// A file, unlike a pipe, takes the whole order whether the command reads it or not.
+io::Fd file_holding(const std::string& text) {
+    io::Fd file(memfd_create("order", MFD_CLOEXEC));
+    if (!file) io::throw_errno(io::ExitCode::system, "cannot make the command's input");
+    io::write_all(file.get(), text, "the command's input");
+    lseek(file.get(), 0, SEEK_SET);
+    return file;
+}
+
+class CommandDesk : public Desk {
+public:
+    CommandDesk(Runtime& runtime, Node& node, const CommandOptions& options)
+        : output_(runtime.output),
+          node_(node),
+          options_(options),
+          guard_(runtime.loop),
+          timeout_(runtime.loop),
+          grace_(runtime.loop),
+          rest_(runtime.loop) {}
+
+    [[nodiscard]] bool is_free() const override {
+        return !work_ && !guard_.running() && !rest_.armed() && !leaving_;
+    }
+
+    void started(const Work& work) override {
+        work_ = work;
+        output_.emit(work.line());
+        // The command shares our output, and must not come before our line.
+        output_.when_written([this] {
+            if (work_ && !guard_.running() && !leaving_) launch();
+        });
+    }
+
+    void ended(const std::string& /*id*/, End /*how*/) override {
+        if (!std::exchange(work_, std::nullopt)) return;
+        if (guard_.running()) guard_.terminate();
+    }
+
+    void interrupted() override {
+        const bool again = std::exchange(leaving_, true);
+        if (!guard_.running()) return node_.leave(Parting::give_job_back);
+        if (again) return guard_.kill();
+        grace_.start(options_.grace, [this] { guard_.terminate(); });
+    }
+
+private:
+    void launch() {
+        const io::Fd input = file_holding(work_->line().text() + '\n');
+        timed_out_ = false;
+        guard_.start({.command = options_.command,
+                      .environment = {"WARREN_ORDER_ID=" + work_->id,
+                                      fmt::format("WARREN_ATTEMPT={}", work_->attempt)},
+                      .descriptors = {{input.get(), STDIN_FILENO}},
+                      .placement = io::Launch::Placement::own_session,
+                      .kill_after = options_.kill_after},
+                     [this](const io::Outcome& outcome) { judge(outcome); });
+        if (options_.timeout == io::Duration::zero()) return;
+        timeout_.start(options_.timeout, [this] {
+            timed_out_ = true;
+            guard_.terminate();
+        });
+    }
+
+    void judge(const io::Outcome& outcome) {
+        timeout_.cancel();
+        grace_.cancel();
+        const std::optional<Work> work = std::exchange(work_, std::nullopt);
+        if (outcome.cause == io::Outcome::Cause::not_started) {
+            // Every order would fail here, through no fault of its own.
+            io::warn(outcome.why_not_started(options_.command.front()));
+            leaving_ = true;
+            return node_.leave(Parting::give_job_back, outcome.status());
+        }
+        if (work && timed_out_) {
+            fail(*work, "the command ran past " + io::format_duration(options_.timeout));
+        } else if (work && outcome.cause != io::Outcome::Cause::by_itself) {
+            node_.finish(region::Verdict::returned);
+        } else if (work && outcome.status() != 0) {
+            fail(*work, fmt::format("the command exited with status {}", outcome.status()));
+        } else if (work) {
+            node_.finish(region::Verdict::delivered);
+        }
+        leaving_ ? node_.leave(Parting::give_job_back) : node_.poke();
+    }
+
+    void fail(const Work& work, const std::string& reason) {
+        // A rest lets another courier try the order first.
+        constexpr std::chrono::milliseconds rest{250};
+        io::warn(fmt::format("order {} was not delivered: {}", io::quote(work.id), reason));
+        node_.finish(region::Verdict::failed, reason);
+        rest_.start(rest, [this] { node_.poke(); });
+    }
+
+    io::Output& output_;
+    Node& node_;
+    const CommandOptions& options_;
+    io::Guard guard_;
+    io::Timer timeout_;
+    io::Timer grace_;
+    io::Timer rest_;
+    /// Until it has its verdict, or is taken away.
+    std::optional<Work> work_;
+    bool timed_out_ = false;
+    bool leaving_ = false;
+};
+
+}  // namespace
+
+int serve_by_command(Runtime& runtime, Node& node, const CommandOptions& options) {
+    CommandDesk desk(runtime, node, options);
+    return node.run(desk);
+}
+
+}  // namespace warren::courier

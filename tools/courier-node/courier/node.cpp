@@ -1,0 +1,195 @@
+#include "courier/node.h"
+
+#include "warren/io/base/bytes.h"
+
+namespace warren::courier {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// The broker needs a moment to notice that our predecessor was killed.
+constexpr io::Duration name_patience = 1s;
+constexpr io::Duration name_retry_delay = 200ms;
+constexpr io::Duration leave_patience = 3s;
+constexpr std::size_t max_reason_bytes = 512;
+
+region::CourierSettings with_identity(region::CourierSettings settings, const Keyring& keyring) {
+    settings.session = region::Session{io::random_number()};
+    settings.seal = keyring.seal();
+    return settings;
+}
+
+}  // namespace
+
+Node::Node(Runtime& runtime, region::CourierSettings settings, const std::string& state_folder)
+    : runtime_(runtime),
+      keyring_(state_folder, settings.name),
+      courier_(with_identity(std::move(settings), keyring_)),
+      name_retry_(runtime.loop),
+      parting_(runtime.loop) {}
+
+int Node::run(Desk& desk, const std::optional<io::Address>& grpc) {
+    desk_ = &desk;
+    grpc_ = grpc;
+    runtime_.on_signal = [this](int) { status_ ? leave_now() : desk_->interrupted(); };
+    try {
+        return runtime_.run([this] {
+            entered_ = false;
+            hold_name();
+            // Our own dead connection may still hold the name; the log tells if another node has it.
+            if (had_name_) enter_region();
+        });
+    } catch (const io::Failure& failure) {
+        if (!failure.is_of_output()) throw;
+        // Nobody can learn of a job now, so it must not wait for our lease to end.
+        if (!status_) leave(Parting::give_job_back);
+        runtime_.loop.run();
+        throw;
+    }
+}
+
+void Node::join(const Region& region) {
+    const auto key_for = [this](const region::Notice& notice) {
+        const bool ours = notice.end.seal == keyring_.seal();
+        return ours ? keyring_.key(log_->region(), notice.id, notice.end.ticket) : std::string();
+    };
+    const auto on_change = [this](region::Offset, const region::Change& change) {
+        if (change.kind == region::Change::Kind::repeated && change.courier == settings().name)
+            answer_due_ = true;
+    };
+    log_.emplace(runtime_, region,
+                 RegionLog::Owner{.session = settings().session,
+                                  .courier = settings().name,
+                                  .on_turn = [this] { return take_turn(); },
+                                  .on_loaded = [this] { answer_due_ = true; },
+                                  .on_change = on_change,
+                                  .key_for = key_for});
+    if (had_name_) enter_region();
+}
+
+void Node::poke() {
+    if (log_) log_->poke();
+}
+
+void Node::finish(region::Verdict verdict, std::string_view reason) {
+    courier_.finish(verdict, std::string(io::utf8_prefix(reason, max_reason_bytes)));
+    poke();
+}
+
+void Node::leave(Parting parting, int status) {
+    if (status_) return;
+    status_ = status;
+    if (!log_ || !had_name_) return runtime_.exit(status);
+    courier_.leave(parting);
+    poke();
+    parting_.start(leave_patience, [this] { leave_now(); });
+}
+
+void Node::leave_now() {
+    const auto& job = courier_.job();
+    if (!job) return runtime_.exit(*status_);
+    io::warn("left without word from the broker; order " + io::quote(job->open.order.id) +
+             " may still be this courier's, until its lease ends");
+    runtime_.exit(io::ExitCode::try_again);
+}
+
+bool Node::has_delivered(const std::string& id) const {
+    const region::Finished* end = log_ ? log_->state().finished(id) : nullptr;
+    return end && end->fate == region::Fate::delivered && end->courier == settings().name;
+}
+
+void Node::hold_name() {
+    name_retry_.cancel();
+    if (!name_deadline_) name_deadline_ = io::Clock::now() + name_patience;
+    amqp::Channel channel = runtime_.connection.open_channel([this](const amqp::ChannelError& error) {
+        if (error.code != amqp::ChannelError::Code::resource_locked) return runtime_.connection.fail(error);
+        if (!had_name_ && io::Clock::now() > *name_deadline_) {
+            throw io::Failure(io::ExitCode::try_again, "a courier named " + io::quote(settings().name) +
+                                                           " is running already; give another --name");
+        }
+        name_retry_.start(name_retry_delay, [this] { hold_name(); });
+    });
+    channel.declare_queue({.name = "warren.courier." + settings().name,
+                           .life = amqp::QueueSpec::Life::exclusive,
+                           .type = amqp::QueueType::classic},
+                          [this](const amqp::QueueInfo&) {
+                              had_name_ = true;
+                              log_ ? enter_region() : announce();
+                          });
+}
+
+void Node::enter_region() {
+    if (!log_ || !runtime_.connection.is_open() || std::exchange(entered_, true)) return;
+    log_->open();
+}
+
+void Node::announce() {
+    io::Object ready = io::event("ready").add("name", settings().name);
+    if (log_) ready.add("region", log_->region().name);
+    if (grpc_) ready.add("grpc", grpc_->text());
+    runtime_.announce(ready);
+}
+
+std::optional<Records> Node::take_turn() {
+    const auto is_free = [this] { return desk_->is_free() && !runtime_.output.congested(); };
+    bool arrived = false;
+    courier_.set_free(is_free());
+    for (const region::Courier::News& news : courier_.observe(log_->state())) {
+        arrived |= news.kind == region::Courier::News::Kind::joined;
+        handle(news);
+    }
+    if (arrived) desk_->joined();
+    if (std::exchange(answer_due_, false) && courier_.job()) answer();
+    courier_.set_free(is_free());
+    return courier_.decide(log_->state(), steady_now(), Ticket{io::random_number()});
+}
+
+void Node::handle(const region::Courier::News& news) {
+    using Kind = region::Courier::News::Kind;
+    switch (news.kind) {
+    case Kind::joined:
+        return announce();
+    case Kind::started: {
+        const auto& [open, ticket] = *courier_.job();
+        answer_due_ = true;
+        return desk_->started(
+            {open.order.id, open.order.from, open.order.to, parcel_id(ticket), open.assignments});
+    }
+    case Kind::delivered:
+        runtime_.output.emit(io::event("delivered").add("id", news.id));
+        return desk_->ended(news.id, Desk::End::delivered);
+    case Kind::returned:
+        runtime_.output.emit(io::event("returned").add("id", news.id));
+        return desk_->ended(news.id, Desk::End::returned);
+    case Kind::revoked:
+        runtime_.output.emit(io::event("revoked").add("id", news.id));
+        return desk_->ended(news.id, Desk::End::revoked);
+    case Kind::superseded:
+        throw io::Failure(
+            io::ExitCode::try_again,
+            "another node took the name " + io::quote(settings().name) + " while this one was away");
+    case Kind::left:
+        return log_->when_idle([this] { runtime_.exit(*status_); });
+    }
+}
+
+void Node::answer() {
+    const auto& [open, ticket] = *log_->state().member(settings().name)->job;
+    Answer answer{.kind = open.assignments > 1 ? Answer::Kind::reassigned : Answer::Kind::assigned,
+                  .id = open.order.id,
+                  .region = log_->region().key,
+                  .courier = settings().name,
+                  .parcel = parcel_id(ticket)};
+    const std::string key = keyring_.key(log_->region(), open.order.id, ticket);
+    for (const Customer& latecomer : open.latecomers) {
+        answer.key = latecomer.exchange == open.order.customer.exchange ? key : std::string();
+        runtime_.postman.send(latecomer, answer, [] {});
+    }
+    answer.key = key;
+    runtime_.postman.send(open.order.customer, answer, [this, ticket = ticket] {
+        courier_.answered(ticket);
+        poke();
+    });
+}
+
+}  // namespace warren::courier

@@ -1,0 +1,72 @@
+// A courier on the broker: holds its name, takes part in its region's log, and answers customers.
+// Who does the work is behind a Desk.
+#pragma once
+
+#include "courier/keyring.h"
+#include "courier/work.h"
+#include "region/region_log.h"
+#include "warren/algo/region/courier.h"
+
+namespace warren::courier {
+
+using Parting = region::Courier::Parting;
+
+class Desk {
+public:
+    enum class End { delivered, returned, revoked };
+
+    virtual ~Desk() = default;
+    /// Whether it would take a job, once any that it has finished is off its hands.
+    [[nodiscard]] virtual bool is_free() const = 0;
+    /// The node is in its region, and has shown any job from an earlier run.
+    virtual void joined() {}
+    virtual void started(const Work& work) = 0;
+    virtual void ended(const std::string& id, End how) = 0;
+    /// SIGINT or SIGTERM: it must lead to Node::leave.
+    virtual void interrupted() = 0;
+};
+
+class Node {
+public:
+    Node(Runtime& runtime, region::CourierSettings settings, const std::string& state_folder);
+
+    /// `grpc` is for the `ready` line.
+    int run(Desk& desk, const std::optional<io::Address>& grpc = {});
+    /// At most once, before or during `run`.
+    void join(const Region& region);
+
+    /// Desk::is_free may have changed.
+    void poke();
+    void finish(region::Verdict verdict, std::string_view reason = {});
+    void leave(Parting parting, int status = 0);
+
+    [[nodiscard]] const region::CourierSettings& settings() const { return courier_.settings(); }
+    [[nodiscard]] const Region* region() const { return log_ ? &log_->region() : nullptr; }
+    [[nodiscard]] bool has_delivered(const std::string& id) const;
+
+private:
+    void leave_now();
+    void hold_name();
+    void enter_region();
+    void announce();
+    std::optional<Records> take_turn();
+    void handle(const region::Courier::News& news);
+    void answer();
+
+    Runtime& runtime_;
+    Keyring keyring_;
+    region::Courier courier_;
+    std::optional<RegionLog> log_;
+    Desk* desk_ = nullptr;
+    std::optional<io::Address> grpc_;
+
+    bool had_name_ = false;
+    std::optional<io::Instant> name_deadline_;
+    io::Timer name_retry_;
+    bool entered_ = false;
+    bool answer_due_ = false;
+    std::optional<int> status_;
+    io::Timer parting_;
+};
+
+}  // namespace warren::courier

@@ -1,0 +1,128 @@
+#include "customer/answer_queue.h"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include "warren/io/base/bytes.h"
+
+namespace warren::courier {
+namespace {
+
+constexpr std::uint16_t inbox_prefetch = 512;
+/// How long the queue of a run that was cut off or killed waits for it.
+constexpr std::chrono::milliseconds orphan_life = std::chrono::hours(1);
+constexpr std::chrono::seconds inbox_patience{2};
+
+std::optional<Answer> parse_answer(const std::string& body) {
+    try {
+        return Answer::from_wire(body);
+    } catch (const io::BadValue& bad) {
+        io::warn(fmt::format("dropped a message that is no answer: {}", bad.what()));
+        return std::nullopt;
+    }
+}
+
+}  // namespace
+
+Inbox::Inbox(Runtime& runtime, const std::string& client, Receipts& receipts)
+    : runtime_(runtime), receipts_(receipts), client_(client), timer_(runtime.loop) {
+    queue_.type = runtime.broker.queue_type;
+    if (!client.empty()) {
+        queue_.name = address_.exchange = "warren.client." + client;
+        return;
+    }
+    // A key goes only to the exchange that first sent its order, so a user's runs share one.
+    address_.exchange = fmt::format("warren.customer.{}.{}", io::host_name(), getuid());
+    address_.routing_key = io::random_hex(8);
+    queue_.name = address_.exchange + "." + address_.routing_key;
+    queue_.arguments.emplace("x-expires", std::int64_t{orphan_life.count()});
+}
+
+void Inbox::open(const Reader& reader, const amqp::Channel::OnQueue& done) {
+    if (closing_) return;
+    timer_.cancel();
+    runtime_.connection.ensure_queue(queue_, [this, reader, done](const amqp::QueueInfo& queue) {
+        if (!reader) return done(queue);
+        consume(reader, [done, queue] { done(queue); });
+    });
+}
+
+void Inbox::consume(const Reader& reader, io::Callback started) {
+    channel_ = runtime_.connection.open_channel([this, reader, started](const amqp::ChannelError& error) {
+        if (error.code != amqp::ChannelError::Code::resource_locked) return runtime_.connection.fail(error);
+        if (!has_read_) {
+            throw io::Failure(io::ExitCode::try_again, "another process reads the answers of client " +
+                                                           io::quote(client_) +
+                                                           "; wait for it, or use another name");
+        }
+        // The broker has not yet noticed that our old connection is dead.
+        timer_.start(inbox_patience, [this, reader, started] { consume(reader, started); });
+    });
+    // A quorum queue ignores a consumer's wish to be the only one.
+    if (!client_.empty())
+        channel_.declare_queue(
+            {.name = "warren.collector." + client_, .life = amqp::QueueSpec::Life::exclusive});
+    channel_.consume({.queue = queue_.name,
+                      .prefetch = inbox_prefetch,
+                      .on_delivery =
+                          [this, reader](const amqp::Delivery& delivery) {
+                              if (closing_) return;
+                              receipts_.add(channel_, delivery.tag);
+                              const std::optional<Answer> answer = parse_answer(delivery.body);
+                              reader(answer ? &*answer : nullptr);
+                          },
+                      .on_started =
+                          [this, started = std::move(started)] {
+                              has_read_ = true;
+                              started();
+                          }});
+}
+
+void Inbox::listen_to(const std::string& exchange, const io::Callback& done) {
+    const bool shared = exchange == address_.exchange && client_.empty();
+    const auto bind = [this, exchange, shared, done](amqp::Channel channel) {
+        if (shared) channel.bind(queue_.name, exchange, address_.routing_key);
+        // Couriers of other makes answer with an empty key.
+        channel.bind(queue_.name, exchange, "", [channel, done]() mutable {
+            channel.close();
+            done();
+        });
+    };
+    // A declaration would fail on an exchange that its owner made with other settings.
+    bind(runtime_.connection.open_channel([=, this](const amqp::ChannelError& error) {
+        const auto lacks_exchange = [](const amqp::ChannelError& failed) {
+            return failed.code == amqp::ChannelError::Code::not_found &&
+                   failed.text.find("no exchange") != std::string::npos;
+        };
+        if (!lacks_exchange(error)) return runtime_.connection.fail(error);
+        amqp::Channel channel = runtime_.connection.open_channel([=, this](const amqp::ChannelError& again) {
+            // It went with the last queue of another run, between our two calls.
+            lacks_exchange(again) ? listen_to(exchange, done) : runtime_.connection.fail(again);
+        });
+        using Type = amqp::ExchangeSpec::Type;
+        channel.declare_exchange({.name = exchange,
+                                  .type = shared ? Type::direct : Type::fanout,
+                                  .life = amqp::ExchangeSpec::Life::auto_delete});
+        bind(channel);
+    }));
+}
+
+void Inbox::close(int status) {
+    const bool again = std::exchange(closing_, true);
+    if (io::told_to_leave()) {
+        timer_.start(again ? io::Duration::zero() : inbox_patience,
+                     [this, status] { runtime_.exit(status); });
+    }
+    if (!again) receipts_.flush([this, status] { abandon(status); });
+}
+
+void Inbox::abandon(int status) {
+    closing_ = true;
+    const auto exit = [this, status] { runtime_.exit(status); };
+    if (!client_.empty() || !runtime_.connection.is_open()) return exit();
+    channel_.close();
+    timer_.start(inbox_patience, exit);
+    runtime_.connection.open_channel().delete_queue(queue_.name, exit);
+}
+
+}  // namespace warren::courier

@@ -1,0 +1,42 @@
+// A customer's queue of answers, and the exchanges that feed it.
+#pragma once
+
+#include "common/receipts.h"
+#include "common/runtime.h"
+
+namespace warren::courier {
+
+class Inbox {
+public:
+    /// It may print; the answer is removed once that is written. Null for a message that is no answer.
+    using Reader = std::function<void(const Answer*)>;
+
+    /// Without a client's name, the queue is this run's alone and goes with it.
+    Inbox(Runtime& runtime, const std::string& client, Receipts& receipts);
+
+    [[nodiscard]] const Customer& address() const { return address_; }
+
+    /// Call it each time the connection is made. Without a reader, answers stay in the queue.
+    void open(const Reader& reader, const amqp::Channel::OnQueue& done);
+    /// Binds the queue to `exchange`, and makes that if it is missing.
+    void listen_to(const std::string& exchange, const io::Callback& done);
+    /// Removes what was read, and ends the run.
+    void close(int status);
+    /// Ends the run without waiting for the output.
+    void abandon(int status);
+
+private:
+    void consume(const Reader& reader, io::Callback started);
+
+    Runtime& runtime_;
+    Receipts& receipts_;
+    std::string client_;
+    Customer address_;
+    amqp::QueueSpec queue_;
+    amqp::Channel channel_;
+    bool has_read_ = false;
+    bool closing_ = false;
+    io::Timer timer_;
+};
+
+}  // namespace warren::courier

@@ -1,0 +1,128 @@
+// `collect`: prints the answers that wait under a client's name.
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <unordered_set>
+
+#include "common/subcommands.h"
+#include "customer/answer_queue.h"
+#include "warren/algo/region/state.h"
+#include "warren/io/lines/line_file.h"
+
+namespace warren::courier {
+namespace {
+
+using Digests = std::unordered_set<std::uint64_t>;
+
+/// Opens --output: learns which lines it has.
+std::unique_ptr<io::LineFile> open_archive(io::Loop& loop, const std::string& path, Digests& lines) {
+    if (path.empty()) return nullptr;
+    auto file = std::make_unique<io::LineFile>(loop, path, io::LineFile::Content::events);
+    file->read_lines([&](std::string_view line) { lines.insert(algo::region::digest(io::trim(line))); });
+    return file;
+}
+
+struct CollectOptions {
+    CommonOptions common;
+    std::string client;
+    std::string output;
+    std::optional<io::Duration> wait;
+    std::size_t expect = 0;
+};
+
+class Collector {
+public:
+    explicit Collector(const CollectOptions& options)
+        : options_(options),
+          runtime_(options.common, amqp::Connection::AtStart::give_up),
+          archive_(open_archive(runtime_.loop, options.output, lines_)),
+          output_(runtime_.loop, archive_ ? io::Style::json : options.common.style, descriptor()),
+          receipts_(runtime_.loop, output_, descriptor()),
+          inbox_(runtime_, options.client, receipts_),
+          quiet_(runtime_.loop) {
+        runtime_.on_signal = [this](int number) { inbox_.close(io::status_of_signal(number)); };
+    }
+
+    int run() {
+        const int status = runtime_.run([this] {
+            quiet_.cancel();
+            inbox_.open([this](const Answer* answer) { receive(answer); },
+                        [this](const amqp::QueueInfo& queue) {
+                            unread_ = queue.messages;
+                            advance();
+                        });
+        });
+        output_.finish();
+        return status;
+    }
+
+private:
+    [[nodiscard]] int descriptor() const { return archive_ ? archive_->descriptor() : STDOUT_FILENO; }
+
+    void receive(const Answer* answer) {
+        if (unread_ > 0) --unread_;
+        if (answer) {
+            const io::Object line = answer->line();
+            if (lines_.insert(algo::region::digest(line.text())).second) output_.emit(line);
+            orders_.insert(algo::region::digest(answer->region + '\0' + answer->id));
+            if (!answer->is_assignment() && answer->kind != Answer::Kind::delivered)
+                verdict_ = io::ExitCode::said_no;
+        }
+        advance();
+    }
+
+    void advance() {
+        // The broker's count may include messages that have expired since.
+        constexpr io::Duration counted_patience = std::chrono::seconds(5);
+        const bool expected_all = options_.expect > 0 && orders_.size() >= options_.expect;
+        if (unread_ == 0 && (!options_.wait || expected_all)) return finish();
+        const io::Duration wait = options_.wait.value_or(io::Duration::zero());
+        quiet_.start(unread_ > 0 ? std::max(wait, counted_patience) : wait, [this] {
+            // Nothing comes while our reader holds the output up.
+            if (receipts_.waiting()) return receipts_.flush([this] { advance(); });
+            if (runtime_.connection.is_open()) return finish();
+            throw io::Failure(io::ExitCode::unreachable, "lost the broker; the other answers stay on it");
+        });
+    }
+
+    void finish() {
+        quiet_.cancel();
+        if (orders_.size() < options_.expect) {
+            io::warn(
+                fmt::format("expected answers to {} orders, and found {}", options_.expect, orders_.size()));
+            verdict_ = io::ExitCode::try_again;
+        }
+        inbox_.close(io::status_of(verdict_));
+    }
+
+    const CollectOptions& options_;
+    Digests lines_;
+    Digests orders_;
+    Runtime runtime_;
+    std::unique_ptr<io::LineFile> archive_;
+    io::Output output_;
+    Receipts receipts_;
+    Inbox inbox_;
+    io::Timer quiet_;
+    std::uint32_t unread_ = 0;
+    io::ExitCode verdict_ = io::ExitCode::ok;
+};
+
+}  // namespace
+
+int collect(const io::Arguments& arguments) {
+    CollectOptions options;
+    io::Flags flags({.usage = "courier-node collect --client NAME [flags]",
+                     .purpose = "Prints the answers to detached orders, and removes each once it is written.",
+                     .example = "courier-node collect --client shop --output answers.jsonl"});
+    add_name_flag(flags, "--client NAME", "the name that the orders were placed under", options.client);
+    flags.add("--wait D", "go on until this long passes without an answer", options.wait);
+    flags.add_number("--expect N", "exit 75 if fewer orders were answered", options.expect, 0, INT32_MAX);
+    flags.add("--output FILE", "append to this file, where each answer is exactly once", options.output);
+    options.common.add_flags(flags);
+    flags.parse(arguments);
+    if (options.client.empty()) io::throw_usage("--client is missing");
+    return Collector(options).run();
+}
+
+}  // namespace warren::courier

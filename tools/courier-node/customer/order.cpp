@@ -1,0 +1,298 @@
+// `order`: places orders as they are read, and prints their answers as they come.
+#include <fmt/core.h>
+
+#include <deque>
+#include <set>
+#include <unordered_map>
+
+#include "common/order_queues.h"
+#include "common/subcommands.h"
+#include "customer/answer_queue.h"
+#include "warren/algo/region/state.h"
+#include "warren/io/base/bytes.h"
+#include "warren/io/lines/input.h"
+
+namespace warren::courier {
+namespace {
+
+constexpr std::size_t most_unconfirmed = 512;
+constexpr std::size_t most_unanswered = 4096;
+
+struct OrderOptions {
+    enum class Until { assigned, delivered };
+
+    CommonOptions common;
+    Intake intake;
+    io::InputOptions input;
+    std::string client;
+    bool detach = false;
+    Until until = Until::assigned;
+    std::optional<io::Duration> wait;
+};
+
+class Orderer {
+public:
+    explicit Orderer(const OrderOptions& options)
+        : options_(options),
+          runtime_(options.common, amqp::Connection::AtStart::give_up),
+          receipts_(runtime_.loop, runtime_.output),
+          inbox_(runtime_, options.client, receipts_),
+          input_(runtime_.loop, &runtime_.output, options.input,
+                 {.on_record = [this](const io::Record& record) { accept(record); },
+                  .on_end =
+                      [this] {
+                          input_ended_ = true;
+                          advance();
+                      }}),
+          deadline_(runtime_.loop) {
+        runtime_.on_signal = [this](int number) { stop(io::status_of_signal(number)); };
+    }
+
+    int run() {
+        try {
+            return runtime_.run([this] { open(); });
+        } catch (const io::Failure& failure) {
+            if (failure.code() != io::ExitCode::closed_pipe || !options_.client.empty()) throw;
+            // Our queue should not stay behind.
+            stopped_ = true;
+            input_.pause();
+            inbox_.abandon(io::status_of(failure.code()));
+            runtime_.loop.run();
+            throw;
+        }
+    }
+
+private:
+    /// The id, then the region's key.
+    using Key = std::pair<std::string, std::string>;
+    /// The parcels that were printed for an order that is not yet settled.
+    using Parcels = std::set<std::string>;
+
+    void open() {
+        if (options_.wait && !deadline_.armed()) deadline_.start(*options_.wait, [this] { time_out(); });
+        for (auto sent = unconfirmed_.rbegin(); sent != unconfirmed_.rend(); ++sent) {
+            unsent_.push_front(std::move(sent->second));
+        }
+        unconfirmed_.clear();
+        bound_.clear();
+        regions_unchecked_ = 0;
+        channel_ = {};
+        options_.intake.declare(runtime_, [this](const amqp::QueueInfo& routers) {
+            unrouted_ = routers.consumers == 0 && !connected_before_;
+            connected_before_ = true;
+            const Inbox::Reader reader = [this](const Answer* answer) {
+                if (answer) receive(*answer);
+            };
+            inbox_.open(options_.detach ? nullptr : reader, [this](const amqp::QueueInfo&) {
+                channel_ = runtime_.connection.open_channel();
+                advance();
+            });
+        });
+    }
+
+    void accept(const io::Record& record) {
+        Request request = Request::from_input(record);
+        Order& order = request.order;
+        check_exchange(order.customer.exchange);
+        if (order.id.empty()) {
+            order.id = io::random_hex(12);
+        } else if (is_repeat(request)) {
+            return;
+        }
+        if (order.customer.exchange.empty()) order.customer = inbox_.address();
+        order.customer.wants_delivery = options_.until == OrderOptions::Until::delivered;
+        if (!options_.detach) awaited_[{order.id, request.region.key}];
+        unsent_.push_back(std::move(request));
+        advance();
+    }
+
+    /// No answer could come through these.
+    void check_exchange(const std::string& exchange) const {
+        if (exchange == options_.intake.exchange)
+            throw io::BadValue("\"nomeExchange\" names the exchange of all orders");
+        // The broker strips line breaks from a name when it declares it, but not when it routes.
+        if (exchange.find_first_of("\r\n") != std::string::npos)
+            throw io::BadValue("\"nomeExchange\" has a line break in it");
+    }
+
+    bool is_repeat(const Request& request) {
+        using algo::region::digest;
+        const Order& order = request.order;
+        const std::uint64_t content = digest(order.from + '\0' + order.to);
+        const auto [earlier, added] =
+            contents_.try_emplace(digest(request.region.key + '\0' + order.id), content);
+        if (earlier->second != content) {
+            throw io::BadValue("an earlier order has the id " + io::quote(order.id) + " and other addresses");
+        }
+        return !added;
+    }
+
+    void advance() {
+        if (stopped_) return;
+        while (channel_.is_open() && !unsent_.empty() && is_bound(unsent_.front().order.customer.exchange)) {
+            publish(std::move(unsent_.front()));
+            unsent_.pop_front();
+        }
+        const std::size_t in_flight = unsent_.size() + unconfirmed_.size();
+        in_flight >= most_unconfirmed || awaited_.size() >= most_unanswered ? input_.pause()
+                                                                            : input_.resume();
+        if (!input_ended_ || in_flight > 0 || !awaited_.empty() || regions_unchecked_ > 0) return;
+        stop(io::status_of(input_.saw_bad_records() ? io::ExitCode::bad_input : verdict_));
+    }
+
+    bool is_bound(const std::string& exchange) {
+        const auto [state, added] = bound_.try_emplace(exchange, false);
+        if (added) {
+            inbox_.listen_to(exchange, [this, exchange] {
+                bound_[exchange] = true;
+                advance();
+            });
+        }
+        return state->second;
+    }
+
+    void publish(Request request) {
+        if (std::exchange(unrouted_, false))
+            io::warn("no router is running, so orders wait; start courier-node route");
+        check_for_couriers(request.region);
+        const std::uint64_t number = next_number_++;
+        const amqp::Route route{options_.intake.exchange, "", amqp::Route::IfUnroutable::give_back};
+        channel_.publish(route, persistent_json(), request.to_wire(), [this, number](amqp::Confirm confirm) {
+            if (confirm != amqp::Confirm::accepted)
+                return runtime_.connection.restart("the broker took no order");
+            const Request sent = std::move(unconfirmed_.extract(number).mapped());
+            if (options_.detach) runtime_.output.emit(io::event("submitted").add("id", sent.order.id));
+            advance();
+        });
+        unconfirmed_.emplace(number, std::move(request));
+    }
+
+    void check_for_couriers(const Region& region) {
+        constexpr std::size_t most_checked = 256;
+        if (regions_.size() >= most_checked || !regions_.insert(region.key).second) return;
+        ++regions_unchecked_;
+        const auto checked = [this] {
+            --regions_unchecked_;
+            advance();
+        };
+        runtime_.connection.find_queue(
+            region.couriers_queue(),
+            [checked, region](const amqp::QueueInfo* couriers) {
+                if (!couriers || couriers->consumers == 0) {
+                    io::warn("region " + io::quote(region.name) +
+                             " has no courier, so its orders wait; is it a typo?");
+                }
+                checked();
+            },
+            // It only serves a warning, so a node that is down must not hold the orders up.
+            [checked](const amqp::ChannelError&) { checked(); });
+    }
+
+    void receive(Answer answer) {
+        // A rejection may not know the region.
+        const auto found = answer.region.empty() ? awaited_.lower_bound({answer.id, ""})
+                                                 : awaited_.find({answer.id, answer.region});
+        if (found == awaited_.end() || found->first.first != answer.id) return receive_stray(answer);
+
+        Parcels& parcels = found->second;
+        if (answer.is_assignment()) {
+            if (!parcels.insert(answer.parcel).second) return;
+            answer.kind = parcels.size() == 1 ? Answer::Kind::assigned : Answer::Kind::reassigned;
+        } else if (answer.kind != Answer::Kind::delivered) {
+            verdict_ = io::ExitCode::said_no;
+        } else if (parcels.empty()) {
+            // The news of an earlier run's order; the answer to ours is still to come.
+            return receive_stray(answer);
+        }
+        runtime_.output.emit(answer.line());
+        if (answer.is_assignment() && options_.until == OrderOptions::Until::delivered) return;
+        if (!options_.client.empty()) settled_.insert(algo::region::digest(answer.id + '\0' + answer.parcel));
+        awaited_.erase(found);
+        advance();
+    }
+
+    /// A named client's answers to other orders are nobody else's to print.
+    void receive_stray(const Answer& answer) {
+        if (options_.client.empty() ||
+            settled_.contains(algo::region::digest(answer.id + '\0' + answer.parcel)))
+            return;
+        runtime_.output.emit(answer.line());
+    }
+
+    void time_out() {
+        const std::size_t unplaced = unsent_.size() + unconfirmed_.size();
+        std::string message = "gave up after " + io::format_duration(*options_.wait);
+        if (!awaited_.empty()) {
+            message += fmt::format(": still waiting for {} order(s), such as {}; those that were placed stay",
+                                   awaited_.size(), io::quote(awaited_.begin()->first.first));
+        }
+        if (unplaced > 0) message += fmt::format("; the broker has not confirmed {} order(s)", unplaced);
+        if (!input_ended_) message += "; the input was not read to its end";
+        io::warn(message);
+        stop(io::status_of(io::ExitCode::try_again));
+    }
+
+    void stop(int status) {
+        stopped_ = true;
+        input_.pause();
+        deadline_.cancel();
+        inbox_.close(status);
+    }
+
+    const OrderOptions& options_;
+    Runtime runtime_;
+    Receipts receipts_;
+    Inbox inbox_;
+    io::Input input_;
+    io::Timer deadline_;
+    amqp::Channel channel_;
+
+    std::deque<Request> unsent_;
+    std::map<std::uint64_t, Request> unconfirmed_;
+    std::uint64_t next_number_ = 0;
+    std::map<Key, Parcels> awaited_;
+    /// Digests: of each given id with its addresses, and of the answers that settled an order.
+    std::unordered_map<std::uint64_t, std::uint64_t> contents_;
+    std::set<std::uint64_t> settled_;
+    /// Whether each exchange's binding is confirmed.
+    std::map<std::string, bool> bound_;
+    std::set<std::string> regions_;
+    std::size_t regions_unchecked_ = 0;
+
+    bool connected_before_ = false;
+    bool unrouted_ = false;
+    bool input_ended_ = false;
+    bool stopped_ = false;
+    io::ExitCode verdict_ = io::ExitCode::ok;
+};
+
+}  // namespace
+
+int order(const io::Arguments& arguments) {
+    OrderOptions options;
+    io::Flags flags(
+        {.usage = "courier-node order [flags] [FILE...]",
+         .purpose = "Places orders (keys: id, from, to, region), and prints who takes each.",
+         .example = R"(echo '{"from":"Rua A","to":"Rua B","region":"Lisboa"}' | courier-node order)"});
+    flags.operands(options.input.files);
+    flags.add("--until EVENT", "wait until each is assigned (the default) or delivered",
+              [&](const std::string& event) {
+                  if (event != "assigned" && event != "delivered")
+                      throw io::BadValue("it must be assigned or delivered");
+                  options.until =
+                      event == "assigned" ? OrderOptions::Until::assigned : OrderOptions::Until::delivered;
+              });
+    flags.add("--wait D", "give up after this long, with status 75; the orders stay", options.wait);
+    add_name_flag(flags, "--client NAME", "keep the answers under this name until they are read",
+                  options.client);
+    flags.add("--detach", "only place the orders; collect prints the answers", options.detach);
+    options.intake.add_flags(flags);
+    flags.add_max_record(options.input.max_record);
+    options.common.add_flags(flags);
+    flags.parse(arguments);
+    if (options.detach && options.client.empty())
+        io::throw_usage("--detach needs --client NAME, to collect by");
+    return Orderer(options).run();
+}
+
+}  // namespace warren::courier

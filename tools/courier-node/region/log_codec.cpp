@@ -1,0 +1,288 @@
+#include "region/log_codec.h"
+
+#include <fmt/core.h>
+
+#include "courier_log.pb.h"
+#include "warren/io/base/failure.h"
+
+namespace warren::courier {
+namespace {
+
+namespace pb = courier_log;
+namespace model = algo::region;
+
+constexpr std::uint32_t log_version = 1;
+
+template <typename Enum>
+std::underlying_type_t<Enum> raw(Enum value) {
+    return static_cast<std::underlying_type_t<Enum>>(value);
+}
+
+void put(const model::Customer& customer, pb::Customer& out) {
+    out.set_exchange(customer.exchange);
+    out.set_wants_delivery(customer.wants_delivery);
+    out.set_routing_key(customer.routing_key);
+}
+
+model::Customer get(const pb::Customer& in) {
+    return {in.exchange(), in.wants_delivery(), in.routing_key()};
+}
+
+void put(const model::Order& order, pb::Order& out) {
+    out.set_id(order.id);
+    out.set_from(order.from);
+    out.set_to(order.to);
+    put(order.customer, *out.mutable_customer());
+}
+
+model::Order get(const pb::Order& in) {
+    return {in.id(), in.from(), in.to(), get(in.customer())};
+}
+
+struct RecordWriter {
+    void operator()(const model::Place& place) const { put(place.order, *out.mutable_place()); }
+    void operator()(const model::Cancel& cancel) const { out.set_cancel(cancel.id); }
+    void operator()(const model::Told& told) const { out.set_told(told.notice); }
+    void operator()(const model::Reserve& reserve) const { out.set_reserve(reserve.round); }
+    void operator()(const model::Withdraw& /*withdraw*/) const { out.set_withdraw(true); }
+    void operator()(const model::Leave& /*leave*/) const { out.set_leave(true); }
+    void operator()(const model::Expire& expire) const {
+        out.mutable_expire()->set_courier(expire.courier);
+        out.mutable_expire()->set_heard(expire.heard);
+    }
+    void operator()(const model::Join& join) const {
+        out.mutable_join()->set_replaces(raw(join.replaces));
+        out.mutable_join()->set_seal(raw(join.seal));
+        out.mutable_join()->set_lease_ns(join.lease.count());
+        out.mutable_join()->set_ticket(raw(join.ticket));
+    }
+    void operator()(const model::Claim& claim) const {
+        out.mutable_claim()->set_ticket(raw(claim.ticket));
+        out.mutable_claim()->set_overdue(claim.overdue);
+    }
+    void operator()(const model::Finish& finish) const {
+        out.mutable_finish()->set_ticket(raw(finish.ticket));
+        out.mutable_finish()->set_verdict(raw(finish.verdict));
+        out.mutable_finish()->set_max_attempts(finish.max_attempts);
+        out.mutable_finish()->set_reason(finish.reason);
+    }
+
+    pb::Record& out;
+};
+
+std::optional<model::Record> get(const pb::Record& in) {
+    switch (in.kind_case()) {
+    case pb::Record::kPlace:
+        return model::Place{get(in.place())};
+    case pb::Record::kCancel:
+        return model::Cancel{in.cancel()};
+    case pb::Record::kExpire:
+        return model::Expire{in.expire().courier(), in.expire().heard()};
+    case pb::Record::kTold:
+        return model::Told{in.told()};
+    case pb::Record::kReserve:
+        return model::Reserve{in.reserve()};
+    case pb::Record::kJoin:
+        return model::Join{model::Session{in.join().replaces()}, model::Seal{in.join().seal()},
+                           model::Time(in.join().lease_ns()), model::Ticket{in.join().ticket()}};
+    case pb::Record::kClaim:
+        return model::Claim{model::Ticket{in.claim().ticket()}, in.claim().overdue()};
+    case pb::Record::kWithdraw:
+        return model::Withdraw{};
+    case pb::Record::kFinish:
+        if (in.finish().verdict() > raw(model::Verdict::declined)) break;
+        return model::Finish{model::Ticket{in.finish().ticket()},
+                             static_cast<model::Verdict>(in.finish().verdict()), in.finish().max_attempts(),
+                             in.finish().reason()};
+    case pb::Record::kLeave:
+        return model::Leave{};
+    case pb::Record::KIND_NOT_SET:
+        break;
+    }
+    return std::nullopt;
+}
+
+void put(const model::OpenOrder& open, pb::Snapshot::OpenOrder& out) {
+    put(open.order, *out.mutable_order());
+    out.set_serial(open.serial);
+    out.set_assignments(open.assignments);
+    out.set_failures(open.failures);
+    for (const model::Customer& customer : open.latecomers) put(customer, *out.add_latecomers());
+}
+
+model::OpenOrder get(const pb::Snapshot::OpenOrder& in) {
+    model::OpenOrder open{get(in.order()), in.serial(), in.assignments(), in.failures()};
+    for (const pb::Customer& customer : in.latecomers()) open.latecomers.push_back(get(customer));
+    return open;
+}
+
+void put(const std::deque<model::Finished>& rows, pb::Snapshot::Finished& out) {
+    std::map<std::pair<model::Seal, std::string_view>, std::uint32_t> places;
+    for (const model::Finished& row : rows) {
+        const auto [place, added] =
+            places.try_emplace({row.seal, row.courier}, static_cast<std::uint32_t>(places.size()));
+        if (added) {
+            out.add_names(row.courier);
+            out.add_seals(raw(row.seal));
+        }
+        out.add_id_digests(row.id_digest);
+        out.add_exchange_digests(row.exchange_digest);
+        out.add_fates(raw(row.fate));
+        out.add_tickets(raw(row.ticket));
+        out.add_couriers(place->second);
+    }
+}
+
+void require_intact(bool condition) {
+    if (!condition) throw io::Failure(io::ExitCode::bad_input, "the region's log has a damaged checkpoint");
+}
+
+std::deque<model::Finished> get(const pb::Snapshot::Finished& in) {
+    const int count = in.id_digests_size();
+    require_intact(in.exchange_digests_size() == count && in.fates_size() == count &&
+                   in.tickets_size() == count && in.couriers_size() == count &&
+                   in.names_size() == in.seals_size());
+    std::deque<model::Finished> rows;
+    for (int row = 0; row < count; ++row) {
+        const auto place = static_cast<int>(in.couriers(row));
+        require_intact(place >= 0 && place < in.names_size() && in.fates(row) <= raw(model::Fate::cancelled));
+        rows.push_back({in.id_digests(row), in.exchange_digests(row), static_cast<model::Fate>(in.fates(row)),
+                        model::Ticket{in.tickets(row)}, in.names(place), model::Seal{in.seals(place)}});
+    }
+    return rows;
+}
+
+void put(const model::Member& member, pb::Snapshot::Member& out) {
+    out.set_session(raw(member.session));
+    out.set_seal(raw(member.seal));
+    out.set_lease_ns(member.lease.count());
+    out.set_heard(member.heard);
+    if (!member.job) return;
+    put(member.job->open, *out.mutable_job());
+    out.set_ticket(raw(member.job->ticket));
+}
+
+model::Member get(const pb::Snapshot::Member& in) {
+    model::Member member{model::Session{in.session()}, model::Seal{in.seal()}, model::Time(in.lease_ns()),
+                         in.heard()};
+    if (in.has_job()) member.job = model::Job{get(in.job()), model::Ticket{in.ticket()}};
+    return member;
+}
+
+model::Entry parse_entry(std::string_view bytes, pb::Entry& in) {
+    if (!in.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return {};
+    if (in.version() == 0 || in.writer() == 0) return {};
+    if (in.version() > log_version) {
+        throw io::Failure(
+            io::ExitCode::bad_input,
+            fmt::format("the region's log has version {}, and this courier-node reads {}; upgrade it",
+                        in.version(), log_version));
+    }
+    model::Entry entry{model::Session{in.writer()}, in.sequence(), in.courier()};
+    if (in.has_start_hint()) entry.start_hint = in.start_hint();
+    for (const pb::Record& encoded : in.records()) {
+        if (auto record = get(encoded)) entry.records.push_back(std::move(*record));
+    }
+    if (in.has_checkpoint()) {
+        pb::Checkpoint& checkpoint = *in.mutable_checkpoint();
+        entry.checkpoint = model::Checkpoint{checkpoint.through(), checkpoint.round(), checkpoint.volume(),
+                                             std::move(*checkpoint.mutable_image())};
+    }
+    return entry;
+}
+
+}  // namespace
+
+std::string encode_entry(const model::Entry& entry) {
+    pb::Entry out;
+    out.set_version(log_version);
+    out.set_writer(raw(entry.writer));
+    out.set_sequence(entry.sequence);
+    out.set_courier(entry.courier);
+    if (entry.start_hint) out.set_start_hint(*entry.start_hint);
+    for (const model::Record& record : entry.records) std::visit(RecordWriter{*out.add_records()}, record);
+    if (entry.checkpoint) {
+        pb::Checkpoint& checkpoint = *out.mutable_checkpoint();
+        checkpoint.set_through(entry.checkpoint->through);
+        checkpoint.set_round(entry.checkpoint->round);
+        checkpoint.set_volume(entry.checkpoint->volume);
+        checkpoint.set_image(entry.checkpoint->image);
+    }
+    return out.SerializeAsString();
+}
+
+std::string encode_bundle(model::Session writer, const std::vector<std::string>& entries) {
+    pb::Entry out;
+    out.set_version(log_version);
+    out.set_writer(raw(writer));
+    for (const std::string& entry : entries) out.add_bundled(entry);
+    return out.SerializeAsString();
+}
+
+std::vector<model::Entry> decode_entries(std::string_view bytes) {
+    pb::Entry outer;
+    std::vector<model::Entry> entries;
+    entries.push_back(parse_entry(bytes, outer));
+    if (entries.front().writer == model::Session::none) return entries;
+    pb::Entry inner;
+    for (const std::string& bundled : outer.bundled()) entries.push_back(parse_entry(bundled, inner));
+    return entries;
+}
+
+std::string encode_snapshot(const model::Snapshot& snapshot) {
+    pb::Snapshot out;
+    out.set_entries(snapshot.entries);
+    out.set_volume(snapshot.volume);
+    out.set_next_serial(snapshot.next_serial);
+    out.set_round(snapshot.round);
+    out.set_reserved_by(raw(snapshot.reserved_by));
+    for (const auto& [serial, open] : snapshot.pending) put(open, *out.add_pending());
+    for (const auto& [name, member] : snapshot.members) {
+        pb::Snapshot::Member& row = *out.add_members();
+        row.set_name(name);
+        put(member, row);
+    }
+    for (const std::string& name : snapshot.line) out.add_line(name);
+    put(snapshot.recent, *out.mutable_recent());
+    std::deque<model::Finished> ends;
+    for (const auto& [serial, notice] : snapshot.notices) {
+        pb::Snapshot::Notice& row = *out.add_notices();
+        row.set_serial(serial);
+        row.set_id(notice.id);
+        put(notice.customer, *row.mutable_customer());
+        row.set_reason(notice.reason);
+        row.set_repeat(notice.repeat);
+        row.set_teller(raw(notice.teller));
+        ends.push_back(notice.end);
+    }
+    put(ends, *out.mutable_notice_ends());
+    for (const model::Loss& loss : snapshot.losses) {
+        pb::Snapshot::Loss& row = *out.add_losses();
+        row.set_courier(loss.courier);
+        row.set_id(loss.id);
+    }
+    return out.SerializeAsString();
+}
+
+model::Snapshot decode_snapshot(const std::string& bytes) {
+    pb::Snapshot in;
+    require_intact(in.ParseFromString(bytes));
+    model::Snapshot snapshot{in.entries(), in.volume(), in.next_serial(), in.round(),
+                             model::Session{in.reserved_by()}};
+    for (const auto& row : in.pending()) snapshot.pending.emplace(row.serial(), get(row));
+    for (const auto& row : in.members()) snapshot.members.emplace(row.name(), get(row));
+    snapshot.line.assign(in.line().begin(), in.line().end());
+    snapshot.recent = get(in.recent());
+    const std::deque<model::Finished> ends = get(in.notice_ends());
+    require_intact(ends.size() == static_cast<std::size_t>(in.notices_size()));
+    auto end = ends.begin();
+    for (const auto& row : in.notices()) {
+        snapshot.notices.emplace(
+            row.serial(), model::Notice{row.id(), get(row.customer()), *end++, row.reason(), row.repeat(),
+                                        model::Session{row.teller()}});
+    }
+    for (const auto& row : in.losses()) snapshot.losses.push_back({row.courier(), row.id()});
+    return snapshot;
+}
+
+}  // namespace warren::courier

@@ -1,0 +1,22 @@
+// The bytes of a region's stream: lib/warren/proto/courier_log.proto.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "warren/algo/region/state.h"
+
+namespace warren::courier {
+
+std::string encode_entry(const algo::region::Entry& entry);
+/// An empty entry of `writer`, followed by these encoded ones.
+std::string encode_bundle(algo::region::Session writer, const std::vector<std::string>& entries);
+/// At least one entry. What is no entry reads as an empty one, the same for every reader.
+/// Throws Failure for an entry of a later version.
+std::vector<algo::region::Entry> decode_entries(std::string_view bytes);
+
+std::string encode_snapshot(const algo::region::Snapshot& snapshot);
+/// Throws Failure if it is damaged.
+algo::region::Snapshot decode_snapshot(const std::string& bytes);
+
+}  // namespace warren::courier

@@ -1,0 +1,89 @@
+// A region's stream on the broker: keeps a replica of it, writes its owner's records, and does a
+// writer's share of the upkeep. Reading one's own entry back is the only confirmation that it needs.
+#pragma once
+
+#include "common/runtime.h"
+#include "region/relay.h"
+#include "warren/algo/region/maintenance.h"
+#include "warren/io/base/bytes.h"
+
+namespace warren::courier {
+
+namespace region = algo::region;
+using Records = std::vector<region::Record>;
+
+region::Time steady_now();
+
+class RegionLog {
+public:
+    struct Owner {
+        region::Session session{io::random_number()};
+        /// Empty unless the owner is a courier.
+        std::string courier;
+        region::Replica::From from = region::Replica::From::latest;
+        /// All that we wrote is in the state, or lost. Returns the next entry's records, if one is due.
+        std::function<std::optional<Records>()> on_turn;
+
+        // The rest is optional.
+        /// The state was read afresh, so changes may have been missed.
+        io::Callback on_loaded;
+        region::Replica::Observer on_change;
+        /// The key of a finished order, or "" if it is not ours to make.
+        std::function<std::string(const region::Notice&)> key_for;
+        /// The stream cannot be used, however often we try. By default that ends the tool.
+        std::function<void(const std::string& why)> on_unusable;
+    };
+
+    RegionLog(Runtime& runtime, Region region, Owner owner);
+    ~RegionLog();
+
+    /// Call it each time the connection is made.
+    void open();
+    /// The owner has something to write.
+    void poke() { turn_.schedule(); }
+    /// Calls back once our share of the upkeep is done.
+    void when_idle(io::Callback callback);
+
+    [[nodiscard]] const Region& region() const { return region_; }
+    [[nodiscard]] const region::State& state() const { return replica_.state(); }
+    [[nodiscard]] bool admits_orders() const { return upkeep_.admits_orders(replica_); }
+
+private:
+    void open_channel();
+    void read_from(const amqp::Field& position);
+    void receive(const amqp::Delivery& delivery);
+    /// False if the rest of the message is to be skipped.
+    bool fold(region::Offset offset, region::Entry entry);
+    void acknowledge();
+    void give_up(const std::string& why);
+    void tick();
+    void take_turn();
+    void write(const region::Entry& entry);
+    [[nodiscard]] bool is_worth_relaying() const;
+    void write_bundle();
+    void send_notice(std::uint64_t serial);
+
+    Runtime& runtime_;
+    Region region_;
+    Owner owner_;
+    region::Replica replica_;
+    region::Upkeep upkeep_;
+    amqp::Channel channel_;
+    std::vector<amqp::DeliveryTag> unacknowledged_;
+    Relay relay_;
+    /// Whether our latest entry went through the relay, and whether our latest bundle is still on its way.
+    bool relayed_ = false;
+    bool bundling_ = false;
+    region::Time shun_relay_until_{};
+    region::Time written_{};
+    region::Time progress_{};
+    int broken_reads_ = 0;
+    io::Callback on_idle_;
+    io::Deferred turn_;
+    io::Timer tick_;
+    io::Timer reopen_;
+    /// The postman's callbacks may outlive us.
+    std::shared_ptr<RegionLog*> self_ = std::make_shared<RegionLog*>(this);
+};
+
+}  // namespace warren::courier

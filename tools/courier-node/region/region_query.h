@@ -1,0 +1,61 @@
+// A short visit to a region's log, which ends with one line of output.
+#pragma once
+
+#include "region/region_log.h"
+
+namespace warren::courier {
+
+/// Opens a region's log without making one, and gives up on a broker that stays away.
+class Visit {
+public:
+    Visit(const CommonOptions& options, const std::optional<Region>& region, RegionLog::Owner owner)
+        : runtime(options, amqp::Connection::AtStart::give_up),
+          log(runtime, required(region), std::move(owner)),
+          retry_(runtime.loop),
+          deadline_(runtime.loop) {}
+
+    /// `missing` is called again and again while the region has no log.
+    int run(io::Duration patience, io::Callback missing) {
+        constexpr std::chrono::seconds reading_time{30};
+        missing_ = std::move(missing);
+        deadline_.start(patience + reading_time, [this] {
+            throw io::Failure(io::ExitCode::try_again,
+                              "the broker did not answer about " + log.region().stream());
+        });
+        return runtime.run([this] { look(); });
+    }
+
+    void end(const io::Object& line, io::ExitCode code) {
+        ended = true;
+        runtime.output.emit(line);
+        if (!opened_) return runtime.exit(code);
+        log.when_idle([this, code] { runtime.exit(code); });
+        deadline_.start(std::chrono::seconds(2), [this, code] { runtime.exit(code); });
+    }
+
+    Runtime runtime;
+    RegionLog log;
+    bool ended = false;
+
+private:
+    static const Region& required(const std::optional<Region>& region) {
+        if (!region) io::throw_usage("--region is missing");
+        return *region;
+    }
+
+    void look() {
+        runtime.connection.find_queue(log.region().stream(), [this](const amqp::QueueInfo* stream) {
+            opened_ = stream != nullptr;
+            if (opened_) return log.open();
+            if (!ended) missing_();
+            if (!ended) retry_.start(std::chrono::milliseconds(100), [this] { look(); });
+        });
+    }
+
+    io::Callback missing_;
+    bool opened_ = false;
+    io::Timer retry_;
+    io::Timer deadline_;
+};
+
+}  // namespace warren::courier

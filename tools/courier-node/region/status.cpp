@@ -1,0 +1,68 @@
+// `status`: what a region's log says.
+#include <array>
+
+#include "common/subcommands.h"
+#include "region/region_query.h"
+
+namespace warren::courier {
+namespace {
+
+io::Object describe_region(const Region& region, const region::State& state) {
+    std::vector<io::Json> pending;
+    for (const auto& [serial, open] : state.now().pending) {
+        pending.push_back(
+            io::Object().add("id", open.order.id).add("from", open.order.from).add("to", open.order.to));
+    }
+    std::vector<io::Json> couriers;
+    for (const auto& [name, member] : state.now().members) {
+        io::Object courier;
+        courier.add("name", name).add("state", member.job ? "working" : state.rank(name) ? "free" : "busy");
+        if (member.job)
+            courier.add("job", member.job->open.order.id).add("parcel", parcel_id(member.job->ticket));
+        couriers.push_back(courier);
+    }
+    return io::event("region").add("region", region.name).add("pending", pending).add("couriers", couriers);
+}
+
+io::Object describe_change(region::Offset offset, const region::Change& change) {
+    static constexpr std::array<std::string_view, 9> names = {"placed",    "repeated", "overflowed",
+                                                              "assigned",  "returned", "revoked",
+                                                              "delivered", "failed",   "cancelled"};
+    io::Object line = io::event(names.at(static_cast<std::size_t>(change.kind)));
+    line.add("id", change.id).add("offset", offset);
+    if (change.ticket != Ticket{})
+        line.add("courier", change.courier).add("parcel", parcel_id(change.ticket));
+    return line;
+}
+
+}  // namespace
+
+int status(const io::Arguments& arguments) {
+    CommonOptions options;
+    std::optional<Region> region;
+    bool history = false;
+    io::Flags flags({.usage = "courier-node status --region NAME [flags]",
+                     .purpose = "Prints a region's waiting orders, oldest first, and its couriers.",
+                     .example = "courier-node status --region Lisboa | jq '.pending | length'"});
+    add_region_flag(flags, "the region to show", region);
+    flags.add("--history", "first print all that the region's log still holds, in its order", history);
+    options.add_flags(flags);
+    flags.parse(arguments);
+
+    std::optional<Visit> visit;
+    const auto report = [&] { visit->end(describe_region(*region, visit->log.state()), io::ExitCode::ok); };
+    RegionLog::Owner owner{.on_turn = [] { return std::nullopt; },
+                           .on_loaded =
+                               [&] {
+                                   if (!visit->ended) report();
+                               }};
+    if (history) {
+        owner.from = region::Replica::From::oldest;
+        owner.on_change = [&](region::Offset offset, const region::Change& change) {
+            if (!visit->ended) visit->runtime.output.emit(describe_change(offset, change));
+        };
+    }
+    return visit.emplace(options, region, owner).run({}, report);
+}
+
+}  // namespace warren::courier
