@@ -20,9 +20,10 @@ inline void reset_on_close(int socket) {
     setsockopt(socket, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
 }
 
-/// One plain door, on a free port.
-inline mesh::Porter open_door(io::Loop& loop, mesh::Door door, io::OnStream admitted) {
-    return {loop, {"127.0.0.1", 0}, std::chrono::minutes(1), {{door, {std::nullopt, std::move(admitted)}}}};
+/// One plain service, on a free port.
+inline mesh::Acceptor open_service(io::Loop& loop, mesh::Service service, io::OnStream admitted) {
+    return {
+        loop, {"127.0.0.1", 0}, std::chrono::minutes(1), {{service, {std::nullopt, std::move(admitted)}}}};
 }
 
 }  // namespace warren::fuzz

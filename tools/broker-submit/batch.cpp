@@ -18,10 +18,10 @@ TaskNumber Batch::add(const std::string& id) {
 Batch::Judgement Batch::judge(const task::Result& result) {
     // Another program's worker returns no ticket, which leaves only the id to go by.
     const bool has_ticket = !result.ticket.run.empty();
-    if (has_ticket && result.ticket.run != run_) return {Judgement::Kind::stranger};
+    if (has_ticket && result.ticket.run != run_) return {Judgement::Kind::foreign};
     const auto number = numbers_.find(result.id);
     if (number == numbers_.end()) {
-        return {has_ticket || knows(result.id) ? Judgement::Kind::obsolete : Judgement::Kind::stranger};
+        return {has_ticket || knows(result.id) ? Judgement::Kind::obsolete : Judgement::Kind::foreign};
     }
     const TaskNumber task = number->second;
     Open& open = open_.at(task);
@@ -55,12 +55,12 @@ bool Batch::finish(TaskNumber task) {
     const auto found = open_.find(task);
     if (found == open_.end() || found->second.stage == Stage::finished) return false;
     found->second.stage = Stage::finished;
-    if (order_ == Order::as_finished) finished_.push_back(task);
+    if (order_ == ResultOrder::as_finished) finished_.push_back(task);
     return true;
 }
 
 std::optional<TaskNumber> Batch::take_due() {
-    if (order_ == Order::as_given) {
+    if (order_ == ResultOrder::as_given) {
         const auto next = open_.upper_bound(last_due_);
         if (next == open_.end() || next->second.stage != Stage::finished) return std::nullopt;
         return last_due_ = next->first;
@@ -72,7 +72,7 @@ std::optional<TaskNumber> Batch::take_due() {
 }
 
 void Batch::stop_waiting_for_order() {
-    if (std::exchange(order_, Order::as_finished) == Order::as_finished) return;
+    if (std::exchange(order_, ResultOrder::as_finished) == ResultOrder::as_finished) return;
     for (auto each = open_.upper_bound(last_due_); each != open_.end(); ++each) {
         if (each->second.stage == Stage::finished) finished_.push_back(each->first);
     }

@@ -17,7 +17,7 @@ namespace warren::submit {
 /// A task's place among the good records of the input, from 1.
 enum class TaskNumber : std::uint64_t {};
 
-enum class Order { as_finished, as_given };
+enum class ResultOrder { as_finished, as_given };
 
 class Batch {
 public:
@@ -27,14 +27,14 @@ public:
             retry,     ///< submit the task again, as `round`
             repeat,    ///< says nothing new, but may be the broker's only copy until the task moves on
             obsolete,  ///< says nothing new
-            stranger,  ///< belongs to another run
+            foreign,   ///< belongs to another run
         };
         Kind kind;
         TaskNumber task{};
         std::uint32_t round = 0;
     };
 
-    Batch(std::string run, std::uint32_t retries, Order order)
+    Batch(std::string run, std::uint32_t retries, ResultOrder order)
         : run_(std::move(run)), retries_(retries), order_(order) {}
 
     [[nodiscard]] TaskNumber next_number() const { return TaskNumber{added_ + 1}; }
@@ -70,7 +70,7 @@ private:
 
     std::string run_;
     std::uint32_t retries_;
-    Order order_;
+    ResultOrder order_;
     std::uint64_t added_ = 0;
     Fingerprints ids_;
     std::map<TaskNumber, Open> open_;

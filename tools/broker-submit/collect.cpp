@@ -40,16 +40,17 @@ public:
 
 private:
     void on_open() {
-        mailbox_.lock([this] {
-            mailbox_.declare([this] {
-                mailbox_.read({collect_prefetch, [this](Letter letter) { on_result(std::move(letter)); }},
-                              [this] {
-                                  mailbox_.read_kept([this] {
-                                      reading_ = true;
-                                      absence_.cancel();
-                                      await_quiet();
-                                  });
-                              });
+        reply_queues_.lock([this] {
+            reply_queues_.declare([this] {
+                reply_queues_.read(
+                    {collect_prefetch, [this](ReceivedResult received) { on_result(std::move(received)); }},
+                    [this] {
+                        reply_queues_.read_kept([this] {
+                            reading_ = true;
+                            absence_.cancel();
+                            await_quiet();
+                        });
+                    });
             });
         });
     }
@@ -64,14 +65,14 @@ private:
         });
     }
 
-    void on_result(Letter letter) {
+    void on_result(ReceivedResult received) {
         ++received_;
         ++unwritten_;
         quiet_.cancel();
-        const bool failed = letter.result.verdict != task::Verdict::ok;
-        reporter_.report(reporter_.shelve(std::move(letter.result)),
-                         letter.redelivered ? Reporter::Delivery::again : Reporter::Delivery::first,
-                         [this, failed, receipt = letter.receipt](bool is_new) mutable {
+        const bool failed = received.result.verdict != task::Verdict::ok;
+        reporter_.report(reporter_.spool(std::move(received.result)),
+                         received.redelivered ? Reporter::Delivery::again : Reporter::Delivery::first,
+                         [this, failed, receipt = received.receipt](bool is_new) mutable {
                              receipt.sign();
                              collected_ += is_new ? 1 : 0;
                              any_failed_ = any_failed_ || (is_new && failed);
@@ -84,10 +85,10 @@ private:
         if (!reading_ || unwritten_ > 0) return;
         const bool has_enough = options_.expected > 0 && collected_ >= options_.expected;
         quiet_.start(has_enough ? io::Duration() : options_.wait, [this] {
-            mailbox_.look([this, before = received_](bool results_wait) {
+            reply_queues_.look([this, before = received_](bool results_wait) {
                 if (received_ != before) return;
                 if (results_wait) return await_quiet();
-                mailbox_.remove_kept();
+                reply_queues_.remove_kept();
                 loop_.stop();
             });
         });
@@ -100,7 +101,7 @@ private:
                                  options_.broker,
                                  amqp::Connection::AtStart::give_up,
                                  {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}};
-    Mailbox mailbox_{loop_, connection_, {options_.client}, options_.broker.queue_type};
+    ReplyQueues reply_queues_{loop_, connection_, {options_.client}, options_.broker.queue_type};
     io::Timer quiet_{loop_};
     io::Timer absence_{loop_};
     bool reading_ = false;

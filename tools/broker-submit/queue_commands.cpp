@@ -43,16 +43,16 @@ int act_on_each_queue(const io::Arguments& arguments, io::Flags::Help help, Queu
                                                                             "no answer from the broker: " +
                                                                                 connection->why_lost());
                                                       }},
-                       amqp::Connection::Voice::silent);
+                       amqp::Connection::Logging::silent);
     return loop.run();
 }
 
 void report_queue(amqp::Connection& connection, const std::string& queue, const Answer& answer) {
-    take_census(connection, queue, [queue, answer](Census census) {
+    query_queue_stats(connection, queue, [queue, answer](QueueStats stats) {
         answer(io::event("queue")
                    .add("queue", queue)
-                   .add("waiting", census.waiting)
-                   .add("workers", census.workers));
+                   .add("waiting", stats.waiting)
+                   .add("workers", stats.workers));
     });
 }
 

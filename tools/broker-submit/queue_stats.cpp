@@ -6,17 +6,18 @@
 
 namespace warren::submit {
 
-void take_census(amqp::Connection& connection, const std::string& queue, std::function<void(Census)> done) {
+void query_queue_stats(amqp::Connection& connection, const std::string& queue,
+                       std::function<void(QueueStats)> done) {
     connection.find_queue(queue, [&connection, queue, done = std::move(done)](const amqp::QueueInfo* work) {
         if (work == nullptr) return done({});
-        const Census census{work->messages, work->consumers};
-        // Other programs' workers are not in the roll call, and ours may be too busy to consume.
+        const QueueStats stats{work->messages, work->consumers};
+        // Other programs' workers are not in the presence queue, and ours may be too busy to consume.
         amqp::Channel channel =
-            connection.open_channel([census, done](const amqp::ChannelError&) { done(census); });
-        channel.inspect_queue(task::roll_call_queue(queue).name,
-                              [channel, census, done](const amqp::QueueInfo& roll) mutable {
+            connection.open_channel([stats, done](const amqp::ChannelError&) { done(stats); });
+        channel.inspect_queue(task::presence_queue(queue).name,
+                              [channel, stats, done](const amqp::QueueInfo& presence) mutable {
                                   channel.close();
-                                  done({census.waiting, std::max(census.workers, roll.consumers)});
+                                  done({stats.waiting, std::max(stats.workers, presence.consumers)});
                               });
     });
 }

@@ -5,12 +5,13 @@
 
 namespace warren::submit {
 
-struct Census {
+struct QueueStats {
     std::uint32_t waiting = 0;
     std::uint32_t workers = 0;
 };
 
 /// A missing queue counts as an empty one, and is not made.
-void take_census(amqp::Connection& connection, const std::string& queue, std::function<void(Census)> done);
+void query_queue_stats(amqp::Connection& connection, const std::string& queue,
+                       std::function<void(QueueStats)> done);
 
 }  // namespace warren::submit

@@ -37,14 +37,14 @@ void Client::add_flag(io::Flags& flags, std::string& name, std::string_view help
     });
 }
 
-void Mailbox::lock(io::Callback done) {
+void ReplyQueues::lock(io::Callback done) {
     // Nobody else knows a name that was made for one run.
     if (client_.life == Client::Life::one_run) return done();
     retry_.cancel();
     try_lock(std::move(done));
 }
 
-void Mailbox::try_lock(io::Callback done) {
+void ReplyQueues::try_lock(io::Callback done) {
     amqp::Channel channel = connection_.open_channel([this, done](const amqp::ChannelError& error) {
         if (error.code != amqp::ChannelError::Code::resource_locked) return connection_.fail(error);
         // After a lost connection the other reader is most likely our own old self.
@@ -65,14 +65,14 @@ void Mailbox::try_lock(io::Callback done) {
                           });
 }
 
-amqp::QueueSpec Mailbox::durable(std::string name) const {
+amqp::QueueSpec ReplyQueues::durable(std::string name) const {
     amqp::QueueSpec spec{.name = std::move(name), .type = type_};
     if (client_.life != Client::Life::named)
         spec.arguments["x-expires"] = day_ms * (client_.life == Client::Life::one_run ? 1 : 30);
     return spec;
 }
 
-void Mailbox::declare(io::Callback done) {
+void ReplyQueues::declare(io::Callback done) {
     const auto missing = std::make_shared<int>(2);
     const auto declared = [missing, done = std::move(done)](const amqp::QueueInfo&) {
         if (--*missing == 0) done();
@@ -81,7 +81,7 @@ void Mailbox::declare(io::Callback done) {
         connection_.ensure_queue(durable(client_.queue(kind)), declared);
 }
 
-void Mailbox::read(Reading reading, const io::Callback& done) {
+void ReplyQueues::read(Reading reading, const io::Callback& done) {
     reading_ = std::move(reading);
     channel_ = connection_.open_channel();
     queues_.clear();
@@ -93,7 +93,7 @@ void Mailbox::read(Reading reading, const io::Callback& done) {
     done();
 }
 
-void Mailbox::read_kept(io::Callback done) {
+void ReplyQueues::read_kept(io::Callback done) {
     // Asking for a missing queue would put an error into the broker's log each time.
     connection_.ensure_queue(durable(client_.kept_queue()),
                              [this, done = std::move(done)](const amqp::QueueInfo& kept) {
@@ -102,7 +102,7 @@ void Mailbox::read_kept(io::Callback done) {
                              });
 }
 
-void Mailbox::consume(const std::string& queue, task::Result (*decode)(amqp::Delivery&)) {
+void ReplyQueues::consume(const std::string& queue, task::Result (*decode)(amqp::Delivery&)) {
     queues_.push_back(queue);
     channel_.consume(
         {.queue = queue,
@@ -112,7 +112,7 @@ void Mailbox::consume(const std::string& queue, task::Result (*decode)(amqp::Del
          }});
 }
 
-void Mailbox::read_statuses(const io::Callback& done) {
+void ReplyQueues::read_statuses(const io::Callback& done) {
     amqp::QueueSpec spec{.name = client_.queue("status"), .life = amqp::QueueSpec::Life::auto_delete};
     if (!connection_.allows_transient_queues()) spec.life = amqp::QueueSpec::Life::exclusive;
     connection_.ensure_queue(spec, [this, done](const amqp::QueueInfo& queue) {
@@ -127,38 +127,39 @@ void Mailbox::read_statuses(const io::Callback& done) {
     });
 }
 
-void Mailbox::keep(Letter letter) {
+void ReplyQueues::keep(ReceivedResult received) {
     if (has_kept_queue_) {
-        const amqp::Outgoing copy = task::letter(client_.kept_queue(), "", task::encode(letter.result));
+        const amqp::Outgoing copy =
+            task::message_for(client_.kept_queue(), "", task::encode(received.result));
         return channel_.publish(
             copy.route, copy.properties, copy.body,
-            [this, receipt = letter.receipt](amqp::Confirm confirm) mutable {
+            [this, receipt = received.receipt](amqp::Confirm confirm) mutable {
                 if (confirm != amqp::Confirm::accepted)
                     return connection_.restart("it refused a result for " + client_.kept_queue());
                 receipt.sign();
             });
     }
-    to_keep_.push_back(std::move(letter));
+    to_keep_.push_back(std::move(received));
     if (to_keep_.size() > 1) return;
     connection_.ensure_queue(durable(client_.kept_queue()), [this](const amqp::QueueInfo&) {
         has_kept_queue_ = true;
-        for (Letter& waiting : std::exchange(to_keep_, {})) keep(std::move(waiting));
+        for (ReceivedResult& waiting : std::exchange(to_keep_, {})) keep(std::move(waiting));
     });
 }
 
-void Mailbox::look(std::function<void(bool)> answer) {
+void ReplyQueues::look(std::function<void(bool)> answer) {
     std::vector<std::string> queues = queues_;
     if (reading_.on_status) queues.push_back(client_.queue("status"));
     task::count_waiting(channel_, queues,
                         [answer = std::move(answer)](std::size_t waiting) { answer(waiting > 0); });
 }
 
-void Mailbox::remove() {
+void ReplyQueues::remove() {
     if (!channel_.is_open()) channel_ = connection_.open_channel();
     for (const char* kind : {"result", "error"}) channel_.delete_queue(client_.queue(kind));
 }
 
-void Mailbox::remove_kept() {
+void ReplyQueues::remove_kept() {
     channel_.delete_queue(client_.kept_queue());
 }
 

@@ -31,23 +31,23 @@ struct Receipt {
     amqp::DeliveryTag tag{};
 };
 
-struct Letter {
+struct ReceivedResult {
     task::Result result;
     bool redelivered;
     Receipt receipt;
 };
 
-class Mailbox {
+class ReplyQueues {
 public:
     struct Reading {
         /// 0 is no limit.
         std::uint16_t prefetch;
-        std::function<void(Letter)> on_result;
+        std::function<void(ReceivedResult)> on_result;
         /// Optional.
         std::function<void(const task::Status&)> on_status;
     };
 
-    Mailbox(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type)
+    ReplyQueues(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type)
         : connection_(connection), client_(std::move(client)), type_(type), retry_(loop) {}
 
     [[nodiscard]] const Client& client() const { return client_; }
@@ -61,7 +61,7 @@ public:
     void read_kept(io::Callback done);
 
     /// Moves another run's result out of the way, to where `read_kept` finds it.
-    void keep(Letter letter);
+    void keep(ReceivedResult received);
     /// Answers after the deliveries that were under way: do more results wait?
     void look(std::function<void(bool results_wait)> answer);
 
@@ -84,7 +84,7 @@ private:
     bool was_locked_ = false;
     amqp::Channel channel_;
     bool has_kept_queue_ = false;
-    std::vector<Letter> to_keep_;
+    std::vector<ReceivedResult> to_keep_;
     Reading reading_{};
     std::vector<std::string> queues_;
 };

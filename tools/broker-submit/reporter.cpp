@@ -48,7 +48,7 @@ Reporter::Reporter(io::Loop& loop, const ReportOptions& options, Repeats repeats
     if (repeats == Repeats::possible) reported_.emplace();
 }
 
-void Reporter::report(Shelved result, Delivery delivery, Written written) {
+void Reporter::report(SpooledResult result, Delivery delivery, Written written) {
     due_.push_back({std::move(result), delivery, std::move(written)});
     write_due();
 }
@@ -80,7 +80,7 @@ void Reporter::write_due() {
 }
 
 void Reporter::write(Due due) {
-    const task::Result result = shelf_.take(std::move(due.shelved));
+    const task::Result result = spool_.take(std::move(due.spooled));
     std::string line;
     if (file_ || reported_) line = result_event(result, Run::shown).text();
     bool is_new = !reported_ || reported_->insert(identity_of(line));

@@ -30,9 +30,9 @@ public:
 
     Reporter(io::Loop& loop, const ReportOptions& options, Repeats repeats);
 
-    Shelved shelve(task::Result result) { return shelf_.put(std::move(result)); }
+    SpooledResult spool(task::Result result) { return spool_.put(std::move(result)); }
     /// In the order of the calls. `written` never comes from inside this one.
-    void report(Shelved result, Delivery delivery, Written written);
+    void report(SpooledResult result, Delivery delivery, Written written);
     void report(const task::Status& status);
 
     /// For events besides results. Null with --raw, where standard output is the tasks' own.
@@ -45,7 +45,7 @@ public:
 
 private:
     struct Due {
-        Shelved shelved;
+        SpooledResult spooled;
         Delivery delivery;
         Written written;
     };
@@ -58,7 +58,7 @@ private:
     std::optional<io::Output> log_;
     std::optional<ResultFile> file_;
     std::optional<Fingerprints> reported_;
-    Shelf shelf_;
+    ResultSpool spool_;
     std::deque<Due> due_;
     bool awaits_reader_ = false;
 };

@@ -23,9 +23,9 @@ io::Fd make_nameless_file() {
 
 }  // namespace
 
-Shelved Shelf::put(task::Result result) {
-    Shelved shelved{.data_size = result.data.size(), .log_size = result.log.size()};
-    const std::size_t size = shelved.data_size + shelved.log_size;
+SpooledResult ResultSpool::put(task::Result result) {
+    SpooledResult spooled{.data_size = result.data.size(), .log_size = result.log.size()};
+    const std::size_t size = spooled.data_size + spooled.log_size;
     if (in_memory_ == 0 || in_memory_ + size <= most_in_memory) {
         in_memory_ += size;
     } else {
@@ -33,26 +33,26 @@ Shelved Shelf::put(task::Result result) {
         for (std::string* part : {&result.data, &result.log}) {
             io::write_all(file_.get(), std::exchange(*part, {}), "waiting results to TMPDIR");
         }
-        shelved.offset = std::exchange(end_, end_ + static_cast<off_t>(size));
+        spooled.offset = std::exchange(end_, end_ + static_cast<off_t>(size));
     }
-    shelved.result = std::move(result);
-    return shelved;
+    spooled.result = std::move(result);
+    return spooled;
 }
 
-task::Result Shelf::take(Shelved shelved) {
-    const std::size_t size = shelved.data_size + shelved.log_size;
-    if (!shelved.offset) {
+task::Result ResultSpool::take(SpooledResult spooled) {
+    const std::size_t size = spooled.data_size + spooled.log_size;
+    if (!spooled.offset) {
         in_memory_ -= size;
-        return std::move(shelved.result);
+        return std::move(spooled.result);
     }
-    shelved.result.data = read_at(*shelved.offset, shelved.data_size);
-    shelved.result.log = read_at(*shelved.offset + static_cast<off_t>(shelved.data_size), shelved.log_size);
-    fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, *shelved.offset,
+    spooled.result.data = read_at(*spooled.offset, spooled.data_size);
+    spooled.result.log = read_at(*spooled.offset + static_cast<off_t>(spooled.data_size), spooled.log_size);
+    fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, *spooled.offset,
               static_cast<off_t>(size));
-    return std::move(shelved.result);
+    return std::move(spooled.result);
 }
 
-std::string Shelf::read_at(off_t offset, std::size_t size) {
+std::string ResultSpool::read_at(off_t offset, std::size_t size) {
     std::string bytes(size, '\0');
     if (pread(file_.get(), bytes.data(), size, offset) != static_cast<ssize_t>(size)) {
         io::throw_errno(io::ExitCode::write_failed, "cannot read waiting results back from TMPDIR");

@@ -9,7 +9,7 @@
 
 namespace warren::submit {
 
-struct Shelved {
+struct SpooledResult {
     /// Without its data and log, if they are in the file.
     task::Result result;
     std::optional<off_t> offset;
@@ -17,10 +17,10 @@ struct Shelved {
     std::size_t log_size = 0;
 };
 
-class Shelf {
+class ResultSpool {
 public:
-    Shelved put(task::Result result);
-    task::Result take(Shelved shelved);
+    SpooledResult put(task::Result result);
+    task::Result take(SpooledResult spooled);
 
 private:
     std::string read_at(off_t offset, std::size_t size);

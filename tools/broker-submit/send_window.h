@@ -10,7 +10,7 @@
 
 namespace warren::submit {
 
-class Lead {
+class SendWindow {
 public:
     static constexpr std::chrono::milliseconds period{100};
 

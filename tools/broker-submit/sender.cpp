@@ -16,7 +16,7 @@ namespace {
 constexpr std::size_t most_unconfirmed_tasks = 5000;
 constexpr std::size_t most_unconfirmed_task_bytes = std::size_t{8} << 20U;
 // A worker that is started together with us gets this long to show up.
-constexpr io::Duration pause_before_census = std::chrono::milliseconds(500);
+constexpr io::Duration pause_before_worker_check = std::chrono::milliseconds(500);
 
 }  // namespace
 
@@ -29,7 +29,7 @@ void Sender::open() {
 }
 
 void Sender::send(const task::Task& task, Done done) {
-    amqp::Outgoing message = task::letter(task.queue, task.id, task::encode(task));
+    amqp::Outgoing message = task::message_for(task.queue, task.id, task::encode(task));
     message.properties.reply_to = task.reply.error;
     route({std::move(message), std::move(done)});
 }
@@ -39,46 +39,48 @@ bool Sender::is_full() const {
            publisher_.bytes() >= most_unconfirmed_task_bytes;
 }
 
-void Sender::route(Parcel parcel) {
-    auto& [name, queue] = *queues_.try_emplace(parcel.message.route.key).first;
+void Sender::route(PendingTask pending) {
+    auto& [name, queue] = *queues_.try_emplace(pending.message.route.key).first;
     if (queue.state != Queue::State::ready) {
-        queue.parcels.push_back(std::move(parcel));
+        queue.pending_tasks.push_back(std::move(pending));
         ++parked_;
         if (queue.state == Queue::State::unknown && is_open_) declare(name, queue);
         return;
     }
-    publisher_.publish(std::move(parcel.message), [this, &state = queue.state, done = std::move(parcel.done)](
-                                                      amqp::Publisher::Fate fate, amqp::Outgoing& message) {
-        if (fate == amqp::Publisher::Fate::confirmed) return done(std::nullopt);
-        if (fate == amqp::Publisher::Fate::too_large) {
-            return done(fmt::format(
-                "the task is larger than the broker's limit: {} bytes, and max_message_size is {}",
-                message.body.size(), publisher_.size_limit()));
-        }
-        // Someone has deleted the queue.
-        if (state == Queue::State::ready) state = Queue::State::unknown;
-        route({std::move(message), done});
-    });
+    publisher_.publish(
+        std::move(pending.message), [this, &state = queue.state, done = std::move(pending.done)](
+                                        amqp::Publisher::Result published, amqp::Outgoing& message) {
+            if (published == amqp::Publisher::Result::confirmed) return done(std::nullopt);
+            if (published == amqp::Publisher::Result::too_large) {
+                return done(fmt::format(
+                    "the task is larger than the broker's limit: {} bytes, and max_message_size is {}",
+                    message.body.size(), publisher_.size_limit()));
+            }
+            // Someone has deleted the queue.
+            if (state == Queue::State::ready) state = Queue::State::unknown;
+            route({std::move(message), done});
+        });
 }
 
 void Sender::declare(const std::string& name, Queue& queue) {
     queue.state = Queue::State::declaring;
     connection_.ensure_queue({.name = name, .type = type_}, [this, &queue](const amqp::QueueInfo& found) {
         queue.state = Queue::State::ready;
-        if (found.consumers > 0) queue.needs_census = false;
-        if (queue.needs_census) census_.start(pause_before_census, [this] { check_for_workers([] {}); });
-        parked_ -= queue.parcels.size();
-        for (Parcel& parcel : std::exchange(queue.parcels, {})) route(std::move(parcel));
+        if (found.consumers > 0) queue.needs_worker_check = false;
+        if (queue.needs_worker_check)
+            worker_check_.start(pause_before_worker_check, [this] { check_for_workers([] {}); });
+        parked_ -= queue.pending_tasks.size();
+        for (PendingTask& pending : std::exchange(queue.pending_tasks, {})) route(std::move(pending));
     });
 }
 
 void Sender::check_for_workers(const io::Callback& done) {
-    census_.cancel();
+    worker_check_.cancel();
     const auto unchecked = std::find_if(queues_.begin(), queues_.end(),
-                                        [](const auto& each) { return each.second.needs_census; });
+                                        [](const auto& each) { return each.second.needs_worker_check; });
     if (unchecked == queues_.end()) return done();
-    take_census(connection_, unchecked->first, [this, unchecked, done](Census census) {
-        if (std::exchange(unchecked->second.needs_census, false) && census.workers == 0) {
+    query_queue_stats(connection_, unchecked->first, [this, unchecked, done](QueueStats stats) {
+        if (std::exchange(unchecked->second.needs_worker_check, false) && stats.workers == 0) {
             io::warn(fmt::format("the queue {} has no worker; its tasks wait until one starts",
                                  io::quote(unchecked->first)));
         }
@@ -87,7 +89,8 @@ void Sender::check_for_workers(const io::Callback& done) {
 }
 
 void Sender::note_served(const std::string& queue) {
-    if (const auto found = queues_.find(queue); found != queues_.end()) found->second.needs_census = false;
+    if (const auto found = queues_.find(queue); found != queues_.end())
+        found->second.needs_worker_check = false;
 }
 
 }  // namespace warren::submit

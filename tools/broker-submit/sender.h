@@ -14,7 +14,7 @@ public:
     using Done = std::function<void(const std::optional<std::string>& refusal)>;
 
     Sender(io::Loop& loop, amqp::Connection& connection, amqp::QueueType type)
-        : connection_(connection), type_(type), publisher_(loop, connection), census_(loop) {}
+        : connection_(connection), type_(type), publisher_(loop, connection), worker_check_(loop) {}
 
     /// Nothing leaves before this, nor between a lost connection and the next call.
     void open();
@@ -29,24 +29,24 @@ public:
     void note_served(const std::string& queue);
 
 private:
-    struct Parcel {
+    struct PendingTask {
         amqp::Outgoing message;
         Done done;
     };
     struct Queue {
         enum class State { unknown, declaring, ready };
         State state = State::unknown;
-        bool needs_census = true;
-        std::vector<Parcel> parcels;
+        bool needs_worker_check = true;
+        std::vector<PendingTask> pending_tasks;
     };
 
-    void route(Parcel parcel);
+    void route(PendingTask pending);
     void declare(const std::string& name, Queue& queue);
 
     amqp::Connection& connection_;
     amqp::QueueType type_;
     amqp::Publisher publisher_;
-    io::Timer census_;
+    io::Timer worker_check_;
     std::map<std::string, Queue> queues_;
     std::size_t parked_ = 0;
     bool is_open_ = false;

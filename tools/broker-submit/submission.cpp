@@ -60,7 +60,7 @@ Submission::Submission(const SubmitOptions& options)
       journal_(open_journal(loop_, options)),
       run_(journal_ ? journal_->run() : new_run()),
       batch_(run_, options.retries, options.order),
-      mailbox_(loop_, connection_, client_of(options, run_), options.broker.queue_type),
+      reply_queues_(loop_, connection_, client_of(options, run_), options.broker.queue_type),
       sender_(loop_, connection_, options.broker.queue_type),
       step_(loop_, [this] { step(); }),
       deadline_(loop_),
@@ -74,7 +74,7 @@ int Submission::run() {
     if (options_.wait) deadline_.start(*options_.wait, [this] { loop_.stop(io::ExitCode::try_again); });
     if (io::Progress::has_terminal()) show_progress();
     const int status = run_then_leave(loop_, connection_, [this] { wind_up(); });
-    if (mailbox_.client().life == Client::Life::one_run) {
+    if (reply_queues_.client().life == Client::Life::one_run) {
         // These results are on the broker no more.
         batch_.stop_waiting_for_order();
         report_due();
@@ -129,12 +129,12 @@ void Submission::end_checking() {
 
 void Submission::on_open() {
     if (phase_ == Phase::checking) return;
-    if (options_.detach) return mailbox_.declare([this] { go(); });
-    mailbox_.lock([this] {
-        if (!has_sent_) return open_mailbox();
-        connection_.find_queue(mailbox_.client().queue("result"), [this](const amqp::QueueInfo* queue) {
+    if (options_.detach) return reply_queues_.declare([this] { go(); });
+    reply_queues_.lock([this] {
+        if (!has_sent_) return open_reply_queues();
+        connection_.find_queue(reply_queues_.client().queue("result"), [this](const amqp::QueueInfo* queue) {
             if (queue == nullptr) on_results_lost();
-            open_mailbox();
+            open_reply_queues();
         });
     });
 }
@@ -143,23 +143,23 @@ void Submission::on_results_lost() {
     if (has_started_) {
         throw io::Failure(io::ExitCode::try_again,
                           fmt::format("the queue {} was removed with the results in it: {}",
-                                      mailbox_.client().queue("result"), outstanding()));
+                                      reply_queues_.client().queue("result"), outstanding()));
     }
     if (!entries_.empty())
         io::warn("the queue with this batch's results was removed; submitting the open tasks again");
     for (auto& [number, entry] : entries_) entry.is_sent = false;
 }
 
-void Submission::open_mailbox() {
+void Submission::open_reply_queues() {
     // In order, the result that is due may be behind any number of others. The window bounds those.
-    Mailbox::Reading reading{options_.order == Order::as_given ? std::uint16_t{0} : result_prefetch,
-                             [this](Letter letter) { on_letter(std::move(letter)); }};
+    ReplyQueues::Reading reading{options_.order == ResultOrder::as_given ? std::uint16_t{0} : result_prefetch,
+                                 [this](ReceivedResult received) { on_result(std::move(received)); }};
     if (options_.statuses) {
         reading.on_status = [this](const task::Status& status) {
             if (batch_.knows(status.id)) reporter_.report(status);
         };
     }
-    mailbox_.declare([this, reading] { mailbox_.read(reading, [this] { go(); }); });
+    reply_queues_.declare([this, reading] { reply_queues_.read(reading, [this] { go(); }); });
 }
 
 void Submission::go() {
@@ -181,7 +181,7 @@ void Submission::go() {
 
 void Submission::send(TaskNumber number, Entry& entry) {
     has_sent_ = true;
-    const Client& client = mailbox_.client();
+    const Client& client = reply_queues_.client();
     entry.task.reply = {options_.statuses ? client.queue("status") : "", client.queue("result"),
                         client.queue("error")};
     sender_.send(entry.task,
@@ -219,19 +219,19 @@ void Submission::note_sent(TaskNumber number, Entry& entry) {
     if (!std::exchange(entry.is_sent, true) && journal_) journal_->note_sent(number, entry.digest);
 }
 
-void Submission::on_letter(Letter letter) {
-    const Batch::Judgement judgement = batch_.judge(letter.result);
-    if (judgement.kind == Batch::Judgement::Kind::stranger) return keep(std::move(letter));
-    if (judgement.kind == Batch::Judgement::Kind::obsolete) return letter.receipt.sign();
+void Submission::on_result(ReceivedResult received) {
+    const Batch::Judgement judgement = batch_.judge(received.result);
+    if (judgement.kind == Batch::Judgement::Kind::foreign) return keep(std::move(received));
+    if (judgement.kind == Batch::Judgement::Kind::obsolete) return received.receipt.sign();
     Entry& entry = entries_.at(judgement.task);
     std::erase_if(entry.receipts, [](const Receipt& receipt) { return !receipt.channel.is_open(); });
-    entry.receipts.push_back(letter.receipt);
+    entry.receipts.push_back(received.receipt);
     sender_.note_served(entry.task.queue);
     if (judgement.kind == Batch::Judgement::Kind::retry)
-        retry(judgement.task, judgement.round, letter.result);
+        retry(judgement.task, judgement.round, received.result);
     if (judgement.kind != Batch::Judgement::Kind::final) return;
     entry.backoff.reset();
-    conclude(entry, std::move(letter.result));
+    conclude(entry, std::move(received.result));
 }
 
 void Submission::retry(TaskNumber number, std::uint32_t round, const task::Result& failure) {
@@ -242,19 +242,19 @@ void Submission::retry(TaskNumber number, std::uint32_t round, const task::Resul
     entry.backoff->start(backoff_before(round), [this, number, &entry] { send(number, entry); });
 }
 
-void Submission::keep(Letter letter) {
-    if (mailbox_.client().life != Client::Life::named || letter.result.id.empty()) {
+void Submission::keep(ReceivedResult received) {
+    if (reply_queues_.client().life != Client::Life::named || received.result.id.empty()) {
         io::warn(fmt::format("dropped an answer to no task of this run: {}",
-                             io::quote(letter.result.id + ' ' + letter.result.reason)));
-        return letter.receipt.sign();
+                             io::quote(received.result.id + ' ' + received.result.reason)));
+        return received.receipt.sign();
     }
-    mailbox_.keep(std::move(letter));
+    reply_queues_.keep(std::move(received));
 }
 
 void Submission::conclude(Entry& entry, task::Result result) {
     // With our run on it, --output knows it again after a crash, whoever's worker sent it.
     result.ticket = entry.task.ticket;
-    entry.result = reporter_.shelve(std::move(result));
+    entry.result = reporter_.spool(std::move(result));
     report_due();
 }
 
@@ -268,7 +268,7 @@ void Submission::report_due() {
             continue;
         }
         io::Object line = io::event("submitted").add("id", entry.task.id);
-        if (options_.client.empty()) line.add("client", mailbox_.client().name);
+        if (options_.client.empty()) line.add("client", reply_queues_.client().name);
         reporter_.events()->emit(line);
         reporter_.events()->when_written([this, due] { on_reported(*due, task::Verdict::ok); });
     }
@@ -286,23 +286,23 @@ void Submission::close(TaskNumber number) {
     for (Receipt& receipt : entry.receipts) receipt.sign();
     kept_bytes_ -= entry.task.data.size() + entry.task.ticket.meta.size();
     batch_.close(number);
-    lead_.count_result();
+    send_window_.count_result();
     step_.schedule();
 }
 
 bool Submission::has_room() const {
     if (phase_ == Phase::checking) return true;
     return phase_ == Phase::running && !sender_.is_full() &&
-           entries_.size() < std::min(options_.window, lead_.limit()) && kept_bytes_ < most_kept_bytes;
+           entries_.size() < std::min(options_.window, send_window_.limit()) && kept_bytes_ < most_kept_bytes;
 }
 
 void Submission::step() {
     if (has_room()) input_.resume();
-    if (!entries_.empty() && !input_ended_ && phase_ == Phase::running && !lead_review_.armed()) {
-        lead_review_.start(Lead::period, [this] {
-            lead_.review();
+    if (!entries_.empty() && !input_ended_ && phase_ == Phase::running && !window_review_.armed()) {
+        window_review_.start(SendWindow::period, [this] {
+            send_window_.review();
             if (has_room()) input_.resume();
-            if (lead_.limit() != SIZE_MAX) step_.schedule();
+            if (send_window_.limit() != SIZE_MAX) step_.schedule();
         });
     }
     if (!input_ended_ || !entries_.empty() || phase_ == Phase::checking || phase_ == Phase::ending) return;
@@ -313,7 +313,7 @@ void Submission::step() {
     // Neither last word is worth waiting for a broker that has just gone.
     deadline_.start(2s, stop);
     if (options_.detach) return sender_.check_for_workers(stop);
-    if (options_.statuses) return mailbox_.look([stop](bool) { stop(); });
+    if (options_.statuses) return reply_queues_.look([stop](bool) { stop(); });
     stop();
 }
 
@@ -335,9 +335,9 @@ void Submission::wind_up() {
     const bool is_over = is_complete_ || !has_sent_;
     if (journal_) journal_->sync();
     if (journal_ && is_over) journal_->retire();
-    const Client::Life life = mailbox_.client().life;
+    const Client::Life life = reply_queues_.client().life;
     if (life == Client::Life::named || (options_.detach && has_sent_)) return;
-    if (is_over || life == Client::Life::one_run) mailbox_.remove();
+    if (is_over || life == Client::Life::one_run) reply_queues_.remove();
 }
 
 std::string Submission::outstanding() const {

@@ -20,7 +20,7 @@ struct SubmitOptions {
     io::InputOptions input;
     ReportOptions report;
     task::Task defaults;
-    Order order = Order::as_finished;
+    ResultOrder order = ResultOrder::as_finished;
     std::uint32_t retries = 0;
     /// The most tasks that are submitted and not yet reported.
     std::size_t window = 10'000;
@@ -47,7 +47,7 @@ private:
         Journal::Digest digest{};
         bool is_sent = false;
         std::vector<Receipt> receipts;
-        std::optional<Shelved> result;
+        std::optional<SpooledResult> result;
         std::unique_ptr<io::Timer> backoff;
     };
 
@@ -56,16 +56,16 @@ private:
     void end_checking();
     void on_open();
     void on_results_lost();
-    void open_mailbox();
+    void open_reply_queues();
     void go();
 
     void send(TaskNumber number, Entry& entry);
     void on_sent(TaskNumber number, std::uint32_t round, const std::optional<std::string>& refusal);
     void note_sent(TaskNumber number, Entry& entry);
     void forget_data(Entry& entry);
-    void on_letter(Letter letter);
+    void on_result(ReceivedResult received);
     void retry(TaskNumber number, std::uint32_t round, const task::Result& failure);
-    void keep(Letter letter);
+    void keep(ReceivedResult received);
     void conclude(Entry& entry, task::Result result);
     void report_due();
     void on_reported(TaskNumber number, task::Verdict verdict);
@@ -85,14 +85,14 @@ private:
     std::optional<Journal> journal_;
     std::string run_;
     Batch batch_;
-    Mailbox mailbox_;
+    ReplyQueues reply_queues_;
     Sender sender_;
     std::map<TaskNumber, Entry> entries_;
     /// Of the entries' data and meta.
     std::size_t kept_bytes_ = 0;
     Phase phase_ = Phase::offline;
     bool input_ended_ = false;
-    /// Whether results may be on their way to the mailbox.
+    /// Whether results may be on their way to the reply queues.
     bool has_sent_ = false;
     bool has_started_ = false;
     bool is_complete_ = false;
@@ -100,8 +100,8 @@ private:
     io::Deferred step_;
     io::Timer deadline_;
     io::Timer redraw_;
-    Lead lead_;
-    io::Timer lead_review_{loop_};
+    SendWindow send_window_;
+    io::Timer window_review_{loop_};
     io::Progress progress_{"tasks"};
 };
 

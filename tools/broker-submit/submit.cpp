@@ -22,7 +22,8 @@ int submit(const io::Arguments& arguments) {
     });
     flags.add_choice("--lines", "each line is a task's data", options.input.framing, io::Framing::lines);
     flags.add_choice("-0, --null", "each NUL-ended item is", options.input.framing, io::Framing::nul);
-    flags.add_choice("-k, --keep-order", "results in the order of the input", options.order, Order::as_given);
+    flags.add_choice("-k, --keep-order", "results in the order of the input", options.order,
+                     ResultOrder::as_given);
     options.report.add_flags(flags);
     flags.add("--statuses", "also print what workers report on the way", options.statuses);
     flags.add_number("--retries N", "submit a failed task up to N more times", options.retries, 0, 1'000'000);

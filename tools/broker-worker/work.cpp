@@ -80,7 +80,7 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
 }
 
 std::unique_ptr<Runner> make_runner(io::Loop& loop, const WorkOptions& options,
-                                    std::optional<Supply>& supply) {
+                                    std::optional<PackageSource>& supply) {
     if (supply) return std::make_unique<PackageRunner>(loop, *supply, options.limits);
     if (options.persistent) return std::make_unique<PersistentRunner>(loop, options.command, options.limits);
     return std::make_unique<CommandRunner>(loop, options.command, options.limits);
@@ -96,7 +96,7 @@ int work(const io::Arguments& arguments) {
     io::allow_closed_output();
 
     io::Loop loop;
-    std::optional<Supply> supply;
+    std::optional<PackageSource> supply;
     if (!options.packages.repository.empty()) supply.emplace(options.packages);
     std::optional<Worker> worker;
     const io::Signals signals(loop, [&](io::Signal) { worker->leave(); });

@@ -16,7 +16,7 @@ using namespace std::chrono_literals;
 // A fetched task that has waited this long goes back, for a worker that is free.
 constexpr io::Duration longest_wait = 250ms;
 // Only while there is a supply of short tasks to get on with.
-constexpr io::Duration result_gathering = Pace::supply / 5;
+constexpr io::Duration result_gathering = PrefetchTuner::supply / 5;
 constexpr io::Duration drain_check_period = 50ms;
 // After that the broker takes back by itself what we could not hand back.
 constexpr io::Duration longest_settling = 3s;
@@ -40,15 +40,15 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
       connection_(loop, options.broker, amqp::Connection::AtStart::keep_trying,
                   {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}),
       publisher_(loop, connection_),
-      custody_(loop, connection_, publisher_, options.renew,
-               work_queues_of(options.broker.queue_type, connection_), [this] { step_.schedule(); }),
-      rescue_(loop, options.broker, connection_, publisher_, [this] { step_.schedule(); }),
-      intake_(loop, connection_, options.queues, options.broker.queue_type,
-              [this](const std::string& queue, amqp::Delivery& delivery, Intake::Share share,
-                     Intake::Origin origin) {
-                  on_delivery(queue, delivery, std::move(share), std::move(origin));
-              }),
-      pace_(runners.size()),
+      held_(loop, connection_, publisher_, options.renew,
+            work_queues_of(options.broker.queue_type, connection_), [this] { step_.schedule(); }),
+      recovery_(loop, options.broker, connection_, publisher_, [this] { step_.schedule(); }),
+      consumers_(loop, connection_, options.queues, options.broker.queue_type,
+                 [this](const std::string& queue, amqp::Delivery& delivery, Consumers::Share share,
+                        Consumers::Origin origin) {
+                     on_delivery(queue, delivery, std::move(share), std::move(origin));
+                 }),
+      tuner_(runners.size()),
       step_(loop, [this] { step(); }),
       stall_(loop),
       look_again_(loop),
@@ -60,11 +60,11 @@ void Worker::on_open() {
     if (phase_ != Phase::offline) return;
     const amqp::Channel channel = connection_.open_channel();
     publisher_.open();
-    custody_.open(channel);
-    intake_.open(channel, [this] {
+    held_.open(channel);
+    consumers_.open(channel, [this] {
         if (phase_ != Phase::offline) return;
         phase_ = Phase::working;
-        rescue_.open();
+        recovery_.open();
         if (!std::exchange(announced_, true)) {
             output_.emit(io::event("ready")
                              .add("queues", options_.queues)
@@ -81,8 +81,8 @@ void Worker::on_lost() {
     if (phase_ == Phase::working) phase_ = Phase::offline;
     waiting_.clear();
     loner_.reset();
-    rescue_.adopt(custody_.abandon());
-    intake_.clear();
+    recovery_.adopt(held_.abandon());
+    consumers_.clear();
     publisher_.clear();
     looking_ = false;
     for (Slot& slot : slots_) {
@@ -94,8 +94,8 @@ void Worker::on_lost() {
     step_.schedule();
 }
 
-void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Intake::Share share,
-                         Intake::Origin origin) {
+void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Consumers::Share share,
+                         Consumers::Origin origin) {
     step_.schedule();
     Job job{.queue = queue, .share = std::move(share), .since = io::Clock::now()};
     try {
@@ -103,8 +103,8 @@ void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Int
     } catch (const io::BadValue& error) {
         return refuse(queue, delivery, std::move(origin), error.what());
     }
-    job.id = custody_.take(queue, std::move(delivery), std::move(origin));
-    job.attempt = job.before = custody_.attempts(job.id);
+    job.id = held_.take(queue, std::move(delivery), std::move(origin));
+    job.attempt = job.before = held_.attempts(job.id);
     if (const std::optional<Attempts> attempt = next_attempt(job.before, options_.max_attempts)) {
         job.attempt = *attempt;
         return waiting_.push_back(std::move(job));
@@ -114,13 +114,13 @@ void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Int
                                          job.before.started)});
 }
 
-void Worker::refuse(const std::string& queue, amqp::Delivery& delivery, Intake::Origin origin,
+void Worker::refuse(const std::string& queue, amqp::Delivery& delivery, Consumers::Origin origin,
                     const std::string& why) {
     io::warn(fmt::format("refused a message from {}: {}", io::quote(queue), why));
     if (!options_.quiet) output_.emit(io::event("error").add("queue", queue).add("message", why));
     const amqp::Properties about = delivery.properties;
-    replies_.complain(about, why, [this, job = custody_.take(queue, std::move(delivery), std::move(origin))] {
-        custody_.release(job);
+    replies_.complain(about, why, [this, job = held_.take(queue, std::move(delivery), std::move(origin))] {
+        held_.release(job);
         step_.schedule();
     });
 }
@@ -129,7 +129,7 @@ void Worker::step() {
     if (phase_ == Phase::offline || phase_ == Phase::closing) return;
     if (phase_ != Phase::working) return continue_leaving();
     start_waiting();
-    adjust_intake();
+    adjust_consumers();
     if (!waiting_.empty() && !stall_.armed()) check_stall();
     if (output_.congested() && !std::exchange(awaits_reader_, true)) {
         output_.when_written([this] {
@@ -146,7 +146,7 @@ void Worker::start_waiting() {
         if (waiting_.empty() || is_backed_up() || is_reserved()) break;
         Job job = std::move(waiting_.front());
         waiting_.pop_front();
-        if (job.attempt.company == Company::alone) {
+        if (job.attempt.isolation == Isolation::alone) {
             loner_ = std::move(job);
         } else {
             assign(slot, std::move(job));
@@ -159,9 +159,9 @@ void Worker::assign(Slot& slot, Job job) {
     slot.job = std::move(job);
     slot.state = Slot::State::preparing;
     if (must_be_written_first(slot.job->attempt)) {
-        return custody_.write_down(slot.job->id, slot.job->attempt, [this, &slot] { run(slot); });
+        return held_.write_down(slot.job->id, slot.job->attempt, [this, &slot] { run(slot); });
     }
-    custody_.note(slot.job->id, slot.job->attempt);
+    held_.note(slot.job->id, slot.job->attempt);
     run(slot);
 }
 
@@ -188,11 +188,11 @@ void Worker::on_end(Slot& slot, std::optional<task::Result> result) {
     if (!result) {
         // Unless we ended it, it killed its guard, and nobody else is to blame.
         const bool ended_by_us = phase_ == Phase::aborting || state == Slot::State::recalled;
-        return custody_.hand_back(job.id,
-                                  ended_by_us ? job.before : Attempts{job.attempt.started, Company::alone});
+        return held_.hand_back(job.id,
+                               ended_by_us ? job.before : Attempts{job.attempt.started, Isolation::alone});
     }
     const io::Duration took = io::Clock::now() - job.since;
-    pace_.finished(took, job.task.data.size() + result->data.size());
+    tuner_.finished(took, job.task.data.size() + result->data.size());
     result->ms = static_cast<std::uint32_t>(
         std::min<std::int64_t>(std::chrono::round<std::chrono::milliseconds>(took).count(), UINT32_MAX));
     if (waiting_.size() > slots_.size()) publisher_.gather(result_gathering);
@@ -207,7 +207,7 @@ void Worker::conclude(const Job& job, task::Result result) {
     // The broker forgets a task once it is acknowledged, so the result must be safe first.
     replies_.send_result(
         job.task, std::move(result), [this, id = job.id, queue = job.queue](const task::Result& sent) {
-            custody_.release(id);
+            held_.release(id);
             step_.schedule();
             if (options_.quiet) return;
             io::Object line = io::event("task");
@@ -219,40 +219,40 @@ void Worker::conclude(const Job& job, task::Result result) {
         });
 }
 
-void Worker::adjust_intake() {
+void Worker::adjust_consumers() {
     const auto drop_share_of_copy = [&](std::optional<Job>& job) {
-        if (job && custody_.is_copy(job->id)) job->share.reset();
+        if (job && held_.is_copy(job->id)) job->share.reset();
     };
     drop_share_of_copy(loner_);
     for (Slot& slot : slots_) {
         if (slot.state != Slot::State::lost) drop_share_of_copy(slot.job);
     }
-    if (is_reserved() || is_backed_up()) return intake_.ask_for_exactly(0);
-    if (pace_.depth() > 1) return intake_.ask_for_supply(slots_.size() * pace_.depth());
-    intake_.ask_for_exactly(slots_.size() - std::min(slots_.size(), busy_slots() + waiting_.size()));
+    if (is_reserved() || is_backed_up()) return consumers_.ask_for_exactly(0);
+    if (tuner_.depth() > 1) return consumers_.ask_for_supply(slots_.size() * tuner_.depth());
+    consumers_.ask_for_exactly(slots_.size() - std::min(slots_.size(), busy_slots() + waiting_.size()));
 }
 
 void Worker::check_stall() {
     if (waiting_.empty()) return;
     const io::Instant due = waiting_.front().since + longest_wait;
     if (io::Clock::now() < due) return stall_.start_at(due, [this] { check_stall(); });
-    pace_.stalled();
-    intake_.ask_for_exactly(0);
+    tuner_.stalled();
+    consumers_.ask_for_exactly(0);
     hand_back_waiting();
     step_.schedule();
 }
 
 void Worker::hand_back_waiting() {
-    for (const Job& job : std::exchange(waiting_, {})) custody_.hand_back(job.id, job.before);
+    for (const Job& job : std::exchange(waiting_, {})) held_.hand_back(job.id, job.before);
 }
 
 void Worker::check_drained() {
-    if (!custody_.empty() || !rescue_.empty() || looking_ || look_again_.armed()) return;
+    if (!held_.empty() || !recovery_.empty() || looking_ || look_again_.armed()) return;
     looking_ = true;
-    intake_.look([this, taken = custody_.taken()](bool tasks_wait) {
+    consumers_.look([this, taken = held_.taken()](bool tasks_wait) {
         looking_ = false;
         if (phase_ != Phase::working) return;
-        if (!tasks_wait && taken == custody_.taken()) return leave();
+        if (!tasks_wait && taken == held_.taken()) return leave();
         look_again_.start(drain_check_period, [this] { step(); });
     });
 }
@@ -262,8 +262,8 @@ void Worker::leave() {
     if (phase_ == Phase::settling) return deadline_.start({}, [this] { close(); });
     if (phase_ == Phase::offline || phase_ == Phase::working) {
         phase_ = Phase::in_grace;
-        intake_.ask_for_supply(0);
-        intake_.leave_roll_call();
+        consumers_.ask_for_supply(0);
+        consumers_.leave_presence();
         deadline_.start(options_.grace, [this] { leave(); });
     } else {
         phase_ = Phase::aborting;
@@ -292,19 +292,19 @@ void Worker::continue_leaving() {
         phase_ = Phase::settling;
         deadline_.start(longest_settling, [this] { close(); });
         // For the deliveries that were on their way when we stopped asking.
-        looking_ = intake_.is_open();
-        intake_.look([this](bool) {
+        looking_ = consumers_.is_open();
+        consumers_.look([this](bool) {
             looking_ = false;
             step();
         });
     }
-    if (custody_.empty() && !custody_.is_settling() && !looking_) close();
+    if (held_.empty() && !held_.is_settling() && !looking_) close();
 }
 
 void Worker::close() {
     phase_ = Phase::closing;
     deadline_.cancel();
-    custody_.close();
+    held_.close();
     connection_.close([this] { loop_.stop(); });
 }
 
@@ -321,7 +321,7 @@ bool Worker::is_backed_up() const {
 // A last attempt always takes the first slot.
 bool Worker::is_reserved() const {
     const std::optional<Job>& first = slots_.front().job;
-    return loner_ || (first && first->attempt.company == Company::alone);
+    return loner_ || (first && first->attempt.isolation == Isolation::alone);
 }
 
 }  // namespace warren::worker

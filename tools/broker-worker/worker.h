@@ -41,7 +41,7 @@ private:
         task::Task task;
         Attempts before;
         Attempts attempt;
-        Intake::Share share;
+        Consumers::Share share;
         /// When it arrived; once it runs, when it started.
         io::Instant since;
     };
@@ -56,9 +56,9 @@ private:
 
     void on_open();
     void on_lost();
-    void on_delivery(const std::string& queue, amqp::Delivery& delivery, Intake::Share share,
-                     Intake::Origin origin);
-    void refuse(const std::string& queue, amqp::Delivery& delivery, Intake::Origin origin,
+    void on_delivery(const std::string& queue, amqp::Delivery& delivery, Consumers::Share share,
+                     Consumers::Origin origin);
+    void refuse(const std::string& queue, amqp::Delivery& delivery, Consumers::Origin origin,
                 const std::string& why);
 
     void step();
@@ -67,7 +67,7 @@ private:
     void run(Slot& slot);
     void on_end(Slot& slot, std::optional<task::Result> result);
     void conclude(const Job& job, task::Result result);
-    void adjust_intake();
+    void adjust_consumers();
     void check_stall();
     void hand_back_waiting();
     void check_drained();
@@ -86,10 +86,10 @@ private:
     amqp::Connection connection_;
     amqp::Publisher publisher_;
     Replies replies_{publisher_};
-    Custody custody_;
-    Rescue rescue_;
-    Intake intake_;
-    Pace pace_;
+    HeldDeliveries held_;
+    HoldingQueueRecovery recovery_;
+    Consumers consumers_;
+    PrefetchTuner tuner_;
     std::deque<Job> waiting_;
     /// A last attempt, which waits for all slots to be free.
     std::optional<Job> loner_;

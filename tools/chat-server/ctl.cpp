@@ -66,8 +66,8 @@ int ctl(const io::Arguments& arguments) {
     const CtlOptions options = parse_ctl(arguments);
     io::Loop loop;
     io::Signals signals(loop, [&](io::Signal signal) { loop.stop(io::status_of_signal(signal.number)); });
-    const auto channel = mesh::Channel::dial(
-        loop, options.server, mesh::Door::control, mesh::dialling_tls(options.security),
+    const auto socket = mesh::FramedSocket::dial(
+        loop, options.server, mesh::Service::control, mesh::dialling_tls(options.security),
         options.connect_timeout,
         {
             .on_frame = [&](std::string_view frame) { loop.stop(print_reply(frame, options.style)); },
@@ -77,8 +77,8 @@ int ctl(const io::Arguments& arguments) {
                                       fmt::format("no reply from {}: {}", options.server.text(), why.what()));
                 },
         });
-    channel->keep_alive(control_silence);
-    channel->send(options.command.text());
+    socket->keep_alive(control_silence);
+    socket->send(options.command.text());
     io::Timer patience(loop);
     if (options.wait) {
         patience.start(*options.wait, [&] {

@@ -17,8 +17,8 @@ struct ServeOptions {
                            .in_background = io::InputOptions::InBackground::end_input};
 };
 
-/// The servers' secret does nothing for the clients' doors, so those have a rule of their own.
-void check_client_door(const std::optional<io::Address>& address, const ServerOptions& options) {
+/// The servers' secret does nothing for the clients' services, so those have a rule of their own.
+void check_client_service(const std::optional<io::Address>& address, const ServerOptions& options) {
     if (!address || address->is_loopback() || options.hub.password || options.mesh.security.insecure) return;
     io::throw_usage("anyone who can reach " + address->text() +
                     " could join the chat; give --password-file or --insecure");
@@ -68,8 +68,8 @@ ServeOptions parse_serve(const io::Arguments& arguments) {
     if (motd_file) server.hub.motd = read_motd(*motd_file);
     if (client_tls.cert.empty() && !client_tls.key.empty()) io::throw_usage("--tls-key needs --tls-cert");
     if (!client_tls.cert.empty()) server.client_tls = io::TlsContext::server(client_tls);
-    check_client_door(server.mesh.listen, server);
-    check_client_door(server.irc, server);
+    check_client_service(server.mesh.listen, server);
+    check_client_service(server.irc, server);
     return options;
 }
 

@@ -46,8 +46,8 @@ int run_elect(const io::Arguments& arguments) {
     const auto on_failure = [&](const io::Failure& why) {
         throw io::Failure(why.code(), fmt::format("cannot ask {}: {}", address.text(), why.what()));
     };
-    const auto channel = inquire(loop, address, mesh::dialling_tls(security), timeout, {.elect = true},
-                                 {on_open, on_status, on_failure});
+    const auto socket = inquire(loop, address, mesh::dialling_tls(security), timeout, {.elect = true},
+                                {on_open, on_status, on_failure});
     return loop.run();
 }
 

@@ -2,20 +2,20 @@
 
 namespace warren::probe {
 
-std::unique_ptr<mesh::Channel> inquire(io::Loop& loop, const io::Address& address, const mesh::Tls& tls,
-                                       io::Duration timeout, mesh::wire::Inquiry inquiry,
-                                       InquiryHandlers handlers) {
+std::unique_ptr<mesh::FramedSocket> inquire(io::Loop& loop, const io::Address& address, const mesh::Tls& tls,
+                                            io::Duration timeout, mesh::wire::Inquiry inquiry,
+                                            InquiryHandlers handlers) {
     const auto on_frame = [on_status = std::move(handlers.on_status)](std::string_view bytes) {
         const mesh::wire::Frame frame = mesh::wire::decode(bytes);
         if (const auto* status = std::get_if<mesh::wire::Status>(&frame)) on_status(*status);
     };
-    auto channel =
-        mesh::Channel::dial(loop, address, mesh::Door::mesh, tls, timeout,
-                            {std::move(handlers.on_open), on_frame, std::move(handlers.on_failure)});
-    channel->limit_frames(mesh::max_mesh_frame);
-    channel->keep_alive(timeout);
-    channel->send(mesh::wire::encode(inquiry));
-    return channel;
+    auto socket =
+        mesh::FramedSocket::dial(loop, address, mesh::Service::mesh, tls, timeout,
+                                 {std::move(handlers.on_open), on_frame, std::move(handlers.on_failure)});
+    socket->limit_frames(mesh::max_mesh_frame);
+    socket->keep_alive(timeout);
+    socket->send(mesh::wire::encode(inquiry));
+    return socket;
 }
 
 std::vector<io::Address> parse_addresses(const std::vector<std::string>& operands) {

@@ -5,7 +5,7 @@
 namespace warren::probe {
 namespace {
 
-using Cause = io::Outcome::Cause;
+using Cause = io::Exit::Cause;
 
 std::string_view reason_for(Cause cause, bool retiring) {
     switch (cause) {
@@ -30,13 +30,13 @@ LeaderCommand::LeaderCommand(io::Guard& guard, mesh::Mesh& mesh, io::Launch laun
 }
 
 void LeaderCommand::follow() {
-    const std::optional<mesh::Tenure> tenure = mesh_.tenure();
-    if (!tenure) return;
+    const std::optional<mesh::HeldLease> held_lease = mesh_.held_lease();
+    if (!held_lease) return;
     if (guard_.running()) {
-        guard_.set_deadline(tenure->until);
+        guard_.set_deadline(held_lease->until);
         if (!mesh_.leads()) guard_.terminate();
     } else if (!retiring_) {
-        mesh_.leads() ? start(*tenure) : mesh_.release_lease();
+        mesh_.leads() ? start(*held_lease) : mesh_.release_lease();
     }
 }
 
@@ -47,37 +47,36 @@ void LeaderCommand::retire() {
     again ? guard_.kill() : guard_.terminate();
 }
 
-void LeaderCommand::start(const mesh::Tenure& tenure) {
+void LeaderCommand::start(const mesh::HeldLease& held_lease) {
     // Standard input carries our own ops.
     const io::Fd no_input = io::open_for_reading("/dev/null");
     io::Launch launch = launch_;
     launch.descriptors = {{no_input.get(), 0}};
-    launch.environment = {fmt::format("WARREN_TERM={}", tenure.term)};
+    launch.environment = {fmt::format("WARREN_TERM={}", held_lease.term)};
     launch.placement = io::Launch::Placement::own_session;
-    launch.deadline = tenure.until;
-    launch.deadline_warning = std::min(launch.kill_after, tenure.until - tenure.wind_down);
-    guard_.start(launch, [this, term = tenure.term](const io::Outcome& outcome) { ended(outcome, term); });
-    handlers_.on_event(io::event("started").add("term", tenure.term));
+    launch.deadline = held_lease.until;
+    launch.deadline_warning = std::min(launch.kill_after, held_lease.until - held_lease.wind_down);
+    guard_.start(launch, [this, term = held_lease.term](const io::Exit& exit) { ended(exit, term); });
+    handlers_.on_event(io::event("started").add("term", held_lease.term));
 }
 
-void LeaderCommand::ended(const io::Outcome& outcome, std::uint64_t term) {
+void LeaderCommand::ended(const io::Exit& exit, std::uint64_t term) {
     handlers_.on_event(io::event("stopped")
                            .add("term", term)
-                           .add("exit", outcome.status())
-                           .add("reason", reason_for(outcome.cause, retiring_)));
+                           .add("exit", exit.status())
+                           .add("reason", reason_for(exit.cause, retiring_)));
     const std::string name = io::quote(launch_.command.front());
-    if (outcome.survivors) {
+    if (exit.survivors) {
         io::warn(fmt::format("cannot end all that {} started, so it may run beside the next leader's", name));
         return finish(io::status_of(io::ExitCode::try_again));
     }
     mesh_.release_lease();
-    if (outcome.cause == Cause::not_started) {
-        io::warn(outcome.why_not_started(launch_.command.front()));
-    } else if (outcome.cause == Cause::deadline) {
+    if (exit.cause == Cause::not_started) {
+        io::warn(exit.why_not_started(launch_.command.front()));
+    } else if (exit.cause == Cause::deadline) {
         io::warn(fmt::format("stopped {}: no quorum renewed the lease in time", name));
     }
-    if (outcome.cause == Cause::by_itself || outcome.cause == Cause::not_started)
-        return finish(outcome.status());
+    if (exit.cause == Cause::by_itself || exit.cause == Cause::not_started) return finish(exit.status());
     if (retiring_) finish(0);
 }
 

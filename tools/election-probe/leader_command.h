@@ -20,14 +20,14 @@ public:
 
     LeaderCommand(io::Guard& guard, mesh::Mesh& mesh, io::Launch launch, Handlers handlers);
 
-    /// Call after each view and each change of tenure.
+    /// Call after each view and each change of held lease.
     void follow();
     /// Stops the command for good. A second call kills it.
     void retire();
 
 private:
-    void start(const mesh::Tenure& tenure);
-    void ended(const io::Outcome& outcome, std::uint64_t term);
+    void start(const mesh::HeldLease& held_lease);
+    void ended(const io::Exit& exit, std::uint64_t term);
     void finish(int status);
 
     io::Guard& guard_;

@@ -54,7 +54,7 @@ public:
           mesh_(loop_, options.mesh,
                 {.on_link = [this](auto&&... link) { report(mesh::link_event(link...)); },
                  .on_view = [this](const algo::View& view) { on_view(view); },
-                 .on_tenure = [this] { command_->follow(); }}),
+                 .on_lease = [this] { command_->follow(); }}),
           input_(loop_, &output_, options.input, {[this](io::Record& record) { carry_out(record); }, [] {}}) {
         if (guard_) {
             command_.emplace(*guard_, mesh_, options.launch,

@@ -89,7 +89,7 @@ private:
     struct Target {
         explicit Target(io::Loop& loop) : timer(loop) {}
 
-        std::unique_ptr<mesh::Channel> channel;
+        std::unique_ptr<mesh::FramedSocket> socket;
         io::Timer timer;
     };
 
@@ -98,7 +98,7 @@ private:
         target.timer.start(options_.timeout, [this, index] {
             lose(index, "no answer within " + io::format_duration(options_.timeout));
         });
-        target.channel =
+        target.socket =
             inquire(loop_, options_.addresses[index], tls_, options_.timeout, {},
                     {.on_status = [this, index](const mesh::wire::Status& status) { hear(index, status); },
                      .on_failure = [this, index](const io::Failure& why) { lose(index, why.what()); }});
@@ -120,7 +120,7 @@ private:
                 io::warn(fmt::format("cannot ask {}: {}", reply.address, why));
         }
         Target& target = targets_[index];
-        target.channel.reset();
+        target.socket.reset();
         options_.watch ? target.timer.start(watch_redial, [this, index] { ask(index); })
                        : target.timer.cancel();
         consider();

@@ -113,19 +113,19 @@ io::Object Survey::event() const {
 
 std::string Survey::plugin_line() const {
     const algo::View& view = main_view(*this);
-    const Health verdict = health();
+    const Health reply = health();
     const bool agreed = agrees();
-    std::string summary = verdict == Health::unknown ? "no node answers"
-                          : agreed                   ? describe_view(view)
-                                                     : "the nodes disagree";
-    if (verdict == Health::warning) summary += fmt::format(", expected {}", expected_members);
+    std::string summary = reply == Health::unknown ? "no node answers"
+                          : agreed                 ? describe_view(view)
+                                                   : "the nodes disagree";
+    if (reply == Health::warning) summary += fmt::format(", expected {}", expected_members);
     for (const Reply& reply : replies) {
         if (reply.status && agreed) continue;
         summary += fmt::format("; {}: {}", reply.address,
                                reply.status ? describe_view(*reply.status->view) : reply.failure);
     }
-    std::string line = plugin_summary(verdict, std::move(summary));
-    if (verdict != Health::unknown) {
+    std::string line = plugin_summary(reply, std::move(summary));
+    if (reply != Health::unknown) {
         line += fmt::format(" | members={};{};;0 links={};;;0 term={}c", view.members.size(),
                             expected_members == 0 ? "" : fmt::format("{}:", expected_members),
                             view.links().size(), view.term);

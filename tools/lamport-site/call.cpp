@@ -25,14 +25,14 @@ std::string call_in_own_section(const site::Settings& settings, const std::strin
     io::Loop loop;
     const io::Signals signals(loop,
                               [&](io::Signal signal) { loop.stop(io::status_of_signal(signal.number)); });
-    std::optional<site::Session> session;
+    std::optional<site::LockManager> manager;
     std::size_t next = 0;
     std::string result;
     bool stopped = false;
     io::Deferred step(loop, [&] {
         if (stopped) return;
         if (next == commands.size()) return loop.stop();
-        execute(*session, commands[next++], [&](const io::Object& reply) {
+        execute(*manager, commands[next++], [&](const io::Object& reply) {
             checked_reply(reply.text());
             if (next < commands.size()) result = reply.text() + '\n';
             step.schedule();
@@ -43,8 +43,8 @@ std::string call_in_own_section(const site::Settings& settings, const std::strin
             io::ExitCode::try_again,
             fmt::format("lost the lock {}: the broker may or may not have the change", io::quote(name)));
     };
-    session.emplace(loop, settings, site::Session::Handlers{[&] { step.schedule(); }, {on_lost}});
-    const int status = run_then_leave(loop, *session, [&] { stopped = true; });
+    manager.emplace(loop, settings, site::LockManager::Handlers{[&] { step.schedule(); }, {on_lost}});
+    const int status = run_then_leave(loop, *manager, [&] { stopped = true; });
     if (status != 0) throw io::Failure(static_cast<io::ExitCode>(status), "");
     return result;
 }

@@ -40,12 +40,12 @@ std::string lock_operand(const std::vector<std::string>& operands) {
     return operands.front();
 }
 
-int run_then_leave(io::Loop& loop, site::Session& session, const io::Callback& on_stopped,
+int run_then_leave(io::Loop& loop, site::LockManager& manager, const io::Callback& on_stopped,
                    const io::Callback& on_left) {
     return loop.run_then([&] {
         if (on_stopped) on_stopped();
-        session.leave([&](site::Session::Departure departure) {
-            if (departure == site::Session::Departure::complete && on_left) on_left();
+        manager.leave([&](site::LockManager::Departure departure) {
+            if (departure == site::LockManager::Departure::complete && on_left) on_left();
             loop.stop();
         });
     });

@@ -21,7 +21,7 @@ std::string lock_operand(const std::vector<std::string>& operands);
 
 /// Runs the loop until it stops or throws, and leaves; a second stop hurries that. Then it returns the
 /// status or throws the Failure. `on_left` comes if nothing of the site remains on the broker.
-int run_then_leave(io::Loop& loop, site::Session& session, const io::Callback& on_stopped = {},
+int run_then_leave(io::Loop& loop, site::LockManager& manager, const io::Callback& on_stopped = {},
                    const io::Callback& on_left = {});
 
 io::Object describe(const locks::Identity& who, io::Object object = {});

@@ -73,7 +73,7 @@ io::Object perform(site::Lock& lock, const Command& command) {
     case Op::signal:
     case Op::broadcast:
         lock.signal(the_owner, command.subject,
-                    command.op == Op::signal ? locks::Seat::Wake::one : locks::Seat::Wake::all);
+                    command.op == Op::signal ? locks::LockMachine::Wake::one : locks::LockMachine::Wake::all);
         return ok;
     case Op::enter:
         lock.require_held(the_owner, command.mode);
@@ -97,18 +97,18 @@ io::Object perform(site::Lock& lock, const Command& command) {
 
 }  // namespace
 
-void execute(site::Session& session, const Command& command, const OnReply& reply) {
+void execute(site::LockManager& manager, const Command& command, const OnReply& reply) {
     using Op = Command::Op;
     if (command.op == Op::status) {
         const auto name = command.name.empty() ? std::nullopt : std::optional(command.name);
-        return session.status(name, [id = command.id, reply](const std::vector<site::LockStatus>& all) {
+        return manager.status(name, [id = command.id, reply](const std::vector<site::LockStatus>& all) {
             std::vector<io::Json> described;
             described.reserve(all.size());
             for (const site::LockStatus& status : all) described.emplace_back(describe(status));
             reply(reply_to(id, "status").add("locks", described));
         });
     }
-    site::Lock& lock = session.lock(command.name);
+    site::Lock& lock = manager.lock(command.name);
     switch (command.op) {
     case Op::lock:
         return lock.acquire(the_owner, command.mode, command.timeout, reply_when_done(lock, command, reply));

@@ -8,6 +8,6 @@ namespace lamport {
 using OnReply = std::function<void(const io::Object&)>;
 
 /// Either throws BadValue, or gives exactly one reply, now or later.
-void execute(site::Session& session, const Command& command, const OnReply& reply);
+void execute(site::LockManager& manager, const Command& command, const OnReply& reply);
 
 }  // namespace lamport

@@ -48,7 +48,7 @@ FixedWire::FixedWire(io::Loop& loop, const amqp::BrokerOptions& broker, FixedNum
     : numbers_(numbers),
       handlers_(std::move(handlers)),
       connection_(loop, broker, amqp::Connection::AtStart::give_up,
-                  {[this] { declare(); }, handlers_.on_lost}, amqp::Connection::Voice::silent) {}
+                  {[this] { declare(); }, handlers_.on_lost}, amqp::Connection::Logging::silent) {}
 
 void FixedWire::declare() {
     using Life = amqp::QueueSpec::Life;

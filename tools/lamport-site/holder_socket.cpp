@@ -82,8 +82,9 @@ std::string url_label() {
 
 }  // namespace
 
-HolderServer::HolderServer(io::Loop& loop, site::Session& session, std::string name, io::Callback on_deserted)
-    : session_(session),
+HolderServer::HolderServer(io::Loop& loop, site::LockManager& manager, std::string name,
+                           io::Callback on_deserted)
+    : manager_(manager),
       name_(std::move(name)),
       on_deserted_(std::move(on_deserted)),
       address_("warren-" + io::random_hex(12)),
@@ -91,26 +92,27 @@ HolderServer::HolderServer(io::Loop& loop, site::Session& session, std::string n
 
 std::string HolderServer::variable() const {
     const std::string outer = io::environment("WARREN_SOCKET");
-    return fmt::format("WARREN_SOCKET={}:{}:{}:{}{}{}", address_, lock_label(session_.settings(), name_),
-                       broker_label(session_.settings()), url_label(), outer.empty() ? "" : ",", outer);
+    return fmt::format("WARREN_SOCKET={}:{}:{}:{}{}{}", address_, lock_label(manager_.settings(), name_),
+                       broker_label(manager_.settings()), url_label(), outer.empty() ? "" : ",", outer);
 }
 
 void HolderServer::accept(std::unique_ptr<io::Stream> stream) {
     if (!is_our_user(stream->descriptor())) return;
-    const auto place = callers_.insert(callers_.end(), std::make_shared<Caller>(Caller{std::move(stream)}));
-    (*place)->stream->start({.on_data =
-                                 [this, place](std::string_view bytes) {
-                                     (*place)->lines.feed(bytes);
-                                     while (const auto piece = (*place)->lines.next())
-                                         serve(*place, piece->text);
-                                 },
-                             .on_closed =
-                                 [this, place](const io::NetError&) {
-                                     // The socket stays open, so that a caller that still lives does not
-                                     // return.
-                                     if ((*place)->waiting) return on_deserted_();
-                                     callers_.erase(place);
-                                 }});
+    const auto position =
+        callers_.insert(callers_.end(), std::make_shared<Caller>(Caller{std::move(stream)}));
+    (*position)->stream->start({.on_data =
+                                    [this, position](std::string_view bytes) {
+                                        (*position)->lines.feed(bytes);
+                                        while (const auto piece = (*position)->lines.next())
+                                            serve(*position, piece->text);
+                                    },
+                                .on_closed =
+                                    [this, position](const io::NetError&) {
+                                        // The socket stays open, so that a caller that still lives does not
+                                        // return.
+                                        if ((*position)->waiting) return on_deserted_();
+                                        callers_.erase(position);
+                                    }});
 }
 
 void HolderServer::serve(const std::shared_ptr<Caller>& caller, const std::string& line) {
@@ -127,7 +129,7 @@ void HolderServer::serve(const std::shared_ptr<Caller>& caller, const std::strin
             throw io::BadValue("this socket serves only calls inside its own lock");
         }
         caller->waiting = command.op == Command::Op::wait;
-        execute(session_, command, reply);
+        execute(manager_, command, reply);
     } catch (const io::BadValue& error) {
         reply(io::event("error").add("message", error.what()));
     }

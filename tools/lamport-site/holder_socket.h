@@ -13,7 +13,7 @@ namespace lamport {
 class HolderServer {
 public:
     /// `on_deserted`: a caller went away in the middle of `wait`, so its script runs on without the lock.
-    HolderServer(io::Loop& loop, site::Session& session, std::string name, io::Callback on_deserted);
+    HolderServer(io::Loop& loop, site::LockManager& manager, std::string name, io::Callback on_deserted);
 
     /// NAME=VALUE, for the command.
     [[nodiscard]] std::string variable() const;
@@ -28,7 +28,7 @@ private:
     void accept(std::unique_ptr<io::Stream> stream);
     void serve(const std::shared_ptr<Caller>& caller, const std::string& line);
 
-    site::Session& session_;
+    site::LockManager& manager_;
     std::string name_;
     io::Callback on_deserted_;
     std::string address_;

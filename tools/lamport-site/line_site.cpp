@@ -17,18 +17,18 @@ public:
         : console_(loop_, options,
                    {[this](io::Record& record) { on_command(record); }, [this] { release_all(); }}),
           signals_(loop_, [this](io::Signal signal) { loop_.stop(io::status_of_signal(signal.number)); }),
-          session_(loop_, settings, handlers(options)) {}
+          manager_(loop_, settings, handlers(options)) {}
 
     int serve() {
-        const int status = run_then_leave(loop_, session_, [this] { console_.close(); });
+        const int status = run_then_leave(loop_, manager_, [this] { console_.close(); });
         return console_.finish(lost_any_ ? io::status_of(io::ExitCode::try_again) : status);
     }
 
 private:
-    site::Session::Handlers handlers(const ConsoleOptions& options) {
-        site::Session::Handlers handlers;
+    site::LockManager::Handlers handlers(const ConsoleOptions& options) {
+        site::LockManager::Handlers handlers;
         handlers.on_ready = [this, watch = options.watch] {
-            const site::Settings& settings = session_.settings();
+            const site::Settings& settings = manager_.settings();
             if (watch) console_.emit(describe(settings.who, io::event("ready")).add("group", settings.group));
             console_.open();
         };
@@ -55,14 +55,14 @@ private:
         static constexpr std::array types{"HELLO", "REQUEST", "REPLY", "RELEASE", "PROBE", "NOTICE", "LEAVE"};
         const bool sent = direction == site::Lock::Direction::sent;
         const locks::Identity* peer = sent ? receiver : &message.sender;
-        console_.trace({direction, session_.settings().who.name,
+        console_.trace({direction, manager_.settings().who.name,
                         types.at(static_cast<std::size_t>(message.kind)),
                         peer ? std::optional(peer->name) : std::nullopt, message.clock,
                         sent ? message.clock : lock.clock(), lock.name()});
     }
 
     void on_command(io::Record& record) {
-        execute(session_, Command::parse(record, Command::Source::user),
+        execute(manager_, Command::parse(record, Command::Source::user),
                 [this](const io::Object& event) { console_.reply(event); });
     }
 
@@ -71,8 +71,8 @@ private:
             if (--releasing_ == 0) loop_.stop();
         };
         releasing_ = 1;
-        for (const std::string& name : session_.held_by(the_owner)) {
-            site::Lock& lock = session_.lock(name);
+        for (const std::string& name : manager_.held_by(the_owner)) {
+            site::Lock& lock = manager_.lock(name);
             if (lock.depth(the_owner) == 0) continue;
             ++releasing_;
             lock.release_and_leave(the_owner, count_down);
@@ -83,7 +83,7 @@ private:
     io::Loop loop_;
     Console console_;
     io::Signals signals_;
-    site::Session session_;
+    site::LockManager manager_;
     std::size_t releasing_ = 0;
     bool lost_any_ = false;
 };

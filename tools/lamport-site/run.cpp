@@ -46,24 +46,24 @@ io::Launch launch_for(const RunOptions& options, locks::Token token) {
             .kill_after = *options.settings.notice};
 }
 
-void report(const io::Outcome& outcome, const RunOptions& options) {
-    if (outcome.cause == io::Outcome::Cause::not_started) {
-        io::warn(outcome.why_not_started(options.command.front()));
+void report(const io::Exit& exit, const RunOptions& options) {
+    if (exit.cause == io::Exit::Cause::not_started) {
+        io::warn(exit.why_not_started(options.command.front()));
     }
-    if (outcome.survivors)
+    if (exit.survivors)
         io::warn("some of the command's processes could not be ended, and run on without the lock");
 }
 
 /// In the guard, once we and the command are dead: only now may the others stop waiting for us.
-void say_last_words(site::Settings settings, const std::string& name) {
+void clean_up_after_death(site::Settings settings, const std::string& name) {
     // cron waits until nothing holds our standard error.
     dup2(STDOUT_FILENO, STDERR_FILENO);
     settings.inbox = site::Settings::Inbox::at_once;
     settings.at_start = warren::amqp::Connection::AtStart::keep_trying;
     io::Loop loop;
-    site::Session session(loop, settings, {});
-    session.lock(name).bury();
-    session.leave([&](site::Session::Departure) { loop.stop(); }, settings.lease);
+    site::LockManager manager(loop, settings, {});
+    manager.lock(name).evict_dead_self();
+    manager.leave([&](site::LockManager::Departure) { loop.stop(); }, settings.lease);
     loop.run();
 }
 
@@ -73,22 +73,23 @@ public:
         : options_(options),
           signals_(
               loop_, [this](io::Signal signal) { pass_on(signal, guard_, loop_); }, passed_signals()),
-          session_(loop_, options.settings,
+          manager_(loop_, options.settings,
                    {.on_ready = [this] { ask(); },
                     .locks = {.on_lost = [this](const site::Lock&, site::Owner) { on_lost(); },
                               .on_deadline = [this](const site::Lock& lock) { move_deadline(lock); }}}),
-          guard_(loop_, [&options](const std::string&) { say_last_words(options.settings, options.name); }) {}
+          guard_(loop_,
+                 [&options](const std::string&) { clean_up_after_death(options.settings, options.name); }) {}
 
     int serve() {
         return run_then_leave(
-            loop_, session_, [this] { end_command(); },
+            loop_, manager_, [this] { end_command(); },
             [this] {
                 if (!lost_) guard_.set_note({});
             });
     }
 
 private:
-    site::Lock& lock() { return session_.lock(options_.name); }
+    site::Lock& lock() { return manager_.lock(options_.name); }
 
     void ask() {
         guard_.set_note("on the roll");
@@ -109,11 +110,11 @@ private:
         if (options_.once && lock().variables(the_owner, site::Lock::Access::read).was_done(*options_.once)) {
             return loop_.stop();
         }
-        server_.emplace(loop_, session_, options_.name, [this] { on_deserted(); });
+        server_.emplace(loop_, manager_, options_.name, [this] { on_deserted(); });
         io::Launch launch = launch_for(options_, lock().token());
         launch.environment.push_back(server_->variable());
         launch.deadline = lock().deadline();
-        guard_.start(launch, [this](const io::Outcome& outcome) { on_ended(outcome); });
+        guard_.start(launch, [this](const io::Exit& exit) { on_ended(exit); });
     }
 
     void move_deadline(const site::Lock& lock) {
@@ -143,23 +144,23 @@ private:
         loop_.stop(io::ExitCode::try_again);
     }
 
-    void on_ended(const io::Outcome& outcome) {
-        using Cause = io::Outcome::Cause;
+    void on_ended(const io::Exit& exit) {
+        using Cause = io::Exit::Cause;
         server_.reset();
-        report(outcome, options_);
+        report(exit, options_);
         if (stopping_) return loop_.stop();
-        if (outcome.cause == Cause::guard_lost)
+        if (exit.cause == Cause::guard_lost)
             return lose("the guard process was killed, so the command was ended");
         const bool held = lock().depth(the_owner) > 0;
-        if (lost_ || outcome.cause == Cause::deadline || outcome.cause == Cause::terminated)
+        if (lost_ || exit.cause == Cause::deadline || exit.cause == Cause::terminated)
             return lose(lease_ran_out);
-        if (!held) return loop_.stop(outcome.status());
+        if (!held) return loop_.stop(exit.status());
 
-        if (options_.once && outcome.status() == 0) {
+        if (options_.once && exit.status() == 0) {
             lock().variables(the_owner, site::Lock::Access::write).mark_done(*options_.once);
         }
         committing_ = true;
-        lock().release_and_leave(the_owner, [this, status = outcome.status()](site::Result result) {
+        lock().release_and_leave(the_owner, [this, status = exit.status()](site::Result result) {
             if (result == site::Result::done) loop_.stop(status);
         });
     }
@@ -183,7 +184,7 @@ private:
     const RunOptions& options_;
     io::Loop loop_;
     io::Signals signals_;
-    site::Session session_;
+    site::LockManager manager_;
     io::Guard guard_;
     std::optional<HolderServer> server_;
     std::string why_lost_;
@@ -206,9 +207,9 @@ int run_nested(HolderClient& holder, const RunOptions& options) {
     const io::Signals signals(
         loop, [&](io::Signal signal) { pass_on(signal, guard, loop); }, passed_signals());
     guard.start(launch_for(options, static_cast<locks::Token>(entry.integer("token").value_or(0))),
-                [&](const io::Outcome& outcome) {
-                    report(outcome, options);
-                    loop.stop(outcome.status());
+                [&](const io::Exit& exit) {
+                    report(exit, options);
+                    loop.stop(exit.status());
                 });
     const int status = loop.run();
     if (options.once && status == 0) {

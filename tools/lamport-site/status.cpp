@@ -26,14 +26,14 @@ int status(const io::Arguments& arguments) {
     const auto give_up = [](const std::string& why) {
         throw io::Failure(io::ExitCode::unreachable, "no answer from the broker: " + why);
     };
-    settings.voice = warren::amqp::Connection::Voice::silent;
-    site::Session session(loop, settings, {.on_lost = give_up});
+    settings.logging = warren::amqp::Connection::Logging::silent;
+    site::LockManager manager(loop, settings, {.on_lost = give_up});
     std::vector<site::LockStatus> found;
-    session.status(name, [&](std::vector<site::LockStatus> all) {
+    manager.status(name, [&](std::vector<site::LockStatus> all) {
         found = std::move(all);
         loop.stop();
     });
-    const int outcome = run_then_leave(loop, session);
+    const int outcome = run_then_leave(loop, manager);
     for (const site::LockStatus& lock : found) io::print(describe(lock, io::event("lock")), style);
     return outcome;
 }

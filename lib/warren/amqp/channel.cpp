@@ -152,7 +152,7 @@ void Channel::ack(DeliveryTag tag) {
     if (found == state->unsettled.end()) return;
     found->second = ChannelState::Settlement::ack_due;
     state->acks_due.push_back(tag);
-    state->link.flush_acks_soon();
+    state->transport.flush_acks_soon();
 }
 
 void Channel::publish(const Route& route, const Properties& properties, std::string_view body,
@@ -164,11 +164,11 @@ void Channel::publish(const Route& route, const Properties& properties, std::str
         state->published = 0;
     }
     const bool mandatory = confirmed && route.if_unroutable == Route::IfUnroutable::give_back;
-    state->link.send(state->number, AMQP_BASIC_PUBLISH_METHOD,
-                     amqp_basic_publish_t{.exchange = bytes_of(route.exchange),
-                                          .routing_key = bytes_of(route.key),
-                                          .mandatory = mandatory});
-    state->link.send_content(state->number, properties, body);
+    state->transport.send(state->number, AMQP_BASIC_PUBLISH_METHOD,
+                          amqp_basic_publish_t{.exchange = bytes_of(route.exchange),
+                                               .routing_key = bytes_of(route.key),
+                                               .mandatory = mandatory});
+    state->transport.send_content(state->number, properties, body);
     if (state->published) ++*state->published;
     if (!confirmed) return;
     const std::size_t fingerprint = mandatory ? ChannelState::fingerprint(route.key, properties, body) : 0;

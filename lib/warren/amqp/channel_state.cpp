@@ -40,7 +40,8 @@ std::size_t ChannelState::fingerprint(std::string_view key, const Properties& pr
 void ChannelState::flush_acks() {
     if (acks_due.empty()) return;
     const auto send_ack = [&](DeliveryTag tag, amqp_boolean_t multiple) {
-        link.send(number, AMQP_BASIC_ACK_METHOD, amqp_basic_ack_t{static_cast<std::uint64_t>(tag), multiple});
+        transport.send(number, AMQP_BASIC_ACK_METHOD,
+                       amqp_basic_ack_t{static_cast<std::uint64_t>(tag), multiple});
     };
     const auto first_pending = std::find_if(unsettled.begin(), unsettled.end(), [](const auto& each) {
         return each.second == Settlement::pending;
@@ -70,7 +71,7 @@ void ChannelState::abandon(Phase next) {
 
 void ChannelState::on_method(const Method& method) {
     if (method.id == AMQP_CHANNEL_CLOSE_METHOD) return on_close(method.as<amqp_channel_close_t>());
-    if (method.id == AMQP_CHANNEL_CLOSE_OK_METHOD) return link.forget_channel(number);
+    if (method.id == AMQP_CHANNEL_CLOSE_OK_METHOD) return transport.forget_channel(number);
     if (phase != Phase::open) return;
     switch (method.id) {
     case AMQP_BASIC_DELIVER_METHOD: {
@@ -102,8 +103,8 @@ void ChannelState::on_method(const Method& method) {
 void ChannelState::on_close(const amqp_channel_close_t& close) {
     const ChannelError error{ChannelError::Code{close.reply_code}, text_of(close.reply_text)};
     const Connection::OnChannelError report = std::move(closed);
-    link.send(number, AMQP_CHANNEL_CLOSE_OK_METHOD, amqp_channel_close_ok_t{});
-    link.forget_channel(number);
+    transport.send(number, AMQP_CHANNEL_CLOSE_OK_METHOD, amqp_channel_close_ok_t{});
+    transport.forget_channel(number);
     abandon();
     if (report) report(error);
 }
@@ -123,7 +124,8 @@ void ChannelState::on_consumer_method(const Method& method) {
     subscriptions.erase(found);
     if (subscription->on_stopped) return subscription->on_stopped();
     if (consumer.on_cancelled) return consumer.on_cancelled();
-    link.end({LinkError::Kind::passing, "the queue " + consumer.queue + " was deleted, or its node is down"});
+    transport.end(
+        {TransportError::Kind::passing, "the queue " + consumer.queue + " was deleted, or its node is down"});
 }
 
 void ChannelState::on_confirm(std::uint64_t last, amqp_boolean_t multiple, Confirm outcome) {

@@ -35,14 +35,14 @@ struct ChannelState {
 
     static std::size_t fingerprint(std::string_view key, const Properties& properties, std::string_view body);
 
-    ChannelState(Link& owner, ChannelNumber own_number, Connection::OnChannelError on_closed)
-        : link(owner), number(own_number), closed(std::move(on_closed)) {}
+    ChannelState(Transport& owner, ChannelNumber own_number, Connection::OnChannelError on_closed)
+        : transport(owner), number(own_number), closed(std::move(on_closed)) {}
 
     /// Acknowledgements that were asked for earlier go first.
     template <typename Fields>
     void send(amqp_method_number_t id, const Fields& fields) {
         flush_acks();
-        link.send(number, id, fields);
+        transport.send(number, id, fields);
     }
     template <typename Fields>
     void call(amqp_method_number_t id, const Fields& fields, amqp_method_number_t reply, OnReply done) {
@@ -58,7 +58,7 @@ struct ChannelState {
     void on_header(ContentHeader header);
     void on_body(std::string_view part);
 
-    Link& link;
+    Transport& transport;
     ChannelNumber number;
     Connection::OnChannelError closed;
     Phase phase = Phase::open;

@@ -16,7 +16,7 @@ using namespace std::chrono_literals;
 // Short enough that a lock holder is back within its lease after the broker's restart.
 constexpr io::Duration first_retry = 50ms;
 constexpr io::Duration longest_retry = 2s;
-// A link that ends sooner belongs to the same trouble as the one before it.
+// A transport that ends sooner belongs to the same trouble as the one before it.
 constexpr io::Duration steady_after = 5s;
 
 bool is_a_stream_instead(const ChannelError& error) {
@@ -29,12 +29,12 @@ bool is_a_stream_instead(const ChannelError& error) {
 
 struct Connection::State {
     State(io::Loop& own_loop, const BrokerOptions& own_options, AtStart start, Handlers own_handlers,
-          Voice own_voice)
+          Logging own_logging)
         : loop(own_loop),
           options(own_options),
           at_start(start),
           handlers(std::move(own_handlers)),
-          voice(own_voice) {
+          logging(own_logging) {
         if (any_uses_tls(endpoints)) tls = io::TlsContext::client(options.tls);
         attempt();
     }
@@ -44,27 +44,27 @@ struct Connection::State {
         const bool shares_timeout = !opened_at && at_start == AtStart::give_up;
         const io::Duration timeout = options.connect_timeout / (shares_timeout ? std::ssize(endpoints) : 1);
         timer.start(timeout, [this, timeout] {
-            on_end({LinkError::Kind::passing, "no answer within " + io::format_duration(timeout)});
+            on_end({TransportError::Kind::passing, "no answer within " + io::format_duration(timeout)});
         });
         dial.emplace(
             loop, endpoint.address, timeout * 2,
-            endpoint.transport == Endpoint::Transport::tls ? tls : std::nullopt,
+            endpoint.security == Endpoint::Security::tls ? tls : std::nullopt,
             [this](std::unique_ptr<io::Stream> stream) { log_in(std::move(stream)); },
-            [this](const io::NetError& error) { on_end(LinkError::from(error)); });
+            [this](const io::NetError& error) { on_end(TransportError::from(error)); });
     }
 
     void log_in(std::unique_ptr<io::Stream> stream) {
-        link = std::make_shared<Link>(
+        transport = std::make_shared<Transport>(
             loop, std::move(stream), endpoints[current], options.heartbeat,
-            Link::Events{.on_open = [this] { on_open(); },
-                         .on_end = [this](const LinkError& error) { on_end(error); },
-                         .on_blocked =
-                             [this](const std::string& reason) {
-                                 say(fmt::format(
-                                     "the broker at {} blocks publishers: {}; waiting until its alarm "
-                                     "clears",
-                                     address(), reason));
-                             }});
+            Transport::Events{.on_open = [this] { on_open(); },
+                              .on_end = [this](const TransportError& error) { on_end(error); },
+                              .on_blocked =
+                                  [this](const std::string& reason) {
+                                      say(fmt::format(
+                                          "the broker at {} blocks publishers: {}; waiting until its alarm "
+                                          "clears",
+                                          address(), reason));
+                                  }});
     }
 
     void on_open() {
@@ -75,17 +75,17 @@ struct Connection::State {
         handlers.on_open();
     }
 
-    void on_end(const LinkError& error) {
-        drop_link();
+    void on_end(const TransportError& error) {
+        drop_transport();
         if (goodbye_done) return std::exchange(goodbye_done, nullptr)();
         if (std::exchange(was_open, false)) return on_lost(error.why);
 
         failures.push_back(fmt::format("{}: {}", address(), error.why));
-        if (error.kind == LinkError::Kind::credentials) {
+        if (error.kind == TransportError::Kind::credentials) {
             throw io::Failure(io::ExitCode::refused, "cannot log in to the broker at " + failures.back());
         }
         misconfigured =
-            (failures.size() == 1 || misconfigured) && error.kind == LinkError::Kind::configuration;
+            (failures.size() == 1 || misconfigured) && error.kind == TransportError::Kind::configuration;
         current = (current + 1) % endpoints.size();
         if (failures.size() < endpoints.size()) return timer.start(0s, [this] { attempt(); });
 
@@ -114,14 +114,14 @@ struct Connection::State {
         if (handlers.on_lost) handlers.on_lost();
     }
 
-    void drop_link() {
+    void drop_transport() {
         timer.cancel();
         dial.reset();
-        if (link) std::exchange(link, nullptr)->shut();
+        if (transport) std::exchange(transport, nullptr)->shut();
     }
 
     void say(const std::string& message) const {
-        if (voice == Voice::standard_error) io::warn(message);
+        if (logging == Logging::standard_error) io::warn(message);
     }
     [[nodiscard]] std::string address() const { return endpoints[current].address.text(); }
 
@@ -129,16 +129,16 @@ struct Connection::State {
     BrokerOptions options;
     AtStart at_start;
     Handlers handlers;
-    Voice voice;
+    Logging logging;
     std::vector<Endpoint> endpoints = options.endpoints();
     std::optional<io::TlsContext> tls;
     std::size_t current = 0;
     io::Timer timer{loop};
     io::Backoff backoff{first_retry, longest_retry};
     std::optional<io::Dial> dial;
-    std::shared_ptr<Link> link;
+    std::shared_ptr<Transport> transport;
     bool was_open = false;
-    /// When a link last opened.
+    /// When a transport last opened.
     std::optional<io::Instant> opened_at;
     /// Of this round through the URLs, and whether waiting would mend none of them.
     std::vector<std::string> failures;
@@ -149,23 +149,23 @@ struct Connection::State {
 };
 
 Connection::Connection(io::Loop& loop, const BrokerOptions& options, AtStart at_start, Handlers handlers,
-                       Voice voice)
-    : state_(std::make_unique<State>(loop, options, at_start, std::move(handlers), voice)) {}
+                       Logging logging)
+    : state_(std::make_unique<State>(loop, options, at_start, std::move(handlers), logging)) {}
 
 Connection::~Connection() {
-    state_->drop_link();
+    state_->drop_transport();
 }
 
 bool Connection::is_open() const {
-    return state_->link && state_->link->is_open();
+    return state_->transport && state_->transport->is_open();
 }
 
 bool Connection::is_blocked() const {
-    return is_open() && state_->link->is_blocked();
+    return is_open() && state_->transport->is_blocked();
 }
 
 BrokerVersion Connection::version() const {
-    return state_->link ? state_->link->version() : BrokerVersion();
+    return state_->transport ? state_->transport->version() : BrokerVersion();
 }
 
 const io::Address& Connection::address() const {
@@ -182,7 +182,7 @@ const std::string& Connection::why_lost() const {
 
 Channel Connection::open_channel(OnChannelError closed) {
     if (!closed) closed = [this](const ChannelError& error) { fail(error); };
-    return state_->link ? state_->link->open_channel(std::move(closed)) : Channel();
+    return state_->transport ? state_->transport->open_channel(std::move(closed)) : Channel();
 }
 
 void Connection::fail(const ChannelError& error) {
@@ -238,18 +238,18 @@ void Connection::ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnCh
 }
 
 void Connection::restart(const std::string& why) {
-    if (is_open()) state_->on_end({LinkError::Kind::passing, why});
+    if (is_open()) state_->on_end({TransportError::Kind::passing, why});
 }
 
 void Connection::close(io::Callback done, io::Duration patience) {
     state_->goodbye_done = done ? std::move(done) : io::Callback([] {});
     if (is_open() && !is_blocked()) {
-        state_->link->say_goodbye();
+        state_->transport->say_goodbye();
     } else {
-        state_->drop_link();
+        state_->drop_transport();
         patience = 0s;
     }
-    state_->timer.start(patience, [this] { state_->on_end({LinkError::Kind::passing, "closed"}); });
+    state_->timer.start(patience, [this] { state_->on_end({TransportError::Kind::passing, "closed"}); });
 }
 
 }  // namespace warren::amqp

@@ -15,7 +15,7 @@ namespace warren::amqp {
 class Connection {
 public:
     enum class AtStart { give_up, keep_trying };
-    enum class Voice { standard_error, silent };
+    enum class Logging { standard_error, silent };
     using OnChannelError = std::function<void(const ChannelError&)>;
 
     struct Handlers {
@@ -26,7 +26,7 @@ public:
     };
 
     Connection(io::Loop& loop, const BrokerOptions& options, AtStart at_start, Handlers handlers,
-               Voice voice = Voice::standard_error);
+               Logging logging = Logging::standard_error);
     Connection(const Connection&) = delete;
     ~Connection();
 
@@ -54,7 +54,7 @@ public:
     void find_queue(const std::string& name, std::function<void(const QueueInfo*)> done,
                     OnChannelError failed = {});
 
-    /// Drops the link as if it had been lost, and makes it again.
+    /// Drops the transport as if it had been lost, and makes it again.
     void restart(const std::string& why);
     /// Sends what is queued and says goodbye. `done` comes within `patience`; no other callback does.
     void close(io::Callback done, io::Duration patience = std::chrono::seconds(2));

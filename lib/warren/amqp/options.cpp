@@ -62,7 +62,7 @@ Endpoint parse_url(std::string_view url) {
     if (amqp_parse_url(strict.data(), &parts) != AMQP_STATUS_OK)
         throw_bad_url("a port or a % escape is wrong");
     return {.address = {parts.host, static_cast<std::uint16_t>(parts.port)},
-            .transport = scheme == "amqps" ? Endpoint::Transport::tls : Endpoint::Transport::plain,
+            .security = scheme == "amqps" ? Endpoint::Security::tls : Endpoint::Security::plain,
             .login = at == std::string_view::npos ? Endpoint::Login::unnamed : Endpoint::Login::named,
             .user = parts.user,
             .password = parts.password,
@@ -108,7 +108,7 @@ std::vector<Endpoint> parse_urls(std::string_view urls) {
 
 bool any_uses_tls(const std::vector<Endpoint>& endpoints) {
     return std::any_of(endpoints.begin(), endpoints.end(),
-                       [](const Endpoint& each) { return each.transport == Endpoint::Transport::tls; });
+                       [](const Endpoint& each) { return each.security == Endpoint::Security::tls; });
 }
 
 QueueType queue_type_from_environment() try {

@@ -12,12 +12,12 @@
 namespace warren::amqp {
 
 struct Endpoint {
-    enum class Transport { plain, tls };
+    enum class Security { plain, tls };
     /// Whether the URL has a user.
     enum class Login { named, unnamed };
 
     io::Address address;
-    Transport transport;
+    Security security;
     Login login;
     std::string user;
     std::string password;

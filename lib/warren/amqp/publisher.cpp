@@ -48,7 +48,7 @@ void Publisher::send_waiting() {
             return retry_.start({}, [this] {
                 Entry entry = std::move(waiting_.front());
                 waiting_.pop_front();
-                finish(std::move(entry), Fate::too_large);
+                finish(std::move(entry), Result::too_large);
                 send_waiting();
             });
         }
@@ -78,7 +78,7 @@ void Publisher::on_confirm(std::uint64_t serial, Confirm confirm) {
     }
     backoff_.reset();
     largest_confirmed_ = std::max(largest_confirmed_, entry.message.body.size());
-    finish(std::move(entry), confirm == Confirm::accepted ? Fate::confirmed : Fate::unroutable);
+    finish(std::move(entry), confirm == Confirm::accepted ? Result::confirmed : Result::unroutable);
     send_waiting();
 }
 
@@ -91,9 +91,9 @@ void Publisher::on_channel_error(const ChannelError& error) {
     open();
 }
 
-void Publisher::finish(Entry entry, Fate fate) {
+void Publisher::finish(Entry entry, Result result) {
     bytes_ -= entry.message.body.size();
-    entry.done(fate, entry.message);
+    entry.done(result, entry.message);
 }
 
 }  // namespace warren::amqp

@@ -17,9 +17,9 @@ struct Outgoing {
 
 class Publisher {
 public:
-    enum class Fate { confirmed, unroutable, too_large };
+    enum class Result { confirmed, unroutable, too_large };
     /// The message may be moved from, to publish it again.
-    using Done = std::function<void(Fate, Outgoing&)>;
+    using Done = std::function<void(Result, Outgoing&)>;
 
     Publisher(io::Loop& loop, Connection& connection)
         : connection_(connection), retry_(loop), gathering_(loop) {}
@@ -46,7 +46,7 @@ private:
     void send_waiting();
     void on_confirm(std::uint64_t serial, Confirm confirm);
     void on_channel_error(const ChannelError& error);
-    void finish(Entry entry, Fate fate);
+    void finish(Entry entry, Result result);
 
     Connection& connection_;
     Channel channel_;

@@ -27,7 +27,7 @@ BrokerVersion version_in(const Table& properties) {
 
 }  // namespace
 
-LinkError LinkError::from(const io::NetError& error) {
+TransportError TransportError::from(const io::NetError& error) {
     if (error.kind == io::NetError::Kind::untrusted) {
         const bool is_about_dates = error.message.find("expired") != std::string::npos ||
                                     error.message.find("not yet valid") != std::string::npos;
@@ -42,12 +42,12 @@ LinkError LinkError::from(const io::NetError& error) {
     // A node that is starting or stopping may send other alerts.
     const bool refused_us = mentions("alert") && (mentions("certificate") || mentions("unknown ca") ||
                                                   mentions("handshake failure") || mentions("decrypt error"));
-    return refused_us ? LinkError{Kind::credentials, error.message + "; check --cert and --key"}
-                      : LinkError{Kind::passing, error.message + "; is that port for amqp://?"};
+    return refused_us ? TransportError{Kind::credentials, error.message + "; check --cert and --key"}
+                      : TransportError{Kind::passing, error.message + "; is that port for amqp://?"};
 }
 
-Link::Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint, io::Duration heartbeat,
-           Events events)
+Transport::Transport(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint,
+                     io::Duration heartbeat, Events events)
     : stream_(std::move(stream)),
       endpoint_(std::move(endpoint)),
       heartbeat_(std::clamp(std::chrono::ceil<std::chrono::seconds>(heartbeat), std::chrono::seconds(1),
@@ -56,24 +56,24 @@ Link::Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint
       beat_timer_(loop),
       flush_acks_(loop, [this] { flush_acks(); }) {
     stream_->start({.on_data = [this](std::string_view bytes) { receive(bytes); },
-                    .on_closed = [this](const io::NetError& error) { end(LinkError::from(error)); }});
+                    .on_closed = [this](const io::NetError& error) { end(TransportError::from(error)); }});
     write(protocol_header);
 }
 
-void Link::shut() {
+void Transport::shut() {
     phase_ = Phase::shut;
     beat_timer_.cancel();
     stream_.reset();
     for (const auto& [number, channel] : std::exchange(channels_, {})) channel->abandon();
 }
 
-void Link::end(const LinkError& error) {
+void Transport::end(const TransportError& error) {
     const auto alive = shared_from_this();
     shut();
     events_.on_end(error);
 }
 
-void Link::say_goodbye() {
+void Transport::say_goodbye() {
     flush_acks();
     for (const auto& [number, channel] : std::exchange(channels_, {})) channel->abandon();
     phase_ = Phase::closing;
@@ -81,7 +81,7 @@ void Link::say_goodbye() {
          amqp_connection_close_t{.reply_code = AMQP_REPLY_SUCCESS});
 }
 
-Channel Link::open_channel(Connection::OnChannelError closed) {
+Channel Transport::open_channel(Connection::OnChannelError closed) {
     if (!is_open()) return {};
     if (channels_.size() == most_channels_) {
         throw io::Failure(io::ExitCode::system,
@@ -96,18 +96,18 @@ Channel Link::open_channel(Connection::OnChannelError closed) {
     return Channel(channels_[number] = std::make_shared<ChannelState>(*this, number, std::move(closed)));
 }
 
-void Link::send_content(ChannelNumber channel, const Properties& properties, std::string_view body) {
+void Transport::send_content(ChannelNumber channel, const Properties& properties, std::string_view body) {
     write(codec_.encode_header(channel, properties, body.size()));
     const std::size_t part = frame_size_ - frame_overhead;
     for (std::size_t at = 0; at < body.size(); at += part)
         write(codec_.encode_body(channel, body.substr(at, part)));
 }
 
-void Link::write(std::string_view frame) {
+void Transport::write(std::string_view frame) {
     if (stream_) stream_->write(frame);
 }
 
-void Link::receive(std::string_view bytes) {
+void Transport::receive(std::string_view bytes) {
     const auto alive = shared_from_this();
     silent_beats_ = 0;
     unread_ += bytes;
@@ -119,12 +119,12 @@ void Link::receive(std::string_view bytes) {
             dispatch(*frame);
         }
     } catch (const ProtocolError& error) {
-        end({LinkError::Kind::passing, error.what()});
+        end({TransportError::Kind::passing, error.what()});
     }
     unread_.erase(0, std::exchange(read_up_to_, 0));
 }
 
-void Link::dispatch(const Frame& frame) {
+void Transport::dispatch(const Frame& frame) {
     if (frame.channel == ChannelNumber::connection) {
         if (frame.type == AMQP_FRAME_METHOD) on_connection_method(codec_.decode_method(frame.payload));
         return;
@@ -137,7 +137,7 @@ void Link::dispatch(const Frame& frame) {
     if (frame.type == AMQP_FRAME_BODY) channel->on_body(frame.payload);
 }
 
-void Link::on_connection_method(const Method& method) {
+void Transport::on_connection_method(const Method& method) {
     switch (method.id) {
     case AMQP_CONNECTION_START_METHOD:
         return log_in(method.as<amqp_connection_start_t>());
@@ -155,13 +155,13 @@ void Link::on_connection_method(const Method& method) {
     case AMQP_CONNECTION_CLOSE_METHOD:
         return on_broker_close(method.as<amqp_connection_close_t>());
     case AMQP_CONNECTION_CLOSE_OK_METHOD:
-        return end({LinkError::Kind::passing, "closed"});
+        return end({TransportError::Kind::passing, "closed"});
     default:
         return;
     }
 }
 
-void Link::log_in(const amqp_connection_start_t& offer) {
+void Transport::log_in(const amqp_connection_start_t& offer) {
     version_ = version_in(table_of(offer.server_properties));
     const Table abilities{{"authentication_failure_close", true},
                           {"basic.nack", true},
@@ -185,7 +185,7 @@ void Link::log_in(const amqp_connection_start_t& offer) {
                                     bytes_of(response), bytes_of("en_US")});
 }
 
-void Link::tune(const amqp_connection_tune_t& offer) {
+void Transport::tune(const amqp_connection_tune_t& offer) {
     if (offer.channel_max != 0) most_channels_ = offer.channel_max;
     if (offer.frame_max != 0)
         frame_size_ = std::clamp<std::uint32_t>(offer.frame_max, AMQP_FRAME_MIN_SIZE, largest_frame);
@@ -197,29 +197,29 @@ void Link::tune(const amqp_connection_tune_t& offer) {
     beat_timer_.start(io::Duration(heartbeat_) / 2, [this] { beat(); });
 }
 
-void Link::on_broker_close(const amqp_connection_close_t& close) {
-    LinkError error{LinkError::Kind::passing, text_of(close.reply_text)};
+void Transport::on_broker_close(const amqp_connection_close_t& close) {
+    TransportError error{TransportError::Kind::passing, text_of(close.reply_text)};
     const auto mentions = [&](std::string_view words) { return error.why.find(words) != std::string::npos; };
     if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED && mentions("EXTERNAL")) {
-        error = {LinkError::Kind::credentials,
+        error = {TransportError::Kind::credentials,
                  "the login by certificate, for a URL without a user, was refused; give a --cert that names "
                  "one of the broker's users, "
                  "or put a user and password into the URL"};
     } else if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED &&
                endpoint_.login == Endpoint::Login::unnamed) {
-        error = {LinkError::Kind::credentials,
+        error = {TransportError::Kind::credentials,
                  "the URL has no user, and guest was refused; write USER:PASSWORD@ before the host, or give "
                  "--cert if the broker takes that as a login"};
     } else if (phase_ == Phase::logging_in && close.reply_code == AMQP_ACCESS_REFUSED) {
-        error = {LinkError::Kind::credentials,
+        error = {TransportError::Kind::credentials,
                  fmt::format("the login of user {} was refused; check the name and password",
                              io::quote(endpoint_.user))};
     } else if (phase_ == Phase::logging_in && close.reply_code == AMQP_NOT_ALLOWED &&
                mentions("refused for user") && !mentions("connection limit")) {
         // The same words come with a virtual host that is down or full, and that passes.
-        error = {LinkError::Kind::credentials, error.why + "; see rabbitmqctl set_permissions"};
+        error = {TransportError::Kind::credentials, error.why + "; see rabbitmqctl set_permissions"};
     } else if (phase_ == Phase::logging_in && mentions("not found")) {
-        error = {LinkError::Kind::configuration,
+        error = {TransportError::Kind::configuration,
                  fmt::format("it has no virtual host {}; check the URL's path", io::quote(endpoint_.vhost))};
     }
     send(ChannelNumber::connection, AMQP_CONNECTION_CLOSE_OK_METHOD, amqp_connection_close_ok_t{});
@@ -227,16 +227,16 @@ void Link::on_broker_close(const amqp_connection_close_t& close) {
     end(error);
 }
 
-void Link::beat() {
+void Transport::beat() {
     if (++silent_beats_ > most_silent_beats) {
-        return end({LinkError::Kind::passing,
+        return end({TransportError::Kind::passing,
                     fmt::format("it was silent for {}", io::format_duration(heartbeat_ * 2))});
     }
     if (stream_->backlog() == 0) write(codec_.encode_heartbeat());
     beat_timer_.start(io::Duration(heartbeat_) / 2, [this] { beat(); });
 }
 
-void Link::flush_acks() {
+void Transport::flush_acks() {
     for (const auto& [number, channel] : channels_) channel->flush_acks();
 }
 

@@ -11,27 +11,27 @@
 
 namespace warren::amqp {
 
-struct LinkError {
+struct TransportError {
     enum class Kind { passing, credentials, configuration };
 
-    static LinkError from(const io::NetError& error);
+    static TransportError from(const io::NetError& error);
 
     Kind kind;
     std::string why;
 };
 
-class Link : public std::enable_shared_from_this<Link> {
+class Transport : public std::enable_shared_from_this<Transport> {
 public:
     struct Events {
         io::Callback on_open;
-        /// The link has shut itself by then.
-        std::function<void(const LinkError&)> on_end;
+        /// The transport has shut itself by then.
+        std::function<void(const TransportError&)> on_end;
         std::function<void(const std::string& reason)> on_blocked;
     };
 
-    Link(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint, io::Duration heartbeat,
-         Events events);
-    ~Link() { shut(); }
+    Transport(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint, io::Duration heartbeat,
+              Events events);
+    ~Transport() { shut(); }
 
     /// Closes the socket and all channels at once. No event follows.
     void shut();
@@ -45,7 +45,7 @@ public:
     Channel open_channel(Connection::OnChannelError closed);
     void forget_channel(ChannelNumber number) { channels_.erase(number); }
     void flush_acks_soon() { flush_acks_.schedule(); }
-    void end(const LinkError& error);
+    void end(const TransportError& error);
 
     template <typename Fields>
     void send(ChannelNumber channel, amqp_method_number_t id, Fields fields) {

@@ -14,7 +14,7 @@ constexpr std::chrono::seconds finish_timeout{5};
 
 }  // namespace
 
-struct Channel::State : std::enable_shared_from_this<State> {
+struct FramedSocket::State : std::enable_shared_from_this<State> {
     enum class Phase { dialling, open, finishing, closed };
 
     explicit State(io::Loop& loop) : timer(loop), catch_up(loop, [this] { deliver(); }) {}
@@ -30,7 +30,7 @@ struct Channel::State : std::enable_shared_from_this<State> {
 
     Phase phase = Phase::dialling;
     std::shared_ptr<const Handlers> handlers;
-    std::optional<Knock> knock;
+    std::optional<ClientHandshake> handshake;
     std::unique_ptr<io::Stream> stream;
     std::string early;  ///< Sent while dialling.
     FrameReader reader{default_frame_limit};
@@ -43,7 +43,7 @@ struct Channel::State : std::enable_shared_from_this<State> {
     io::Deferred catch_up;
 };
 
-void Channel::State::read() {
+void FramedSocket::State::read() {
     stream->start({.on_data =
                        [this](std::string_view bytes) {
                            last_heard = io::Clock::now();
@@ -57,7 +57,7 @@ void Channel::State::read() {
     if (paused) stream->pause_reading();
 }
 
-void Channel::State::deliver() {
+void FramedSocket::State::deliver() {
     const auto keep = shared_from_this();
     while (phase == Phase::open && !paused) {
         try {
@@ -72,7 +72,7 @@ void Channel::State::deliver() {
     }
 }
 
-void Channel::State::write(std::string_view bytes) {
+void FramedSocket::State::write(std::string_view bytes) {
     if (phase == Phase::dialling) early.append(bytes);
     if (phase != Phase::open) return;
     stream->write(bytes);
@@ -82,7 +82,7 @@ void Channel::State::write(std::string_view bytes) {
     }
 }
 
-void Channel::State::tick() {
+void FramedSocket::State::tick() {
     const io::Instant now = io::Clock::now();
     const io::Duration interval = timeout / pings_per_timeout;
     // If we ourselves were held up, what the other end said meanwhile may be waiting unread.
@@ -93,21 +93,21 @@ void Channel::State::tick() {
     write(frame_header(ping_length));
 }
 
-void Channel::State::drained() {
+void FramedSocket::State::drained() {
     // Closing outright would reset the connection if anything were unread, and our last frames with it.
     if (phase == Phase::finishing) ::shutdown(stream->descriptor(), SHUT_WR);
     if (const auto current = handlers; phase == Phase::open && current->on_drained) current->on_drained();
 }
 
 // In TLS 1.3 a client learns only after its handshake that its certificate was refused.
-void Channel::State::on_stream_closed(const io::NetError& error) {
-    if (knock && stream->tls() != nullptr && !heard_anything && error.kind == io::NetError::Kind::tls) {
+void FramedSocket::State::on_stream_closed(const io::NetError& error) {
+    if (handshake && stream->tls() != nullptr && !heard_anything && error.kind == io::NetError::Kind::tls) {
         return close(error.message + "; check the certificates at both ends", io::ExitCode::refused);
     }
     close(error.kind == io::NetError::Kind::closed ? "it closed the connection" : error.message);
 }
 
-void Channel::State::close(const std::string& why, io::ExitCode code) {
+void FramedSocket::State::close(const std::string& why, io::ExitCode code) {
     if (phase == Phase::closed) return;
     const io::Failure failure(code, why);
     const auto last = handlers;
@@ -115,18 +115,18 @@ void Channel::State::close(const std::string& why, io::ExitCode code) {
     if (last && last->on_close) last->on_close(failure);
 }
 
-void Channel::State::shut() {
+void FramedSocket::State::shut() {
     phase = Phase::closed;
     timer.cancel();
-    knock.reset();
+    handshake.reset();
     stream.reset();
 }
 
-std::unique_ptr<Channel> Channel::dial(io::Loop& loop, const io::Address& address, Door door, Tls tls,
-                                       io::Duration timeout, Handlers handlers) {
-    auto channel = std::make_unique<Channel>(loop, nullptr);
-    State* state = channel->state_.get();
-    channel->start(std::move(handlers));
+std::unique_ptr<FramedSocket> FramedSocket::dial(io::Loop& loop, const io::Address& address, Service service,
+                                                 Tls tls, io::Duration timeout, Handlers handlers) {
+    auto socket = std::make_unique<FramedSocket>(loop, nullptr);
+    State* state = socket->state_.get();
+    socket->start(std::move(handlers));
     const auto opened = [state](std::unique_ptr<io::Stream> stream) {
         state->stream = std::move(stream);
         state->phase = State::Phase::open;
@@ -136,61 +136,62 @@ std::unique_ptr<Channel> Channel::dial(io::Loop& loop, const io::Address& addres
         if (state->timeout != io::Duration{}) state->tick();
         if (const auto current = state->handlers; current->on_open) current->on_open();
     };
-    state->knock.emplace(loop, address, door, std::move(tls), timeout, opened,
-                         [state](const io::Failure& why) { state->close(why.what(), why.code()); });
-    return channel;
+    state->handshake.emplace(loop, address, service, std::move(tls), timeout, opened,
+                             [state](const io::Failure& why) { state->close(why.what(), why.code()); });
+    return socket;
 }
 
-Channel::Channel(io::Loop& loop, std::unique_ptr<io::Stream> stream) : state_(std::make_shared<State>(loop)) {
+FramedSocket::FramedSocket(io::Loop& loop, std::unique_ptr<io::Stream> stream)
+    : state_(std::make_shared<State>(loop)) {
     if (!stream) return;
     state_->phase = State::Phase::open;
     state_->stream = std::move(stream);
 }
 
-Channel::~Channel() {
+FramedSocket::~FramedSocket() {
     state_->shut();
 }
 
-void Channel::start(Handlers handlers) {
+void FramedSocket::start(Handlers handlers) {
     const bool first = !state_->handlers;
     state_->handlers = std::make_shared<const Handlers>(std::move(handlers));
     if (first && state_->stream) state_->read();
 }
 
-void Channel::send(std::string_view frame) {
+void FramedSocket::send(std::string_view frame) {
     state_->write(frame_header(static_cast<std::uint32_t>(frame.size())));
     state_->write(frame);
 }
 
-std::size_t Channel::queued() const {
+std::size_t FramedSocket::queued() const {
     return state_->stream ? state_->stream->backlog() : state_->early.size();
 }
 
-void Channel::limit_frames(std::size_t bytes) {
+void FramedSocket::limit_frames(std::size_t bytes) {
     state_->reader.set_limit(bytes);
 }
 
-void Channel::pause() {
+void FramedSocket::pause() {
     state_->paused = true;
     if (state_->phase == State::Phase::open) state_->stream->pause_reading();
 }
 
-void Channel::resume() {
+void FramedSocket::resume() {
     if (!std::exchange(state_->paused, false) || !state_->stream) return;
     state_->stream->resume_reading();
     state_->catch_up.schedule();
 }
 
-void Channel::keep_alive(io::Duration timeout) {
+void FramedSocket::keep_alive(io::Duration timeout) {
     state_->timeout = timeout;
     state_->last_heard = state_->next_tick = io::Clock::now();
     if (state_->phase == State::Phase::open) state_->tick();
 }
 
-void Channel::finish() {
+void FramedSocket::finish() {
     State* state = state_.get();
     if (state->phase == State::Phase::dialling) {
-        state->knock.reset();
+        state->handshake.reset();
         state->timer.start({}, [state] { state->close("we closed the connection"); });
     } else if (state->phase == State::Phase::open) {
         resume();

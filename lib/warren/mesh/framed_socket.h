@@ -11,17 +11,17 @@
 
 namespace warren::mesh {
 
-class Channel {
+class FramedSocket {
 public:
     static constexpr std::size_t default_frame_limit = std::size_t{1} << 20U;
-    /// With more than this unwritten, the channel closes.
+    /// With more than this unwritten, the socket closes.
     static constexpr std::size_t max_queued = std::size_t{64} << 20U;
 
     /// Each may be left out.
     struct Handlers {
-        /// For a dialled channel.
+        /// For a dialled socket.
         io::Callback on_open;
-        /// A BadValue thrown here closes the channel.
+        /// A BadValue thrown here closes the socket.
         std::function<void(std::string_view frame)> on_frame;
         /// Once, also when dialling fails. The code is `refused` for credentials, else `unreachable`.
         /// The message is the cause alone, without the address.
@@ -29,15 +29,15 @@ public:
         io::Callback on_drained;
     };
 
-    /// What is sent before the channel opens waits for it.
-    static std::unique_ptr<Channel> dial(io::Loop& loop, const io::Address& address, Door door, Tls tls,
-                                         io::Duration timeout, Handlers handlers);
-    /// For a stream that has come through a door. Call `start` next.
-    Channel(io::Loop& loop, std::unique_ptr<io::Stream> stream);
-    Channel(const Channel&) = delete;
-    ~Channel();
+    /// What is sent before the socket opens waits for it.
+    static std::unique_ptr<FramedSocket> dial(io::Loop& loop, const io::Address& address, Service service,
+                                              Tls tls, io::Duration timeout, Handlers handlers);
+    /// For a stream that has come through a service. Call `start` next.
+    FramedSocket(io::Loop& loop, std::unique_ptr<io::Stream> stream);
+    FramedSocket(const FramedSocket&) = delete;
+    ~FramedSocket();
 
-    /// A later call hands the channel to other handlers.
+    /// A later call hands the socket to other handlers.
     void start(Handlers handlers);
     /// Never blocks. The frames of one turn of the loop leave together.
     void send(std::string_view frame);

@@ -15,7 +15,7 @@ constexpr std::string_view greeting_magic = "WARREN";
 constexpr std::size_t greeting_size = greeting_magic.size() + 2;
 constexpr char protocol_version = 1;
 
-enum class Reply : char { plain = 'P', tls = 'T', no_such_door = 'X' };
+enum class Reply : char { plain = 'P', tls = 'T', no_such_service = 'X' };
 
 // A new socket has room for these few bytes. If it is broken, the next read says so.
 void send_greeting(const io::Stream& stream, char letter) {
@@ -68,11 +68,11 @@ private:
     std::function<void(const std::string&)> done_;
 };
 
-Knock::Knock(io::Loop& loop, const io::Address& address, Door door, Tls tls, io::Duration timeout,
-             io::OnStream opened, OnFailure failed)
+ClientHandshake::ClientHandshake(io::Loop& loop, const io::Address& address, Service service, Tls tls,
+                                 io::Duration timeout, io::OnStream opened, OnFailure failed)
     : loop_(loop),
       host_(address.host),
-      door_(door),
+      service_(service),
       tls_(std::move(tls)),
       opened_(std::move(opened)),
       failed_(std::move(failed)),
@@ -89,15 +89,15 @@ Knock::Knock(io::Loop& loop, const io::Address& address, Door door, Tls tls, io:
         [this](const io::NetError& error) { fail(io::ExitCode::unreachable, error.message); });
 }
 
-Knock::~Knock() = default;
+ClientHandshake::~ClientHandshake() = default;
 
-void Knock::greet() {
-    send_greeting(*stream_, static_cast<char>(door_));
+void ClientHandshake::greet() {
+    send_greeting(*stream_, static_cast<char>(service_));
     reader_ = std::make_unique<GreetingReader>(loop_, *stream_,
                                                [this](const std::string& reply) { read_reply(reply); });
 }
 
-void Knock::read_reply(const std::string& reply) {
+void ClientHandshake::read_reply(const std::string& reply) {
     if (reply.empty()) return fail(io::ExitCode::unreachable, "it closed the connection");
     if (!is_greeting(reply)) return fail(io::ExitCode::unreachable, "it is not a Warren node");
     if (reply[greeting_magic.size()] != protocol_version) {
@@ -108,7 +108,7 @@ void Knock::read_reply(const std::string& reply) {
     if (answer != Reply::plain && answer != Reply::tls) {
         return fail(io::ExitCode::unreachable, "it is a node of another tool");
     }
-    const bool for_members = door_ != Door::client;
+    const bool for_members = service_ != Service::client;
     if (answer == Reply::tls && !tls_) {
         return fail(io::ExitCode::refused,
                     for_members ? "it wants credentials; give --secret-file, or --cert, --key and --cacert"
@@ -130,7 +130,7 @@ void Knock::read_reply(const std::string& reply) {
         });
 }
 
-void Knock::fail(io::ExitCode code, const std::string& why) {
+void ClientHandshake::fail(io::ExitCode code, const std::string& why) {
     const io::Failure failure(code, why);
     deadline_.cancel();
     dial_.reset();
@@ -139,13 +139,13 @@ void Knock::fail(io::ExitCode code, const std::string& why) {
     std::exchange(failed_, {})(failure);
 }
 
-void Knock::succeed() {
+void ClientHandshake::succeed() {
     deadline_.cancel();
     std::exchange(opened_, {})(std::move(stream_));
 }
 
-struct Porter::Visitor {
-    Visitor(io::Loop& loop, std::unique_ptr<io::Stream> accepted)
+struct Acceptor::Pending {
+    Pending(io::Loop& loop, std::unique_ptr<io::Stream> accepted)
         : stream(std::move(accepted)), deadline(loop) {}
 
     std::unique_ptr<io::Stream> stream;
@@ -153,46 +153,46 @@ struct Porter::Visitor {
     io::Timer deadline;
 };
 
-Porter::Porter(io::Loop& loop, const io::Address& address, io::Duration timeout,
-               std::map<Door, Entrance> entrances)
+Acceptor::Acceptor(io::Loop& loop, const io::Address& address, io::Duration timeout,
+                   std::map<Service, Offer> offers)
     : loop_(loop),
       timeout_(timeout),
-      entrances_(std::move(entrances)),
-      max_visitors_(room_for_visitors()),
+      offers_(std::move(offers)),
+      max_pending_(room_for_visitors()),
       listener_(loop, address, [this](std::unique_ptr<io::Stream> stream) { accept(std::move(stream)); }) {}
 
-Porter::~Porter() = default;
+Acceptor::~Acceptor() = default;
 
-void Porter::accept(std::unique_ptr<io::Stream> stream) {
+void Acceptor::accept(std::unique_ptr<io::Stream> stream) {
     // The oldest makes way, so that stalled handshakes cannot keep a real peer out.
-    if (visitors_.size() >= max_visitors_) visitors_.pop_front();
-    const Place visitor = visitors_.emplace(visitors_.end(), loop_, std::move(stream));
-    visitor->deadline.start(timeout_, [this, visitor] { visitors_.erase(visitor); });
-    visitor->reader.emplace(loop_, *visitor->stream,
-                            [this, visitor](const std::string& greeting) { answer(visitor, greeting); });
+    if (pending_.size() >= max_pending_) pending_.pop_front();
+    const Iterator pending = pending_.emplace(pending_.end(), loop_, std::move(stream));
+    pending->deadline.start(timeout_, [this, pending] { pending_.erase(pending); });
+    pending->reader.emplace(loop_, *pending->stream,
+                            [this, pending](const std::string& greeting) { answer(pending, greeting); });
 }
 
 // Ours is the first version, so it is also the greatest that both ends speak.
-void Porter::answer(Place visitor, const std::string& greeting) {
+void Acceptor::answer(Iterator pending, const std::string& greeting) {
     const auto found =
-        is_greeting(greeting) ? entrances_.find(static_cast<Door>(greeting.back())) : entrances_.end();
-    if (found == entrances_.end()) {
-        if (is_greeting(greeting)) send_greeting(*visitor->stream, static_cast<char>(Reply::no_such_door));
-        visitors_.erase(visitor);
+        is_greeting(greeting) ? offers_.find(static_cast<Service>(greeting.back())) : offers_.end();
+    if (found == offers_.end()) {
+        if (is_greeting(greeting)) send_greeting(*pending->stream, static_cast<char>(Reply::no_such_service));
+        pending_.erase(pending);
         return;
     }
-    const Entrance& entrance = found->second;
-    send_greeting(*visitor->stream, static_cast<char>(entrance.tls ? Reply::tls : Reply::plain));
-    if (!entrance.tls) return admit(visitor, entrance);
-    visitor->stream->secure_as_server(
-        *entrance.tls, [this, visitor, &entrance] { admit(visitor, entrance); },
-        [this, visitor](const io::NetError&) { visitors_.erase(visitor); });
+    const Offer& offer = found->second;
+    send_greeting(*pending->stream, static_cast<char>(offer.tls ? Reply::tls : Reply::plain));
+    if (!offer.tls) return admit(pending, offer);
+    pending->stream->secure_as_server(
+        *offer.tls, [this, pending, &offer] { admit(pending, offer); },
+        [this, pending](const io::NetError&) { pending_.erase(pending); });
 }
 
-void Porter::admit(Place visitor, const Entrance& entrance) {
-    std::unique_ptr<io::Stream> stream = std::move(visitor->stream);
-    const io::OnStream admitted = entrance.admitted;  // It may destroy the porter.
-    visitors_.erase(visitor);
+void Acceptor::admit(Iterator pending, const Offer& offer) {
+    std::unique_ptr<io::Stream> stream = std::move(pending->stream);
+    const io::OnStream admitted = offer.admitted;  // It may destroy the acceptor.
+    pending_.erase(pending);
     admitted(std::move(stream));
 }
 

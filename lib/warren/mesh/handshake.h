@@ -1,5 +1,5 @@
-// How a connection to a node begins. One port has several doors: a greeting in clear text picks
-// one and settles the protocol's version, then TLS starts if that door has it.
+// How a connection to a node begins. One port has several services: a greeting in clear text picks
+// one and settles the protocol's version, then TLS starts if that service has it.
 #pragma once
 
 #include <functional>
@@ -12,7 +12,7 @@
 
 namespace warren::mesh {
 
-enum class Door : char {
+enum class Service : char {
     mesh = 'M',     ///< Peers and election-probe.
     control = 'O',  ///< An application's operator, who passes the same check as a peer.
     client = 'C',   ///< An application's users, who do not.
@@ -24,13 +24,13 @@ using OnFailure = std::function<void(const io::Failure&)>;
 
 class GreetingReader;
 
-/// One attempt to get through a door. It fails with `refused` if credentials are the cause, and
+/// One attempt to get through a service. It fails with `refused` if credentials are the cause, and
 /// otherwise with `unreachable`. Either callback may destroy it.
-class Knock {
+class ClientHandshake {
 public:
-    Knock(io::Loop& loop, const io::Address& address, Door door, Tls tls, io::Duration timeout,
-          io::OnStream opened, OnFailure failed);
-    ~Knock();
+    ClientHandshake(io::Loop& loop, const io::Address& address, Service service, Tls tls,
+                    io::Duration timeout, io::OnStream opened, OnFailure failed);
+    ~ClientHandshake();
 
 private:
     void greet();
@@ -40,7 +40,7 @@ private:
 
     io::Loop& loop_;
     std::string host_;
-    Door door_;
+    Service service_;
     Tls tls_;
     io::OnStream opened_;
     OnFailure failed_;
@@ -50,33 +50,33 @@ private:
     std::unique_ptr<GreetingReader> reader_;
 };
 
-/// Listens, and lets in those who finish a door's handshake in time. All others are dropped in silence.
-class Porter {
+/// Listens, and lets in those who finish a service's handshake in time. All others are dropped in silence.
+class Acceptor {
 public:
-    struct Entrance {
+    struct Offer {
         Tls tls;
         io::OnStream admitted;
     };
 
-    Porter(io::Loop& loop, const io::Address& address, io::Duration timeout,
-           std::map<Door, Entrance> entrances);
-    ~Porter();
+    Acceptor(io::Loop& loop, const io::Address& address, io::Duration timeout,
+             std::map<Service, Offer> offers);
+    ~Acceptor();
 
     [[nodiscard]] io::Address address() const { return listener_.address(); }
 
 private:
-    struct Visitor;
-    using Place = std::list<Visitor>::iterator;
+    struct Pending;
+    using Iterator = std::list<Pending>::iterator;
 
     void accept(std::unique_ptr<io::Stream> stream);
-    void answer(Place visitor, const std::string& greeting);
-    void admit(Place visitor, const Entrance& entrance);
+    void answer(Iterator pending, const std::string& greeting);
+    void admit(Iterator pending, const Offer& offer);
 
     io::Loop& loop_;
     io::Duration timeout_;
-    std::map<Door, Entrance> entrances_;
-    std::size_t max_visitors_;
-    std::list<Visitor> visitors_;
+    std::map<Service, Offer> offers_;
+    std::size_t max_pending_;
+    std::list<Pending> pending_;
     io::Listener listener_;
 };
 

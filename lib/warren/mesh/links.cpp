@@ -25,12 +25,12 @@ std::optional<io::Address> as_address(std::string_view text) {
 }  // namespace
 
 struct Links::Connection {
-    enum class Phase { awaiting_hello, awaiting_verdict, linked, closing };
+    enum class Phase { awaiting_hello, awaiting_reply, linked, closing };
 
     explicit Connection(io::Loop& loop) : timer(loop) {}
 
     Phase phase = Phase::awaiting_hello;
-    std::unique_ptr<Channel> channel;
+    std::unique_ptr<FramedSocket> socket;
     std::optional<io::Address> dialled;
     Neighbour remote;
     io::Timer timer;
@@ -57,11 +57,11 @@ Links::Links(io::Loop& loop, wire::Hello hello, Tls tls, io::Duration timeout, H
 
 Links::~Links() = default;
 
-void Links::accept(std::unique_ptr<Channel> channel) {
-    const Place connection = add_connection();
-    connection->channel = std::move(channel);
-    connection->channel->limit_frames(max_first_frame);
-    connection->channel->start(handlers_for(connection));
+void Links::accept(std::unique_ptr<FramedSocket> socket) {
+    const Iterator connection = add_connection();
+    connection->socket = std::move(socket);
+    connection->socket->limit_frames(max_first_frame);
+    connection->socket->start(handlers_for(connection));
 }
 
 void Links::connect(const io::Address& address) {
@@ -86,7 +86,7 @@ bool Links::disconnect(std::string_view id_or_address) {
             found = true;
             stop_dialling(remote);
             connection->timer.start(
-                {}, [this, place = connection] { hang_up(place, wire::Verdict::disconnect); });
+                {}, [this, place = connection] { hang_up(place, wire::LinkReply::disconnect); });
         }
     }
     connections_.remove_if([&](const Connection& attempt) {
@@ -101,7 +101,7 @@ void Links::leave(io::Callback done) {
     left_ = std::move(done);
     peers_.clear();
     for (auto connection = connections_.begin(); connection != connections_.end(); ++connection) {
-        hang_up(connection, wire::Verdict::leaving);
+        hang_up(connection, wire::LinkReply::leaving);
     }
     leave_deadline_.start(connections_.empty() ? io::Duration{} : leave_timeout, [this] {
         connections_.clear();
@@ -109,9 +109,9 @@ void Links::leave(io::Callback done) {
     });
 }
 
-Channel* Links::channel_to(algo::Incarnation neighbour) const {
+FramedSocket* Links::socket_to(algo::Incarnation neighbour) const {
     const auto found = links_.find(neighbour);
-    return found == links_.end() ? nullptr : found->second->channel.get();
+    return found == links_.end() ? nullptr : found->second->socket.get();
 }
 
 std::vector<Neighbour> Links::neighbours() const {
@@ -130,43 +130,44 @@ void Links::dial(const io::Address& address) {
         std::any_of(connections_.begin(), connections_.end(),
                     [&](const Connection& connection) { return connection.dialled == address; });
     if (under_way || links_.contains(peers_.at(address)->last_met.incarnation)) return;
-    const Place connection = add_connection();
+    const Iterator connection = add_connection();
     connection->dialled = address;
-    connection->channel = Channel::dial(loop_, address, Door::mesh, tls_, timeout_, handlers_for(connection));
-    connection->channel->limit_frames(max_first_frame);
-    connection->channel->send(wire::encode(hello_));
+    connection->socket =
+        FramedSocket::dial(loop_, address, Service::mesh, tls_, timeout_, handlers_for(connection));
+    connection->socket->limit_frames(max_first_frame);
+    connection->socket->send(wire::encode(hello_));
 }
 
 void Links::dial_later(const io::Address& address, Peer& peer) {
     if (!peer.retry.armed()) peer.retry.start(peer.backoff.next(), [this, address] { dial(address); });
 }
 
-Links::Place Links::add_connection() {
-    const Place connection = connections_.emplace(connections_.end(), loop_);
+Links::Iterator Links::add_connection() {
+    const Iterator connection = connections_.emplace(connections_.end(), loop_);
     connection->timer.start(timeout_, [this, connection] {
         drop(connection, {io::ExitCode::unreachable, "no answer within " + io::format_duration(timeout_)});
     });
     return connection;
 }
 
-Channel::Handlers Links::handlers_for(Place connection) {
+FramedSocket::Handlers Links::handlers_for(Iterator connection) {
     return {
         .on_frame = [this, connection](std::string_view bytes) { receive(connection, wire::decode(bytes)); },
         .on_close = [this, connection](const io::Failure& why) { drop(connection, why); }};
 }
 
-void Links::receive(Place connection, wire::Frame frame) {
+void Links::receive(Iterator connection, wire::Frame frame) {
     if (std::holds_alternative<wire::Unknown>(frame)) return;
     const bool first = connection->phase == Connection::Phase::awaiting_hello;
     if (const auto* hello = std::get_if<wire::Hello>(&frame); hello != nullptr && first) {
         introduce(connection, *hello);
     } else if (const auto* inquiry = std::get_if<wire::Inquiry>(&frame);
                inquiry != nullptr && first && !connection->dialled) {
-        std::unique_ptr<Channel> channel = std::move(connection->channel);
+        std::unique_ptr<FramedSocket> socket = std::move(connection->socket);
         connections_.erase(connection);
-        handlers_.on_probe(std::move(channel), *inquiry);
-    } else if (const auto* verdict = std::get_if<wire::Verdict>(&frame); verdict != nullptr && !first) {
-        obey(connection, *verdict);
+        handlers_.on_probe(std::move(socket), *inquiry);
+    } else if (const auto* reply = std::get_if<wire::LinkReply>(&frame); reply != nullptr && !first) {
+        obey(connection, *reply);
     } else if (connection->phase == Connection::Phase::linked) {
         handlers_.on_frame(Neighbour(connection->remote), std::move(frame));
     } else {
@@ -175,32 +176,32 @@ void Links::receive(Place connection, wire::Frame frame) {
 }
 
 // Only the greater incarnation picks among connections, so the two ends cannot pick differently.
-void Links::introduce(Place connection, const wire::Hello& hello) {
+void Links::introduce(Iterator connection, const wire::Hello& hello) {
     const algo::Member& sender = hello.sender;
     connection->remote = {sender.id, sender.incarnation, sender.address};
-    connection->phase = Connection::Phase::awaiting_verdict;
-    if (!connection->dialled) connection->channel->send(wire::encode(hello_));
+    connection->phase = Connection::Phase::awaiting_reply;
+    if (!connection->dialled) connection->socket->send(wire::encode(hello_));
     Peer* peer = peer_of(connection);
 
     if (sender.incarnation == hello_.sender.incarnation) {
         // Not an error: it lets all nodes share one list of peers.
         if (peer != nullptr) peers_.erase(*connection->dialled);
-        return hang_up(connection, wire::Verdict::already_linked);
+        return hang_up(connection, wire::LinkReply::already_linked);
     }
     if (hello.application != hello_.application) {
         if (peer != nullptr)
             complain(*connection->dialled, *peer, {io::ExitCode::refused, "it is a node of another tool"});
-        return hang_up(connection, wire::Verdict::leaving);
+        return hang_up(connection, wire::LinkReply::leaving);
     }
     if (peer != nullptr) peer->last_met = connection->remote;
     if (hello_.sender.incarnation < sender.incarnation) return;
-    if (links_.contains(sender.incarnation)) return hang_up(connection, wire::Verdict::already_linked);
-    connection->channel->send(wire::encode(wire::Verdict::welcome));
+    if (links_.contains(sender.incarnation)) return hang_up(connection, wire::LinkReply::already_linked);
+    connection->socket->send(wire::encode(wire::LinkReply::welcome));
     link(connection);
 }
 
-void Links::obey(Place connection, wire::Verdict verdict) {
-    if (verdict == wire::Verdict::welcome) {
+void Links::obey(Iterator connection, wire::LinkReply reply) {
+    if (reply == wire::LinkReply::welcome) {
         if (connection->phase == Connection::Phase::linked) throw io::BadValue("it repeated the handshake");
         // The other end has given up an older link, and we had not noticed yet.
         if (const auto old = links_.find(connection->remote.incarnation); old != links_.end()) {
@@ -210,17 +211,17 @@ void Links::obey(Place connection, wire::Verdict verdict) {
         if (!leaving_) link(connection);
         return;
     }
-    if (verdict == wire::Verdict::disconnect) stop_dialling(connection->remote);
+    if (reply == wire::LinkReply::disconnect) stop_dialling(connection->remote);
     connection->phase = Connection::Phase::closing;
     drop(connection,
-         {io::ExitCode::ok, verdict == wire::Verdict::disconnect ? "it disconnected" : "it left"});
+         {io::ExitCode::ok, reply == wire::LinkReply::disconnect ? "it disconnected" : "it left"});
 }
 
-void Links::link(Place connection) {
+void Links::link(Iterator connection) {
     connection->phase = Connection::Phase::linked;
     connection->timer.cancel();
-    connection->channel->limit_frames(max_mesh_frame);
-    connection->channel->keep_alive(timeout_);
+    connection->socket->limit_frames(max_mesh_frame);
+    connection->socket->keep_alive(timeout_);
     links_.emplace(connection->remote.incarnation, connection);
     if (Peer* peer = peer_of(connection)) {
         peer->tried = true;
@@ -230,7 +231,7 @@ void Links::link(Place connection) {
     handlers_.on_link(Neighbour(connection->remote), LinkState::up, "");
 }
 
-void Links::unlink(Place connection, std::string_view why) {
+void Links::unlink(Iterator connection, std::string_view why) {
     const Neighbour remote = connection->remote;
     connection->phase = Connection::Phase::closing;
     const auto found = links_.find(remote.incarnation);
@@ -242,15 +243,15 @@ void Links::unlink(Place connection, std::string_view why) {
     if (!leaving_) handlers_.on_link(remote, LinkState::down, why);
 }
 
-void Links::hang_up(Place connection, wire::Verdict verdict) {
+void Links::hang_up(Iterator connection, wire::LinkReply reply) {
     connection->timer.cancel();
-    connection->channel->send(wire::encode(verdict));
-    connection->channel->finish();
+    connection->socket->send(wire::encode(reply));
+    connection->socket->finish();
     unlink(connection, "we disconnected");
 }
 
-void Links::drop(Place connection, const io::Failure& why) {
-    const bool was_link = channel_to(connection->remote.incarnation) == connection->channel.get();
+void Links::drop(Iterator connection, const io::Failure& why) {
+    const bool was_link = socket_to(connection->remote.incarnation) == connection->socket.get();
     const bool failed_attempt = connection->dialled && !was_link;
     const bool in_handshake = connection->phase < Connection::Phase::linked;
     unlink(connection, why.what());
@@ -284,7 +285,7 @@ void Links::stop_dialling(const Neighbour& neighbour) {
     });
 }
 
-Links::Peer* Links::peer_of(Place connection) {
+Links::Peer* Links::peer_of(Iterator connection) {
     const auto found = connection->dialled ? peers_.find(*connection->dialled) : peers_.end();
     return found == peers_.end() ? nullptr : found->second.get();
 }

@@ -28,7 +28,7 @@ public:
         std::function<void(const Neighbour&, LinkState, std::string_view why)> on_link;
         std::function<void(const Neighbour&, wire::Frame)> on_frame;
         /// A caller turned out to be a probe.
-        std::function<void(std::unique_ptr<Channel>, wire::Inquiry)> on_probe;
+        std::function<void(std::unique_ptr<FramedSocket>, wire::Inquiry)> on_probe;
         /// An attempt to reach a peer has failed.
         io::Callback on_attempt_failed;
         std::function<void(std::string_view)> on_warning;
@@ -37,36 +37,36 @@ public:
     Links(io::Loop& loop, wire::Hello hello, Tls tls, io::Duration timeout, Handlers handlers);
     ~Links();
 
-    void accept(std::unique_ptr<Channel> channel);
+    void accept(std::unique_ptr<FramedSocket> socket);
     void connect(const io::Address& address);
     bool disconnect(std::string_view id_or_address);
     /// Says goodbye on every link. No handler runs after this call.
     void leave(io::Callback done);
 
     /// Null if there is no such link.
-    [[nodiscard]] Channel* channel_to(algo::Incarnation neighbour) const;
+    [[nodiscard]] FramedSocket* socket_to(algo::Incarnation neighbour) const;
     [[nodiscard]] std::vector<Neighbour> neighbours() const;
     [[nodiscard]] bool tried_every_peer() const;
 
 private:
     struct Connection;
     struct Peer;
-    using Place = std::list<Connection>::iterator;
+    using Iterator = std::list<Connection>::iterator;
 
     void dial(const io::Address& address);
     void dial_later(const io::Address& address, Peer& peer);
-    Place add_connection();
-    Channel::Handlers handlers_for(Place connection);
-    void receive(Place connection, wire::Frame frame);
-    void introduce(Place connection, const wire::Hello& hello);
-    void obey(Place connection, wire::Verdict verdict);
-    void link(Place connection);
-    void unlink(Place connection, std::string_view why);
-    void hang_up(Place connection, wire::Verdict verdict);
-    void drop(Place connection, const io::Failure& why);
+    Iterator add_connection();
+    FramedSocket::Handlers handlers_for(Iterator connection);
+    void receive(Iterator connection, wire::Frame frame);
+    void introduce(Iterator connection, const wire::Hello& hello);
+    void obey(Iterator connection, wire::LinkReply reply);
+    void link(Iterator connection);
+    void unlink(Iterator connection, std::string_view why);
+    void hang_up(Iterator connection, wire::LinkReply reply);
+    void drop(Iterator connection, const io::Failure& why);
     void complain(const io::Address& address, Peer& peer, const io::Failure& why);
     void stop_dialling(const Neighbour& neighbour);
-    [[nodiscard]] Peer* peer_of(Place connection);
+    [[nodiscard]] Peer* peer_of(Iterator connection);
 
     io::Loop& loop_;
     wire::Hello hello_;
@@ -75,7 +75,7 @@ private:
     Handlers handlers_;
     std::map<io::Address, std::unique_ptr<Peer>> peers_;
     std::list<Connection> connections_;
-    std::map<algo::Incarnation, Place> links_;
+    std::map<algo::Incarnation, Iterator> links_;
     bool leaving_ = false;
     io::Callback left_;
     io::Timer leave_deadline_;

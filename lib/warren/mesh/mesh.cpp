@@ -43,8 +43,8 @@ public:
     Driver(io::Loop& loop, const Options& options, Handlers given)
         : handlers(std::move(given)),
           id(options.id.empty() ? io::host_name() : options.id),
-          porter(open_doors(loop, options)),
-          listening(porter ? std::optional(porter->address()) : std::nullopt),
+          acceptor(open_doors(loop, options)),
+          listening(acceptor ? std::optional(acceptor->address()) : std::nullopt),
           term_file(options.state_dir, id),
           node({id, new_incarnation(), advertised(listening), options.quorum}, term_file.term(),
                std::chrono::duration_cast<Millis>(options.lease), now_in_millis()),
@@ -65,7 +65,7 @@ public:
 
     void leave(io::Callback done) {
         if (!std::exchange(left_, true)) transmit(node.step(now_in_millis()));
-        porter.reset();
+        acceptor.reset();
         probes.clear();
         alarm_.cancel();
         links.leave(std::move(done));
@@ -73,33 +73,34 @@ public:
 
     Handlers handlers;
     std::string id;
-    std::unique_ptr<Porter> porter;
+    std::unique_ptr<Acceptor> acceptor;
     std::optional<io::Address> listening;
     TermFile term_file;
     algo::mesh::Node node;
     Links links;
-    ProbeDesk probes;
+    ProbeServer probes;
     io::Deferred step_soon;
     std::shared_ptr<const algo::View> view = std::make_shared<algo::View>();
     std::map<std::uint64_t, OnAnswers> gathers;
 
 private:
-    std::unique_ptr<Porter> open_doors(io::Loop& loop, const Options& options) {
+    std::unique_ptr<Acceptor> open_doors(io::Loop& loop, const Options& options) {
         if (!options.listen) return nullptr;
         const Tls tls = listening_tls(options.security);
         options.security.check_listening_on(*options.listen);
-        std::map<Door, Porter::Entrance> entrances;
-        const auto open = [&](Door door, const Tls& its_tls,
-                              const std::function<void(std::unique_ptr<Channel>)>& take) {
+        std::map<Service, Acceptor::Offer> offers;
+        const auto open = [&](Service service, const Tls& its_tls,
+                              const std::function<void(std::unique_ptr<FramedSocket>)>& take) {
             if (!take) return;
-            entrances[door] = {its_tls, [&loop, take](std::unique_ptr<io::Stream> stream) {
-                                   take(std::make_unique<Channel>(loop, std::move(stream)));
+            offers[service] = {its_tls, [&loop, take](std::unique_ptr<io::Stream> stream) {
+                                   take(std::make_unique<FramedSocket>(loop, std::move(stream)));
                                }};
         };
-        open(Door::mesh, tls, [this](std::unique_ptr<Channel> channel) { links.accept(std::move(channel)); });
-        open(Door::control, tls, handlers.on_control);
-        open(Door::client, handlers.client_tls, handlers.on_client);
-        return std::make_unique<Porter>(loop, *options.listen, options.link_timeout, std::move(entrances));
+        open(Service::mesh, tls,
+             [this](std::unique_ptr<FramedSocket> socket) { links.accept(std::move(socket)); });
+        open(Service::control, tls, handlers.on_control);
+        open(Service::client, handlers.client_tls, handlers.on_client);
+        return std::make_unique<Acceptor>(loop, *options.listen, options.link_timeout, std::move(offers));
     }
 
     Links::Handlers link_handlers() {
@@ -124,8 +125,8 @@ private:
         }
     }
 
-    void on_probe(std::unique_ptr<Channel> channel, wire::Inquiry inquiry) {
-        Channel& probe = probes.add(std::move(channel));
+    void on_probe(std::unique_ptr<FramedSocket> socket, wire::Inquiry inquiry) {
+        FramedSocket& probe = probes.add(std::move(socket));
         if (inquiry.elect) {
             change_node().elect();
         } else {
@@ -151,15 +152,15 @@ private:
         for (algo::mesh::Notice& notice : effects.notices) {
             if (!left_) std::visit([this](auto& each) { this->act_on(each); }, notice);
         }
-        const auto& tenure = node.lease().tenure();
-        const Millis until = tenure ? tenure->until : Millis{};
-        if (std::exchange(told_until_, until) != until && tenure) tell(handlers.on_tenure);
+        const auto& held_lease = node.lease().held_lease();
+        const Millis until = held_lease ? held_lease->until : Millis{};
+        if (std::exchange(told_until_, until) != until && held_lease) tell(handlers.on_lease);
     }
 
     void transmit(const algo::mesh::Effects& effects) {
         for (const algo::mesh::Envelope& envelope : effects.sends) {
-            if (Channel* channel = links.channel_to(envelope.to))
-                channel->send(wire::encode(envelope.message));
+            if (FramedSocket* socket = links.socket_to(envelope.to))
+                socket->send(wire::encode(envelope.message));
         }
     }
 
@@ -185,7 +186,7 @@ private:
     }
 
     void act_on(algo::mesh::Gathered& gathered) {
-        tell(gathers.extract(gathered.ticket).mapped(), std::move(gathered.answers));
+        tell(gathers.extract(gathered.query_id).mapped(), std::move(gathered.answers));
     }
 
     void act_on(const algo::mesh::Expel& expel) {
@@ -271,9 +272,9 @@ void Mesh::elect() {
 }
 
 bool Mesh::send(algo::Incarnation neighbour, std::string_view payload) {
-    Channel* channel = driver_->links.channel_to(neighbour);
-    if (channel != nullptr) channel->send(wire::encode(wire::Direct{checked_payload(payload)}));
-    return channel != nullptr;
+    FramedSocket* socket = driver_->links.socket_to(neighbour);
+    if (socket != nullptr) socket->send(wire::encode(wire::Direct{checked_payload(payload)}));
+    return socket != nullptr;
 }
 
 bool Mesh::route(algo::Incarnation to, std::string_view payload) {
@@ -292,11 +293,11 @@ void Mesh::seek_lease(bool wanted) {
     driver_->change_node().seek_lease(wanted);
 }
 
-std::optional<Tenure> Mesh::tenure() const {
+std::optional<HeldLease> Mesh::held_lease() const {
     const algo::mesh::LeaderLease& lease = driver_->node.lease();
-    const auto& held = lease.tenure();
+    const auto& held = lease.held_lease();
     if (!held) return std::nullopt;
-    return Tenure{held->term, io::Instant(lease.wind_down_at(*held)), io::Instant(held->until)};
+    return HeldLease{held->term, io::Instant(lease.wind_down_at(*held)), io::Instant(held->until)};
 }
 
 void Mesh::release_lease() {

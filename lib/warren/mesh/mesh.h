@@ -22,8 +22,8 @@ struct Handlers {
     std::function<void(const Neighbour&, LinkState, std::string_view why)> on_link;
     /// After each election. Nothing routed or gathered arrives ahead of the view that its sender had.
     std::function<void(const algo::View&)> on_view;
-    /// Mesh::tenure has begun or was renewed.
-    io::Callback on_tenure;
+    /// Mesh::held lease has begun or was renewed.
+    io::Callback on_lease;
 
     std::function<void(const Neighbour& from, std::string_view payload)> on_message;
     std::function<void(algo::Incarnation from, std::string_view payload)> on_routed;
@@ -32,9 +32,9 @@ struct Handlers {
     /// This node's value for a gather.
     std::function<std::string(std::string_view question)> on_question;
 
-    /// Callers at the other doors; without a handler, the door is shut.
-    std::function<void(std::unique_ptr<Channel>)> on_control;
-    std::function<void(std::unique_ptr<Channel>)> on_client;
+    /// Callers at the other services; without a handler, the service is shut.
+    std::function<void(std::unique_ptr<FramedSocket>)> on_control;
+    std::function<void(std::unique_ptr<FramedSocket>)> on_client;
     Tls client_tls;
 
     /// Without a handler, a line on standard error.
@@ -42,7 +42,7 @@ struct Handlers {
 };
 
 /// The right to act as the only leader. Begin to stop at `wind_down`, and be done by `until`.
-struct Tenure {
+struct HeldLease {
     std::uint64_t term = 0;
     io::Instant wind_down;
     io::Instant until;
@@ -73,7 +73,7 @@ public:
     bool disconnect(std::string_view id_or_address);
     void elect();
 
-    /// False if there is no such link. Past Channel::max_queued unwritten bytes the link is dropped.
+    /// False if there is no such link. Past FramedSocket::max_queued unwritten bytes the link is dropped.
     /// Payloads are at most `max_payload`, here and below.
     bool send(algo::Incarnation neighbour, std::string_view payload);
     /// To any member, ourselves too: at most once, and in order within one view. If it is lost, both
@@ -89,7 +89,7 @@ public:
     void seek_lease(bool wanted);
     /// Lasts until release_lease, and is renewed until then even under a new leader. Once it has run
     /// out, only a release lets a new one begin.
-    [[nodiscard]] std::optional<Tenure> tenure() const;
+    [[nodiscard]] std::optional<HeldLease> held_lease() const;
     void release_lease();
 
     /// Writes what is queued and closes everything, within a second. No handler runs after this call.

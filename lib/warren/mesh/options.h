@@ -37,7 +37,7 @@ void add_flags(io::Flags& flags, Security& security);
 /// As Address::parse, but without port 0.
 io::Address parse_peer(std::string_view text);
 
-/// For Door::mesh and Door::control. Throw Failure if the flags do not go together.
+/// For Service::mesh and Service::control. Throw Failure if the flags do not go together.
 Tls dialling_tls(const Security& security);
 Tls listening_tls(const Security& security);
 

@@ -9,17 +9,17 @@
 
 namespace warren::mesh {
 
-class ProbeDesk {
+class ProbeServer {
 public:
-    explicit ProbeDesk(io::Duration timeout) : timeout_(timeout) {}
+    explicit ProbeServer(io::Duration timeout) : timeout_(timeout) {}
 
-    Channel& add(std::unique_ptr<Channel> channel);
+    FramedSocket& add(std::unique_ptr<FramedSocket> socket);
     void publish(const wire::Status& status);
     void clear() { probes_.clear(); }
 
 private:
     io::Duration timeout_;
-    std::list<std::unique_ptr<Channel>> probes_;
+    std::list<std::unique_ptr<FramedSocket>> probes_;
 };
 
 }  // namespace warren::mesh

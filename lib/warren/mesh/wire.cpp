@@ -36,7 +36,7 @@ void put(pb::View* out, const algo::View& view) {
 struct Encoder {
     void operator()(const Unknown&) {}
     void operator()(const Message& message) { std::visit(*this, message); }
-    void operator()(Verdict verdict) { frame.set_verdict(static_cast<pb::Verdict>(verdict)); }
+    void operator()(LinkReply reply) { frame.set_verdict(static_cast<pb::Verdict>(reply)); }
     void operator()(const Direct& direct) { frame.set_direct(direct.payload); }
     void operator()(const Inquiry& inquiry) { frame.mutable_inquiry()->set_elect(inquiry.elect); }
     void operator()(const Explore& explore) { put(frame.mutable_explore(), explore.wave); }
@@ -232,7 +232,7 @@ Frame decode(std::string_view bytes) {
     case pb::Frame::kHello:
         return Hello{get(in.hello().sender()), in.hello().application()};
     case pb::Frame::kVerdict:
-        return pb::Verdict_IsValid(in.verdict()) ? Frame(static_cast<Verdict>(in.verdict())) : Unknown{};
+        return pb::Verdict_IsValid(in.verdict()) ? Frame(static_cast<LinkReply>(in.verdict())) : Unknown{};
     case pb::Frame::kDirect:
         return Direct{std::move(*in.mutable_direct())};
     case pb::Frame::kExplore:

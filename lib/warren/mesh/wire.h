@@ -23,7 +23,7 @@ struct Hello {
     algo::Member sender;
     std::string application;
 };
-enum class Verdict { welcome, already_linked, disconnect, leaving };
+enum class LinkReply { welcome, already_linked, disconnect, leaving };
 /// The application's own bytes, for a neighbour.
 struct Direct {
     std::string payload;
@@ -36,7 +36,7 @@ struct Status {
     bool electing = false;
 };
 
-using Frame = std::variant<Unknown, Hello, Verdict, Direct, algo::mesh::Message, Inquiry, Status>;
+using Frame = std::variant<Unknown, Hello, LinkReply, Direct, algo::mesh::Message, Inquiry, Status>;
 
 std::string encode(const Frame& frame);
 /// Throws BadValue for bytes that no sound node would send.

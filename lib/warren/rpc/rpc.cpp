@@ -74,9 +74,10 @@ std::shared_ptr<grpc::ChannelCredentials> client_credentials(const io::TlsFiles&
 
 }  // namespace
 
-Gate::Gate(const io::Protection& protection) : authorization_(authorization_for(protection)) {}
+Authenticator::Authenticator(const io::Protection& protection)
+    : authorization_(authorization_for(protection)) {}
 
-grpc::Status Gate::admit(const grpc::ServerContextBase& context) const {
+grpc::Status Authenticator::admit(const grpc::ServerContextBase& context) const {
     if (authorization_.empty()) return grpc::Status::OK;
     const auto& metadata = context.client_metadata();
     const auto shown = metadata.find(authorization_key);

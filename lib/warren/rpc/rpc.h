@@ -29,9 +29,9 @@ inline constexpr int max_message_bytes = 4 << 20;
 inline constexpr int max_server_threads = 64;
 
 /// The check of the secret. Every method of a service starts with `admit`.
-class Gate {
+class Authenticator {
 public:
-    explicit Gate(const io::Protection& protection);
+    explicit Authenticator(const io::Protection& protection);
 
     /// OK, or UNAUTHENTICATED. Any thread may call it.
     [[nodiscard]] grpc::Status admit(const grpc::ServerContextBase& context) const;

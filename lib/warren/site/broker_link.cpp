@@ -13,7 +13,7 @@ namespace {
 
 constexpr const char* exchange_name = "warren.locks";
 constexpr std::size_t max_site_name_bytes = 128;
-/// A visitor must be able to hold all of them, and a prefetch ends at 65,535.
+/// A reader must be able to hold all of them, and a prefetch ends at 65,535.
 constexpr std::int64_t max_index_entries = 50'000;
 
 locks::Millis to_millis(io::Duration duration) {
@@ -64,21 +64,21 @@ locks::Now now() {
             to_millis(std::chrono::system_clock::now().time_since_epoch())};
 }
 
-Link::Link(io::Loop& loop, Settings settings, Handlers handlers)
+BrokerLink::BrokerLink(io::Loop& loop, Settings settings, Handlers handlers)
     : loop_(loop),
       settings_(std::move(settings)),
       handlers_(std::move(handlers)),
       connection_(loop, settings_.broker, settings_.at_start, {[this] { open(); }, handlers_.on_lost},
-                  settings_.voice) {}
+                  settings_.logging) {}
 
-void Link::open() {
+void BrokerLink::open() {
     channel_ = connection_.open_channel();
     channel_.declare_exchange({exchange_name, amqp::ExchangeSpec::Type::direct});
     if (has_inbox() || settings_.inbox == Settings::Inbox::at_once) make_inbox();
     handlers_.on_open();
 }
 
-void Link::make_inbox() {
+void BrokerLink::make_inbox() {
     // A new name each time: the broker may not have noticed yet that the last connection is dead.
     inbox_ = "warren.inbox." + io::random_hex(12);
     channel_.declare_queue({inbox_, amqp::QueueSpec::Life::exclusive});
@@ -89,24 +89,24 @@ void Link::make_inbox() {
          }});
 }
 
-void Link::subscribe(const std::string& lock) {
+void BrokerLink::subscribe(const std::string& lock) {
     if (has_inbox()) channel_.bind(inbox_, exchange_name, ledger_name(lock));
 }
 
-void Link::unsubscribe(const std::string& lock) {
+void BrokerLink::unsubscribe(const std::string& lock) {
     if (has_inbox()) channel_.unbind(inbox_, exchange_name, ledger_name(lock));
 }
 
-void Link::subscribe_to_group(io::Callback done) {
+void BrokerLink::subscribe_to_group(io::Callback done) {
     channel_.bind(inbox_, exchange_name, index().name, std::move(done));
 }
 
-void Link::broadcast(const std::string& lock, const locks::Message& message) {
+void BrokerLink::broadcast(const std::string& lock, const locks::Message& message) {
     channel_.publish({exchange_name, ledger_name(lock)}, {}, encode(lock, message));
 }
 
-void Link::send(locks::SiteId site, const std::string& lock, const locks::Message& message,
-                io::Callback bounced) {
+void BrokerLink::send(locks::SiteId site, const std::string& lock, const locks::Message& message,
+                      io::Callback bounced) {
     if (!bounced) return channel_.publish({exchange_name, site_key(site)}, {}, encode(lock, message));
     channel_.publish({exchange_name, site_key(site), amqp::Route::IfUnroutable::give_back}, {},
                      encode(lock, message), [bounced = std::move(bounced)](amqp::Confirm confirm) {
@@ -114,20 +114,20 @@ void Link::send(locks::SiteId site, const std::string& lock, const locks::Messag
                      });
 }
 
-void Link::tell_group(Presence::Kind kind) {
+void BrokerLink::tell_group(Presence::Kind kind) {
     channel_.publish({exchange_name, index().name}, {}, encode(Presence{kind, settings_.who}));
 }
 
-void Link::append(const std::string& lock, std::string_view record, io::Callback confirmed) {
+void BrokerLink::append(const std::string& lock, std::string_view entry, io::Callback confirmed) {
     channel_.publish(amqp::Route::to_queue(ledger_name(lock)), {.persistence = amqp::Persistence::persistent},
-                     record, [this, confirmed = std::move(confirmed)](amqp::Confirm confirm) {
+                     entry, [this, confirmed = std::move(confirmed)](amqp::Confirm confirm) {
                          if (confirm == amqp::Confirm::accepted) confirmed();
                          if (confirm == amqp::Confirm::refused)
                              connection_.restart("the broker refused a record");
                      });
 }
 
-void Link::advertise(const std::string& lock) {
+void BrokerLink::advertise(const std::string& lock) {
     const amqp::Route route = amqp::Route::to_queue(index().name);
     const amqp::Properties properties{.expiration = std::to_string(2 * to_millis(settings_.lease).count())};
     channel_.publish(route, properties, lock, [=, this](amqp::Confirm confirm) {
@@ -141,13 +141,13 @@ void Link::advertise(const std::string& lock) {
     });
 }
 
-std::string Link::ledger_name(const std::string& lock) const {
+std::string BrokerLink::ledger_name(const std::string& lock) const {
     // The broker drops line breaks from a queue's name.
     const bool plain = lock.find_first_of("\r\n") == std::string::npos;
     return "warren.lock." + settings_.group + (plain ? "/" + lock : "#" + io::to_base64(lock));
 }
 
-amqp::QueueSpec Link::visited_queue(std::string name) const {
+amqp::QueueSpec BrokerLink::single_consumer_queue(std::string name) const {
     amqp::QueueSpec spec{std::move(name),
                          amqp::QueueSpec::Life::durable,
                          amqp::QueueType::classic,
@@ -156,12 +156,12 @@ amqp::QueueSpec Link::visited_queue(std::string name) const {
     return spec;
 }
 
-amqp::QueueSpec Link::ledger(const std::string& lock) const {
-    return visited_queue(ledger_name(lock));
+amqp::QueueSpec BrokerLink::ledger(const std::string& lock) const {
+    return single_consumer_queue(ledger_name(lock));
 }
 
-amqp::QueueSpec Link::index() const {
-    amqp::QueueSpec spec = visited_queue("warren.locks." + settings_.group);
+amqp::QueueSpec BrokerLink::index() const {
+    amqp::QueueSpec spec = single_consumer_queue("warren.locks." + settings_.group);
     spec.arguments["x-max-length"] = max_index_entries;
     return spec;
 }

@@ -32,12 +32,12 @@ struct Settings {
     /// without it if it is alone and soon gone. Until it has one, it keeps others from visiting the ledger.
     enum class Inbox { at_once, when_needed } inbox = Inbox::at_once;
     amqp::Connection::AtStart at_start = amqp::Connection::AtStart::give_up;
-    amqp::Connection::Voice voice = amqp::Connection::Voice::standard_error;
+    amqp::Connection::Logging logging = amqp::Connection::Logging::standard_error;
 };
 
 locks::Now now();
 
-class Link {
+class BrokerLink {
 public:
     struct Handlers {
         io::Callback on_open;
@@ -45,7 +45,7 @@ public:
         std::function<void(Envelope&)> on_envelope;
     };
 
-    Link(io::Loop& loop, Settings settings, Handlers handlers);
+    BrokerLink(io::Loop& loop, Settings settings, Handlers handlers);
 
     [[nodiscard]] bool has_inbox() const { return !inbox_.empty(); }
     void make_inbox();
@@ -60,7 +60,7 @@ public:
               io::Callback bounced = {});
     void tell_group(Presence::Kind kind);
     /// `confirmed` does not come if the ledger is missing.
-    void append(const std::string& lock, std::string_view record, io::Callback confirmed);
+    void append(const std::string& lock, std::string_view entry, io::Callback confirmed);
     /// Lists the lock in the group's index for two leases, which is how `status` finds it.
     void advertise(const std::string& lock);
 
@@ -75,7 +75,7 @@ public:
 private:
     void open();
     [[nodiscard]] std::string ledger_name(const std::string& lock) const;
-    [[nodiscard]] amqp::QueueSpec visited_queue(std::string name) const;
+    [[nodiscard]] amqp::QueueSpec single_consumer_queue(std::string name) const;
 
     io::Loop& loop_;
     Settings settings_;

@@ -83,7 +83,7 @@ void put(wire::Renewal& out, const locks::Renewal& renewal) {
     out.set_member(number_of(renewal.member));
     out.set_site(number_of(renewal.site));
     out.set_renewals(renewal.renewals);
-    out.set_standing(static_cast<wire::Renewal::Standing>(renewal.standing));
+    out.set_standing(static_cast<wire::Renewal::Standing>(renewal.state));
     out.set_ceiling(renewal.ceiling);
     out.set_wall(renewal.wall.count());
 }
@@ -93,17 +93,17 @@ locks::Renewal take(const wire::Renewal& in) {
     return {locks::MemberId{in.member()},
             locks::SiteId{in.site()},
             in.renewals(),
-            known ? static_cast<locks::Standing>(in.standing()) : locks::Standing::claimed,
+            known ? static_cast<locks::LeaseState>(in.standing()) : locks::LeaseState::leased,
             in.ceiling(),
             millis_from(in.wall())};
 }
 
-locks::Roll take(wire::Roll& in) {
-    locks::Roll roll{in.generation(), in.floor(), {}, take(in.head()), std::move(*in.mutable_data())};
+locks::Snapshot take(wire::Roll& in) {
+    locks::Snapshot snapshot{in.generation(), in.floor(), {}, take(in.head()), std::move(*in.mutable_data())};
     for (const auto& each : in.members()) {
-        roll.members.push_back({take(each.who()), millis_from(each.lease()), take(each.latest())});
+        snapshot.members.push_back({take(each.who()), millis_from(each.lease()), take(each.latest())});
     }
-    return roll;
+    return snapshot;
 }
 
 locks::Message take(const wire::State& in, locks::Identity sender) {
@@ -154,7 +154,7 @@ std::string encode(const std::string& lock, const locks::Message& message) {
     for (const locks::Wait& wait : message.waits) {
         wire::Wait& each = *out.add_waits();
         each.set_condition(wait.condition);
-        each.set_ticket(wait.ticket);
+        each.set_ticket(wait.wait_id);
         each.set_since(wait.since.count());
     }
     out.set_token(message.token);
@@ -184,35 +184,35 @@ std::optional<Envelope> decode_envelope(std::string_view bytes) {
     return Presence{static_cast<Presence::Kind>(in.presence()), take(in.sender())};
 }
 
-std::string encode(const locks::Roll& roll) {
-    wire::Record record;
-    wire::Roll& out = *record.mutable_roll();
-    out.set_generation(roll.generation);
-    out.set_floor(roll.floor);
-    for (const locks::Member& member : roll.members) {
+std::string encode(const locks::Snapshot& snapshot) {
+    wire::Record entry;
+    wire::Roll& out = *entry.mutable_roll();
+    out.set_generation(snapshot.generation);
+    out.set_floor(snapshot.floor);
+    for (const locks::Member& member : snapshot.members) {
         wire::Roll::Member& each = *out.add_members();
         put(*each.mutable_who(), member.who);
         each.set_lease(member.lease.count());
         put(*each.mutable_latest(), member.latest);
     }
-    put(*out.mutable_head(), roll.head);
-    out.set_data(roll.data);
-    return seal(record);
+    put(*out.mutable_head(), snapshot.head);
+    out.set_data(snapshot.data);
+    return seal(entry);
 }
 
 std::string encode(const locks::Renewal& renewal) {
-    wire::Record record;
-    put(*record.mutable_renewal(), renewal);
-    return seal(record);
+    wire::Record entry;
+    put(*entry.mutable_renewal(), renewal);
+    return seal(entry);
 }
 
 std::string encode(const locks::Commit& commit) {
-    wire::Record record;
-    put(*record.mutable_commit(), commit);
-    return seal(record);
+    wire::Record entry;
+    put(*entry.mutable_commit(), commit);
+    return seal(entry);
 }
 
-locks::Record decode_record(std::string_view bytes) {
+locks::LedgerEntry decode_entry(std::string_view bytes) {
     wire::Record in;
     const bool parsed = parse_into(in, bytes);
     if (parsed && in.format() > wire_format) {

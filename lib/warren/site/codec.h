@@ -26,10 +26,10 @@ std::string encode(const Presence& presence);
 /// Nothing for bytes that are not an envelope of our format.
 std::optional<Envelope> decode_envelope(std::string_view bytes);
 
-std::string encode(const locks::Roll& roll);
+std::string encode(const locks::Snapshot& snapshot);
 std::string encode(const locks::Renewal& renewal);
 std::string encode(const locks::Commit& commit);
-/// Throws BadValue: to skip a record could lose a lease or a commit.
-locks::Record decode_record(std::string_view bytes);
+/// Throws BadValue: to skip an entry could lose a lease or a commit.
+locks::LedgerEntry decode_entry(std::string_view bytes);
 
 }  // namespace warren::site

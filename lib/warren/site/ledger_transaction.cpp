@@ -23,7 +23,8 @@ amqp::Properties marker(std::string id) {
 
 }  // namespace
 
-Visit::Visit(Link& link, amqp::QueueSpec queue, IfMissing if_missing, OnRead on_read)
+LedgerTransaction::LedgerTransaction(BrokerLink& link, amqp::QueueSpec queue, IfMissing if_missing,
+                                     OnRead on_read)
     : link_(link),
       queue_(std::move(queue)),
       if_missing_(if_missing),
@@ -33,14 +34,14 @@ Visit::Visit(Link& link, amqp::QueueSpec queue, IfMissing if_missing, OnRead on_
     begin(if_missing == IfMissing::declare);
 }
 
-Visit::~Visit() {
-    // Our own marker stays, so the next visitor gets a delivery although we took its knock.
+LedgerTransaction::~LedgerTransaction() {
+    // Our own marker stays, so the next reader gets a delivery although we took its knock.
     for (const amqp::DeliveryTag tag : old_markers_) channel_.ack(tag);
     // Closing gives the messages back and wakes the next consumer in one step; a cancel would not.
     channel_.close();
 }
 
-void Visit::begin(bool declare) {
+void LedgerTransaction::begin(bool declare) {
     channel_ = link_.connection().open_channel([this](const amqp::ChannelError& error) { on_closed(error); });
     if (declare) channel_.declare_queue(queue_);
     channel_.consume({.queue = queue_.name,
@@ -50,9 +51,9 @@ void Visit::begin(bool declare) {
     channel_.publish({"", queue_.name}, marker({}), {});
 }
 
-void Visit::on_closed(const amqp::ChannelError& error) {
+void LedgerTransaction::on_closed(const amqp::ChannelError& error) {
     using Code = amqp::ChannelError::Code;
-    if (phase_ == Phase::knocking && error.code == Code::precondition_failed) {
+    if (phase_ == Phase::queueing && error.code == Code::precondition_failed) {
         if (error.text.find("x-single-active-consumer") == std::string::npos) return begin(false);
         throw io::BadValue(
             fmt::format("the queue {} was not made by Warren: it lacks x-single-active-consumer; delete it",
@@ -63,9 +64,9 @@ void Visit::on_closed(const amqp::ChannelError& error) {
     link_.connection().fail(error);
 }
 
-void Visit::on_delivery(amqp::Delivery& delivery) {
+void LedgerTransaction::on_delivery(amqp::Delivery& delivery) {
     const amqp::Properties& properties = delivery.properties;
-    if (phase_ == Phase::knocking) send_marker();
+    if (phase_ == Phase::queueing) send_marker();
     if (phase_ == Phase::reading) {
         if (properties.type != marker_type) {
             read_.push_back(delivery.tag);
@@ -77,7 +78,7 @@ void Visit::on_delivery(amqp::Delivery& delivery) {
             on_marker();
         }
     } else if (properties.type == replacement_type && !read_back_) {
-        // In a cluster, the write of a visitor that was cut off may arrive late.
+        // In a cluster, the write of a reader that was cut off may arrive late.
         if (properties.message_id != id_)
             return link_.connection().restart("two sites wrote a lock's ledger at once");
         read_back_ = true;
@@ -85,7 +86,7 @@ void Visit::on_delivery(amqp::Delivery& delivery) {
     }
 }
 
-void Visit::send_marker() {
+void LedgerTransaction::send_marker() {
     phase_ = Phase::reading;
     // Behind the site's bindings on their channel: what happens after it reaches our inbox.
     link_.channel().publish({"", queue_.name}, marker(id_), {}, [&link = link_](amqp::Confirm confirm) {
@@ -93,7 +94,7 @@ void Visit::send_marker() {
     });
 }
 
-void Visit::on_marker() {
+void LedgerTransaction::on_marker() {
     const bool may_be_new = bodies_.empty() && if_missing_ == IfMissing::declare;
     if (may_be_new && queue_.type == amqp::QueueType::quorum && !std::exchange(aged_, true)) {
         return ageing_.start(quorum_queue_infancy, [this] { send_marker(); });
@@ -102,13 +103,13 @@ void Visit::on_marker() {
     std::exchange(on_read_, {})(std::move(bodies_));
 }
 
-void Visit::read_on(std::vector<std::string> bodies, OnRead on_read) {
+void LedgerTransaction::read_on(std::vector<std::string> bodies, OnRead on_read) {
     bodies_ = std::move(bodies);
     on_read_ = std::move(on_read);
     send_marker();
 }
 
-void Visit::replace(std::string_view body, io::Callback done) {
+void LedgerTransaction::replace(std::string_view body, io::Callback done) {
     phase_ = Phase::writing;
     on_replaced_ = std::move(done);
     channel_.publish(
@@ -123,7 +124,7 @@ void Visit::replace(std::string_view body, io::Callback done) {
         });
 }
 
-void Visit::finish_writing() {
+void LedgerTransaction::finish_writing() {
     if (!confirmed_ || !read_back_) return;
     for (const amqp::DeliveryTag tag : read_) channel_.ack(tag);
     std::exchange(on_replaced_, {})();
@@ -136,16 +137,17 @@ std::vector<locks::Member> members_in(const std::string& queue, const std::vecto
     return locks::fold(decode_ledger(queue, bodies), skip_data).members;
 }
 
-std::vector<locks::Record> decode_ledger(const std::string& queue, const std::vector<std::string>& bodies) {
-    std::vector<locks::Record> records;
-    records.reserve(bodies.size());
+std::vector<locks::LedgerEntry> decode_ledger(const std::string& queue,
+                                              const std::vector<std::string>& bodies) {
+    std::vector<locks::LedgerEntry> entries;
+    entries.reserve(bodies.size());
     try {
-        for (const std::string& body : bodies) records.push_back(decode_record(body));
+        for (const std::string& body : bodies) entries.push_back(decode_entry(body));
     } catch (const io::BadValue& cause) {
         throw io::Failure(io::ExitCode::bad_input,
                           fmt::format("cannot read the queue {}: {}", io::quote(queue), cause.what()));
     }
-    return records;
+    return entries;
 }
 
 }  // namespace warren::site

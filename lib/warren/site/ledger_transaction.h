@@ -6,15 +6,15 @@
 
 namespace warren::site {
 
-class Visit {
+class LedgerTransaction {
 public:
     enum class IfMissing { declare, read_nothing, fail };
-    /// May destroy the Visit, as may the callback of `replace`.
+    /// May destroy the LedgerTransaction, as may the callback of `replace`.
     using OnRead = std::function<void(std::vector<std::string> bodies)>;
 
-    Visit(Link& link, amqp::QueueSpec queue, IfMissing if_missing, OnRead on_read);
-    Visit(const Visit&) = delete;
-    ~Visit();
+    LedgerTransaction(BrokerLink& link, amqp::QueueSpec queue, IfMissing if_missing, OnRead on_read);
+    LedgerTransaction(const LedgerTransaction&) = delete;
+    ~LedgerTransaction();
 
     /// From inside OnRead: reads up to a new marker, and calls back with all the bodies again.
     void read_on(std::vector<std::string> bodies, OnRead on_read);
@@ -22,7 +22,7 @@ public:
     void replace(std::string_view body, io::Callback done);
 
 private:
-    enum class Phase { knocking, reading, read, writing };
+    enum class Phase { queueing, reading, read, writing };
 
     void begin(bool declare);
     void on_closed(const amqp::ChannelError& error);
@@ -31,7 +31,7 @@ private:
     void on_marker();
     void finish_writing();
 
-    Link& link_;
+    BrokerLink& link_;
     amqp::QueueSpec queue_;
     IfMissing if_missing_;
     OnRead on_read_;
@@ -40,7 +40,7 @@ private:
     io::Timer ageing_;
     bool aged_ = false;
     std::string id_;
-    Phase phase_ = Phase::knocking;
+    Phase phase_ = Phase::queueing;
     std::vector<std::string> bodies_;
     std::vector<amqp::DeliveryTag> read_;
     std::vector<amqp::DeliveryTag> old_markers_;
@@ -51,7 +51,8 @@ private:
 /// The members that a ledger lists. Throws as decode_ledger does.
 std::vector<locks::Member> members_in(const std::string& queue, const std::vector<std::string>& bodies);
 
-/// Throws Failure, with the queue's name, if one of them is no record.
-std::vector<locks::Record> decode_ledger(const std::string& queue, const std::vector<std::string>& bodies);
+/// Throws Failure, with the queue's name, if one of them is no entry.
+std::vector<locks::LedgerEntry> decode_ledger(const std::string& queue,
+                                              const std::vector<std::string>& bodies);
 
 }  // namespace warren::site

@@ -22,11 +22,11 @@ bool is_exclusive(locks::Mode mode) {
 
 }  // namespace
 
-Lock::Lock(Link& link, std::string name, const Observer& observer)
+Lock::Lock(BrokerLink& link, std::string name, const Observer& observer)
     : link_(link),
       name_(std::move(name)),
       observer_(observer),
-      seat_(link.settings().who, link.settings().terms(), Variables::squash),
+      machine_(link.settings().who, link.settings().terms(), Variables::squash),
       timer_(link.loop()) {}
 
 std::size_t Lock::depth(Owner owner) {
@@ -36,7 +36,7 @@ std::size_t Lock::depth(Owner owner) {
 }
 
 std::optional<io::Instant> Lock::deadline() const {
-    return seat_.holding() ? std::optional(io::Instant(seat_.deadline())) : std::nullopt;
+    return machine_.holding() ? std::optional(io::Instant(machine_.deadline())) : std::nullopt;
 }
 
 Lock::Caller& Lock::holder(Owner owner, Access access) {
@@ -76,7 +76,7 @@ void Lock::release(Owner owner, Done done) {
 void Lock::release_and_leave(Owner owner, Done done) {
     holder(owner, Access::read).done = std::move(done);
     end_section(std::nullopt);
-    if (queue_.empty() && sleepers_.empty()) seat_.leave();
+    if (queue_.empty() && sleepers_.empty()) machine_.leave();
     advance();
 }
 
@@ -85,7 +85,7 @@ void Lock::wait(Owner owner, const std::string& condition, std::optional<io::Dur
     Caller& caller = holder(owner, Access::write);
     caller.done = std::move(done);
     caller.deadline = after(timeout);
-    caller.ticket = token_;
+    caller.wait_id = token_;
     caller.on_grant = Result::done;
     end_section(condition);
     if (link_.has_inbox() || !link_.connection().is_open()) return advance();
@@ -95,19 +95,19 @@ void Lock::wait(Owner owner, const std::string& condition, std::optional<io::Dur
 
 void Lock::end_section(std::optional<std::string> condition) {
     stage_ = Stage::releasing;
-    seat_.release(variables_in_step_ ? variables_.take_delta(token_) : std::string(), std::move(condition),
-                  now());
+    machine_.release(variables_in_step_ ? variables_.take_delta(token_) : std::string(), std::move(condition),
+                     now());
 }
 
-void Lock::signal(Owner owner, const std::string& condition, locks::Seat::Wake wake) {
+void Lock::signal(Owner owner, const std::string& condition, locks::LockMachine::Wake wake) {
     io::check_name("condition", condition, max_key_bytes);
     holder(owner, Access::write);
-    seat_.signal(condition, wake);
+    machine_.signal(condition, wake);
 }
 
 Variables& Lock::variables(Owner owner, Access access) {
     holder(owner, access);
-    if (!variables_in_step_) variables_.follow(seat_.journal());
+    if (!variables_in_step_) variables_.follow(machine_.commit_log());
     variables_in_step_ = true;
     return variables_;
 }
@@ -117,12 +117,12 @@ void Lock::leave() {
     queue_.clear();
     sleepers_.clear();
     answers_.clear();
-    seat_.leave();
+    machine_.leave();
     advance();
 }
 
-void Lock::bury() {
-    seat_.bury();
+void Lock::evict_dead_self() {
+    machine_.evict_dead_self();
     advance();
 }
 
@@ -130,18 +130,18 @@ void Lock::connected() {
     link_.subscribe(name_);
     advertised_.reset();
     ledger_declared_ = false;
-    seat_.connected(now());
+    machine_.connected(now());
     advance();
 }
 
 void Lock::disconnected() {
-    visit_.reset();
-    seat_.disconnected();
+    transaction_.reset();
+    machine_.disconnected();
     advance();
 }
 
 void Lock::receive(const locks::Message& message) {
-    seat_.receive(message, now());
+    machine_.receive(message, now());
     if (observer_.on_message) observer_.on_message(*this, Direction::received, message, nullptr);
     advance();
 }
@@ -153,7 +153,7 @@ void Lock::answer(Caller& caller, Result result) {
 void Lock::advance() {
     for (bool again = true; again;) {
         serve_callers();
-        std::vector<locks::Effect> effects = seat_.step(now());
+        std::vector<locks::Effect> effects = machine_.step(now());
         for (locks::Effect& effect : effects) std::visit([this](auto& each) { carry_out(each); }, effect);
         again = !effects.empty();
     }
@@ -174,31 +174,32 @@ void Lock::advance() {
 
 void Lock::serve_callers() {
     const io::Instant time = io::Clock::now();
-    const std::vector<locks::Token> due = sleepers_.empty() ? std::vector<locks::Token>() : seat_.due_waits();
+    const std::vector<locks::Token> due =
+        sleepers_.empty() ? std::vector<locks::Token>() : machine_.due_waits();
     for (auto next = sleepers_.begin(); next != sleepers_.end();) {
         const auto sleeper = next++;
-        const bool signalled = std::find(due.begin(), due.end(), *sleeper->ticket) != due.end();
+        const bool signalled = std::find(due.begin(), due.end(), *sleeper->wait_id) != due.end();
         if (!signalled && (!sleeper->deadline || *sleeper->deadline > time)) continue;
         if (!signalled) {
-            seat_.cancel_wait(*std::exchange(sleeper->ticket, std::nullopt));
+            machine_.cancel_wait(*std::exchange(sleeper->wait_id, std::nullopt));
             sleeper->deadline.reset();
             sleeper->on_grant = Result::timeout;
         }
         queue_.splice(queue_.end(), sleepers_, sleeper);
     }
 
-    if (!current_ && seat_.idle() && !queue_.empty()) {
+    if (!current_ && machine_.idle() && !queue_.empty()) {
         current_ = std::move(queue_.front());
         queue_.pop_front();
         stage_ = Stage::asking;
         std::optional<locks::Millis> timeout;
-        if (current_->deadline && !current_->ticket) {
+        if (current_->deadline && !current_->wait_id) {
             timeout = std::chrono::ceil<locks::Millis>(std::max(*current_->deadline - time, io::Duration()));
         }
-        seat_.acquire(current_->mode, timeout, now());
+        machine_.acquire(current_->mode, timeout, now());
     }
     queue_.remove_if([&](Caller& caller) {
-        const bool expired = caller.deadline && !caller.ticket && *caller.deadline <= time;
+        const bool expired = caller.deadline && !caller.wait_id && *caller.deadline <= time;
         if (expired) answer(caller, Result::timeout);
         return expired;
     });
@@ -207,12 +208,12 @@ void Lock::serve_callers() {
 void Lock::set_timer() {
     std::optional<io::Instant> due;
     const auto consider = [&](io::Instant when) { due = std::min(due.value_or(when), when); };
-    if (const auto wake = seat_.wake_at()) consider(io::Instant(*wake));
+    if (const auto wake = machine_.wake_at()) consider(io::Instant(*wake));
     for (const Caller& caller : sleepers_) {
         if (caller.deadline) consider(*caller.deadline);
     }
     for (const Caller& caller : queue_) {
-        if (caller.deadline && !caller.ticket) consider(*caller.deadline);
+        if (caller.deadline && !caller.wait_id) consider(*caller.deadline);
     }
     // A timer that comes too early costs one idle step, which is less than moving it at each message.
     if (!due || (timer_due_ && *timer_due_ <= *due && *timer_due_ > io::Clock::now())) return;
@@ -236,46 +237,49 @@ void Lock::carry_out(const effect::Broadcast& effect) {
 void Lock::carry_out(const effect::Send& effect) {
     io::Callback bounced;
     if (effect.message.kind == locks::Message::Kind::probe) {
-        bounced = then([this, site = effect.site] { seat_.bounced(site, now()); });
+        bounced = then([this, site = effect.site] { machine_.bounced(site, now()); });
     }
     link_.send(effect.site, name_, effect.message, std::move(bounced));
     if (!observer_.on_message) return;
-    for (const auto& [id, peer] : seat_.peers().all()) {
+    for (const auto& [id, peer] : machine_.peers().all()) {
         if (peer.who.id == effect.site)
             return observer_.on_message(*this, Direction::sent, effect.message, &peer.who);
     }
 }
 
 void Lock::carry_out(effect::Append& effect) {
-    const std::string bytes = std::visit([](const auto& record) { return encode(record); }, effect.record);
-    const auto* renewal = std::get_if<locks::Renewal>(&effect.record);
-    if (renewal && renewal->standing == locks::Standing::claimed) advertise();
+    const std::string bytes = std::visit([](const auto& entry) { return encode(entry); }, effect.entry);
+    const auto* renewal = std::get_if<locks::Renewal>(&effect.entry);
+    if (renewal && renewal->state == locks::LeaseState::leased) advertise();
     link_.append(name_, bytes,
-                 then([this, record = std::move(effect.record)] { seat_.appended(record, now()); }));
+                 then([this, entry = std::move(effect.entry)] { machine_.appended(entry, now()); }));
 }
 
-void Lock::carry_out(effect::BeginVisit) {
-    visit_ = std::make_unique<Visit>(
-        link_, link_.ledger(name_),
-        std::exchange(ledger_declared_, true) ? Visit::IfMissing::fail : Visit::IfMissing::declare,
-        std::bind_front(&Lock::on_read, this));
+void Lock::carry_out(effect::BeginTransaction) {
+    transaction_ = std::make_unique<LedgerTransaction>(link_, link_.ledger(name_),
+                                                       std::exchange(ledger_declared_, true)
+                                                           ? LedgerTransaction::IfMissing::fail
+                                                           : LedgerTransaction::IfMissing::declare,
+                                                       std::bind_front(&Lock::on_read, this));
 }
 
 void Lock::on_read(std::vector<std::string> bodies) {
     if (!link_.has_inbox() && !members_in(link_.ledger(name_).name, bodies).empty()) {
         link_.make_inbox();
         link_.subscribe(name_);
-        return visit_->read_on(std::move(bodies), std::bind_front(&Lock::on_read, this));
+        return transaction_->read_on(std::move(bodies), std::bind_front(&Lock::on_read, this));
     }
-    if (const locks::Roll* roll = seat_.visit(decode_ledger(link_.ledger(name_).name, bodies), now())) {
+    if (const locks::Snapshot* snapshot =
+            machine_.read_ledger(decode_ledger(link_.ledger(name_).name, bodies), now())) {
         advertise();
-        visit_->replace(encode(*roll), then([this] {
-                            // Newcomers wait their turn at the ledger for less than it costs to meet us.
-                            if (link_.has_inbox()) visit_.reset();
-                            seat_.visited(now());
-                        }));
+        transaction_->replace(encode(*snapshot), then([this] {
+                                  // Newcomers wait their turn at the ledger for less than it costs to meet
+                                  // us.
+                                  if (link_.has_inbox()) transaction_.reset();
+                                  machine_.snapshot_written(now());
+                              }));
     } else {
-        visit_.reset();
+        transaction_.reset();
     }
     advance();
 }
@@ -289,8 +293,8 @@ void Lock::advertise() {
 void Lock::carry_out(effect::Granted effect) {
     token_ = effect.token;
     variables_in_step_ = false;
-    if (current_->ticket && !seat_.wake(*current_->ticket)) return end_section(std::nullopt);
-    current_->ticket.reset();
+    if (current_->wait_id && !machine_.wake(*current_->wait_id)) return end_section(std::nullopt);
+    current_->wait_id.reset();
     stage_ = Stage::holding;
     answer(*current_, current_->on_grant);
 }
@@ -302,7 +306,7 @@ void Lock::carry_out(effect::Refused effect) {
 
 void Lock::carry_out(effect::Released) {
     if (!current_) return;
-    if (current_->ticket) {
+    if (current_->wait_id) {
         sleepers_.push_back(std::move(*current_));
     } else {
         answer(*current_, Result::done);
@@ -313,7 +317,7 @@ void Lock::carry_out(effect::Released) {
 void Lock::carry_out(effect::Lost) {
     announced_deadline_.reset();
     if (!current_) return;
-    if (current_->ticket) seat_.cancel_wait(*current_->ticket);
+    if (current_->wait_id) machine_.cancel_wait(*current_->wait_id);
     if (observer_.on_lost)
         answers_.emplace_back([this, owner = current_->owner] { observer_.on_lost(*this, owner); });
     answer(*current_, Result::lost);

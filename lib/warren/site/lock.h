@@ -1,4 +1,4 @@
-// One named lock of a site: runs the seat on the broker, and shares it among the site's owners (its
+// One named lock of a site: runs the lock machine on the broker, and shares it among the site's owners (its
 // threads, say), one at a time. A callback may come before the call returns, and may call again.
 #pragma once
 
@@ -37,7 +37,7 @@ public:
         std::function<void(const Lock&)> on_rest;
     };
 
-    Lock(Link& link, std::string name, const Observer& observer);
+    Lock(BrokerLink& link, std::string name, const Observer& observer);
 
     /// Re-entrant. Throws BadValue if the owner holds it in a weaker mode.
     void acquire(Owner owner, locks::Mode mode, std::optional<io::Duration> timeout, Done done);
@@ -46,14 +46,14 @@ public:
     /// Whatever the depth. The site leaves the lock as well, unless other owners have to do with it.
     void release_and_leave(Owner owner, Done done);
     void wait(Owner owner, const std::string& condition, std::optional<io::Duration> timeout, Done done);
-    void signal(Owner owner, const std::string& condition, locks::Seat::Wake wake);
+    void signal(Owner owner, const std::string& condition, locks::LockMachine::Wake wake);
     Variables& variables(Owner owner, Access access);
     /// In that mode, or alone.
     void require_held(Owner owner, locks::Mode mode);
 
     /// Drops all owners without a word, and the changes of an open critical section.
     void leave();
-    void bury();
+    void evict_dead_self();
 
     [[nodiscard]] const std::string& name() const { return name_; }
     /// 0 unless the owner holds it. Notices a lease that has just run out.
@@ -61,9 +61,9 @@ public:
     [[nodiscard]] locks::Token token() const { return token_; }
     /// Nothing unless it is held.
     [[nodiscard]] std::optional<io::Instant> deadline() const;
-    [[nodiscard]] locks::LogicalTime clock() const { return seat_.state().clock; }
+    [[nodiscard]] locks::LogicalTime clock() const { return machine_.state().clock; }
     [[nodiscard]] bool at_rest() const {
-        return seat_.at_rest() && !current_ && queue_.empty() && sleepers_.empty();
+        return machine_.at_rest() && !current_ && queue_.empty() && sleepers_.empty();
     }
 
     void connected();
@@ -78,7 +78,7 @@ private:
         Done done;
         std::size_t depth = 1;
         /// Set from the start of a wait until its signal is taken or given up.
-        std::optional<locks::Token> ticket;
+        std::optional<locks::Token> wait_id;
         Result on_grant = Result::done;
     };
     enum class Stage { asking, holding, releasing };
@@ -93,7 +93,7 @@ private:
     void carry_out(const locks::effect::Broadcast& effect);
     void carry_out(const locks::effect::Send& effect);
     void carry_out(locks::effect::Append& effect);
-    void carry_out(locks::effect::BeginVisit);
+    void carry_out(locks::effect::BeginTransaction);
     void carry_out(locks::effect::Granted effect);
     void carry_out(locks::effect::Refused effect);
     void carry_out(locks::effect::Released);
@@ -104,13 +104,13 @@ private:
     /// Runs `action` and then advances, unless the Lock is gone by then.
     io::Callback then(io::Callback action);
 
-    Link& link_;
+    BrokerLink& link_;
     std::string name_;
     const Observer& observer_;
-    locks::Seat seat_;
+    locks::LockMachine machine_;
     io::Timer timer_;
     std::optional<io::Instant> timer_due_;
-    std::unique_ptr<Visit> visit_;
+    std::unique_ptr<LedgerTransaction> transaction_;
     bool ledger_declared_ = false;
     std::optional<io::Instant> advertised_;
     std::shared_ptr<bool> alive_ = std::make_shared<bool>();

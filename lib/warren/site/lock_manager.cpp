@@ -8,7 +8,7 @@ constexpr io::Duration longest_stay_without_inbox = std::chrono::milliseconds(15
 
 }  // namespace
 
-Session::Session(io::Loop& loop, Settings settings, Handlers handlers)
+LockManager::LockManager(io::Loop& loop, Settings settings, Handlers handlers)
     : handlers_(std::move(handlers)),
       link_(loop, std::move(settings),
             {[this] { on_open(); }, [this] { on_lost(); },
@@ -25,7 +25,7 @@ Session::Session(io::Loop& loop, Settings settings, Handlers handlers)
     };
 }
 
-Lock& Session::lock(const std::string& name) {
+Lock& LockManager::lock(const std::string& name) {
     if (const auto found = locks_.find(name); found != locks_.end()) return found->second;
     check_lock_name(name);
     Lock& lock = locks_.try_emplace(name, link_, name, handlers_.locks).first->second;
@@ -33,7 +33,7 @@ Lock& Session::lock(const std::string& name) {
     return lock;
 }
 
-std::vector<std::string> Session::held_by(Owner owner) {
+std::vector<std::string> LockManager::held_by(Owner owner) {
     std::vector<std::string> names;
     for (auto& [name, lock] : locks_) {
         if (lock.depth(owner) > 0) names.push_back(name);
@@ -41,7 +41,7 @@ std::vector<std::string> Session::held_by(Owner owner) {
     return names;
 }
 
-void Session::status(const std::optional<std::string>& name, Census::Done done) {
+void LockManager::status(const std::optional<std::string>& name, StatusQuery::Done done) {
     if (name) check_lock_name(*name);
     std::set<std::string> names;
     if (name) {
@@ -50,19 +50,19 @@ void Session::status(const std::optional<std::string>& name, Census::Done done) 
         // Our own may not have reached the index yet.
         for (const auto& [own, lock] : locks_) names.insert(own);
     }
-    const auto place = std::make_shared<std::list<Census>::iterator>();
-    *place = censuses_.emplace(censuses_.end(), link_, std::move(names),
-                               name ? Census::Scope::named : Census::Scope::group,
-                               [this, place, done = std::move(done)](std::vector<LockStatus> all) {
-                                   censuses_.erase(*place);
-                                   done(std::move(all));
-                               });
-    if (link_.connection().is_open()) (*place)->connected();
+    const auto position = std::make_shared<std::list<StatusQuery>::iterator>();
+    *position = queries_.emplace(queries_.end(), link_, std::move(names),
+                                 name ? StatusQuery::Scope::named : StatusQuery::Scope::group,
+                                 [this, position, done = std::move(done)](std::vector<LockStatus> all) {
+                                     queries_.erase(*position);
+                                     done(std::move(all));
+                                 });
+    if (link_.connection().is_open()) (*position)->connected();
 }
 
-void Session::on_open() {
+void LockManager::on_open() {
     for (auto& [name, lock] : locks_) lock.connected();
-    for (Census& census : censuses_) census.connected();
+    for (StatusQuery& query : queries_) query.connected();
     brief_stay_.start(longest_stay_without_inbox, [this] {
         if (link_.has_inbox() || !link_.connection().is_open() || on_departed_) return;
         link_.make_inbox();
@@ -76,15 +76,15 @@ void Session::on_open() {
     handlers_.on_joined ? link_.subscribe_to_group(arrive) : arrive();
 }
 
-void Session::on_lost() {
+void LockManager::on_lost() {
     for (auto& [name, lock] : locks_) lock.disconnected();
     if (handlers_.on_lost) handlers_.on_lost(link_.connection().why_lost());
 }
 
-void Session::receive(const LockMessage& in) {
+void LockManager::receive(const LockMessage& in) {
     const locks::Message& message = in.message;
     if (message.kind == locks::Message::Kind::reply && message.to == locks::MemberId::none) {
-        for (auto next = censuses_.begin(); next != censuses_.end();) (next++)->receive(in.lock, message);
+        for (auto next = queries_.begin(); next != queries_.end();) (next++)->receive(in.lock, message);
         return;
     }
     const bool from_member = message.from != locks::MemberId::none;
@@ -93,30 +93,30 @@ void Session::receive(const LockMessage& in) {
     if (const auto found = locks_.find(in.lock); found != locks_.end()) found->second.receive(message);
 }
 
-void Session::receive(const Presence& presence) {
+void LockManager::receive(const Presence& presence) {
     if (presence.who.id == settings().who.id) return;
     if (presence.kind == Presence::Kind::left) return note_gone(presence.who);
     note_present(presence.who);
     if (presence.kind == Presence::Kind::arrived) link_.tell_group(Presence::Kind::here);
 }
 
-void Session::note_present(const locks::Identity& who) {
+void LockManager::note_present(const locks::Identity& who) {
     if (handlers_.on_joined && present_.insert(who.id).second) handlers_.on_joined(who);
 }
 
-void Session::note_gone(const locks::Identity& who) {
+void LockManager::note_gone(const locks::Identity& who) {
     if (present_.erase(who.id) > 0) handlers_.on_left(who);
 }
 
-void Session::leave(std::function<void(Departure)> done, io::Duration patience) {
+void LockManager::leave(std::function<void(Departure)> done, io::Duration patience) {
     on_departed_ = std::move(done);
-    censuses_.clear();
+    queries_.clear();
     for (auto& [name, lock] : locks_) lock.leave();
     patience_.start(patience, [this] { close(Departure::cut_short); });
     sweep_.schedule();
 }
 
-void Session::sweep() {
+void LockManager::sweep() {
     for (const std::string& name : std::exchange(resting_, {})) {
         const auto found = locks_.find(name);
         if (found == locks_.end() || !found->second.at_rest()) continue;
@@ -126,7 +126,7 @@ void Session::sweep() {
     if (patience_.armed() && locks_.empty()) close(Departure::complete);
 }
 
-void Session::close(Departure departure) {
+void LockManager::close(Departure departure) {
     patience_.cancel();
     link_.tell_group(Presence::Kind::left);
     const auto patience = std::chrono::milliseconds(departure == Departure::complete ? 1000 : 0);

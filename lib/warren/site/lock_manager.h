@@ -6,7 +6,7 @@
 
 namespace warren::site {
 
-class Session {
+class LockManager {
 public:
     /// Each is optional.
     struct Handlers {
@@ -22,12 +22,12 @@ public:
     enum class Departure { complete, cut_short };
 
     /// The settings must be complete.
-    Session(io::Loop& loop, Settings settings, Handlers handlers);
+    LockManager(io::Loop& loop, Settings settings, Handlers handlers);
 
     /// Throws BadValue for a bad name. A lock that is not in use goes when the loop next turns.
     Lock& lock(const std::string& name);
     [[nodiscard]] std::vector<std::string> held_by(Owner owner);
-    void status(const std::optional<std::string>& name, Census::Done done);
+    void status(const std::optional<std::string>& name, StatusQuery::Done done);
     /// Gives up all locks, with their uncommitted changes, and says goodbye within `patience`.
     void leave(std::function<void(Departure)> done, io::Duration patience = std::chrono::seconds(2));
 
@@ -44,11 +44,11 @@ private:
     void close(Departure departure);
 
     Handlers handlers_;
-    Link link_;
+    BrokerLink link_;
     std::map<std::string, Lock> locks_;
     std::set<std::string> resting_;
     io::Deferred sweep_;
-    std::list<Census> censuses_;
+    std::list<StatusQuery> queries_;
     std::set<locks::SiteId> present_;
     std::function<void(Departure)> on_departed_;
     io::Timer patience_;

@@ -30,7 +30,7 @@ site::Settings settings_for(const Site::Options& options) {
     site::Settings settings{.group = options.group,
                             .who = {.name = options.name},
                             .lease = options.lease,
-                            .voice = amqp::Connection::Voice::silent};
+                            .logging = amqp::Connection::Logging::silent};
     settings.broker.url = options.url;
     settings.broker.connect_timeout = options.connect_timeout;
     settings.broker.tls = {options.cacert, options.cert, options.key};
@@ -47,7 +47,7 @@ std::optional<io::Duration> bounded(std::optional<std::chrono::milliseconds> tim
 
 }  // namespace
 
-/// The thread that runs the session. Callers hand it work, and sleep until that has a result.
+/// The thread that runs the manager. Callers hand it work, and sleep until that has a result.
 class Site::Worker {
 public:
     /// What one thread believes of one lock. It outlives a loss until the thread has unwound.
@@ -78,7 +78,7 @@ public:
     }
 
     ~Worker() {
-        loop_.post([this] { session_->leave([this](site::Session::Departure) { loop_.stop(); }); });
+        loop_.post([this] { manager_->leave([this](site::LockManager::Departure) { loop_.stop(); }); });
         thread_.join();
     }
 
@@ -123,13 +123,13 @@ private:
             const auto on_lost = [this](const Lock& lock, Owner owner) {
                 holds_[{lock.name(), owner}].lost = true;
             };
-            session_.emplace(loop_, settings_for(options),
-                             site::Session::Handlers{[&] { finish(ready, Result::done); }, {on_lost}});
+            manager_.emplace(loop_, settings_for(options),
+                             site::LockManager::Handlers{[&] { finish(ready, Result::done); }, {on_lost}});
             loop_.run();
         } catch (const std::exception& error) {
             failure = error.what();
         }
-        session_.reset();
+        manager_.reset();
         const std::lock_guard guard(mutex_);
         failure_ = failure;
         for (const CallPointer& call : std::exchange(calls_, {})) {
@@ -149,7 +149,7 @@ private:
             finish(call, result, std::move(error));
         };
         try {
-            Lock& lock = session_->lock(name);
+            Lock& lock = manager_->lock(name);
             // Reports a lease that has just run out.
             static_cast<void>(lock.depth(owner));
             work(lock, owner, holds_[key], [conclude](Result result) { conclude(result, std::nullopt); });
@@ -178,7 +178,7 @@ private:
 
     io::Loop loop_;
     // Only the loop's thread touches these two.
-    std::optional<site::Session> session_;
+    std::optional<site::LockManager> manager_;
     std::map<std::pair<std::string, Owner>, Hold> holds_;
 
     std::mutex mutex_;
@@ -238,13 +238,13 @@ std::uint64_t Mutex::token() const {
 
 void Condition::notify_one() {
     mutex_.site_.worker_->with_lock(mutex_.name_, [&](Lock& lock, Owner owner) {
-        lock.signal(owner, name_, algo::locks::Seat::Wake::one);
+        lock.signal(owner, name_, algo::locks::LockMachine::Wake::one);
     });
 }
 
 void Condition::notify_all() {
     mutex_.site_.worker_->with_lock(mutex_.name_, [&](Lock& lock, Owner owner) {
-        lock.signal(owner, name_, algo::locks::Seat::Wake::all);
+        lock.signal(owner, name_, algo::locks::LockMachine::Wake::all);
     });
 }
 

@@ -18,24 +18,25 @@ std::vector<Party> in_order(const std::map<Key, Party>& parties) {
 
 }  // namespace
 
-Census::Census(Link& link, std::set<std::string> names, Scope scope, Done done)
+StatusQuery::StatusQuery(BrokerLink& link, std::set<std::string> names, Scope scope, Done done)
     : link_(link), names_(std::move(names)), scope_(scope), done_(std::move(done)), patience_(link.loop()) {}
 
-void Census::connected() {
+void StatusQuery::connected() {
     patience_.cancel();
-    surveys_.clear();
+    polls_.clear();
     unanswered_ = round_ = 0;
     unread_ = names_;
     if (scope_ == Scope::named) return read_next();
-    visit_ = std::make_unique<Visit>(link_, link_.index(), Visit::IfMissing::read_nothing,
-                                     [this](const std::vector<std::string>& names) {
-                                         unread_.insert(names.begin(), names.end());
-                                         read_next();
-                                     });
+    transaction_ =
+        std::make_unique<LedgerTransaction>(link_, link_.index(), LedgerTransaction::IfMissing::read_nothing,
+                                            [this](const std::vector<std::string>& names) {
+                                                unread_.insert(names.begin(), names.end());
+                                                read_next();
+                                            });
 }
 
-void Census::read_next() {
-    visit_.reset();
+void StatusQuery::read_next() {
+    transaction_.reset();
     if (unread_.empty()) {
         // A member that does not answer has most likely just left, so the ledger is read again, soon at
         // first.
@@ -46,15 +47,16 @@ void Census::read_next() {
         return finish_if_answered();
     }
     const std::string lock = unread_.extract(unread_.begin()).value();
-    visit_ = std::make_unique<Visit>(link_, link_.ledger(lock), Visit::IfMissing::read_nothing,
-                                     [this, lock](const std::vector<std::string>& bodies) {
-                                         ask(lock, members_in(link_.ledger(lock).name, bodies));
-                                         read_next();
-                                     });
+    transaction_ = std::make_unique<LedgerTransaction>(
+        link_, link_.ledger(lock), LedgerTransaction::IfMissing::read_nothing,
+        [this, lock](const std::vector<std::string>& bodies) {
+            ask(lock, members_in(link_.ledger(lock).name, bodies));
+            read_next();
+        });
 }
 
-void Census::ask(const std::string& lock, std::vector<locks::Member> members) {
-    std::vector<locks::Member>& silent = surveys_[lock].silent;
+void StatusQuery::ask(const std::string& lock, std::vector<locks::Member> members) {
+    std::vector<locks::Member>& silent = polls_[lock].silent;
     std::erase_if(members, [&](const locks::Member& member) {
         const auto is_it = [&](const locks::Member& each) { return each.id() == member.id(); };
         return round_ > 0 && std::none_of(silent.begin(), silent.end(), is_it);
@@ -65,45 +67,45 @@ void Census::ask(const std::string& lock, std::vector<locks::Member> members) {
     link_.broadcast(lock, {.kind = locks::Message::Kind::probe, .sender = link_.settings().who});
 }
 
-void Census::next_round() {
-    for (const auto& [lock, survey] : surveys_) {
-        if (!survey.silent.empty()) unread_.insert(lock);
+void StatusQuery::next_round() {
+    for (const auto& [lock, poll] : polls_) {
+        if (!poll.silent.empty()) unread_.insert(lock);
     }
     read_next();
 }
 
-void Census::receive(const std::string& lock, const locks::Message& message) {
-    const auto found = surveys_.find(lock);
-    if (found == surveys_.end()) return;
-    Survey& survey = found->second;
-    survey.answers[message.from] = message;
+void StatusQuery::receive(const std::string& lock, const locks::Message& message) {
+    const auto found = polls_.find(lock);
+    if (found == polls_.end()) return;
+    Poll& poll = found->second;
+    poll.answers[message.from] = message;
     unanswered_ -=
-        std::erase_if(survey.silent, [&](const locks::Member& each) { return each.id() == message.from; });
+        std::erase_if(poll.silent, [&](const locks::Member& each) { return each.id() == message.from; });
     finish_if_answered();
 }
 
-void Census::finish_if_answered() {
+void StatusQuery::finish_if_answered() {
     if (patience_.armed() && unanswered_ == 0) finish();
 }
 
-void Census::finish() {
+void StatusQuery::finish() {
     patience_.cancel();
     std::vector<LockStatus> all;
-    for (const auto& [name, survey] : std::exchange(surveys_, {})) {
-        std::map<locks::Place, Party> holders;
-        std::map<locks::Place, Party> waiters;
+    for (const auto& [name, poll] : std::exchange(polls_, {})) {
+        std::map<locks::QueuePosition, Party> holders;
+        std::map<locks::QueuePosition, Party> waiters;
         std::map<locks::Token, Party> sleepers;
-        for (const auto& [id, state] : survey.answers) {
+        for (const auto& [id, state] : poll.answers) {
             if (const auto& request = state.request) {
                 (request->holding ? holders : waiters)[{request->time, id}] = {state.sender, request->since,
                                                                                request->mode};
                 continue;
             }
             for (const locks::Wait& wait : state.waits)
-                sleepers[wait.ticket] = {state.sender, wait.since, locks::Mode(), wait.condition};
+                sleepers[wait.wait_id] = {state.sender, wait.since, locks::Mode(), wait.condition};
         }
-        for (const locks::Member& member : survey.silent) {
-            if (member.claimed())
+        for (const locks::Member& member : poll.silent) {
+            if (member.leased())
                 holders[{0, member.id()}] = {.who = member.who, .since = member.latest.wall, .silent = true};
         }
         if (holders.empty() && waiters.empty() && sleepers.empty()) continue;

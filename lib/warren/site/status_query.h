@@ -26,22 +26,22 @@ struct LockStatus {
     std::vector<Party> sleepers;
 };
 
-class Census {
+class StatusQuery {
 public:
-    /// Gets the locks that are in use, by name. May destroy the Census.
+    /// Gets the locks that are in use, by name. May destroy the StatusQuery.
     using Done = std::function<void(std::vector<LockStatus>)>;
 
     enum class Scope { named, group };
 
     /// With Scope::group it surveys the names in the group's index as well.
-    Census(Link& link, std::set<std::string> names, Scope scope, Done done);
+    StatusQuery(BrokerLink& link, std::set<std::string> names, Scope scope, Done done);
 
     /// Starts, or starts again on a new connection.
     void connected();
     void receive(const std::string& lock, const locks::Message& message);
 
 private:
-    struct Survey {
+    struct Poll {
         std::vector<locks::Member> silent;
         std::map<locks::MemberId, locks::Message> answers;
     };
@@ -52,13 +52,13 @@ private:
     void finish_if_answered();
     void finish();
 
-    Link& link_;
+    BrokerLink& link_;
     std::set<std::string> names_;
     Scope scope_;
     Done done_;
     std::set<std::string> unread_;
-    std::unique_ptr<Visit> visit_;
-    std::map<std::string, Survey> surveys_;
+    std::unique_ptr<LedgerTransaction> transaction_;
+    std::map<std::string, Poll> polls_;
     std::size_t unanswered_ = 0;
     std::size_t round_ = 0;
     io::Timer patience_;

@@ -268,8 +268,8 @@ void Variables::apply_to_dict(const Change& change) {
     if (change.op != Change::Op::erase) bytes_ += weight(*dict->emplace(key, change.value).first);
 }
 
-void Variables::follow(const algo::locks::Journal& journal) {
-    const auto& commits = journal.commits();
+void Variables::follow(const algo::locks::CommitLog& commit_log) {
+    const auto& commits = commit_log.commits();
     // Changes that were never taken belong to a critical section that was lost.
     if (std::exchange(changed_bytes_, 0) > 0 || replaced_) version_.reset();
     changes_.clear();
@@ -277,9 +277,9 @@ void Variables::follow(const algo::locks::Journal& journal) {
 
     auto next = commits.end();
     while (next != commits.begin() && std::prev(next)->head.version != version_) --next;
-    if (next == commits.begin() && journal.base_version() != version_) load(journal.data());
+    if (next == commits.begin() && commit_log.base_version() != version_) load(commit_log.data());
     for (; next != commits.end(); ++next) apply_delta(next->delta);
-    version_ = journal.head().version;
+    version_ = commit_log.head().version;
 }
 
 std::string Variables::take_delta(algo::locks::Token token) {
@@ -296,7 +296,7 @@ std::string Variables::take_delta(algo::locks::Token token) {
         out.set_value(std::move(change.value));
     }
     changed_bytes_ = 0;
-    // If the commit is lost, no journal ever has this version, and `follow` loads the data again.
+    // If the commit is lost, no commit log ever has this version, and `follow` loads the data again.
     version_ = token;
     return delta.SerializeAsString();
 }

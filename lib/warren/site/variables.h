@@ -1,4 +1,4 @@
-// A lock's shared variables and its record of --once keys. Changes act at once on this copy, and are
+// A lock's shared variables and its entry of --once keys. Changes act at once on this copy, and are
 // collected into the delta that a commit carries. What cannot be done throws BadValue and changes nothing.
 #pragma once
 
@@ -27,8 +27,8 @@ public:
     /// An algo::locks::Squash.
     static std::string squash(std::string_view data, const std::vector<std::string_view>& deltas);
 
-    /// Catches up with the journal, by its commits alone where that is possible.
-    void follow(const algo::locks::Journal& journal);
+    /// Catches up with the commit log, by its commits alone where that is possible.
+    void follow(const algo::locks::CommitLog& commit_log);
     /// The changes since `follow`; empty if there are none. They become the version `token`.
     std::string take_delta(algo::locks::Token token);
 

@@ -39,7 +39,7 @@ struct Ticket {
 };
 
 /// An empty name means "send none".
-struct ReplyQueues {
+struct ReplyQueueNames {
     std::string status;
     std::string result;
     std::string error;
@@ -52,7 +52,7 @@ struct Task {
     std::string package;
     std::string data;
     std::optional<io::Duration> timeout;
-    ReplyQueues reply;
+    ReplyQueueNames reply;
     Ticket ticket;
 };
 

@@ -9,7 +9,7 @@ void check_queue_name(std::string_view name) {
     if (name.starts_with("amq.")) throw io::BadValue("queue names that start with amq. are the broker's own");
 }
 
-amqp::QueueSpec roll_call_queue(const std::string& work_queue) {
+amqp::QueueSpec presence_queue(const std::string& work_queue) {
     constexpr std::int64_t unused_ms = 10'000;
     return {.name = "warren.workers." + work_queue,
             .type = amqp::QueueType::classic,
@@ -29,7 +29,7 @@ void count_waiting(amqp::Channel channel, const std::vector<std::string>& queues
     });
 }
 
-amqp::Outgoing letter(const std::string& queue, const std::string& id, std::string body) {
+amqp::Outgoing message_for(const std::string& queue, const std::string& id, std::string body) {
     return {amqp::Route::to_queue(queue),
             {.persistence = amqp::Persistence::persistent, .correlation_id = id},
             std::move(body)};

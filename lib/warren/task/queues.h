@@ -16,13 +16,13 @@ void check_queue_name(std::string_view name);
 
 /// Each of Warren's workers consumes from this empty queue. That counts it also while it is too busy
 /// to consume from the work queue.
-amqp::QueueSpec roll_call_queue(const std::string& work_queue);
+amqp::QueueSpec presence_queue(const std::string& work_queue);
 
 /// How many messages wait in `queues`. The answer comes after the deliveries that were under way.
 void count_waiting(amqp::Channel channel, const std::vector<std::string>& queues,
                    std::function<void(std::size_t)> answer);
 
 /// A persistent message about the task `id`, which comes back if `queue` is missing.
-amqp::Outgoing letter(const std::string& queue, const std::string& id, std::string body);
+amqp::Outgoing message_for(const std::string& queue, const std::string& id, std::string body);
 
 }  // namespace warren::task

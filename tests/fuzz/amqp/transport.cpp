@@ -16,9 +16,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     shutdown(broker.get(), SHUT_WR);
 
     io::Loop loop;
-    std::shared_ptr<amqp::Link> link;
+    std::shared_ptr<amqp::Transport> transport;
     const auto ask = [&] {
-        amqp::Channel channel = link->open_channel([](const amqp::ChannelError&) {});
+        amqp::Channel channel = transport->open_channel([](const amqp::ChannelError&) {});
         channel.declare_queue({.name = "q"}, [](const amqp::QueueInfo&) {});
         channel.purge_queue("q", [](std::uint32_t) {});
         channel.consume({.queue = "q", .on_delivery = [channel](const amqp::Delivery& in) mutable {
@@ -26,9 +26,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
                          }});
         channel.publish(amqp::Route::to_queue("q"), {}, "a", [](amqp::Confirm) {});
     };
-    link = std::make_shared<amqp::Link>(
+    transport = std::make_shared<amqp::Transport>(
         loop, std::make_unique<io::Stream>(loop, io::Fd(ends[1])), amqp::Endpoint{}, std::chrono::seconds(1),
-        amqp::Link::Events{ask, [&](const amqp::LinkError&) { loop.stop(); }, [](const std::string&) {}});
+        amqp::Transport::Events{ask, [&](const amqp::TransportError&) { loop.stop(); },
+                                [](const std::string&) {}});
     try {
         loop.run();
     } catch (const io::Failure&) {

@@ -40,7 +40,7 @@ std::string without_other_hosts(std::string_view bytes, const io::Address& ours)
 class Impostor {
 public:
     void talk_to_a_client(std::string_view frames) {
-        Session client(loop_, {{.servers = {porter_.address()}}, "ann", {"#all"}},
+        Session client(loop_, {{.servers = {acceptor_.address()}}, "ann", {"#all"}},
                        {check_printed, [](const std::string&) {}, [] {}, [] {}});
         for (const auto op : {Request::Op::say, Request::Op::clients, Request::Op::quit})
             client.submit({op, "#all", "hi", io::Json(1)});
@@ -60,15 +60,15 @@ private:
     }
 
     void say(std::string_view piece) {
-        const std::string frame = without_other_hosts(piece, porter_.address());
+        const std::string frame = without_other_hosts(piece, acceptor_.address());
         guest_->write(mesh::frame_header(static_cast<std::uint32_t>(frame.size())) + frame);
         fuzz::run_what_is_due(loop_);
     }
 
     io::Loop loop_;
     std::unique_ptr<io::Stream> guest_;
-    mesh::Porter porter_ =
-        fuzz::open_door(loop_, mesh::Door::client, [this](auto stream) { admit(std::move(stream)); });
+    mesh::Acceptor acceptor_ =
+        fuzz::open_service(loop_, mesh::Service::client, [this](auto stream) { admit(std::move(stream)); });
 };
 
 }  // namespace

@@ -13,7 +13,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     };
     chat::LineEditor editor;
     for (const char key : std::string_view(reinterpret_cast<const char*>(data), size)) {
-        if (editor.press(key) == chat::LineEditor::Outcome::entered) {
+        if (editor.press(key) == chat::LineEditor::Pressed::entered) {
             const std::string line = editor.take_line();
             WARREN_ASSERT(io::is_utf8(line) && controls_in(line) == 0);
         }

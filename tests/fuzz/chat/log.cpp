@@ -16,7 +16,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const chat::Message message{{7, "ann"}, 2, "#all", 0, "hi"};
     const auto outcome = chat::LogFile(path).append({message}, 5);
     const std::string after = io::read_file(path, size + 1024);
-    if (outcome == chat::LogFile::Outcome::fenced) {
+    if (outcome == chat::LogFile::AppendResult::fenced) {
         WARREN_ASSERT(after == bytes);
     } else {
         WARREN_ASSERT(after.starts_with(bytes.substr(0, bytes.rfind('\n') + 1)) && after.ends_with('\n'));

@@ -10,7 +10,7 @@
 namespace warren::chat {
 namespace {
 
-struct Visitor {
+struct Pending {
     void check_heard() {
         reader.append(read_all_that_waits(socket));
         while (const auto item = reader.next()) {
@@ -23,7 +23,7 @@ struct Visitor {
     }
 
     io::Fd socket;
-    mesh::FrameReader reader{mesh::Channel::default_frame_limit};
+    mesh::FrameReader reader{mesh::FramedSocket::default_frame_limit};
 };
 
 }  // namespace
@@ -33,11 +33,11 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     using namespace warren;
     chat::LoneServer server;
     const auto make_client = [&](std::unique_ptr<io::Stream> stream) {
-        return chat::make_native_client(server.hub(),
-                                        std::make_unique<mesh::Channel>(server.loop(), std::move(stream)));
+        return chat::make_native_client(
+            server.hub(), std::make_unique<mesh::FramedSocket>(server.loop(), std::move(stream)));
     };
-    std::array visitors{chat::Visitor{server.connect(make_client)},
-                        chat::Visitor{server.connect(make_client)}};
+    std::array visitors{chat::Pending{server.connect(make_client)},
+                        chat::Pending{server.connect(make_client)}};
     for (const std::string_view piece : io::split({reinterpret_cast<const char*>(data), size}, '\xff')) {
         if (piece.empty()) continue;
         const std::string said =
@@ -45,7 +45,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         send(visitors.at(static_cast<unsigned char>(piece[0]) % 2U).socket.get(), said.data(), said.size(),
              MSG_NOSIGNAL);
         server.work();
-        for (chat::Visitor& visitor : visitors) visitor.check_heard();
+        for (chat::Pending& pending : visitors) pending.check_heard();
     }
     return 0;
 }

@@ -1,4 +1,4 @@
-// Any bytes as a stranger's first words at a node's port. Only a greeting for an open door gets in, and
+// Any bytes as a stranger's first words at a node's port. Only a greeting for an open service gets in, and
 // what follows the greeting must arrive whole.
 #include "warren/mesh/handshake.h"
 
@@ -16,20 +16,20 @@ namespace {
 using namespace warren;
 
 io::Fd connect_to(std::uint16_t port) {
-    io::Fd visitor(socket(AF_INET, SOCK_STREAM, 0));
-    fuzz::reset_on_close(visitor.get());
+    io::Fd pending(socket(AF_INET, SOCK_STREAM, 0));
+    fuzz::reset_on_close(pending.get());
     const sockaddr_in address{AF_INET, htons(port), {htonl(INADDR_LOOPBACK)}, {}};
     // libFuzzer's alarm may interrupt it.
-    while (connect(visitor.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) < 0 &&
+    while (connect(pending.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) < 0 &&
            errno != EISCONN) {
         if (errno != EINTR) throw std::system_error(errno, std::generic_category(), "connect");
     }
-    return visitor;
+    return pending;
 }
 
-bool has_been_closed(const io::Fd& visitor) {
+bool has_been_closed(const io::Fd& pending) {
     std::array<char, 64> reply{};
-    const ssize_t got = recv(visitor.get(), reply.data(), reply.size(), MSG_DONTWAIT);
+    const ssize_t got = recv(pending.get(), reply.data(), reply.size(), MSG_DONTWAIT);
     return got == 0 || (got < 0 && errno != EAGAIN);
 }
 
@@ -37,10 +37,10 @@ class Host {
 public:
     /// What came after the greeting, if the visitor was let in.
     std::optional<std::string> receive(std::string_view bytes) {
-        const io::Fd visitor = connect_to(porter_.address().port);
-        send(visitor.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
-        shutdown(visitor.get(), SHUT_WR);
-        while (!has_been_closed(visitor)) fuzz::run_what_is_due(loop_);
+        const io::Fd pending = connect_to(acceptor_.address().port);
+        send(pending.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+        shutdown(pending.get(), SHUT_WR);
+        while (!has_been_closed(pending)) fuzz::run_what_is_due(loop_);
         return std::exchange(heard_, std::nullopt);
     }
 
@@ -55,8 +55,8 @@ private:
     io::Loop loop_;
     std::unique_ptr<io::Stream> guest_;
     std::optional<std::string> heard_;
-    mesh::Porter porter_ =
-        fuzz::open_door(loop_, mesh::Door::mesh, [this](auto stream) { admit(std::move(stream)); });
+    mesh::Acceptor acceptor_ =
+        fuzz::open_service(loop_, mesh::Service::mesh, [this](auto stream) { admit(std::move(stream)); });
 };
 
 }  // namespace

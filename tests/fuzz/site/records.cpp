@@ -1,4 +1,4 @@
-// What a site reads from the broker: messages, ledger records, and the variables inside them.
+// What a site reads from the broker: messages, ledger entries, and the variables inside them.
 #include "warren/io/base/failure.h"
 #include "warren/site/codec.h"
 #include "warren/site/variables.h"
@@ -8,7 +8,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const std::string_view bytes(reinterpret_cast<const char*>(data), size);
     decode_envelope(bytes);
     try {
-        if (size % 2 == 0) locks::fold({decode_record(bytes)}, Variables::squash);
+        if (size % 2 == 0) locks::fold({decode_entry(bytes)}, Variables::squash);
         Variables::squash({}, {bytes});
     } catch (const warren::io::BadValue&) {
         // A refusal is the right answer.

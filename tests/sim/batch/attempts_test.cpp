@@ -12,7 +12,7 @@
 namespace warren::worker {
 namespace {
 
-enum class WorkerBug { none, last_attempt_in_company, never_writes_down };
+enum class WorkerBug { none, last_attempt_in_isolation, never_writes_down };
 
 struct Modelled {
     enum class Place { queue, prefetch, slot, succeeded, given_up };
@@ -20,7 +20,7 @@ struct Modelled {
     Place place = Place::queue;
     std::optional<Attempts> written;
     bool redelivered = false;
-    Company company = Company::any;
+    Isolation isolation = Isolation::any;
     std::uint32_t starts = 0;
 };
 
@@ -66,10 +66,10 @@ private:
             task.place = Place::given_up;
             return;
         }
-        task.company = bug_ == WorkerBug::last_attempt_in_company ? Company::any : attempt->company;
+        task.isolation = bug_ == WorkerBug::last_attempt_in_isolation ? Isolation::any : attempt->isolation;
         for (const Modelled& other : tasks_) {
             if (other.place == Place::slot &&
-                (other.company == Company::alone || task.company == Company::alone))
+                (other.isolation == Isolation::alone || task.isolation == Isolation::alone))
                 return;
         }
         if (must_be_written_first(*attempt) && bug_ != WorkerBug::never_writes_down) task.written = attempt;
@@ -96,15 +96,15 @@ TEST(Attempts, OnlyPoisonIsGivenUp) {
 }
 
 TEST(Attempts, TheSimulationCatchesPlantedBugs) {
-    EXPECT_TRUE(first_attempts_fault(WorkerBug::last_attempt_in_company).starts_with("an innocent task"));
+    EXPECT_TRUE(first_attempts_fault(WorkerBug::last_attempt_in_isolation).starts_with("an innocent task"));
     EXPECT_NE(first_attempts_fault(WorkerBug::never_writes_down), "");
 }
 
-TEST(Pace, FetchesAheadOnlyForShortAndSmallTasks) {
-    const auto depth_after = [](Pace::Duration took, std::size_t bytes) {
-        Pace pace(2);
-        for (int task = 0; task < 100; ++task) pace.finished(took, bytes);
-        return pace.depth();
+TEST(PrefetchTuner, FetchesAheadOnlyForShortAndSmallTasks) {
+    const auto depth_after = [](PrefetchTuner::Duration took, std::size_t bytes) {
+        PrefetchTuner tuner(2);
+        for (int task = 0; task < 100; ++task) tuner.finished(took, bytes);
+        return tuner.depth();
     };
     EXPECT_GT(depth_after(std::chrono::microseconds(50), 10), 200);
     EXPECT_EQ(depth_after(std::chrono::milliseconds(50), 10), 1);

@@ -21,7 +21,7 @@ public:
         for (int step = 0; step < 3000 && batch_->open_tasks() > 0; ++step) act(step < 150);
         if (batch_->open_tasks() > 0) return "a task has no result";
         std::vector<int> expected{1, 2, 3, 4, 5};
-        if (order_ == Order::as_finished) std::sort(written_.begin(), written_.end());
+        if (order_ == ResultOrder::as_finished) std::sort(written_.begin(), written_.end());
         if (written_ != expected) return "a result is repeated or out of order";
         return gave_up_early_ ? "a task failed with retries left" : "";
     }
@@ -126,7 +126,7 @@ private:
 
     algo::Random random_;
     SubmitterBug bug_;
-    Order order_ = random_.one_in(2) ? Order::as_given : Order::as_finished;
+    ResultOrder order_ = random_.one_in(2) ? ResultOrder::as_given : ResultOrder::as_finished;
     std::optional<Batch> batch_;
     std::vector<Submitted> queued_;
     std::vector<Submitted> retrying_;
@@ -156,10 +156,10 @@ TEST(Batch, TheSimulationCatchesAResultThatIsDroppedTooEarly) {
 
 TEST(Batch, TellsOtherRunsFromItsOwn) {
     using Kind = Batch::Judgement::Kind;
-    Batch batch("today", 0, Order::as_finished);
+    Batch batch("today", 0, ResultOrder::as_finished);
     const TaskNumber task = batch.add("a");
-    EXPECT_EQ(batch.judge({.id = "a", .ticket = {"yesterday"}}).kind, Kind::stranger);
-    EXPECT_EQ(batch.judge({.id = "b"}).kind, Kind::stranger);
+    EXPECT_EQ(batch.judge({.id = "a", .ticket = {"yesterday"}}).kind, Kind::foreign);
+    EXPECT_EQ(batch.judge({.id = "b"}).kind, Kind::foreign);
     EXPECT_EQ(batch.judge({.id = "a"}).kind, Kind::final);
     batch.close(task);
     EXPECT_EQ(batch.judge({.id = "a"}).kind, Kind::obsolete);

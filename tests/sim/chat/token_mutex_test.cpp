@@ -22,7 +22,7 @@ struct Contest {
         TokenMutex mutex;
         View view;
         std::optional<View> coming;
-        std::optional<TokenMutex::Ticket> ticket;
+        std::optional<TokenMutex::RequestId> request_id;
         bool inside = false;
         bool has_heard_verdict = false;
     };
@@ -60,17 +60,17 @@ struct Contest {
 
     void lock(Id id) {
         Site& site = sites.at(id);
-        if (site.ticket) return;
-        const auto [ticket, effects] = site.mutex.request(++now);
-        site.ticket = ticket;
+        if (site.request_id) return;
+        const auto [request_id, effects] = site.mutex.request(++now);
+        site.request_id = request_id;
         apply(id, effects);
     }
 
     void unlock(Id id) {
         Site& site = sites.at(id);
-        if (!site.ticket) return;
+        if (!site.request_id) return;
         site.inside = false;
-        apply(id, site.mutex.release(*std::exchange(site.ticket, std::nullopt)));
+        apply(id, site.mutex.release(*std::exchange(site.request_id, std::nullopt)));
     }
 
     void apply(Id id, const TokenMutex::Effects& effects) {
@@ -83,7 +83,7 @@ struct Contest {
         }
         if (effects.lost) {
             site.inside = false;
-            site.ticket.reset();
+            site.request_id.reset();
             losers.push_back(id);
         }
         if (!effects.granted) return;
@@ -145,7 +145,7 @@ struct Contest {
             settle();
         }
         for (const auto& [id, site] : sites) {
-            if (site.ticket) fault = "a request is never served";
+            if (site.request_id) fault = "a request is never served";
         }
         return fault;
     }

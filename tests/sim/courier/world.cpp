@@ -6,7 +6,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr Limits limits{.window = 1000, .capacity = 1000};
-constexpr UpkeepSettings upkeep_settings{
+constexpr MaintenanceSettings maintenance_settings{
     .least_growth = 12000, .most_overdue = 24000, .patience = 300ms, .stall = 800ms};
 constexpr std::size_t retained_entries = 200;
 constexpr std::size_t segment_entries = 7;
@@ -18,7 +18,7 @@ void require(bool condition, const std::string& what) {
 
 struct Process {
     std::unique_ptr<Replica> replica;
-    Upkeep upkeep{upkeep_settings};
+    Maintenance maintenance{maintenance_settings};
     /// Absent for a router.
     std::optional<Courier> courier;
     Offset cursor = 0;
@@ -64,26 +64,26 @@ private:
         Process& process = processes_[index];
         requeue(process);
         process = {};
-        const Session session{random_.next()};
+        const Incarnation incarnation{random_.next()};
         const auto restore = [this](const std::string& image) {
             ++tally_.restores;
             return images_.at(std::stoul(image));
         };
-        process.replica = std::make_unique<Replica>(session, limits, Replica::From::latest, restore,
+        process.replica = std::make_unique<Replica>(incarnation, limits, Replica::From::latest, restore,
                                                     [](Offset, const Change&) {});
         if (index >= 2) {
             // Now and then a courier comes back without its secret.
-            const Seal seal{random_.one_in(5) ? random_.next() : index};
+            const KeyId key_id{random_.one_in(5) ? random_.next() : index};
             const Time lease = scenario_.faults ? 1500ms : 1h;
             process.courier.emplace(
-                CourierSettings{"c" + std::to_string(index), session, seal, lease, 1000, 300ms});
+                CourierSettings{"c" + std::to_string(index), incarnation, key_id, lease, 1000, 300ms});
         }
         reconnect(process);
     }
 
     void reconnect(Process& process) {
         requeue(process);
-        process.upkeep.reset();
+        process.maintenance.reset();
         process.cursor = log_.empty() ? 0 : end() - 1;
         write(process, process.replica->restart());
     }
@@ -106,12 +106,12 @@ private:
         }
         // What it wrote last is lost, or stays on its way and may come after its successor's entries.
         for (auto& [due, entry] : wire_) {
-            if (entry.writer == victim.replica->session())
+            if (entry.writer == victim.replica->incarnation())
                 due = random_.one_in(2) ? Time::max() : now_ + 200ms;
         }
         std::erase_if(wire_, [](const auto& sent) { return sent.first == Time::max(); });
         if (kind == 4 && victim.courier && victim.replica->loaded()) {
-            victim.upkeep.reset();
+            victim.maintenance.reset();
             return victim.replica->abandon();
         }
         kind == 1 ? reconnect(victim) : start(index);
@@ -141,7 +141,8 @@ private:
 
     /// Keeps books of its own, from the changes alone.
     void audit(const Entry& entry) {
-        for (const Record& record : entry.records) tally_.claims += std::holds_alternative<Claim>(record);
+        for (const Operation& operation : entry.operations)
+            tally_.claims += std::holds_alternative<Claim>(operation);
         if (entry.checkpoint) ++tally_.checkpoints;
         for (const Change& change : truth_.apply(entry)) {
             const std::string& id = change.id;
@@ -150,11 +151,11 @@ private:
                 waiting_.insert(ages_[id]);
             } else if (change.kind == Change::Kind::assigned) {
                 require(waiting_.contains(ages_.at(id)), id + " has two couriers");
-                const bool rekeyed = std::holds_alternative<Join>(entry.records.front());
+                const bool rekeyed = std::holds_alternative<Join>(entry.operations.front());
                 require(rekeyed || *waiting_.begin() == ages_[id], id + " overtook an older order");
                 require(jobs_.emplace(change.courier, id).second, change.courier + " has two jobs");
                 waiting_.erase(ages_[id]);
-                tickets_[change.ticket] = change.courier;
+                tickets_[change.parcel_id] = change.courier;
             } else if (change.kind != Change::Kind::repeated && change.kind != Change::Kind::overflowed) {
                 require(jobs_.contains(change.courier) && jobs_[change.courier] == id,
                         id + " ended without its courier");
@@ -177,12 +178,13 @@ private:
             if (!log_[process.cursor - tally_.dropped]) ++process.cursor;
             Entry entry = *log_[process.cursor - tally_.dropped];
             if (scenario_.bug == Bug::reader_skips_a_claim && random_.one_in(50)) {
-                std::erase_if(entry.records,
-                              [](const Record& record) { return std::holds_alternative<Claim>(record); });
+                std::erase_if(entry.operations, [](const Operation& operation) {
+                    return std::holds_alternative<Claim>(operation);
+                });
             }
             const bool was_writing = !replica.may_write();
             const Replica::Step result = replica.receive(process.cursor++, std::move(entry));
-            if (was_writing && replica.may_write()) process.upkeep.returned(process.written, now_);
+            if (was_writing && replica.may_write()) process.maintenance.returned(process.written, now_);
             if (result == Replica::Step::rewind) process.cursor = replica.rewind_to();
             if (result == Replica::Step::gap || result == Replica::Step::broken) return reconnect(process);
         }
@@ -204,19 +206,19 @@ private:
 
     void take_turn(Process& process) {
         Replica& replica = *process.replica;
-        if (Upkeep::owes_checkpoint(replica) && scenario_.bug != Bug::nobody_writes_checkpoints) {
+        if (Maintenance::owes_checkpoint(replica) && scenario_.bug != Bug::nobody_writes_checkpoints) {
             Entry entry = replica.stamp({});
             entry.checkpoint = replica.position();
             entry.checkpoint->image = std::to_string(images_.size());
             images_.push_back(replica.state().now());
             return write(process, std::move(entry));
         }
-        for (const std::uint64_t serial : process.upkeep.due_notices(replica, now_)) {
+        for (const std::uint64_t serial : process.maintenance.due_notices(replica, now_)) {
             told_.insert(replica.state().now().notices.at(serial).id);
-            process.upkeep.sent(serial, now_);
+            process.maintenance.sent(serial, now_);
         }
-        std::optional<std::vector<Record>> wanted = process.courier ? work(process) : route(process);
-        process.upkeep.contribute(replica, now_, wanted);
+        std::optional<std::vector<Operation>> wanted = process.courier ? work(process) : route(process);
+        process.maintenance.contribute(replica, now_, wanted);
         if (!wanted) return;
 
         Entry entry = replica.stamp(std::move(*wanted));
@@ -225,7 +227,7 @@ private:
         write(process, std::move(entry));
     }
 
-    std::optional<std::vector<Record>> route(Process& process) {
+    std::optional<std::vector<Operation>> route(Process& process) {
         const State& state = process.replica->state();
         std::erase_if(process.placing,
                       [&](const std::string& id) { return state.is_open(id) || state.finished(id); });
@@ -234,13 +236,14 @@ private:
             // A customer may send an order twice.
             if (!scenario_.faults || !random_.one_in(10)) unrouted_.pop_front();
         }
-        if (process.placing.empty() || !process.upkeep.admits_orders(*process.replica)) return std::nullopt;
+        if (process.placing.empty() || !process.maintenance.admits_orders(*process.replica))
+            return std::nullopt;
         const Order order{process.placing.front(), "a", "b", {"shop", true}};
         if (weight(order) > state.room()) return std::nullopt;
-        return std::vector<Record>{Place{order}};
+        return std::vector<Operation>{PlaceOrder{order}};
     }
 
-    std::optional<std::vector<Record>> work(Process& process) {
+    std::optional<std::vector<Operation>> work(Process& process) {
         Courier& courier = *process.courier;
         const std::string& name = courier.settings().name;
         const State& state = process.replica->state();
@@ -249,7 +252,7 @@ private:
         for (const Courier::News& news : courier.observe(state)) {
             process.job_done.reset();
             if (news.kind == Courier::News::Kind::started) {
-                require(tickets_[courier.job()->ticket] == name,
+                require(tickets_[courier.job()->parcel_id] == name,
                         name + " works on a job that is not its own");
                 process.job_done = now_ + step_time * random_.below(scenario_.faults ? 40 : 2);
             }
@@ -260,11 +263,11 @@ private:
         }
         if (process.job_done && now_ >= *process.job_done) {
             process.job_done.reset();
-            courier.answered(courier.job()->ticket);
-            courier.finish(scenario_.faults && random_.one_in(10) ? Verdict::failed : Verdict::delivered);
+            courier.answered(courier.job()->parcel_id);
+            courier.finish(scenario_.faults && random_.one_in(10) ? JobResult::failed : JobResult::delivered);
         }
         courier.set_free(!process.job_done && !on_break);
-        return courier.decide(state, now_, Ticket{random_.next()});
+        return courier.decide(state, now_, ParcelId{random_.next()});
     }
 
     Scenario scenario_;
@@ -283,7 +286,7 @@ private:
     std::map<std::string, std::size_t> ages_;
     std::set<std::size_t> waiting_;
     std::map<std::string, std::string> jobs_;
-    std::map<Ticket, std::string> tickets_;
+    std::map<ParcelId, std::string> tickets_;
     std::map<std::string, std::string> delivered_;
     std::set<std::string> told_;
     Tally tally_;

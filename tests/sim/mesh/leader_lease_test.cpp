@@ -5,7 +5,7 @@
 namespace warren::algo::mesh {
 namespace {
 
-/// Runs a command under each tenure. It is as slow to stop as the guard allows: on a dead or frozen
+/// Runs a command under each held lease. It is as slow to stop as the guard allows: on a dead or frozen
 /// node it lasts to the deadline.
 class Commands {
 public:
@@ -34,16 +34,16 @@ private:
         if (seeking_.insert(node.self().incarnation).second) {
             simulator_.act(host, [](Node& self) { self.seek_lease(true); });
         }
-        const auto& tenure = node.lease().tenure();
-        if (!tenure) return;
+        const auto& held_lease = node.lease().held_lease();
+        if (!held_lease) return;
         const Millis now = simulator_.now();
-        const Millis until = now + (tenure->until - simulator_.clock_of(host));
+        const Millis until = now + (held_lease->until - simulator_.clock_of(host));
         auto run = std::find_if(runs.begin(), runs.end(), [&](const Run& each) {
             return each.incarnation == node.self().incarnation && !each.released;
         });
         if (run == runs.end()) {
-            check_start(node.self().incarnation, tenure->term);
-            runs.push_back({host, node.self().incarnation, tenure->term, until});
+            check_start(node.self().incarnation, held_lease->term);
+            runs.push_back({host, node.self().incarnation, held_lease->term, until});
         } else if (until <= now || (!node.leads() && random_.one_in(8))) {
             run->until = std::min(until, now);
             run->released = true;

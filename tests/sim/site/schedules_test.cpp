@@ -36,7 +36,7 @@ void inject_fault(World& world, Random& random) {
     std::size_t site = random.below(world.sites().size());
     // A holder's faults are the dangerous ones.
     for (std::size_t index = 0; index < world.sites().size(); ++index) {
-        if (world.sites()[index].seat.holding() && random.one_in(2)) site = index;
+        if (world.sites()[index].machine.holding() && random.one_in(2)) site = index;
     }
     switch (random.below(12)) {
     case 0:
@@ -180,7 +180,7 @@ TEST(LockSchedules, ARestlessSiteStarvesNobody) {
 
 TEST(LockSchedules, CatchPlantedBugs) {
     EXPECT_EQ(first_violation(Bug::early_eviction), "two holders");
-    EXPECT_EQ(first_violation(Bug::claims_ignored), "two holders");
+    EXPECT_EQ(first_violation(Bug::leases_ignored), "two holders");
     EXPECT_NE(first_violation(Bug::no_greeting), "none");
     EXPECT_EQ(first_violation(Bug::tokens_forgotten), "the token did not grow");
     EXPECT_TRUE(first_violation(Bug::commits_dropped).starts_with("wrong data"));

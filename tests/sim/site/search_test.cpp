@@ -43,7 +43,7 @@ public:
     explicit Search(std::vector<Fault> faults) : faults_(std::move(faults)) {}
 
     std::size_t run(const World& start) {
-        visit(start, !faults_.empty());
+        transaction(start, !faults_.empty());
         return seen_.size();
     }
 
@@ -51,10 +51,10 @@ private:
     void follow(World world, bool may_fail, const Fault& move) {
         move(world);
         send_all(world);
-        visit(world, may_fail);
+        transaction(world, may_fail);
     }
 
-    void visit(const World& world, bool may_fail) {
+    void transaction(const World& world, bool may_fail) {
         if (!seen_.insert(world.digest() + (may_fail ? 1 : 0)).second || world.finished()) return;
         if (world.now() > 4 * search_terms.lease) throw Violation("no progress");
         bool can_move = false;

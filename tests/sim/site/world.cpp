@@ -35,22 +35,22 @@ std::uint64_t digest_of(const Head& head) {
 }
 
 std::uint64_t digest_of(const Renewal& entry) {
-    return mix(entry.member, entry.site, entry.renewals, entry.standing, entry.ceiling, entry.wall.count());
+    return mix(entry.member, entry.site, entry.renewals, entry.state, entry.ceiling, entry.wall.count());
 }
 
 std::uint64_t digest_of(const Commit& commit) {
     return mix(commit.author, commit.parent, digest_of(commit.head), std::hash<std::string>()(commit.delta));
 }
 
-std::uint64_t digest_of(const Roll& roll) {
-    std::uint64_t digest =
-        mix(roll.generation, roll.floor, digest_of(roll.head), std::hash<std::string>()(roll.data));
-    for (const Member& member : roll.members) digest = mix(digest, digest_of(member.latest));
+std::uint64_t digest_of(const Snapshot& snapshot) {
+    std::uint64_t digest = mix(snapshot.generation, snapshot.floor, digest_of(snapshot.head),
+                               std::hash<std::string>()(snapshot.data));
+    for (const Member& member : snapshot.members) digest = mix(digest, digest_of(member.latest));
     return digest;
 }
 
-std::uint64_t digest_of(const Record& record) {
-    return std::visit([](const auto& each) { return digest_of(each); }, record);
+std::uint64_t digest_of(const LedgerEntry& entry) {
+    return std::visit([](const auto& each) { return digest_of(each); }, entry);
 }
 
 std::uint64_t digest_of(const Message& message) {
@@ -58,7 +58,7 @@ std::uint64_t digest_of(const Message& message) {
                                message.token, digest_of(message.head), message.renewals);
     if (message.request) digest = mix(digest, message.request->time, message.request->holding);
     if (message.commit) digest = mix(digest, digest_of(*message.commit));
-    for (const Wait& wait : message.waits) digest = mix(digest, wait.ticket);
+    for (const Wait& wait : message.waits) digest = mix(digest, wait.wait_id);
     for (const MemberId id : message.gone) digest = mix(digest, id);
     return digest;
 }
@@ -66,9 +66,10 @@ std::uint64_t digest_of(const Message& message) {
 std::uint64_t digest_of(const World::Down& frame) {
     if (const auto* message = std::get_if<Message>(&frame)) return digest_of(*message);
     if (const auto* bounced = std::get_if<SiteId>(&frame)) return mix(1, *bounced);
-    if (const auto* confirm = std::get_if<World::Confirm>(&frame)) return digest_of(confirm->record);
+    if (const auto* confirm = std::get_if<World::Confirm>(&frame)) return digest_of(confirm->entry);
     std::uint64_t digest = 2;
-    for (const Record& record : std::get<std::vector<Record>>(frame)) digest = mix(digest, digest_of(record));
+    for (const LedgerEntry& entry : std::get<std::vector<LedgerEntry>>(frame))
+        digest = mix(digest, digest_of(entry));
     return digest;
 }
 
@@ -76,7 +77,7 @@ std::uint64_t digest_of(const World::Down& frame) {
 
 void World::add_site(LeaseTerms terms, std::vector<Job> jobs, int rate) {
     const SiteId id{next_id_++};
-    sites_.push_back({.seat = Seat({.id = id}, terms, concatenate),
+    sites_.push_back({.machine = LockMachine({.id = id}, terms, concatenate),
                       .id = id,
                       .terms = terms,
                       .rate = rate,
@@ -95,7 +96,7 @@ bool World::can_send(std::size_t index) const {
 bool World::can_receive(std::size_t index) const {
     const Site& site = sites_[index];
     if (site.frozen || site.silent) return false;
-    return !site.down.empty() || (!site.open_at_broker && (site.open_at_site || !site.seat.at_rest()));
+    return !site.down.empty() || (!site.open_at_broker && (site.open_at_site || !site.machine.at_rest()));
 }
 
 bool World::can_act(std::size_t index) const {
@@ -122,9 +123,9 @@ void World::send(std::size_t index) {
             site.down.emplace_back(direct->site);
         }
     } else if (auto* appended = std::get_if<effect::Append>(&frame)) {
-        std::visit([&](auto& record) { append(site, std::move(record)); }, appended->record);
+        std::visit([&](auto& entry) { append(site, std::move(entry)); }, appended->entry);
     } else if (auto* write = std::get_if<Write>(&frame)) {
-        append(site, std::move(write->roll));
+        append(site, std::move(write->snapshot));
     } else if (const auto* end = std::get_if<EndVisit>(&frame)) {
         if (end->wrote) {
             const auto unread = std::find_if(ledger_.begin(), ledger_.end(),
@@ -132,10 +133,10 @@ void World::send(std::size_t index) {
             replaced_.assign(std::make_move_iterator(ledger_.begin()), std::make_move_iterator(unread));
             ledger_.erase(ledger_.begin(), unread);
         }
-        end_visit(index);
+        end_transaction(index);
     } else {
-        visitors_.push_back(index);
-        if (visitors_.size() == 1) start_visit();
+        readers_.push_back(index);
+        if (readers_.size() == 1) start_transaction();
     }
     if (!site.open_at_site && site.up.empty()) close_at_broker(index);
 }
@@ -146,31 +147,32 @@ void World::deliver(Site& site, Message message) const {
     if (site.open_at_broker && site.open_at_site) site.down.emplace_back(std::move(message));
 }
 
-void World::append(Site& site, Record record) {
-    if (site.open_at_site) site.down.emplace_back(Confirm{next_entry_, record});
-    if (bug_ == Bug::commits_dropped && std::holds_alternative<Commit>(record)) return;
-    ledger_.push_back({next_entry_++, std::move(record)});
+void World::append(Site& site, LedgerEntry entry) {
+    if (site.open_at_site) site.down.emplace_back(Confirm{next_entry_, entry});
+    if (bug_ == Bug::commits_dropped && std::holds_alternative<Commit>(entry)) return;
+    ledger_.push_back({next_entry_++, std::move(entry)});
 }
 
-void World::start_visit() {
+void World::start_transaction() {
     read_up_to_ = next_entry_ - 1;
-    std::vector<Record> records = this->records();
-    Site& visitor = sites_[visitors_.front()];
-    for (Record& record : records) {
-        auto* roll = std::get_if<Roll>(&record);
-        if (!roll) continue;
-        if (bug_ == Bug::no_greeting && visitor.seat.state().from == MemberId::none) roll->members.clear();
-        for (Member& member : roll->members) {
-            if (bug_ == Bug::claims_ignored) member.latest.standing = Standing::unclaimed;
+    std::vector<LedgerEntry> entries = this->entries();
+    Site& reader = sites_[readers_.front()];
+    for (LedgerEntry& entry : entries) {
+        auto* snapshot = std::get_if<Snapshot>(&entry);
+        if (!snapshot) continue;
+        if (bug_ == Bug::no_greeting && reader.machine.state().from == MemberId::none)
+            snapshot->members.clear();
+        for (Member& member : snapshot->members) {
+            if (bug_ == Bug::leases_ignored) member.latest.state = LeaseState::unleased;
         }
     }
-    if (visitor.open_at_site) visitor.down.emplace_back(std::move(records));
+    if (reader.open_at_site) reader.down.emplace_back(std::move(entries));
 }
 
-void World::end_visit(std::size_t site) {
-    const bool was_first = !visitors_.empty() && visitors_.front() == site;
-    std::erase(visitors_, site);
-    if (was_first && !visitors_.empty()) start_visit();
+void World::end_transaction(std::size_t site) {
+    const bool was_first = !readers_.empty() && readers_.front() == site;
+    std::erase(readers_, site);
+    if (was_first && !readers_.empty()) start_transaction();
 }
 
 void World::receive(std::size_t index) {
@@ -180,26 +182,27 @@ void World::receive(std::size_t index) {
         site.open_at_site = site.open_at_broker = !site.open_at_site;
         site.up.clear();
         site.history = mix(site.history, 3);
-        site.open_at_site ? site.seat.connected(now) : site.seat.disconnected();
+        site.open_at_site ? site.machine.connected(now) : site.machine.disconnected();
         return step(site);
     }
     Down frame = std::move(site.down.front());
     site.down.pop_front();
     site.history = mix(site.history, digest_of(frame));
     if (const auto* message = std::get_if<Message>(&frame)) {
-        site.seat.receive(*message, now);
+        site.machine.receive(*message, now);
     } else if (const auto* bounced = std::get_if<SiteId>(&frame)) {
-        site.seat.bounced(*bounced, now);
+        site.machine.bounced(*bounced, now);
     } else if (const auto* confirm = std::get_if<Confirm>(&frame)) {
-        for (Entry& entry : ledger_) entry.confirmed |= entry.number == confirm->entry;
-        if (const auto* renewal = std::get_if<Renewal>(&confirm->record)) site.seat.appended(*renewal, now);
-        if (const auto* commit = std::get_if<Commit>(&confirm->record)) site.seat.appended(*commit, now);
-        if (std::holds_alternative<Roll>(confirm->record)) {
+        for (Entry& entry : ledger_) entry.confirmed |= entry.number == confirm->number;
+        if (const auto* renewal = std::get_if<Renewal>(&confirm->entry)) site.machine.appended(*renewal, now);
+        if (const auto* commit = std::get_if<Commit>(&confirm->entry)) site.machine.appended(*commit, now);
+        if (std::holds_alternative<Snapshot>(confirm->entry)) {
             site.up.emplace_back(EndVisit{true});
-            site.seat.visited(now);
+            site.machine.snapshot_written(now);
         }
-    } else if (const Roll* roll = site.seat.visit(std::get<std::vector<Record>>(std::move(frame)), now)) {
-        site.up.emplace_back(Write{*roll});
+    } else if (const Snapshot* snapshot =
+                   site.machine.read_ledger(std::get<std::vector<LedgerEntry>>(std::move(frame)), now)) {
+        site.up.emplace_back(Write{*snapshot});
     } else {
         site.up.emplace_back(EndVisit{false});
     }
@@ -212,7 +215,7 @@ void World::act(std::size_t index) {
     const Job job = site.jobs.front();
     if (site.doing == Doing::nothing) {
         site.doing = Doing::asking;
-        site.seat.acquire(job.mode, job.timeout, clock(site));
+        site.machine.acquire(job.mode, job.timeout, clock(site));
         return step(site);
     }
     step(site);
@@ -221,37 +224,37 @@ void World::act(std::size_t index) {
     site.entry.clear();
     if (job.work == Job::Work::put) {
         site.entry = "+" + std::to_string(site.token) + " ";
-        if (bug_ != Bug::no_signals) site.seat.signal("not_empty", Seat::Wake::one);
+        if (bug_ != Bug::no_signals) site.machine.signal("not_empty", LockMachine::Wake::one);
     } else if (job.work == Job::Work::take && has_items(data_)) {
         site.entry = "-" + std::to_string(site.token) + " ";
     } else if (job.work == Job::Work::take) {
         condition = "not_empty";
-        site.ticket = site.token;
+        site.wait_id = site.token;
     }
     if (!site.entry.empty()) doubtful_ = site.entry;
     std::erase_if(holds_, [&](const Hold& hold) { return hold.site == site.id; });
     site.doing = Doing::releasing;
-    site.seat.release(site.entry, condition, clock(site));
-    if (!condition && site.jobs.size() == 1) site.seat.leave();
+    site.machine.release(site.entry, condition, clock(site));
+    if (!condition && site.jobs.size() == 1) site.machine.leave();
     step(site);
 }
 
 void World::finish_job(Site& site) {
     site.doing = Doing::nothing;
-    site.ticket.reset();
+    site.wait_id.reset();
     site.jobs.erase(site.jobs.begin());
-    if (site.jobs.empty()) site.seat.leave();
+    if (site.jobs.empty()) site.machine.leave();
 }
 
 void World::step(Site& site) {
     site.history = mix(site.history, now_.count());
     for (bool again = true; again;) {
         const Doing before = site.doing;
-        if (site.doing == Doing::sleeping && !site.seat.due_waits().empty()) {
+        if (site.doing == Doing::sleeping && !site.machine.due_waits().empty()) {
             site.doing = Doing::asking;
-            site.seat.acquire({}, std::nullopt, clock(site));
+            site.machine.acquire({}, std::nullopt, clock(site));
         }
-        std::vector<Effect> effects = site.seat.step(clock(site));
+        std::vector<Effect> effects = site.machine.step(clock(site));
         for (Effect& effect : effects) {
             if (trace) note(site, effect);
             std::visit(
@@ -263,11 +266,11 @@ void World::step(Site& site) {
                             data_ += std::exchange(doubtful_, {});
                         if (data_.find(site.entry) == std::string::npos)
                             throw Violation("a void commit was confirmed");
-                        site.ticket ? void(site.doing = Doing::sleeping) : finish_job(site);
+                        site.wait_id ? void(site.doing = Doing::sleeping) : finish_job(site);
                     } else if constexpr (std::is_same_v<T, effect::Lost> ||
                                          std::is_same_v<T, effect::Refused>) {
                         ++(std::is_same_v<T, effect::Lost> ? counts.losses : counts.refusals);
-                        if (site.ticket) site.seat.cancel_wait(*site.ticket);
+                        if (site.wait_id) site.machine.cancel_wait(*site.wait_id);
                         finish_job(site);
                     } else if constexpr (std::is_same_v<T, effect::Evicted>) {
                         ++counts.evictions;
@@ -281,7 +284,7 @@ void World::step(Site& site) {
     }
     for (Hold& hold : holds_) {
         if (hold.site == site.id && site.doing == Doing::inside)
-            hold.until = site.seat.deadline() * 1000 / site.rate;
+            hold.until = site.machine.deadline() * 1000 / site.rate;
     }
 }
 
@@ -289,12 +292,12 @@ void World::on_granted(Site& site, Token token) {
     check_grant(site, token);
     ++counts.grants;
     site.token = token;
-    if (site.ticket && !site.seat.wake(*site.ticket)) {
+    if (site.wait_id && !site.machine.wake(*site.wait_id)) {
         site.doing = Doing::releasing;
         site.entry.clear();
-        return site.seat.release({}, std::nullopt, clock(site));
+        return site.machine.release({}, std::nullopt, clock(site));
     }
-    counts.wakeups += std::exchange(site.ticket, std::nullopt).has_value();
+    counts.wakeups += std::exchange(site.wait_id, std::nullopt).has_value();
     site.doing = Doing::inside;
     holds_.push_back({site.id, site.jobs.front().mode, {}});
 }
@@ -311,8 +314,8 @@ void World::check_grant(const Site& site, Token token) {
         throw Violation("the token did not grow");
     greatest_token_ = std::max(greatest_token_, token);
 
-    std::string seen = site.seat.journal().data();
-    for (const Commit& commit : site.seat.journal().commits()) seen += commit.delta;
+    std::string seen = site.machine.commit_log().data();
+    for (const Commit& commit : site.machine.commit_log().commits()) seen += commit.delta;
     if (seen != data_ && seen != data_ + doubtful_) throw Violation("wrong data: " + seen + "for " + data_);
     data_ = seen;
     doubtful_.clear();
@@ -337,15 +340,16 @@ void World::note(const Site& site, const Effect& effect) {
 void World::pass(Millis time) {
     now_ += time;
     for (Site& site : sites_) {
-        if (!site.frozen && site.seat.wake_at() && *site.seat.wake_at() <= clock(site).steady) step(site);
+        if (!site.frozen && site.machine.wake_at() && *site.machine.wake_at() <= clock(site).steady)
+            step(site);
     }
 }
 
 std::optional<Millis> World::until_timer() const {
     std::optional<Millis> soonest;
     for (const Site& site : sites_) {
-        if (site.frozen || !site.seat.wake_at()) continue;
-        const Millis wait = std::max(Millis(1), *site.seat.wake_at() * 1000 / site.rate - now_);
+        if (site.frozen || !site.machine.wake_at()) continue;
+        const Millis wait = std::max(Millis(1), *site.machine.wake_at() * 1000 / site.rate - now_);
         soonest = std::min(soonest.value_or(wait), wait);
     }
     return soonest;
@@ -361,10 +365,10 @@ void World::kill(std::size_t index, Guard guard) {
         site.id = SiteId{next_id_++};
         if (site.doing != Doing::nothing) site.jobs.erase(site.jobs.begin());
     }
-    site.seat = Seat({.id = site.id}, site.terms, concatenate);
-    if (guard == Guard::survives) site.seat.bury();
+    site.machine = LockMachine({.id = site.id}, site.terms, concatenate);
+    if (guard == Guard::survives) site.machine.evict_dead_self();
     site.doing = Doing::nothing;
-    site.ticket.reset();
+    site.wait_id.reset();
     site.frozen = false;
     site.history = mix(5, site.id, site.jobs.size(), guard);
 }
@@ -372,7 +376,7 @@ void World::kill(std::size_t index, Guard guard) {
 void World::close_at_broker(std::size_t index) {
     sites_[index].open_at_broker = false;
     sites_[index].up.clear();
-    end_visit(index);
+    end_transaction(index);
 }
 
 void World::close_at_site(std::size_t index) {
@@ -380,13 +384,13 @@ void World::close_at_site(std::size_t index) {
     if (!site.open_at_site) return;
     site.open_at_site = false;
     site.down.clear();
-    site.seat.disconnected();
+    site.machine.disconnected();
     site.history = mix(site.history, 3);
     if (site.up.empty()) close_at_broker(index);
 }
 
 void World::restart_broker(std::uint64_t luck) {
-    visitors_.clear();
+    readers_.clear();
     for (std::size_t index = 0; index < sites_.size(); ++index) {
         close_at_broker(index);
         sites_[index].down.clear();
@@ -401,7 +405,7 @@ void World::time_out_sleep(std::size_t index) {
     Site& site = sites_[index];
     if (site.doing != Doing::sleeping || site.frozen) return;
     site.history = mix(site.history, 6);
-    site.seat.cancel_wait(*site.ticket);
+    site.machine.cancel_wait(*site.wait_id);
     finish_job(site);
     step(site);
 }
@@ -416,16 +420,16 @@ bool World::finished() const {
     bool sleepers = false;
     for (const Site& site : sites_) {
         sleepers |= site.doing == Doing::sleeping;
-        if (site.doing != Doing::sleeping && !(site.jobs.empty() && site.seat.at_rest())) return false;
+        if (site.doing != Doing::sleeping && !(site.jobs.empty() && site.machine.at_rest())) return false;
     }
-    return !sleepers || !has_items(fold(records(), concatenate).data);
+    return !sleepers || !has_items(fold(entries(), concatenate).data);
 }
 
-std::vector<Record> World::records() const {
-    std::vector<Record> records;
-    records.reserve(ledger_.size());
-    for (const Entry& entry : ledger_) records.push_back(entry.record);
-    return records;
+std::vector<LedgerEntry> World::entries() const {
+    std::vector<LedgerEntry> entries;
+    entries.reserve(ledger_.size());
+    for (const Entry& entry : ledger_) entries.push_back(entry.entry);
+    return entries;
 }
 
 /// Leaves out frames on their way to the broker: a search must have sent them.
@@ -437,9 +441,9 @@ std::uint64_t World::digest() const {
         for (const Down& frame : site.down) digest = mix(digest, digest_of(frame));
     }
     for (const Entry& entry : ledger_) {
-        digest = mix(digest, digest_of(entry.record), entry.confirmed, entry.number <= read_up_to_);
+        digest = mix(digest, digest_of(entry.entry), entry.confirmed, entry.number <= read_up_to_);
     }
-    for (const std::size_t visitor : visitors_) digest = mix(digest, visitor);
+    for (const std::size_t reader : readers_) digest = mix(digest, reader);
     for (const Hold& hold : holds_) digest = mix(digest, hold.site, hold.until.count());
     return digest;
 }

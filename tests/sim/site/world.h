@@ -27,7 +27,7 @@ struct Job {
 enum class Bug {
     none,
     early_eviction,
-    claims_ignored,
+    leases_ignored,
     no_greeting,
     tokens_forgotten,
     commits_dropped,
@@ -37,23 +37,23 @@ enum class Bug {
 class World {
 public:
     struct Write {
-        Roll roll;
+        Snapshot snapshot;
     };
     struct EndVisit {
         bool wrote;
     };
-    using Up =
-        std::variant<effect::Broadcast, effect::Send, effect::Append, effect::BeginVisit, Write, EndVisit>;
+    using Up = std::variant<effect::Broadcast, effect::Send, effect::Append, effect::BeginTransaction, Write,
+                            EndVisit>;
     struct Confirm {
-        std::uint64_t entry;
-        Record record;
+        std::uint64_t number;
+        LedgerEntry entry;
     };
-    using Down = std::variant<Message, SiteId, Confirm, std::vector<Record>>;
+    using Down = std::variant<Message, SiteId, Confirm, std::vector<LedgerEntry>>;
 
     struct Site {
         enum class Doing { nothing, asking, inside, releasing, sleeping };
 
-        Seat seat;
+        LockMachine machine;
         SiteId id;
         LeaseTerms terms;
         /// Its clock's milliseconds in 1,000 real ones.
@@ -62,7 +62,7 @@ public:
         std::vector<Job> jobs;
         Doing doing = Doing::nothing;
         Token token = 0;
-        std::optional<Token> ticket;
+        std::optional<Token> wait_id;
         std::string entry;
         bool open_at_broker = false;
         bool open_at_site = false;
@@ -70,7 +70,7 @@ public:
         bool silent = false;
         std::deque<Up> up;
         std::deque<Down> down;
-        /// A digest of all that the seat was given. Equal histories mean equal seats.
+        /// A digest of all that the lock machine was given. Equal histories mean equal seats.
         std::uint64_t history = 0;
     };
 
@@ -97,7 +97,7 @@ public:
     void close_at_broker(std::size_t site);
     /// What the site has sent may still arrive.
     void close_at_site(std::size_t site);
-    /// The bits of `luck` say which unconfirmed records are lost, and whether replaced ones come back.
+    /// The bits of `luck` say which unconfirmed entries are lost, and whether replaced ones come back.
     void restart_broker(std::uint64_t luck);
     void block_publishers() { blocked_ = true; }
     void jump_wall_clock(std::size_t site, Millis by) { sites_[site].wall_offset += by; }
@@ -123,7 +123,7 @@ public:
 private:
     struct Entry {
         std::uint64_t number;
-        Record record;
+        LedgerEntry entry;
         bool confirmed = false;
     };
     struct Hold {
@@ -139,11 +139,11 @@ private:
     void on_granted(Site& site, Token token);
     void check_grant(const Site& site, Token token);
     void finish_job(Site& site);
-    void append(Site& site, Record record);
+    void append(Site& site, LedgerEntry entry);
     void deliver(Site& site, Message message) const;
-    [[nodiscard]] std::vector<Record> records() const;
-    void start_visit();
-    void end_visit(std::size_t site);
+    [[nodiscard]] std::vector<LedgerEntry> entries() const;
+    void start_transaction();
+    void end_transaction(std::size_t site);
 
     Bug bug_;
     Millis now_{};
@@ -154,7 +154,7 @@ private:
     std::vector<Entry> ledger_;
     std::vector<Entry> replaced_;
     std::uint64_t next_entry_ = 1;
-    std::vector<std::size_t> visitors_;
+    std::vector<std::size_t> readers_;
     std::uint64_t read_up_to_ = 0;
 
     std::vector<Hold> holds_;

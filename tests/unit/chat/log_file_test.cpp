@@ -47,7 +47,7 @@ TEST_F(SharedLog, SkipsWhatAnotherWriterHasLogged) {
 
 TEST_F(SharedLog, FencesAnOlderGeneration) {
     second.append(numbered({1}), 2);
-    EXPECT_EQ(first.append(numbered({2}), 1), LogFile::Outcome::fenced);
+    EXPECT_EQ(first.append(numbered({2}), 1), LogFile::AppendResult::fenced);
     EXPECT_EQ(first.generation(), 2U);
     EXPECT_EQ(texts(), "1");
 }
@@ -91,7 +91,7 @@ TEST_F(SharedLog, WaitsForTheFileLockAndFollowsARotation) {
     first.append(numbered({1}), 1);
     const io::Fd other = io::open_for_appending(path);
     ASSERT_EQ(::flock(other.get(), LOCK_EX), 0);
-    EXPECT_EQ(second.append(numbered({2}), 1), LogFile::Outcome::busy);
+    EXPECT_EQ(second.append(numbered({2}), 1), LogFile::AppendResult::busy);
     ::unlink(path.c_str());
     second.append(numbered({1, 2}), 1);
     EXPECT_EQ(texts(), "2");

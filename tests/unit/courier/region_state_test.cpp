@@ -11,18 +11,19 @@
 namespace warren::algo::region {
 namespace {
 
-/// Each courier's session is its name's digest, unless a test says otherwise.
+/// Each courier's incarnation is its name's digest, unless a test says otherwise.
 class RegionState : public testing::Test {
 protected:
-    static Session session_of(const std::string& name) { return Session{digest(name)}; }
+    static Incarnation incarnation_of(const std::string& name) { return Incarnation{digest(name)}; }
 
-    std::string write(const std::string& courier, Record record, Session session = Session::none) {
+    std::string write(const std::string& courier, Operation operation,
+                      Incarnation incarnation = Incarnation::none) {
         static const char* const kinds[] = {"placed",  "repeated",  "overflowed", "assigned", "returned",
                                             "revoked", "delivered", "failed",     "cancelled"};
-        const Session writer = session == Session::none ? session_of(courier) : session;
+        const Incarnation writer = incarnation == Incarnation::none ? incarnation_of(courier) : incarnation;
         std::string trace;
         for (const Change& change :
-             state.apply({.writer = writer, .courier = courier, .records = {std::move(record)}})) {
+             state.apply({.writer = writer, .courier = courier, .operations = {std::move(operation)}})) {
             trace += (trace.empty() ? "" : ", ") + (kinds[static_cast<int>(change.kind)] + (" " + change.id));
             if (!change.courier.empty()) trace += " " + change.courier;
         }
@@ -30,7 +31,7 @@ protected:
     }
 
     std::string place(const std::string& id, const std::string& exchange = "shop") {
-        return write("", Place{{id, "a", "b", {exchange}}});
+        return write("", PlaceOrder{{id, "a", "b", {exchange}}});
     }
 
     void line_up(std::initializer_list<const char*> names) {
@@ -47,17 +48,17 @@ TEST_F(RegionState, TheFirstValidClaimTakesTheOldestOrder) {
     line_up({"ana", "bo", "cy"});
     place("o1");
     place("o2");
-    EXPECT_EQ(write("cy", Claim{Ticket{1}}), "") << "two orders are for the first two in the line";
-    EXPECT_EQ(write("bo", Claim{Ticket{2}}), "assigned o1 bo");
-    EXPECT_EQ(write("bo", Claim{Ticket{3}}), "") << "it has a job";
-    EXPECT_EQ(write("stranger", Claim{Ticket{4}, true}), "");
-    EXPECT_EQ(write("ana", Claim{Ticket{5}}), "assigned o2 ana");
+    EXPECT_EQ(write("cy", Claim{ParcelId{1}}), "") << "two orders are for the first two in the line";
+    EXPECT_EQ(write("bo", Claim{ParcelId{2}}), "assigned o1 bo");
+    EXPECT_EQ(write("bo", Claim{ParcelId{3}}), "") << "it has a job";
+    EXPECT_EQ(write("stranger", Claim{ParcelId{4}, true}), "");
+    EXPECT_EQ(write("ana", Claim{ParcelId{5}}), "assigned o2 ana");
 }
 
 TEST_F(RegionState, AnOverdueClaimDropsThoseAheadFromTheLine) {
     line_up({"ana", "bo", "cy"});
     place("o1");
-    EXPECT_EQ(write("bo", Claim{Ticket{1}, true}), "assigned o1 bo");
+    EXPECT_EQ(write("bo", Claim{ParcelId{1}, true}), "assigned o1 bo");
     EXPECT_EQ(state.now().line, std::vector<std::string>{"cy"});
 }
 
@@ -65,39 +66,39 @@ TEST_F(RegionState, AnExpiredCourierLosesItsJobAndItsLateCompletionIsRefused) {
     line_up({"ana"});
     place("o1");
     place("o2");
-    write("ana", Claim{Ticket{1}});
+    write("ana", Claim{ParcelId{1}});
     const std::uint64_t stale = state.member("ana")->heard;
     write("ana", Withdraw{});
     EXPECT_EQ(write("", Expire{"ana", stale}), "") << "it has spoken since";
     EXPECT_EQ(write("", Expire{"ana", state.member("ana")->heard}), "revoked o1 ana");
     write("ana", Join{});
-    EXPECT_EQ(write("ana", Claim{Ticket{2}}), "assigned o1 ana") << "o1 is still the oldest";
-    EXPECT_EQ(write("ana", Finish{Ticket{1}}), "");
-    EXPECT_EQ(write("ana", Finish{Ticket{2}}), "delivered o1 ana");
+    EXPECT_EQ(write("ana", Claim{ParcelId{2}}), "assigned o1 ana") << "o1 is still the oldest";
+    EXPECT_EQ(write("ana", Finish{ParcelId{1}}), "");
+    EXPECT_EQ(write("ana", Finish{ParcelId{2}}), "delivered o1 ana");
 }
 
 TEST_F(RegionState, ARestartKeepsTheJobAndFencesTheOldProcess) {
     line_up({"ana"});
     place("o1");
-    write("ana", Claim{Ticket{1}});
-    EXPECT_EQ(write("ana", Join{session_of("ana")}, Session{7}), "");
-    EXPECT_EQ(write("ana", Finish{Ticket{1}}), "");
+    write("ana", Claim{ParcelId{1}});
+    EXPECT_EQ(write("ana", Join{incarnation_of("ana")}, Incarnation{7}), "");
+    EXPECT_EQ(write("ana", Finish{ParcelId{1}}), "");
     write("ana", Join{});
-    EXPECT_EQ(state.member("ana")->session, Session{7}) << "a late copy of the first Join";
-    EXPECT_EQ(write("ana", Join{Session{7}, Seal{9}, {}, Ticket{2}}, Session{8}),
+    EXPECT_EQ(state.member("ana")->incarnation, Incarnation{7}) << "a late copy of the first Join";
+    EXPECT_EQ(write("ana", Join{Incarnation{7}, KeyId{9}, {}, ParcelId{2}}, Incarnation{8}),
               "returned o1 ana, assigned o1 ana");
-    EXPECT_EQ(write("ana", Finish{Ticket{2}}, Session{8}), "delivered o1 ana");
+    EXPECT_EQ(write("ana", Finish{ParcelId{2}}, Incarnation{8}), "delivered o1 ana");
 }
 
 TEST_F(RegionState, OnlyFailuresCountAsAttempts) {
     line_up({"ana"});
     place("o1");
-    for (const Verdict verdict : {Verdict::returned, Verdict::declined, Verdict::failed}) {
-        write("ana", Claim{Ticket{1}});
-        EXPECT_EQ(write("ana", Finish{Ticket{1}, verdict, 2}), "returned o1 ana");
+    for (const JobResult result : {JobResult::returned, JobResult::declined, JobResult::failed}) {
+        write("ana", Claim{ParcelId{1}});
+        EXPECT_EQ(write("ana", Finish{ParcelId{1}, result, 2}), "returned o1 ana");
     }
-    write("ana", Claim{Ticket{1}});
-    EXPECT_EQ(write("ana", Finish{Ticket{1}, Verdict::failed, 2, "no van"}), "failed o1 ana");
+    write("ana", Claim{ParcelId{1}});
+    EXPECT_EQ(write("ana", Finish{ParcelId{1}, JobResult::failed, 2, "no van"}), "failed o1 ana");
     EXPECT_EQ(state.now().notices.begin()->second.reason, "no van");
 }
 
@@ -106,7 +107,7 @@ TEST_F(RegionState, AnIdIsRememberedForExactlyTheWindow) {
         EXPECT_EQ(place(id), std::string("placed ") + id);
         EXPECT_EQ(place(id), std::string("repeated ") + id);
         write("", Cancel{id});
-        write("", Told{state.now().notices.begin()->first});
+        write("", NoticeSent{state.now().notices.begin()->first});
     }
     EXPECT_EQ(place("o2"), "repeated o2");
     EXPECT_EQ(place("o1"), "placed o1");
@@ -118,10 +119,10 @@ TEST_F(RegionState, AFullRegionTakesNoNewOrder) {
     EXPECT_FALSE(state.is_open("o2"));
 }
 
-Record random_record(Random& random, const State& state, const std::string& courier) {
+Operation random_operation(Random& random, const State& state, const std::string& courier) {
     const Member* member = state.member(courier);
-    const Ticket ticket =
-        member && member->job && !random.one_in(5) ? member->job->ticket : Ticket{random.below(9)};
+    const ParcelId parcel_id =
+        member && member->job && !random.one_in(5) ? member->job->parcel_id : ParcelId{random.below(9)};
     const std::string id = "o" + std::to_string(random.below(12));
     const auto& notices = state.now().notices;
     switch (random.below(14)) {
@@ -132,20 +133,21 @@ Record random_record(Random& random, const State& state, const std::string& cour
     case 2:
         return Reserve{state.now().round - random.below(2)};
     case 3:
-        return Join{member ? member->session : Session::none, Seal{random.below(2)}, Time(5), ticket};
+        return Join{member ? member->incarnation : Incarnation::none, KeyId{random.below(2)}, Time(5),
+                    parcel_id};
     case 4:
-        return random.one_in(3) ? Record(Leave{}) : Withdraw{};
+        return random.one_in(3) ? Operation(Leave{}) : Withdraw{};
     case 5:
     case 6:
-        return Told{notices.empty() ? 0 : notices.begin()->first};
+        return NoticeSent{notices.empty() ? 0 : notices.begin()->first};
     case 7:
     case 8:
-        return Finish{ticket, static_cast<Verdict>(random.below(4)), 2, "why"};
+        return Finish{parcel_id, static_cast<JobResult>(random.below(4)), 2, "why"};
     case 9:
     case 10:
-        return Claim{ticket, random.one_in(3)};
+        return Claim{parcel_id, random.one_in(3)};
     default:
-        return Place{{id, "from", "to", {"x" + std::to_string(random.below(3)), random.one_in(2)}}};
+        return PlaceOrder{{id, "from", "to", {"x" + std::to_string(random.below(3)), random.one_in(2)}}};
     }
 }
 
@@ -158,13 +160,16 @@ TEST(RegionProperty, AnyRecordsKeepTheStateSoundAndACheckpointChangesNothing) {
         State restored(limits);
         for (int step = 0; step < 300; ++step) {
             const std::string name = "c" + std::to_string(random.below(4));
-            const Entry entry{
-                Session{random.one_in(8) ? 2U : 1U}, 1, name, {}, {random_record(random, plain, name)}};
+            const Entry entry{Incarnation{random.one_in(8) ? 2U : 1U},
+                              1,
+                              name,
+                              {},
+                              {random_operation(random, plain, name)}};
             for (const Change& change : plain.apply(entry))
                 assignments += change.kind == Change::Kind::assigned;
-            restored.apply(
-                courier::decode_entries(courier::encode_bundle(Session{9}, {courier::encode_entry(entry)}))
-                    .at(1));
+            restored.apply(courier::decode_entries(
+                               courier::encode_bundle(Incarnation{9}, {courier::encode_entry(entry)}))
+                               .at(1));
             if (random.one_in(10)) {
                 restored = State(limits, courier::decode_snapshot(courier::encode_snapshot(restored.now())));
             }
@@ -186,7 +191,8 @@ TEST(RegionProperty, AnyRecordsKeepTheStateSoundAndACheckpointChangesNothing) {
 }
 
 TEST(LogCodec, VersionOneStaysAsItIs) {
-    const Entry entry{Session{1}, 2, "c", 3, {Place{{"o", "a", "b", {"x", true}}}, Claim{Ticket{4}}}};
+    const Entry entry{
+        Incarnation{1}, 2, "c", 3, {PlaceOrder{{"o", "a", "b", {"x", true}}}, Claim{ParcelId{4}}}};
     EXPECT_EQ(io::to_hex(courier::encode_entry(entry)),
               "080111010000000000000018022201632803"
               "32120a100a016f1201611a016222050a01781001"
@@ -195,8 +201,8 @@ TEST(LogCodec, VersionOneStaysAsItIs) {
 }
 
 TEST(LogCodec, AStrayMessageIsEmptyAndALaterVersionStopsTheReader) {
-    EXPECT_TRUE(courier::decode_entries(R"({"not":"an entry"})").at(0).records.empty());
-    std::string later = courier::encode_entry({.writer = Session{1}});
+    EXPECT_TRUE(courier::decode_entries(R"({"not":"an entry"})").at(0).operations.empty());
+    std::string later = courier::encode_entry({.writer = Incarnation{1}});
     later[1] = 2;
     EXPECT_THROW(courier::decode_entries(later), io::Failure);
 }

@@ -83,18 +83,19 @@ TEST_F(MeshOnLoopback, TheLargestPayloadGetsOutBeforeANodeLeaves) {
 }
 
 TEST_F(MeshOnLoopback, ClientsHaveADoorOfTheirOwn) {
-    std::unique_ptr<Channel> served;
-    const Mesh& a = add("a", nullptr, {.on_client = [&](std::unique_ptr<Channel> channel) {
-                            served = std::move(channel);
+    std::unique_ptr<FramedSocket> served;
+    const Mesh& a = add("a", nullptr, {.on_client = [&](std::unique_ptr<FramedSocket> socket) {
+                            served = std::move(socket);
                             served->start({.on_frame = [&](std::string_view frame) {
                                 served->send("echo " + std::string(frame));
                                 served->finish();
                             }});
                         }});
-    const Channel::Handlers noting{.on_frame = [&](std::string_view frame) { heard.emplace(frame); },
-                                   .on_close = [&](const io::Failure& why) { heard.emplace(why.what()); }};
-    const auto client = Channel::dial(loop, *a.listening(), Door::client, {}, 20s, noting);
-    const auto control = Channel::dial(loop, *a.listening(), Door::control, {}, 20s, noting);
+    const FramedSocket::Handlers noting{
+        .on_frame = [&](std::string_view frame) { heard.emplace(frame); },
+        .on_close = [&](const io::Failure& why) { heard.emplace(why.what()); }};
+    const auto client = FramedSocket::dial(loop, *a.listening(), Service::client, {}, 20s, noting);
+    const auto control = FramedSocket::dial(loop, *a.listening(), Service::control, {}, 20s, noting);
     client->send("hello");
     run_until([&] { return heard.size() >= 3; });
     EXPECT_EQ(heard, (Lines{"echo hello", "it closed the connection", "it is a node of another tool"}));

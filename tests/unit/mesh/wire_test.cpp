@@ -22,8 +22,8 @@ TEST(Wire, VersionOneStaysAsItIs) {
     const std::string v = "08071211" + m + "1808";
     const std::vector<std::pair<Frame, std::string>> frames{
         {Hello{member, "x"}, "0a160a11" + m + "120178"},
-        {Verdict::welcome, "1000"},
-        {Verdict::disconnect, "1002"},
+        {LinkReply::welcome, "1000"},
+        {LinkReply::disconnect, "1002"},
         {Direct{"x"}, "1a0178"},
         {Explore{wave}, "220408011002"},
         {Reports{wave, {{member, 7, Millis(8), 9}}}, "2a21" + w + "12190a11" + m + "100718082009"},

@@ -20,17 +20,17 @@ const std::vector<std::string> first_format{
     "CAEiGwgCEAEaAggCIhESDwgCEgRsaXN0IAIqAyJiIg==", "CAEaGAgCEcjCtBK/9L6JGAIgAigCMNaA48upNA=="};
 
 TEST(Codec, ReadsTheFirstFormat) {
-    std::vector<locks::Record> records;
-    records.reserve(first_format.size());
-    for (const std::string& each : first_format) records.push_back(decode_record(*io::from_base64(each)));
-    locks::Roll roll = locks::fold(records, Variables::squash);
-    EXPECT_TRUE(roll.members.empty());
-    EXPECT_EQ(roll.floor, 2U);
+    std::vector<locks::LedgerEntry> entries;
+    entries.reserve(first_format.size());
+    for (const std::string& each : first_format) entries.push_back(decode_entry(*io::from_base64(each)));
+    locks::Snapshot snapshot = locks::fold(entries, Variables::squash);
+    EXPECT_TRUE(snapshot.members.empty());
+    EXPECT_EQ(snapshot.floor, 2U);
 
-    locks::Journal journal;
-    journal.rebase(roll.head, roll.data);
+    locks::CommitLog commit_log;
+    commit_log.rebase(snapshot.head, snapshot.data);
     Variables variables;
-    variables.follow(journal);
+    variables.follow(commit_log);
     EXPECT_EQ(variables.get({"list"})->text(), R"(["a","b"])");
     EXPECT_EQ(variables.get({"dict"})->text(), R"({"k":"v"})");
     EXPECT_TRUE(variables.was_done("monday"));
@@ -64,7 +64,7 @@ TEST(Codec, CarriesEveryFieldOfAMessage) {
 
 TEST(Codec, RefusesWhatItDidNotWrite) {
     for (const std::string_view bytes : {"", "hello", "\x08\x02", "\x08\x01"}) {
-        EXPECT_THROW(decode_record(bytes), io::BadValue);
+        EXPECT_THROW(decode_entry(bytes), io::BadValue);
         EXPECT_FALSE(decode_envelope(bytes));
     }
 }

@@ -8,7 +8,7 @@
 namespace warren::site {
 namespace {
 
-using algo::locks::Journal;
+using algo::locks::CommitLog;
 using io::Json;
 
 std::string all_of(const Variables& variables) {
@@ -18,9 +18,10 @@ std::string all_of(const Variables& variables) {
     return text;
 }
 
-void commit(Variables& variables, Journal& journal) {
-    const algo::locks::Token token = journal.head().version + 1;
-    journal.append({.parent = journal.head().version, .head = {token}, .delta = variables.take_delta(token)});
+void commit(Variables& variables, CommitLog& commit_log) {
+    const algo::locks::Token token = commit_log.head().version + 1;
+    commit_log.append(
+        {.parent = commit_log.head().version, .head = {token}, .delta = variables.take_delta(token)});
 }
 
 TEST(Variables, ChangeListsAndDictsInPlace) {
@@ -60,24 +61,24 @@ TEST(Variables, HaveALimitThatReplacingAndRemovingGiveBack) {
 
 TEST(Variables, SendOnlyTheChange) {
     Variables variables;
-    Journal journal;
+    CommitLog commit_log;
     variables.set({"l"}, std::vector<int>(10'000, 7));
-    commit(variables, journal);
-    variables.follow(journal);
+    commit(variables, commit_log);
+    variables.follow(commit_log);
     variables.insert("l", std::nullopt, 8);
     EXPECT_LT(variables.take_delta(2).size(), 30U);
 }
 
 TEST(Variables, ForgetASectionThatWasNotCommitted) {
     Variables variables;
-    Journal journal;
+    CommitLog commit_log;
     variables.set({"v"}, 1);
-    commit(variables, journal);
+    commit(variables, commit_log);
     for (const bool sent : {false, true}) {
-        variables.follow(journal);
+        variables.follow(commit_log);
         variables.set({"v"}, 2);
         if (sent) variables.take_delta(9);
-        variables.follow(journal);
+        variables.follow(commit_log);
         EXPECT_EQ(all_of(variables), "v=1 ");
     }
 }
@@ -91,12 +92,12 @@ TEST(Variables, KeepTheLatestOnceKeys) {
 
 TEST(Variables, AreTheSameAtEverySiteAndAfterCompaction) {
     algo::Random random(1);
-    Journal journal;
+    CommitLog commit_log;
     std::vector<Variables> sites(3);
     std::string expected;
     for (int section = 0; section < 1500; ++section) {
         Variables& variables = sites[random.below(sites.size())];
-        variables.follow(journal);
+        variables.follow(commit_log);
         ASSERT_EQ(all_of(variables), expected) << section;
         for (std::uint64_t changes = random.one_in(50) ? 300 : random.below(4); changes > 0; --changes) {
             const auto index = static_cast<std::int64_t>(random.below(5)) - 2;
@@ -115,11 +116,11 @@ TEST(Variables, AreTheSameAtEverySiteAndAfterCompaction) {
             moves[random.below(moves.size())]();
         }
         expected = all_of(variables);
-        commit(variables, journal);
+        commit(variables, commit_log);
         if (!random.one_in(20)) continue;
         std::vector<std::string_view> deltas;
-        for (const auto& each : journal.commits()) deltas.push_back(each.delta);
-        journal.rebase(journal.head(), Variables::squash(journal.data(), deltas));
+        for (const auto& each : commit_log.commits()) deltas.push_back(each.delta);
+        commit_log.rebase(commit_log.head(), Variables::squash(commit_log.data(), deltas));
     }
 }
 

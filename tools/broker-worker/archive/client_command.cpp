@@ -43,17 +43,17 @@ std::vector<std::string> ClientCommand::parse(const io::Arguments& arguments, st
 
 int ClientCommand::run(const std::string& what, const Work& work) const {
     io::Loop loop;
-    worker::Errand errand(loop);
+    worker::BackgroundJob background_job(loop);
     io::Timer give_up(loop);
     int status = 0;
     const io::Signals signals(loop, [&](io::Signal signal) {
         if (status != 0) std::_Exit(status);
         status = io::status_of_signal(signal.number);
-        errand.stop();
+        background_job.stop();
         give_up.start(longest_leave, [&] { std::_Exit(status); });
     });
     const Client client(address_, protection_, deadlines_);
-    errand.start(
+    background_job.start(
         [&](const std::stop_token& stop) {
             client.connect(connect_timeout_, stop);
             work(client, stop);

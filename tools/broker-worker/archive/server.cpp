@@ -25,7 +25,7 @@ public:
     using Change = Server::Change;
 
     ArchiveService(Store& store, const io::Protection& protection, Server::Observer observer)
-        : store_(store), gate_(protection), observer_(std::move(observer)) {}
+        : store_(store), authenticator_(protection), observer_(std::move(observer)) {}
 
     grpc::Status Add(Context* context, grpc::ServerReader<v1::Piece>* reader, v1::Revision* reply) override {
         return answer(*context, [&] {
@@ -105,7 +105,7 @@ public:
 
 private:
     grpc::Status answer(const Context& context, const std::function<void()>& work) {
-        grpc::Status admitted = gate_.admit(context);
+        grpc::Status admitted = authenticator_.admit(context);
         try {
             if (admitted.ok()) work();
             return admitted;
@@ -122,7 +122,7 @@ private:
     }
 
     Store& store_;
-    rpc::Gate gate_;
+    rpc::Authenticator authenticator_;
     Server::Observer observer_;
 };
 

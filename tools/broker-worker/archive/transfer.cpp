@@ -107,7 +107,7 @@ int add(const io::Arguments& arguments) {
     tree::check_package_name(operands[0]);
     return command.run("add " + operands[1], [&](const Client& client, Client::Stop stop) {
         const Source source(operands[1], bounds, top, stop);
-        const tree::Totals totals = tree::survey(source.root(), bounds).totals;
+        const tree::Totals totals = tree::scan(source.root(), bounds).totals;
         if (totals.entries == 0) throw io::BadValue("it is empty");
         const auto pack = [&](const tree::ByteSink& send) {
             tree::BundleWriter writer(send);

@@ -12,23 +12,23 @@ constexpr io::Duration turn_length = std::chrono::milliseconds(10);
 
 }  // namespace
 
-Intake::Intake(io::Loop& loop, amqp::Connection& connection, const std::vector<std::string>& queues,
-               amqp::QueueType type, OnDelivery on_delivery)
+Consumers::Consumers(io::Loop& loop, amqp::Connection& connection, const std::vector<std::string>& queues,
+                     amqp::QueueType type, OnDelivery on_delivery)
     : connection_(connection), type_(type), on_delivery_(std::move(on_delivery)), next_turn_(loop) {
     for (const std::string& queue : queues) subscriptions_.push_back({queue});
 }
 
-void Intake::open(const amqp::Channel& channel, const io::Callback& done) {
-    // Only `broker-submit status` depends on the roll call, so its failure must not stop the work.
-    roll_call_ = connection_.open_channel([](const amqp::ChannelError&) {});
+void Consumers::open(const amqp::Channel& channel, const io::Callback& done) {
+    // Only `broker-submit status` depends on the presence queue, so its failure must not stop the work.
+    presence_ = connection_.open_channel([](const amqp::ChannelError&) {});
     const auto missing = std::make_shared<std::size_t>(subscriptions_.size());
     for (const Subscription& subscription : subscriptions_) {
-        const amqp::QueueSpec roll = task::roll_call_queue(subscription.queue);
-        roll_call_.declare_queue(roll);
-        roll_call_.consume({.queue = roll.name,
-                            .acks = amqp::Consumer::Acks::none,
-                            .on_delivery = [](amqp::Delivery&) {},
-                            .on_cancelled = [] {}});
+        const amqp::QueueSpec presence = task::presence_queue(subscription.queue);
+        presence_.declare_queue(presence);
+        presence_.consume({.queue = presence.name,
+                           .acks = amqp::Consumer::Acks::none,
+                           .on_delivery = [](amqp::Delivery&) {},
+                           .on_cancelled = [] {}});
         connection_.ensure_queue({.name = subscription.queue, .type = type_},
                                  [=, this](const amqp::QueueInfo&) {
                                      if (--*missing > 0) return;
@@ -38,18 +38,18 @@ void Intake::open(const amqp::Channel& channel, const io::Callback& done) {
     }
 }
 
-void Intake::clear() {
+void Consumers::clear() {
     next_turn_.cancel();
     for (Subscription& subscription : subscriptions_) subscription.prefetch = 0;
 }
 
-std::size_t Intake::Subscription::credit() const {
+std::size_t Consumers::Subscription::credit() const {
     if (prefetch == 0) return 0;
     // One share is our own.
     return prefetch - std::min(prefetch, static_cast<std::size_t>(shares.use_count() - 1));
 }
 
-void Intake::ask_for_exactly(std::size_t count) {
+void Consumers::ask_for_exactly(std::size_t count) {
     wanted_ = count;
     for (Subscription& subscription : subscriptions_) {
         if (subscription.credit() > count) subscribe(subscription, count);
@@ -62,14 +62,14 @@ void Intake::ask_for_exactly(std::size_t count) {
     }
 }
 
-void Intake::ask_for_supply(std::size_t prefetch) {
+void Consumers::ask_for_supply(std::size_t prefetch) {
     next_turn_.cancel();
     for (Subscription& subscription : subscriptions_) {
         if (subscription.prefetch != prefetch) subscribe(subscription, prefetch);
     }
 }
 
-void Intake::subscribe(Subscription& subscription, std::size_t prefetch) {
+void Consumers::subscribe(Subscription& subscription, std::size_t prefetch) {
     if (!channel_.is_open()) return;
     if (subscription.prefetch > 0) channel_.cancel(subscription.tag);
     subscription.prefetch = prefetch;
@@ -86,7 +86,7 @@ void Intake::subscribe(Subscription& subscription, std::size_t prefetch) {
          }});
 }
 
-void Intake::look(std::function<void(bool)> answer) {
+void Consumers::look(std::function<void(bool)> answer) {
     std::vector<std::string> queues;
     queues.reserve(subscriptions_.size());
     for (const Subscription& subscription : subscriptions_) queues.push_back(subscription.queue);

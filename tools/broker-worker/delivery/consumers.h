@@ -9,7 +9,7 @@
 
 namespace warren::worker {
 
-class Intake {
+class Consumers {
 public:
     /// Kept for as long as a delivery takes up a slot and counts against its consumer's prefetch.
     using Share = std::shared_ptr<void>;
@@ -17,15 +17,15 @@ public:
     using Origin = std::weak_ptr<void>;
     using OnDelivery = std::function<void(const std::string& queue, amqp::Delivery&, Share, Origin)>;
 
-    Intake(io::Loop& loop, amqp::Connection& connection, const std::vector<std::string>& queues,
-           amqp::QueueType type, OnDelivery on_delivery);
+    Consumers(io::Loop& loop, amqp::Connection& connection, const std::vector<std::string>& queues,
+              amqp::QueueType type, OnDelivery on_delivery);
 
     /// Makes the queues that are missing. Nothing is delivered until it is asked for.
     void open(const amqp::Channel& channel, const io::Callback& done);
     void clear();
     [[nodiscard]] bool is_open() const { return channel_.is_open(); }
     /// Stops counting as a worker of these queues.
-    void leave_roll_call() { roll_call_.close(); }
+    void leave_presence() { presence_.close(); }
 
     /// For long tasks: as many more as there are free slots, and from the queues in turn.
     void ask_for_exactly(std::size_t count);
@@ -54,7 +54,7 @@ private:
     OnDelivery on_delivery_;
     std::vector<Subscription> subscriptions_;
     amqp::Channel channel_;
-    amqp::Channel roll_call_;
+    amqp::Channel presence_;
     io::Timer next_turn_;
     std::size_t turn_ = 0;
     std::size_t wanted_ = 0;

@@ -28,14 +28,15 @@ constexpr io::Duration orphan_patience = std::chrono::milliseconds(300);
 std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
     const auto started = amqp::field<std::int64_t>(headers, attempts_header);
     if (!started || *started <= 0) return std::nullopt;
-    return Attempts{static_cast<std::uint32_t>(std::min<std::int64_t>(*started, INT32_MAX)),
-                    amqp::field<bool>(headers, alone_header).value_or(false) ? Company::alone : Company::any};
+    return Attempts{
+        static_cast<std::uint32_t>(std::min<std::int64_t>(*started, INT32_MAX)),
+        amqp::field<bool>(headers, alone_header).value_or(false) ? Isolation::alone : Isolation::any};
 }
 
 }  // namespace
 
-Custody::Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Duration renew,
-                 WorkQueues work_queues, io::Callback on_change)
+HeldDeliveries::HeldDeliveries(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher,
+                               io::Duration renew, WorkQueues work_queues, io::Callback on_change)
     : loop_(loop),
       connection_(connection),
       publisher_(publisher),
@@ -44,22 +45,22 @@ Custody::Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& 
       on_change_(std::move(on_change)),
       renewal_(loop) {}
 
-void Custody::open(amqp::Channel channel) {
+void HeldDeliveries::open(amqp::Channel channel) {
     channel_ = std::move(channel);
 }
 
-std::vector<Abandoned> Custody::abandon() {
-    std::vector<Abandoned> queues;
+std::vector<LostDeliveries> HeldDeliveries::abandon() {
+    std::vector<LostDeliveries> queues;
     for (const auto& [work_queue, holding] : holding_queues_) {
         // One that the broker was still making is empty, and may never get a leader.
         if (!holding.is_settled && !holding.settling.armed()) continue;
-        Abandoned& queue = queues.emplace_back(Abandoned{holding.name});
+        LostDeliveries& queue = queues.emplace_back(LostDeliveries{holding.name});
         for (const auto& [job, held] : held_) {
             if (held.queue == work_queue && held.copies > 0)
                 queue.copies.push_back(copy_of(held, work_queue));
         }
     }
-    Abandoned& orphans = queues.emplace_back();
+    LostDeliveries& orphans = queues.emplace_back();
     for (const auto& [job, held] : held_) {
         if (is_orphan(held)) orphans.copies.push_back(copy_of(held, held.queue));
     }
@@ -69,19 +70,19 @@ std::vector<Abandoned> Custody::abandon() {
     return queues;
 }
 
-void Custody::close() {
+void HeldDeliveries::close() {
     if (!held_.empty()) return;
     for (const auto& [work_queue, holding] : holding_queues_) {
         if (holding.is_settled) channel_.delete_queue(holding.name);
     }
 }
 
-bool Custody::is_settling() const {
+bool HeldDeliveries::is_settling() const {
     return std::any_of(holding_queues_.begin(), holding_queues_.end(),
                        [](const auto& each) { return !each.second.is_settled; });
 }
 
-JobId Custody::take(const std::string& queue, amqp::Delivery delivery, Intake::Origin origin) {
+JobId HeldDeliveries::take(const std::string& queue, amqp::Delivery delivery, Consumers::Origin origin) {
     const Attempts before =
         attempts_before(attempts_written_on(delivery.properties.headers), delivery.redelivered);
     const JobId job{++last_job_};
@@ -91,31 +92,31 @@ JobId Custody::take(const std::string& queue, amqp::Delivery delivery, Intake::O
     return job;
 }
 
-void Custody::write_down(JobId job, Attempts attempts, io::Callback done) {
+void HeldDeliveries::write_down(JobId job, Attempts attempts, io::Callback done) {
     Held& held = held_.at(job);
     held.attempts = attempts;
     held.on_written = std::move(done);
     send_copy(job, held);
 }
 
-void Custody::release(JobId job) {
+void HeldDeliveries::release(JobId job) {
     if (const auto released = held_.extract(job)) channel_.ack(released.mapped().delivery.tag);
 }
 
-void Custody::hand_back(JobId job, Attempts attempts) {
+void HeldDeliveries::hand_back(JobId job, Attempts attempts) {
     Held& held = held_.at(job);
     held.attempts = attempts;
     held.on_written = nullptr;
     publisher_.publish(copy_of(held, held.queue),
-                       [this, job](amqp::Publisher::Fate fate, const amqp::Outgoing& copy) {
-                           if (fate != amqp::Publisher::Fate::confirmed)
+                       [this, job](amqp::Publisher::Result published, const amqp::Outgoing& copy) {
+                           if (published != amqp::Publisher::Result::confirmed)
                                return connection_.restart("cannot hand a task back to " + copy.route.key);
                            release(job);
                            on_change_();
                        });
 }
 
-amqp::Outgoing Custody::copy_of(const Held& held, const std::string& queue) {
+amqp::Outgoing HeldDeliveries::copy_of(const Held& held, const std::string& queue) {
     amqp::Outgoing copy{amqp::Route::to_queue(queue), held.delivery.properties, held.delivery.body};
     copy.properties.persistence = amqp::Persistence::persistent;
     copy.properties.expiration.clear();
@@ -124,11 +125,11 @@ amqp::Outgoing Custody::copy_of(const Held& held, const std::string& queue) {
         return header.first.starts_with("x-") || header.first == job_header;
     });
     headers[attempts_header] = std::int64_t{held.attempts.started};
-    headers[alone_header] = held.attempts.company == Company::alone;
+    headers[alone_header] = held.attempts.isolation == Isolation::alone;
     return copy;
 }
 
-Custody::HoldingQueue& Custody::holding_queue(const std::string& work_queue) {
+HeldDeliveries::HoldingQueue& HeldDeliveries::holding_queue(const std::string& work_queue) {
     HoldingQueue& holding = holding_queues_.try_emplace(work_queue, loop_).first->second;
     if (!holding.name.empty()) return holding;
     holding.name = "warren.hold." + io::random_hex(12);
@@ -156,14 +157,14 @@ Custody::HoldingQueue& Custody::holding_queue(const std::string& work_queue) {
     return holding;
 }
 
-void Custody::send_copy(JobId job, Held& held) {
+void HeldDeliveries::send_copy(JobId job, Held& held) {
     ++held.copies_sent;
     HoldingQueue& holding = holding_queue(held.queue);
     if (holding.is_settled) return publish_copy(job, holding.name);
     holding.waiting.push_back(job);
 }
 
-void Custody::publish_copy(JobId job, const std::string& queue) {
+void HeldDeliveries::publish_copy(JobId job, const std::string& queue) {
     const auto found = held_.find(job);
     if (found == held_.end()) return;
     amqp::Outgoing copy = copy_of(found->second, queue);
@@ -174,7 +175,7 @@ void Custody::publish_copy(JobId job, const std::string& queue) {
 }
 
 // A quorum queue delivers only what it has stored, so the copy is safe by now.
-void Custody::on_copy(const amqp::Delivery& copy) {
+void HeldDeliveries::on_copy(const amqp::Delivery& copy) {
     const auto found =
         held_.find(JobId{amqp::field<std::int64_t>(copy.properties.headers, job_header).value_or(0)});
     if (found == held_.end()) return channel_.ack(copy.tag);
@@ -185,7 +186,7 @@ void Custody::on_copy(const amqp::Delivery& copy) {
     on_change_();
 }
 
-void Custody::renew_old() {
+void HeldDeliveries::renew_old() {
     const io::Duration period = renew_ / checks_per_renewal;
     for (auto& [job, held] : held_) {
         const io::Duration age = io::Clock::now() - held.since;
@@ -197,13 +198,13 @@ void Custody::renew_old() {
     if (!held_.empty()) await_renewal();
 }
 
-void Custody::await_renewal() {
+void HeldDeliveries::await_renewal() {
     const io::Duration period = renew_ / checks_per_renewal;
     renewal_.start(work_queues_ == WorkQueues::on_one_node ? period : std::min(period, orphan_patience),
                    [this] { renew_old(); });
 }
 
-bool Custody::is_orphan(const Held& held) const {
+bool HeldDeliveries::is_orphan(const Held& held) const {
     return work_queues_ == WorkQueues::maybe_replicated && held.copies == 0 && held.origin.expired();
 }
 

@@ -20,23 +20,23 @@ namespace warren::worker {
 enum class JobId : std::int64_t {};
 enum class WorkQueues { on_one_node, maybe_replicated };
 
-class Custody {
+class HeldDeliveries {
 public:
     /// `on_change` comes when a delivery from a work queue was swapped, a hand-back has ended, or a
     /// holding queue has settled.
-    Custody(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher, io::Duration renew,
-            WorkQueues work_queues, io::Callback on_change);
+    HeldDeliveries(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher,
+                   io::Duration renew, WorkQueues work_queues, io::Callback on_change);
 
     /// Each time the connection has opened. Deliveries and their copies must come on `channel`.
     void open(amqp::Channel channel);
     /// The connection is lost, and all deliveries with it.
-    std::vector<Abandoned> abandon();
+    std::vector<LostDeliveries> abandon();
     /// Removes the holding queues, unless something may be in them.
     void close();
     /// A holding queue is too new to be removed.
     [[nodiscard]] bool is_settling() const;
 
-    JobId take(const std::string& queue, amqp::Delivery delivery, Intake::Origin origin);
+    JobId take(const std::string& queue, amqp::Delivery delivery, Consumers::Origin origin);
     [[nodiscard]] Attempts attempts(JobId job) const { return held_.at(job).attempts; }
     /// Whether it no longer counts against its work queue's prefetch.
     [[nodiscard]] bool is_copy(JobId job) const { return held_.at(job).copies > 0; }
@@ -58,7 +58,7 @@ private:
     struct Held {
         std::string queue;
         amqp::Delivery delivery;
-        Intake::Origin origin;
+        Consumers::Origin origin;
         Attempts attempts;
         io::Instant since;
         std::int64_t copies_sent = 0;

@@ -14,7 +14,7 @@
 
 namespace warren::worker {
 
-struct Abandoned {
+struct LostDeliveries {
     /// Empty for orphans, which the broker may never return by itself; see custody.h.
     std::string holding_queue;
     /// What it held, addressed to the work queue.
@@ -23,11 +23,11 @@ struct Abandoned {
 
 bool may_strand_dead_letters(amqp::BrokerVersion version);
 
-class Rescue {
+class HoldingQueueRecovery {
 public:
     /// `on_change` comes when a queue is done with.
-    Rescue(io::Loop& loop, const amqp::BrokerOptions& broker, amqp::Connection& connection,
-           amqp::Publisher& publisher, io::Callback on_change)
+    HoldingQueueRecovery(io::Loop& loop, const amqp::BrokerOptions& broker, amqp::Connection& connection,
+                         amqp::Publisher& publisher, io::Callback on_change)
         : loop_(loop),
           broker_(broker),
           connection_(connection),
@@ -37,21 +37,21 @@ public:
     /// Each time the work queues are in reach.
     void open();
     /// The connection is lost.
-    void adopt(std::vector<Abandoned> queues);
-    [[nodiscard]] bool empty() const { return wrecks_.empty() && removals_.empty(); }
+    void adopt(std::vector<LostDeliveries> queues);
+    [[nodiscard]] bool empty() const { return abandoned_.empty() && removals_.empty(); }
 
 private:
-    struct Wreck {
-        Abandoned queue;
+    struct AbandonedQueue {
+        LostDeliveries queue;
         io::Address node;
-        std::optional<io::Dial> knock;
+        std::optional<io::Dial> probe;
     };
-    using Place = std::list<Wreck>::iterator;
+    using Iterator = std::list<AbandonedQueue>::iterator;
 
-    void examine(Place wreck);
-    void hand_back(Place wreck);
-    void remove(Place wreck);
-    void forget(Place wreck);
+    void examine(Iterator abandoned);
+    void hand_back(Iterator abandoned);
+    void remove(Iterator abandoned);
+    void forget(Iterator abandoned);
 
     io::Loop& loop_;
     amqp::BrokerOptions broker_;
@@ -59,8 +59,8 @@ private:
     amqp::Publisher& publisher_;
     io::Callback on_change_;
     io::Address node_;
-    std::list<Wreck> wrecks_;
-    std::map<std::string, Removal> removals_;
+    std::list<AbandonedQueue> abandoned_;
+    std::map<std::string, HoldingQueueRemoval> removals_;
 };
 
 }  // namespace warren::worker

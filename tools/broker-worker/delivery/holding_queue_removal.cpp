@@ -8,18 +8,19 @@ constexpr io::Duration removal_patience = std::chrono::seconds(20);
 
 }  // namespace
 
-Removal::Removal(io::Loop& loop, const amqp::BrokerOptions& broker, std::string queue, io::Callback on_end)
+HoldingQueueRemoval::HoldingQueueRemoval(io::Loop& loop, const amqp::BrokerOptions& broker, std::string queue,
+                                         io::Callback on_end)
     : queue_(std::move(queue)),
       on_end_(std::move(on_end)),
       settling_(loop),
       deadline_(loop),
       connection_(loop, broker, amqp::Connection::AtStart::keep_trying,
                   {.on_open = [this] { try_to_remove(); }, .on_lost = [this] { settling_.cancel(); }},
-                  amqp::Connection::Voice::silent) {
+                  amqp::Connection::Logging::silent) {
     deadline_.start(removal_patience, [this] { end(); });
 }
 
-void Removal::try_to_remove() {
+void HoldingQueueRemoval::try_to_remove() {
     amqp::Channel channel = connection_.open_channel([this](const amqp::ChannelError&) { end(); });
     // Only a leader answers a purge.
     channel.purge_queue(queue_, [this, channel](std::uint32_t) {
@@ -29,7 +30,7 @@ void Removal::try_to_remove() {
     });
 }
 
-void Removal::end() {
+void HoldingQueueRemoval::end() {
     settling_.cancel();
     deadline_.cancel();
     // By a timer, since a connection must not be destroyed inside one of its callbacks.

@@ -10,10 +10,11 @@ namespace warren::worker {
 /// confirmed if it is killed sooner, and deleting one sooner can end all dead-lettering on its node.
 inline constexpr io::Duration settling_time = std::chrono::milliseconds(1500);
 
-class Removal {
+class HoldingQueueRemoval {
 public:
     /// `on_end` comes once the queue is gone or is left to expire, and may destroy this.
-    Removal(io::Loop& loop, const amqp::BrokerOptions& broker, std::string queue, io::Callback on_end);
+    HoldingQueueRemoval(io::Loop& loop, const amqp::BrokerOptions& broker, std::string queue,
+                        io::Callback on_end);
 
 private:
     void try_to_remove();

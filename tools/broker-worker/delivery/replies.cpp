@@ -10,7 +10,7 @@
 
 namespace warren::worker {
 
-using Fate = amqp::Publisher::Fate;
+using Published = amqp::Publisher::Result;
 
 void Replies::send_status(const task::Task& task, task::Status status) {
     if (!task.reply.status.empty()) publish_status(task, std::move(status), [] {});
@@ -19,7 +19,7 @@ void Replies::send_status(const task::Task& task, task::Status status) {
 void Replies::publish_status(const task::Task& task, task::Status status, io::Callback done) {
     status.id = task.id;
     publisher_.publish({{.key = task.reply.status}, {.correlation_id = task.id}, task::encode(status)},
-                       [done = std::move(done)](Fate, const amqp::Outgoing&) { done(); });
+                       [done = std::move(done)](Published, const amqp::Outgoing&) { done(); });
 }
 
 void Replies::send_result(const task::Task& task, task::Result result,
@@ -38,20 +38,21 @@ void Replies::send_result(const task::Task& task, task::Result result,
 void Replies::publish_result(const std::string& queue, task::Result result,
                              std::function<void(const task::Result&)> done) {
     if (queue.empty()) return done(result);
-    amqp::Outgoing message = task::letter(queue, result.id, task::encode(result));
+    amqp::Outgoing message = task::message_for(queue, result.id, task::encode(result));
     std::string().swap(result.data);
     std::string().swap(result.log);
     publisher_.publish(std::move(message), [this, result = std::move(result), done = std::move(done)](
-                                               Fate fate, const amqp::Outgoing& sent) mutable {
+                                               Published published, const amqp::Outgoing& sent) mutable {
         constexpr std::string_view too_large = "its result is larger than the broker's limit";
-        if (fate == Fate::too_large && !result.reason.starts_with(too_large)) {
+        if (published == Published::too_large && !result.reason.starts_with(too_large)) {
             result.verdict = task::Verdict::worker_error;
             result.reason = fmt::format("{}: {} bytes, and max_message_size is {}", too_large,
                                         sent.body.size(), publisher_.size_limit());
             if (result.ticket.meta.size() > publisher_.size_limit() / 2) result.ticket.meta.clear();
             return publish_result(sent.route.key, std::move(result), std::move(done));
         }
-        if (fate != Fate::confirmed && std::exchange(last_missing_queue_, sent.route.key) != sent.route.key) {
+        if (published != Published::confirmed &&
+            std::exchange(last_missing_queue_, sent.route.key) != sent.route.key) {
             io::warn(fmt::format(
                 "results for {} are dropped: the queue is gone, as after an interrupted submitter",
                 io::quote(sent.route.key)));
@@ -62,9 +63,9 @@ void Replies::publish_result(const std::string& queue, task::Result result,
 
 void Replies::complain(const amqp::Properties& about, const std::string& text, const io::Callback& done) {
     if (about.reply_to.empty()) return done();
-    amqp::Outgoing message = task::letter(about.reply_to, about.correlation_id, text);
+    amqp::Outgoing message = task::message_for(about.reply_to, about.correlation_id, text);
     message.properties.content_type = "text/plain";
-    publisher_.publish(std::move(message), [done](Fate, const amqp::Outgoing&) { done(); });
+    publisher_.publish(std::move(message), [done](Published, const amqp::Outgoing&) { done(); });
 }
 
 task::Task read_task(const amqp::Delivery& delivery) {

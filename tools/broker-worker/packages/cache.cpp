@@ -17,24 +17,25 @@ namespace {
 // Another format gets another folder, so that workers of two versions can share a machine.
 constexpr std::string_view cache_format = "/v1";
 constexpr std::size_t kept_log_bytes = std::size_t{256} << 10U;
-constexpr std::size_t max_seal_bytes = 8 * kept_log_bytes;
+constexpr std::size_t max_manifest_bytes = 8 * kept_log_bytes;
 constexpr std::uint64_t disk_bytes_per_entry = 4096;
 
-std::optional<Cache::Seal> read_seal(const std::string& folder) try {
-    const io::Record record = io::Record::from_json(io::read_file(folder + "/seal", max_seal_bytes));
-    Cache::Seal seal{{static_cast<std::uint64_t>(record.integer("bytes").value_or(0)),
-                      static_cast<std::uint64_t>(record.integer("entries").value_or(0))}};
+std::optional<Cache::Manifest> read_manifest(const std::string& folder) try {
+    const io::Record record = io::Record::from_json(io::read_file(folder + "/seal", max_manifest_bytes));
+    Cache::Manifest manifest{{static_cast<std::uint64_t>(record.integer("bytes").value_or(0)),
+                              static_cast<std::uint64_t>(record.integer("entries").value_or(0))}};
     if (const auto reason = record.text("failure"))
-        seal.failure = {*reason, record.bytes("log").value_or("")};
-    return seal;
+        manifest.failure = {*reason, record.bytes("log").value_or("")};
+    return manifest;
 } catch (const io::Failure&) {
     return std::nullopt;
 }
 
-void write_seal(const std::string& folder, const Cache::Seal& seal) {
+void write_manifest(const std::string& folder, const Cache::Manifest& manifest) {
     io::Object record;
-    record.add("bytes", seal.totals.bytes).add("entries", seal.totals.entries);
-    if (seal.failure) record.add("failure", seal.failure->reason).add_bytes("log", seal.failure->log);
+    record.add("bytes", manifest.totals.bytes).add("entries", manifest.totals.entries);
+    if (manifest.failure)
+        record.add("failure", manifest.failure->reason).add_bytes("log", manifest.failure->log);
     io::replace_file(folder + "/seal", record.text());
 }
 
@@ -64,7 +65,7 @@ void check_is_ours(const std::string& folder) {
 
 }  // namespace
 
-std::string Cache::Lease::fresh_draft() const {
+std::string Cache::LockedEntry::fresh_draft() const {
     return tree::Scratch::fresh_path(folder + "/draft-");
 }
 
@@ -74,53 +75,53 @@ Cache::Cache(const std::string& folder, std::size_t capacity) : capacity_(capaci
     check_is_ours(folder_);
 }
 
-Cache::Lease Cache::lease(const std::string& hash, const std::stop_token& stop) const {
-    Lease lease{fmt::format("{}/{}", folder_, hash)};
+Cache::LockedEntry Cache::lock(const std::string& hash, const std::stop_token& stop) const {
+    LockedEntry entry{fmt::format("{}/{}", folder_, hash)};
     io::Backoff backoff(std::chrono::milliseconds(1), std::chrono::milliseconds(50));
     for (;; pause_for(backoff.next(), stop)) {
         for (const tree::Hold hold : {tree::Hold::shared, tree::Hold::alone}) {
-            lease.hold = tree::hold_folder(lease.folder, hold);
-            if (lease.hold) lease.seal = read_seal(lease.folder);
-            if (lease.hold && (lease.seal || hold == tree::Hold::alone)) {
-                if (!lease.seal) empty_entry(lease.folder);
-                futimens(lease.hold.get(), nullptr);
-                return lease;
+            entry.hold = tree::hold_folder(entry.folder, hold);
+            if (entry.hold) entry.manifest = read_manifest(entry.folder);
+            if (entry.hold && (entry.manifest || hold == tree::Hold::alone)) {
+                if (!entry.manifest) empty_entry(entry.folder);
+                futimens(entry.hold.get(), nullptr);
+                return entry;
             }
-            lease.hold.reset();
+            entry.hold.reset();
             // Another slot's trim may remove the entry again at once, and that is no error.
             tree::make_folders(folder_, S_IRWXU);
             check_is_ours(folder_);
-            if (mkdir(lease.folder.c_str(), S_IRWXU) < 0 && errno != EEXIST)
-                io::throw_errno(io::ExitCode::write_failed, "cannot make " + lease.folder);
+            if (mkdir(entry.folder.c_str(), S_IRWXU) < 0 && errno != EEXIST)
+                io::throw_errno(io::ExitCode::write_failed, "cannot make " + entry.folder);
         }
     }
 }
 
-void Cache::seal(Lease& lease, const std::string& root, std::optional<BuildFailure> failure,
+void Cache::fill(LockedEntry& entry, const std::string& root, std::optional<BuildFailure> failure,
                  const std::stop_token& stop) const {
-    Seal seal{.failure = std::move(failure)};
-    if (seal.failure) {
-        std::string& log = seal.failure->log;
+    Manifest manifest{.failure = std::move(failure)};
+    if (manifest.failure) {
+        std::string& log = manifest.failure->log;
         log.erase(0, log.size() - std::min(log.size(), kept_log_bytes));
-        seal.totals.bytes = log.size();
+        manifest.totals.bytes = log.size();
     } else {
-        seal.totals = tree::sync_folder(root, stop);
-        if (rename(root.c_str(), lease.package().c_str()) < 0)
-            io::throw_errno(io::ExitCode::write_failed, "cannot write " + lease.package());
+        manifest.totals = tree::sync_folder(root, stop);
+        if (rename(root.c_str(), entry.package().c_str()) < 0)
+            io::throw_errno(io::ExitCode::write_failed, "cannot write " + entry.package());
     }
-    empty_entry(lease.folder, "package");
-    write_seal(lease.folder, seal);
-    lease.seal = std::move(seal);
+    empty_entry(entry.folder, "package");
+    write_manifest(entry.folder, manifest);
+    entry.manifest = std::move(manifest);
     trim();
 }
 
-void Cache::unseal(const Lease& lease) {
-    unlink((lease.folder + "/seal").c_str());
+void Cache::invalidate(const LockedEntry& entry) {
+    unlink((entry.folder + "/seal").c_str());
 }
 
-void Cache::release(Lease& lease) {
-    if (lease.hold && !lease.seal) tree::remove_folder(lease.folder);
-    lease = {};
+void Cache::release(LockedEntry& entry) {
+    if (entry.hold && !entry.manifest) tree::remove_folder(entry.folder);
+    entry = {};
 }
 
 void Cache::trim() const {
@@ -135,12 +136,13 @@ void Cache::trim() const {
         const std::string folder = fmt::format("{}/{}", folder_, name);
         struct stat status {};
         if (!tree::is_hash(name) || lstat(folder.c_str(), &status) < 0) continue;
-        if (const std::optional<Seal> seal = read_seal(folder)) {
-            const std::uint64_t size = seal->totals.bytes + (seal->totals.entries + 1) * disk_bytes_per_entry;
+        if (const std::optional<Manifest> manifest = read_manifest(folder)) {
+            const std::uint64_t size =
+                manifest->totals.bytes + (manifest->totals.entries + 1) * disk_bytes_per_entry;
             kept.push_back({{status.st_mtim.tv_sec, status.st_mtim.tv_nsec}, folder, size});
             total += size;
         } else if (const io::Fd hold = tree::hold_folder(folder, tree::Hold::alone);
-                   hold && !read_seal(folder)) {
+                   hold && !read_manifest(folder)) {
             tree::remove_folder(folder);
         }
     }

@@ -1,5 +1,5 @@
 // Revisions, unpacked and built, in a folder that all workers of a user share. Each is a folder named
-// by its hash, held shared to be copied and alone to be filled or evicted. Its seal is written last.
+// by its hash, held shared to be copied and alone to be filled or evicted. Its manifest is written last.
 #pragma once
 
 #include <optional>
@@ -16,32 +16,32 @@ struct BuildFailure {
 
 class Cache {
 public:
-    struct Seal {
+    struct Manifest {
         tree::Totals totals;
         std::optional<BuildFailure> failure;
     };
-    /// Without a seal it is ours alone, empty, and ours to fill.
-    struct Lease {
+    /// Without a manifest it is ours alone, empty, and ours to fill.
+    struct LockedEntry {
         [[nodiscard]] std::string package() const { return folder + "/package"; }
         /// A new name each time, since the build of a killed worker may still be writing to its own.
         [[nodiscard]] std::string fresh_draft() const;
 
         std::string folder;
         io::Fd hold;
-        std::optional<Seal> seal;
+        std::optional<Manifest> manifest;
     };
 
     Cache(const std::string& folder, std::size_t capacity);
 
     /// Waits while someone else fills it.
-    [[nodiscard]] Lease lease(const std::string& hash, const std::stop_token& stop) const;
+    [[nodiscard]] LockedEntry lock(const std::string& hash, const std::stop_token& stop) const;
     /// Keeps `root` as the package, or else the failure, and evicts what has been unused longest.
-    void seal(Lease& lease, const std::string& root, std::optional<BuildFailure> failure,
+    void fill(LockedEntry& entry, const std::string& root, std::optional<BuildFailure> failure,
               const std::stop_token& stop) const;
-    /// The next lease fills it anew.
-    static void unseal(const Lease& lease);
-    /// Ends a lease, and removes what it left half filled.
-    static void release(Lease& lease);
+    /// The next lock fills it anew.
+    static void invalidate(const LockedEntry& entry);
+    /// Ends a lock, and removes what it left half filled.
+    static void release(LockedEntry& entry);
 
     /// Removes what crashes left, and what is over the capacity and not in use.
     void trim() const;

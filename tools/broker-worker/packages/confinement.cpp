@@ -15,7 +15,7 @@ namespace {
 constexpr io::Duration longest_sandbox_check = std::chrono::seconds(30);
 
 // It sees only the system's own folders: others hold secrets, and sockets that a mount cannot close.
-std::vector<std::string> in_sandbox(const Quarters& quarters, const std::string& program,
+std::vector<std::string> in_sandbox(const TaskFolders& folders, const std::string& program,
                                     const std::vector<std::string>& variables,
                                     const PackageOptions& options) {
     // bwrap's --clearenv would leave our environment readable in the sandbox's first process.
@@ -29,7 +29,7 @@ std::vector<std::string> in_sandbox(const Quarters& quarters, const std::string&
     for (const char* path : {"/usr", "/etc", "/opt", "/bin", "/sbin", "/lib", "/lib32", "/lib64", "/libx32"})
         add({"--ro-bind-try", path, path});
     if (access("/etc/warren", F_OK) == 0) add({"--tmpfs", "/etc/warren", "--remount-ro", "/etc/warren"});
-    add({"--proc", "/proc", "--dev", "/dev", "--bind", quarters.root, "/package", "--bind", quarters.tmp,
+    add({"--proc", "/proc", "--dev", "/dev", "--bind", folders.root, "/package", "--bind", folders.tmp,
          "/tmp"});
     for (const std::string& path : options.sandbox_binds) add({"--ro-bind", path, path});
     for (const char* path : {"/proc", "/dev", "/"}) add({"--remount-ro", path});
@@ -39,11 +39,11 @@ std::vector<std::string> in_sandbox(const Quarters& quarters, const std::string&
 
 }  // namespace
 
-io::Launch launch_in(const Quarters& quarters, const std::string& program, std::vector<std::string> variables,
-                     const PackageOptions& options) {
-    if (options.sandbox) return {.command = in_sandbox(quarters, "./" + program, variables, options)};
-    variables.insert(variables.end(), {"PWD=" + quarters.root, "TMPDIR=" + quarters.tmp});
-    return {.command = {"./" + program}, .environment = std::move(variables), .directory = quarters.root};
+io::Launch launch_in(const TaskFolders& folders, const std::string& program,
+                     std::vector<std::string> variables, const PackageOptions& options) {
+    if (options.sandbox) return {.command = in_sandbox(folders, "./" + program, variables, options)};
+    variables.insert(variables.end(), {"PWD=" + folders.root, "TMPDIR=" + folders.tmp});
+    return {.command = {"./" + program}, .environment = std::move(variables), .directory = folders.root};
 }
 
 std::vector<io::Launch::Limit> task_limits(const PackageOptions& options) {
@@ -58,16 +58,16 @@ std::vector<io::Launch::Limit> task_limits(const PackageOptions& options) {
     return limits;
 }
 
-void check_sandbox(const Quarters& quarters, const PackageOptions& options) {
-    tree::make_folders(quarters.root, S_IRWXU);
-    tree::make_folders(quarters.tmp, S_IRWXU);
+void check_sandbox(const TaskFolders& folders, const PackageOptions& options) {
+    tree::make_folders(folders.root, S_IRWXU);
+    tree::make_folders(folders.tmp, S_IRWXU);
     io::Loop loop;
     std::string said;
-    Child child(loop, {.on_bytes = [&](Child::Outlet, std::string_view bytes) { said += bytes; },
-                       .on_exit = [&](const io::Outcome& outcome) { loop.stop(outcome.status()); }});
+    Child child(loop, {.on_bytes = [&](Child::Output, std::string_view bytes) { said += bytes; },
+                       .on_exit = [&](const io::Exit& exit) { loop.stop(exit.status()); }});
     io::Timer limit(loop);
     limit.start(longest_sandbox_check, [&] { child.end(); });
-    child.start({.command = in_sandbox(quarters, "/bin/true", {}, options), .limits = task_limits(options)});
+    child.start({.command = in_sandbox(folders, "/bin/true", {}, options), .limits = task_limits(options)});
     const int status = loop.run();
     if (status == 0) return;
     throw io::Failure(

@@ -6,7 +6,7 @@
 
 namespace warren::worker {
 
-struct Quarters {
+struct TaskFolders {
     /// The package's root, where the program starts.
     std::string root;
     /// Its TMPDIR.
@@ -14,12 +14,12 @@ struct Quarters {
 };
 
 /// `program` is a path inside the package.
-io::Launch launch_in(const Quarters& quarters, const std::string& program, std::vector<std::string> variables,
-                     const PackageOptions& options);
+io::Launch launch_in(const TaskFolders& folders, const std::string& program,
+                     std::vector<std::string> variables, const PackageOptions& options);
 
 std::vector<io::Launch::Limit> task_limits(const PackageOptions& options);
 
 /// Runs a program in the sandbox, and throws if that fails.
-void check_sandbox(const Quarters& quarters, const PackageOptions& options);
+void check_sandbox(const TaskFolders& folders, const PackageOptions& options);
 
 }  // namespace warren::worker

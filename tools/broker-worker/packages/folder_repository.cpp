@@ -16,7 +16,7 @@ constexpr std::size_t most_known_packages = 10'000;
 
 // A file that goes while we look is being replaced.
 std::string stamp_of(const std::string& path, const tree::Bounds& bounds) try {
-    return tree::survey(path, bounds).stamp;
+    return tree::scan(path, bounds).stamp;
 } catch (const io::Failure& failure) {
     if (failure.code() == io::ExitCode::no_input && errno == ENOENT) throw Unavailable("");
     throw;
@@ -24,7 +24,7 @@ std::string stamp_of(const std::string& path, const tree::Bounds& bounds) try {
 
 }  // namespace
 
-FolderRepository::Place FolderRepository::locate(const std::string& name) const {
+FolderRepository::Location FolderRepository::locate(const std::string& name) const {
     const std::string root = tree::real_path(folder_);
     if (root.empty()) throw Unavailable(fmt::format("cannot read {}: {}", folder_, std::strerror(errno)));
     std::vector<std::string> candidates{name};
@@ -43,15 +43,15 @@ FolderRepository::Place FolderRepository::locate(const std::string& name) const 
     throw archive::NotFound("there is no package " + io::quote(name));
 }
 
-std::string FolderRepository::hash_of(const Place& place, tree::Sink* sink,
+std::string FolderRepository::hash_of(const Location& location, tree::Sink* sink,
                                       const std::stop_token& stop) const {
-    if (place.form == Form::folder) {
+    if (location.form == Form::folder) {
         tree::Inspector inspector(bounds_, sink, stop);
-        tree::read_folder(place.path, inspector);
+        tree::read_folder(location.path, inspector);
         return inspector.finish().hash;
     }
     tree::Sha256 hash;
-    tree::read_blocks(io::open_for_reading(place.path).get(), place.path, [&](std::string_view bytes) {
+    tree::read_blocks(io::open_for_reading(location.path).get(), location.path, [&](std::string_view bytes) {
         tree::check_stop(stop);
         hash.add(bytes);
     });
@@ -59,25 +59,25 @@ std::string FolderRepository::hash_of(const Place& place, tree::Sink* sink,
 }
 
 // A package that is being written looks damaged for a moment.
-std::string FolderRepository::read_steadily(const Place& place,
+std::string FolderRepository::read_steadily(const Location& location,
                                             const std::function<std::string()>& read) const {
-    const std::string before = stamp_of(place.path, bounds_);
+    const std::string before = stamp_of(location.path, bounds_);
     try {
         return read();
     } catch (const io::Failure&) {
-        if (before.empty() || before != stamp_of(place.path, bounds_)) throw Unavailable("");
+        if (before.empty() || before != stamp_of(location.path, bounds_)) throw Unavailable("");
         throw;
     }
 }
 
 std::string FolderRepository::resolve(const std::string& name, const std::stop_token& stop) {
-    const Place place = locate(name);
-    const std::string stamp = stamp_of(place.path, bounds_);
+    const Location location = locate(name);
+    const std::string stamp = stamp_of(location.path, bounds_);
     std::unique_lock lock(mutex_);
     if (const auto known = known_.find(name); known != known_.end() && known->second.stamp == stamp)
         return known->second.hash;
     lock.unlock();
-    std::string hash = read_steadily(place, [&] { return hash_of(place, nullptr, stop); });
+    std::string hash = read_steadily(location, [&] { return hash_of(location, nullptr, stop); });
     lock.lock();
     if (known_.size() >= most_known_packages) known_.clear();
     if (!stamp.empty()) known_[name] = {stamp, hash};
@@ -86,17 +86,17 @@ std::string FolderRepository::resolve(const std::string& name, const std::stop_t
 
 std::string FolderRepository::fetch(const std::string& name, const std::string& hash,
                                     const std::string& folder, const std::stop_token& stop) {
-    const Place place = locate(name);
-    return read_steadily(place, [&] {
+    const Location location = locate(name);
+    return read_steadily(location, [&] {
         std::string root = folder;
         std::optional<tree::FolderWriter> writer;
-        if (place.form == Form::folder) {
+        if (location.form == Form::folder) {
             writer.emplace(folder);
         } else {
-            const io::Fd file = io::open_for_reading(place.path);
+            const io::Fd file = io::open_for_reading(location.path);
             root = tree::unpack(file.get(), folder, bounds_, tree::TopFolder::strip, stop);
         }
-        if (hash_of(place, writer ? &*writer : nullptr, stop) == hash) return root;
+        if (hash_of(location, writer ? &*writer : nullptr, stop) == hash) return root;
         const std::lock_guard lock(mutex_);
         known_.erase(name);
         throw Unavailable("");

@@ -21,7 +21,7 @@ public:
 
 private:
     enum class Form { folder, file };
-    struct Place {
+    struct Location {
         std::string path;
         Form form;
     };
@@ -30,10 +30,10 @@ private:
         std::string hash;
     };
 
-    [[nodiscard]] Place locate(const std::string& name) const;
+    [[nodiscard]] Location locate(const std::string& name) const;
     /// Copies a folder's entries to `sink`, which may be null.
-    std::string hash_of(const Place& place, tree::Sink* sink, const std::stop_token& stop) const;
-    std::string read_steadily(const Place& place, const std::function<std::string()>& read) const;
+    std::string hash_of(const Location& location, tree::Sink* sink, const std::stop_token& stop) const;
+    std::string read_steadily(const Location& location, const std::function<std::string()>& read) const;
 
     std::string folder_;
     tree::Bounds bounds_;

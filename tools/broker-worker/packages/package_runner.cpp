@@ -58,23 +58,23 @@ std::optional<std::string> why_not_runnable(const std::string& root, const std::
 
 }  // namespace
 
-PackageRunner::PackageRunner(io::Loop& loop, Supply& supply, const Limits& limits)
-    : supply_(supply),
+PackageRunner::PackageRunner(io::Loop& loop, PackageSource& source, const Limits& limits)
+    : source_(source),
       limits_(limits),
       child_(loop,
-             {.on_bytes = [this](Child::Outlet outlet, std::string_view bytes) { on_bytes(outlet, bytes); },
-              .on_exit = [this](const io::Outcome& outcome) { on_exit(outcome); }},
+             {.on_bytes = [this](Child::Output output, std::string_view bytes) { on_bytes(output, bytes); },
+              .on_exit = [this](const io::Exit& exit) { on_exit(exit); }},
              [](const std::string& task_folder) { tree::remove_folder(task_folder); }),
-      transcript_(loop, limits, child_),
-      errand_(loop) {}
+      builder_(loop, limits, child_),
+      background_job_(loop) {}
 
 void PackageRunner::run(Assignment assignment) {
     assignment_ = std::move(assignment);
     aborted_ = false;
     const task::Task& task = *assignment_.task;
-    const auto driver = supply_.options.drivers.find(task.worker);
-    if (driver == supply_.options.drivers.end())
-        return conclude(unknown_worker(task.worker, supply_.options.drivers));
+    const auto driver = source_.options.drivers.find(task.worker);
+    if (driver == source_.options.drivers.end())
+        return conclude(unknown_worker(task.worker, source_.options.drivers));
     driver_ = &driver->second;
     try {
         tree::check_package_name(task.package);
@@ -83,15 +83,16 @@ void PackageRunner::run(Assignment assignment) {
                                      task.package.empty() ? "the task names no package" : error.what()});
     }
     assignment_.on_status({.reason = "EXTRACTING"});
-    const std::string folder = tree::Scratch::fresh_path(supply_.task_prefix);
+    const std::string folder = tree::Scratch::fresh_path(source_.task_prefix);
     child_.set_note(folder);
-    copy_.emplace(supply_, task.package, folder);
+    copy_.emplace(source_, task.package, folder);
     prepare([this](const std::stop_token& stop) { copy_->prepare(stop); });
 }
 
-void PackageRunner::prepare(Errand::Work work) {
+void PackageRunner::prepare(BackgroundJob::Work work) {
     step_ = Step::preparing;
-    errand_.start(std::move(work), [this](const std::exception_ptr& failure) { on_prepared(failure); });
+    background_job_.start(std::move(work),
+                          [this](const std::exception_ptr& failure) { on_prepared(failure); });
 }
 
 void PackageRunner::on_prepared(const std::exception_ptr& failure) {
@@ -113,38 +114,38 @@ void PackageRunner::build() {
     const auto built = [this](const std::optional<BuildFailure>& failure) {
         prepare([this, failure](const std::stop_token& stop) { copy_->built(failure, stop); });
     };
-    if (const auto why = why_not_runnable(copy_->quarters().root, "build")) return built(BuildFailure{*why});
+    if (const auto why = why_not_runnable(copy_->folders().root, "build")) return built(BuildFailure{*why});
     step_ = Step::building;
-    transcript_.begin({.task = &build_task_,
-                       .on_status = [](const task::Status&) {},
-                       .on_end =
-                           [this, built](std::optional<task::Result> result) {
-                               if (!result) return conclude(std::nullopt);
-                               if (result->verdict == Verdict::ok) return built(std::nullopt);
-                               built(BuildFailure{result->reason, std::move(result->log)});
-                           }});
+    builder_.begin({.task = &build_task_,
+                    .on_status = [](const task::Status&) {},
+                    .on_end =
+                        [this, built](std::optional<task::Result> result) {
+                            if (!result) return conclude(std::nullopt);
+                            if (result->verdict == Verdict::ok) return built(std::nullopt);
+                            built(BuildFailure{result->reason, std::move(result->log)});
+                        }});
     start("build",
-          launch_in(copy_->quarters(), "build", {"WARREN_REVISION=" + *copy_->revision()}, supply_.options));
+          launch_in(copy_->folders(), "build", {"WARREN_REVISION=" + *copy_->revision()}, source_.options));
     child_.close_input();
 }
 
 void PackageRunner::drive() {
     assignment_.on_status({.reason = "EXTRACTED"});
-    if (const auto why = why_not_runnable(copy_->quarters().root, driver_->path))
+    if (const auto why = why_not_runnable(copy_->folders().root, driver_->path))
         return conclude(task::Result{Verdict::incompatible_package, *why});
     step_ = Step::driving;
     if (driver_->dialect != Dialect::plain)
         reports_.emplace(driver_->dialect,
-                         [this](task::Status status) { transcript_.report(std::move(status)); });
+                         [this](task::Status status) { builder_.report(std::move(status)); });
     Assignment drivers_part = assignment_;
     drivers_part.on_end = [this](std::optional<task::Result> result) { conclude(std::move(result)); };
-    transcript_.begin(std::move(drivers_part));
+    builder_.begin(std::move(drivers_part));
 
     std::vector<std::string> variables = variables_of(assignment_);
     variables.insert(variables.end(), {"WARREN_PACKAGE=" + assignment_.task->package,
                                        "WARREN_REVISION=" + *copy_->revision()});
-    io::Launch launch = launch_in(copy_->quarters(), driver_->path, std::move(variables), supply_.options);
-    launch.limits = task_limits(supply_.options);
+    io::Launch launch = launch_in(copy_->folders(), driver_->path, std::move(variables), source_.options);
+    launch.limits = task_limits(source_.options);
     start(driver_->path, std::move(launch));
     child_.write(assignment_.task->data);
     child_.close_input();
@@ -156,57 +157,57 @@ void PackageRunner::start(const std::string& program, io::Launch launch) {
     child_.start(std::move(launch));
 }
 
-void PackageRunner::on_bytes(Child::Outlet outlet, std::string_view bytes) {
-    if (step_ == Step::building) return transcript_.take(Child::Outlet::log, bytes);
-    if (outlet != Child::Outlet::output || !reports_) return transcript_.take(outlet, bytes);
-    if (transcript_.is_cut_short() || !transcript_.fits(bytes.size())) return;
+void PackageRunner::on_bytes(Child::Output output, std::string_view bytes) {
+    if (step_ == Step::building) return builder_.take(Child::Output::log, bytes);
+    if (output != Child::Output::output || !reports_) return builder_.take(output, bytes);
+    if (builder_.is_cut_short() || !builder_.fits(bytes.size())) return;
     try {
         reports_->feed(bytes);
     } catch (const io::BadValue& error) {
-        transcript_.fail(Verdict::proto_error, fmt::format("the driver's output: {}", error.what()));
+        builder_.fail(Verdict::proto_error, fmt::format("the driver's output: {}", error.what()));
     }
 }
 
-void PackageRunner::on_exit(const io::Outcome& outcome) {
-    const auto& cpu_time = supply_.options.cpu_time;
+void PackageRunner::on_exit(const io::Exit& exit) {
+    const auto& cpu_time = source_.options.cpu_time;
     // A shell or bubblewrap in between turns the signal into a status.
-    if (step_ == Step::driving && cpu_time && outcome.status() == io::status_of_signal(SIGXCPU)) {
-        transcript_.fail(Verdict::execution_timeout,
-                         "it used more than the worker's --cpu-time of " + io::format_duration(*cpu_time));
+    if (step_ == Step::driving && cpu_time && exit.status() == io::status_of_signal(SIGXCPU)) {
+        builder_.fail(Verdict::execution_timeout,
+                      "it used more than the worker's --cpu-time of " + io::format_duration(*cpu_time));
     }
-    transcript_.judge(outcome, program_, copy_->quarters().root);
-    if (reports_ && !transcript_.is_cut_short()) take_reported_result();
+    builder_.judge(exit, program_, copy_->folders().root);
+    if (reports_ && !builder_.is_cut_short()) take_reported_result();
     reports_.reset();
-    transcript_.end();
+    builder_.end();
 }
 
 void PackageRunner::take_reported_result() try {
     task::Result reported = reports_->finish();
-    task::Result& result = transcript_.result();
+    task::Result& result = builder_.result();
     if (result.verdict != Verdict::ok) return;
     reported.log += result.log;
     reported.exit = result.exit;
     result = std::move(reported);
 } catch (const io::BadValue& error) {
-    transcript_.fail(Verdict::proto_error, fmt::format("the driver's output: {}", error.what()));
+    builder_.fail(Verdict::proto_error, fmt::format("the driver's output: {}", error.what()));
 }
 
 void PackageRunner::conclude(std::optional<task::Result> result) {
     step_ = Step::clearing;
     if (result && copy_) result->revision = copy_->revision();
     const auto kept = std::make_shared<std::optional<task::Result>>(std::move(result));
-    errand_.start([this](const std::stop_token&) { copy_.reset(); },
-                  [this, kept](const std::exception_ptr&) {
-                      step_ = Step::idle;
-                      child_.set_note({});
-                      std::exchange(assignment_, {}).on_end(std::exchange(*kept, std::nullopt));
-                  });
+    background_job_.start([this](const std::stop_token&) { copy_.reset(); },
+                          [this, kept](const std::exception_ptr&) {
+                              step_ = Step::idle;
+                              child_.set_note({});
+                              std::exchange(assignment_, {}).on_end(std::exchange(*kept, std::nullopt));
+                          });
 }
 
 void PackageRunner::abort() {
     aborted_ = true;
-    if (step_ == Step::preparing) errand_.stop();
-    if (step_ == Step::building || step_ == Step::driving) transcript_.abort();
+    if (step_ == Step::preparing) background_job_.stop();
+    if (step_ == Step::building || step_ == Step::driving) builder_.abort();
 }
 
 bool PackageRunner::is_preparing() const {

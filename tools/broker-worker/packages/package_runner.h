@@ -1,5 +1,5 @@
 // Runs a task with a driver of the package that it names: fetch, build, copy, run, remove.
-// The loop only steers; an Errand does the file work, and a Child the build and the driver.
+// The loop only steers; a BackgroundJob does the file work, and a Child the build and the driver.
 #pragma once
 
 #include "packages/driver_output.h"
@@ -11,7 +11,7 @@ namespace warren::worker {
 
 class PackageRunner final : public Runner {
 public:
-    PackageRunner(io::Loop& loop, Supply& supply, const Limits& limits);
+    PackageRunner(io::Loop& loop, PackageSource& source, const Limits& limits);
 
     void run(Assignment assignment) override;
     void abort() override;
@@ -20,32 +20,32 @@ public:
 private:
     enum class Step { idle, preparing, building, driving, clearing };
 
-    void prepare(Errand::Work work);
+    void prepare(BackgroundJob::Work work);
     void on_prepared(const std::exception_ptr& failure);
     void build();
     void drive();
     void start(const std::string& program, io::Launch launch);
-    void on_bytes(Child::Outlet outlet, std::string_view bytes);
-    void on_exit(const io::Outcome& outcome);
+    void on_bytes(Child::Output output, std::string_view bytes);
+    void on_exit(const io::Exit& exit);
     void take_reported_result();
     /// Removes the task's folder, and then ends the assignment.
     void conclude(std::optional<task::Result> result);
 
-    Supply& supply_;
+    PackageSource& source_;
     const Limits& limits_;
     Child child_;
-    Transcript transcript_;
+    ResultBuilder builder_;
     Assignment assignment_;
     Step step_ = Step::idle;
     bool aborted_ = false;
     const Driver* driver_ = nullptr;
     std::string program_;
-    /// What the build's transcript is about: it has none of the task's limits or queues.
+    /// What the build's result is about: it has none of the task's limits or queues.
     task::Task build_task_;
     std::optional<DriverOutput> reports_;
     std::optional<PackageCopy> copy_;
     /// Last, so that it has ended before what it works on.
-    Errand errand_;
+    BackgroundJob background_job_;
 };
 
 }  // namespace warren::worker

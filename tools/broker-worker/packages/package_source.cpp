@@ -31,7 +31,7 @@ std::string cache_folder_for(const PackageOptions& options) {
     return folder;
 }
 
-Quarters quarters_in(const std::string& folder) {
+TaskFolders folders_in(const std::string& folder) {
     return {folder + "/package", folder + "/tmp"};
 }
 
@@ -46,13 +46,13 @@ bool has_build_script(const std::string& root) {
 
 }  // namespace
 
-Supply::Supply(const PackageOptions& given)
+PackageSource::PackageSource(const PackageOptions& given)
     : options(given), task_prefix(task_prefix_for(given)), cache(cache_folder_for(given), given.cache_size) {
     tree::Scratch::sweep(task_prefix);
     cache.trim();
     if (!options.sandbox) return;
     const tree::Scratch trial(tree::Scratch::fresh_path(task_prefix));
-    check_sandbox(quarters_in(trial.path()), options);
+    check_sandbox(folders_in(trial.path()), options);
 }
 
 void PackageCopy::prepare(const std::stop_token& stop) {
@@ -60,12 +60,12 @@ void PackageCopy::prepare(const std::stop_token& stop) {
     for (;; pause_for(backoff.next(), stop)) {
         try {
             try_to_prepare(stop);
-            if (supply_.is_unavailable.exchange(false)) io::warn("the repository answers again");
+            if (source_.is_unavailable.exchange(false)) io::warn("the repository answers again");
             return;
         } catch (const Unavailable& trouble) {
-            Cache::release(lease_);
+            Cache::release(entry_);
             tree::check_stop(stop);
-            if (*trouble.what() != '\0' && !supply_.is_unavailable.exchange(true))
+            if (*trouble.what() != '\0' && !source_.is_unavailable.exchange(true))
                 io::warn(fmt::format("tasks wait for the repository: {}", trouble.what()));
         }
     }
@@ -73,44 +73,44 @@ void PackageCopy::prepare(const std::stop_token& stop) {
 
 void PackageCopy::try_to_prepare(const std::stop_token& stop) {
     revision_.reset();
-    revision_ = supply_.repository->resolve(name_, stop);
-    lease_ = supply_.cache.lease(*revision_, stop);
-    if (lease_.seal) {
+    revision_ = source_.repository->resolve(name_, stop);
+    entry_ = source_.cache.lock(*revision_, stop);
+    if (entry_.manifest) {
         if (!copy_out(stop)) throw Unavailable("");
         return;
     }
-    quarters_ = {supply_.repository->fetch(name_, *revision_, lease_.fresh_draft(), stop),
-                 lease_.fresh_draft()};
-    if (!has_build_script(quarters_.root)) return built(std::nullopt, stop);
-    tree::make_folders(quarters_.tmp, S_IRWXU);
+    folders_ = {source_.repository->fetch(name_, *revision_, entry_.fresh_draft(), stop),
+                entry_.fresh_draft()};
+    if (!has_build_script(folders_.root)) return built(std::nullopt, stop);
+    tree::make_folders(folders_.tmp, S_IRWXU);
     stage_ = Stage::needs_build;
 }
 
 void PackageCopy::built(std::optional<BuildFailure> failure, const std::stop_token& stop) {
-    supply_.cache.seal(lease_, quarters_.root, std::move(failure), stop);
+    source_.cache.fill(entry_, folders_.root, std::move(failure), stop);
     if (!copy_out(stop)) throw_cache_changed();
 }
 
 bool PackageCopy::copy_out(const std::stop_token& stop) {
-    const Cache::Lease lease = std::exchange(lease_, {});
-    if (lease.seal->failure) {
+    const Cache::LockedEntry entry = std::exchange(entry_, {});
+    if (entry.manifest->failure) {
         stage_ = Stage::build_failed;
-        build_failure_ = *lease.seal->failure;
-        build_failure_.reason += fmt::format("; to build it again, remove {}", lease.folder);
+        build_failure_ = *entry.manifest->failure;
+        build_failure_.reason += fmt::format("; to build it again, remove {}", entry.folder);
         return true;
     }
     stage_ = Stage::ready;
     scratch_.emplace(folder_);
-    quarters_ = quarters_in(folder_);
-    if (mkdir(quarters_.tmp.c_str(), S_IRWXU) < 0)
-        io::throw_errno(io::ExitCode::write_failed, "cannot make " + quarters_.tmp);
+    folders_ = folders_in(folder_);
+    if (mkdir(folders_.tmp.c_str(), S_IRWXU) < 0)
+        io::throw_errno(io::ExitCode::write_failed, "cannot make " + folders_.tmp);
     try {
-        if (tree::copy_folder(lease.package(), quarters_.root, stop) == lease.seal->totals) return true;
+        if (tree::copy_folder(entry.package(), folders_.root, stop) == entry.manifest->totals) return true;
     } catch (const io::Failure& failure) {
         if (failure.code() != io::ExitCode::no_input) throw;
     }
-    io::warn(fmt::format("{} is damaged, and will be fetched again", lease.folder));
-    Cache::unseal(lease);
+    io::warn(fmt::format("{} is damaged, and will be fetched again", entry.folder));
+    Cache::invalidate(entry);
     scratch_.reset();
     return false;
 }

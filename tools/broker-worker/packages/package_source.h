@@ -10,9 +10,9 @@
 
 namespace warren::worker {
 
-struct Supply {
+struct PackageSource {
     /// Checks the folders and the sandbox, and clears what crashed workers left.
-    explicit Supply(const PackageOptions& given);
+    explicit PackageSource(const PackageOptions& given);
     /// Apart, since gRPC starts threads and guards must be forked before any.
     void open_repository() {
         repository = Repository::open(options.repository, options.protection, options.bounds);
@@ -25,15 +25,15 @@ struct Supply {
     std::atomic<bool> is_unavailable = false;
 };
 
-/// Its calls block, so they belong on an Errand.
+/// Its calls block, so they belong on a BackgroundJob.
 class PackageCopy {
 public:
     enum class Stage { needs_build, build_failed, ready };
 
     /// `folder` is the task's own, and does not exist yet.
-    PackageCopy(Supply& supply, std::string name, std::string folder)
-        : supply_(supply), name_(std::move(name)), folder_(std::move(folder)) {}
-    ~PackageCopy() { Cache::release(lease_); }
+    PackageCopy(PackageSource& source, std::string name, std::string folder)
+        : source_(source), name_(std::move(name)), folder_(std::move(folder)) {}
+    ~PackageCopy() { Cache::release(entry_); }
 
     /// Waits for as long as the repository is unavailable.
     void prepare(const std::stop_token& stop);
@@ -42,22 +42,22 @@ public:
 
     [[nodiscard]] Stage stage() const { return stage_; }
     /// Of the build, or of the task.
-    [[nodiscard]] const Quarters& quarters() const { return quarters_; }
+    [[nodiscard]] const TaskFolders& folders() const { return folders_; }
     [[nodiscard]] const std::optional<std::string>& revision() const { return revision_; }
     [[nodiscard]] const BuildFailure& build_failure() const { return build_failure_; }
 
 private:
     void try_to_prepare(const std::stop_token& stop);
-    /// Returns false if the cache's entry was not as it was sealed.
+    /// Returns false if the cache's entry was not as it was filled.
     bool copy_out(const std::stop_token& stop);
 
-    Supply& supply_;
+    PackageSource& source_;
     std::string name_;
     std::string folder_;
     std::optional<tree::Scratch> scratch_;
-    Cache::Lease lease_;
+    Cache::LockedEntry entry_;
     Stage stage_ = Stage::ready;
-    Quarters quarters_;
+    TaskFolders folders_;
     std::optional<std::string> revision_;
     BuildFailure build_failure_;
 };

@@ -92,18 +92,18 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Repository> Repository::open(const std::string& place, const io::Protection& protection,
+std::unique_ptr<Repository> Repository::open(const std::string& location, const io::Protection& protection,
                                              const tree::Bounds& bounds) {
-    if (place.starts_with("grpc://"))
-        return std::make_unique<ServedArchive>(archive::parse_archive_address(place), protection, bounds);
-    if (archive::StoreReader::is_store(place)) return std::make_unique<LocalArchive>(place, bounds);
+    if (location.starts_with("grpc://"))
+        return std::make_unique<ServedArchive>(archive::parse_archive_address(location), protection, bounds);
+    if (archive::StoreReader::is_store(location)) return std::make_unique<LocalArchive>(location, bounds);
     struct stat status {};
-    if (stat(place.c_str(), &status) < 0 || !S_ISDIR(status.st_mode)) {
+    if (stat(location.c_str(), &status) < 0 || !S_ISDIR(status.st_mode)) {
         throw io::Failure(io::ExitCode::no_input,
                           fmt::format("--repository {} is no folder; an archive is written grpc://HOST:PORT",
-                                      io::quote(place)));
+                                      io::quote(location)));
     }
-    return std::make_unique<FolderRepository>(place, bounds);
+    return std::make_unique<FolderRepository>(location, bounds);
 }
 
 }  // namespace warren::worker

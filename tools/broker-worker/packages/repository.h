@@ -17,8 +17,8 @@ public:
 
 class Repository {
 public:
-    /// `place` is grpc://ADDRESS, an archive's store, or a folder of packages.
-    static std::unique_ptr<Repository> open(const std::string& place, const io::Protection& protection,
+    /// `location` is grpc://ADDRESS, an archive's store, or a folder of packages.
+    static std::unique_ptr<Repository> open(const std::string& location, const io::Protection& protection,
                                             const tree::Bounds& bounds);
     virtual ~Repository() = default;
 

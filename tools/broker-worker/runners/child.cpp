@@ -8,8 +8,8 @@
 namespace warren::worker {
 namespace {
 
-constexpr std::array<Child::Outlet, 3> all_outlets{Child::Outlet::output, Child::Outlet::log,
-                                                   Child::Outlet::status};
+constexpr std::array<Child::Output, 3> all_outputs{Child::Output::output, Child::Output::log,
+                                                   Child::Output::status};
 // A pipe holds at most this many blocks, so a writer that never stops cannot keep `drain` going.
 constexpr int blocks_in_a_pipe = 16;
 
@@ -33,24 +33,24 @@ void Child::start(io::Launch launch) {
     io::Pipe input = io::Pipe::make();
     input_.open(loop_, std::move(input.write_end), io::FdWatch::Until::writable);
     theirs.push_back(std::move(input.read_end));
-    for (const Outlet outlet : all_outlets) {
+    for (const Output output : all_outputs) {
         io::Pipe pipe = io::Pipe::make();
-        end_of(outlet).open(loop_, std::move(pipe.read_end), io::FdWatch::Until::readable);
+        end_of(output).open(loop_, std::move(pipe.read_end), io::FdWatch::Until::readable);
         theirs.push_back(std::move(pipe.write_end));
-        await(outlet);
+        await(output);
     }
     for (const io::Fd& each : theirs)
         launch.descriptors.push_back({each.get(), static_cast<int>(launch.descriptors.size())});
     launch.environment.emplace_back("WARREN_STATUS_FD=3");
     launch.placement = io::Launch::Placement::own_session;
 
-    guard_.start(launch, [this](const io::Outcome& outcome) {
-        for (const Outlet outlet : all_outlets) {
-            drain(outlet);
-            end_of(outlet).close();
+    guard_.start(launch, [this](const io::Exit& exit) {
+        for (const Output output : all_outputs) {
+            drain(output);
+            end_of(output).close();
         }
         input_.watch.reset();
-        events_.on_exit(outcome);
+        events_.on_exit(exit);
     });
 }
 
@@ -81,25 +81,25 @@ void Child::pump_input() {
     if (closes_input_) input_.close();
 }
 
-void Child::await(Outlet outlet) {
-    end_of(outlet).watch->wait([this, outlet] {
-        read_block(outlet);
-        if (end_of(outlet).watch) await(outlet);
+void Child::await(Output output) {
+    end_of(output).watch->wait([this, output] {
+        read_block(output);
+        if (end_of(output).watch) await(output);
     });
 }
 
-void Child::drain(Outlet outlet) {
-    for (int block = 0; block < blocks_in_a_pipe && read_block(outlet); ++block) {
+void Child::drain(Output output) {
+    for (int block = 0; block < blocks_in_a_pipe && read_block(output); ++block) {
     }
 }
 
-bool Child::read_block(Outlet outlet) {
-    End& pipe = end_of(outlet);
+bool Child::read_block(Output output) {
+    End& pipe = end_of(output);
     if (!pipe.descriptor) return false;
     std::array<char, 65536> block;
     const ssize_t count = read(pipe.descriptor.get(), block.data(), block.size());
     if (count == 0) pipe.close();
-    if (count > 0) events_.on_bytes(outlet, {block.data(), static_cast<std::size_t>(count)});
+    if (count > 0) events_.on_bytes(output, {block.data(), static_cast<std::size_t>(count)});
     return count == std::ssize(block);
 }
 

@@ -11,17 +11,17 @@ namespace warren::worker {
 
 class Child {
 public:
-    enum class Outlet { output, log, status };
+    enum class Output { output, log, status };
     struct Events {
-        std::function<void(Outlet, std::string_view)> on_bytes;
+        std::function<void(Output, std::string_view)> on_bytes;
         /// After all its bytes.
-        std::function<void(const io::Outcome&)> on_exit;
+        std::function<void(const io::Exit&)> on_exit;
     };
 
-    Child(io::Loop& loop, Events events, io::Guard::LastWords last_words = {})
-        : loop_(loop), events_(std::move(events)), guard_(loop, std::move(last_words)) {}
+    Child(io::Loop& loop, Events events, io::Guard::Cleanup cleanup = {})
+        : loop_(loop), events_(std::move(events)), guard_(loop, std::move(cleanup)) {}
 
-    /// For the guard's last words.
+    /// For the guard's cleanup.
     void set_note(std::string note) { guard_.set_note(std::move(note)); }
 
     /// Adds the pipes and WARREN_STATUS_FD to `launch`.
@@ -35,7 +35,7 @@ public:
     /// Of what `write` was given, also after the exit.
     [[nodiscard]] std::size_t unread_input() const;
     /// Reads at once what waits in a pipe.
-    void drain(Outlet outlet);
+    void drain(Output output);
 
     /// TERM, then KILL; a second call sends KILL at once.
     void end();
@@ -50,10 +50,10 @@ private:
     };
 
     void pump_input();
-    void await(Outlet outlet);
+    void await(Output output);
     /// Returns whether more may be waiting.
-    bool read_block(Outlet outlet);
-    End& end_of(Outlet outlet) { return outlets_.at(static_cast<std::size_t>(outlet)); }
+    bool read_block(Output output);
+    End& end_of(Output output) { return outputs_.at(static_cast<std::size_t>(output)); }
 
     io::Loop& loop_;
     Events events_;
@@ -62,7 +62,7 @@ private:
     std::string_view unwritten_;
     bool closes_input_ = false;
     bool ending_ = false;
-    std::array<End, 3> outlets_;
+    std::array<End, 3> outputs_;
 };
 
 }  // namespace warren::worker

@@ -13,26 +13,26 @@ constexpr std::string_view placeholder = "{}";
 CommandRunner::CommandRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits)
     : command_(std::move(command)),
       limits_(limits),
-      child_(loop, {.on_bytes = [this](Child::Outlet outlet,
-                                       std::string_view bytes) { transcript_.take(outlet, bytes); },
+      child_(loop, {.on_bytes = [this](Child::Output output,
+                                       std::string_view bytes) { builder_.take(output, bytes); },
                     .on_exit =
-                        [this](const io::Outcome& outcome) {
-                            transcript_.judge(outcome, program_);
-                            transcript_.end();
+                        [this](const io::Exit& exit) {
+                            builder_.judge(exit, program_);
+                            builder_.end();
                         }}),
-      transcript_(loop, limits, child_),
-      end_unstarted_(loop, [this] { transcript_.end(); }) {}
+      builder_(loop, limits, child_),
+      end_unstarted_(loop, [this] { builder_.end(); }) {}
 
 void CommandRunner::run(Assignment assignment) {
     const std::string& data = assignment.task->data;
     io::Launch launch{
         .command = command_, .environment = variables_of(assignment), .kill_after = limits_.kill_after};
-    transcript_.begin(std::move(assignment));
+    builder_.begin(std::move(assignment));
     for (std::string& argument : launch.command) {
         if (argument != placeholder) continue;
         if (data.find('\0') != std::string::npos) {
-            transcript_.fail(task::Verdict::execution_error,
-                             "its data has a NUL byte, so it cannot stand for {}");
+            builder_.fail(task::Verdict::execution_error,
+                          "its data has a NUL byte, so it cannot stand for {}");
             return end_unstarted_.schedule();
         }
         argument = data;

@@ -10,14 +10,14 @@ public:
     CommandRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits);
 
     void run(Assignment assignment) override;
-    void abort() override { transcript_.abort(); }
+    void abort() override { builder_.abort(); }
 
 private:
     std::vector<std::string> command_;
     const Limits& limits_;
     std::string program_;
     Child child_;
-    Transcript transcript_;
+    ResultBuilder builder_;
     io::Deferred end_unstarted_;
 };
 

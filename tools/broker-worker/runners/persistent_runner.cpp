@@ -11,77 +11,76 @@ namespace warren::worker {
 PersistentRunner::PersistentRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits)
     : launch_{.command = std::move(command), .kill_after = limits.kill_after},
       child_(loop,
-             {.on_bytes = [this](Child::Outlet outlet, std::string_view bytes) { on_bytes(outlet, bytes); },
-              .on_exit = [this](const io::Outcome& outcome) { on_exit(outcome); }}),
-      transcript_(loop, limits, child_) {
+             {.on_bytes = [this](Child::Output output, std::string_view bytes) { on_bytes(output, bytes); },
+              .on_exit = [this](const io::Exit& exit) { on_exit(exit); }}),
+      builder_(loop, limits, child_) {
     start();
 }
 
 void PersistentRunner::run(Assignment assignment) {
     question_ =
         io::Object().add("id", assignment.task->id).add_bytes("data", assignment.task->data).text() + '\n';
-    transcript_.begin(std::move(assignment));
+    builder_.begin(std::move(assignment));
     ask();
 }
 
 void PersistentRunner::start() {
-    standing_ = Standing::fresh;
+    state_ = ProcessState::fresh;
     child_.start(launch_);
 }
 
 void PersistentRunner::ask() {
     if (!child_.running()) start();
-    if (standing_ != Standing::spent) child_.write(question_);
+    if (state_ != ProcessState::spent) child_.write(question_);
 }
 
-void PersistentRunner::on_bytes(Child::Outlet outlet, std::string_view bytes) {
-    const bool is_output = outlet == Child::Outlet::output;
-    if (standing_ == Standing::spent || (!transcript_.is_open() && outlet == Child::Outlet::status)) return;
-    if (!transcript_.is_open()) {
+void PersistentRunner::on_bytes(Child::Output output, std::string_view bytes) {
+    const bool is_output = output == Child::Output::output;
+    if (state_ == ProcessState::spent || (!builder_.is_open() && output == Child::Output::status)) return;
+    if (!builder_.is_open()) {
         // Kept, it would pass for the next task's answer, and every answer after it would be off by one.
         if (is_output) {
-            standing_ = Standing::spent;
+            state_ = ProcessState::spent;
             child_.end();
         }
         return io::warn(fmt::format("{} wrote {} between tasks{}", launch_.command.front(),
                                     io::quote(io::trim(bytes)),
                                     is_output ? "; it must answer each line with one line" : ""));
     }
-    const std::size_t earlier = transcript_.result().data.size();
-    transcript_.take(outlet, bytes);
-    if (!is_output || transcript_.is_cut_short()) return;
+    const std::size_t earlier = builder_.result().data.size();
+    builder_.take(output, bytes);
+    if (!is_output || builder_.is_cut_short()) return;
     if (const auto line_end = bytes.find('\n'); line_end != std::string_view::npos)
         on_answer(earlier + line_end);
 }
 
 void PersistentRunner::on_answer(std::size_t line_end) {
-    task::Result& result = transcript_.result();
+    task::Result& result = builder_.result();
     if (line_end + 1 < result.data.size()) {
-        return transcript_.fail(task::Verdict::proto_error, "the process answered with more than one line");
+        return builder_.fail(task::Verdict::proto_error, "the process answered with more than one line");
     }
     if (child_.unread_input() > 1) {
-        return transcript_.fail(task::Verdict::proto_error,
-                                "the process answered before it had read the task");
+        return builder_.fail(task::Verdict::proto_error, "the process answered before it had read the task");
     }
-    child_.drain(Child::Outlet::log);
-    child_.drain(Child::Outlet::status);
-    if (transcript_.is_cut_short()) return;
+    child_.drain(Child::Output::log);
+    child_.drain(Child::Output::status);
+    if (builder_.is_cut_short()) return;
     result.data.resize(line_end);
     result.shape = task::Result::Shape::line;
     result.exit = 0;
-    standing_ = Standing::proven;
-    transcript_.end();
+    state_ = ProcessState::proven;
+    builder_.end();
 }
 
-void PersistentRunner::on_exit(const io::Outcome& outcome) {
-    if (!transcript_.is_open()) return;
+void PersistentRunner::on_exit(const io::Exit& exit) {
+    if (!builder_.is_open()) return;
     // One that leaves after its last answer has not failed the task that it never read.
-    const bool never_asked = standing_ == Standing::spent ||
-                             (standing_ == Standing::proven && child_.unread_input() >= question_.size());
-    if (never_asked && !transcript_.is_cut_short()) return ask();
-    transcript_.judge(outcome, launch_.command.front());
-    transcript_.fail(task::Verdict::execution_error, "the process ended without an answer");
-    transcript_.end();
+    const bool never_asked = state_ == ProcessState::spent ||
+                             (state_ == ProcessState::proven && child_.unread_input() >= question_.size());
+    if (never_asked && !builder_.is_cut_short()) return ask();
+    builder_.judge(exit, launch_.command.front());
+    builder_.fail(task::Verdict::execution_error, "the process ended without an answer");
+    builder_.end();
 }
 
 }  // namespace warren::worker

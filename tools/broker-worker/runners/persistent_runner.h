@@ -10,23 +10,23 @@ public:
     PersistentRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits);
 
     void run(Assignment assignment) override;
-    void abort() override { transcript_.abort(); }
+    void abort() override { builder_.abort(); }
 
 private:
     /// A process is `proven` once it has answered, and `spent` once it is being replaced between tasks.
-    enum class Standing { fresh, proven, spent };
+    enum class ProcessState { fresh, proven, spent };
 
     void start();
     void ask();
-    void on_bytes(Child::Outlet outlet, std::string_view bytes);
+    void on_bytes(Child::Output output, std::string_view bytes);
     void on_answer(std::size_t line_end);
-    void on_exit(const io::Outcome& outcome);
+    void on_exit(const io::Exit& exit);
 
     io::Launch launch_;
     Child child_;
-    Transcript transcript_;
+    ResultBuilder builder_;
     std::string question_;
-    Standing standing_ = Standing::fresh;
+    ProcessState state_ = ProcessState::fresh;
 };
 
 }  // namespace warren::worker

@@ -17,7 +17,7 @@ constexpr std::size_t status_overhead = 256;
 
 }  // namespace
 
-void Transcript::begin(Assignment assignment) {
+void ResultBuilder::begin(Assignment assignment) {
     assignment_ = std::move(assignment);
     result_ = {};
     status_line_.clear();
@@ -34,13 +34,13 @@ void Transcript::begin(Assignment assignment) {
     });
 }
 
-void Transcript::take(Child::Outlet outlet, std::string_view bytes) {
+void ResultBuilder::take(Child::Output output, std::string_view bytes) {
     if (!fits(bytes.size())) return;
-    if (outlet == Child::Outlet::status) return take_status(bytes);
-    (outlet == Child::Outlet::output ? result_.data : result_.log) += bytes;
+    if (output == Child::Output::status) return take_status(bytes);
+    (output == Child::Output::output ? result_.data : result_.log) += bytes;
 }
 
-void Transcript::take_status(std::string_view bytes) {
+void ResultBuilder::take_status(std::string_view bytes) {
     for (auto end = bytes.find('\n'); end != std::string_view::npos; end = bytes.find('\n')) {
         status_line_ += bytes.substr(0, end);
         bytes.remove_prefix(end + 1);
@@ -50,12 +50,12 @@ void Transcript::take_status(std::string_view bytes) {
     status_line_ += bytes;
 }
 
-void Transcript::report(task::Status status) {
+void ResultBuilder::report(task::Status status) {
     if (!assignment_.task->reply.status.empty() && fits(status_overhead))
         assignment_.on_status(std::move(status));
 }
 
-bool Transcript::fits(std::size_t bytes) {
+bool ResultBuilder::fits(std::size_t bytes) {
     used_ += bytes;
     if (used_ <= limits_.max_output) return true;
     std::string().swap(result_.data);
@@ -64,34 +64,34 @@ bool Transcript::fits(std::size_t bytes) {
     return false;
 }
 
-void Transcript::fail(task::Verdict verdict, std::string reason) {
+void ResultBuilder::fail(task::Verdict verdict, std::string reason) {
     if (is_cut_short()) return;
     result_.verdict = verdict;
     result_.reason = std::move(reason);
     child_.end();
 }
 
-void Transcript::abort() {
+void ResultBuilder::abort() {
     aborted_ = true;
     child_.end();
 }
 
-void Transcript::judge(const io::Outcome& outcome, std::string_view program, std::string_view folder) {
-    if (outcome.survivors)
+void ResultBuilder::judge(const io::Exit& exit, std::string_view program, std::string_view folder) {
+    if (exit.survivors)
         io::warn(fmt::format("a process that {} started could not be ended", io::quote(program)));
-    if (outcome.cause == io::Outcome::Cause::guard_lost) aborted_ = true;
-    result_.exit = outcome.status();
-    if (outcome.cause == io::Outcome::Cause::not_started) {
-        fail(task::Verdict::execution_error, outcome.why_not_started(program, folder));
-    } else if (outcome.signal != 0) {
+    if (exit.cause == io::Exit::Cause::guard_lost) aborted_ = true;
+    result_.exit = exit.status();
+    if (exit.cause == io::Exit::Cause::not_started) {
+        fail(task::Verdict::execution_error, exit.why_not_started(program, folder));
+    } else if (exit.signal != 0) {
         fail(task::Verdict::execution_error,
-             fmt::format("killed by signal {} ({})", outcome.signal, strsignal(outcome.signal)));
-    } else if (outcome.exit_code != 0) {
-        fail(task::Verdict::execution_error, fmt::format("exit status {}", outcome.exit_code));
+             fmt::format("killed by signal {} ({})", exit.signal, strsignal(exit.signal)));
+    } else if (exit.exit_code != 0) {
+        fail(task::Verdict::execution_error, fmt::format("exit status {}", exit.exit_code));
     }
 }
 
-void Transcript::end() {
+void ResultBuilder::end() {
     timeout_.cancel();
     take_status("\n");
     const Assignment ended = std::exchange(assignment_, {});

@@ -6,17 +6,17 @@
 
 namespace warren::worker {
 
-class Transcript {
+class ResultBuilder {
 public:
     /// `child` is ended when the task's time or output runs out.
-    Transcript(io::Loop& loop, const Limits& limits, Child& child)
+    ResultBuilder(io::Loop& loop, const Limits& limits, Child& child)
         : limits_(limits), child_(child), timeout_(loop) {}
 
     /// Reports EXECUTING, and starts the clock.
     void begin(Assignment assignment);
     [[nodiscard]] bool is_open() const { return assignment_.task != nullptr; }
 
-    void take(Child::Outlet outlet, std::string_view bytes);
+    void take(Child::Output output, std::string_view bytes);
     void report(task::Status status);
     /// Counts output against --max-output, and fails the task once that is passed.
     bool fits(std::size_t bytes);
@@ -27,7 +27,7 @@ public:
     [[nodiscard]] bool is_cut_short() const { return aborted_ || result_.verdict != task::Verdict::ok; }
 
     /// Lets the child's exit decide, unless something already has. The other arguments are for the message.
-    void judge(const io::Outcome& outcome, std::string_view program, std::string_view folder = {});
+    void judge(const io::Exit& exit, std::string_view program, std::string_view folder = {});
     task::Result& result() { return result_; }
     /// Gives the result to the assignment.
     void end();

@@ -10,12 +10,12 @@
 
 namespace warren::worker {
 
-enum class Company { any, alone };
+enum class Isolation { any, alone };
 
 /// What is written on a task: its attempts so far, and how the latest one ran.
 struct Attempts {
     std::uint32_t started = 0;
-    Company company = Company::any;
+    Isolation isolation = Isolation::any;
 
     bool operator==(const Attempts&) const = default;
 };
@@ -27,9 +27,9 @@ constexpr Attempts attempts_before(std::optional<Attempts> written, bool redeliv
 
 /// Null if the task is to be given up.
 constexpr std::optional<Attempts> next_attempt(Attempts before, std::uint32_t max_attempts) {
-    if (before.started >= max_attempts && before.company == Company::alone) return std::nullopt;
+    if (before.started >= max_attempts && before.isolation == Isolation::alone) return std::nullopt;
     const std::uint32_t number = before.started + 1;
-    return Attempts{number, number > 1 && number >= max_attempts ? Company::alone : Company::any};
+    return Attempts{number, number > 1 && number >= max_attempts ? Isolation::alone : Isolation::any};
 }
 
 constexpr bool must_be_written_first(Attempts attempt) {

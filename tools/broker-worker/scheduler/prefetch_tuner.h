@@ -8,7 +8,7 @@
 
 namespace warren::worker {
 
-class Pace {
+class PrefetchTuner {
 public:
     using Duration = std::chrono::nanoseconds;
 
@@ -16,7 +16,7 @@ public:
     static constexpr std::size_t most_tasks = 1024;
     static constexpr std::size_t most_bytes = std::size_t{4} << 20U;
 
-    explicit Pace(std::size_t slots) : slots_(slots) {}
+    explicit PrefetchTuner(std::size_t slots) : slots_(slots) {}
 
     void finished(Duration took, std::size_t bytes) {
         mean_time_ += (took - mean_time_) / 4;
@@ -30,7 +30,7 @@ public:
     }
 
     /// Tasks had to wait, so those running are not short.
-    void stalled() { *this = Pace(slots_); }
+    void stalled() { *this = PrefetchTuner(slots_); }
 
     /// 1 is no task beyond those that run.
     [[nodiscard]] std::size_t depth() const { return depth_; }

@@ -6,7 +6,7 @@
 
 namespace warren::worker {
 
-void Errand::start(Work work, Done done) {
+void BackgroundJob::start(Work work, Done done) {
     stop_ = {};
     {
         const std::lock_guard lock(mutex_);
@@ -25,7 +25,7 @@ void Errand::start(Work work, Done done) {
         thread_ = std::jthread([this](const std::stop_token& retired) { serve(retired); });
 }
 
-void Errand::serve(const std::stop_token& retired) {
+void BackgroundJob::serve(const std::stop_token& retired) {
     std::unique_lock lock(mutex_);
     while (wake_.wait(lock, retired, [&] { return static_cast<bool>(next_); })) {
         const io::Callback piece = std::exchange(next_, nullptr);

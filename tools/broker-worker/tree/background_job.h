@@ -10,15 +10,15 @@
 
 namespace warren::worker {
 
-class Errand {
+class BackgroundJob {
 public:
     using Work = std::function<void(const std::stop_token&)>;
     /// Runs on the loop, with what the work threw.
     using Done = std::function<void(const std::exception_ptr&)>;
 
-    explicit Errand(io::Loop& loop) : loop_(loop) {}
+    explicit BackgroundJob(io::Loop& loop) : loop_(loop) {}
     /// Stops the work, and waits for it.
-    ~Errand() { stop(); }
+    ~BackgroundJob() { stop(); }
 
     void start(Work work, Done done);
     void stop() { stop_.request_stop(); }
@@ -34,7 +34,7 @@ private:
     std::jthread thread_;
 };
 
-/// For an errand's work. Throws tree::Stopped at once if it is stopped.
+/// For a background job's work. Throws tree::Stopped at once if it is stopped.
 void pause_for(io::Duration duration, const std::stop_token& stop);
 
 }  // namespace warren::worker

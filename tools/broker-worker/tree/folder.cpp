@@ -129,9 +129,9 @@ void walk(const std::string& root, const std::function<void(const Found&)>& visi
     walk_below(open_folder(root).get(), "", 0, visit);
 }
 
-Survey survey(const std::string& root, const Bounds& bounds) {
+Scan scan(const std::string& root, const Bounds& bounds) {
     const auto now = std::chrono::system_clock::now();
-    Survey result;
+    Scan result;
     Sha256 stamp;
     bool settled = true;
     const auto note = [&](const std::string& path, const struct stat& status) {

@@ -34,12 +34,12 @@ struct Found {
 void walk(const std::string& root, const std::function<void(const Found&)>& visit);
 
 /// What can be known of a folder or a file without reading any content.
-struct Survey {
+struct Scan {
     Totals totals;
     /// Changes whenever the content does. Empty while a change could still share the last one's time.
     std::string stamp;
 };
-Survey survey(const std::string& root, const Bounds& bounds);
+Scan scan(const std::string& root, const Bounds& bounds);
 
 void read_blocks(int file, std::string_view name, const std::function<void(std::string_view)>& take);
 void read_folder(const std::string& root, Sink& sink);

@@ -23,18 +23,18 @@ std::size_t columns_for(std::size_t character_bytes) {
 
 }  // namespace
 
-LineEditor::Outcome LineEditor::press(char key) {
+LineEditor::Pressed LineEditor::press(char key) {
     if (!escape_.empty()) {
         escape_ += key;
         press_escape_sequence();
-        return Outcome::editing;
+        return Pressed::editing;
     }
     switch (key) {
     case '\n':
     case '\r':
-        return Outcome::entered;
+        return Pressed::entered;
     case control_key('D'):
-        return line_.empty() ? Outcome::end_of_input : Outcome::editing;
+        return line_.empty() ? Pressed::end_of_input : Pressed::editing;
     case '\x1b':
         escape_ = key;
         break;
@@ -59,7 +59,7 @@ LineEditor::Outcome LineEditor::press(char key) {
         if (static_cast<unsigned char>(key) >= ' ' && line_.size() <= max_text_bytes)
             line_.insert(cursor_++, 1, key);
     }
-    return Outcome::editing;
+    return Pressed::editing;
 }
 
 std::string LineEditor::take_line() {

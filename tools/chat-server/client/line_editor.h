@@ -8,10 +8,10 @@ namespace warren::chat {
 
 class LineEditor {
 public:
-    enum class Outcome { editing, entered, end_of_input };
+    enum class Pressed { editing, entered, end_of_input };
 
     /// One byte from the terminal. After `entered`, call `take_line`.
-    Outcome press(char key);
+    Pressed press(char key);
     std::string take_line();
     /// Draws as much as fits into `columns` around the cursor, and leaves the terminal's cursor there.
     [[nodiscard]] std::string row(std::size_t columns) const;

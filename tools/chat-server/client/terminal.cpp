@@ -74,9 +74,9 @@ void Terminal::read_keys() {
 }
 
 void Terminal::press(char key) {
-    const LineEditor::Outcome outcome = editor_.press(key);
-    if (outcome == LineEditor::Outcome::end_of_input) return handlers_.on_end();
-    if (outcome != LineEditor::Outcome::entered) return;
+    const LineEditor::Pressed outcome = editor_.press(key);
+    if (outcome == LineEditor::Pressed::end_of_input) return handlers_.on_end();
+    if (outcome != LineEditor::Pressed::entered) return;
     if (std::string line = editor_.take_line(); !io::trim(line).empty()) handlers_.on_line(std::move(line));
 }
 

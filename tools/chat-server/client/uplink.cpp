@@ -33,24 +33,24 @@ Uplink::Uplink(io::Loop& loop, Options options, Handlers handlers)
 }
 
 void Uplink::send(std::string_view frame) {
-    if (active_ != nullptr) active_->channel->send(frame);
+    if (active_ != nullptr) active_->socket->send(frame);
 }
 
 void Uplink::set_paused(bool paused) {
     if (std::exchange(paused_, paused) == paused || active_ == nullptr) return;
     active_->heard = io::Clock::now();
-    paused ? active_->channel->pause() : active_->channel->resume();
+    paused ? active_->socket->pause() : active_->socket->resume();
 }
 
 void Uplink::tick() {
     timer_.start(std::min(uplink_tick, options_.timeout / 4), [this] { tick(); });
     const io::Instant now = io::Clock::now();
     for (Server& server : servers_) {
-        if (!server.channel) continue;
+        if (!server.socket) continue;
         if (now - server.heard > options_.timeout && !(paused_ && &server == active_)) {
             fail(server, {io::ExitCode::unreachable, "silent for " + io::format_duration(options_.timeout)});
-        } else if (server.greeted && server.channel->queued() == 0) {
-            server.channel->send(heartbeat_frame());
+        } else if (server.greeted && server.socket->queued() == 0) {
+            server.socket->send(heartbeat_frame());
         }
     }
     arrange();
@@ -63,19 +63,19 @@ void Uplink::arrange() {
     if (is_hopeless()) give_up();
     const io::Instant now = io::Clock::now();
     for (Server& server : servers_) {
-        if (!server.channel && now >= server.next_try) dial(server);
+        if (!server.socket && now >= server.next_try) dial(server);
     }
 }
 
 void Uplink::choose() {
     // At the start the user's order counts; after a failure, speed does.
     const auto found = std::find_if(servers_.begin(), servers_.end(), [this](const Server& server) {
-        return last_served_ ? server.greeted : server.channel != nullptr;
+        return last_served_ ? server.greeted : server.socket != nullptr;
     });
     if (found == servers_.end() || !found->greeted) return;
     active_ = &*found;
     last_served_ = io::Clock::now();
-    if (paused_) active_->channel->pause();
+    if (paused_) active_->socket->pause();
     handlers_.on_switch();
 }
 
@@ -85,34 +85,34 @@ void Uplink::keep_one_spare() {
     for (Server& server : servers_) {
         if (&server == active_) continue;
         if (server.greeted && std::exchange(has_spare, true)) {
-            server.channel.reset();
+            server.socket.reset();
             server.greeted = false;
         }
         if (next == nullptr || server.next_try < next->next_try) next = &server;
     }
-    if (!has_spare && next != nullptr && !next->channel && io::Clock::now() >= next->next_try) dial(*next);
+    if (!has_spare && next != nullptr && !next->socket && io::Clock::now() >= next->next_try) dial(*next);
 }
 
 void Uplink::dial(Server& server) {
     server.heard = io::Clock::now();
-    server.channel =
-        mesh::Channel::dial(loop_, server.address, mesh::Door::client, options_.tls, options_.timeout,
-                            {
-                                .on_frame = [this, &server](auto bytes) { on_frame(server, bytes); },
-                                .on_close =
-                                    [this, &server](const io::Failure& why) {
-                                        fail(server, why);
-                                        arrange();
-                                    },
-                            });
-    server.channel->limit_frames(max_server_frame);
+    server.socket =
+        mesh::FramedSocket::dial(loop_, server.address, mesh::Service::client, options_.tls, options_.timeout,
+                                 {
+                                     .on_frame = [this, &server](auto bytes) { on_frame(server, bytes); },
+                                     .on_close =
+                                         [this, &server](const io::Failure& why) {
+                                             fail(server, why);
+                                             arrange();
+                                         },
+                                 });
+    server.socket->limit_frames(max_server_frame);
     wire::ClientFrame frame;
     auto& hello = *frame.mutable_hello();
     hello.set_version(protocol_version);
     hello.set_password(options_.password);
     hello.set_heartbeat_ms(
         static_cast<std::uint32_t>(std::min<io::Duration>(options_.timeout / 4, 1h) / 1ms));
-    server.channel->send(frame.SerializeAsString());
+    server.socket->send(frame.SerializeAsString());
 }
 
 void Uplink::on_frame(Server& server, std::string_view bytes) {
@@ -143,7 +143,7 @@ void Uplink::on_frame(Server& server, std::string_view bytes) {
 
 void Uplink::fail(Server& server, const io::Failure& why) {
     server.failure = why;
-    server.channel.reset();
+    server.socket.reset();
     server.greeted = false;
     server.next_try = io::Clock::now() + redial_delay;
     if (&server != active_) return;
@@ -162,7 +162,7 @@ void Uplink::learn(const wire::Event& event) {
         if (std::any_of(servers_.begin(), servers_.end(), is_it)) continue;
         if (servers_.size() >= max_known_servers) {
             const auto stale = std::find_if(servers_.begin(), servers_.end(), [](const Server& server) {
-                return server.learned && !server.channel;
+                return server.learned && !server.socket;
             });
             if (stale == servers_.end()) break;
             servers_.erase(stale);

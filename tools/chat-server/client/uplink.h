@@ -48,7 +48,7 @@ private:
     struct Server {
         io::Address address;
         bool learned = false;
-        std::unique_ptr<mesh::Channel> channel;
+        std::unique_ptr<mesh::FramedSocket> socket;
         bool greeted = false;
         io::Instant heard;
         io::Instant next_try;

@@ -78,9 +78,9 @@ public:
         if (!std::exchange(pinged_, true)) send_line("PING :" + server_);
     }
 
-    void say_farewell(Farewell why) override {
-        send_line(why == Farewell::network_stops ? "ERROR :The network was shut down"
-                                                 : "ERROR :The server is leaving");
+    void announce_close(CloseReason why) override {
+        send_line(why == CloseReason::network_stops ? "ERROR :The network was shut down"
+                                                    : "ERROR :The server is leaving");
     }
 
     [[nodiscard]] bool can_transmit() const override { return started_ && stream_->backlog() == 0; }
@@ -90,7 +90,7 @@ public:
         stream_->flush();
     }
 
-    /// Closing with input unread would reset the connection, and could cost the client our last words.
+    /// Closing with input unread would reset the connection, and could cost the client our cleanup.
     void hang_up() override {
         ::shutdown(stream_->descriptor(), SHUT_WR);
         hung_up_ = true;
@@ -307,8 +307,8 @@ private:
             } catch (const io::BadValue& error) {
                 const bool full = user().rooms.size() >= max_rooms_per_user;
                 const auto bad_name =
-                    name.starts_with('#') ? Numeric::bad_channel_name : Numeric::no_such_channel;
-                replies().complain(full ? Numeric::too_many_channels : bad_name, name, error.what());
+                    name.starts_with('#') ? Numeric::bad_socket_name : Numeric::no_such_socket;
+                replies().complain(full ? Numeric::too_many_sockets : bad_name, name, error.what());
                 continue;
             }
             const auto& room = *replica_.directory().find_room(name);
@@ -327,7 +327,7 @@ private:
 
     void part(const Parameters& parameters) {
         for (const auto name : io::split(parameters[0], ',')) {
-            if (own_room(name, Numeric::not_on_channel))
+            if (own_room(name, Numeric::not_on_socket))
                 hub_.part(*this, std::string(name), remark(parameters, 1));
         }
     }
@@ -335,7 +335,7 @@ private:
     void topic(const Parameters& parameters) {
         if (parameters.size() == 1) {
             if (const auto* room = replies().existing_room(parameters[0])) replies().topic_of(*room);
-        } else if (const auto* room = own_room(parameters[0], Numeric::not_on_channel)) {
+        } else if (const auto* room = own_room(parameters[0], Numeric::not_on_socket)) {
             replica_.set_topic({room->name, remark(parameters, 1), user().who});
         }
     }
@@ -370,7 +370,7 @@ private:
             if (target.starts_with('#')) {
                 const auto* room = replica_.directory().find_room(target);
                 if (room == nullptr) {
-                    complain(Numeric::no_such_channel, parameter(target) + " :No such channel");
+                    complain(Numeric::no_such_socket, parameter(target) + " :No such channel");
                 } else if (!room->members.contains(session())) {
                     complain(Numeric::cannot_send, room->name + " :Cannot send to channel");
                 } else {

@@ -36,7 +36,7 @@ void Replies::complain(Numeric numeric, std::string_view subject, std::string_vi
 
 const Directory::Room* Replies::existing_room(std::string_view name) {
     const auto* room = directory_.find_room(name);
-    if (room == nullptr) complain(Numeric::no_such_channel, name, "No such channel");
+    if (room == nullptr) complain(Numeric::no_such_socket, name, "No such channel");
     return room;
 }
 
@@ -137,7 +137,7 @@ void Replies::whois(const Parameters& parameters) {
         const std::string nick = irc_word(user->who.nick);
         send(Numeric::whois_user,
              fmt::format("{} {} {} * :{}", nick, login_of(user->who), host_of(user->who), user->real_name));
-        send_words(Numeric::whois_channels, nick, user->rooms);
+        send_words(Numeric::whois_sockets, nick, user->rooms);
         send(Numeric::whois_server, fmt::format("{} {} :Warren chat server", nick, home_of(*user)));
         if (!user->away.empty()) complain(Numeric::away, nick, user->away);
     } else {
@@ -161,7 +161,7 @@ void Replies::lusers(const Parameters& /*parameters*/) {
     const std::size_t servers = hub_.replica().servers().size();
     send(Numeric::user_count, fmt::format(":There are {} users and 0 invisible on {} servers",
                                           directory_.entries().size(), servers));
-    send(Numeric::channel_count, fmt::format("{} :channels formed", directory_.rooms().size()));
+    send(Numeric::socket_count, fmt::format("{} :channels formed", directory_.rooms().size()));
     send(Numeric::local_count,
          fmt::format(":I have {} clients and {} servers", hub_.local_users(), servers - 1));
 }
@@ -177,7 +177,7 @@ void Replies::links(const Parameters& /*parameters*/) {
 
 void Replies::mode(const Parameters& parameters) {
     const std::string& target = parameters[0];
-    if (target.starts_with('#')) return channel_mode(parameters);
+    if (target.starts_with('#')) return socket_mode(parameters);
     if (directory_.find_nick(target) == nullptr)
         return complain(Numeric::no_such_nick, target, "No such nick");
     if (nick_key(target) != nick_key(nick_))
@@ -189,12 +189,12 @@ void Replies::mode(const Parameters& parameters) {
     send(Numeric::user_mode, "+");
 }
 
-void Replies::channel_mode(const Parameters& parameters) {
+void Replies::socket_mode(const Parameters& parameters) {
     const auto* room = existing_room(parameters[0]);
     if (room == nullptr) return;
     if (parameters.size() == 1) {
-        send(Numeric::channel_mode, room->name + " +n");
-        send(Numeric::channel_created, fmt::format("{} {}", room->name, room->created / stamps_per_second));
+        send(Numeric::socket_mode, room->name + " +n");
+        send(Numeric::socket_created, fmt::format("{} {}", room->name, room->created / stamps_per_second));
     } else if (parameters.size() == 2 && (parameters[1] == "b" || parameters[1] == "+b")) {
         complain(Numeric::end_of_bans, room->name, "End of channel ban list");
     } else {

@@ -24,7 +24,7 @@ enum class Numeric : std::uint16_t {
     supported = 5,
     user_mode = 221,
     user_count = 251,
-    channel_count = 254,
+    socket_count = 254,
     local_count = 255,
     away = 301,
     no_longer_away = 305,
@@ -33,12 +33,12 @@ enum class Numeric : std::uint16_t {
     whois_server = 312,
     end_of_who = 315,
     end_of_whois = 318,
-    whois_channels = 319,
+    whois_sockets = 319,
     list_start = 321,
     list = 322,
     end_of_list = 323,
-    channel_mode = 324,
-    channel_created = 329,
+    socket_mode = 324,
+    socket_created = 329,
     no_topic = 331,
     topic = 332,
     topic_set_by = 333,
@@ -52,9 +52,9 @@ enum class Numeric : std::uint16_t {
     motd_start = 375,
     end_of_motd = 376,
     no_such_nick = 401,
-    no_such_channel = 403,
+    no_such_socket = 403,
     cannot_send = 404,
-    too_many_channels = 405,
+    too_many_sockets = 405,
     too_many_targets = 407,
     no_origin = 409,
     bad_cap_command = 410,
@@ -66,12 +66,12 @@ enum class Numeric : std::uint16_t {
     no_nick_given = 431,
     bad_nick = 432,
     nick_in_use = 433,
-    not_on_channel = 442,
+    not_on_socket = 442,
     not_registered = 451,
     need_more_parameters = 461,
     already_registered = 462,
     bad_password = 464,
-    bad_channel_name = 476,
+    bad_socket_name = 476,
     operator_needed = 482,
     unknown_user_mode = 501,
     not_your_mode = 502,
@@ -111,7 +111,7 @@ public:
 private:
     void send_words(Numeric numeric, const std::string& head, const std::vector<std::string>& words);
     void describe(const User& user, std::string_view room);
-    void channel_mode(const Parameters& parameters);
+    void socket_mode(const Parameters& parameters);
     [[nodiscard]] std::string home_of(const User& user) const;
 
     Hub& hub_;

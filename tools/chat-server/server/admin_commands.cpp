@@ -9,35 +9,35 @@
 
 namespace warren::chat {
 
-OperatorDesk::OperatorDesk(mesh::Mesh& mesh, NetworkLock& lock, Shutdown& shutdown, io::Output& output,
-                           std::function<void(io::Object&)> describe)
+AdminCommands::AdminCommands(mesh::Mesh& mesh, NetworkLock& lock, Shutdown& shutdown, io::Output& output,
+                             std::function<void(io::Object&)> describe)
     : mesh_(mesh), lock_(lock), shutdown_(shutdown), output_(output), describe_(std::move(describe)) {
-    claim_.on_granted = [this] {
+    contender_.on_granted = [this] {
         locked_generation_ = lock_.generation();
         report_lock(locker_, "locked");
     };
-    claim_.on_lost = [this] {
+    contender_.on_lost = [this] {
         was_lost_ = true;
         report_lock(locker_, "lost");
     };
 }
 
-void OperatorDesk::adopt(std::unique_ptr<mesh::Channel> channel) {
+void AdminCommands::adopt(std::unique_ptr<mesh::FramedSocket> socket) {
     const CallerId caller = ++last_caller_;
-    channel->start({
+    socket->start({
         .on_frame = [this, caller](std::string_view frame) { execute_frame(frame, caller); },
         .on_close = [this, caller](const io::Failure&) { forget(caller); },
     });
-    channel->keep_alive(control_silence);
-    channels_.emplace(caller, std::move(channel));
+    socket->keep_alive(control_silence);
+    sockets_.emplace(caller, std::move(socket));
 }
 
-void OperatorDesk::forget(CallerId caller) {
-    channels_.erase(caller);
-    if (locker_.from == caller && !claim_.held) lock_.release(claim_);
+void AdminCommands::forget(CallerId caller) {
+    sockets_.erase(caller);
+    if (locker_.from == caller && !contender_.held) lock_.release(contender_);
 }
 
-void OperatorDesk::execute_frame(std::string_view frame, CallerId from) {
+void AdminCommands::execute_frame(std::string_view frame, CallerId from) {
     try {
         io::Record record = io::Record::from_json(frame);
         execute(record, from);
@@ -46,7 +46,7 @@ void OperatorDesk::execute_frame(std::string_view frame, CallerId from) {
     }
 }
 
-void OperatorDesk::execute(io::Record& record, CallerId from) {
+void AdminCommands::execute(io::Record& record, CallerId from) {
     const std::string op = record.op(operator_ops);
     if (op == "connect" || op == "disconnect") {
         record.name_words({"peer"});
@@ -73,7 +73,7 @@ void OperatorDesk::execute(io::Record& record, CallerId from) {
     }
 }
 
-void OperatorDesk::change_peer(const std::string& op, io::Record& record, const Caller& caller) {
+void AdminCommands::change_peer(const std::string& op, io::Record& record, const Caller& caller) {
     const std::string peer = record.required_text("peer");
     if (op == "connect") {
         mesh_.connect(mesh::parse_peer(peer));
@@ -84,71 +84,71 @@ void OperatorDesk::change_peer(const std::string& op, io::Record& record, const 
     reply(caller, io::event(op == "connect" ? "connecting" : "disconnected").add("peer", peer));
 }
 
-void OperatorDesk::status(const Caller& caller) {
+void AdminCommands::status(const Caller& caller) {
     if (mesh_.electing()) {
         after_election_.emplace_back([this, caller] { status(caller); });
         return;
     }
     io::Object event = mesh::status_event(mesh_.view());
-    describe_(event.add("token", lock_.status()).add("locked", claim_.held));
+    describe_(event.add("token", lock_.status()).add("locked", contender_.held));
     reply(caller, std::move(event));
 }
 
-void OperatorDesk::lock(const Caller& caller) {
+void AdminCommands::lock(const Caller& caller) {
     if (shutdown_.draining()) throw io::BadValue("the network is shutting down");
-    if (claim_.ticket) {
-        throw io::BadValue(claim_.held ? "this server has the lock already"
-                                       : "this server waits for the lock already");
+    if (contender_.request_id) {
+        throw io::BadValue(contender_.held ? "this server has the lock already"
+                                           : "this server waits for the lock already");
     }
     was_lost_ = false;
     locker_ = caller;
-    lock_.acquire(claim_);
+    lock_.acquire(contender_);
 }
 
-void OperatorDesk::unlock(const Caller& caller) {
+void AdminCommands::unlock(const Caller& caller) {
     // `ctl lock` has long ended, so this is where its script learns that it was not alone.
     if (std::exchange(was_lost_, false))
         return reply(caller, io::event("lost").add("generation", locked_generation_));
-    if (!claim_.ticket) throw io::BadValue("this server neither has the lock nor waits for it");
-    if (claim_.held) {
+    if (!contender_.request_id) throw io::BadValue("this server neither has the lock nor waits for it");
+    if (contender_.held) {
         report_lock(caller, "unlocked");
     } else {
         reply(locker_, io::event("error").add("message", "the wait for the lock was ended by unlock"));
         reply(caller, io::event("unlocked"));
     }
-    lock_.release(claim_);
+    lock_.release(contender_);
 }
 
-void OperatorDesk::revoke_lock() {
-    if (claim_.held) {
-        claim_.on_lost();
-    } else if (claim_.ticket) {
+void AdminCommands::revoke_lock() {
+    if (contender_.held) {
+        contender_.on_lost();
+    } else if (contender_.request_id) {
         reply(locker_, io::event("error").add("message", "the network is shutting down"));
     }
-    lock_.release(claim_);
+    lock_.release(contender_);
 }
 
-void OperatorDesk::on_view() {
+void AdminCommands::on_view() {
     for (const auto& answer : std::exchange(after_election_, {})) answer();
 }
 
-void OperatorDesk::report_shutdown() {
+void AdminCommands::report_shutdown() {
     const bool asked_here = std::any_of(stoppers_.begin(), stoppers_.end(),
                                         [](const Caller& caller) { return caller.from == standard_input; });
     if (!asked_here) stoppers_.emplace_back();
     for (const Caller& caller : stoppers_) reply(caller, io::event("shutdown"));
 }
 
-void OperatorDesk::report_lock(const Caller& caller, std::string_view what) {
+void AdminCommands::report_lock(const Caller& caller, std::string_view what) {
     const io::Object event = io::event(what).add("generation", locked_generation_);
     reply(caller, event);
     if (caller.from != standard_input) output_.emit(event);
 }
 
-void OperatorDesk::reply(const Caller& caller, io::Object event) {
+void AdminCommands::reply(const Caller& caller, io::Object event) {
     event.add_if("id", caller.id);
     if (caller.from == standard_input) return output_.emit(event);
-    if (const auto found = channels_.find(caller.from); found != channels_.end())
+    if (const auto found = sockets_.find(caller.from); found != sockets_.end())
         found->second->send(event.text());
 }
 

@@ -21,15 +21,15 @@ inline const io::Record::Keys operator_ops{"connect", "disconnect", "elect",   "
 /// Either end of a `ctl` connection gives up after this much silence.
 inline constexpr std::chrono::seconds control_silence{10};
 
-class OperatorDesk {
+class AdminCommands {
 public:
     /// `describe` adds the server's own keys to a status.
-    OperatorDesk(mesh::Mesh& mesh, NetworkLock& lock, Shutdown& shutdown, io::Output& output,
-                 std::function<void(io::Object&)> describe);
+    AdminCommands(mesh::Mesh& mesh, NetworkLock& lock, Shutdown& shutdown, io::Output& output,
+                  std::function<void(io::Object&)> describe);
 
     /// A record of standard input. Throws io::BadValue.
     void execute(io::Record& record) { execute(record, standard_input); }
-    void adopt(std::unique_ptr<mesh::Channel> channel);
+    void adopt(std::unique_ptr<mesh::FramedSocket> socket);
 
     /// Answers what waited for an election to end.
     void on_view();
@@ -61,9 +61,9 @@ private:
     Shutdown& shutdown_;
     io::Output& output_;
     std::function<void(io::Object&)> describe_;
-    std::map<CallerId, std::unique_ptr<mesh::Channel>> channels_;
+    std::map<CallerId, std::unique_ptr<mesh::FramedSocket>> sockets_;
     CallerId last_caller_ = standard_input;
-    NetworkLock::Claim claim_;
+    NetworkLock::Contender contender_;
     Caller locker_;
     algo::TokenMutex::Generation locked_generation_ = 0;
     bool was_lost_ = false;

@@ -17,7 +17,7 @@ enum class Dialect : std::uint8_t { native, irc, irc_with_time };
 inline constexpr std::size_t dialect_count = 3;
 
 /// Why the server ends a connection.
-enum class Farewell : std::uint8_t { server_leaves, network_stops };
+enum class CloseReason : std::uint8_t { server_leaves, network_stops };
 
 class Client {
 public:
@@ -31,8 +31,8 @@ public:
     virtual void resume() = 0;
     /// A few times a second.
     virtual void tick(io::Instant now) = 0;
-    /// The last words, if any; the hub closes the connection after them.
-    virtual void say_farewell(Farewell why) = 0;
+    /// The cleanup, if any; the hub closes the connection after them.
+    virtual void announce_close(CloseReason why) = 0;
 
     [[nodiscard]] virtual bool can_transmit() const = 0;
     virtual void transmit(std::string_view bytes) = 0;

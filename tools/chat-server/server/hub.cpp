@@ -251,14 +251,14 @@ void Hub::discard(Client& client, const std::string& reason, Departure departure
     wake(client);
 }
 
-void Hub::close_all(Farewell why, io::Callback done) {
+void Hub::close_all(CloseReason why, io::Callback done) {
     on_empty_ = std::move(done);
     // First, so that they are not told of each other's leaving.
     audiences_.clear();
     for (const auto& [client, owner] : clients_) {
         client->room_keys_.clear();
         if (!client->is_open()) continue;
-        client->say_farewell(why);
+        client->announce_close(why);
         const bool has_spare = client->dialect_ == Dialect::native;
         close(*client, "Its server has left", has_spare ? Departure::may_resume : Departure::final);
     }

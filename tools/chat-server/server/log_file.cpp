@@ -167,23 +167,23 @@ void LogFile::repair_tail() {
     }
 }
 
-LogFile::Outcome LogFile::append(const std::deque<Message>& messages, std::uint64_t generation) {
+LogFile::AppendResult LogFile::append(const std::deque<Message>& messages, std::uint64_t generation) {
     catch_up();
     if (::flock(file_.get(), LOCK_EX | LOCK_NB) != 0) {
-        if (errno == EWOULDBLOCK) return Outcome::busy;
+        if (errno == EWOULDBLOCK) return AppendResult::busy;
         io::throw_errno(io::ExitCode::write_failed, "cannot lock " + path_);
     }
     const FileUnlocker unlocker{file_.get()};
-    if (was_rotated()) return Outcome::busy;
+    if (was_rotated()) return AppendResult::busy;
     read_lines();
-    if (generation < generation_) return Outcome::fenced;
+    if (generation < generation_) return AppendResult::fenced;
     repair_tail();
 
     std::string batch;
     for (const Message& message : messages) {
         if (!contains(message)) batch += log_line(message, generation);
     }
-    if (batch.empty()) return Outcome::written;
+    if (batch.empty()) return AppendResult::written;
     try {
         io::write_all(file_.get(), batch, path_);
     } catch (const io::Failure&) {
@@ -193,7 +193,7 @@ LogFile::Outcome LogFile::append(const std::deque<Message>& messages, std::uint6
     }
     io::sync_file(file_.get(), path_);
     read_lines();
-    return Outcome::written;
+    return AppendResult::written;
 }
 
 }  // namespace warren::chat

@@ -18,7 +18,7 @@ namespace warren::chat {
 /// Every call may throw io::Failure.
 class LogFile {
 public:
-    enum class Outcome : std::uint8_t {
+    enum class AppendResult : std::uint8_t {
         written,
         busy,    ///< Another process has the file lock.
         fenced,  ///< A later generation has written.
@@ -29,7 +29,7 @@ public:
     /// Reads what others have appended, and follows a rotation.
     void catch_up();
     /// Appends, in one piece, those of `messages` that the file lacks.
-    Outcome append(const std::deque<Message>& messages, std::uint64_t generation);
+    AppendResult append(const std::deque<Message>& messages, std::uint64_t generation);
 
     [[nodiscard]] bool contains(const Message& message) const {
         return logged_.contains(message.from.session, message.number);

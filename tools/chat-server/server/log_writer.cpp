@@ -24,7 +24,7 @@ std::size_t message_bytes(const Message& message) {
 
 LogWriter::LogWriter(io::Loop& loop, NetworkLock& lock, const std::string& path, io::Callback on_progress)
     : lock_(lock), path_(path), file_(path), on_progress_(std::move(on_progress)), timer_(loop) {
-    claim_.on_granted = [this] { write(); };
+    contender_.on_granted = [this] { write(); };
     lock_.observe(file_.generation());
 }
 
@@ -53,9 +53,9 @@ void LogWriter::check() {
     }
     forget_logged();
     if (pending_.empty()) {
-        lock_.release(claim_);
-    } else if (!claim_.ticket) {
-        lock_.acquire(claim_);
+        lock_.release(contender_);
+    } else if (!contender_.request_id) {
+        lock_.acquire(contender_);
     }
     checks_without_token_ = pending_.empty() || lock_.has_holder() ? 0 : checks_without_token_ + 1;
     if (checks_without_token_ == log_patience / log_batch_time) {
@@ -66,10 +66,10 @@ void LogWriter::check() {
 }
 
 void LogWriter::write() {
-    auto outcome = LogFile::Outcome::busy;
+    auto outcome = LogFile::AppendResult::busy;
     try {
         outcome = file_.append(pending_, lock_.generation());
-        if (outcome == LogFile::Outcome::busy) {
+        if (outcome == LogFile::AppendResult::busy) {
             failing_since_ = failing_since_.value_or(io::Clock::now());
             if (finished())
                 note_failure(fmt::format("cannot log to {}: another process keeps it locked", path_));
@@ -81,12 +81,12 @@ void LogWriter::write() {
         note_failure(failure.what());
     }
     forget_logged();
-    if (outcome == LogFile::Outcome::fenced && io::Clock::now() >= next_renewal_) {
+    if (outcome == LogFile::AppendResult::fenced && io::Clock::now() >= next_renewal_) {
         next_renewal_ = io::Clock::now() + renewal_interval;
         lock_.observe(file_.generation());
         lock_.renew();
     }
-    lock_.release(claim_);
+    lock_.release(contender_);
     on_progress_();
 }
 

@@ -35,7 +35,7 @@ private:
     std::string path_;
     LogFile file_;
     io::Callback on_progress_;
-    NetworkLock::Claim claim_;
+    NetworkLock::Contender contender_;
     std::deque<Message> pending_;
     std::size_t pending_bytes_ = 0;
     std::size_t abandoned_ = 0;

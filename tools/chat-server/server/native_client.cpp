@@ -50,9 +50,9 @@ bool write_change(const Change& change, wire::Change& out) {
 
 class NativeClient final : public Client {
 public:
-    NativeClient(Hub& hub, std::unique_ptr<mesh::Channel> channel)
-        : hub_(hub), replica_(hub.replica()), channel_(std::move(channel)) {
-        channel_->start({
+    NativeClient(Hub& hub, std::unique_ptr<mesh::FramedSocket> socket)
+        : hub_(hub), replica_(hub.replica()), socket_(std::move(socket)) {
+        socket_->start({
             .on_frame = [this](std::string_view bytes) { on_frame(bytes); },
             .on_close = [this](const io::Failure&) { drop("Connection closed"); },
             .on_drained = [this] { hub_.wake(*this); },
@@ -90,7 +90,7 @@ public:
         }
         if (std::exchange(blocked_, blocked) == blocked) return;
         heard_ = io::Clock::now();
-        blocked ? channel_->pause() : channel_->resume();
+        blocked ? socket_->pause() : socket_->resume();
     }
 
     void tick(io::Instant now) override {
@@ -103,20 +103,20 @@ public:
         }
     }
 
-    void say_farewell(Farewell why) override {
+    void announce_close(CloseReason why) override {
         send_replies();
         release_welcome();
-        if (why != Farewell::network_stops) return;
+        if (why != CloseReason::network_stops) return;
         wire::Event event;
         event.set_shutdown(true);
         send(std::move(event));
     }
 
-    [[nodiscard]] bool can_transmit() const override { return !welcome_ && channel_->queued() == 0; }
-    void transmit(std::string_view bytes) override { channel_->send(bytes); }
+    [[nodiscard]] bool can_transmit() const override { return !welcome_ && socket_->queued() == 0; }
+    void transmit(std::string_view bytes) override { socket_->send(bytes); }
     void hang_up() override {
-        channel_->resume();
-        channel_->finish();
+        socket_->resume();
+        socket_->finish();
     }
 
 private:
@@ -364,7 +364,7 @@ private:
 
     Hub& hub_;
     Replica& replica_;
-    std::unique_ptr<mesh::Channel> channel_;
+    std::unique_ptr<mesh::FramedSocket> socket_;
     wire::ClientFrame input_;
     int next_request_ = 0;
     bool greeted_ = false;
@@ -383,8 +383,8 @@ private:
 
 }  // namespace
 
-std::unique_ptr<Client> make_native_client(Hub& hub, std::unique_ptr<mesh::Channel> channel) {
-    return std::make_unique<NativeClient>(hub, std::move(channel));
+std::unique_ptr<Client> make_native_client(Hub& hub, std::unique_ptr<mesh::FramedSocket> socket) {
+    return std::make_unique<NativeClient>(hub, std::move(socket));
 }
 
 }  // namespace warren::chat

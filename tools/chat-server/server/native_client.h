@@ -8,6 +8,6 @@
 
 namespace warren::chat {
 
-std::unique_ptr<Client> make_native_client(Hub& hub, std::unique_ptr<mesh::Channel> channel);
+std::unique_ptr<Client> make_native_client(Hub& hub, std::unique_ptr<mesh::FramedSocket> socket);
 
 }  // namespace warren::chat

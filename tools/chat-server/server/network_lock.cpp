@@ -9,19 +9,19 @@ namespace warren::chat {
 NetworkLock::NetworkLock(mesh::Mesh& mesh, bool has_peers, Trace trace)
     : mesh_(mesh), mutex_(mesh.incarnation()), trace_(std::move(trace)), has_peers_(has_peers) {}
 
-void NetworkLock::acquire(Claim& claim) {
-    const auto [ticket, effects] = mutex_.request(wall_stamp());
-    claim.ticket = ticket;
-    claims_[ticket] = &claim;
+void NetworkLock::acquire(Contender& contender) {
+    const auto [request_id, effects] = mutex_.request(wall_stamp());
+    contender.request_id = request_id;
+    contenders_[request_id] = &contender;
     apply(effects);
 }
 
-void NetworkLock::release(Claim& claim) {
-    const auto ticket = std::exchange(claim.ticket, std::nullopt);
-    if (!ticket) return;
-    claim.held = false;
-    claims_.erase(*ticket);
-    apply(mutex_.release(*ticket));
+void NetworkLock::release(Contender& contender) {
+    const auto request_id = std::exchange(contender.request_id, std::nullopt);
+    if (!request_id) return;
+    contender.held = false;
+    contenders_.erase(*request_id);
+    apply(mutex_.release(*request_id));
 }
 
 void NetworkLock::waive_quorum() {
@@ -63,12 +63,12 @@ void NetworkLock::apply(const algo::TokenMutex::Effects& effects) {
         }
     }
     if (effects.lost) {
-        Claim& claim = *claims_.extract(*effects.lost).mapped();
-        claim.ticket.reset();
-        claim.held = false;
-        if (claim.on_lost) claim.on_lost();
+        Contender& contender = *contenders_.extract(*effects.lost).mapped();
+        contender.request_id.reset();
+        contender.held = false;
+        if (contender.on_lost) contender.on_lost();
     }
-    if (const auto found = claims_.find(effects.granted.value_or(0)); found != claims_.end()) {
+    if (const auto found = contenders_.find(effects.granted.value_or(0)); found != contenders_.end()) {
         found->second->held = true;
         found->second->on_granted();
     }

@@ -15,22 +15,22 @@ namespace warren::chat {
 class NetworkLock {
 public:
     /// One party's place in the queue. Its callbacks may run inside any call here, and may call back.
-    struct Claim {
+    struct Contender {
         io::Callback on_granted;
         io::Callback on_lost;
-        std::optional<algo::TokenMutex::Ticket> ticket;
+        std::optional<algo::TokenMutex::RequestId> request_id;
         bool held = false;
     };
 
     /// `has_peers`: this server was told of others, so being alone means being cut off.
     NetworkLock(mesh::Mesh& mesh, bool has_peers, Trace trace);
 
-    void acquire(Claim& claim);
-    /// Also withdraws a claim that waits.
-    void release(Claim& claim);
+    void acquire(Contender& contender);
+    /// Also withdraws a contender that waits.
+    void release(Contender& contender);
     /// The log has been written under this generation.
     void observe(algo::TokenMutex::Generation generation) { apply(mutex_.observe(generation)); }
-    /// Asks for an election, whose census replaces a void token.
+    /// Asks for an election, whose reports replaces a void token.
     void renew() { mesh_.elect(); }
     /// For a shutdown: what is left of the network must be able to finish its log.
     void waive_quorum();
@@ -51,7 +51,7 @@ private:
     mesh::Mesh& mesh_;
     algo::TokenMutex mutex_;
     Trace trace_;
-    std::map<algo::TokenMutex::Ticket, Claim*> claims_;
+    std::map<algo::TokenMutex::RequestId, Contender*> contenders_;
     bool has_peers_;
     bool quorum_waived_ = false;
 };

@@ -30,8 +30,8 @@ Server::Server(io::Loop& loop, io::Output& output, ServerOptions options)
                [this](const Event& event) { on_event(event); }),
       hub_(loop, replica_, options_.hub, [this] { flush_.schedule(); }),
       lock_(mesh_, !options_.mesh.peers.empty(), tracer()),
-      shutdown_(mesh_, {[this] { drain(); }, [this] { close(Farewell::network_stops); }, tracer()}),
-      desk_(mesh_, lock_, shutdown_, output, [this](io::Object& status) { describe(status); }),
+      shutdown_(mesh_, {[this] { drain(); }, [this] { close(CloseReason::network_stops); }, tracer()}),
+      admin_(mesh_, lock_, shutdown_, output, [this](io::Object& status) { describe(status); }),
       expiry_(loop),
       deadline_(loop) {
     if (options_.log) log_.emplace(loop, lock_, *options_.log, [this] { flush_.schedule(); });
@@ -55,8 +55,8 @@ mesh::Handlers Server::mesh_handlers() {
     handlers.on_view = [this](const algo::View& view) { on_view(view); };
     handlers.on_message = [this](const auto& from, auto bytes) { on_frame(from.incarnation, bytes); };
     handlers.on_routed = [this](auto from, auto bytes) { on_frame(from, bytes); };
-    handlers.on_control = [this](auto channel) { desk_.adopt(std::move(channel)); };
-    handlers.on_client = [this](auto channel) { hub_.adopt(make_native_client(hub_, std::move(channel))); };
+    handlers.on_control = [this](auto socket) { admin_.adopt(std::move(socket)); };
+    handlers.on_client = [this](auto socket) { hub_.adopt(make_native_client(hub_, std::move(socket))); };
     handlers.client_tls = options_.client_tls;
     return handlers;
 }
@@ -87,7 +87,7 @@ void Server::on_view(const algo::View& view) {
     replica_.change_view(servers, io::Clock::now());
     lock_.change_view(view);
     shutdown_.change_view(view);
-    desk_.on_view();
+    admin_.on_view();
     flush_.schedule();
 }
 
@@ -132,7 +132,7 @@ void Server::describe(io::Object& status) const {
 void Server::drain() {
     hub_.stop_admitting();
     replica_.fall_silent();
-    desk_.revoke_lock();
+    admin_.revoke_lock();
     lock_.waive_quorum();
 }
 
@@ -149,7 +149,7 @@ void Server::flush() {
         });
     }
     if (closing_ || !replica_.broadcast().settled() || (log_ && !log_->finished())) return;
-    if (leaving_ && !shutdown_.draining()) return close(Farewell::server_leaves);
+    if (leaving_ && !shutdown_.draining()) return close(CloseReason::server_leaves);
     shutdown_.idle();
 }
 
@@ -157,15 +157,15 @@ void Server::leave() {
     if (std::exchange(leaving_, true)) return finish();
     if (closing_) return deadline_.start(leaving_step_time, [this] { finish(); });
     hub_.stop_admitting();
-    desk_.revoke_lock();
-    deadline_.start(leaving_step_time, [this] { close(Farewell::server_leaves); });
+    admin_.revoke_lock();
+    deadline_.start(leaving_step_time, [this] { close(CloseReason::server_leaves); });
     flush_.schedule();
 }
 
-void Server::close(Farewell why) {
+void Server::close(CloseReason why) {
     if (std::exchange(closing_, true)) return;
     irc_listener_.reset();
-    if (why == Farewell::network_stops) desk_.report_shutdown();
+    if (why == CloseReason::network_stops) admin_.report_shutdown();
     deadline_.start(leaving_ ? leaving_step_time : last_delivery_time, [this] { finish(); });
     const auto step_done = [this] {
         if (++closing_steps_ == 2) finish();

@@ -33,7 +33,7 @@ public:
     /// Binds, and prints `ready`. Throws io::Failure.
     Server(io::Loop& loop, io::Output& output, ServerOptions options);
 
-    OperatorDesk& desk() { return desk_; }
+    AdminCommands& desk() { return admin_; }
     /// Stops this server alone; the second call does so at once.
     void leave();
     [[nodiscard]] bool was_told_to_leave() const { return leaving_; }
@@ -49,7 +49,7 @@ private:
     void describe(io::Object& status) const;
     void drain();
     void flush();
-    void close(Farewell why);
+    void close(CloseReason why);
     void finish();
 
     io::Loop& loop_;
@@ -61,7 +61,7 @@ private:
     Hub hub_;
     NetworkLock lock_;
     Shutdown shutdown_;
-    OperatorDesk desk_;
+    AdminCommands admin_;
     std::optional<LogWriter> log_;
     std::optional<io::Listener> irc_listener_;
     io::Timer expiry_;

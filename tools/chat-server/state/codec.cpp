@@ -120,7 +120,7 @@ Causal::Packet read_packet(wire::Packet& in) {
 }
 
 void write(const Mutex::Requests& requests, wire::Requests& out) {
-    out.mutable_tickets()->Add(requests.tickets.begin(), requests.tickets.end());
+    out.mutable_tickets()->Add(requests.request_ids.begin(), requests.request_ids.end());
 }
 
 Mutex::Requests read_requests(const wire::Requests& in) {
@@ -130,19 +130,19 @@ Mutex::Requests read_requests(const wire::Requests& in) {
 void write(const Mutex::Message& message, wire::PeerFrame& out) {
     if (const auto* requests = std::get_if<Mutex::Requests>(&message)) {
         write(*requests, *out.mutable_requests());
-    } else if (const auto* census = std::get_if<Mutex::Census>(&message)) {
+    } else if (const auto* report = std::get_if<Mutex::Report>(&message)) {
         auto& sent = *out.mutable_census();
-        write(census->requests, *sent.mutable_requests());
-        sent.set_held(census->held);
-        sent.set_highest(census->highest);
-        sent.set_in_use(census->in_use);
+        write(report->requests, *sent.mutable_requests());
+        sent.set_held(report->held);
+        sent.set_highest(report->highest);
+        sent.set_in_use(report->in_use);
     } else {
         const auto& token = std::get<Mutex::Token>(message);
         auto& sent = *out.mutable_token();
         sent.set_holder(token.holder);
         sent.set_generation(token.generation);
         sent.set_hops(token.hops);
-        for (const auto& [site, ticket] : token.served) write(site, {0, ticket}, *sent.add_served());
+        for (const auto& [site, request_id] : token.served) write(site, {0, request_id}, *sent.add_served());
     }
 }
 
@@ -152,8 +152,8 @@ Mutex::Message read_token(const wire::Token& in) {
     return token;
 }
 
-Mutex::Message read_census(const wire::Census& in) {
-    return Mutex::Census{read_requests(in.requests()), in.held(), in.highest(), in.in_use()};
+Mutex::Message read_report(const wire::Census& in) {
+    return Mutex::Report{read_requests(in.requests()), in.held(), in.highest(), in.in_use()};
 }
 
 }  // namespace
@@ -227,7 +227,7 @@ PeerFrame decode_peer_frame(std::string_view bytes) {
     PeerFrame frame{.term = in.term()};
     if (in.has_packet()) frame.what = read_packet(*in.mutable_packet());
     if (in.has_requests()) frame.what = Mutex::Message{read_requests(in.requests())};
-    if (in.has_census()) frame.what = read_census(in.census());
+    if (in.has_census()) frame.what = read_report(in.census());
     if (in.has_token()) frame.what = read_token(in.token());
     if (in.has_probe()) {
         frame.what = algo::Safra::Probe{in.probe().round(), in.probe().in_flight(), in.probe().black()};

@@ -62,12 +62,13 @@ Changes Directory::put(User user, const std::string& reason) {
 
     // A name is vacated before it is taken, so that no client ever sees two users with one name.
     Changes changes;
-    claim(entry, changes);
+    contender(entry, changes);
     const std::string key = nick_key(entry.claimed);
-    const bool claim_changed = old && (nick_key(old->claimed) != key || old->user.since != entry.user.since);
+    const bool contender_changed =
+        old && (nick_key(old->claimed) != key || old->user.since != entry.user.since);
     Changes heirs;
-    if (claim_changed) release_claim(*old, heirs);
-    if (claims_.at(key).begin()->second != session)
+    if (contender_changed) release_contender(*old, heirs);
+    if (contenders_.at(key).begin()->second != session)
         entry.user.who.nick = fallback_nick(entry.claimed, session);
 
     const Changes own = changes_between(old ? &old->user : nullptr, &entry.user, reason);
@@ -83,7 +84,7 @@ Changes Directory::remove(SessionId session, std::uint64_t epoch, const std::str
     if (found == entries_.end() || epoch < found->second.user.epoch) return {};
     Changes changes = changes_between(&found->second.user, nullptr, reason);
     apply_to_rooms(changes);
-    release_claim(found->second, changes);
+    release_contender(found->second, changes);
     entries_.erase(found);
     return changes;
 }
@@ -98,8 +99,8 @@ Changes Directory::retain(Origin home, const std::set<SessionId>& keep, const st
     return changes;
 }
 
-void Directory::claim(const Entry& entry, Changes& changes) {
-    auto& claimants = claims_[nick_key(entry.claimed)];
+void Directory::contender(const Entry& entry, Changes& changes) {
+    auto& claimants = contenders_[nick_key(entry.claimed)];
     const auto [place, is_new] = claimants.emplace(entry.user.since, entry.user.who.session);
     if (!is_new || place != claimants.begin() || claimants.size() == 1) return;
     if (const SessionId loser = std::next(place)->second; loser != entry.user.who.session) {
@@ -107,11 +108,11 @@ void Directory::claim(const Entry& entry, Changes& changes) {
     }
 }
 
-void Directory::release_claim(const Entry& entry, Changes& changes) {
-    const auto found = claims_.find(nick_key(entry.claimed));
+void Directory::release_contender(const Entry& entry, Changes& changes) {
+    const auto found = contenders_.find(nick_key(entry.claimed));
     found->second.erase({entry.user.since, entry.user.who.session});
     if (found->second.empty()) {
-        claims_.erase(found);
+        contenders_.erase(found);
     } else if (const SessionId heir = found->second.begin()->second; heir != entry.user.who.session) {
         rename(heir, entries_.at(heir).claimed, changes);
     }
@@ -154,8 +155,8 @@ const User* Directory::find(SessionId session) const {
 }
 
 const User* Directory::find_nick(std::string_view nick) const {
-    const auto found = claims_.find(nick_key(nick));
-    return found == claims_.end() ? nullptr : find(found->second.begin()->second);
+    const auto found = contenders_.find(nick_key(nick));
+    return found == contenders_.end() ? nullptr : find(found->second.begin()->second);
 }
 
 const Directory::Room* Directory::find_room(std::string_view name) const {

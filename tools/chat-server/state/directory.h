@@ -46,14 +46,14 @@ public:
     [[nodiscard]] const std::map<std::string, Room>& rooms() const { return rooms_; }
 
 private:
-    void claim(const Entry& entry, Changes& changes);
-    void release_claim(const Entry& entry, Changes& changes);
+    void contender(const Entry& entry, Changes& changes);
+    void release_contender(const Entry& entry, Changes& changes);
     void rename(SessionId session, std::string nick, Changes& changes);
     void apply_to_rooms(const Changes& changes);
 
     std::unordered_map<SessionId, Entry> entries_;
     /// For each nickname's key, those who want it, oldest first.
-    std::unordered_map<std::string, std::set<std::pair<Stamp, SessionId>>> claims_;
+    std::unordered_map<std::string, std::set<std::pair<Stamp, SessionId>>> contenders_;
     std::map<std::string, Room> rooms_;
 };
 

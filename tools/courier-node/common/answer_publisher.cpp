@@ -10,12 +10,12 @@ amqp::Properties persistent_json() {
     return {.persistence = amqp::Persistence::persistent, .content_type = "application/json"};
 }
 
-void Postman::send(const Customer& customer, const Answer& answer, io::Callback done) {
+void AnswerPublisher::send(const Customer& customer, const Answer& answer, io::Callback done) {
     if (connection_.is_open())
         post(customer.exchange, {customer.routing_key, answer.to_wire(), std::move(done)});
 }
 
-void Postman::post(const std::string& exchange, Letter letter) {
+void AnswerPublisher::post(const std::string& exchange, Letter letter) {
     if (!boxes_.contains(exchange)) {
         close_idle_boxes();
         boxes_[exchange].channel =
@@ -41,14 +41,14 @@ void Postman::post(const std::string& exchange, Letter letter) {
 }
 
 /// The letter may have shared the fate of an earlier one, sent before its exchange was made again.
-void Postman::retry(const std::string& exchange, Letter letter) {
+void AnswerPublisher::retry(const std::string& exchange, Letter letter) {
     if (letter.second_try) return letter.done();
     letter.second_try = true;
     post(exchange, std::move(letter));
 }
 
 /// A quorum queue refuses while it chooses a leader, and a full one for good.
-void Postman::retry_later(const std::string& exchange, Letter letter) {
+void AnswerPublisher::retry_later(const std::string& exchange, Letter letter) {
     constexpr int most_refusals = 40;
     if (++letter.refusals > most_refusals) return letter.done();
     refused_[exchange].push_back(std::move(letter));
@@ -65,7 +65,7 @@ void Postman::retry_later(const std::string& exchange, Letter letter) {
     });
 }
 
-void Postman::close_idle_boxes() {
+void AnswerPublisher::close_idle_boxes() {
     constexpr std::size_t most_idle = 32;
     if (boxes_.size() < most_idle) return;
     for (auto box = boxes_.begin(); box != boxes_.end();) {

@@ -12,9 +12,9 @@ namespace warren::courier {
 
 amqp::Properties persistent_json();
 
-class Postman {
+class AnswerPublisher {
 public:
-    Postman(io::Loop& loop, amqp::Connection& connection) : connection_(connection), pause_(loop) {}
+    AnswerPublisher(io::Loop& loop, amqp::Connection& connection) : connection_(connection), pause_(loop) {}
 
     /// `done` comes when the broker has the answer, or when there is nobody to take it.
     void send(const Customer& customer, const Answer& answer, io::Callback done);

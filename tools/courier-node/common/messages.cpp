@@ -145,8 +145,8 @@ io::Object Answer::line() const {
     return object;
 }
 
-std::string parcel_id(Ticket ticket) {
-    return fmt::format("{:016x}", static_cast<std::uint64_t>(ticket));
+std::string parcel_text(ParcelId parcel_id) {
+    return fmt::format("{:016x}", static_cast<std::uint64_t>(parcel_id));
 }
 
 }  // namespace warren::courier

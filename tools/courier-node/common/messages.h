@@ -12,7 +12,7 @@ namespace warren::courier {
 
 using algo::region::Customer;
 using algo::region::Order;
-using algo::region::Ticket;
+using algo::region::ParcelId;
 
 inline constexpr std::size_t max_id_bytes = 255;
 inline constexpr std::size_t max_address_bytes = 4096;
@@ -56,6 +56,6 @@ struct Answer {
     std::string reason;
 };
 
-std::string parcel_id(Ticket ticket);
+std::string parcel_text(ParcelId parcel_id);
 
 }  // namespace warren::courier

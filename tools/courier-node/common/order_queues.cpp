@@ -4,11 +4,11 @@
 
 namespace warren::courier {
 
-void Intake::add_flags(io::Flags& flags) {
+void OrderQueues::add_flags(io::Flags& flags) {
     add_name_flag(flags, "--exchange NAME", "the exchange of all orders (warren.orders)", exchange);
 }
 
-void Intake::declare(Runtime& runtime, const amqp::Channel::OnQueue& done) const {
+void OrderQueues::declare(Runtime& runtime, const amqp::Channel::OnQueue& done) const {
     // Where nobody runs `log`, its queue must not fill the broker.
     constexpr std::int64_t most_unlogged = 1'000'000;
     amqp::Connection& connection = runtime.connection;
@@ -36,7 +36,7 @@ void Intake::declare(Runtime& runtime, const amqp::Channel::OnQueue& done) const
         });
 }
 
-std::string Intake::queue(std::string_view role) const {
+std::string OrderQueues::queue(std::string_view role) const {
     return fmt::format("{}{}.{}", exchange.starts_with("warren.") ? "" : "warren.", exchange, role);
 }
 

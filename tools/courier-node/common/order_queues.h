@@ -5,7 +5,7 @@
 
 namespace warren::courier {
 
-struct Intake {
+struct OrderQueues {
     void add_flags(io::Flags& flags);
     /// Declares the exchange, and the queues of the routers and the loggers. `done` learns of the routers'.
     void declare(Runtime& runtime, const amqp::Channel::OnQueue& done) const;

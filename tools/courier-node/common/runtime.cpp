@@ -24,10 +24,10 @@ Runtime::Runtime(const CommonOptions& options, amqp::Connection::AtStart at_star
       connection(loop, broker, at_start,
                  {.on_open =
                       [this] {
-                          postman.reset();
+                          answer_publisher.reset();
                           opened_();
                       }}),
-      postman(loop, connection),
+      answer_publisher(loop, connection),
       on_signal([this](int number) { exit(io::status_of_signal(number)); }),
       signals_(loop,
                [this](io::Signal signal) { status_ ? loop.stop(*status_) : on_signal(signal.number); }) {}

@@ -36,7 +36,7 @@ public:
     io::Loop loop;
     io::Output output;
     amqp::Connection connection;
-    Postman postman;
+    AnswerPublisher answer_publisher;
     /// By default, a signal ends the run with its status. Once `exit` was called, it hurries that.
     std::function<void(int number)> on_signal;
 

@@ -31,13 +31,13 @@ struct AppOptions {
 };
 
 /// One blocking call at a time, on a thread beside the loop.
-class Errand {
+class BackgroundJob {
 public:
     using Blocking = std::function<grpc::Status(grpc::ClientContext&)>;
     using Done = std::function<void(const grpc::Status&)>;
 
-    Errand(io::Loop& loop, const rpc::Client& client) : loop_(loop), client_(client) {}
-    ~Errand() {
+    BackgroundJob(io::Loop& loop, const rpc::Client& client) : loop_(loop), client_(client) {}
+    ~BackgroundJob() {
         cancel();
         if (thread_.joinable()) thread_.join();
     }
@@ -246,8 +246,8 @@ private:
     std::deque<::Work> inbox_;
 
     // Last, so that their threads end before what they use.
-    Errand listener_{loop_, client_};
-    Errand caller_{loop_, client_};
+    BackgroundJob listener_{loop_, client_};
+    BackgroundJob caller_{loop_, client_};
 };
 
 }  // namespace

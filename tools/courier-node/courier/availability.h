@@ -5,13 +5,13 @@
 
 namespace warren::courier {
 
-class Shift {
+class Availability {
 public:
-    enum class Outcome { accepted, refused };
+    enum class Decision { accepted, refused };
     /// `order` is the one that was delivered or refused; empty if there was no job.
-    using Reply = std::function<void(Outcome, const std::string& order)>;
+    using Reply = std::function<void(Decision, const std::string& order)>;
 
-    explicit Shift(Node& node) : node_(node) {}
+    explicit Availability(Node& node) : node_(node) {}
 
     /// The job is done: the one that `order` names ("" for none), or else the one in hand.
     /// The reply comes once the region has agreed.
@@ -24,7 +24,7 @@ public:
     void revoke(const std::string& id) { revoked_ = id; }
     void forget_revoked();
     void started(const Work& work);
-    void ended(const std::string& id, Desk::End how);
+    void ended(const std::string& id, Frontend::End how);
 
     [[nodiscard]] bool is_free() const { return !busy_ && !revoked_ && !unfinished(); }
     /// Also a finished one, until the region has agreed.

@@ -18,9 +18,9 @@ io::Fd file_holding(const std::string& text) {
     return file;
 }
 
-class CommandDesk : public Desk {
+class CommandFrontend : public Frontend {
 public:
-    CommandDesk(Runtime& runtime, Node& node, const CommandOptions& options)
+    CommandFrontend(Runtime& runtime, Node& node, const CommandOptions& options)
         : output_(runtime.output),
           node_(node),
           options_(options),
@@ -49,7 +49,7 @@ public:
 
     void interrupted() override {
         const bool again = std::exchange(leaving_, true);
-        if (!guard_.running()) return node_.leave(Parting::give_job_back);
+        if (!guard_.running()) return node_.leave(LeaveMode::give_job_back);
         if (again) return guard_.kill();
         grace_.start(options_.grace, [this] { guard_.terminate(); });
     }
@@ -64,7 +64,7 @@ private:
                       .descriptors = {{input.get(), STDIN_FILENO}},
                       .placement = io::Launch::Placement::own_session,
                       .kill_after = options_.kill_after},
-                     [this](const io::Outcome& outcome) { judge(outcome); });
+                     [this](const io::Exit& exit) { judge(exit); });
         if (options_.timeout == io::Duration::zero()) return;
         timeout_.start(options_.timeout, [this] {
             timed_out_ = true;
@@ -72,33 +72,33 @@ private:
         });
     }
 
-    void judge(const io::Outcome& outcome) {
+    void judge(const io::Exit& exit) {
         timeout_.cancel();
         grace_.cancel();
         const std::optional<Work> work = std::exchange(work_, std::nullopt);
-        if (outcome.cause == io::Outcome::Cause::not_started) {
+        if (exit.cause == io::Exit::Cause::not_started) {
             // Every order would fail here, through no fault of its own.
-            io::warn(outcome.why_not_started(options_.command.front()));
+            io::warn(exit.why_not_started(options_.command.front()));
             leaving_ = true;
-            return node_.leave(Parting::give_job_back, outcome.status());
+            return node_.leave(LeaveMode::give_job_back, exit.status());
         }
         if (work && timed_out_) {
             fail(*work, "the command ran past " + io::format_duration(options_.timeout));
-        } else if (work && outcome.cause != io::Outcome::Cause::by_itself) {
-            node_.finish(region::Verdict::returned);
-        } else if (work && outcome.status() != 0) {
-            fail(*work, fmt::format("the command exited with status {}", outcome.status()));
+        } else if (work && exit.cause != io::Exit::Cause::by_itself) {
+            node_.finish(region::JobResult::returned);
+        } else if (work && exit.status() != 0) {
+            fail(*work, fmt::format("the command exited with status {}", exit.status()));
         } else if (work) {
-            node_.finish(region::Verdict::delivered);
+            node_.finish(region::JobResult::delivered);
         }
-        leaving_ ? node_.leave(Parting::give_job_back) : node_.poke();
+        leaving_ ? node_.leave(LeaveMode::give_job_back) : node_.poke();
     }
 
     void fail(const Work& work, const std::string& reason) {
         // A rest lets another courier try the order first.
         constexpr std::chrono::milliseconds rest{250};
         io::warn(fmt::format("order {} was not delivered: {}", io::quote(work.id), reason));
-        node_.finish(region::Verdict::failed, reason);
+        node_.finish(region::JobResult::failed, reason);
         rest_.start(rest, [this] { node_.poke(); });
     }
 
@@ -118,8 +118,8 @@ private:
 }  // namespace
 
 int serve_by_command(Runtime& runtime, Node& node, const CommandOptions& options) {
-    CommandDesk desk(runtime, node, options);
-    return node.run(desk);
+    CommandFrontend frontend(runtime, node, options);
+    return node.run(frontend);
 }
 
 }  // namespace warren::courier

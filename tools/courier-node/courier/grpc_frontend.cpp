@@ -51,15 +51,15 @@ private:
 };
 using CallPtr = std::shared_ptr<Call>;
 
-class AppDesk : public Desk {
+class AppFrontend : public Frontend {
 public:
     enum class Way { stream, poll };
 
-    AppDesk(Runtime& runtime, Node& node)
-        : output_(runtime.output), node_(node), shift_(node), absence_(runtime.loop) {}
+    AppFrontend(Runtime& runtime, Node& node)
+        : output_(runtime.output), node_(node), availability_(node), absence_(runtime.loop) {}
 
-    [[nodiscard]] bool is_free() const override { return app_ && shift_.is_free(); }
-    void interrupted() override { node_.leave(Parting::keep_job); }
+    [[nodiscard]] bool is_free() const override { return app_ && availability_.is_free(); }
+    void interrupted() override { node_.leave(LeaveMode::keep_job); }
 
     void joined() override {
         joined_ = true;
@@ -68,7 +68,7 @@ public:
     }
 
     void started(const Work& work) override {
-        shift_.started(work);
+        availability_.started(work);
         shown_ = false;
         output_.emit(work.line());
         if (app_ && joined_) show(work);
@@ -76,7 +76,7 @@ public:
     }
 
     void ended(const std::string& id, End how) override {
-        shift_.ended(id, how);
+        availability_.ended(id, how);
         if (app_ && joined_ && how == End::revoked) tell_revoked(id);
         see_off();
     }
@@ -90,7 +90,7 @@ public:
         request_ = request;
         way_ = way;
         absence_.cancel();
-        if (request.has_busy() || way == Way::stream) shift_.set_busy(request.busy());
+        if (request.has_busy() || way == Way::stream) availability_.set_busy(request.busy());
         if (joined_) welcome();
         node_.poke();
     }
@@ -110,9 +110,9 @@ public:
         }
         // A job that the app has not seen cannot be the one that it means.
         std::optional<std::string> order;
-        if (request.has_order() || (!shown_ && !shift_.revoked())) order = request.order();
-        shift_.free(order, [call](Shift::Outcome outcome, const std::string& id) {
-            if (outcome == Shift::Outcome::refused) {
+        if (request.has_order() || (!shown_ && !availability_.revoked())) order = request.order();
+        availability_.free(order, [call](Availability::Decision decision, const std::string& id) {
+            if (decision == Availability::Decision::refused) {
                 return call->end(
                     {grpc::StatusCode::ABORTED, "order " + io::quote(id) + " is not this courier's now"});
             }
@@ -124,14 +124,14 @@ public:
 
     void busy(const CallPtr& call) {
         watch_absence();
-        shift_.set_busy(true);
+        availability_.set_busy(true);
         call->end(grpc::Status::OK);
     }
 
     void disconnect(const CallPtr& call) {
         if (app_) std::exchange(app_, nullptr)->end(grpc::Status::OK);
-        shift_.forget_revoked();
-        shift_.set_busy(false);
+        availability_.forget_revoked();
+        availability_.set_busy(false);
         leaving_.push_back(call);
         see_off();
     }
@@ -140,8 +140,8 @@ private:
     /// Answers `disconnect` once the region has the job back. Only joining shows a job of an earlier run.
     void see_off() {
         if (leaving_.empty() || (node_.region() && !joined_)) return;
-        shift_.give_back();
-        if (shift_.has_job()) return;
+        availability_.give_back();
+        if (availability_.has_job()) return;
         for (const CallPtr& call : std::exchange(leaving_, {})) call->end(grpc::Status::OK);
     }
 
@@ -171,16 +171,16 @@ private:
             if (!app_) return;
         }
         const std::string held = request_.holding();
-        const Work* job = shift_.unfinished();
+        const Work* job = availability_.unfinished();
         if (job && job->id == held) {
             shown_ = true;
             return;
         }
-        if (!held.empty() && !shift_.is_finishing(held) && !node_.has_delivered(held)) {
-            shift_.revoke(held);
+        if (!held.empty() && !availability_.is_finishing(held) && !node_.has_delivered(held)) {
+            availability_.revoke(held);
             tell_revoked(held);
         } else if (!request_.busy()) {
-            shift_.forget_revoked();
+            availability_.forget_revoked();
         }
         if (job && app_) show(*job);
     }
@@ -214,14 +214,14 @@ private:
     void watch_absence() {
         if (app_) return;
         absence_.start(node_.settings().lease, [this] {
-            if (const Work* job = shift_.unfinished()) shift_.revoke(job->id);
-            shift_.give_back();
+            if (const Work* job = availability_.unfinished()) availability_.revoke(job->id);
+            availability_.give_back();
         });
     }
 
     io::Output& output_;
     Node& node_;
-    Shift shift_;
+    Availability availability_;
     io::Timer absence_;
     bool joined_ = false;
     bool shown_ = false;
@@ -233,8 +233,8 @@ private:
 
 class AppService final : public CommunicationService::Service {
 public:
-    AppService(io::Loop& loop, AppDesk& desk, const io::Protection& protection)
-        : loop_(loop), desk_(desk), gate_(protection) {}
+    AppService(io::Loop& loop, AppFrontend& frontend, const io::Protection& protection)
+        : loop_(loop), frontend_(frontend), authenticator_(protection) {}
 
     void close() { closing_ = true; }
 
@@ -242,14 +242,18 @@ public:
                          grpc::ServerWriter<::Work>* writer) override {
         return run(
             *context,
-            [this, copy = *request](const CallPtr& call) { desk_.attach(call, copy, AppDesk::Way::stream); },
+            [this, copy = *request](const CallPtr& call) {
+                frontend_.attach(call, copy, AppFrontend::Way::stream);
+            },
             [&](const ::Work& work) { return writer->Write(work); });
     }
 
     grpc::Status next(grpc::ServerContext* context, const ::Connection* request, ::Work* reply) override {
         return run(
             *context,
-            [this, copy = *request](const CallPtr& call) { desk_.attach(call, copy, AppDesk::Way::poll); },
+            [this, copy = *request](const CallPtr& call) {
+                frontend_.attach(call, copy, AppFrontend::Way::poll);
+            },
             [&](const ::Work& work) {
                 *reply = work;
                 return false;
@@ -258,7 +262,7 @@ public:
 
     grpc::Status free(grpc::ServerContext* context, const ::Void* request, ::Void* reply) override {
         return run(
-            *context, [this, copy = *request](const CallPtr& call) { desk_.free(call, copy); },
+            *context, [this, copy = *request](const CallPtr& call) { frontend_.free(call, copy); },
             [&](const ::Work& delivered) {
                 if (!delivered.id().empty()) reply->set_order(delivered.id());
                 return false;
@@ -266,31 +270,31 @@ public:
     }
 
     grpc::Status busy(grpc::ServerContext* context, const ::Void* /*request*/, ::Void* /*reply*/) override {
-        return run(*context, [this](const CallPtr& call) { desk_.busy(call); }, {});
+        return run(*context, [this](const CallPtr& call) { frontend_.busy(call); }, {});
     }
 
     grpc::Status disconnect(grpc::ServerContext* context, const ::Void* /*request*/,
                             ::Void* /*reply*/) override {
-        return run(*context, [this](const CallPtr& call) { desk_.disconnect(call); }, {});
+        return run(*context, [this](const CallPtr& call) { frontend_.disconnect(call); }, {});
     }
 
 private:
     /// Runs `begin` on the loop, and passes messages to `take` for as long as that returns true.
     grpc::Status run(const grpc::ServerContext& context, const std::function<void(const CallPtr&)>& begin,
                      const std::function<bool(const ::Work&)>& take) {
-        if (grpc::Status refusal = gate_.admit(context); !refusal.ok()) return refusal;
+        if (grpc::Status refusal = authenticator_.admit(context); !refusal.ok()) return refusal;
         const auto call = std::make_shared<Call>();
         loop_.post([begin, call] { begin(call); });
         auto item = call->await(context, closing_);
         while (std::holds_alternative<::Work>(item) && take(std::get<::Work>(item)))
             item = call->await(context, closing_);
-        loop_.post([this, call] { desk_.detach(call); });
+        loop_.post([this, call] { frontend_.detach(call); });
         return std::holds_alternative<grpc::Status>(item) ? std::get<grpc::Status>(item) : grpc::Status::OK;
     }
 
     io::Loop& loop_;
-    AppDesk& desk_;
-    rpc::Gate gate_;
+    AppFrontend& frontend_;
+    rpc::Authenticator authenticator_;
     std::atomic<bool> closing_ = false;
 };
 
@@ -298,10 +302,10 @@ private:
 
 int serve_by_grpc(Runtime& runtime, Node& node, const io::Address& address,
                   const io::Protection& protection) {
-    AppDesk desk(runtime, node);
-    AppService service(runtime.loop, desk, protection);
+    AppFrontend frontend(runtime, node);
+    AppService service(runtime.loop, frontend, protection);
     const rpc::Server server(address, protection, service);
-    const int status = node.run(desk, server.address());
+    const int status = node.run(frontend, server.address());
     service.close();
     return status;
 }

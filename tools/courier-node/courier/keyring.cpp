@@ -61,11 +61,11 @@ Keyring::Keyring(const std::string& folder, const std::string& courier) {
         throw io::Failure(io::ExitCode::no_input,
                           path + " is not a courier's secret; remove it to get a new one");
     }
-    seal_ = algo::region::Seal{algo::region::digest(sign("seal"))};
+    key_id_ = algo::region::KeyId{algo::region::digest(sign("seal"))};
 }
 
-std::string Keyring::key(const Region& region, const std::string& id, Ticket ticket) const {
-    return io::to_hex(sign(parcel_id(ticket) + region.key + '\0' + id).substr(0, key_bytes));
+std::string Keyring::key(const Region& region, const std::string& id, ParcelId parcel_id) const {
+    return io::to_hex(sign(parcel_text(parcel_id) + region.key + '\0' + id).substr(0, key_bytes));
 }
 
 std::string Keyring::sign(const std::string& text) const {

@@ -16,14 +16,14 @@ public:
     /// Makes the folder and the secret if they are missing. Throws Failure.
     Keyring(const std::string& folder, const std::string& courier);
 
-    [[nodiscard]] algo::region::Seal seal() const { return seal_; }
-    [[nodiscard]] std::string key(const Region& region, const std::string& id, Ticket ticket) const;
+    [[nodiscard]] algo::region::KeyId key_id() const { return key_id_; }
+    [[nodiscard]] std::string key(const Region& region, const std::string& id, ParcelId parcel_id) const;
 
 private:
     [[nodiscard]] std::string sign(const std::string& text) const;
 
     std::string secret_;
-    algo::region::Seal seal_{};
+    algo::region::KeyId key_id_{};
 };
 
 }  // namespace warren::courier

@@ -6,31 +6,31 @@
 namespace warren::courier {
 namespace {
 
-class LineDesk : public Desk {
+class LineFrontend : public Frontend {
 public:
-    LineDesk(Runtime& runtime, Node& node, std::size_t max_record)
+    LineFrontend(Runtime& runtime, Node& node, std::size_t max_record)
         : output_(runtime.output),
           node_(node),
-          shift_(node),
+          availability_(node),
           input_(runtime.loop, &output_, {.framing = io::Framing::commands, .max_record = max_record},
                  {.on_record = [this](io::Record& record) { obey(Op::parse(record)); },
-                  .on_end = [this] { leave(Parting::keep_job); }}) {
+                  .on_end = [this] { leave(LeaveMode::keep_job); }}) {
         // A `free` that is waiting may be meant for the job of an earlier run.
         input_.pause();
     }
 
-    [[nodiscard]] bool is_free() const override { return shift_.is_free(); }
+    [[nodiscard]] bool is_free() const override { return availability_.is_free(); }
     void joined() override { read_on(); }
-    void interrupted() override { leave(Parting::keep_job); }
+    void interrupted() override { leave(LeaveMode::keep_job); }
 
     void started(const Work& work) override {
-        shift_.started(work);
+        availability_.started(work);
         output_.emit(work.line());
     }
 
     void ended(const std::string& id, End how) override {
-        const bool held_back = shift_.replies_due() >= most_replies_due;
-        shift_.ended(id, how);
+        const bool held_back = availability_.replies_due() >= most_replies_due;
+        availability_.ended(id, how);
         if (held_back) read_on();
     }
 
@@ -40,17 +40,19 @@ private:
     void obey(const Op& op) {
         switch (op.kind) {
         case Op::Kind::free:
-            shift_.free(op.order, [this, op](Shift::Outcome outcome, const std::string& order) {
-                output_.emit(op.reply(outcome == Shift::Outcome::accepted ? "free" : "refused", order));
-            });
-            if (shift_.replies_due() >= most_replies_due) input_.pause();
+            availability_.free(
+                op.order, [this, op](Availability::Decision decision, const std::string& order) {
+                    output_.emit(
+                        op.reply(decision == Availability::Decision::accepted ? "free" : "refused", order));
+                });
+            if (availability_.replies_due() >= most_replies_due) input_.pause();
             return;
         case Op::Kind::busy:
-            shift_.set_busy(true);
+            availability_.set_busy(true);
             return output_.emit(op.reply("busy"));
         case Op::Kind::quit:
             output_.emit(op.reply("quit"));
-            return leave(Parting::give_job_back);
+            return leave(LeaveMode::give_job_back);
         }
     }
 
@@ -58,7 +60,7 @@ private:
         if (!leaving_) input_.resume();
     }
 
-    void leave(Parting parting) {
+    void leave(LeaveMode parting) {
         leaving_ = true;
         input_.pause();
         node_.leave(parting,
@@ -67,7 +69,7 @@ private:
 
     io::Output& output_;
     Node& node_;
-    Shift shift_;
+    Availability availability_;
     io::Input input_;
     bool leaving_ = false;
 };
@@ -75,8 +77,8 @@ private:
 }  // namespace
 
 int serve_by_lines(Runtime& runtime, Node& node, std::size_t max_record) {
-    LineDesk desk(runtime, node, max_record);
-    return node.run(desk);
+    LineFrontend frontend(runtime, node, max_record);
+    return node.run(frontend);
 }
 
 }  // namespace warren::courier

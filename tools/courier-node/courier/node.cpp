@@ -14,8 +14,8 @@ constexpr io::Duration leave_patience = 3s;
 constexpr std::size_t max_reason_bytes = 512;
 
 region::CourierSettings with_identity(region::CourierSettings settings, const Keyring& keyring) {
-    settings.session = region::Session{io::random_number()};
-    settings.seal = keyring.seal();
+    settings.incarnation = region::Incarnation{io::random_number()};
+    settings.key_id = keyring.key_id();
     return settings;
 }
 
@@ -28,10 +28,10 @@ Node::Node(Runtime& runtime, region::CourierSettings settings, const std::string
       name_retry_(runtime.loop),
       parting_(runtime.loop) {}
 
-int Node::run(Desk& desk, const std::optional<io::Address>& grpc) {
-    desk_ = &desk;
+int Node::run(Frontend& frontend, const std::optional<io::Address>& grpc) {
+    frontend_ = &frontend;
     grpc_ = grpc;
-    runtime_.on_signal = [this](int) { status_ ? leave_now() : desk_->interrupted(); };
+    runtime_.on_signal = [this](int) { status_ ? leave_now() : frontend_->interrupted(); };
     try {
         return runtime_.run([this] {
             entered_ = false;
@@ -42,7 +42,7 @@ int Node::run(Desk& desk, const std::optional<io::Address>& grpc) {
     } catch (const io::Failure& failure) {
         if (!failure.is_of_output()) throw;
         // Nobody can learn of a job now, so it must not wait for our lease to end.
-        if (!status_) leave(Parting::give_job_back);
+        if (!status_) leave(LeaveMode::give_job_back);
         runtime_.loop.run();
         throw;
     }
@@ -50,15 +50,15 @@ int Node::run(Desk& desk, const std::optional<io::Address>& grpc) {
 
 void Node::join(const Region& region) {
     const auto key_for = [this](const region::Notice& notice) {
-        const bool ours = notice.end.seal == keyring_.seal();
-        return ours ? keyring_.key(log_->region(), notice.id, notice.end.ticket) : std::string();
+        const bool ours = notice.end.key_id == keyring_.key_id();
+        return ours ? keyring_.key(log_->region(), notice.id, notice.end.parcel_id) : std::string();
     };
     const auto on_change = [this](region::Offset, const region::Change& change) {
         if (change.kind == region::Change::Kind::repeated && change.courier == settings().name)
             answer_due_ = true;
     };
     log_.emplace(runtime_, region,
-                 RegionLog::Owner{.session = settings().session,
+                 RegionLog::Owner{.incarnation = settings().incarnation,
                                   .courier = settings().name,
                                   .on_turn = [this] { return take_turn(); },
                                   .on_loaded = [this] { answer_due_ = true; },
@@ -71,12 +71,12 @@ void Node::poke() {
     if (log_) log_->poke();
 }
 
-void Node::finish(region::Verdict verdict, std::string_view reason) {
+void Node::finish(region::JobResult verdict, std::string_view reason) {
     courier_.finish(verdict, std::string(io::utf8_prefix(reason, max_reason_bytes)));
     poke();
 }
 
-void Node::leave(Parting parting, int status) {
+void Node::leave(LeaveMode parting, int status) {
     if (status_) return;
     status_ = status;
     if (!log_ || !had_name_) return runtime_.exit(status);
@@ -95,7 +95,7 @@ void Node::leave_now() {
 
 bool Node::has_delivered(const std::string& id) const {
     const region::Finished* end = log_ ? log_->state().finished(id) : nullptr;
-    return end && end->fate == region::Fate::delivered && end->courier == settings().name;
+    return end && end->ending == region::Ending::delivered && end->courier == settings().name;
 }
 
 void Node::hold_name() {
@@ -130,18 +130,18 @@ void Node::announce() {
     runtime_.announce(ready);
 }
 
-std::optional<Records> Node::take_turn() {
-    const auto is_free = [this] { return desk_->is_free() && !runtime_.output.congested(); };
+std::optional<Operations> Node::take_turn() {
+    const auto is_free = [this] { return frontend_->is_free() && !runtime_.output.congested(); };
     bool arrived = false;
     courier_.set_free(is_free());
     for (const region::Courier::News& news : courier_.observe(log_->state())) {
         arrived |= news.kind == region::Courier::News::Kind::joined;
         handle(news);
     }
-    if (arrived) desk_->joined();
+    if (arrived) frontend_->joined();
     if (std::exchange(answer_due_, false) && courier_.job()) answer();
     courier_.set_free(is_free());
-    return courier_.decide(log_->state(), steady_now(), Ticket{io::random_number()});
+    return courier_.decide(log_->state(), steady_now(), ParcelId{io::random_number()});
 }
 
 void Node::handle(const region::Courier::News& news) {
@@ -150,20 +150,20 @@ void Node::handle(const region::Courier::News& news) {
     case Kind::joined:
         return announce();
     case Kind::started: {
-        const auto& [open, ticket] = *courier_.job();
+        const auto& [open, parcel_id] = *courier_.job();
         answer_due_ = true;
-        return desk_->started(
-            {open.order.id, open.order.from, open.order.to, parcel_id(ticket), open.assignments});
+        return frontend_->started(
+            {open.order.id, open.order.from, open.order.to, parcel_text(parcel_id), open.assignments});
     }
     case Kind::delivered:
         runtime_.output.emit(io::event("delivered").add("id", news.id));
-        return desk_->ended(news.id, Desk::End::delivered);
+        return frontend_->ended(news.id, Frontend::End::delivered);
     case Kind::returned:
         runtime_.output.emit(io::event("returned").add("id", news.id));
-        return desk_->ended(news.id, Desk::End::returned);
+        return frontend_->ended(news.id, Frontend::End::returned);
     case Kind::revoked:
         runtime_.output.emit(io::event("revoked").add("id", news.id));
-        return desk_->ended(news.id, Desk::End::revoked);
+        return frontend_->ended(news.id, Frontend::End::revoked);
     case Kind::superseded:
         throw io::Failure(
             io::ExitCode::try_again,
@@ -174,20 +174,20 @@ void Node::handle(const region::Courier::News& news) {
 }
 
 void Node::answer() {
-    const auto& [open, ticket] = *log_->state().member(settings().name)->job;
+    const auto& [open, parcel_id] = *log_->state().member(settings().name)->job;
     Answer answer{.kind = open.assignments > 1 ? Answer::Kind::reassigned : Answer::Kind::assigned,
                   .id = open.order.id,
                   .region = log_->region().key,
                   .courier = settings().name,
-                  .parcel = parcel_id(ticket)};
-    const std::string key = keyring_.key(log_->region(), open.order.id, ticket);
-    for (const Customer& latecomer : open.latecomers) {
-        answer.key = latecomer.exchange == open.order.customer.exchange ? key : std::string();
-        runtime_.postman.send(latecomer, answer, [] {});
+                  .parcel = parcel_text(parcel_id)};
+    const std::string key = keyring_.key(log_->region(), open.order.id, parcel_id);
+    for (const Customer& later_customer : open.later_customers) {
+        answer.key = later_customer.exchange == open.order.customer.exchange ? key : std::string();
+        runtime_.answer_publisher.send(later_customer, answer, [] {});
     }
     answer.key = key;
-    runtime_.postman.send(open.order.customer, answer, [this, ticket = ticket] {
-        courier_.answered(ticket);
+    runtime_.answer_publisher.send(open.order.customer, answer, [this, parcel_id = parcel_id] {
+        courier_.answered(parcel_id);
         poke();
     });
 }

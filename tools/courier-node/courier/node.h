@@ -1,5 +1,5 @@
 // A courier on the broker: holds its name, takes part in its region's log, and answers customers.
-// Who does the work is behind a Desk.
+// Who does the work is behind a Frontend.
 #pragma once
 
 #include "courier/keyring.h"
@@ -9,13 +9,13 @@
 
 namespace warren::courier {
 
-using Parting = region::Courier::Parting;
+using LeaveMode = region::Courier::LeaveMode;
 
-class Desk {
+class Frontend {
 public:
     enum class End { delivered, returned, revoked };
 
-    virtual ~Desk() = default;
+    virtual ~Frontend() = default;
     /// Whether it would take a job, once any that it has finished is off its hands.
     [[nodiscard]] virtual bool is_free() const = 0;
     /// The node is in its region, and has shown any job from an earlier run.
@@ -31,14 +31,14 @@ public:
     Node(Runtime& runtime, region::CourierSettings settings, const std::string& state_folder);
 
     /// `grpc` is for the `ready` line.
-    int run(Desk& desk, const std::optional<io::Address>& grpc = {});
+    int run(Frontend& frontend, const std::optional<io::Address>& grpc = {});
     /// At most once, before or during `run`.
     void join(const Region& region);
 
-    /// Desk::is_free may have changed.
+    /// Frontend::is_free may have changed.
     void poke();
-    void finish(region::Verdict verdict, std::string_view reason = {});
-    void leave(Parting parting, int status = 0);
+    void finish(region::JobResult verdict, std::string_view reason = {});
+    void leave(LeaveMode parting, int status = 0);
 
     [[nodiscard]] const region::CourierSettings& settings() const { return courier_.settings(); }
     [[nodiscard]] const Region* region() const { return log_ ? &log_->region() : nullptr; }
@@ -49,7 +49,7 @@ private:
     void hold_name();
     void enter_region();
     void announce();
-    std::optional<Records> take_turn();
+    std::optional<Operations> take_turn();
     void handle(const region::Courier::News& news);
     void answer();
 
@@ -57,7 +57,7 @@ private:
     Keyring keyring_;
     region::Courier courier_;
     std::optional<RegionLog> log_;
-    Desk* desk_ = nullptr;
+    Frontend* frontend_ = nullptr;
     std::optional<io::Address> grpc_;
 
     bool had_name_ = false;

@@ -8,10 +8,10 @@
 namespace warren::courier {
 namespace {
 
-constexpr std::uint16_t inbox_prefetch = 512;
+constexpr std::uint16_t answer_queue_prefetch = 512;
 /// How long the queue of a run that was cut off or killed waits for it.
 constexpr std::chrono::milliseconds orphan_life = std::chrono::hours(1);
-constexpr std::chrono::seconds inbox_patience{2};
+constexpr std::chrono::seconds answer_queue_patience{2};
 
 std::optional<Answer> parse_answer(const std::string& body) {
     try {
@@ -24,7 +24,7 @@ std::optional<Answer> parse_answer(const std::string& body) {
 
 }  // namespace
 
-Inbox::Inbox(Runtime& runtime, const std::string& client, Receipts& receipts)
+AnswerQueue::AnswerQueue(Runtime& runtime, const std::string& client, Receipts& receipts)
     : runtime_(runtime), receipts_(receipts), client_(client), timer_(runtime.loop) {
     queue_.type = runtime.broker.queue_type;
     if (!client.empty()) {
@@ -38,7 +38,7 @@ Inbox::Inbox(Runtime& runtime, const std::string& client, Receipts& receipts)
     queue_.arguments.emplace("x-expires", std::int64_t{orphan_life.count()});
 }
 
-void Inbox::open(const Reader& reader, const amqp::Channel::OnQueue& done) {
+void AnswerQueue::open(const Reader& reader, const amqp::Channel::OnQueue& done) {
     if (closing_) return;
     timer_.cancel();
     runtime_.connection.ensure_queue(queue_, [this, reader, done](const amqp::QueueInfo& queue) {
@@ -47,7 +47,7 @@ void Inbox::open(const Reader& reader, const amqp::Channel::OnQueue& done) {
     });
 }
 
-void Inbox::consume(const Reader& reader, io::Callback started) {
+void AnswerQueue::consume(const Reader& reader, io::Callback started) {
     channel_ = runtime_.connection.open_channel([this, reader, started](const amqp::ChannelError& error) {
         if (error.code != amqp::ChannelError::Code::resource_locked) return runtime_.connection.fail(error);
         if (!has_read_) {
@@ -56,14 +56,14 @@ void Inbox::consume(const Reader& reader, io::Callback started) {
                                                            "; wait for it, or use another name");
         }
         // The broker has not yet noticed that our old connection is dead.
-        timer_.start(inbox_patience, [this, reader, started] { consume(reader, started); });
+        timer_.start(answer_queue_patience, [this, reader, started] { consume(reader, started); });
     });
     // A quorum queue ignores a consumer's wish to be the only one.
     if (!client_.empty())
         channel_.declare_queue(
             {.name = "warren.collector." + client_, .life = amqp::QueueSpec::Life::exclusive});
     channel_.consume({.queue = queue_.name,
-                      .prefetch = inbox_prefetch,
+                      .prefetch = answer_queue_prefetch,
                       .on_delivery =
                           [this, reader](const amqp::Delivery& delivery) {
                               if (closing_) return;
@@ -78,7 +78,7 @@ void Inbox::consume(const Reader& reader, io::Callback started) {
                           }});
 }
 
-void Inbox::listen_to(const std::string& exchange, const io::Callback& done) {
+void AnswerQueue::listen_to(const std::string& exchange, const io::Callback& done) {
     const bool shared = exchange == address_.exchange && client_.empty();
     const auto bind = [this, exchange, shared, done](amqp::Channel channel) {
         if (shared) channel.bind(queue_.name, exchange, address_.routing_key);
@@ -107,21 +107,21 @@ void Inbox::listen_to(const std::string& exchange, const io::Callback& done) {
     }));
 }
 
-void Inbox::close(int status) {
+void AnswerQueue::close(int status) {
     const bool again = std::exchange(closing_, true);
     if (io::told_to_leave()) {
-        timer_.start(again ? io::Duration::zero() : inbox_patience,
+        timer_.start(again ? io::Duration::zero() : answer_queue_patience,
                      [this, status] { runtime_.exit(status); });
     }
     if (!again) receipts_.flush([this, status] { abandon(status); });
 }
 
-void Inbox::abandon(int status) {
+void AnswerQueue::abandon(int status) {
     closing_ = true;
     const auto exit = [this, status] { runtime_.exit(status); };
     if (!client_.empty() || !runtime_.connection.is_open()) return exit();
     channel_.close();
-    timer_.start(inbox_patience, exit);
+    timer_.start(answer_queue_patience, exit);
     runtime_.connection.open_channel().delete_queue(queue_.name, exit);
 }
 

@@ -6,13 +6,13 @@
 
 namespace warren::courier {
 
-class Inbox {
+class AnswerQueue {
 public:
     /// It may print; the answer is removed once that is written. Null for a message that is no answer.
     using Reader = std::function<void(const Answer*)>;
 
     /// Without a client's name, the queue is this run's alone and goes with it.
-    Inbox(Runtime& runtime, const std::string& client, Receipts& receipts);
+    AnswerQueue(Runtime& runtime, const std::string& client, Receipts& receipts);
 
     [[nodiscard]] const Customer& address() const { return address_; }
 

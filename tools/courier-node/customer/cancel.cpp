@@ -1,4 +1,4 @@
-// `cancel`: withdraws an order by a record in its region's log.
+// `cancel`: withdraws an order by an operation in its region's log.
 #include "common/subcommands.h"
 #include "region/region_query.h"
 
@@ -21,34 +21,34 @@ int cancel(const io::Arguments& arguments) {
 
     const std::string& id = ids.front();
     const io::Instant deadline = io::Clock::now() + wait;
-    std::optional<Visit> visit;
+    std::optional<RegionQuery> query;
     const auto refuse = [&](std::string_view reason, const std::string& explanation) {
         io::warn("cannot cancel " + io::quote(id) + ": " + explanation);
-        visit->end(io::event("refused").add("id", id).add("reason", reason), io::ExitCode::said_no);
+        query->end(io::event("refused").add("id", id).add("reason", reason), io::ExitCode::said_no);
     };
     const auto unknown = [&] {
         if (io::Clock::now() < deadline) return;
         refuse("unknown", "region " + io::quote(region->name) + " has no such order; is a router running?");
     };
-    const auto take_turn = [&]() -> std::optional<Records> {
-        if (visit->ended) return std::nullopt;
-        const region::State& state = visit->log.state();
+    const auto take_turn = [&]() -> std::optional<Operations> {
+        if (query->ended) return std::nullopt;
+        const region::State& state = query->log.state();
         const region::Finished* end = state.finished(id);
-        if (state.is_pending(id)) return Records{region::Cancel{id}};
+        if (state.is_pending(id)) return Operations{region::Cancel{id}};
         if (const std::string* courier = state.holder(id)) {
             refuse("taken", "courier " + io::quote(*courier) + " has it");
         } else if (!end) {
             unknown();
-        } else if (end->fate == region::Fate::cancelled) {
-            visit->end(io::event("cancelled").add("id", id), io::ExitCode::ok);
-        } else if (end->fate == region::Fate::delivered) {
+        } else if (end->ending == region::Ending::cancelled) {
+            query->end(io::event("cancelled").add("id", id), io::ExitCode::ok);
+        } else if (end->ending == region::Ending::delivered) {
             refuse("delivered", "it is delivered");
         } else {
             refuse("failed", "it has failed");
         }
         return std::nullopt;
     };
-    return visit.emplace(options, region, RegionLog::Owner{.on_turn = take_turn}).run(wait, unknown);
+    return query.emplace(options, region, RegionLog::Owner{.on_turn = take_turn}).run(wait, unknown);
 }
 
 }  // namespace warren::courier

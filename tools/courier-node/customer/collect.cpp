@@ -38,19 +38,19 @@ public:
           archive_(open_archive(runtime_.loop, options.output, lines_)),
           output_(runtime_.loop, archive_ ? io::Style::json : options.common.style, descriptor()),
           receipts_(runtime_.loop, output_, descriptor()),
-          inbox_(runtime_, options.client, receipts_),
+          answer_queue_(runtime_, options.client, receipts_),
           quiet_(runtime_.loop) {
-        runtime_.on_signal = [this](int number) { inbox_.close(io::status_of_signal(number)); };
+        runtime_.on_signal = [this](int number) { answer_queue_.close(io::status_of_signal(number)); };
     }
 
     int run() {
         const int status = runtime_.run([this] {
             quiet_.cancel();
-            inbox_.open([this](const Answer* answer) { receive(answer); },
-                        [this](const amqp::QueueInfo& queue) {
-                            unread_ = queue.messages;
-                            advance();
-                        });
+            answer_queue_.open([this](const Answer* answer) { receive(answer); },
+                               [this](const amqp::QueueInfo& queue) {
+                                   unread_ = queue.messages;
+                                   advance();
+                               });
         });
         output_.finish();
         return status;
@@ -92,7 +92,7 @@ private:
                 fmt::format("expected answers to {} orders, and found {}", options_.expect, orders_.size()));
             verdict_ = io::ExitCode::try_again;
         }
-        inbox_.close(io::status_of(verdict_));
+        answer_queue_.close(io::status_of(verdict_));
     }
 
     const CollectOptions& options_;
@@ -102,7 +102,7 @@ private:
     std::unique_ptr<io::LineFile> archive_;
     io::Output output_;
     Receipts receipts_;
-    Inbox inbox_;
+    AnswerQueue answer_queue_;
     io::Timer quiet_;
     std::uint32_t unread_ = 0;
     io::ExitCode verdict_ = io::ExitCode::ok;

@@ -22,7 +22,7 @@ struct OrderOptions {
     enum class Until { assigned, delivered };
 
     CommonOptions common;
-    Intake intake;
+    OrderQueues queues;
     io::InputOptions input;
     std::string client;
     bool detach = false;
@@ -36,7 +36,7 @@ public:
         : options_(options),
           runtime_(options.common, amqp::Connection::AtStart::give_up),
           receipts_(runtime_.loop, runtime_.output),
-          inbox_(runtime_, options.client, receipts_),
+          answer_queue_(runtime_, options.client, receipts_),
           input_(runtime_.loop, &runtime_.output, options.input,
                  {.on_record = [this](const io::Record& record) { accept(record); },
                   .on_end =
@@ -56,7 +56,7 @@ public:
             // Our queue should not stay behind.
             stopped_ = true;
             input_.pause();
-            inbox_.abandon(io::status_of(failure.code()));
+            answer_queue_.abandon(io::status_of(failure.code()));
             runtime_.loop.run();
             throw;
         }
@@ -77,13 +77,13 @@ private:
         bound_.clear();
         regions_unchecked_ = 0;
         channel_ = {};
-        options_.intake.declare(runtime_, [this](const amqp::QueueInfo& routers) {
+        options_.queues.declare(runtime_, [this](const amqp::QueueInfo& routers) {
             unrouted_ = routers.consumers == 0 && !connected_before_;
             connected_before_ = true;
-            const Inbox::Reader reader = [this](const Answer* answer) {
+            const AnswerQueue::Reader reader = [this](const Answer* answer) {
                 if (answer) receive(*answer);
             };
-            inbox_.open(options_.detach ? nullptr : reader, [this](const amqp::QueueInfo&) {
+            answer_queue_.open(options_.detach ? nullptr : reader, [this](const amqp::QueueInfo&) {
                 channel_ = runtime_.connection.open_channel();
                 advance();
             });
@@ -99,7 +99,7 @@ private:
         } else if (is_repeat(request)) {
             return;
         }
-        if (order.customer.exchange.empty()) order.customer = inbox_.address();
+        if (order.customer.exchange.empty()) order.customer = answer_queue_.address();
         order.customer.wants_delivery = options_.until == OrderOptions::Until::delivered;
         if (!options_.detach) awaited_[{order.id, request.region.key}];
         unsent_.push_back(std::move(request));
@@ -108,7 +108,7 @@ private:
 
     /// No answer could come through these.
     void check_exchange(const std::string& exchange) const {
-        if (exchange == options_.intake.exchange)
+        if (exchange == options_.queues.exchange)
             throw io::BadValue("\"nomeExchange\" names the exchange of all orders");
         // The broker strips line breaks from a name when it declares it, but not when it routes.
         if (exchange.find_first_of("\r\n") != std::string::npos)
@@ -143,7 +143,7 @@ private:
     bool is_bound(const std::string& exchange) {
         const auto [state, added] = bound_.try_emplace(exchange, false);
         if (added) {
-            inbox_.listen_to(exchange, [this, exchange] {
+            answer_queue_.listen_to(exchange, [this, exchange] {
                 bound_[exchange] = true;
                 advance();
             });
@@ -156,7 +156,7 @@ private:
             io::warn("no router is running, so orders wait; start courier-node route");
         check_for_couriers(request.region);
         const std::uint64_t number = next_number_++;
-        const amqp::Route route{options_.intake.exchange, "", amqp::Route::IfUnroutable::give_back};
+        const amqp::Route route{options_.queues.exchange, "", amqp::Route::IfUnroutable::give_back};
         channel_.publish(route, persistent_json(), request.to_wire(), [this, number](amqp::Confirm confirm) {
             if (confirm != amqp::Confirm::accepted)
                 return runtime_.connection.restart("the broker took no order");
@@ -236,13 +236,13 @@ private:
         stopped_ = true;
         input_.pause();
         deadline_.cancel();
-        inbox_.close(status);
+        answer_queue_.close(status);
     }
 
     const OrderOptions& options_;
     Runtime runtime_;
     Receipts receipts_;
-    Inbox inbox_;
+    AnswerQueue answer_queue_;
     io::Input input_;
     io::Timer deadline_;
     amqp::Channel channel_;
@@ -286,7 +286,7 @@ int order(const io::Arguments& arguments) {
     add_name_flag(flags, "--client NAME", "keep the answers under this name until they are read",
                   options.client);
     flags.add("--detach", "only place the orders; collect prints the answers", options.detach);
-    options.intake.add_flags(flags);
+    options.queues.add_flags(flags);
     flags.add_max_record(options.input.max_record);
     options.common.add_flags(flags);
     flags.parse(arguments);

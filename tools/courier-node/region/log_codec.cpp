@@ -39,10 +39,10 @@ model::Order get(const pb::Order& in) {
     return {in.id(), in.from(), in.to(), get(in.customer())};
 }
 
-struct RecordWriter {
-    void operator()(const model::Place& place) const { put(place.order, *out.mutable_place()); }
+struct OperationWriter {
+    void operator()(const model::PlaceOrder& place) const { put(place.order, *out.mutable_place()); }
     void operator()(const model::Cancel& cancel) const { out.set_cancel(cancel.id); }
-    void operator()(const model::Told& told) const { out.set_told(told.notice); }
+    void operator()(const model::NoticeSent& notice_sent) const { out.set_told(notice_sent.notice); }
     void operator()(const model::Reserve& reserve) const { out.set_reserve(reserve.round); }
     void operator()(const model::Withdraw& /*withdraw*/) const { out.set_withdraw(true); }
     void operator()(const model::Leave& /*leave*/) const { out.set_leave(true); }
@@ -52,17 +52,17 @@ struct RecordWriter {
     }
     void operator()(const model::Join& join) const {
         out.mutable_join()->set_replaces(raw(join.replaces));
-        out.mutable_join()->set_seal(raw(join.seal));
+        out.mutable_join()->set_seal(raw(join.key_id));
         out.mutable_join()->set_lease_ns(join.lease.count());
-        out.mutable_join()->set_ticket(raw(join.ticket));
+        out.mutable_join()->set_ticket(raw(join.parcel_id));
     }
     void operator()(const model::Claim& claim) const {
-        out.mutable_claim()->set_ticket(raw(claim.ticket));
+        out.mutable_claim()->set_ticket(raw(claim.parcel_id));
         out.mutable_claim()->set_overdue(claim.overdue);
     }
     void operator()(const model::Finish& finish) const {
-        out.mutable_finish()->set_ticket(raw(finish.ticket));
-        out.mutable_finish()->set_verdict(raw(finish.verdict));
+        out.mutable_finish()->set_ticket(raw(finish.parcel_id));
+        out.mutable_finish()->set_verdict(raw(finish.result));
         out.mutable_finish()->set_max_attempts(finish.max_attempts);
         out.mutable_finish()->set_reason(finish.reason);
     }
@@ -70,29 +70,29 @@ struct RecordWriter {
     pb::Record& out;
 };
 
-std::optional<model::Record> get(const pb::Record& in) {
+std::optional<model::Operation> get(const pb::Record& in) {
     switch (in.kind_case()) {
     case pb::Record::kPlace:
-        return model::Place{get(in.place())};
+        return model::PlaceOrder{get(in.place())};
     case pb::Record::kCancel:
         return model::Cancel{in.cancel()};
     case pb::Record::kExpire:
         return model::Expire{in.expire().courier(), in.expire().heard()};
     case pb::Record::kTold:
-        return model::Told{in.told()};
+        return model::NoticeSent{in.told()};
     case pb::Record::kReserve:
         return model::Reserve{in.reserve()};
     case pb::Record::kJoin:
-        return model::Join{model::Session{in.join().replaces()}, model::Seal{in.join().seal()},
-                           model::Time(in.join().lease_ns()), model::Ticket{in.join().ticket()}};
+        return model::Join{model::Incarnation{in.join().replaces()}, model::KeyId{in.join().seal()},
+                           model::Time(in.join().lease_ns()), model::ParcelId{in.join().ticket()}};
     case pb::Record::kClaim:
-        return model::Claim{model::Ticket{in.claim().ticket()}, in.claim().overdue()};
+        return model::Claim{model::ParcelId{in.claim().ticket()}, in.claim().overdue()};
     case pb::Record::kWithdraw:
         return model::Withdraw{};
     case pb::Record::kFinish:
-        if (in.finish().verdict() > raw(model::Verdict::declined)) break;
-        return model::Finish{model::Ticket{in.finish().ticket()},
-                             static_cast<model::Verdict>(in.finish().verdict()), in.finish().max_attempts(),
+        if (in.finish().verdict() > raw(model::JobResult::declined)) break;
+        return model::Finish{model::ParcelId{in.finish().ticket()},
+                             static_cast<model::JobResult>(in.finish().verdict()), in.finish().max_attempts(),
                              in.finish().reason()};
     case pb::Record::kLeave:
         return model::Leave{};
@@ -107,28 +107,28 @@ void put(const model::OpenOrder& open, pb::Snapshot::OpenOrder& out) {
     out.set_serial(open.serial);
     out.set_assignments(open.assignments);
     out.set_failures(open.failures);
-    for (const model::Customer& customer : open.latecomers) put(customer, *out.add_latecomers());
+    for (const model::Customer& customer : open.later_customers) put(customer, *out.add_latecomers());
 }
 
 model::OpenOrder get(const pb::Snapshot::OpenOrder& in) {
     model::OpenOrder open{get(in.order()), in.serial(), in.assignments(), in.failures()};
-    for (const pb::Customer& customer : in.latecomers()) open.latecomers.push_back(get(customer));
+    for (const pb::Customer& customer : in.latecomers()) open.later_customers.push_back(get(customer));
     return open;
 }
 
 void put(const std::deque<model::Finished>& rows, pb::Snapshot::Finished& out) {
-    std::map<std::pair<model::Seal, std::string_view>, std::uint32_t> places;
+    std::map<std::pair<model::KeyId, std::string_view>, std::uint32_t> places;
     for (const model::Finished& row : rows) {
         const auto [place, added] =
-            places.try_emplace({row.seal, row.courier}, static_cast<std::uint32_t>(places.size()));
+            places.try_emplace({row.key_id, row.courier}, static_cast<std::uint32_t>(places.size()));
         if (added) {
             out.add_names(row.courier);
-            out.add_seals(raw(row.seal));
+            out.add_seals(raw(row.key_id));
         }
         out.add_id_digests(row.id_digest);
         out.add_exchange_digests(row.exchange_digest);
-        out.add_fates(raw(row.fate));
-        out.add_tickets(raw(row.ticket));
+        out.add_fates(raw(row.ending));
+        out.add_tickets(raw(row.parcel_id));
         out.add_couriers(place->second);
     }
 }
@@ -145,27 +145,29 @@ std::deque<model::Finished> get(const pb::Snapshot::Finished& in) {
     std::deque<model::Finished> rows;
     for (int row = 0; row < count; ++row) {
         const auto place = static_cast<int>(in.couriers(row));
-        require_intact(place >= 0 && place < in.names_size() && in.fates(row) <= raw(model::Fate::cancelled));
-        rows.push_back({in.id_digests(row), in.exchange_digests(row), static_cast<model::Fate>(in.fates(row)),
-                        model::Ticket{in.tickets(row)}, in.names(place), model::Seal{in.seals(place)}});
+        require_intact(place >= 0 && place < in.names_size() &&
+                       in.fates(row) <= raw(model::Ending::cancelled));
+        rows.push_back({in.id_digests(row), in.exchange_digests(row),
+                        static_cast<model::Ending>(in.fates(row)), model::ParcelId{in.tickets(row)},
+                        in.names(place), model::KeyId{in.seals(place)}});
     }
     return rows;
 }
 
 void put(const model::Member& member, pb::Snapshot::Member& out) {
-    out.set_session(raw(member.session));
-    out.set_seal(raw(member.seal));
+    out.set_session(raw(member.incarnation));
+    out.set_seal(raw(member.key_id));
     out.set_lease_ns(member.lease.count());
     out.set_heard(member.heard);
     if (!member.job) return;
     put(member.job->open, *out.mutable_job());
-    out.set_ticket(raw(member.job->ticket));
+    out.set_ticket(raw(member.job->parcel_id));
 }
 
 model::Member get(const pb::Snapshot::Member& in) {
-    model::Member member{model::Session{in.session()}, model::Seal{in.seal()}, model::Time(in.lease_ns()),
-                         in.heard()};
-    if (in.has_job()) member.job = model::Job{get(in.job()), model::Ticket{in.ticket()}};
+    model::Member member{model::Incarnation{in.session()}, model::KeyId{in.seal()},
+                         model::Time(in.lease_ns()), in.heard()};
+    if (in.has_job()) member.job = model::Job{get(in.job()), model::ParcelId{in.ticket()}};
     return member;
 }
 
@@ -178,10 +180,10 @@ model::Entry parse_entry(std::string_view bytes, pb::Entry& in) {
             fmt::format("the region's log has version {}, and this courier-node reads {}; upgrade it",
                         in.version(), log_version));
     }
-    model::Entry entry{model::Session{in.writer()}, in.sequence(), in.courier()};
+    model::Entry entry{model::Incarnation{in.writer()}, in.sequence(), in.courier()};
     if (in.has_start_hint()) entry.start_hint = in.start_hint();
     for (const pb::Record& encoded : in.records()) {
-        if (auto record = get(encoded)) entry.records.push_back(std::move(*record));
+        if (auto operation = get(encoded)) entry.operations.push_back(std::move(*operation));
     }
     if (in.has_checkpoint()) {
         pb::Checkpoint& checkpoint = *in.mutable_checkpoint();
@@ -200,7 +202,8 @@ std::string encode_entry(const model::Entry& entry) {
     out.set_sequence(entry.sequence);
     out.set_courier(entry.courier);
     if (entry.start_hint) out.set_start_hint(*entry.start_hint);
-    for (const model::Record& record : entry.records) std::visit(RecordWriter{*out.add_records()}, record);
+    for (const model::Operation& operation : entry.operations)
+        std::visit(OperationWriter{*out.add_records()}, operation);
     if (entry.checkpoint) {
         pb::Checkpoint& checkpoint = *out.mutable_checkpoint();
         checkpoint.set_through(entry.checkpoint->through);
@@ -211,7 +214,7 @@ std::string encode_entry(const model::Entry& entry) {
     return out.SerializeAsString();
 }
 
-std::string encode_bundle(model::Session writer, const std::vector<std::string>& entries) {
+std::string encode_bundle(model::Incarnation writer, const std::vector<std::string>& entries) {
     pb::Entry out;
     out.set_version(log_version);
     out.set_writer(raw(writer));
@@ -223,7 +226,7 @@ std::vector<model::Entry> decode_entries(std::string_view bytes) {
     pb::Entry outer;
     std::vector<model::Entry> entries;
     entries.push_back(parse_entry(bytes, outer));
-    if (entries.front().writer == model::Session::none) return entries;
+    if (entries.front().writer == model::Incarnation::none) return entries;
     pb::Entry inner;
     for (const std::string& bundled : outer.bundled()) entries.push_back(parse_entry(bundled, inner));
     return entries;
@@ -252,7 +255,7 @@ std::string encode_snapshot(const model::Snapshot& snapshot) {
         put(notice.customer, *row.mutable_customer());
         row.set_reason(notice.reason);
         row.set_repeat(notice.repeat);
-        row.set_teller(raw(notice.teller));
+        row.set_teller(raw(notice.sender));
         ends.push_back(notice.end);
     }
     put(ends, *out.mutable_notice_ends());
@@ -268,7 +271,7 @@ model::Snapshot decode_snapshot(const std::string& bytes) {
     pb::Snapshot in;
     require_intact(in.ParseFromString(bytes));
     model::Snapshot snapshot{in.entries(), in.volume(), in.next_serial(), in.round(),
-                             model::Session{in.reserved_by()}};
+                             model::Incarnation{in.reserved_by()}};
     for (const auto& row : in.pending()) snapshot.pending.emplace(row.serial(), get(row));
     for (const auto& row : in.members()) snapshot.members.emplace(row.name(), get(row));
     snapshot.line.assign(in.line().begin(), in.line().end());
@@ -279,7 +282,7 @@ model::Snapshot decode_snapshot(const std::string& bytes) {
     for (const auto& row : in.notices()) {
         snapshot.notices.emplace(
             row.serial(), model::Notice{row.id(), get(row.customer()), *end++, row.reason(), row.repeat(),
-                                        model::Session{row.teller()}});
+                                        model::Incarnation{row.teller()}});
     }
     for (const auto& row : in.losses()) snapshot.losses.push_back({row.courier(), row.id()});
     return snapshot;

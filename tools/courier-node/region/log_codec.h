@@ -10,7 +10,7 @@ namespace warren::courier {
 
 std::string encode_entry(const algo::region::Entry& entry);
 /// An empty entry of `writer`, followed by these encoded ones.
-std::string encode_bundle(algo::region::Session writer, const std::vector<std::string>& entries);
+std::string encode_bundle(algo::region::Incarnation writer, const std::vector<std::string>& entries);
 /// At least one entry. What is no entry reads as an empty one, the same for every reader.
 /// Throws Failure for an entry of a later version.
 std::vector<algo::region::Entry> decode_entries(std::string_view bytes);

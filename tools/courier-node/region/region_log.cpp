@@ -8,7 +8,7 @@ namespace {
 using namespace std::chrono_literals;
 
 /// It must hold two checkpoints of a full region and all that may be written between them, even
-/// while a third arrives late: about 4 * Limits::capacity + UpkeepSettings::most_overdue + a segment.
+/// while a third arrives late: about 4 * Limits::capacity + MaintenanceSettings::most_overdue + a segment.
 constexpr std::int64_t retention_bytes = std::int64_t{32} << 20U;
 /// Larger than any entry but a checkpoint, as region::Replica demands.
 constexpr std::int64_t segment_bytes = std::int64_t{1} << 20U;
@@ -33,7 +33,7 @@ RegionLog::RegionLog(Runtime& runtime, Region region, Owner owner)
     : runtime_(runtime),
       region_(std::move(region)),
       owner_(std::move(owner)),
-      replica_(owner_.session, {}, owner_.from, decode_snapshot,
+      replica_(owner_.incarnation, {}, owner_.from, decode_snapshot,
                [this](region::Offset offset, const region::Change& change) {
                    if (owner_.on_change) owner_.on_change(offset, change);
                }),
@@ -51,7 +51,7 @@ void RegionLog::open() {
     if (!runtime_.connection.is_open()) return;
     if (!owner_.courier.empty() && !relay_.is_open())
         relay_.open(runtime_.connection, region_, [this] { poke(); });
-    upkeep_.reset();
+    maintenance_.reset();
     bundling_ = false;
     const region::Entry marker = replica_.restart();
     open_channel();
@@ -66,7 +66,7 @@ void RegionLog::open() {
 
 void RegionLog::when_idle(io::Callback callback) {
     on_idle_ = std::move(callback);
-    upkeep_.hurry();
+    maintenance_.hurry();
     poke();
 }
 
@@ -104,7 +104,7 @@ void RegionLog::receive(const amqp::Delivery& delivery) {
 
 bool RegionLog::fold(region::Offset offset, region::Entry entry) {
     using Step = region::Replica::Step;
-    if (entry.writer == owner_.session && entry.sequence == 0) bundling_ = false;
+    if (entry.writer == owner_.incarnation && entry.sequence == 0) bundling_ = false;
     const bool was_loaded = replica_.loaded();
     const bool was_writing = !replica_.may_write();
     const Step step = replica_.receive(offset, std::move(entry));
@@ -127,7 +127,7 @@ bool RegionLog::fold(region::Offset offset, region::Entry entry) {
         break;
     case Step::folded:
         broken_reads_ = 0;
-        if (was_writing && replica_.may_write()) upkeep_.returned(written_, steady_now());
+        if (was_writing && replica_.may_write()) maintenance_.returned(written_, steady_now());
         if (!was_loaded && owner_.on_loaded) owner_.on_loaded();
         poke();
         return true;
@@ -158,7 +158,7 @@ void RegionLog::tick() {
             relayed_ = false;
             shun_relay_until_ = steady_now() + relay_pause;
             replica_.abandon();
-            upkeep_.reset();
+            maintenance_.reset();
         }
         acknowledge();
         tick();
@@ -169,22 +169,22 @@ void RegionLog::tick() {
 void RegionLog::take_turn() {
     write_bundle();
     if (!channel_.is_open() || !replica_.may_write()) return;
-    if (region::Upkeep::owes_checkpoint(replica_)) {
+    if (region::Maintenance::owes_checkpoint(replica_)) {
         region::Entry entry = replica_.stamp({});
         entry.checkpoint = replica_.position();
         entry.checkpoint->image = encode_snapshot(state().now());
         return write(entry);
     }
     const region::Time now = steady_now();
-    for (const std::uint64_t serial : upkeep_.due_notices(replica_, now)) send_notice(serial);
+    for (const std::uint64_t serial : maintenance_.due_notices(replica_, now)) send_notice(serial);
 
-    std::optional<Records> wanted = owner_.on_turn();
-    upkeep_.contribute(replica_, now, wanted);
+    std::optional<Operations> wanted = owner_.on_turn();
+    maintenance_.contribute(replica_, now, wanted);
     if (wanted) {
         region::Entry entry = replica_.stamp(std::move(*wanted));
         entry.courier = owner_.courier;
         write(entry);
-    } else if (on_idle_ && upkeep_.idle()) {
+    } else if (on_idle_ && maintenance_.idle()) {
         std::exchange(on_idle_, {})();
     }
 }
@@ -210,21 +210,21 @@ void RegionLog::write_bundle() {
     if (entries.empty()) return;
     bundling_ = true;
     channel_.publish({"", region_.stream()}, {.persistence = amqp::Persistence::persistent},
-                     encode_bundle(owner_.session, entries));
+                     encode_bundle(owner_.incarnation, entries));
 }
 
 void RegionLog::send_notice(std::uint64_t serial) {
     const region::Notice& notice = state().now().notices.at(serial);
-    const region::Fate fate = notice.end.fate;
+    const region::Ending ending = notice.end.ending;
     Answer news{
         .kind = Answer::Kind::cancelled, .id = notice.id, .region = region_.key, .reason = notice.reason};
-    if (fate != region::Fate::cancelled) {
-        news.kind = fate == region::Fate::delivered ? Answer::Kind::delivered : Answer::Kind::failed;
+    if (ending != region::Ending::cancelled) {
+        news.kind = ending == region::Ending::delivered ? Answer::Kind::delivered : Answer::Kind::failed;
         news.courier = notice.end.courier;
-        news.parcel = parcel_id(notice.end.ticket);
+        news.parcel = parcel_text(notice.end.parcel_id);
     }
     std::vector<Answer> answers;
-    if (notice.repeat && fate == region::Fate::delivered) {
+    if (notice.repeat && ending == region::Ending::delivered) {
         Answer& again = answers.emplace_back(news);
         again.kind = Answer::Kind::assigned;
         const bool entitled = notice.end.exchange_digest == region::digest(notice.customer.exchange);
@@ -234,12 +234,13 @@ void RegionLog::send_notice(std::uint64_t serial) {
 
     const auto unsent = std::make_shared<std::size_t>(answers.size());
     for (const Answer& answer : answers) {
-        runtime_.postman.send(notice.customer, answer, [weak = std::weak_ptr(self_), unsent, serial] {
-            const auto self = weak.lock();
-            if (!self || --*unsent > 0) return;
-            (*self)->upkeep_.sent(serial, steady_now());
-            if ((*self)->on_idle_) (*self)->poke();
-        });
+        runtime_.answer_publisher.send(notice.customer, answer,
+                                       [weak = std::weak_ptr(self_), unsent, serial] {
+                                           const auto self = weak.lock();
+                                           if (!self || --*unsent > 0) return;
+                                           (*self)->maintenance_.sent(serial, steady_now());
+                                           if ((*self)->on_idle_) (*self)->poke();
+                                       });
     }
 }
 

@@ -1,5 +1,5 @@
-// A region's stream on the broker: keeps a replica of it, writes its owner's records, and does a
-// writer's share of the upkeep. Reading one's own entry back is the only confirmation that it needs.
+// A region's stream on the broker: keeps a replica of it, writes its owner's operations, and does a
+// writer's share of the maintenance. Reading one's own entry back is the only confirmation that it needs.
 #pragma once
 
 #include "common/runtime.h"
@@ -10,19 +10,19 @@
 namespace warren::courier {
 
 namespace region = algo::region;
-using Records = std::vector<region::Record>;
+using Operations = std::vector<region::Operation>;
 
 region::Time steady_now();
 
 class RegionLog {
 public:
     struct Owner {
-        region::Session session{io::random_number()};
+        region::Incarnation incarnation{io::random_number()};
         /// Empty unless the owner is a courier.
         std::string courier;
         region::Replica::From from = region::Replica::From::latest;
-        /// All that we wrote is in the state, or lost. Returns the next entry's records, if one is due.
-        std::function<std::optional<Records>()> on_turn;
+        /// All that we wrote is in the state, or lost. Returns the next entry's operations, if one is due.
+        std::function<std::optional<Operations>()> on_turn;
 
         // The rest is optional.
         /// The state was read afresh, so changes may have been missed.
@@ -41,12 +41,12 @@ public:
     void open();
     /// The owner has something to write.
     void poke() { turn_.schedule(); }
-    /// Calls back once our share of the upkeep is done.
+    /// Calls back once our share of the maintenance is done.
     void when_idle(io::Callback callback);
 
     [[nodiscard]] const Region& region() const { return region_; }
     [[nodiscard]] const region::State& state() const { return replica_.state(); }
-    [[nodiscard]] bool admits_orders() const { return upkeep_.admits_orders(replica_); }
+    [[nodiscard]] bool admits_orders() const { return maintenance_.admits_orders(replica_); }
 
 private:
     void open_channel();
@@ -67,7 +67,7 @@ private:
     Region region_;
     Owner owner_;
     region::Replica replica_;
-    region::Upkeep upkeep_;
+    region::Maintenance maintenance_;
     amqp::Channel channel_;
     std::vector<amqp::DeliveryTag> unacknowledged_;
     Relay relay_;
@@ -82,7 +82,7 @@ private:
     io::Deferred turn_;
     io::Timer tick_;
     io::Timer reopen_;
-    /// The postman's callbacks may outlive us.
+    /// The publisher's callbacks may outlive us.
     std::shared_ptr<RegionLog*> self_ = std::make_shared<RegionLog*>(this);
 };
 

@@ -6,9 +6,9 @@
 namespace warren::courier {
 
 /// Opens a region's log without making one, and gives up on a broker that stays away.
-class Visit {
+class RegionQuery {
 public:
-    Visit(const CommonOptions& options, const std::optional<Region>& region, RegionLog::Owner owner)
+    RegionQuery(const CommonOptions& options, const std::optional<Region>& region, RegionLog::Owner owner)
         : runtime(options, amqp::Connection::AtStart::give_up),
           log(runtime, required(region), std::move(owner)),
           retry_(runtime.loop),

@@ -18,7 +18,7 @@ io::Object describe_region(const Region& region, const region::State& state) {
         io::Object courier;
         courier.add("name", name).add("state", member.job ? "working" : state.rank(name) ? "free" : "busy");
         if (member.job)
-            courier.add("job", member.job->open.order.id).add("parcel", parcel_id(member.job->ticket));
+            courier.add("job", member.job->open.order.id).add("parcel", parcel_text(member.job->parcel_id));
         couriers.push_back(courier);
     }
     return io::event("region").add("region", region.name).add("pending", pending).add("couriers", couriers);
@@ -30,8 +30,8 @@ io::Object describe_change(region::Offset offset, const region::Change& change) 
                                                               "delivered", "failed",   "cancelled"};
     io::Object line = io::event(names.at(static_cast<std::size_t>(change.kind)));
     line.add("id", change.id).add("offset", offset);
-    if (change.ticket != Ticket{})
-        line.add("courier", change.courier).add("parcel", parcel_id(change.ticket));
+    if (change.parcel_id != ParcelId{})
+        line.add("courier", change.courier).add("parcel", parcel_text(change.parcel_id));
     return line;
 }
 
@@ -49,20 +49,20 @@ int status(const io::Arguments& arguments) {
     options.add_flags(flags);
     flags.parse(arguments);
 
-    std::optional<Visit> visit;
-    const auto report = [&] { visit->end(describe_region(*region, visit->log.state()), io::ExitCode::ok); };
+    std::optional<RegionQuery> query;
+    const auto report = [&] { query->end(describe_region(*region, query->log.state()), io::ExitCode::ok); };
     RegionLog::Owner owner{.on_turn = [] { return std::nullopt; },
                            .on_loaded =
                                [&] {
-                                   if (!visit->ended) report();
+                                   if (!query->ended) report();
                                }};
     if (history) {
         owner.from = region::Replica::From::oldest;
         owner.on_change = [&](region::Offset offset, const region::Change& change) {
-            if (!visit->ended) visit->runtime.output.emit(describe_change(offset, change));
+            if (!query->ended) query->runtime.output.emit(describe_change(offset, change));
         };
     }
-    return visit.emplace(options, region, owner).run({}, report);
+    return query.emplace(options, region, owner).run({}, report);
 }
 
 }  // namespace warren::courier

@@ -25,11 +25,11 @@ int log(const io::Arguments& arguments) {
     constexpr std::uint16_t prefetch = 512;
     constexpr std::chrono::seconds parting_patience{2};
     CommonOptions options;
-    Intake intake;
+    OrderQueues queues;
     io::Flags flags({.usage = "courier-node log [flags]",
                      .purpose = "Prints every order, also those that were placed while no logger ran.",
                      .example = "courier-node log >> orders.jsonl &"});
-    intake.add_flags(flags);
+    queues.add_flags(flags);
     options.add_flags(flags);
     flags.parse(arguments);
 
@@ -49,11 +49,11 @@ int log(const io::Arguments& arguments) {
         receipts.add(channel, delivery.tag);
     };
     const auto consume = [&](const amqp::QueueInfo&) {
-        runtime.announce(io::event("ready").add("exchange", intake.exchange));
+        runtime.announce(io::event("ready").add("exchange", queues.exchange));
         channel = runtime.connection.open_channel();
-        channel.consume({.queue = intake.log_queue(), .prefetch = prefetch, .on_delivery = print});
+        channel.consume({.queue = queues.log_queue(), .prefetch = prefetch, .on_delivery = print});
     };
-    return runtime.run([&] { intake.declare(runtime, consume); });
+    return runtime.run([&] { queues.declare(runtime, consume); });
 }
 
 }  // namespace warren::courier

@@ -14,38 +14,38 @@ constexpr std::uint16_t route_prefetch = 256;
 constexpr std::size_t most_batch_weight = std::size_t{256} << 10U;
 /// A full region holds the other regions' orders up, so it may do so only while it makes room.
 constexpr io::Duration full_region_patience = 2s;
-constexpr io::Duration idle_lane_life = 5min;
-constexpr std::size_t most_idle_lanes = 256;
+constexpr io::Duration idle_backlog_life = 5min;
+constexpr std::size_t most_idle_backlogs = 256;
 
 class Router {
 public:
-    Router(const CommonOptions& options, Intake intake)
+    Router(const CommonOptions& options, OrderQueues queues)
         : runtime_(options, amqp::Connection::AtStart::keep_trying),
-          intake_(std::move(intake)),
+          queues_(std::move(queues)),
           sweep_(runtime_.loop) {
         runtime_.on_signal = [this](int) { runtime_.exit(io::ExitCode::ok); };
     }
 
     int run() {
         return runtime_.run([this] {
-            lanes_.clear();
+            backlogs_.clear();
             runtime_.connection.ensure_queue(
-                {.name = intake_.dead_queue(), .type = runtime_.broker.queue_type},
+                {.name = queues_.dead_queue(), .type = runtime_.broker.queue_type},
                 [this](const amqp::QueueInfo&) {
-                    intake_.declare(runtime_, [this](const auto&) { consume(); });
+                    queues_.declare(runtime_, [this](const auto&) { consume(); });
                 });
         });
     }
 
 private:
-    struct Parcel {
+    struct PendingOrder {
         amqp::Delivery delivery;
         Order order;
     };
     /// The orders on their way into one region; the first `written` are in our latest entry.
-    struct Lane {
+    struct Backlog {
         std::optional<RegionLog> log;
-        std::deque<Parcel> parcels;
+        std::deque<PendingOrder> pending_orders;
         std::size_t written = 0;
         std::optional<io::Instant> full_since;
         io::Instant used;
@@ -55,11 +55,11 @@ private:
     void consume() {
         channel_ = runtime_.connection.open_channel();
         channel_.consume(
-            {.queue = intake_.route_queue(),
+            {.queue = queues_.route_queue(),
              .prefetch = route_prefetch,
              .on_delivery = [this](amqp::Delivery& delivery) { receive(delivery); },
              .on_started =
-                 [this] { runtime_.announce(io::event("ready").add("exchange", intake_.exchange)); }});
+                 [this] { runtime_.announce(io::event("ready").add("exchange", queues_.exchange)); }});
         sweep();
     }
 
@@ -67,85 +67,86 @@ private:
         Request request;
         try {
             request = Request::from_wire(delivery.body);
-            if (request.order.customer.exchange == intake_.exchange) {
+            if (request.order.customer.exchange == queues_.exchange) {
                 throw io::BadValue("\"nomeExchange\" names the exchange of all orders");
             }
         } catch (const io::BadValue& bad) {
             return reject(delivery, bad.what());
         }
-        Lane& lane = lane_for(request.region);
-        lane.used = io::Clock::now();
-        lane.parcels.push_back({std::move(delivery), std::move(request.order)});
-        lane.log->poke();
+        Backlog& backlog = backlog_for(request.region);
+        backlog.used = io::Clock::now();
+        backlog.pending_orders.push_back({std::move(delivery), std::move(request.order)});
+        backlog.log->poke();
     }
 
-    Lane& lane_for(const Region& region) {
-        if (const auto found = lanes_.find(region.key); found != lanes_.end()) {
+    Backlog& backlog_for(const Region& region) {
+        if (const auto found = backlogs_.find(region.key); found != backlogs_.end()) {
             if (!found->second.unusable) return found->second;
-            lanes_.erase(found);
+            backlogs_.erase(found);
         }
-        if (lanes_.size() >= most_idle_lanes) close_idle_lanes(io::Duration::zero());
-        Lane& lane = lanes_[region.key];
-        lane.log.emplace(runtime_, region,
-                         RegionLog::Owner{.on_turn = [this, &lane] { return take_turn(lane); },
-                                          .on_loaded = [&lane] { lane.written = 0; },
-                                          .on_unusable =
-                                              [this, &lane](const std::string& why) {
-                                                  lane.unusable = true;
-                                                  while (!lane.parcels.empty()) reject_first(lane, why);
-                                              }});
-        lane.log->open();
-        return lane;
+        if (backlogs_.size() >= most_idle_backlogs) close_idle_backlogs(io::Duration::zero());
+        Backlog& backlog = backlogs_[region.key];
+        backlog.log.emplace(runtime_, region,
+                            RegionLog::Owner{.on_turn = [this, &backlog] { return take_turn(backlog); },
+                                             .on_loaded = [&backlog] { backlog.written = 0; },
+                                             .on_unusable =
+                                                 [this, &backlog](const std::string& why) {
+                                                     backlog.unusable = true;
+                                                     while (!backlog.pending_orders.empty())
+                                                         reject_first(backlog, why);
+                                                 }});
+        backlog.log->open();
+        return backlog;
     }
 
-    std::optional<Records> take_turn(Lane& lane) {
-        settle(lane);
-        if (lane.parcels.empty() || !lane.log->admits_orders()) return std::nullopt;
+    std::optional<Operations> take_turn(Backlog& backlog) {
+        settle(backlog);
+        if (backlog.pending_orders.empty() || !backlog.log->admits_orders()) return std::nullopt;
 
-        const region::State& state = lane.log->state();
-        Records records;
+        const region::State& state = backlog.log->state();
+        Operations operations;
         std::size_t weight = 0;
-        for (const Parcel& parcel : lane.parcels) {
-            weight += region::weight(parcel.order);
+        for (const PendingOrder& pending : backlog.pending_orders) {
+            weight += region::weight(pending.order);
             if (weight > std::min(state.room(), most_batch_weight)) break;
-            records.emplace_back(region::Place{parcel.order});
+            operations.emplace_back(region::PlaceOrder{pending.order});
         }
-        if (!records.empty()) {
-            lane.full_since.reset();
-        } else if (const Order& first = lane.parcels.front().order; state.is_open(first.id)) {
+        if (!operations.empty()) {
+            backlog.full_since.reset();
+        } else if (const Order& first = backlog.pending_orders.front().order; state.is_open(first.id)) {
             // A copy of an open order needs no room, and must not be called rejected.
-            records.emplace_back(region::Place{first});
+            operations.emplace_back(region::PlaceOrder{first});
         }
-        lane.written = records.size();
-        if (!records.empty()) return records;
+        backlog.written = operations.size();
+        if (!operations.empty()) return operations;
 
-        if (!lane.full_since) lane.full_since = io::Clock::now();
-        if (io::Clock::now() - *lane.full_since >= full_region_patience) {
-            if (state.finished(lane.parcels.front().order.id)) {
-                lane.written = 1;
+        if (!backlog.full_since) backlog.full_since = io::Clock::now();
+        if (io::Clock::now() - *backlog.full_since >= full_region_patience) {
+            if (state.finished(backlog.pending_orders.front().order.id)) {
+                backlog.written = 1;
             } else {
-                reject_first(lane, "the region has too many open orders");
+                reject_first(backlog, "the region has too many open orders");
             }
-            lane.log->poke();
+            backlog.log->poke();
         }
         return std::nullopt;
     }
 
     /// The broker forgets an order once it is acknowledged, so it must be in the region's state first.
-    void settle(Lane& lane) {
-        const region::State& state = lane.log->state();
-        auto parcel = lane.parcels.begin();
-        for (; lane.written > 0; --lane.written) {
-            const std::string& id = parcel->order.id;
+    void settle(Backlog& backlog) {
+        const region::State& state = backlog.log->state();
+        auto pending = backlog.pending_orders.begin();
+        for (; backlog.written > 0; --backlog.written) {
+            const std::string& id = pending->order.id;
             const bool placed = state.is_open(id) || state.finished(id);
-            if (placed) channel_.ack(parcel->delivery.tag);
-            parcel = placed ? lane.parcels.erase(parcel) : std::next(parcel);
+            if (placed) channel_.ack(pending->delivery.tag);
+            pending = placed ? backlog.pending_orders.erase(pending) : std::next(pending);
         }
     }
 
-    void reject_first(Lane& lane, const std::string& reason) {
-        reject(lane.parcels.front().delivery, reason, lane.log->region().key);
-        lane.parcels.pop_front();
+    void reject_first(Backlog& backlog, const std::string& reason) {
+        reject(backlog.pending_orders.front().delivery, reason, backlog.log->region().key);
+        backlog.pending_orders.pop_front();
     }
 
     void reject(const amqp::Delivery& delivery, const std::string& reason, const std::string& region = {}) {
@@ -159,35 +160,35 @@ private:
         };
         const auto tell_customer = [this, sender, reason, region, acknowledge](amqp::Confirm confirm) {
             if (confirm != amqp::Confirm::accepted) {
-                return runtime_.connection.restart(intake_.dead_queue() + " took no message");
+                return runtime_.connection.restart(queues_.dead_queue() + " took no message");
             }
-            if (!sender || sender->customer.exchange == intake_.exchange) return acknowledge();
+            if (!sender || sender->customer.exchange == queues_.exchange) return acknowledge();
             const Answer answer{
                 .kind = Answer::Kind::rejected, .id = sender->id, .region = region, .reason = reason};
-            runtime_.postman.send(sender->customer, answer, acknowledge);
+            runtime_.answer_publisher.send(sender->customer, answer, acknowledge);
         };
         amqp::Properties properties = persistent_json();
         properties.headers.emplace("x-warren-reason", reason);
-        channel_.publish(amqp::Route::to_queue(intake_.dead_queue()), properties, delivery.body,
+        channel_.publish(amqp::Route::to_queue(queues_.dead_queue()), properties, delivery.body,
                          tell_customer);
     }
 
     void sweep() {
-        close_idle_lanes(idle_lane_life);
-        sweep_.start(idle_lane_life, [this] { sweep(); });
+        close_idle_backlogs(idle_backlog_life);
+        sweep_.start(idle_backlog_life, [this] { sweep(); });
     }
 
-    void close_idle_lanes(io::Duration age) {
-        std::erase_if(lanes_, [&](const auto& named) {
-            const Lane& lane = named.second;
-            return lane.parcels.empty() && io::Clock::now() - lane.used >= age;
+    void close_idle_backlogs(io::Duration age) {
+        std::erase_if(backlogs_, [&](const auto& named) {
+            const Backlog& backlog = named.second;
+            return backlog.pending_orders.empty() && io::Clock::now() - backlog.used >= age;
         });
     }
 
     Runtime runtime_;
-    Intake intake_;
+    OrderQueues queues_;
     amqp::Channel channel_;
-    std::map<std::string, Lane> lanes_;
+    std::map<std::string, Backlog> backlogs_;
     io::Timer sweep_;
 };
 
@@ -195,15 +196,15 @@ private:
 
 int route(const io::Arguments& arguments) {
     CommonOptions options;
-    Intake intake;
+    OrderQueues queues;
     io::Flags flags({.usage = "courier-node route [flags]",
                      .purpose = "Passes each order to its region. Any number of routers share the work.",
                      .example = "courier-node route &"});
-    intake.add_flags(flags);
+    queues.add_flags(flags);
     options.add_flags(flags);
     flags.parse(arguments);
     io::allow_closed_output();
-    return Router(options, intake).run();
+    return Router(options, queues).run();
 }
 
 }  // namespace warren::courier

@@ -21,7 +21,7 @@ void widen_gap(CausalBroadcast::Gap& gap, std::uint64_t updates, CausalBroadcast
 
 void CausalBroadcast::link_up(Origin neighbour) {
     accepted_ = accepted();
-    links_[neighbour] = Link{};
+    links_[neighbour] = NeighbourState{};
 }
 
 void CausalBroadcast::link_down(Origin neighbour) {
@@ -51,7 +51,7 @@ CausalBroadcast::Arrival CausalBroadcast::receive(Origin neighbour, const Packet
     if (found == links_.end()) {
         return arrival;
     }
-    Link& link = found->second;
+    NeighbourState& link = found->second;
     link.confirmed_bytes = std::max(link.confirmed_bytes, packet.received_bytes);
     accepted_ = std::max(accepted_, packet.holds);
     if (packet.hello) {
@@ -155,7 +155,7 @@ std::vector<std::pair<CausalBroadcast::Origin, CausalBroadcast::Packet>> CausalB
     return packets;
 }
 
-void CausalBroadcast::fill(Origin neighbour, Link& link, Packet& packet) {
+void CausalBroadcast::fill(Origin neighbour, NeighbourState& link, Packet& packet) {
     const auto has_room = [&] { return link.sent_bytes < link.confirmed_bytes + limits_.window_bytes; };
     const auto offer = [&](const UpdatePtr& update) {
         std::uint64_t& has = link.has[update->origin];
@@ -242,7 +242,7 @@ bool CausalBroadcast::congested() const {
 
 bool CausalBroadcast::settled() const {
     return std::all_of(links_.begin(), links_.end(), [this](const auto& entry) {
-        const Link& link = entry.second;
+        const NeighbourState& link = entry.second;
         return link.hello_received && !link.floor_due && link.next_bytes == recorded_bytes_ &&
                link.confirmed_bytes == link.sent_bytes;
     });

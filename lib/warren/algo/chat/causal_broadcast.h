@@ -98,7 +98,7 @@ public:
     [[nodiscard]] const std::deque<UpdatePtr>& history() const { return history_; }
 
 private:
-    struct Link {
+    struct NeighbourState {
         bool hello_sent = false;
         bool hello_received = false;
         bool floor_due = true;
@@ -117,7 +117,7 @@ private:
     bool try_deliver(const UpdatePtr& update, Arrival& arrival);
     void release_held_back(Arrival& arrival);
     void record(const UpdatePtr& update);
-    void fill(Origin neighbour, Link& link, Packet& packet);
+    void fill(Origin neighbour, NeighbourState& link, Packet& packet);
     [[nodiscard]] std::uint64_t greatest_lag() const;
     void trim_history();
     void forget_silent_origins();
@@ -135,7 +135,7 @@ private:
     std::uint64_t recorded_bytes_ = 0;
     std::uint64_t accepted_ = 0;
     std::map<std::pair<Stamp, Origin>, UpdatePtr> held_back_;
-    std::map<Origin, Link> links_;
+    std::map<Origin, NeighbourState> links_;
 };
 
 }  // namespace warren::algo

@@ -15,8 +15,8 @@ TokenMutex::Effects TokenMutex::change_view(const std::vector<Site>& members, Si
         drop_token(effects);
     }
     std::erase_if(requests_, [this](const auto& entry) { return entry.first != self_; });
-    const Census own{{requests_[self_]}, held_, highest_, in_use_.has_value()};
-    census_ = {{self_, own}};
+    const Report own{{requests_[self_]}, held_, highest_, in_use_.has_value()};
+    report_ = {{self_, own}};
     effects.to_all.emplace_back(own);
     advance(effects);
     return effects;
@@ -26,10 +26,10 @@ TokenMutex::Effects TokenMutex::receive(Site from, const Message& message) {
     Effects effects;
     if (const auto* requests = std::get_if<Requests>(&message)) {
         note_requests(from, *requests);
-    } else if (const auto* census = std::get_if<Census>(&message)) {
-        note_requests(from, census->requests);
-        highest_ = std::max(highest_, census->highest);
-        census_[from] = *census;
+    } else if (const auto* report = std::get_if<Report>(&message)) {
+        note_requests(from, report->requests);
+        highest_ = std::max(highest_, report->highest);
+        report_[from] = *report;
     } else if (const auto& token = std::get<Token>(message); !token_ || token.hops > token_->hops) {
         adopt(token, effects);
     }
@@ -37,7 +37,7 @@ TokenMutex::Effects TokenMutex::receive(Site from, const Message& message) {
     return effects;
 }
 
-std::pair<TokenMutex::Ticket, TokenMutex::Effects> TokenMutex::request(std::uint64_t now) {
+std::pair<TokenMutex::RequestId, TokenMutex::Effects> TokenMutex::request(std::uint64_t now) {
     clock_ = std::max(clock_ + 1, now);
     requests_[self_].push_back(clock_);
     Effects effects;
@@ -46,11 +46,11 @@ std::pair<TokenMutex::Ticket, TokenMutex::Effects> TokenMutex::request(std::uint
     return {clock_, std::move(effects)};
 }
 
-TokenMutex::Effects TokenMutex::release(Ticket ticket) {
+TokenMutex::Effects TokenMutex::release(RequestId request_id) {
     Effects effects;
-    if (in_use_ == ticket) {
+    if (in_use_ == request_id) {
         in_use_.reset();
-    } else if (std::erase(requests_[self_], ticket) != 0) {
+    } else if (std::erase(requests_[self_], request_id) != 0) {
         effects.to_all.emplace_back(Requests{requests_[self_]});
     }
     advance(effects);
@@ -67,9 +67,9 @@ TokenMutex::Effects TokenMutex::observe(Generation generation) {
 }
 
 void TokenMutex::note_requests(Site site, const Requests& requests) {
-    requests_[site] = requests.tickets;
-    if (!requests.tickets.empty()) {
-        clock_ = std::max(clock_, requests.tickets.back());
+    requests_[site] = requests.request_ids;
+    if (!requests.request_ids.empty()) {
+        clock_ = std::max(clock_, requests.request_ids.back());
     }
 }
 
@@ -93,9 +93,9 @@ void TokenMutex::drop_token(Effects& effects) {
 }
 
 void TokenMutex::decide(Effects& effects) {
-    census_[self_].held = held_;
+    report_[self_].held = held_;
     const auto& [site, best] =
-        *std::max_element(census_.begin(), census_.end(), [](const auto& a, const auto& b) {
+        *std::max_element(report_.begin(), report_.end(), [](const auto& a, const auto& b) {
             return std::tie(a.second.held, a.second.in_use) < std::tie(b.second.held, b.second.in_use);
         });
     Token verdict{best.held == 0 ? self_ : site, best.held, 0, {}};
@@ -112,8 +112,8 @@ void TokenMutex::decide(Effects& effects) {
 }
 
 void TokenMutex::advance(Effects& effects) {
-    // Until everyone has answered the census, an older request may still be unknown.
-    if (members_ == 0 || census_.size() < members_) {
+    // Until everyone has answered the reports, an older request may still be unknown.
+    if (members_ == 0 || report_.size() < members_) {
         return;
     }
     if (!token_ && leader_ == self_) {
@@ -126,11 +126,11 @@ void TokenMutex::advance(Effects& effects) {
     if (waiters.empty()) {
         return;
     }
-    const auto [ticket, site] = waiters.front();
+    const auto [request_id, site] = waiters.front();
     if (site == self_) {
-        std::erase(requests_[self_], ticket);
-        token_->served[self_] = ticket;
-        in_use_ = effects.granted = ticket;
+        std::erase(requests_[self_], request_id);
+        token_->served[self_] = request_id;
+        in_use_ = effects.granted = request_id;
     } else {
         held_ = 0;
         token_->holder = site;
@@ -139,13 +139,13 @@ void TokenMutex::advance(Effects& effects) {
     }
 }
 
-std::vector<std::pair<TokenMutex::Ticket, TokenMutex::Site>> TokenMutex::queue() const {
-    std::vector<std::pair<Ticket, Site>> waiters;
-    for (const auto& [site, tickets] : requests_) {
-        const Ticket served = token_ && token_->served.contains(site) ? token_->served.at(site) : 0;
-        for (const Ticket ticket : tickets) {
-            if (ticket > served) {
-                waiters.emplace_back(ticket, site);
+std::vector<std::pair<TokenMutex::RequestId, TokenMutex::Site>> TokenMutex::queue() const {
+    std::vector<std::pair<RequestId, Site>> waiters;
+    for (const auto& [site, request_ids] : requests_) {
+        const RequestId served = token_ && token_->served.contains(site) ? token_->served.at(site) : 0;
+        for (const RequestId request_id : request_ids) {
+            if (request_id > served) {
+                waiters.emplace_back(request_id, site);
             }
         }
     }
@@ -169,7 +169,7 @@ TokenMutex::Generation TokenMutex::generation() const {
 
 std::vector<TokenMutex::Site> TokenMutex::waiting() const {
     std::vector<Site> sites;
-    for (const auto& [ticket, site] : queue()) {
+    for (const auto& [request_id, site] : queue()) {
         const bool being_served = site != self_ && site == holder();
         if (!being_served && std::find(sites.begin(), sites.end(), site) == sites.end()) {
             sites.push_back(site);

@@ -10,13 +10,13 @@
 namespace warren::algo {
 
 /// Ricart and Agrawala's token mutex (CACM 26(2), 1983), with the oldest request served first.
-/// Each view opens with a census, from which the leader picks the one token that survives or makes
+/// Each view opens with a round of reports, from which the leader picks the one token that survives or makes
 /// a new one. Needs FIFO delivery within a view, none across views, and a new view after any loss.
 class TokenMutex {
 public:
     using Site = std::uint64_t;
     /// A request's place in the queue: a Lamport time that keeps up with the wall clock.
-    using Ticket = std::uint64_t;
+    using RequestId = std::uint64_t;
     /// Grows each time that a token is made; 0 is no token.
     using Generation = std::uint64_t;
 
@@ -25,9 +25,9 @@ public:
 
     /// All that a site is waiting for. It replaces the site's earlier list.
     struct Requests {
-        std::vector<Ticket> tickets;
+        std::vector<RequestId> request_ids;
     };
-    struct Census {
+    struct Report {
         Requests requests;
         Generation held = 0;
         Generation highest = 0;
@@ -38,24 +38,24 @@ public:
         Site holder = 0;
         Generation generation = 0;
         std::uint64_t hops = 0;  ///< In this view; the leader's verdict is hop 0.
-        std::map<Site, Ticket> served;
+        std::map<Site, RequestId> served;
     };
-    using Message = std::variant<Requests, Census, Token>;
+    using Message = std::variant<Requests, Report, Token>;
 
     struct Effects {
-        std::vector<Message> to_all;  ///< For every other member, in this order.
-        std::optional<Ticket> lost;   ///< Happened before `granted`.
-        std::optional<Ticket> granted;
+        std::vector<Message> to_all;    ///< For every other member, in this order.
+        std::optional<RequestId> lost;  ///< Happened before `granted`.
+        std::optional<RequestId> granted;
     };
 
     explicit TokenMutex(Site self) : self_(self) {}
 
     Effects change_view(const std::vector<Site>& members, Site leader, Rights rights);
     Effects receive(Site from, const Message& message);
-    /// A site may wait with several tickets; each is granted in its own turn.
-    std::pair<Ticket, Effects> request(std::uint64_t now);
+    /// A site may wait with several requests; each is granted in its own turn.
+    std::pair<RequestId, Effects> request(std::uint64_t now);
     /// Leaves the critical section, or withdraws a request.
-    Effects release(Ticket ticket);
+    Effects release(RequestId request_id);
     /// The resource has seen this generation. An older token is void; the next view replaces it.
     Effects observe(Generation generation);
 
@@ -65,7 +65,7 @@ public:
     [[nodiscard]] std::vector<Site> waiting() const;
 
 private:
-    [[nodiscard]] std::vector<std::pair<Ticket, Site>> queue() const;
+    [[nodiscard]] std::vector<std::pair<RequestId, Site>> queue() const;
     void note_requests(Site site, const Requests& requests);
     void adopt(const Token& token, Effects& effects);
     void drop_token(Effects& effects);
@@ -76,13 +76,13 @@ private:
     Site leader_ = 0;
     Rights rights_ = Rights::none;
     std::size_t members_ = 0;
-    Ticket clock_ = 0;
+    RequestId clock_ = 0;
     Generation held_ = 0;
     Generation highest_ = 0;
-    std::optional<Ticket> in_use_;
+    std::optional<RequestId> in_use_;
     std::optional<Token> token_;  ///< The latest news in this view.
-    std::map<Site, Census> census_;
-    std::map<Site, std::vector<Ticket>> requests_;
+    std::map<Site, Report> report_;
+    std::map<Site, std::vector<RequestId>> requests_;
 };
 
 }  // namespace warren::algo

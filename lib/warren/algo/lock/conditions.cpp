@@ -5,16 +5,16 @@
 namespace warren::algo::locks {
 
 std::vector<Wakeup> match_signals(const std::vector<Signal>& signals, std::vector<Wait> waits) {
-    std::sort(waits.begin(), waits.end(), [](const Wait& a, const Wait& b) { return a.ticket < b.ticket; });
+    std::sort(waits.begin(), waits.end(), [](const Wait& a, const Wait& b) { return a.wait_id < b.wait_id; });
     std::vector<std::uint32_t> used(signals.size());
     std::vector<Wakeup> wakeups;
     for (const Wait& wait : waits) {
         for (std::size_t index = 0; index < signals.size(); ++index) {
             const Signal& signal = signals[index];
-            if (used[index] < signal.count && wait.ticket < signal.token &&
+            if (used[index] < signal.count && wait.wait_id < signal.token &&
                 signal.condition == wait.condition) {
                 ++used[index];
-                wakeups.push_back({wait.ticket, index});
+                wakeups.push_back({wait.wait_id, index});
                 break;
             }
         }

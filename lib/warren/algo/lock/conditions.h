@@ -7,7 +7,7 @@
 namespace warren::algo::locks {
 
 struct Wakeup {
-    Token ticket;
+    Token wait_id;
     /// An index into the signals.
     std::size_t signal;
 };

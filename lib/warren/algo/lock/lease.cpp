@@ -2,9 +2,9 @@
 
 namespace warren::algo::locks {
 
-Renewal Claim::next(Standing standing, Token token, Now now) {
-    Renewal renewal{.renewals = ++renewals_, .standing = standing, .ceiling = token, .wall = now.wall};
-    if (standing == Standing::claimed) {
+Renewal Lease::next(LeaseState state, Token token, Now now) {
+    Renewal renewal{.renewals = ++renewals_, .state = state, .ceiling = token, .wall = now.wall};
+    if (state == LeaseState::leased) {
         renewal.ceiling += terms_.token_block;
         last_sent_ = now.steady;
         if (held()) unconfirmed_[renewals_] = {now.steady, renewal.ceiling};
@@ -14,21 +14,21 @@ Renewal Claim::next(Standing standing, Token token, Now now) {
     return renewal;
 }
 
-void Claim::confirm(std::uint64_t renewals) {
+void Lease::confirm(std::uint64_t renewals) {
     if (const auto entry = unconfirmed_.extract(renewals)) extend(entry.mapped());
 }
 
-void Claim::establish(const Renewal& renewal, Millis sent) {
+void Lease::establish(const Renewal& renewal, Millis sent) {
     unconfirmed_.erase(renewal.renewals);
     extend({sent, renewal.ceiling});
 }
 
-void Claim::lapse() {
+void Lease::lapse() {
     confirmed_.reset();
     unconfirmed_.clear();
 }
 
-void Claim::extend(Term term) {
+void Lease::extend(Term term) {
     const Term before = confirmed_.value_or(term);
     confirmed_ = {std::max(before.sent, term.sent), std::max(before.ceiling, term.ceiling)};
 }

@@ -23,15 +23,15 @@ struct LeaseTerms {
     [[nodiscard]] Millis patience() const { return std::clamp(lease / 10, Millis(1000), Millis(3000)); }
 };
 
-class Claim {
+class Lease {
 public:
-    explicit Claim(LeaseTerms terms) : terms_(terms) {}
+    explicit Lease(LeaseTerms terms) : terms_(terms) {}
 
     /// The next entry for the ledger, which is about to be sent. `token` is the greatest known.
-    Renewal next(Standing standing, Token token, Now now);
-    /// An appended renewal is safe on the broker. It cannot bring back a claim that has lapsed.
+    Renewal next(LeaseState state, Token token, Now now);
+    /// An appended renewal is safe on the broker. It cannot bring back a lease that has lapsed.
     void confirm(std::uint64_t renewals);
-    /// A roll with this entry is safe on the broker.
+    /// A snapshot with this entry is safe on the broker.
     void establish(const Renewal& renewal, Millis sent);
     void lapse();
 

@@ -1,5 +1,5 @@
-// What the broker keeps of a lock: one roll, and the records appended since. Anyone may append at any
-// time. One site at a time visits: it folds all records into the next roll, which replaces them.
+// What the broker keeps of a lock: one snapshot, and the entries appended since. Anyone may append at any
+// time. One site at a time transactions: it folds all entries into the next snapshot, which replaces them.
 #pragma once
 
 #include <functional>
@@ -10,9 +10,9 @@
 
 namespace warren::algo::locks {
 
-enum class Standing {
-    unclaimed,  ///< may not enter without a visit, so it is safe to evict at any time
-    claimed,    ///< may be inside until its lease runs out
+enum class LeaseState {
+    unleased,  ///< may not enter without a transaction, so it is safe to evict at any time
+    leased,    ///< may be inside until its lease runs out
     left,
 };
 
@@ -21,7 +21,7 @@ struct Renewal {
     MemberId member{};
     SiteId site{};
     std::uint64_t renewals = 0;
-    Standing standing = Standing::unclaimed;
+    LeaseState state = LeaseState::unleased;
     /// The member uses no greater token.
     Token ceiling = 0;
     Millis wall{};
@@ -33,10 +33,10 @@ struct Member {
     Renewal latest;
 
     [[nodiscard]] MemberId id() const { return latest.member; }
-    [[nodiscard]] bool claimed() const { return latest.standing == Standing::claimed; }
+    [[nodiscard]] bool leased() const { return latest.state == LeaseState::leased; }
 };
 
-struct Roll {
+struct Snapshot {
     std::uint64_t generation = 0;
     /// No former member had a greater token.
     Token floor = 0;
@@ -47,24 +47,24 @@ struct Roll {
 
     [[nodiscard]] const Member* find(MemberId id) const;
     /// Removes the members that match, raises the floor over their tokens, and returns their ids.
-    std::vector<MemberId> strike(const std::function<bool(const Member&)>& matches);
+    std::vector<MemberId> evict(const std::function<bool(const Member&)>& matches);
 };
 
-using Record = std::variant<Roll, Renewal, Commit>;
+using LedgerEntry = std::variant<Snapshot, Renewal, Commit>;
 
 /// Applies deltas to data, in order.
 using Squash = std::string (*)(std::string_view data, const std::vector<std::string_view>& deltas);
 
-/// The state that the records stand for. Repeated and outdated records change nothing, and neither
-/// does a commit whose author was struck before it arrived.
-Roll fold(std::vector<Record> records, Squash squash);
+/// The state that the entries stand for. Repeated and outdated entries change nothing, and neither
+/// does a commit whose author was evicted before it arrived.
+Snapshot fold(std::vector<LedgerEntry> entries, Squash squash);
 
-/// A site's copy of the variables: the data of a roll, and the commits since.
-class Journal {
+/// A site's copy of the variables: the data of a snapshot, and the commits since.
+class CommitLog {
 public:
     /// Ignored unless it follows the last one.
     void append(const Commit& commit);
-    /// Starts again from a roll, and keeps the commits that follow it.
+    /// Starts again from a snapshot, and keeps the commits that follow it.
     void rebase(Head head, std::string data);
 
     [[nodiscard]] const Head& head() const { return commits_.empty() ? base_ : commits_.back().head; }

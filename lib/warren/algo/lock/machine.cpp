@@ -1,4 +1,5 @@
-// The seat's user, its peers and its timers. Its dealings with the ledger are in lock_seat_ledger.cpp.
+// The lock machine's user, its peers and its timers. Its dealings with the ledger are in
+// lock_seat_ledger.cpp.
 #include "warren/algo/lock/machine.h"
 
 #include <algorithm>
@@ -16,20 +17,20 @@ using Kind = Message::Kind;
 
 /// On top of the patience for one peer: how long the broker may take before a try counts as failed.
 constexpr Millis broker_allowance{4000};
-/// A claimed member that is silent for this long counts as a holder, for a request with a time limit.
+/// A leased member that is silent for this long counts as a holder, for a request with a time limit.
 constexpr Millis silent_means_busy{1000};
 /// A holder that stays longer says so, before the waiters each ask whether it is alive.
 constexpr Millis brief_hold{50};
 constexpr std::size_t max_broadcast_delta = std::size_t{256} << 10U;
-/// What the broker spends on a record, in bytes of data.
-constexpr std::size_t record_weight = 512;
+/// What the broker spends on an entry, in bytes of data.
+constexpr std::size_t entry_weight = 512;
 
 }  // namespace
 
-Seat::Seat(Identity who, LeaseTerms terms, Squash squash)
-    : who_(std::move(who)), terms_(terms), squash_(squash), claim_(terms) {}
+LockMachine::LockMachine(Identity who, LeaseTerms terms, Squash squash)
+    : who_(std::move(who)), terms_(terms), squash_(squash), lease_(terms) {}
 
-std::vector<Effect> Seat::step(Now now) {
+std::vector<Effect> LockMachine::step(Now now) {
     wake_at_.reset();
     check_lease(now);
     if (online_ && is_member()) {
@@ -40,23 +41,24 @@ std::vector<Effect> Seat::step(Now now) {
     give_up(now);
     if (online_ && is_member()) {
         depart(now);
-        keep_claim(now);
+        keep_lease(now);
         if (notify_at_ && is_due(*notify_at_, now)) broadcast(stamp(Kind::notice));
     }
-    if (claim_.held()) is_due(claim_.lost_at(), now);
-    if (online_ && !visit_ && (is_member() ? must_visit_ : needs_membership() && is_due(rejoin_from_, now))) {
+    if (lease_.held()) is_due(lease_.lost_at(), now);
+    if (online_ && !transaction_ &&
+        (is_member() ? needs_transaction_ : needs_membership() && is_due(rejoin_from_, now))) {
         if (!is_member()) {
             peers_ = {};
             latest_ = {};
         }
-        must_visit_ = false;
-        visit_ = {.began = now.steady, .at_our_turn = our_turn()};
-        effects_.emplace_back(effect::BeginVisit{});
+        needs_transaction_ = false;
+        transaction_ = {.began = now.steady, .at_our_turn = our_turn()};
+        effects_.emplace_back(effect::BeginTransaction{});
     }
     return std::exchange(effects_, {});
 }
 
-void Seat::acquire(Mode mode, std::optional<Millis> timeout, Now now) {
+void LockMachine::acquire(Mode mode, std::optional<Millis> timeout, Now now) {
     WARREN_ASSERT(idle());
     leaving_ = false;
     want_ = {.mode = mode, .since = now.wall, .answer_by = now.steady + terms_.patience() + broker_allowance};
@@ -64,41 +66,41 @@ void Seat::acquire(Mode mode, std::optional<Millis> timeout, Now now) {
     last_used_ = now.steady;
 }
 
-void Seat::withdraw() {
+void LockMachine::withdraw() {
     WARREN_ASSERT(!holding());
     want_.reset();
     if (std::exchange(request_, std::nullopt)) broadcast(stamp(Kind::release));
-    if (visit_) visit_->at_our_turn = false;
+    if (transaction_) transaction_->at_our_turn = false;
 }
 
-void Seat::release(std::string delta, std::optional<std::string> condition, Now now) {
+void LockMachine::release(std::string delta, std::optional<std::string> condition, Now now) {
     WARREN_ASSERT(holding() && !ending_);
     check_lease(now);
     if (!holding()) return;
     ending_.emplace();
     if (condition) ending_->wait = {std::move(*condition), granted_, now.wall};
-    if (delta.empty() && signals_ == journal_.head().signals) return end_section(now);
+    if (delta.empty() && signals_ == commit_log_.head().signals) return end_section(now);
 
     WARREN_ASSERT(request_->mode.kind == Mode::Kind::exclusive);
     ending_->commit = {
-        id_, journal_.head().version, {granted_, needed_signals(signals_, all_waits())}, std::move(delta)};
+        id_, commit_log_.head().version, {granted_, needed_signals(signals_, all_waits())}, std::move(delta)};
     if (online_) effects_.emplace_back(effect::Append{*ending_->commit});
 }
 
-void Seat::end_section(Now now) {
+void LockMachine::end_section(Now now) {
     Ending ending = *std::exchange(ending_, std::nullopt);
-    std::erase_if(waits_, [&](const Wait& wait) { return woken_.contains(wait.ticket); });
+    std::erase_if(waits_, [&](const Wait& wait) { return woken_.contains(wait.wait_id); });
     woken_.clear();
     if (ending.wait) waits_.push_back(std::move(*ending.wait));
     if (ending.commit) {
-        journal_.append(*ending.commit);
+        commit_log_.append(*ending.commit);
         learn(token_, ending.commit->head);
-        log_weight_ += record_weight + ending.commit->delta.size();
+        log_weight_ += entry_weight + ending.commit->delta.size();
     }
     request_.reset();
     want_.reset();
     last_used_ = now.steady;
-    if (visit_) visit_->at_our_turn = false;
+    if (transaction_) transaction_->at_our_turn = false;
 
     Message message = stamp(Kind::release);
     if (ending.commit && ending.commit->delta.size() <= max_broadcast_delta) {
@@ -108,7 +110,7 @@ void Seat::end_section(Now now) {
     effects_.emplace_back(effect::Released{});
 }
 
-void Seat::leave() {
+void LockMachine::leave() {
     leaving_ = true;
     waits_.clear();
     stranded_.clear();
@@ -121,16 +123,16 @@ void Seat::leave() {
     withdraw();
 }
 
-void Seat::bury() {
+void LockMachine::evict_dead_self() {
     may_be_listed_ = true;
     leave();
 }
 
-bool Seat::at_rest() const {
-    return !is_member() && !needs_membership() && !visit_ && !farewell_;
+bool LockMachine::at_rest() const {
+    return !is_member() && !needs_membership() && !transaction_ && !departure_;
 }
 
-void Seat::signal(const std::string& condition, Wake wake) {
+void LockMachine::signal(const std::string& condition, Wake wake) {
     WARREN_ASSERT(holding() && !ending_);
     std::vector<Signal> signals = signals_;
     signals.push_back(
@@ -138,45 +140,45 @@ void Seat::signal(const std::string& condition, Wake wake) {
     signals_ = needed_signals(std::move(signals), all_waits());
 }
 
-std::vector<Wait> Seat::all_waits() const {
+std::vector<Wait> LockMachine::all_waits() const {
     std::vector<Wait> waits = waits_;
-    std::erase_if(waits, [&](const Wait& wait) { return woken_.contains(wait.ticket); });
+    std::erase_if(waits, [&](const Wait& wait) { return woken_.contains(wait.wait_id); });
     for (const auto& [id, peer] : peers_.all())
         waits.insert(waits.end(), peer.waits.begin(), peer.waits.end());
     return waits;
 }
 
-std::vector<Token> Seat::due_waits() const {
-    std::vector<Token> tickets(stranded_.begin(), stranded_.end());
-    if (waits_.empty()) return tickets;
+std::vector<Token> LockMachine::due_waits() const {
+    std::vector<Token> wait_ids(stranded_.begin(), stranded_.end());
+    if (waits_.empty()) return wait_ids;
     const std::vector<Wakeup> wakeups = match_signals(holding() ? signals_ : latest_.signals, all_waits());
     for (const Wait& wait : waits_) {
-        const auto is_for_it = [&](const Wakeup& wakeup) { return wakeup.ticket == wait.ticket; };
-        if (std::any_of(wakeups.begin(), wakeups.end(), is_for_it)) tickets.push_back(wait.ticket);
+        const auto is_for_it = [&](const Wakeup& wakeup) { return wakeup.wait_id == wait.wait_id; };
+        if (std::any_of(wakeups.begin(), wakeups.end(), is_for_it)) wait_ids.push_back(wait.wait_id);
     }
-    return tickets;
+    return wait_ids;
 }
 
-bool Seat::wake(Token ticket) {
+bool LockMachine::wake(Token wait_id) {
     WARREN_ASSERT(holding() && !ending_);
-    if (stranded_.erase(ticket) > 0) return true;
+    if (stranded_.erase(wait_id) > 0) return true;
     for (const Wakeup& wakeup : match_signals(signals_, all_waits())) {
-        if (wakeup.ticket != ticket) continue;
+        if (wakeup.wait_id != wait_id) continue;
         --signals_[wakeup.signal].count;
         // The wait stays in our state until the commit, or the next waiter would take the signal for its own.
-        woken_.insert(ticket);
+        woken_.insert(wait_id);
         return true;
     }
     return false;
 }
 
-void Seat::cancel_wait(Token ticket) {
-    stranded_.erase(ticket);
-    if (std::erase_if(waits_, [&](const Wait& wait) { return wait.ticket == ticket; }) > 0)
+void LockMachine::cancel_wait(Token wait_id) {
+    stranded_.erase(wait_id);
+    if (std::erase_if(waits_, [&](const Wait& wait) { return wait.wait_id == wait_id; }) > 0)
         notify_at_ = Millis();
 }
 
-void Seat::receive(const Message& message, Now now) {
+void LockMachine::receive(const Message& message, Now now) {
     check_lease(now);
     if (message.from == MemberId::none) {
         if (is_member()) answer(message);
@@ -186,34 +188,35 @@ void Seat::receive(const Message& message, Now now) {
     clock_ = std::max(clock_, message.clock) + 1;
     learn(message.token, message.head);
     if (message.commit) {
-        if (!log_is_long()) journal_.append(*message.commit);
-        log_weight_ += record_weight + message.commit->delta.size();
+        if (!log_is_long()) commit_log_.append(*message.commit);
+        log_weight_ += entry_weight + message.commit->delta.size();
     }
     for (const MemberId id : message.gone) {
         // The ledger decides whether we are a member.
-        must_visit_ |= id == id_;
+        needs_transaction_ |= id == id_;
         const std::optional<Identity> who = peers_.remove(id);
         if (who && id != message.from) effects_.emplace_back(effect::Evicted{*who});
     }
     if (!is_member() || !peers_.hear(message, id_, now)) return;
     if (message.kind == Kind::hello && message.from > id_) {
-        must_visit_ |= std::find(message.listed.begin(), message.listed.end(), id_) == message.listed.end();
+        needs_transaction_ |=
+            std::find(message.listed.begin(), message.listed.end(), id_) == message.listed.end();
     }
 
     if (message.kind == Kind::hello || message.kind == Kind::probe) return answer(message);
     if (message.kind != Kind::request || !message.request) return;
     // As Lamport notes, any later message does for a reply: one that we have sent, or our release.
     const Request& theirs = *message.request;
-    const bool release_will_do =
-        request_ && place() < Place{theirs.time, message.from} && must_wait(theirs.mode, {request_->mode});
+    const bool release_will_do = request_ && position() < QueuePosition{theirs.time, message.from} &&
+                                 must_wait(theirs.mode, {request_->mode});
     if (last_broadcast_ <= theirs.time && (theirs.urgent || !release_will_do)) answer(message);
 }
 
-void Seat::bounced(SiteId site, Now now) {
+void LockMachine::bounced(SiteId site, Now now) {
     if (now.steady >= trust_bounces_from_) peers_.bounce(site);
 }
 
-Message Seat::state() const {
+Message LockMachine::state() const {
     return {.from = id_,
             .sender = who_,
             .clock = clock_,
@@ -222,17 +225,17 @@ Message Seat::state() const {
             .token = token_,
             .head = latest_,
             .lease = terms_.lease,
-            .renewals = claim_.renewals()};
+            .renewals = lease_.renewals()};
 }
 
-Message Seat::stamp(Kind kind) {
+Message LockMachine::stamp(Kind kind) {
     ++clock_;
     Message message = state();
     message.kind = kind;
     return message;
 }
 
-void Seat::broadcast(Message message) {
+void LockMachine::broadcast(Message message) {
     notify_at_.reset();
     // A newcomer greets us and gets our state in reply, so there is no need to tell an empty room.
     const bool matters_to_strangers = message.kind == Kind::hello || !message.gone.empty();
@@ -241,27 +244,27 @@ void Seat::broadcast(Message message) {
     effects_.emplace_back(effect::Broadcast{std::move(message)});
 }
 
-void Seat::answer(const Message& message) {
+void LockMachine::answer(const Message& message) {
     Message reply = stamp(Kind::reply);
     reply.to = message.from;
     effects_.emplace_back(effect::Send{message.sender.id, std::move(reply)});
 }
 
-void Seat::learn(Token token, const Head& head) {
+void LockMachine::learn(Token token, const Head& head) {
     token_ = std::max({token_, token, head.version});
     if (head.version > latest_.version) latest_ = head;
 }
 
-bool Seat::is_due(Millis when, Now now) {
+bool LockMachine::is_due(Millis when, Now now) {
     if (when > now.steady) wake_at_ = std::min(wake_at_.value_or(when), when);
     return when <= now.steady;
 }
 
-bool Seat::our_turn() const {
-    return request_ && (request_->holding || peers_.admit(place(), request_->mode));
+bool LockMachine::our_turn() const {
+    return request_ && (request_->holding || peers_.admit(position(), request_->mode));
 }
 
-void Seat::ask() {
+void LockMachine::ask() {
     // Only now is our clock past every request that was granted without our consent.
     if (!want_ || request_ || !peers_.all_acquainted()) return;
     request_ = {.time = clock_ + 1,
@@ -271,28 +274,28 @@ void Seat::ask() {
     broadcast(stamp(Kind::request));
 }
 
-void Seat::enter(Now now) {
+void LockMachine::enter(Now now) {
     if (holding() || !our_turn()) return;
-    if (!claim_.held() || journal_.head().version < latest_.version) {
-        must_visit_ |= !visit_;
+    if (!lease_.held() || commit_log_.head().version < latest_.version) {
+        needs_transaction_ |= !transaction_;
         return;
     }
     // A lease that is about to end would be lost at once, so the renewal comes first.
-    if (token_ >= claim_.ceiling() || claim_.lost_at() - now.steady < terms_.renew_every()) {
-        if (!claim_.renewing()) append_renewal(Standing::claimed, now);
+    if (token_ >= lease_.ceiling() || lease_.lost_at() - now.steady < terms_.renew_every()) {
+        if (!lease_.renewing()) append_renewal(LeaseState::leased, now);
         return;
     }
     granted_ = ++token_;
     request_->holding = true;
     request_->since = now.wall;
-    signals_ = journal_.head().signals;
+    signals_ = commit_log_.head().signals;
     notify_at_ = now.steady + brief_hold;
     effects_.emplace_back(effect::Granted{granted_});
 }
 
-std::set<MemberId> Seat::awaited_peers() const {
+std::set<MemberId> LockMachine::awaited_peers() const {
     if (holding()) return {};
-    if (request_) return peers_.in_the_way(place(), request_->mode);
+    if (request_) return peers_.in_the_way(position(), request_->mode);
     std::set<MemberId> ids;
     if (!want_ && waits_.empty()) return ids;
     for (const auto& [id, peer] : peers_.all()) {
@@ -301,29 +304,29 @@ std::set<MemberId> Seat::awaited_peers() const {
     if (want_) return ids;
 
     // A sleeper's signal may lie with a holder that died before it told us, or be meant for a dead sleeper.
-    ids.merge(peers_.in_the_way(Place::last(), Mode{}));
+    ids.merge(peers_.in_the_way(QueuePosition::last(), Mode{}));
     if (!ids.empty()) return ids;
     for (const Wakeup& wakeup : match_signals(latest_.signals, all_waits())) {
         for (const auto& [id, peer] : peers_.all()) {
-            const auto is_woken = [&](const Wait& wait) { return wait.ticket == wakeup.ticket; };
+            const auto is_woken = [&](const Wait& wait) { return wait.wait_id == wakeup.wait_id; };
             if (std::any_of(peer.waits.begin(), peer.waits.end(), is_woken)) ids.insert(id);
         }
     }
     return ids;
 }
 
-void Seat::watch_peers(Now now) {
+void LockMachine::watch_peers(Now now) {
     const Peers::Alarm alarm = peers_.watch(awaited_peers(), terms_.patience(), now.steady);
     for (const SiteId site : alarm.probe) effects_.emplace_back(effect::Send{site, stamp(Kind::probe)});
-    must_visit_ |= alarm.visit && !visit_;
+    needs_transaction_ |= alarm.transaction && !transaction_;
     if (alarm.next) is_due(*alarm.next, now);
 }
 
-void Seat::give_up(Now now) {
+void LockMachine::give_up(Now now) {
     if (!want_ || holding() || !want_->give_up_at || !is_due(*want_->give_up_at, now)) return;
-    bool busy = peers_.known_busy(request_ ? std::optional(place()) : std::nullopt, want_->mode);
+    bool busy = peers_.known_busy(request_ ? std::optional(position()) : std::nullopt, want_->mode);
     for (const auto& [id, peer] : peers_.all()) {
-        if (!peer.silence || !peer.claimed) continue;
+        if (!peer.silence || !peer.leased) continue;
         // If no caller ever outwaited a dead holder's lease, the lock would be busy for good.
         if (std::chrono::abs(now.wall - peer.renewal_wall) > peer.lease) {
             want_->answer_by =

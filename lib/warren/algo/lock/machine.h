@@ -19,10 +19,10 @@ struct Send {
 };
 /// Call `appended` once the broker confirms it.
 struct Append {
-    std::variant<Renewal, Commit> record;
+    std::variant<Renewal, Commit> entry;
 };
-/// Call `visit` with all that the ledger holds, once no other site is visiting.
-struct BeginVisit {};
+/// Call `read_ledger` with all that the ledger holds, once no other site is visiting.
+struct BeginTransaction {};
 struct Granted {
     Token token;
 };
@@ -41,15 +41,15 @@ struct Evicted {
 }  // namespace effect
 
 using Effect =
-    std::variant<effect::Broadcast, effect::Send, effect::Append, effect::BeginVisit, effect::Granted,
+    std::variant<effect::Broadcast, effect::Send, effect::Append, effect::BeginTransaction, effect::Granted,
                  effect::Refused, effect::Released, effect::Lost, effect::Evicted>;
 
 /// Make any calls, then `step`, and carry out what it returns. Step again at `wake_at`.
-class Seat {
+class LockMachine {
 public:
     enum class Wake { one, all };
 
-    Seat(Identity who, LeaseTerms terms, Squash squash);
+    LockMachine(Identity who, LeaseTerms terms, Squash squash);
 
     std::vector<Effect> step(Now now);
     [[nodiscard]] std::optional<Millis> wake_at() const { return wake_at_; }
@@ -62,34 +62,35 @@ public:
     void release(std::string delta, std::optional<std::string> condition, Now now);
     /// Leaves as soon as it is idle. A critical section that was not released leaves no trace.
     void leave();
-    /// Strikes what a dead process with our site id left on the roll, and leaves.
-    void bury();
+    /// Evicts what a dead process with our site id left on the snapshot, and leaves.
+    void evict_dead_self();
 
     void signal(const std::string& condition, Wake wake);
-    /// The tickets of our waits that a signal is meant for, as far as we know.
+    /// The ids of our waits that a signal is meant for, as far as we know.
     [[nodiscard]] std::vector<Token> due_waits() const;
     /// While holding: takes the signal for this wait. False if it is not due after all.
-    bool wake(Token ticket);
-    void cancel_wait(Token ticket);
+    bool wake(Token wait_id);
+    void cancel_wait(Token wait_id);
 
     /// Our inbox gets this lock's messages from now on.
     void connected(Now now);
     void disconnected();
     void receive(const Message& message, Now now);
     void bounced(SiteId site, Now now);
-    void appended(const std::variant<Renewal, Commit>& record, Now now);
-    /// Returns the roll to write, if any. Call `visited` once it is safe and is known to be the next.
-    const Roll* visit(std::vector<Record> records, Now now);
-    void visited(Now now);
+    void appended(const std::variant<Renewal, Commit>& entry, Now now);
+    /// Returns the snapshot to write, if any. Call `snapshot_written` once it is safe and is known to be the
+    /// next.
+    const Snapshot* read_ledger(std::vector<LedgerEntry> entries, Now now);
+    void snapshot_written(Now now);
 
     [[nodiscard]] bool idle() const { return !want_; }
     [[nodiscard]] bool holding() const { return request_ && request_->holding; }
-    /// Nothing of ours is on the roll or under way.
+    /// Nothing of ours is on the snapshot or under way.
     [[nodiscard]] bool at_rest() const;
     /// While holding: by then the user must have stopped.
-    [[nodiscard]] Millis deadline() const { return claim_.deadline(); }
+    [[nodiscard]] Millis deadline() const { return lease_.deadline(); }
     /// While holding it is up to date.
-    [[nodiscard]] const Journal& journal() const { return journal_; }
+    [[nodiscard]] const CommitLog& commit_log() const { return commit_log_; }
     [[nodiscard]] const Peers& peers() const { return peers_; }
     /// Our state, as the next message would give it.
     [[nodiscard]] Message state() const;
@@ -102,16 +103,16 @@ private:
         /// Until then we wait past `give_up_at` to learn whether the lock is busy at all.
         Millis answer_by;
     };
-    struct Visit {
+    struct Transaction {
         Millis began;
         /// Our turn had come before it began, so no commit can follow what it reads.
         bool at_our_turn;
         /// The membership for which it began has ended.
         bool overtaken = false;
-        std::optional<Roll> roll;
-        Renewal entry;
+        std::optional<Snapshot> snapshot;
+        Renewal renewal;
         Millis sent{};
-        std::vector<MemberId> struck;
+        std::vector<MemberId> evicted;
     };
     struct Ending {
         std::optional<Commit> commit;
@@ -119,7 +120,7 @@ private:
     };
 
     [[nodiscard]] bool is_member() const { return id_ != MemberId::none; }
-    [[nodiscard]] Place place() const { return {request_->time, id_}; }
+    [[nodiscard]] QueuePosition position() const { return {request_->time, id_}; }
     [[nodiscard]] bool our_turn() const;
     [[nodiscard]] bool needs_membership() const { return want_ || !waits_.empty() || may_be_listed_; }
     [[nodiscard]] std::vector<Wait> all_waits() const;
@@ -131,14 +132,14 @@ private:
     void broadcast(Message message);
     void answer(const Message& message);
     void learn(Token token, const Head& head);
-    void append_renewal(Standing standing, Now now);
+    void append_renewal(LeaseState state, Now now);
 
     void check_lease(Now now);
     void ask();
     void enter(Now now);
     void watch_peers(Now now);
     void give_up(Now now);
-    void keep_claim(Now now);
+    void keep_lease(Now now);
     void depart(Now now);
     void end_section(Now now);
     void lose_membership();
@@ -153,18 +154,18 @@ private:
     bool was_cut_off_ = false;
     /// After a broker's restart every inbox is missing for a while.
     Millis trust_bounces_from_{};
-    bool must_visit_ = false;
+    bool needs_transaction_ = false;
     bool must_greet_ = false;
     std::optional<Millis> notify_at_;
-    std::optional<Visit> visit_;
+    std::optional<Transaction> transaction_;
 
     MemberId id_{};
-    /// A roll may list this site although we are no member.
+    /// A snapshot may list this site although we are no member.
     bool may_be_listed_ = false;
     Millis rejoin_from_{};
     bool leaving_ = false;
-    std::optional<Renewal> farewell_;
-    Claim claim_;
+    std::optional<Renewal> departure_;
+    Lease lease_;
     Peers peers_;
 
     LogicalTime clock_ = 0;
@@ -177,8 +178,8 @@ private:
     Token token_ = 0;
     Token granted_ = 0;
     Head latest_;
-    Journal journal_;
-    /// Roughly the bytes appended to the ledger since our last visit.
+    CommitLog commit_log_;
+    /// Roughly the bytes appended to the ledger since our last transaction.
     std::size_t log_weight_ = 0;
 
     std::vector<Wait> waits_;

@@ -1,4 +1,4 @@
-// The seat's dealings with the broker: joining, claiming, renewing, evicting, committing and leaving.
+// The lock machine's dealings with the broker: joining, leasing, renewing, evicting, committing and leaving.
 #include <algorithm>
 #include <utility>
 
@@ -9,118 +9,118 @@ namespace warren::algo::locks {
 
 namespace {
 
-/// The log may grow as large as the data, so a visit's cost is spread over as many bytes as it writes.
+/// The log may grow as large as the data, so a transaction's cost is spread over as many bytes as it writes.
 constexpr std::size_t min_log_limit = std::size_t{256} << 10U;
-constexpr std::size_t renewals_between_visits = 64;
-/// An unused claim makes others wait a lease if we die. It is given up soon unless a visit is dear.
+constexpr std::size_t renewals_between_transactions = 64;
+/// An unused lease makes others wait a lease if we die. It is given up soon unless a transaction is dear.
 constexpr Millis short_linger{250};
 constexpr Millis linger_per_peer{30};
-constexpr std::size_t cheap_visit_bytes = std::size_t{64} << 10U;
+constexpr std::size_t cheap_transaction_bytes = std::size_t{64} << 10U;
 
-std::size_t log_limit(const Journal& journal) {
-    return std::max(min_log_limit, journal.data().size());
+std::size_t log_limit(const CommitLog& commit_log) {
+    return std::max(min_log_limit, commit_log.data().size());
 }
 
 }  // namespace
 
-bool Seat::log_is_long() const {
-    return log_weight_ >= log_limit(journal_);
+bool LockMachine::log_is_long() const {
+    return log_weight_ >= log_limit(commit_log_);
 }
 
-void Seat::connected(Now now) {
+void LockMachine::connected(Now now) {
     check_lease(now);
     online_ = true;
     if (was_cut_off_) trust_bounces_from_ = now.steady + terms_.patience();
-    if (farewell_) effects_.emplace_back(effect::Append{*farewell_});
+    if (departure_) effects_.emplace_back(effect::Append{*departure_});
     if (!is_member()) return;
-    // A site may be idle at thousands of locks, and leaving those needs no visit.
+    // A site may be idle at thousands of locks, and leaving those needs no transaction.
     leaving_ |= !needs_membership();
-    if (claim_.held()) append_renewal(Standing::claimed, now);
+    if (lease_.held()) append_renewal(LeaseState::leased, now);
     if (ending_) effects_.emplace_back(effect::Append{*ending_->commit});
-    must_visit_ = must_greet_ = true;
+    needs_transaction_ = must_greet_ = true;
 }
 
-void Seat::disconnected() {
+void LockMachine::disconnected() {
     online_ = false;
     was_cut_off_ = true;
-    if (visit_ && visit_->roll && !is_member()) may_be_listed_ = true;
-    visit_.reset();
-    claim_.forget_unconfirmed();
+    if (transaction_ && transaction_->snapshot && !is_member()) may_be_listed_ = true;
+    transaction_.reset();
+    lease_.forget_unconfirmed();
     peers_.forget_silences();
 }
 
-void Seat::check_lease(Now now) {
-    if (!claim_.held() || now.steady < claim_.lost_at()) return;
+void LockMachine::check_lease(Now now) {
+    if (!lease_.held() || now.steady < lease_.lost_at()) return;
     if (holding()) return lose_membership();
-    claim_.lapse();
+    lease_.lapse();
 }
 
 /// Says nothing to the others: our user may still be stopping, and they wait out the lease.
-void Seat::lose_membership() {
+void LockMachine::lose_membership() {
     if (holding()) {
         want_.reset();
         ending_.reset();
-        std::erase_if(waits_, [&](const Wait& wait) { return woken_.contains(wait.ticket); });
+        std::erase_if(waits_, [&](const Wait& wait) { return woken_.contains(wait.wait_id); });
         woken_.clear();
         may_be_listed_ = true;
         effects_.emplace_back(effect::Lost{});
     }
-    for (const Wait& wait : std::exchange(waits_, {})) stranded_.insert(wait.ticket);
-    // Joining again strikes our old entry, which must not happen while its lease may be relied on.
-    if (claim_.held()) rejoin_from_ = claim_.deadline();
+    for (const Wait& wait : std::exchange(waits_, {})) stranded_.insert(wait.wait_id);
+    // Joining again evicts our old entry, which must not happen while its lease may be relied on.
+    if (lease_.held()) rejoin_from_ = lease_.deadline();
     id_ = MemberId::none;
     request_.reset();
-    claim_ = Claim(terms_);
+    lease_ = Lease(terms_);
     peers_ = {};
-    if (visit_) visit_->overtaken = true;
+    if (transaction_) transaction_->overtaken = true;
 }
 
-void Seat::append_renewal(Standing standing, Now now) {
-    Renewal renewal = claim_.next(standing, token_, now);
+void LockMachine::append_renewal(LeaseState state, Now now) {
+    Renewal renewal = lease_.next(state, token_, now);
     renewal.member = id_;
     renewal.site = who_.id;
-    log_weight_ += log_limit(journal_) / renewals_between_visits;
-    if (standing == Standing::left) farewell_ = renewal;
+    log_weight_ += log_limit(commit_log_) / renewals_between_transactions;
+    if (state == LeaseState::left) departure_ = renewal;
     effects_.emplace_back(effect::Append{renewal});
 }
 
-void Seat::appended(const std::variant<Renewal, Commit>& record, Now now) {
+void LockMachine::appended(const std::variant<Renewal, Commit>& entry, Now now) {
     // A confirmation counts only within the lease: after it, an eviction may have come first.
     check_lease(now);
-    if (const auto* renewal = std::get_if<Renewal>(&record)) {
-        if (renewal->member == id_) claim_.confirm(renewal->renewals);
-        if (renewal->standing == Standing::left && farewell_ && farewell_->member == renewal->member) {
-            farewell_.reset();
+    if (const auto* renewal = std::get_if<Renewal>(&entry)) {
+        if (renewal->member == id_) lease_.confirm(renewal->renewals);
+        if (renewal->state == LeaseState::left && departure_ && departure_->member == renewal->member) {
+            departure_.reset();
         }
-    } else if (ending_ && ending_->commit->head.version == std::get<Commit>(record).head.version) {
+    } else if (ending_ && ending_->commit->head.version == std::get<Commit>(entry).head.version) {
         end_section(now);
     }
 }
 
-void Seat::keep_claim(Now now) {
-    if (!claim_.held()) return;
+void LockMachine::keep_lease(Now now) {
+    if (!lease_.held()) return;
     Millis linger = terms_.lease / 3;
-    if (journal_.data().size() <= cheap_visit_bytes) {
+    if (commit_log_.data().size() <= cheap_transaction_bytes) {
         linger = std::min(linger, short_linger + linger_per_peer * static_cast<int>(peers_.all().size()));
     }
     if (our_turn()) {
         last_used_ = now.steady;
-        must_visit_ |= log_is_long() && !visit_;
-    } else if (is_due(last_used_ + linger, now) && !visit_) {
-        return append_renewal(Standing::unclaimed, now);
+        needs_transaction_ |= log_is_long() && !transaction_;
+    } else if (is_due(last_used_ + linger, now) && !transaction_) {
+        return append_renewal(LeaseState::unleased, now);
     }
-    if (!is_due(claim_.renew_at(), now)) return;
-    append_renewal(Standing::claimed, now);
-    is_due(claim_.renew_at(), now);
+    if (!is_due(lease_.renew_at(), now)) return;
+    append_renewal(LeaseState::leased, now);
+    is_due(lease_.renew_at(), now);
     if (holding()) notify_at_ = now.steady;
 }
 
-void Seat::depart(Now now) {
+void LockMachine::depart(Now now) {
     if (want_ || !waits_.empty()) return;
     if (!leaving_ && !is_due(last_used_ + terms_.lease / 3, now)) return;
-    // A roll that is being written may claim again what we would give up.
-    if (visit_ && visit_->roll) return;
-    // A release that has not gone out yet travels as part of the farewell.
+    // A snapshot that is being written may lease again what we would give up.
+    if (transaction_ && transaction_->snapshot) return;
+    // A release that has not gone out yet travels as part of the departure.
     std::optional<Commit> commit;
     std::erase_if(effects_, [&](const Effect& each) {
         const auto* pending = std::get_if<effect::Broadcast>(&each);
@@ -128,86 +128,86 @@ void Seat::depart(Now now) {
         if (is_release) commit = pending->message.commit;
         return is_release;
     });
-    append_renewal(Standing::left, now);
-    Message farewell = stamp(Message::Kind::leave);
-    farewell.commit = std::move(commit);
-    farewell.gone = {id_};
-    broadcast(std::move(farewell));
+    append_renewal(LeaseState::left, now);
+    Message departure = stamp(Message::Kind::leave);
+    departure.commit = std::move(commit);
+    departure.gone = {id_};
+    broadcast(std::move(departure));
     lose_membership();
 }
 
-const Roll* Seat::visit(std::vector<Record> records, Now now) {
-    WARREN_ASSERT(visit_ && !visit_->roll);
+const Snapshot* LockMachine::read_ledger(std::vector<LedgerEntry> entries, Now now) {
+    WARREN_ASSERT(transaction_ && !transaction_->snapshot);
     check_lease(now);
-    Roll roll = fold(std::move(records), squash_);
-    const Member* listed = roll.find(id_);
+    Snapshot snapshot = fold(std::move(entries), squash_);
+    const Member* listed = snapshot.find(id_);
     if (is_member() && (!listed || listed->who.id != who_.id)) lose_membership();
-    if (visit_->overtaken || (!is_member() && !needs_membership())) {
-        visit_.reset();
+    if (transaction_->overtaken || (!is_member() && !needs_membership())) {
+        transaction_.reset();
         return nullptr;
     }
 
-    ++roll.generation;
-    visit_->struck = roll.strike([&](const Member& member) {
+    ++snapshot.generation;
+    transaction_->evicted = snapshot.evict([&](const Member& member) {
         if (member.who.id == who_.id) return member.id() != id_;
-        return peers_.may_evict(member, terms_.patience(), visit_->began);
+        return peers_.may_evict(member, terms_.patience(), transaction_->began);
     });
     // Our own token counts too, in case the broker has lost the ledger.
-    roll.floor = std::max(roll.floor, token_);
-    learn(roll.floor, roll.head);
+    snapshot.floor = std::max(snapshot.floor, token_);
+    learn(snapshot.floor, snapshot.head);
 
     const bool joins = !is_member();
     if (joins) {
-        claim_ = Claim(terms_);
-        roll.members.push_back({who_, terms_.lease, {.member = MemberId{roll.generation}}});
+        lease_ = Lease(terms_);
+        snapshot.members.push_back({who_, terms_.lease, {.member = MemberId{snapshot.generation}}});
     }
-    const bool claims = joins ? want_ && roll.members.size() == 1 : visit_->at_our_turn;
-    if (joins || claims) {
-        visit_->entry = claim_.next(claims ? Standing::claimed : Standing::unclaimed, token_, now);
-        visit_->entry.member = joins ? MemberId{roll.generation} : id_;
-        visit_->entry.site = who_.id;
-        for (Member& member : roll.members) {
-            if (member.id() == visit_->entry.member) member.latest = visit_->entry;
+    const bool leases = joins ? want_ && snapshot.members.size() == 1 : transaction_->at_our_turn;
+    if (joins || leases) {
+        transaction_->renewal = lease_.next(leases ? LeaseState::leased : LeaseState::unleased, token_, now);
+        transaction_->renewal.member = joins ? MemberId{snapshot.generation} : id_;
+        transaction_->renewal.site = who_.id;
+        for (Member& member : snapshot.members) {
+            if (member.id() == transaction_->renewal.member) member.latest = transaction_->renewal;
         }
     }
-    visit_->sent = now.steady;
-    return &visit_->roll.emplace(std::move(roll));
+    transaction_->sent = now.steady;
+    return &transaction_->snapshot.emplace(std::move(snapshot));
 }
 
-void Seat::visited(Now now) {
-    WARREN_ASSERT(visit_ && visit_->roll);
+void LockMachine::snapshot_written(Now now) {
+    WARREN_ASSERT(transaction_ && transaction_->snapshot);
     check_lease(now);
-    Visit visit = *std::exchange(visit_, std::nullopt);
-    if (visit.overtaken) return;
-    Roll& roll = *visit.roll;
+    Transaction transaction = *std::exchange(transaction_, std::nullopt);
+    if (transaction.overtaken) return;
+    Snapshot& snapshot = *transaction.snapshot;
     if (!is_member()) {
-        id_ = visit.entry.member;
-        may_be_listed_ = must_visit_ = false;
+        id_ = transaction.renewal.member;
+        may_be_listed_ = needs_transaction_ = false;
         must_greet_ = true;
-        farewell_.reset();
-        journal_ = {};
+        departure_.reset();
+        commit_log_ = {};
         last_used_ = now.steady;
     }
-    if (visit.entry.standing == Standing::claimed) {
-        claim_.establish(visit.entry, visit.sent);
+    if (transaction.renewal.state == LeaseState::leased) {
+        lease_.establish(transaction.renewal, transaction.sent);
         last_used_ = now.steady;
     }
-    for (const MemberId id : visit.struck) {
+    for (const MemberId id : transaction.evicted) {
         if (const std::optional<Identity> who = peers_.remove(id))
             effects_.emplace_back(effect::Evicted{*who});
     }
-    // Whoever struck these may have died before it could tell them.
-    for (const MemberId id : peers_.read(roll, id_, now)) visit.struck.push_back(id);
-    peers_.spare_suspects(terms_.patience(), visit.began);
-    journal_.rebase(std::move(roll.head), std::move(roll.data));
+    // Whoever evicted these may have died before it could tell them.
+    for (const MemberId id : peers_.read(snapshot, id_, now)) transaction.evicted.push_back(id);
+    peers_.spare_suspects(terms_.patience(), transaction.began);
+    commit_log_.rebase(std::move(snapshot.head), std::move(snapshot.data));
     log_weight_ = 0;
-    if (visit.at_our_turn) latest_ = journal_.head();
+    if (transaction.at_our_turn) latest_ = commit_log_.head();
 
-    if (!must_greet_ && visit.struck.empty()) return;
+    if (!must_greet_ && transaction.evicted.empty()) return;
     Message news = stamp(std::exchange(must_greet_, false) ? Message::Kind::hello : Message::Kind::notice);
-    news.gone = std::move(visit.struck);
+    news.gone = std::move(transaction.evicted);
     if (news.kind == Message::Kind::hello) {
-        for (const Member& member : roll.members) news.listed.push_back(member.id());
+        for (const Member& member : snapshot.members) news.listed.push_back(member.id());
     }
     broadcast(std::move(news));
 }

@@ -11,8 +11,8 @@ Millis probe_delay(std::size_t peers) {
     return Millis(100) + Millis(4) * static_cast<int>(peers);
 }
 
-bool is_ahead(MemberId id, const Peer& peer, Place place) {
-    return peer.request && Place{peer.request->time, id} < place;
+bool is_ahead(MemberId id, const Peer& peer, QueuePosition position) {
+    return peer.request && QueuePosition{peer.request->time, id} < position;
 }
 
 bool is_suspect(const Peer& peer, Millis patience, Millis now) {
@@ -49,9 +49,9 @@ bool Peers::hear(const Message& message, MemberId self, Now now) {
     peer.waits = message.waits;
     peer.lease = message.lease;
     const bool was_acquainted = peer.acquainted;
-    // A later member found us on the roll that admitted it.
+    // A later member found us on the snapshot that admitted it.
     peer.acquainted |= id > self || (message.kind == Message::Kind::reply && message.to == self);
-    peer.claimed |= peer.holding();
+    peer.leased |= peer.holding();
     note_renewal(peer, message.renewals, now.wall, now.steady);
     // Other talk must not put off the probe of a peer that missed our greeting: a busy one is never silent.
     if (peer.silence && (peer.acquainted || peer.silence->probed_at)) {
@@ -69,10 +69,10 @@ std::optional<Identity> Peers::remove(MemberId id) {
     return removed ? std::optional(removed.mapped().who) : std::nullopt;
 }
 
-std::vector<MemberId> Peers::read(const Roll& roll, MemberId self, Now now) {
-    const bool admits_us = MemberId{roll.generation} == self;
+std::vector<MemberId> Peers::read(const Snapshot& snapshot, MemberId self, Now now) {
+    const bool admits_us = MemberId{snapshot.generation} == self;
     std::set<MemberId> listed;
-    for (const Member& member : roll.members) {
+    for (const Member& member : snapshot.members) {
         const MemberId id = member.id();
         if (id == self || departed_.contains(id) || (id <= read_up_to_ && !listed_.contains(id))) continue;
         listed.insert(id);
@@ -81,11 +81,11 @@ std::vector<MemberId> Peers::read(const Roll& roll, MemberId self, Now now) {
         Peer& peer = peers_[id];
         peer.who = member.who;
         peer.lease = member.lease;
-        peer.claimed = member.claimed();
+        peer.leased = member.leased();
         note_renewal(peer, member.latest.renewals, member.latest.wall, now.steady);
     }
     listed_ = std::move(listed);
-    read_up_to_ = MemberId{roll.generation};
+    read_up_to_ = MemberId{snapshot.generation};
     departed_.erase(departed_.begin(), departed_.upper_bound(read_up_to_));
     std::vector<MemberId> missing;
     for (const auto& [id, peer] : peers_) {
@@ -106,45 +106,47 @@ bool Peers::all_acquainted() const {
                        [](const auto& entry) { return entry.second.acquainted; });
 }
 
-bool Peers::admit(Place place, Mode mode) const {
+bool Peers::admit(QueuePosition position, Mode mode) const {
     std::vector<Mode> ahead;
     for (const auto& [id, peer] : peers_) {
-        if (peer.clock <= place.time) return false;
-        if (is_ahead(id, peer, place)) ahead.push_back(peer.request->mode);
+        if (peer.clock <= position.time) return false;
+        if (is_ahead(id, peer, position)) ahead.push_back(peer.request->mode);
     }
     return !must_wait(mode, ahead);
 }
 
-bool Peers::known_busy(std::optional<Place> place, Mode mode) const {
+bool Peers::known_busy(std::optional<QueuePosition> position, Mode mode) const {
     std::vector<Mode> ahead;
     for (const auto& [id, peer] : peers_) {
-        const bool spoke = place ? peer.clock > place->time : peer.acquainted && peer.holding();
-        if (spoke && is_ahead(id, peer, place.value_or(Place::last()))) ahead.push_back(peer.request->mode);
+        const bool spoke = position ? peer.clock > position->time : peer.acquainted && peer.holding();
+        if (spoke && is_ahead(id, peer, position.value_or(QueuePosition::last())))
+            ahead.push_back(peer.request->mode);
     }
     return must_wait(mode, ahead);
 }
 
-std::set<MemberId> Peers::in_the_way(Place place, Mode mode) const {
+std::set<MemberId> Peers::in_the_way(QueuePosition position, Mode mode) const {
     std::set<MemberId> ids;
     std::vector<Mode> holders;
     std::vector<Mode> ahead;
-    std::optional<Place> next_in_line;
+    std::optional<QueuePosition> next_in_line;
     for (const auto& [id, peer] : peers_) {
-        if (!is_ahead(id, peer, place)) continue;
+        if (!is_ahead(id, peer, position)) continue;
         ahead.push_back(peer.request->mode);
         if (peer.holding()) {
             holders.push_back(peer.request->mode);
             ids.insert(id);
         } else {
-            next_in_line = std::min(next_in_line.value_or(Place::last()), Place{peer.request->time, id});
+            next_in_line =
+                std::min(next_in_line.value_or(QueuePosition::last()), QueuePosition{peer.request->time, id});
         }
     }
     if (must_wait(mode, holders)) return ids;
     const bool queued = must_wait(mode, ahead);
     if (queued) ids.insert(next_in_line->member);
     for (const auto& [id, peer] : peers_) {
-        const bool owes_answer = place != Place::last() && peer.clock <= place.time;
-        if (owes_answer && !(queued && is_ahead(id, peer, place))) ids.insert(id);
+        const bool owes_answer = position != QueuePosition::last() && peer.clock <= position.time;
+        if (owes_answer && !(queued && is_ahead(id, peer, position))) ids.insert(id);
     }
     return ids;
 }
@@ -164,7 +166,7 @@ Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis patience, Millis
         Peer::Silence& silence = *peer.silence;
         // A holder that missed our greeting must be asked again, or we would never get into the queue.
         if ((peer.holding() && peer.acquainted) || silence.protected_by_lease) {
-            alarm.visit |= is_due(peer.lease_end());
+            alarm.transaction |= is_due(peer.lease_end());
             continue;
         }
         if (!silence.probed_at &&
@@ -172,7 +174,7 @@ Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis patience, Millis
             silence.probed_at = now;
             alarm.probe.push_back(peer.who.id);
         }
-        if (silence.probed_at) alarm.visit |= silence.bounced || is_due(*silence.probed_at + patience);
+        if (silence.probed_at) alarm.transaction |= silence.bounced || is_due(*silence.probed_at + patience);
     }
     return alarm;
 }
@@ -182,13 +184,13 @@ bool Peers::may_evict(const Member& member, Millis patience, Millis began) const
     if (found == peers_.end() || !found->second.silence) return false;
     const Peer& peer = found->second;
     const bool lease_over = began >= peer.lease_end();
-    if (member.claimed()) return lease_over && member.latest.renewals <= peer.renewals;
+    if (member.leased()) return lease_over && member.latest.renewals <= peer.renewals;
     return is_suspect(peer, patience, began) || (peer.holding() && lease_over);
 }
 
 void Peers::spare_suspects(Millis patience, Millis began) {
     for (auto& [id, peer] : peers_) {
-        if (peer.claimed && is_suspect(peer, patience, began)) peer.silence->protected_by_lease = true;
+        if (peer.leased && is_suspect(peer, patience, began)) peer.silence->protected_by_lease = true;
     }
 }
 

@@ -13,13 +13,13 @@ namespace warren::algo::locks {
 bool must_wait(Mode mine, const std::vector<Mode>& ahead);
 
 /// A member's place in Lamport's total order.
-struct Place {
+struct QueuePosition {
     LogicalTime time;
     MemberId member;
 
     /// Behind every request.
-    static Place last() { return {~LogicalTime{0}, MemberId::none}; }
-    auto operator<=>(const Place&) const = default;
+    static QueuePosition last() { return {~LogicalTime{0}, MemberId::none}; }
+    auto operator<=>(const QueuePosition&) const = default;
 };
 
 struct Peer {
@@ -30,7 +30,7 @@ struct Peer {
         bool spoke = false;
         std::optional<Millis> probed_at;
         bool bounced = false;
-        /// A visit found it claimed: only the end of its lease can remove it.
+        /// A transaction found it leased: only the end of its lease can remove it.
         bool protected_by_lease = false;
     };
 
@@ -46,7 +46,7 @@ struct Peer {
     /// When we learnt of that renewal. The peer sent it earlier, so its lease ends before ours + `lease`.
     Millis renewal_seen{};
     Millis renewal_wall{};
-    bool claimed = false;
+    bool leased = false;
 
     std::optional<Silence> silence;
 
@@ -59,7 +59,7 @@ public:
     /// What the silence of the watched peers calls for.
     struct Alarm {
         std::vector<SiteId> probe;
-        bool visit = false;
+        bool transaction = false;
         std::optional<Millis> next;
     };
 
@@ -67,24 +67,24 @@ public:
     bool hear(const Message& message, MemberId self, Now now);
     /// Returns who it was, if it was a peer.
     std::optional<Identity> remove(MemberId id);
-    /// Takes in a roll that we wrote. The roll that admits us says whom we must meet.
+    /// Takes in a snapshot that we wrote. The snapshot that admits us says whom we must meet.
     /// Returns the peers that are no longer on it.
-    std::vector<MemberId> read(const Roll& roll, MemberId self, Now now);
+    std::vector<MemberId> read(const Snapshot& snapshot, MemberId self, Now now);
     void bounce(SiteId site);
 
     [[nodiscard]] bool all_acquainted() const;
     /// Lamport's rule: every peer has spoken since our request, and none ahead of it conflicts.
-    [[nodiscard]] bool admit(Place place, Mode mode) const;
+    [[nodiscard]] bool admit(QueuePosition position, Mode mode) const;
     /// Peers that have spoken since we asked are in the way.
-    [[nodiscard]] bool known_busy(std::optional<Place> place, Mode mode) const;
-    /// The peers that should speak next for a request at `place` to get on.
-    [[nodiscard]] std::set<MemberId> in_the_way(Place place, Mode mode) const;
+    [[nodiscard]] bool known_busy(std::optional<QueuePosition> position, Mode mode) const;
+    /// The peers that should speak next for a request at `position` to get on.
+    [[nodiscard]] std::set<MemberId> in_the_way(QueuePosition position, Mode mode) const;
 
     /// Times the silence of exactly these peers.
     Alarm watch(const std::set<MemberId>& ids, Millis patience, Millis now);
-    /// Whether a visit that began at `began` may strike this member.
+    /// Whether a transaction that began at `began` may evict this member.
     [[nodiscard]] bool may_evict(const Member& member, Millis patience, Millis began) const;
-    /// After that visit: the suspects that are still here have a lease.
+    /// After that transaction: the suspects that are still here have a lease.
     void spare_suspects(Millis patience, Millis began);
     /// Silence while we were cut off ourselves says nothing.
     void forget_silences();

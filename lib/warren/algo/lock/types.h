@@ -21,7 +21,7 @@ struct Now {
 
 /// Random, and one for each process.
 enum class SiteId : std::uint64_t {};
-/// One stay of a site at one lock: the generation of the roll that admitted it. Never used again.
+/// One stay of a site at one lock: the generation of the snapshot that admitted it. Never used again.
 enum class MemberId : std::uint64_t { none = 0 };
 
 struct Identity {
@@ -51,10 +51,10 @@ struct Request {
     Millis since{};
 };
 
-/// A caller asleep on a condition. `ticket` is the token of the critical section that it ended.
+/// A caller asleep on a condition. `wait_id` is the token of the critical section that it ended.
 struct Wait {
     std::string condition;
-    Token ticket = 0;
+    Token wait_id = 0;
     Millis since{};
 };
 
@@ -100,9 +100,9 @@ struct Message {
     Millis lease{};
     std::uint64_t renewals = 0;
     std::vector<MemberId> gone;
-    /// In a hello: the members on the roll, so that one whose evictor died without a word finds out.
+    /// In a hello: the members on the snapshot, so that one whose evictor died without a word finds out.
     std::vector<MemberId> listed;
-    /// A confirmed commit, which saves the next holder a visit to the ledger.
+    /// A confirmed commit, which saves the next holder a transaction to the ledger.
     std::optional<Commit> commit;
 };
 

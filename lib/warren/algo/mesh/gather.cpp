@@ -10,18 +10,18 @@ void Gather::suspend() {
 void Gather::resume(Wave wave, std::vector<Incarnation> tree, Effects& out) {
     wave_ = wave;
     tree_ = std::move(tree);
-    for (const auto& [ticket, question] : open_) {
-        join(nobody, {wave_, {self_, ++serial_}, question}, ticket, out);
+    for (const auto& [query_id, question] : open_) {
+        join(nobody, {wave_, {self_, ++serial_}, question}, query_id, out);
     }
 }
 
 std::uint64_t Gather::ask(std::string question, Effects& out) {
-    const std::uint64_t ticket = ++serial_;
+    const std::uint64_t query_id = ++serial_;
     if (wave_.round != 0) {
-        join(nobody, {wave_, {self_, ticket}, question}, ticket, out);
+        join(nobody, {wave_, {self_, query_id}, question}, query_id, out);
     }
-    open_[ticket] = std::move(question);
-    return ticket;
+    open_[query_id] = std::move(question);
+    return query_id;
 }
 
 void Gather::answer(GatherId id, std::string value, Effects& out) {
@@ -44,18 +44,18 @@ void Gather::receive(Incarnation from, Answers answers, Effects& out) {
         return;
     }
     if (round.echo.parent() == nobody) {
-        open_.erase(round.ticket);
-        out.notices.emplace_back(Gathered{round.ticket, round.echo.take()});
+        open_.erase(round.query_id);
+        out.notices.emplace_back(Gathered{round.query_id, round.echo.take()});
     } else {
         out.send(round.echo.parent(), Answers{wave_, answers.id, round.echo.take()});
     }
     rounds_.erase(found);
 }
 
-void Gather::join(Incarnation parent, const Question& question, std::uint64_t ticket, Effects& out) {
+void Gather::join(Incarnation parent, const Question& question, std::uint64_t query_id, Effects& out) {
     std::vector<Incarnation> awaited = tree_;
     awaited.push_back(self_);  // Our owner answers like one more child.
-    rounds_.emplace(question.id, Round{{parent, std::move(awaited)}, ticket});
+    rounds_.emplace(question.id, Round{{parent, std::move(awaited)}, query_id});
     out.flood(tree_, parent, question);
     out.notices.emplace_back(Asked{question.id, question.text});
 }

@@ -20,7 +20,7 @@ public:
     /// An election has ended: our own open questions are asked again.
     void resume(Wave wave, std::vector<Incarnation> tree, Effects& out);
 
-    /// Returns the ticket that the Gathered notice will carry.
+    /// Returns the query id that the Gathered notice will carry.
     std::uint64_t ask(std::string question, Effects& out);
     void answer(GatherId id, std::string value, Effects& out);
     void receive(Incarnation from, const Question& question, Effects& out);
@@ -29,10 +29,10 @@ public:
 private:
     struct Round {
         Echo<Answer> echo;
-        std::uint64_t ticket = 0;  ///< At the node that asked.
+        std::uint64_t query_id = 0;  ///< At the node that asked.
     };
 
-    void join(Incarnation parent, const Question& question, std::uint64_t ticket, Effects& out);
+    void join(Incarnation parent, const Question& question, std::uint64_t query_id, Effects& out);
 
     Incarnation self_;
     Wave wave_;  ///< Round 0 while suspended.

@@ -27,32 +27,32 @@ void LeaderLease::follow(const View& view) {
 }
 
 void LeaderLease::release(const std::vector<Incarnation>& neighbours, Millis now, Effects& out) {
-    tenure_.reset();
+    held_lease_.reset();
     votes_.clear();
     ask(LeaseIntent::release, neighbours, now, out);
     released_serial_ = serial_;
 }
 
 void LeaderLease::advance(const std::vector<Incarnation>& neighbours, Millis now, Effects& out) {
-    if (!tenure_ && !candidate()) {
+    if (!held_lease_ && !candidate()) {
         if (serial_ != released_serial_) {
             release(neighbours, now, out);  // Votes for a lease that we never got.
         }
     } else if (now >= next_request_) {
         next_request_ =
-            now + std::max(length_ / (tenure_ ? renewals_per_lease : attempts_per_lease), Millis{1});
-        if (!tenure_ || now < tenure_->until) {
-            ask(tenure_ ? LeaseIntent::keep : LeaseIntent::acquire, neighbours, now, out);
+            now + std::max(length_ / (held_lease_ ? renewals_per_lease : attempts_per_lease), Millis{1});
+        if (!held_lease_ || now < held_lease_->until) {
+            ask(held_lease_ ? LeaseIntent::keep : LeaseIntent::acquire, neighbours, now, out);
         }
     }
 }
 
 std::optional<Millis> LeaderLease::alarm() const {
-    return tenure_ || candidate() ? std::optional(next_request_) : std::nullopt;
+    return held_lease_ || candidate() ? std::optional(next_request_) : std::nullopt;
 }
 
-Millis LeaderLease::wind_down_at(const Tenure& tenure) const {
-    return tenure.until - length_ / wind_down_divisor;
+Millis LeaderLease::wind_down_at(const HeldLease& held_lease) const {
+    return held_lease.until - length_ / wind_down_divisor;
 }
 
 void LeaderLease::ask(LeaseIntent intent, const std::vector<Incarnation>& neighbours, Millis now,
@@ -64,12 +64,12 @@ void LeaderLease::ask(LeaseIntent intent, const std::vector<Incarnation>& neighb
 
 void LeaderLease::receive(Incarnation from, const LeaseRequest& request,
                           const std::vector<Incarnation>& neighbours, Millis now, Effects& out) {
-    const auto known = trails_.find(request.holder);
-    if (request.holder == self_ || (known != trails_.end() && request.serial <= known->second.serial)) {
+    const auto known = return_paths_.find(request.holder);
+    if (request.holder == self_ || (known != return_paths_.end() && request.serial <= known->second.serial)) {
         return;
     }
-    std::erase_if(trails_, [&](const auto& trail) { return trail.second.expires < now; });
-    trails_[request.holder] = {request.serial, from, now + std::chrono::minutes(1)};
+    std::erase_if(return_paths_, [&](const auto& return_path) { return return_path.second.expires < now; });
+    return_paths_[request.holder] = {request.serial, from, now + std::chrono::minutes(1)};
     out.flood(neighbours, from, request);
     consider(request, now, out);
 }
@@ -98,8 +98,8 @@ void LeaderLease::consider(const LeaseRequest& request, Millis now, Effects& out
 
 void LeaderLease::receive(const LeaseVote& vote, Millis now, Effects& out) {
     if (vote.holder != self_) {
-        if (const auto trail = trails_.find(vote.holder); trail != trails_.end()) {
-            out.send(trail->second.back, vote);
+        if (const auto return_path = return_paths_.find(vote.holder); return_path != return_paths_.end()) {
+            out.send(return_path->second.back, vote);
         }
     } else if (vote.serial > released_serial_ && vote.serial > votes_[vote.voter].serial) {
         votes_[vote.voter] = vote;
@@ -111,8 +111,8 @@ void LeaderLease::count(Millis now) {
     std::erase_if(votes_, [&](const auto& vote) { return vote.second.until <= now; });
     std::vector<Millis> ends;
     for (const auto& [voter, vote] : votes_) {
-        // A tenure begins with a quorum in its own term, so the next one has a greater term.
-        if (tenure_ || vote.term == term_) {
+        // A held lease begins with a quorum in its own term, so the next one has a greater term.
+        if (held_lease_ || vote.term == term_) {
             ends.push_back(vote.until);
         }
     }
@@ -120,11 +120,11 @@ void LeaderLease::count(Millis now) {
         return;
     }
     std::sort(ends.begin(), ends.end(), std::greater<>());
-    const Tenure offered{term_, ends[quorum_ - 1]};
-    if (tenure_ && now < tenure_->until) {
-        tenure_->until = std::max(tenure_->until, offered.until);
-    } else if (!tenure_ && candidate() && now < wind_down_at(offered)) {
-        tenure_ = offered;
+    const HeldLease offered{term_, ends[quorum_ - 1]};
+    if (held_lease_ && now < held_lease_->until) {
+        held_lease_->until = std::max(held_lease_->until, offered.until);
+    } else if (!held_lease_ && candidate() && now < wind_down_at(offered)) {
+        held_lease_ = offered;
     }
 }
 

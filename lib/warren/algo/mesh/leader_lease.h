@@ -12,7 +12,7 @@
 namespace warren::algo::mesh {
 
 /// The right to act as leader until a time on our own clock.
-struct Tenure {
+struct HeldLease {
     std::uint64_t term = 0;
     Millis until{};
 };
@@ -26,7 +26,7 @@ public:
     void follow(const View& view);
     /// Whether to ask for the lease whenever the view names us leader.
     void seek(bool wanted) { wanted_ = wanted; }
-    /// The owner has stopped acting. Until this call a tenure is renewed, even under a new leader,
+    /// The owner has stopped acting. Until this call a held lease is renewed, even under a new leader,
     /// so that the owner can stop in good order.
     void release(const std::vector<Incarnation>& neighbours, Millis now, Effects& out);
 
@@ -38,13 +38,13 @@ public:
                  Millis now, Effects& out);
     void receive(const LeaseVote& vote, Millis now, Effects& out);
 
-    /// Once `until` has passed it never moves again: release, and a new tenure may follow.
-    [[nodiscard]] const std::optional<Tenure>& tenure() const { return tenure_; }
+    /// Once `until` has passed it never moves again: release, and a new held lease may follow.
+    [[nodiscard]] const std::optional<HeldLease>& held_lease() const { return held_lease_; }
     /// When to begin stopping if no renewal has come, so as to be done by `until`.
-    [[nodiscard]] Millis wind_down_at(const Tenure& tenure) const;
+    [[nodiscard]] Millis wind_down_at(const HeldLease& held_lease) const;
 
 private:
-    struct Trail {
+    struct ReturnPath {
         std::uint64_t serial = 0;
         Incarnation back = nobody;
         Millis expires{};
@@ -68,14 +68,14 @@ private:
     std::size_t quorum_ = 1;
 
     Promise promise_;
-    std::map<Incarnation, Trail> trails_;
+    std::map<Incarnation, ReturnPath> return_paths_;
 
     bool wanted_ = false;
     std::uint64_t serial_ = 0;
     std::uint64_t released_serial_ = 0;
     Millis next_request_{};
     std::map<std::string, LeaseVote> votes_;  ///< By id: a restarted voter counts once.
-    std::optional<Tenure> tenure_;
+    std::optional<HeldLease> held_lease_;
 };
 
 }  // namespace warren::algo::mesh

@@ -122,7 +122,7 @@ struct Asked {
     std::string question;
 };
 struct Gathered {
-    std::uint64_t ticket = 0;
+    std::uint64_t query_id = 0;
     std::vector<Answer> answers;
 };
 

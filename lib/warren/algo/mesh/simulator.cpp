@@ -9,9 +9,9 @@ Simulator::Simulator(Topology topology, std::uint64_t seed, std::uint32_t quorum
       random_(seed),
       quorum_(quorum),
       hosts_(topology_.ids.size()),
-      cables_(topology_.links.size()) {
+      link_states_(topology_.links.size()) {
     for (std::size_t host = 0; host < hosts_.size(); ++host) boot(host);
-    for (std::size_t link = 0; link < cables_.size(); ++link) {
+    for (std::size_t link = 0; link < link_states_.size(); ++link) {
         const std::size_t connection = open_connection(link);
         const auto& ends = connections_[connection].ends;
         for (const std::size_t side : {0U, 1U}) {
@@ -33,12 +33,12 @@ void Simulator::run_until_still() {
 }
 
 void Simulator::cut(std::size_t link) {
-    cables_[link].plugged = false;
+    link_states_[link].plugged = false;
     reconcile();
 }
 
 void Simulator::mend(std::size_t link) {
-    cables_[link].plugged = true;
+    link_states_[link].plugged = true;
     reconcile();
 }
 
@@ -62,9 +62,9 @@ void Simulator::freeze(std::size_t host, Millis time) {
 void Simulator::random_fault() {
     const std::size_t host = random_.below(hosts_.size());
     const std::uint64_t kind = random_.below(10);
-    if (kind < 4 && !cables_.empty()) {
-        const std::size_t link = random_.below(cables_.size());
-        cables_[link].plugged ? cut(link) : mend(link);
+    if (kind < 4 && !link_states_.empty()) {
+        const std::size_t link = random_.below(link_states_.size());
+        link_states_[link].plugged ? cut(link) : mend(link);
     } else if (kind == 4) {
         hosts_[host].node ? crash(host) : restart(host);
     } else if (kind == 5) {
@@ -72,9 +72,9 @@ void Simulator::random_fault() {
     } else if (kind == 6) {
         freeze(host, Millis(random_.below(static_cast<std::uint64_t>(2 * lease.count()))));
     } else if (kind == 7) {
-        for (std::size_t link = 0; link < cables_.size(); ++link) {
+        for (std::size_t link = 0; link < link_states_.size(); ++link) {
             const auto [first, second] = topology_.links[link];
-            cables_[link].plugged = (first < host) == (second < host);
+            link_states_[link].plugged = (first < host) == (second < host);
         }
         reconcile();
     } else {
@@ -83,7 +83,7 @@ void Simulator::random_fault() {
 }
 
 void Simulator::heal() {
-    for (Cable& cable : cables_) cable.plugged = true;
+    for (LinkState& link_state : link_states_) link_state.plugged = true;
     for (std::size_t host = 0; host < hosts_.size(); ++host) {
         if (!hosts_[host].node) boot(host);
     }
@@ -112,22 +112,22 @@ void Simulator::boot(std::size_t host) {
 std::size_t Simulator::open_connection(std::size_t link) {
     const auto end = [&](std::size_t host) { return End{host, hosts_[host].node->self().incarnation}; };
     connections_.push_back({{end(topology_.links[link].first), end(topology_.links[link].second)}});
-    cables_[link].connection = connections_.size() - 1;
+    link_states_[link].connection = connections_.size() - 1;
     return connections_.size() - 1;
 }
 
 // A connection exists exactly where a plugged cable joins two live nodes.
 void Simulator::reconcile() {
-    for (std::size_t link = 0; link < cables_.size(); ++link) {
-        Cable& cable = cables_[link];
+    for (std::size_t link = 0; link < link_states_.size(); ++link) {
+        LinkState& link_state = link_states_[link];
         const auto [first, second] = topology_.links[link];
-        const bool possible = cable.plugged && hosts_[first].node && hosts_[second].node;
-        if (possible && !cable.connection) {
+        const bool possible = link_state.plugged && hosts_[first].node && hosts_[second].node;
+        if (possible && !link_state.connection) {
             notify_ends(open_connection(link), Event::Kind::link_up);
-        } else if (!possible && cable.connection) {
-            connections_[*cable.connection].broken = true;
-            notify_ends(*cable.connection, Event::Kind::link_down);
-            cable.connection.reset();
+        } else if (!possible && link_state.connection) {
+            connections_[*link_state.connection].broken = true;
+            notify_ends(*link_state.connection, Event::Kind::link_down);
+            link_state.connection.reset();
         }
     }
 }
@@ -229,8 +229,8 @@ Millis Simulator::delay() {
 
 std::vector<std::vector<std::size_t>> Simulator::parts() const {
     std::vector<std::vector<std::size_t>> adjacent(hosts_.size());
-    for (std::size_t link = 0; link < cables_.size(); ++link) {
-        if (!cables_[link].connection) continue;
+    for (std::size_t link = 0; link < link_states_.size(); ++link) {
+        if (!link_states_[link].connection) continue;
         const auto [first, second] = topology_.links[link];
         adjacent[first].push_back(second);
         adjacent[second].push_back(first);

@@ -77,7 +77,7 @@ private:
         std::array<End, 2> ends;
         bool broken = false;
     };
-    struct Cable {
+    struct LinkState {
         bool plugged = true;
         std::optional<std::size_t> connection;
     };
@@ -119,7 +119,7 @@ private:
     Random random_;
     std::uint32_t quorum_;
     std::vector<Host> hosts_;
-    std::vector<Cable> cables_;
+    std::vector<LinkState> link_states_;
     std::vector<Connection> connections_;
     std::map<Millis, std::vector<Event>> agenda_;
     Millis now_{};

@@ -73,7 +73,7 @@ void Topology::simplify() {
     for (auto& [first, second] : links) {
         if (first > second) std::swap(first, second);
     }
-    std::erase_if(links, [](const Link& link) { return link.first == link.second; });
+    std::erase_if(links, [](const Edge& link) { return link.first == link.second; });
     std::sort(links.begin(), links.end());
     links.erase(std::unique(links.begin(), links.end()), links.end());
 }

@@ -11,7 +11,7 @@
 namespace warren::algo::mesh {
 
 struct Topology {
-    using Link = std::pair<std::size_t, std::size_t>;
+    using Edge = std::pair<std::size_t, std::size_t>;
 
     static Topology line(std::size_t nodes);
     static Topology ring(std::size_t nodes);
@@ -28,7 +28,7 @@ struct Topology {
     void simplify();
 
     std::vector<std::string> ids;
-    std::vector<Link> links;  ///< Indices into `ids`.
+    std::vector<Edge> links;  ///< Indices into `ids`.
 };
 
 }  // namespace warren::algo::mesh

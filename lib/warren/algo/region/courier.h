@@ -8,8 +8,8 @@ namespace warren::algo::region {
 
 struct CourierSettings {
     std::string name;
-    Session session = Session::none;
-    Seal seal{};
+    Incarnation incarnation = Incarnation::none;
+    KeyId key_id{};
     Time lease = std::chrono::seconds(30);
     std::uint32_t max_attempts = 3;
     /// How long each courier ahead in the line may take to claim.
@@ -18,7 +18,7 @@ struct CourierSettings {
 
 class Courier {
 public:
-    enum class Parting { give_job_back, keep_job };
+    enum class LeaveMode { give_job_back, keep_job };
 
     struct News {
         enum class Kind {
@@ -37,16 +37,16 @@ public:
     explicit Courier(CourierSettings settings) : settings_(std::move(settings)) {}
 
     void set_free(bool free) { free_ = free; }
-    /// The first verdict on a job stands.
-    void finish(Verdict verdict, std::string reason = {});
+    /// The first result on a job stands.
+    void finish(JobResult result, std::string reason = {});
     /// The customer's exchange has the key. Until then, the job must not be finished.
-    void answered(Ticket ticket);
-    void leave(Parting parting) { parting_ = parting; }
+    void answered(ParcelId parcel_id);
+    void leave(LeaveMode leave_mode) { leave_mode_ = leave_mode; }
 
     /// These two are called in turn, and only when none of our entries is on its way.
     std::vector<News> observe(const State& state);
-    /// The records of the next entry, if one is due. `fresh` is a ticket that was never used.
-    std::optional<std::vector<Record>> decide(const State& state, Time now, Ticket fresh);
+    /// The operations of the next entry, if one is due. `fresh` is a parcel id that was never used.
+    std::optional<std::vector<Operation>> decide(const State& state, Time now, ParcelId fresh);
 
     [[nodiscard]] const std::optional<Job>& job() const { return job_; }
     [[nodiscard]] const CourierSettings& settings() const { return settings_; }
@@ -54,19 +54,19 @@ public:
 private:
     [[nodiscard]] const Member* self(const State& state) const;
     [[nodiscard]] News::Kind end_of_job(const State& state) const;
-    [[nodiscard]] bool verdict_pending() const { return job_ && verdict_; }
-    void seek_work(const State& state, Time now, Ticket fresh, std::vector<Record>& records);
+    [[nodiscard]] bool result_pending() const { return job_ && result_; }
+    void seek_work(const State& state, Time now, ParcelId fresh, std::vector<Operation>& operations);
 
     CourierSettings settings_;
     bool free_ = false;
     bool joined_ = false;
     bool gone_ = false;
-    std::optional<Parting> parting_;
+    std::optional<LeaveMode> leave_mode_;
     std::optional<std::string> earlier_loss_;
 
     std::optional<Job> job_;
     bool answered_ = false;
-    std::optional<Finish> verdict_;
+    std::optional<Finish> result_;
 
     Time last_written_{};
     /// Who is first in the line while an order waits, and since when.

@@ -1,4 +1,4 @@
-// What is written into a region's log. An entry is one writer's batch of records.
+// What is written into a region's log. An entry is one writer's batch of operations.
 #pragma once
 
 #include <chrono>
@@ -14,11 +14,11 @@ namespace warren::algo::region {
 using Time = std::chrono::nanoseconds;
 using Offset = std::uint64_t;
 /// One run of one process; random.
-enum class Session : std::uint64_t { none = 0 };
+enum class Incarnation : std::uint64_t { none = 0 };
 /// One assignment of one order; random. Customers know it as the parcel id.
-enum class Ticket : std::uint64_t {};
+enum class ParcelId : std::uint64_t {};
 /// A public fingerprint of the secret that a courier's keys come from.
-enum class Seal : std::uint64_t {};
+enum class KeyId : std::uint64_t {};
 
 struct Customer {
     std::string exchange;
@@ -44,7 +44,7 @@ struct Order {
 
 // Anyone may write these.
 
-struct Place {
+struct PlaceOrder {
     Order order;
 };
 struct Cancel {
@@ -56,7 +56,7 @@ struct Expire {
     std::uint64_t heard = 0;
 };
 /// The notice has reached its customer's exchange.
-struct Told {
+struct NoticeSent {
     std::uint64_t notice = 0;
 };
 /// The first to name the current round writes the next checkpoint.
@@ -65,39 +65,40 @@ struct Reserve {
 };
 /// Valid only if the name is still held by `replaces`, so a late copy ousts nobody.
 struct Join {
-    Session replaces = Session::none;
-    Seal seal{};
+    Incarnation replaces = Incarnation::none;
+    KeyId key_id{};
     Time lease{};
-    /// For a job that the name holds under another seal, whose key cannot be made again.
-    Ticket ticket{};
+    /// For a job that the name holds under another key id, whose key cannot be made again.
+    ParcelId parcel_id{};
 };
 
-// These count only from the session that holds the entry's courier name.
+// These count only from the incarnation that holds the entry's courier name.
 
 /// "I am free": takes the oldest order if it is this courier's turn, and else joins the line.
 struct Claim {
-    Ticket ticket{};
+    ParcelId parcel_id{};
     /// Those ahead let their turn pass: take the order anyway, and drop them from the line.
     bool overdue = false;
 };
 struct Withdraw {};
-enum class Verdict : std::uint8_t {
+enum class JobResult : std::uint8_t {
     delivered,
     failed,    ///< counts against `max_attempts`
     returned,  ///< given back without fault
     declined,  ///< given back before anyone was told of it
 };
 struct Finish {
-    Ticket ticket{};
-    Verdict verdict = Verdict::delivered;
+    ParcelId parcel_id{};
+    JobResult result = JobResult::delivered;
     std::uint32_t max_attempts = 1;
     std::string reason;
 };
 struct Leave {};
 
-using Record = std::variant<Place, Cancel, Expire, Told, Reserve, Join, Claim, Withdraw, Finish, Leave>;
+using Operation =
+    std::variant<PlaceOrder, Cancel, Expire, NoticeSent, Reserve, Join, Claim, Withdraw, Finish, Leave>;
 
-/// The state after the entry at `through`. Its own entry has no records, and is no part of the state.
+/// The state after the entry at `through`. Its own entry has no operations, and is no part of the state.
 struct Checkpoint {
     Offset through = 0;
     std::uint64_t round = 0;
@@ -106,14 +107,14 @@ struct Checkpoint {
     std::string image;
 };
 
-/// An entry without records is a marker, and renews a courier's lease like any other.
+/// An entry without operations is a marker, and renews a courier's lease like any other.
 struct Entry {
-    Session writer = Session::none;
+    Incarnation writer = Incarnation::none;
     std::uint64_t sequence = 0;
     std::string courier;
     /// Where the writer would start to read. It saves a newcomer the search.
     std::optional<Offset> start_hint;
-    std::vector<Record> records;
+    std::vector<Operation> operations;
     std::optional<Checkpoint> checkpoint;
 };
 

@@ -4,7 +4,7 @@
 
 namespace warren::algo::region {
 
-Time Upkeep::Stopwatch::unchanged_for(std::uint64_t value, Time now) {
+Time Maintenance::Stopwatch::unchanged_for(std::uint64_t value, Time now) {
     if (last != value) {
         last = value;
         since = now;
@@ -12,16 +12,16 @@ Time Upkeep::Stopwatch::unchanged_for(std::uint64_t value, Time now) {
     return now - since;
 }
 
-void Upkeep::reset() {
-    *this = Upkeep(settings_);
+void Maintenance::reset() {
+    *this = Maintenance(settings_);
 }
 
-void Upkeep::returned(Time written, Time now) {
+void Maintenance::returned(Time written, Time now) {
     if (now - written > settings_.stall) silences_.clear();
     last_return_ = now;
 }
 
-std::vector<std::uint64_t> Upkeep::due_notices(const Replica& replica, Time now) {
+std::vector<std::uint64_t> Maintenance::due_notices(const Replica& replica, Time now) {
     // Bounds both the work of one call and the messages that one call sends.
     constexpr std::size_t most_watched = 256;
     constexpr Time taken = Time::max();
@@ -33,7 +33,7 @@ std::vector<std::uint64_t> Upkeep::due_notices(const Replica& replica, Time now)
     for (const auto& [serial, notice] : notices) {
         if (++watched > most_watched) break;
         Time& seen = notices_seen_.try_emplace(serial, now).first->second;
-        if (seen == taken || (notice.teller != replica.session() && now - seen < settings_.patience))
+        if (seen == taken || (notice.sender != replica.incarnation() && now - seen < settings_.patience))
             continue;
         seen = taken;
         sending_.insert(serial);
@@ -42,16 +42,16 @@ std::vector<std::uint64_t> Upkeep::due_notices(const Replica& replica, Time now)
     return due;
 }
 
-void Upkeep::sent(std::uint64_t notice, Time now) {
+void Maintenance::sent(std::uint64_t notice, Time now) {
     if (sending_.erase(notice) == 0) return;
     if (receipts_.empty()) oldest_receipt_ = now;
     receipts_.push_back(notice);
 }
 
-void Upkeep::contribute(const Replica& replica, Time now, std::optional<std::vector<Record>>& entry) {
+void Maintenance::contribute(const Replica& replica, Time now, std::optional<std::vector<Operation>>& entry) {
     const Snapshot& state = replica.state().now();
-    std::vector<Record> records;
-    const bool probe = expire_silent(replica.state(), now, records);
+    std::vector<Operation> operations;
+    const bool probe = expire_silent(replica.state(), now, operations);
     const bool receipts_due = !receipts_.empty() && now - oldest_receipt_ >= settings_.receipt_delay;
     const bool abandoned = round_.unchanged_for(state.round, now) >= settings_.patience;
     const std::uint64_t late = state.round == replica.covered().round || abandoned ? overdue(replica) : 0;
@@ -59,35 +59,35 @@ void Upkeep::contribute(const Replica& replica, Time now, std::optional<std::vec
     if (!entry && !probe && !receipts_due && late < settings_.least_growth) return;
 
     if (!entry) entry.emplace();
-    entry->insert(entry->end(), records.begin(), records.end());
+    entry->insert(entry->end(), operations.begin(), operations.end());
     if (late > 0) entry->emplace_back(Reserve{state.round});
-    for (const std::uint64_t notice : receipts_) entry->emplace_back(Told{notice});
+    for (const std::uint64_t notice : receipts_) entry->emplace_back(NoticeSent{notice});
     receipts_.clear();
 }
 
-bool Upkeep::owes_checkpoint(const Replica& replica) {
+bool Maintenance::owes_checkpoint(const Replica& replica) {
     const Snapshot& state = replica.state().now();
-    return state.reserved_by == replica.session() && state.round > replica.covered().round;
+    return state.reserved_by == replica.incarnation() && state.round > replica.covered().round;
 }
 
-bool Upkeep::admits_orders(const Replica& replica) const {
+bool Maintenance::admits_orders(const Replica& replica) const {
     return overdue(replica) <= settings_.most_overdue;
 }
 
 /// True if a round trip must first show that the log is alive.
-bool Upkeep::expire_silent(const State& state, Time now, std::vector<Record>& records) {
+bool Maintenance::expire_silent(const State& state, Time now, std::vector<Operation>& operations) {
     std::erase_if(silences_, [&](const auto& silence) { return !state.member(silence.first); });
     const bool log_alive = last_return_ && now - *last_return_ <= settings_.stall / 4;
     bool probe = false;
     for (const auto& [name, member] : state.now().members) {
         if (silences_[name].unchanged_for(member.heard, now) <= member.lease) continue;
-        if (log_alive) records.emplace_back(Expire{name, member.heard});
+        if (log_alive) operations.emplace_back(Expire{name, member.heard});
         probe = true;
     }
     return probe;
 }
 
-std::uint64_t Upkeep::overdue(const Replica& replica) const {
+std::uint64_t Maintenance::overdue(const Replica& replica) const {
     const std::uint64_t growth = replica.state().now().volume - replica.covered().volume;
     const std::uint64_t allowed = std::max(settings_.least_growth, replica.state().size());
     return growth - std::min(growth, allowed);

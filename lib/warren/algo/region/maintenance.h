@@ -8,7 +8,7 @@
 
 namespace warren::algo::region {
 
-struct UpkeepSettings {
+struct MaintenanceSettings {
     /// A checkpoint is due once the log has grown by this, and by the size of the state.
     std::size_t least_growth = std::size_t{64} << 10U;
     /// No orders are written while a checkpoint is overdue by this much.
@@ -21,9 +21,9 @@ struct UpkeepSettings {
     Time receipt_delay = std::chrono::milliseconds(200);
 };
 
-class Upkeep {
+class Maintenance {
 public:
-    explicit Upkeep(UpkeepSettings settings = {}) : settings_(settings) {}
+    explicit Maintenance(MaintenanceSettings settings = {}) : settings_(settings) {}
 
     /// We were away, or the log was: every wait starts again.
     void reset();
@@ -34,8 +34,8 @@ public:
     std::vector<std::uint64_t> due_notices(const Replica& replica, Time now);
     void sent(std::uint64_t notice, Time now);
 
-    /// Adds our records to those of the next entry, and begins one if they cannot wait.
-    void contribute(const Replica& replica, Time now, std::optional<std::vector<Record>>& entry);
+    /// Adds our operations to those of the next entry, and begins one if they cannot wait.
+    void contribute(const Replica& replica, Time now, std::optional<std::vector<Operation>>& entry);
     [[nodiscard]] static bool owes_checkpoint(const Replica& replica);
     [[nodiscard]] bool admits_orders(const Replica& replica) const;
     /// Nothing of ours is left for others to do.
@@ -52,10 +52,10 @@ private:
         Time since{};
     };
 
-    bool expire_silent(const State& state, Time now, std::vector<Record>& records);
+    bool expire_silent(const State& state, Time now, std::vector<Operation>& operations);
     [[nodiscard]] std::uint64_t overdue(const Replica& replica) const;
 
-    UpkeepSettings settings_;
+    MaintenanceSettings settings_;
     std::map<std::string, Stopwatch, std::less<>> silences_;
     Stopwatch round_;
     std::optional<Time> last_return_;

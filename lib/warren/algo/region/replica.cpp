@@ -9,15 +9,15 @@ namespace warren::algo::region {
 namespace {
 
 /// The broker may keep one offset of each segment for itself. Retention drops whole segments, and
-/// the only entry that fills one alone is a checkpoint, so one missing offset never hides a record.
+/// the only entry that fills one alone is a checkpoint, so one missing offset never hides an operation.
 bool follows(Offset offset, Offset previous) {
     return offset >= previous && offset <= previous + 2;
 }
 
 }  // namespace
 
-Replica::Replica(Session session, Limits limits, From from, Restore restore, Observer observer)
-    : session_(session),
+Replica::Replica(Incarnation incarnation, Limits limits, From from, Restore restore, Observer observer)
+    : incarnation_(incarnation),
       limits_(limits),
       from_(from),
       restore_(std::move(restore)),
@@ -30,20 +30,20 @@ Entry Replica::restart() {
     held_.clear();
     marker_.reset();
     searched_from_.reset();
-    return {.writer = session_, .sequence = ++sequence_};
+    return {.writer = incarnation_, .sequence = ++sequence_};
 }
 
-Entry Replica::stamp(std::vector<Record> records) {
+Entry Replica::stamp(std::vector<Operation> operations) {
     WARREN_ASSERT(may_write());
     writing_ = true;
-    return {.writer = session_,
+    return {.writer = incarnation_,
             .sequence = ++sequence_,
             .start_hint = covered_.through,
-            .records = std::move(records)};
+            .operations = std::move(operations)};
 }
 
 Replica::Step Replica::receive(Offset offset, Entry entry) {
-    const bool awaited = entry.writer == session_ && entry.sequence == sequence_;
+    const bool awaited = entry.writer == incarnation_ && entry.sequence == sequence_;
     if (loaded_) {
         if (!follows(offset, last_)) return Step::gap;
         if (awaited) writing_ = false;

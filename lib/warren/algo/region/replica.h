@@ -23,7 +23,7 @@ public:
         broken,  ///< no checkpoint leads to the present; `restart` may help
     };
 
-    Replica(Session session, Limits limits, From from, Restore restore, Observer observer);
+    Replica(Incarnation incarnation, Limits limits, From from, Restore restore, Observer observer);
 
     /// Forgets the state. Read the log from its last entry (or its first, for From::oldest), and
     /// write the marker that this returns.
@@ -33,14 +33,14 @@ public:
     [[nodiscard]] Offset rewind_to() const { return asked_; }
 
     /// The next entry to write. One at a time: the writer has seen the effect of all it wrote before.
-    Entry stamp(std::vector<Record> records);
+    Entry stamp(std::vector<Operation> operations);
     /// Gives our last entry up for lost. It does no harm if it lands later.
     void abandon() { writing_ = false; }
     [[nodiscard]] bool may_write() const { return loaded_ && !writing_; }
     [[nodiscard]] bool loaded() const { return loaded_; }
 
     [[nodiscard]] const State& state() const { return state_; }
-    [[nodiscard]] Session session() const { return session_; }
+    [[nodiscard]] Incarnation incarnation() const { return incarnation_; }
     /// A checkpoint of the present state, but for its image.
     [[nodiscard]] Checkpoint position() const { return {last_, state_.now().round, state_.now().volume}; }
     /// The latest checkpoint in the log, without its image.
@@ -51,7 +51,7 @@ private:
     Step search_further();
     void fold(Offset offset, const Entry& entry, bool observed);
 
-    Session session_;
+    Incarnation incarnation_;
     Limits limits_;
     From from_;
     Restore restore_;

@@ -17,7 +17,7 @@ std::size_t weight_of(const Customer& customer) {
 
 std::size_t weight_of(const OpenOrder& open) {
     std::size_t total = weight(open.order);
-    for (const Customer& customer : open.latecomers) total += weight_of(customer);
+    for (const Customer& customer : open.later_customers) total += weight_of(customer);
     return total;
 }
 
@@ -28,10 +28,10 @@ std::size_t weight_of(const Notice& notice) {
 
 std::size_t weight_of(const Entry& entry) {
     std::size_t total = entry_overhead + entry.courier.size();
-    for (const Record& record : entry.records) {
+    for (const Operation& operation : entry.operations) {
         total += field_overhead;
-        if (const auto* place = std::get_if<Place>(&record)) total += weight(place->order);
-        if (const auto* finish = std::get_if<Finish>(&record)) total += finish->reason.size();
+        if (const auto* place = std::get_if<PlaceOrder>(&operation)) total += weight(place->order);
+        if (const auto* finish = std::get_if<Finish>(&operation)) total += finish->reason.size();
     }
     return total;
 }
@@ -51,7 +51,7 @@ std::size_t weight(const Order& order) {
 
 std::vector<Customer> OpenOrder::customers() const {
     std::vector<Customer> all{order.customer};
-    all.insert(all.end(), latecomers.begin(), latecomers.end());
+    all.insert(all.end(), later_customers.begin(), later_customers.end());
     return all;
 }
 
@@ -72,8 +72,8 @@ Changes State::apply(const Entry& entry) {
     if (entry.checkpoint) return {};
     ++now_.entries;
     now_.volume += weight_of(entry);
-    for (const Record& record : entry.records) {
-        std::visit([&](const auto& typed) { fold(entry, typed); }, record);
+    for (const Operation& operation : entry.operations) {
+        std::visit([&](const auto& typed) { fold(entry, typed); }, operation);
     }
     if (Member* self = author(entry)) self->heard = now_.entries;
     return std::exchange(changes_, {});
@@ -106,10 +106,10 @@ std::size_t State::size() const {
     return load_ + now_.recent.size() * finished_weight;
 }
 
-void State::fold(const Entry& entry, const Place& place) {
+void State::fold(const Entry& entry, const PlaceOrder& place) {
     const Order& order = place.order;
     if (OpenOrder* open = find_open(order.id)) {
-        add_latecomer(*open, order.customer);
+        add_later_customer(*open, order.customer);
         const std::string* courier = holder(order.id);
         changes_.push_back({Change::Kind::repeated, order.id, courier ? *courier : std::string()});
     } else if (weight(order) > room()) {
@@ -117,8 +117,8 @@ void State::fold(const Entry& entry, const Place& place) {
     } else if (const Finished* end = finished(order.id)) {
         // Only the courier that made the key can repeat it.
         const Member* maker = member(end->courier);
-        const Session teller = maker && maker->seal == end->seal ? maker->session : entry.writer;
-        post({.id = order.id, .customer = order.customer, .end = *end, .repeat = true, .teller = teller});
+        const Incarnation sender = maker && maker->key_id == end->key_id ? maker->incarnation : entry.writer;
+        post({.id = order.id, .customer = order.customer, .end = *end, .repeat = true, .sender = sender});
         changes_.push_back({Change::Kind::repeated, order.id});
     } else {
         load_ += weight(order);
@@ -130,7 +130,7 @@ void State::fold(const Entry& entry, const Place& place) {
 void State::fold(const Entry& entry, const Cancel& cancel) {
     const auto found = pending_serials_.find(cancel.id);
     if (found == pending_serials_.end()) return;
-    close(dequeue(found->second), {.fate = Fate::cancelled}, {}, entry.writer);
+    close(dequeue(found->second), {.ending = Ending::cancelled}, {}, entry.writer);
     changes_.push_back({Change::Kind::cancelled, cancel.id});
 }
 
@@ -144,8 +144,8 @@ void State::fold(const Entry& /*entry*/, const Expire& expire) {
     remove(expire.courier, Change::Kind::revoked);
 }
 
-void State::fold(const Entry& /*entry*/, const Told& told) {
-    if (auto node = now_.notices.extract(told.notice)) load_ -= weight_of(node.mapped());
+void State::fold(const Entry& /*entry*/, const NoticeSent& notice_sent) {
+    if (auto node = now_.notices.extract(notice_sent.notice)) load_ -= weight_of(node.mapped());
 }
 
 void State::fold(const Entry& entry, const Reserve& reserve) {
@@ -156,17 +156,18 @@ void State::fold(const Entry& entry, const Reserve& reserve) {
 
 void State::fold(const Entry& entry, const Join& join) {
     const Member* present = member(entry.courier);
-    if (entry.courier.empty() || join.replaces != (present ? present->session : Session::none)) return;
+    if (entry.courier.empty() || join.replaces != (present ? present->incarnation : Incarnation::none))
+        return;
     Member& self = now_.members[entry.courier];
-    if (self.job && self.seal != join.seal) {
+    if (self.job && self.key_id != join.key_id) {
         changes_.push_back(
-            {Change::Kind::returned, self.job->open.order.id, entry.courier, self.job->ticket});
-        changes_.push_back({Change::Kind::assigned, self.job->open.order.id, entry.courier, join.ticket});
-        self.job->ticket = join.ticket;
+            {Change::Kind::returned, self.job->open.order.id, entry.courier, self.job->parcel_id});
+        changes_.push_back({Change::Kind::assigned, self.job->open.order.id, entry.courier, join.parcel_id});
+        self.job->parcel_id = join.parcel_id;
         ++self.job->open.assignments;
     }
-    self.session = entry.writer;
-    self.seal = join.seal;
+    self.incarnation = entry.writer;
+    self.key_id = join.key_id;
     self.lease = join.lease;
     std::erase(now_.line, entry.courier);
     std::erase_if(now_.losses, [&](const Loss& loss) { return loss.courier == entry.courier; });
@@ -181,9 +182,9 @@ void State::fold(const Entry& entry, const Claim& claim) {
     if (now_.pending.empty() || !(in_turn || claim.overdue)) return;
 
     now_.line.erase(in_turn ? place : now_.line.begin(), place + 1);
-    self->job = Job{dequeue(now_.pending.begin()->first), claim.ticket};
+    self->job = Job{dequeue(now_.pending.begin()->first), claim.parcel_id};
     ++self->job->open.assignments;
-    changes_.push_back({Change::Kind::assigned, self->job->open.order.id, entry.courier, claim.ticket});
+    changes_.push_back({Change::Kind::assigned, self->job->open.order.id, entry.courier, claim.parcel_id});
 }
 
 void State::fold(const Entry& entry, const Withdraw& /*withdraw*/) {
@@ -192,20 +193,20 @@ void State::fold(const Entry& entry, const Withdraw& /*withdraw*/) {
 
 void State::fold(const Entry& entry, const Finish& finish) {
     Member* self = author(entry);
-    if (!self || !self->job || self->job->ticket != finish.ticket) return;
+    if (!self || !self->job || self->job->parcel_id != finish.parcel_id) return;
     OpenOrder& open = self->job->open;
-    if (finish.verdict == Verdict::declined) --open.assignments;
-    const bool delivered = finish.verdict == Verdict::delivered;
-    const bool hopeless = finish.verdict == Verdict::failed && ++open.failures >= finish.max_attempts;
+    if (finish.result == JobResult::declined) --open.assignments;
+    const bool delivered = finish.result == JobResult::delivered;
+    const bool hopeless = finish.result == JobResult::failed && ++open.failures >= finish.max_attempts;
     if (!delivered && !hopeless) return take_back(entry.courier, *self, Change::Kind::returned);
 
     changes_.push_back({delivered ? Change::Kind::delivered : Change::Kind::failed, open.order.id,
-                        entry.courier, finish.ticket});
+                        entry.courier, finish.parcel_id});
     close(open,
-          {.fate = delivered ? Fate::delivered : Fate::failed,
-           .ticket = finish.ticket,
+          {.ending = delivered ? Ending::delivered : Ending::failed,
+           .parcel_id = finish.parcel_id,
            .courier = entry.courier,
-           .seal = self->seal},
+           .key_id = self->key_id},
           finish.reason, entry.writer);
     self->job.reset();
 }
@@ -216,7 +217,8 @@ void State::fold(const Entry& entry, const Leave& /*leave*/) {
 
 Member* State::author(const Entry& entry) {
     const auto found = now_.members.find(entry.courier);
-    return found != now_.members.end() && found->second.session == entry.writer ? &found->second : nullptr;
+    return found != now_.members.end() && found->second.incarnation == entry.writer ? &found->second
+                                                                                    : nullptr;
 }
 
 OpenOrder* State::find_open(const std::string& id) {
@@ -226,20 +228,20 @@ OpenOrder* State::find_open(const std::string& id) {
     return courier ? &now_.members.at(*courier).job->open : nullptr;
 }
 
-void State::add_latecomer(OpenOrder& open, const Customer& customer) {
+void State::add_later_customer(OpenOrder& open, const Customer& customer) {
     const auto same = [&](const Customer& other) { return other.is(customer); };
-    const auto known = std::find_if(open.latecomers.begin(), open.latecomers.end(), same);
+    const auto known = std::find_if(open.later_customers.begin(), open.later_customers.end(), same);
     if (same(open.order.customer)) {
         open.order.customer.wants_delivery |= customer.wants_delivery;
-    } else if (known != open.latecomers.end()) {
+    } else if (known != open.later_customers.end()) {
         known->wants_delivery |= customer.wants_delivery;
     } else if (weight_of(customer) <= room()) {
-        open.latecomers.push_back(customer);
+        open.later_customers.push_back(customer);
         load_ += weight_of(customer);
-        if (open.latecomers.size() < limits_.customers_per_order) return;
+        if (open.later_customers.size() < limits_.customers_per_order) return;
         // Of a customer's many tries, the latest is the one that still listens.
-        load_ -= weight_of(open.latecomers.front());
-        open.latecomers.erase(open.latecomers.begin());
+        load_ -= weight_of(open.later_customers.front());
+        open.later_customers.erase(open.later_customers.begin());
     }
 }
 
@@ -256,7 +258,7 @@ OpenOrder State::dequeue(std::uint64_t serial) {
 }
 
 void State::take_back(const std::string& courier, Member& member, Change::Kind why) {
-    changes_.push_back({why, member.job->open.order.id, courier, member.job->ticket});
+    changes_.push_back({why, member.job->open.order.id, courier, member.job->parcel_id});
     enqueue(std::move(member.job->open));
     member.job.reset();
 }
@@ -268,15 +270,15 @@ void State::remove(const std::string& courier, Change::Kind why) {
     now_.members.erase(courier);
 }
 
-void State::close(const OpenOrder& open, Finished end, const std::string& reason, Session teller) {
+void State::close(const OpenOrder& open, Finished end, const std::string& reason, Incarnation sender) {
     load_ -= weight_of(open);
     end.id_digest = digest(open.order.id);
     end.exchange_digest = digest(open.order.customer.exchange);
     for (const Customer& customer : open.customers()) {
         // A latecomer may have come too late for the holder to answer it.
         const bool late = !customer.is(open.order.customer);
-        if (end.fate != Fate::delivered || customer.wants_delivery || late) {
-            post({open.order.id, customer, end, reason, late, teller});
+        if (end.ending != Ending::delivered || customer.wants_delivery || late) {
+            post({open.order.id, customer, end, reason, late, sender});
         }
     }
     recent_places_[end.id_digest] = forgotten_ + now_.recent.size();

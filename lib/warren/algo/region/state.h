@@ -30,7 +30,7 @@ struct OpenOrder {
     std::uint32_t assignments = 0;
     std::uint32_t failures = 0;
     /// Those who sent the same id later. They get the key only on the first customer's exchange.
-    std::vector<Customer> latecomers;
+    std::vector<Customer> later_customers;
 
     [[nodiscard]] std::vector<Customer> customers() const;
     bool operator==(const OpenOrder&) const = default;
@@ -38,14 +38,14 @@ struct OpenOrder {
 
 struct Job {
     OpenOrder open;
-    Ticket ticket{};
+    ParcelId parcel_id{};
 
     bool operator==(const Job&) const = default;
 };
 
 struct Member {
-    Session session = Session::none;
-    Seal seal{};
+    Incarnation incarnation = Incarnation::none;
+    KeyId key_id{};
     Time lease{};
     /// The number of its latest entry, among all entries.
     std::uint64_t heard = 0;
@@ -54,16 +54,16 @@ struct Member {
     bool operator==(const Member&) const = default;
 };
 
-enum class Fate : std::uint8_t { delivered, failed, cancelled };
+enum class Ending : std::uint8_t { delivered, failed, cancelled };
 
 /// Digests in place of names keep checkpoints small.
 struct Finished {
     std::uint64_t id_digest = 0;
     std::uint64_t exchange_digest = 0;
-    Fate fate = Fate::delivered;
-    Ticket ticket{};
+    Ending ending = Ending::delivered;
+    ParcelId parcel_id{};
     std::string courier;
-    Seal seal{};
+    KeyId key_id{};
 
     bool operator==(const Finished&) const = default;
 };
@@ -76,7 +76,7 @@ struct Notice {
     std::string reason;
     /// The order came again after its end, so its answer is due again too.
     bool repeat = false;
-    Session teller = Session::none;
+    Incarnation sender = Incarnation::none;
 
     bool operator==(const Notice&) const = default;
 };
@@ -96,7 +96,7 @@ struct Snapshot {
     std::uint64_t volume = 0;
     std::uint64_t next_serial = 0;
     std::uint64_t round = 0;
-    Session reserved_by = Session::none;
+    Incarnation reserved_by = Incarnation::none;
     std::map<std::uint64_t, OpenOrder> pending;
     std::map<std::string, Member, std::less<>> members;
     /// Free couriers, the one that has waited longest first.
@@ -108,7 +108,7 @@ struct Snapshot {
     bool operator==(const Snapshot&) const = default;
 };
 
-/// What a record did to an order.
+/// What an operation did to an order.
 struct Change {
     enum class Kind {
         placed,
@@ -124,7 +124,7 @@ struct Change {
     Kind kind;
     std::string id;
     std::string courier;
-    Ticket ticket{};
+    ParcelId parcel_id{};
 };
 using Changes = std::vector<Change>;
 
@@ -152,10 +152,10 @@ public:
     [[nodiscard]] std::size_t size() const;
 
 private:
-    void fold(const Entry& entry, const Place& place);
+    void fold(const Entry& entry, const PlaceOrder& place);
     void fold(const Entry& entry, const Cancel& cancel);
     void fold(const Entry& entry, const Expire& expire);
-    void fold(const Entry& entry, const Told& told);
+    void fold(const Entry& entry, const NoticeSent& notice_sent);
     void fold(const Entry& entry, const Reserve& reserve);
     void fold(const Entry& entry, const Join& join);
     void fold(const Entry& entry, const Claim& claim);
@@ -165,12 +165,12 @@ private:
 
     Member* author(const Entry& entry);
     OpenOrder* find_open(const std::string& id);
-    void add_latecomer(OpenOrder& open, const Customer& customer);
+    void add_later_customer(OpenOrder& open, const Customer& customer);
     void enqueue(OpenOrder open);
     OpenOrder dequeue(std::uint64_t serial);
     void take_back(const std::string& courier, Member& member, Change::Kind why);
     void remove(const std::string& courier, Change::Kind why);
-    void close(const OpenOrder& open, Finished end, const std::string& reason, Session teller);
+    void close(const OpenOrder& open, Finished end, const std::string& reason, Incarnation sender);
     void post(Notice notice);
 
     Limits limits_;

@@ -49,7 +49,7 @@ int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subco
     return otherwise(arguments);
 }
 
-int run_tool(std::string_view name, int argc, char** argv, Entry entry) {
+int run_tool(std::string_view name, int argc, char** argv, EntryPoint entry) {
     current_tool = name;
     make_failed_writes_errors();
     try {

@@ -12,11 +12,11 @@
 namespace warren::io {
 
 using Arguments = std::vector<std::string>;
-using Entry = int (*)(const Arguments&);
+using EntryPoint = int (*)(const Arguments&);
 
 struct Subcommand {
     std::string_view name;
-    Entry entry;
+    EntryPoint entry;
 };
 
 /// Runs the subcommand that the first argument names, or else `otherwise` with all arguments.
@@ -25,7 +25,7 @@ int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subco
 
 /// The body of main. Makes a closed pipe an error rather than a signal, and turns a Failure into its
 /// message and status.
-int run_tool(std::string_view name, int argc, char** argv, Entry entry);
+int run_tool(std::string_view name, int argc, char** argv, EntryPoint entry);
 
 std::string_view tool_name();
 /// `dispatch` does this. `help_command` then names the subcommand too.

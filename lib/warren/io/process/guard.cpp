@@ -60,7 +60,7 @@ bool is_installed(const std::string& program) {
 
 }  // namespace
 
-std::string Outcome::why_not_started(std::string_view program, std::string_view folder) const {
+std::string Exit::why_not_started(std::string_view program, std::string_view folder) const {
     const std::string path = folder.empty() ? std::string(program) : fmt::format("{}/{}", folder, program);
     // The kernel has one error for a missing program and for its missing interpreter.
     const bool lacks_interpreter = error == ENOENT && is_installed(path);
@@ -69,12 +69,12 @@ std::string Outcome::why_not_started(std::string_view program, std::string_view 
                                          : std::strerror(error));
 }
 
-int Outcome::status() const {
+int Exit::status() const {
     if (cause == Cause::not_started) return error == ENOENT ? 127 : 126;
     return signal != 0 ? status_of_signal(signal) : exit_code;
 }
 
-Guard::Guard(Loop& loop, LastWords last_words) : loop_(loop), last_words_(std::move(last_words)) {
+Guard::Guard(Loop& loop, Cleanup cleanup) : loop_(loop), cleanup_(std::move(cleanup)) {
     fork_guard();
 }
 
@@ -106,7 +106,7 @@ void Guard::fork_guard() {
     const pid_t pid = fork();
     if (pid == 0) {
         socket_.reset();
-        become_guard(theirs.get(), last_words_);
+        become_guard(theirs.get(), cleanup_);
     }
     pthread_sigmask(SIG_SETMASK, &before, nullptr);
     if (pid < 0) throw_errno(ExitCode::system, "cannot start a guard process");
@@ -123,47 +123,47 @@ void Guard::await_report() {
 }
 
 void Guard::read_report() {
-    Outcome outcome;
-    const ssize_t count = recv(socket_.get(), &outcome, sizeof outcome, 0);
+    Exit exit;
+    const ssize_t count = recv(socket_.get(), &exit, sizeof exit, 0);
     if (count < 0 && errno == EAGAIN) return await_report();
-    if (count == sizeof outcome) {
+    if (count == sizeof exit) {
         await_report();
     } else {
         readable_.reset();
         socket_.reset();
         waitpid(pid_, nullptr, 0);
         std::erase(rightful_children(), std::exchange(pid_, 0));
-        outcome = {.cause = Outcome::Cause::guard_lost, .signal = SIGKILL, .survivors = !end_orphans()};
+        exit = {.cause = Exit::Cause::guard_lost, .signal = SIGKILL, .survivors = !end_orphans()};
     }
-    if (ended_) std::exchange(ended_, nullptr)(outcome);
+    if (ended_) std::exchange(ended_, nullptr)(exit);
 }
 
-void Guard::start(const Launch& launch, std::function<void(const Outcome&)> ended) {
+void Guard::start(const Launch& launch, std::function<void(const Exit&)> ended) {
     WARREN_ASSERT(!running() && !launch.command.empty());
     if (!socket_) fork_guard();
     ended_ = std::move(ended);
-    send_order(socket_.get(), {.kind = GuardOrder::Kind::start, .launch = launch});
+    send_request(socket_.get(), {.kind = GuardRequest::Kind::start, .launch = launch});
 }
 
 void Guard::signal(int number) {
-    if (running()) send_order(socket_.get(), {.kind = GuardOrder::Kind::signal, .signal = number});
+    if (running()) send_request(socket_.get(), {.kind = GuardRequest::Kind::signal, .signal = number});
 }
 
 void Guard::terminate() {
-    if (running()) send_order(socket_.get(), {.kind = GuardOrder::Kind::terminate});
+    if (running()) send_request(socket_.get(), {.kind = GuardRequest::Kind::terminate});
 }
 
 void Guard::kill() {
-    if (running()) send_order(socket_.get(), {.kind = GuardOrder::Kind::kill});
+    if (running()) send_request(socket_.get(), {.kind = GuardRequest::Kind::kill});
 }
 
 void Guard::set_deadline(Instant deadline) {
-    if (running()) send_order(socket_.get(), {.kind = GuardOrder::Kind::deadline, .deadline = deadline});
+    if (running()) send_request(socket_.get(), {.kind = GuardRequest::Kind::deadline, .deadline = deadline});
 }
 
 void Guard::set_note(std::string note) {
     note_ = std::move(note);
-    if (socket_) send_order(socket_.get(), {.kind = GuardOrder::Kind::note, .note = note_});
+    if (socket_) send_request(socket_.get(), {.kind = GuardRequest::Kind::note, .note = note_});
 }
 
 }  // namespace warren::io

@@ -48,7 +48,7 @@ struct Launch {
     std::optional<Duration> deadline_warning;
 };
 
-struct Outcome {
+struct Exit {
     enum class Cause {
         by_itself,    ///< also by a signal that `signal` passed on
         not_started,  ///< see `error`
@@ -76,16 +76,16 @@ class Guard {
 public:
     /// Runs in the guard process once we are dead and the whole tree is too, with the latest note.
     /// It is a fork: of our descriptors it has only stderr, and it needs a Loop of its own.
-    using LastWords = std::function<void(const std::string& note)>;
+    using Cleanup = std::function<void(const std::string& note)>;
 
     /// Forks the guard. Make it early, while the process is small.
-    explicit Guard(Loop& loop, LastWords last_words = {});
+    explicit Guard(Loop& loop, Cleanup cleanup = {});
     Guard(const Guard&) = delete;
-    /// To the guard this is our death: it ends a running tree and, if a note is set, says its last words.
+    /// To the guard this is our death: it ends a running tree and, if a note is set, says its cleanup.
     ~Guard();
 
     /// `ended` comes once the whole tree is gone. The descriptors may be closed when this returns.
-    void start(const Launch& launch, std::function<void(const Outcome&)> ended);
+    void start(const Launch& launch, std::function<void(const Exit&)> ended);
     [[nodiscard]] bool running() const { return static_cast<bool>(ended_); }
 
     /// Passes a signal to the command alone.
@@ -95,7 +95,7 @@ public:
     void kill();
     /// Moves Launch::deadline. Once TERM has gone out, it can only put off KILL, up to `kill_after`.
     void set_deadline(Instant deadline);
-    /// An empty note means no last words.
+    /// An empty note means no cleanup.
     void set_note(std::string note);
 
 private:
@@ -104,12 +104,12 @@ private:
     void read_report();
 
     Loop& loop_;
-    LastWords last_words_;
+    Cleanup cleanup_;
     std::string note_;
     pid_t pid_ = 0;
     Fd socket_;
     std::optional<FdWatch> readable_;
-    std::function<void(const Outcome&)> ended_;
+    std::function<void(const Exit&)> ended_;
 };
 
 }  // namespace warren::io

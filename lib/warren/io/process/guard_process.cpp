@@ -59,7 +59,7 @@ public:
                 {{socket_, POLLIN, 0}, {children_.get(), POLLIN, 0}, {timer_.get(), POLLIN, 0}}};
             poll(watched.data(), watched.size(), -1);
             if (watched[1].revents != 0) reap();
-            if (watched[0].revents != 0) take_order();
+            if (watched[0].revents != 0) take_request();
             if (const auto due = next_step(); due && Clock::now() >= *due) step();
         }
         return outcome_.survivors ? std::string() : note_;
@@ -68,29 +68,29 @@ public:
 private:
     enum class Phase { idle, running, terminating, killing };
 
-    void take_order() {
-        std::optional<GuardOrder> order = receive_order(socket_);
-        if (!order) {
+    void take_request() {
+        std::optional<GuardRequest> request = receive_request(socket_);
+        if (!request) {
             socket_ = -1;
-            return terminate(Outcome::Cause::terminated);
+            return terminate(Exit::Cause::terminated);
         }
-        switch (order->kind) {
-        case GuardOrder::Kind::start:
-            return start(order->launch);
-        case GuardOrder::Kind::signal:
-            if (command_ != 0) kill(command_, order->signal);
+        switch (request->kind) {
+        case GuardRequest::Kind::start:
+            return start(request->launch);
+        case GuardRequest::Kind::signal:
+            if (command_ != 0) kill(command_, request->signal);
             return;
-        case GuardOrder::Kind::terminate:
-            return terminate(Outcome::Cause::terminated);
-        case GuardOrder::Kind::kill:
-            terminate(Outcome::Cause::terminated);
+        case GuardRequest::Kind::terminate:
+            return terminate(Exit::Cause::terminated);
+        case GuardRequest::Kind::kill:
+            terminate(Exit::Cause::terminated);
             if (phase_ == Phase::terminating) step_at_ = Clock::now();
             return;
-        case GuardOrder::Kind::deadline:
-            deadline_ = order->deadline;
+        case GuardRequest::Kind::deadline:
+            deadline_ = request->deadline;
             return;
-        case GuardOrder::Kind::note:
-            note_ = std::move(order->note);
+        case GuardRequest::Kind::note:
+            note_ = std::move(request->note);
             return;
         }
     }
@@ -101,12 +101,12 @@ private:
         deadline_ = launch.deadline;
         warning_ = launch.deadline_warning.value_or(kill_after_);
         if (deadline_ && Clock::now() >= *deadline_ - warning_) {
-            outcome_ = {.cause = Outcome::Cause::deadline, .signal = SIGTERM};
+            outcome_ = {.cause = Exit::Cause::deadline, .signal = SIGTERM};
             return report();
         }
         const Spawned spawned = spawn(launch, inheritance_);
         if (spawned.error != 0) {
-            outcome_ = {.cause = Outcome::Cause::not_started, .error = spawned.error};
+            outcome_ = {.cause = Exit::Cause::not_started, .error = spawned.error};
             return report();
         }
         command_ = spawned.pid;
@@ -127,10 +127,10 @@ private:
         }
         if (phase_ == Phase::idle) return;
         if (pid < 0) return report();
-        if (command_ == 0) terminate(Outcome::Cause::by_itself);
+        if (command_ == 0) terminate(Exit::Cause::by_itself);
     }
 
-    void terminate(Outcome::Cause cause) {
+    void terminate(Exit::Cause cause) {
         if (phase_ != Phase::running) return;
         outcome_.cause = cause;
         phase_ = Phase::terminating;
@@ -149,7 +149,7 @@ private:
     }
 
     void step() {
-        if (phase_ == Phase::running) return terminate(Outcome::Cause::deadline);
+        if (phase_ == Phase::running) return terminate(Exit::Cause::deadline);
         if (phase_ == Phase::terminating) give_up_at_ = Clock::now() + kill_patience;
         phase_ = Phase::killing;
         step_at_ = Clock::now() + kill_period;
@@ -188,11 +188,11 @@ private:
     std::optional<Instant> deadline_;
     Instant step_at_;
     Instant give_up_at_;
-    Outcome outcome_;
+    Exit outcome_;
     std::string note_;
 };
 
-void say(const Guard::LastWords& last_words, const std::string& note) {
+void say(const Guard::Cleanup& cleanup, const std::string& note) {
     // Whoever reads our owner's output must not wait for us.
     const Fd nowhere(open("/dev/null", O_RDWR | O_CLOEXEC));
     dup2(nowhere.get(), STDIN_FILENO);
@@ -203,12 +203,12 @@ void say(const Guard::LastWords& last_words, const std::string& note) {
     signal(SIGALRM, SIG_DFL);
     sigprocmask(SIG_UNBLOCK, &bound, nullptr);
     alarm(last_words_seconds);
-    last_words(note);
+    cleanup(note);
 }
 
 }  // namespace
 
-void become_guard(int socket, const Guard::LastWords& last_words) {
+void become_guard(int socket, const Guard::Cleanup& cleanup) {
     const Inheritance inheritance{getpgrp(), signal(SIGCHLD, SIG_DFL) == SIG_IGN};
     // What is meant for our owner, by its name or by its process group, must not take us along.
     prctl(PR_SET_NAME, "warren-guard");
@@ -217,7 +217,7 @@ void become_guard(int socket, const Guard::LastWords& last_words) {
     close_our_descriptors(socket);
     try {
         const std::string note = TreeKeeper(socket, inheritance).run();
-        if (last_words && !note.empty()) say(last_words, note);
+        if (cleanup && !note.empty()) say(cleanup, note);
     } catch (const std::exception&) {
         _exit(status_of(ExitCode::system));
     }

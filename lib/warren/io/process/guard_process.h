@@ -6,7 +6,7 @@
 
 namespace warren::io {
 
-/// Call it in a fresh fork. It takes orders from `socket` until that closes.
-[[noreturn]] void become_guard(int socket, const Guard::LastWords& last_words);
+/// Call it in a fresh fork. It takes requests from `socket` until that closes.
+[[noreturn]] void become_guard(int socket, const Guard::Cleanup& cleanup);
 
 }  // namespace warren::io

@@ -60,10 +60,10 @@ struct OrderReader {
 };
 
 template <typename Order, typename Visitor>
-void visit_fields(Order& order, Visitor& visit) {
-    auto& launch = order.launch;
+void visit_fields(Order& request, Visitor& visit) {
+    auto& launch = request.launch;
     std::apply([&](auto&... field) { (visit(field), ...); },
-               std::tie(order.kind, order.signal, order.deadline, order.note, launch.command,
+               std::tie(request.kind, request.signal, request.deadline, request.note, launch.command,
                         launch.environment, launch.directory, launch.descriptors, launch.limits,
                         launch.placement, launch.kill_after, launch.deadline, launch.deadline_warning));
 }
@@ -79,16 +79,16 @@ bool receive_exactly(int socket, msghdr& message, void* target, std::size_t size
 
 }  // namespace
 
-void send_order(int socket, const GuardOrder& order) {
+void send_request(int socket, const GuardRequest& request) {
     OrderWriter fields;
-    visit_fields(order, fields);
+    visit_fields(request, fields);
     OrderWriter frame;
     frame(fields.bytes);
 
     iovec rest{frame.bytes.data(), frame.bytes.size()};
     msghdr message{.msg_iov = &rest, .msg_iovlen = 1};
     Control control;
-    if (const auto& descriptors = order.launch.descriptors; !descriptors.empty()) {
+    if (const auto& descriptors = request.launch.descriptors; !descriptors.empty()) {
         WARREN_ASSERT(descriptors.size() <= most_descriptors);
         message.msg_control = control.bytes.data();
         message.msg_controllen = CMSG_SPACE(descriptors.size() * sizeof(int));
@@ -115,7 +115,7 @@ void send_order(int socket, const GuardOrder& order) {
     }
 }
 
-std::optional<GuardOrder> receive_order(int socket) {
+std::optional<GuardRequest> receive_request(int socket) {
     Control control;
     msghdr head{.msg_control = control.bytes.data(), .msg_controllen = control.bytes.size()};
     std::size_t size = 0;
@@ -124,18 +124,18 @@ std::optional<GuardOrder> receive_order(int socket) {
     msghdr body{};
     if (!receive_exactly(socket, body, bytes.data(), size)) return std::nullopt;
 
-    GuardOrder order;
+    GuardRequest request;
     OrderReader fields{bytes};
-    visit_fields(order, fields);
-    auto& descriptors = order.launch.descriptors;
+    visit_fields(request, fields);
+    auto& descriptors = request.launch.descriptors;
     const cmsghdr* header = CMSG_FIRSTHDR(&head);
     WARREN_ASSERT(descriptors.empty() ||
                   (header != nullptr && header->cmsg_len == CMSG_LEN(descriptors.size() * sizeof(int))));
     for (std::size_t index = 0; index < descriptors.size(); ++index) {
         std::memcpy(&descriptors[index].ours, CMSG_DATA(header) + index * sizeof(int), sizeof(int));
-        order.received.emplace_back(descriptors[index].ours);
+        request.received.emplace_back(descriptors[index].ours);
     }
-    return order;
+    return request;
 }
 
 }  // namespace warren::io

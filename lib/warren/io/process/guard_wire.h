@@ -11,7 +11,7 @@
 
 namespace warren::io {
 
-struct GuardOrder {
+struct GuardRequest {
     enum class Kind { start, signal, terminate, kill, deadline, note };
 
     Kind kind{};
@@ -24,8 +24,8 @@ struct GuardOrder {
 };
 
 /// A guard that has died is noticed by its closed socket, so this reports nothing.
-void send_order(int socket, const GuardOrder& order);
+void send_request(int socket, const GuardRequest& request);
 /// Null once the other side is gone.
-std::optional<GuardOrder> receive_order(int socket);
+std::optional<GuardRequest> receive_request(int socket);
 
 }  // namespace warren::io
