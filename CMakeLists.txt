@@ -58,52 +58,54 @@ function(warren_sources result)
   set(${result} ${sources} PARENT_SCOPE)
 endfunction()
 
-# warren_library(NAME [LIBRARY...]): lib/warren/NAME as the target Warren::NAME. Its headers are
-# reached through a folder that shows only them, so an include against the layering fails.
-function(warren_library name)
+file(GLOB_RECURSE layered CONFIGURE_DEPENDS lib/*.h lib/*.cpp tools/*.h tools/*.cpp)
+add_custom_command(OUTPUT layers.checked DEPENDS ${layered} .ci/layers COMMENT "Checking the includes"
+  COMMAND ${PROJECT_SOURCE_DIR}/.ci/layers COMMAND ${CMAKE_COMMAND} -E touch layers.checked)
+add_custom_target(layers DEPENDS layers.checked)
+
+# The sources of this folder, less any main.cpp, as a static library.
+function(warren_static target includes)
   warren_sources(sources)
-  add_library(warren_${name} STATIC ${sources})
-  add_library(Warren::${name} ALIAS warren_${name})
-  set(view ${PROJECT_BINARY_DIR}/include/${name})
-  file(MAKE_DIRECTORY ${view}/warren)
-  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${view}/warren/${name} SYMBOLIC)
-  target_include_directories(warren_${name} PUBLIC $<BUILD_INTERFACE:${view}>)
-  target_link_libraries(warren_${name} PUBLIC ${ARGN})
-  set_target_properties(warren_${name} PROPERTIES EXPORT_NAME ${name})
-  warren_strict(warren_${name})
+  list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
+  add_library(${target} STATIC ${sources})
+  target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${includes}>)
+  target_link_libraries(${target} PUBLIC ${ARGN})
+  add_dependencies(${target} layers)
+  warren_strict(${target})
 endfunction()
 
-# warren_tool(NAME [LIBRARY...]): tools/NAME as bin/NAME.
+# warren_library(NAME [LIBRARY...]): lib/warren/NAME as the target Warren::NAME.
+function(warren_library name)
+  warren_static(warren_${name} ${PROJECT_SOURCE_DIR}/lib ${ARGN})
+  add_library(Warren::${name} ALIAS warren_${name})
+  set_target_properties(warren_${name} PROPERTIES EXPORT_NAME ${name})
+endfunction()
+
+# warren_tool(NAME [LIBRARY...]): tools/NAME as bin/NAME, on the library Tool::NAME that tests link too.
 function(warren_tool name)
-  warren_sources(sources)
-  add_executable(${name} ${sources} ${PROJECT_SOURCE_DIR}/tools/standard_descriptors.cpp)
-  target_include_directories(${name} PRIVATE .)
-  target_link_libraries(${name} PRIVATE ${ARGN})
+  warren_static(${name}-core ${CMAKE_CURRENT_SOURCE_DIR} ${ARGN})
+  add_library(Tool::${name} ALIAS ${name}-core)
+  add_executable(${name} main.cpp ${PROJECT_SOURCE_DIR}/tools/standard_descriptors.cpp)
+  target_link_libraries(${name} PRIVATE ${name}-core)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
   warren_strict(${name})
   install(TARGETS ${name})
 endfunction()
 
-# warren_test(NAME [SOURCES file...] [LIBRARIES library...]): this folder as the GoogleTest program
-# tests/bin/NAME. SOURCES are files of a tool under test, from the project's root.
+# warren_test(NAME LIBRARY...): this folder as the GoogleTest program tests/bin/NAME.
 function(warren_test name)
-  cmake_parse_arguments(ARG "" "" "SOURCES;LIBRARIES" ${ARGN})
   warren_sources(sources)
-  list(TRANSFORM ARG_SOURCES PREPEND ${PROJECT_SOURCE_DIR}/)
-  add_executable(${name} EXCLUDE_FROM_ALL ${sources} ${ARG_SOURCES})
-  target_include_directories(${name} PRIVATE . ${PROJECT_SOURCE_DIR}/tools ${PROJECT_SOURCE_DIR}/tests)
-  target_link_libraries(${name} PRIVATE ${ARG_LIBRARIES} GTest::gtest_main)
-  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
+  warren_program(${name} unit-tests SOURCES ${sources} LIBRARIES ${ARGN} GTest::gtest_main)
+  target_include_directories(${name} PRIVATE . ${PROJECT_SOURCE_DIR}/tests)
   if(CMAKE_CURRENT_SOURCE_DIR MATCHES /tests/sim/)
     warren_optimise_for_simulation(${name})
   endif()
-  add_dependencies(unit-tests ${name})
   add_test(NAME ${name} COMMAND ${name} --gtest_brief=1 WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(${name} PROPERTIES LABELS unit TIMEOUT 900)
 endfunction()
 
 # warren_program(NAME GROUP SOURCES file... [LIBRARIES library...]): a program that is not installed,
-# as tests/bin/NAME. GROUP builds it: e2e-programs or bench-programs.
+# as tests/bin/NAME. The target GROUP builds it.
 function(warren_program name group)
   cmake_parse_arguments(ARG "" "" "SOURCES;LIBRARIES" ${ARGN})
   add_executable(${name} EXCLUDE_FROM_ALL ${ARG_SOURCES})
@@ -112,11 +114,10 @@ function(warren_program name group)
   add_dependencies(${group} ${name})
 endfunction()
 
-# warren_fuzzer(NAME SOURCES file... [LIBRARIES library...]): a libFuzzer target, as tests/bin/NAME.
-function(warren_fuzzer name)
+# warren_fuzzer(NAME SOURCE LIBRARY...): a libFuzzer target, as tests/bin/NAME.
+function(warren_fuzzer name source)
   if(WARREN_FUZZ)
-    warren_program(${name} fuzzers ${ARGN})
-    target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/tools)
+    warren_program(${name} fuzzers SOURCES ${source} LIBRARIES ${ARGN})
     target_link_options(${name} PRIVATE -fsanitize=fuzzer)
   endif()
 endfunction()

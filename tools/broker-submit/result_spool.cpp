@@ -5,7 +5,7 @@
 
 #include <utility>
 
-#include "warren/io/base/tool.h"
+#include "warren/io/base/environment.h"
 
 namespace warren::submit {
 namespace {

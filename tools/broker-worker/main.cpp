@@ -1,5 +1,5 @@
 #include "archive/subcommands.h"
-#include "warren/io/base/tool.h"
+#include "warren/io/cli/dispatch.h"
 #include "work.h"
 
 namespace warren::worker {

@@ -1,7 +1,7 @@
 // broker-worker without a subcommand: serve queues until told to leave.
 #pragma once
 
-#include "warren/io/base/tool.h"
+#include "warren/io/cli/dispatch.h"
 
 namespace warren::worker {
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "warren/io/base/environment.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
 

@@ -1,6 +1,7 @@
 #include "password.h"
 #include "server/server.h"
 #include "subcommands.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/lines/input.h"
 #include "warren/io/loop/signals.h"
 #include "warren/io/process/process.h"
@@ -86,7 +87,7 @@ int serve(const io::Arguments& arguments) {
     server.emplace(loop, output, std::move(options.server));
     io::Input input(
         loop, &output, options.input,
-        {.on_record = [&](io::Record& record) { server->desk().execute(record); }, .on_end = [] {}});
+        {.on_record = [&](io::Record& record) { server->admin().execute(record); }, .on_end = [] {}});
     io::notify_ready();
     const int status = loop.run();
     output.finish();

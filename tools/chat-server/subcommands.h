@@ -1,7 +1,7 @@
 // The subcommands of chat-server, each in the file of its name.
 #pragma once
 
-#include "warren/io/base/tool.h"
+#include "warren/io/cli/dispatch.h"
 
 namespace warren::chat {
 

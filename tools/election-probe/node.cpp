@@ -3,6 +3,7 @@
 
 #include "leader_command.h"
 #include "subcommands.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/lines/input.h"
 #include "warren/io/loop/signals.h"
 #include "warren/mesh/events.h"

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "warren/io/base/tool.h"
+#include "warren/io/cli/dispatch.h"
 
 namespace warren::probe {
 

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "holder_socket.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/loop/signals.h"
 
 namespace lamport {

@@ -11,6 +11,7 @@
 #include <thread>
 
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/environment.h"
 
 namespace lamport {
 

@@ -4,6 +4,7 @@
 
 #include "holder_socket.h"
 #include "subcommands.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/loop/signals.h"
 #include "warren/io/process/guard.h"
 

@@ -7,6 +7,7 @@
 
 #include "warren/amqp/codec.h"
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/base/file.h"
 #include "warren/io/cli/flags.h"
 
@@ -140,7 +141,7 @@ void BrokerOptions::add_flags(io::Flags& flags) {
     flags.add("--heartbeat D", "", heartbeat);
     flags.add("--queue-type TYPE", "",
               [this](const std::string& text) { queue_type = parse_queue_type(text); });
-    tls.add_flags(flags);
+    flags.add_tls(tls);
 }
 
 std::vector<Endpoint> BrokerOptions::endpoints() const {

@@ -9,6 +9,10 @@
 #include "warren/io/net/address.h"
 #include "warren/io/net/tls.h"
 
+namespace warren::io {
+class Flags;
+}
+
 namespace warren::amqp {
 
 struct Endpoint {

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "warren/amqp/channel_state.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
 

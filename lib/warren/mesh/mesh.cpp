@@ -5,6 +5,7 @@
 #include "warren/algo/invariant.h"
 #include "warren/algo/mesh/node.h"
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/environment.h"
 #include "warren/mesh/probe_server.h"
 #include "warren/mesh/term_file.h"
 

@@ -39,12 +39,12 @@ void add_flags(io::Flags& flags, Options& options) {
                       throw io::BadValue("it must be at least 20ms");
               });
     flags.add("--state-dir DIR", "keep the term here, so that it grows across restarts", options.state_dir);
-    options.security.add_flags(flags);
+    flags.add_protection(options.security);
 }
 
 void add_flags(io::Flags& flags, Security& security) {
     flags.add("--secret-file FILE", "the network's secret", security.secret_file);
-    security.tls.add_flags(flags);
+    flags.add_tls(security.tls);
 }
 
 io::Address parse_peer(std::string_view text) {

@@ -13,9 +13,9 @@
 #include <array>
 
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/base/file.h"
 #include "warren/io/base/text.h"
-#include "warren/io/base/tool.h"
 
 namespace warren::rpc {
 namespace {

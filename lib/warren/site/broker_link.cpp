@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/base/text.h"
-#include "warren/io/base/tool.h"
 
 namespace warren::site {
 

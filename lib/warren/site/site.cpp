@@ -9,7 +9,6 @@
 #include <thread>
 
 #include "warren/io/base/text.h"
-#include "warren/io/base/tool.h"
 #include "warren/site/lock_manager.h"
 
 namespace warren {

@@ -3,7 +3,7 @@
 #include <cstdio>
 
 #include "warren/amqp/connection.h"
-#include "warren/io/base/tool.h"
+#include "warren/io/cli/dispatch.h"
 
 namespace {
 

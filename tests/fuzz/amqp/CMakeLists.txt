@@ -1,2 +1,2 @@
-warren_fuzzer(fuzz-broker SOURCES broker.cpp LIBRARIES Warren::task)
-warren_fuzzer(fuzz-broker-transport SOURCES transport.cpp LIBRARIES Warren::amqp)
+warren_fuzzer(fuzz-broker broker.cpp Warren::task)
+warren_fuzzer(fuzz-broker-transport transport.cpp Warren::amqp)

@@ -1,3 +1,1 @@
-warren_fuzzer(fuzz-journal
-  SOURCES journal.cpp ${PROJECT_SOURCE_DIR}/tools/broker-submit/journal.cpp
-  LIBRARIES Warren::task)
+warren_fuzzer(fuzz-journal journal.cpp Tool::broker-submit)

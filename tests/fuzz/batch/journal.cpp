@@ -1,5 +1,5 @@
 // Any bytes as the journal of a batch.
-#include "broker-submit/journal.h"
+#include "journal.h"
 
 #include <sys/mman.h>
 

@@ -6,7 +6,7 @@
 #include <array>
 
 #include "../loopback.h"
-#include "server/hub.h"
+#include "hub/hub.h"
 #include "warren/algo/invariant.h"
 #include "warren/io/net/stream.h"
 

@@ -1,5 +1,5 @@
 // Any bytes as a message of a region's stream, folded as every reader folds it, and as a checkpoint.
-#include "courier-node/region/log_codec.h"
+#include "region/log_codec.h"
 #include "warren/io/base/failure.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

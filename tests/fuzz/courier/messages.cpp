@@ -1,5 +1,5 @@
 // Any bytes as an order or an answer from the broker. What is accepted must survive being sent on.
-#include "courier-node/common/messages.h"
+#include "common/messages.h"
 
 #include "warren/algo/invariant.h"
 #include "warren/io/base/failure.h"

@@ -1,1 +1,1 @@
-warren_fuzzer(fuzz-input SOURCES input.cpp LIBRARIES Warren::io)
+warren_fuzzer(fuzz-input input.cpp Warren::io)

@@ -1,7 +1,7 @@
 // Any bytes as a list of links for election-probe simulate: in a file, and on the command line.
 #include <sys/mman.h>
 
-#include "election-probe/shapes.h"
+#include "shapes.h"
 #include "warren/algo/invariant.h"
 #include "warren/io/base/failure.h"
 #include "warren/io/base/file.h"

@@ -12,7 +12,7 @@
 
 #include "tree/scratch.h"
 #include "warren/algo/invariant.h"
-#include "warren/io/base/tool.h"
+#include "warren/io/base/environment.h"
 
 namespace {
 

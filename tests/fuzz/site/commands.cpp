@@ -1,5 +1,5 @@
 // Any line as a command to a site, and as one that a subcommand sends to its run.
-#include "lamport-site/command.h"
+#include "command.h"
 #include "warren/algo/invariant.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

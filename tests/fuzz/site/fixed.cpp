@@ -1,5 +1,5 @@
 // Any bytes as a message from a site with a fixed number: its type, a line feed, and its body.
-#include "lamport-site/fixed_wire.h"
+#include "fixed_wire.h"
 #include "warren/algo/invariant.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

@@ -1,3 +1,1 @@
-warren_test(sim-batch
-  SOURCES tools/broker-submit/batch.cpp tools/broker-submit/fingerprints.cpp
-  LIBRARIES Warren::task)
+warren_test(sim-batch Tool::broker-submit Tool::broker-worker)

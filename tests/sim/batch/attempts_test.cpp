@@ -1,12 +1,12 @@
 // A worker with several slots, among whose tasks some kill it whenever they run.
-#include "broker-worker/scheduler/attempts.h"
+#include "scheduler/attempts.h"
 
 #include <gtest/gtest.h>
 
 #include <algorithm>
 #include <vector>
 
-#include "broker-worker/scheduler/prefetch_tuner.h"
+#include "scheduler/prefetch_tuner.h"
 #include "warren/algo/random.h"
 
 namespace warren::worker {

@@ -1,5 +1,5 @@
 // The submitter's bookkeeping against a broker that repeats and reorders, while the submitter crashes.
-#include "broker-submit/batch.h"
+#include "batch.h"
 
 #include <gtest/gtest.h>
 

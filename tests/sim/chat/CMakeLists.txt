@@ -1,1 +1,1 @@
-warren_test(sim-chat LIBRARIES Warren::algo)
+warren_test(sim-chat Warren::algo)

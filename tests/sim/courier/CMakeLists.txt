@@ -1,1 +1,1 @@
-warren_test(sim-courier LIBRARIES Warren::algo)
+warren_test(sim-courier Warren::algo)

@@ -1,1 +1,1 @@
-warren_test(sim-mesh LIBRARIES Warren::algo)
+warren_test(sim-mesh Warren::algo)

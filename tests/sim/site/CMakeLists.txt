@@ -1,1 +1,1 @@
-warren_test(sim-site LIBRARIES Warren::algo)
+warren_test(sim-site Warren::algo)

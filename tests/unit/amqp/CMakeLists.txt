@@ -1,1 +1,1 @@
-warren_test(unit-amqp LIBRARIES Warren::amqp)
+warren_test(unit-amqp Warren::amqp)

@@ -1,4 +1,4 @@
-#include "courier-node/common/messages.h"
+#include "common/messages.h"
 
 #include <gtest/gtest.h>
 

@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "courier-node/region/log_codec.h"
+#include "region/log_codec.h"
 #include "warren/algo/random.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/failure.h"

@@ -1,1 +1,1 @@
-warren_test(unit-io LIBRARIES Warren::io)
+warren_test(unit-io Warren::io)

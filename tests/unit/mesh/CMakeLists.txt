@@ -1,1 +1,1 @@
-warren_test(unit-mesh SOURCES tools/election-probe/survey.cpp LIBRARIES Warren::mesh)
+warren_test(unit-mesh Tool::election-probe)

@@ -1,4 +1,4 @@
-#include "election-probe/survey.h"
+#include "survey.h"
 
 #include <gtest/gtest.h>
 

@@ -1,1 +1,1 @@
-warren_test(unit-site LIBRARIES Warren::site)
+warren_test(unit-site Warren::site)

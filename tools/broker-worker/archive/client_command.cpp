@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "tree/background_job.h"
+#include "warren/io/loop/background_job.h"
 #include "warren/io/loop/signals.h"
 
 namespace warren::archive {
@@ -22,7 +22,7 @@ ClientCommand::ClientCommand(io::Flags::Help help) : flags_(std::move(help)) {
     flags_.add("--wait D", "give up after this long (1h for add, get and list, else 30s)", set_deadlines);
     flags_.add("--timeout D", "", set_deadlines);
     flags_.add("--connect-timeout D", "", connect_timeout_);
-    protection_.add_flags(flags_);
+    flags_.add_protection(protection_);
     flags_.add_style(style_);
 }
 
@@ -43,7 +43,7 @@ std::vector<std::string> ClientCommand::parse(const io::Arguments& arguments, st
 
 int ClientCommand::run(const std::string& what, const Work& work) const {
     io::Loop loop;
-    worker::BackgroundJob background_job(loop);
+    io::BackgroundJob background_job(loop);
     io::Timer give_up(loop);
     int status = 0;
     const io::Signals signals(loop, [&](io::Signal signal) {

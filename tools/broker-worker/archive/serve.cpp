@@ -3,6 +3,7 @@
 #include "archive/client.h"
 #include "archive/server.h"
 #include "archive/subcommands.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/cli/flags.h"
 #include "warren/io/loop/signals.h"
 
@@ -78,7 +79,7 @@ int serve(const io::Arguments& arguments) {
     flags.add_number("--keep N", "revisions kept of each package (1000)", keep, 1, 100'000);
     flags.add("--quiet", "print no line per change or fetch", quiet);
     bounds.add_flags(flags);
-    protection.add_flags(flags);
+    flags.add_protection(protection);
     flags.add_style(style);
     flags.parse(arguments);
     if (folder.empty() || !address) io::throw_usage("archive serve needs --dir and --listen");

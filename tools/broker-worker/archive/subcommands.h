@@ -2,7 +2,7 @@
 #pragma once
 
 #include "archive/revision.h"
-#include "warren/io/base/tool.h"
+#include "warren/io/cli/dispatch.h"
 #include "warren/io/lines/json.h"
 
 namespace warren::archive {

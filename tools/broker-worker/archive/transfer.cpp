@@ -8,6 +8,7 @@
 #include "tree/bundle_writer.h"
 #include "tree/folder.h"
 #include "tree/scratch.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/base/progress.h"
 
 namespace warren::archive {

@@ -5,7 +5,6 @@
 
 #include <algorithm>
 
-#include "tree/background_job.h"
 #include "tree/folder.h"
 #include "tree/scratch.h"
 #include "tree/sha256.h"
@@ -78,7 +77,7 @@ Cache::Cache(const std::string& folder, std::size_t capacity) : capacity_(capaci
 Cache::LockedEntry Cache::lock(const std::string& hash, const std::stop_token& stop) const {
     LockedEntry entry{fmt::format("{}/{}", folder_, hash)};
     io::Backoff backoff(std::chrono::milliseconds(1), std::chrono::milliseconds(50));
-    for (;; pause_for(backoff.next(), stop)) {
+    for (;; tree::pause_for(backoff.next(), stop)) {
         for (const tree::Hold hold : {tree::Hold::shared, tree::Hold::alone}) {
             entry.hold = tree::hold_folder(entry.folder, hold);
             if (entry.hold) entry.manifest = read_manifest(entry.folder);

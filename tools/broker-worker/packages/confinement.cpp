@@ -6,8 +6,8 @@
 
 #include "runners/child.h"
 #include "tree/folder.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/base/text.h"
-#include "warren/io/base/tool.h"
 
 namespace warren::worker {
 namespace {

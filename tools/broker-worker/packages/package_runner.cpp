@@ -89,7 +89,7 @@ void PackageRunner::run(Assignment assignment) {
     prepare([this](const std::stop_token& stop) { copy_->prepare(stop); });
 }
 
-void PackageRunner::prepare(BackgroundJob::Work work) {
+void PackageRunner::prepare(io::BackgroundJob::Work work) {
     step_ = Step::preparing;
     background_job_.start(std::move(work),
                           [this](const std::exception_ptr& failure) { on_prepared(failure); });

@@ -5,7 +5,7 @@
 #include "packages/driver_output.h"
 #include "packages/package_source.h"
 #include "runners/result_builder.h"
-#include "tree/background_job.h"
+#include "warren/io/loop/background_job.h"
 
 namespace warren::worker {
 
@@ -20,7 +20,7 @@ public:
 private:
     enum class Step { idle, preparing, building, driving, clearing };
 
-    void prepare(BackgroundJob::Work work);
+    void prepare(io::BackgroundJob::Work work);
     void on_prepared(const std::exception_ptr& failure);
     void build();
     void drive();
@@ -45,7 +45,7 @@ private:
     std::optional<DriverOutput> reports_;
     std::optional<PackageCopy> copy_;
     /// Last, so that it has ended before what it works on.
-    BackgroundJob background_job_;
+    io::BackgroundJob background_job_;
 };
 
 }  // namespace warren::worker

@@ -3,8 +3,8 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include "tree/background_job.h"
 #include "tree/folder.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/base/tool.h"
 
 namespace warren::worker {
@@ -57,7 +57,7 @@ PackageSource::PackageSource(const PackageOptions& given)
 
 void PackageCopy::prepare(const std::stop_token& stop) {
     io::Backoff backoff(std::chrono::milliseconds(50), std::chrono::seconds(2));
-    for (;; pause_for(backoff.next(), stop)) {
+    for (;; tree::pause_for(backoff.next(), stop)) {
         try {
             try_to_prepare(stop);
             if (source_.is_unavailable.exchange(false)) io::warn("the repository answers again");

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <climits>
 
+#include <condition_variable>
 #include "warren/io/base/text.h"
 #include "warren/io/cli/flags.h"
 
@@ -78,6 +79,13 @@ void check_package_name(std::string_view name) {
         fmt::format("{} is no package name: write words with single slashes between them, "
                     "and no \".\", \"..\", backslash or control character",
                     io::quote(name)));
+}
+
+void pause_for(io::Duration duration, const std::stop_token& stop) {
+    std::mutex mutex;
+    std::unique_lock lock(mutex);
+    std::condition_variable_any().wait_for(lock, stop, duration, [] { return false; });
+    check_stop(stop);
 }
 
 }  // namespace warren::tree

@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "warren/io/base/clock.h"
 #include "warren/io/base/failure.h"
 
 namespace warren::io {
@@ -73,5 +74,8 @@ public:
 inline void check_stop(const std::stop_token& stop) {
     if (stop.stop_requested()) throw Stopped();
 }
+
+/// Throws Stopped at once if it is stopped.
+void pause_for(io::Duration duration, const std::stop_token& stop);
 
 }  // namespace warren::tree

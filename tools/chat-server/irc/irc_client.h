@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "server/hub.h"
+#include "hub/hub.h"
 #include "warren/io/net/stream.h"
 
 namespace warren::chat::irc {

@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "server/hub.h"
+#include "hub/hub.h"
 
 namespace warren::chat::irc {
 

@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "server/hub.h"
+#include "hub/hub.h"
 #include "warren/mesh/framed_socket.h"
 
 namespace warren::chat {

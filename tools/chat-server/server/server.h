@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
+#include "hub/hub.h"
 #include "server/admin_commands.h"
-#include "server/hub.h"
 #include "server/log_writer.h"
 #include "server/network_lock.h"
 #include "server/shutdown.h"
@@ -33,7 +33,7 @@ public:
     /// Binds, and prints `ready`. Throws io::Failure.
     Server(io::Loop& loop, io::Output& output, ServerOptions options);
 
-    AdminCommands& desk() { return admin_; }
+    AdminCommands& admin() { return admin_; }
     /// Stops this server alone; the second call does so at once.
     void leave();
     [[nodiscard]] bool was_told_to_leave() const { return leaving_; }

@@ -1,4 +1,5 @@
 #include "common/runtime.h"
+#include "warren/io/base/environment.h"
 
 namespace warren::courier {
 

@@ -264,7 +264,7 @@ int app(const io::Arguments& arguments) {
     flags.add("--poll", "one call for each job, in place of a stream", options.poll);
     flags.add("--connect-timeout D", "give up if the node is not there at first (5s)",
               options.connect_timeout);
-    options.protection.add_flags(flags);
+    flags.add_protection(options.protection);
     flags.add_style(options.style);
     flags.add_max_record(options.max_record);
     flags.parse(arguments);

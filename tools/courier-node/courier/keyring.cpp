@@ -10,9 +10,9 @@
 
 #include "warren/algo/region/state.h"
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/base/file.h"
 #include "warren/io/base/text.h"
-#include "warren/io/base/tool.h"
 
 namespace warren::courier {
 namespace {

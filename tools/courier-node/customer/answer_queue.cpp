@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/environment.h"
 
 namespace warren::courier {
 namespace {

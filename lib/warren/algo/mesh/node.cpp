@@ -1,6 +1,7 @@
 #include "warren/algo/mesh/node.h"
 
 #include <utility>
+#include "warren/algo/match.h"
 
 namespace warren::algo::mesh {
 

@@ -8,7 +8,7 @@
 #include <algorithm>
 #include <atomic>
 
-#include "warren/io/base/tool.h"
+#include "warren/io/base/environment.h"
 
 namespace warren::io {
 namespace {

@@ -1,6 +1,6 @@
 #include "warren/io/cli/flags.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
@@ -81,6 +81,18 @@ void Flags::add_max_record(std::size_t& target) {
     add_size("--max-record SIZE", "", target);
 }
 
+void Flags::add_tls(TlsFiles& target) {
+    add("--cacert FILE", "", target.cacert);
+    add("--cert FILE", "", target.cert);
+    add("--key FILE", "", target.key);
+}
+
+void Flags::add_protection(Protection& target) {
+    add("--secret-file FILE", "", target.secret_file);
+    add_tls(target.tls);
+    add("--insecure", "", target.insecure);
+}
+
 std::vector<std::string> Flags::apply(const Arguments& arguments) const {
     CLI::App parser;
     parser.set_help_flag();
@@ -92,7 +104,7 @@ std::vector<std::string> Flags::apply(const Arguments& arguments) const {
     for (const Flag& flag : flags_) {
         const Spelling spelling(flag.spelling);
         known.insert(known.end(), spelling.names.begin(), spelling.names.end());
-        const std::string names = CLI::detail::join(spelling.names);
+        const std::string names = fmt::format("{}", fmt::join(spelling.names, ","));
         options.push_back(spelling.takes_value ? parser.add_option(names)->take_all()->type_name("value")
                                                : parser.add_flag(names)->disable_flag_override());
     }
@@ -165,18 +177,6 @@ std::string Flags::help() const {
            fmt::format("See man {}. Example:\n", page_name()) + labelled("  ", help_.example);
 }
 
-void throw_usage(std::string_view problem) {
-    throw Failure(ExitCode::usage, fmt::format("{}; see {}", problem, help_command()));
-}
-
-void check_usage(const std::function<void()>& check) {
-    try {
-        check();
-    } catch (const BadValue& error) {
-        throw_usage(error.what());
-    }
-}
-
 int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands,
              const Flags::Help& help) {
     return dispatch(arguments, subcommands, [&](const Arguments&) -> int {
@@ -187,7 +187,7 @@ int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subco
                                     quote(nearest(arguments.front(), names))));
         }
         Flags(help).parse(arguments);
-        throw_usage("give a subcommand: " + CLI::detail::join(names, ", "));
+        throw_usage(fmt::format("give a subcommand: {}", fmt::join(names, ", ")));
     });
 }
 

@@ -12,7 +12,9 @@
 #include "warren/io/base/clock.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
+#include "warren/io/cli/dispatch.h"
 #include "warren/io/lines/output.h"
+#include "warren/io/net/tls.h"
 
 namespace warren::io {
 
@@ -53,9 +55,13 @@ public:
     }
     void add_size(std::string_view spelling, std::string_view help, std::size_t& target);
 
-    /// --text and --max-record, the same in every tool.
+    // These are the same in every tool.
     void add_style(Style& target);
     void add_max_record(std::size_t& target);
+    /// --cacert, --cert and --key.
+    void add_tls(TlsFiles& target);
+    /// Those, --secret-file and --insecure.
+    void add_protection(Protection& target);
 
     /// Takes the arguments that are no flags. Without this call they are wrong usage.
     void operands(std::vector<std::string>& target) { operands_ = &target; }
@@ -80,11 +86,6 @@ private:
     std::vector<std::string>* operands_ = nullptr;
     std::vector<std::string>* command_ = nullptr;
 };
-
-/// Throws a Failure (usage) that points to --help.
-[[noreturn]] void throw_usage(std::string_view problem);
-/// Makes a BadValue from `check` wrong usage.
-void check_usage(const std::function<void()>& check);
 
 /// For a tool that does nothing without a subcommand.
 int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subcommands,

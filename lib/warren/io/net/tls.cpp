@@ -8,7 +8,7 @@
 #include <array>
 
 #include "warren/io/base/file.h"
-#include "warren/io/cli/flags.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::io {
 namespace {
@@ -53,12 +53,6 @@ unsigned offer_key(SSL* session, const char*, char* identity, unsigned identity_
 }
 
 }  // namespace
-
-void TlsFiles::add_flags(Flags& flags) {
-    flags.add("--cacert FILE", "", cacert);
-    flags.add("--cert FILE", "", cert);
-    flags.add("--key FILE", "", key);
-}
 
 TlsContext::TlsContext(const TlsFiles& files) : context_(SSL_CTX_new(TLS_method()), SSL_CTX_free) {
     if (!context_) throw Failure(ExitCode::system, "cannot start OpenSSL");
@@ -114,12 +108,6 @@ TlsContext TlsContext::client_with_secret(const std::string& secret) {
     // No authority is trusted, so a server that shows a certificate instead of the secret is refused.
     SSL_CTX_set_verify(context.native(), SSL_VERIFY_PEER, nullptr);
     return context;
-}
-
-void Protection::add_flags(Flags& flags) {
-    flags.add("--secret-file FILE", "", secret_file);
-    tls.add_flags(flags);
-    flags.add("--insecure", "", insecure);
 }
 
 void Protection::check_listening_on(const Address& address) const {

@@ -10,12 +10,7 @@ struct ssl_ctx_st;
 
 namespace warren::io {
 
-class Flags;
-
 struct TlsFiles {
-    /// --cacert, --cert and --key.
-    void add_flags(Flags& flags);
-
     std::string cacert;
     std::string cert;
     std::string key;
@@ -43,8 +38,6 @@ private:
 
 /// How a listening socket, and those who dial it, are protected.
 struct Protection {
-    /// --secret-file, --insecure and the flags of TlsFiles.
-    void add_flags(Flags& flags);
     /// Throws Failure (usage) if `address` is beyond loopback and nothing here allows that.
     void check_listening_on(const Address& address) const;
     /// The content of `secret_file`, whatever editor saved it. Refuses an empty one.

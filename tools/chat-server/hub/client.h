@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "server/outbox.h"
+#include "hub/outbox.h"
 #include "state/model.h"
 #include "warren/io/base/clock.h"
 

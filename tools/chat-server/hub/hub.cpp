@@ -1,4 +1,4 @@
-#include "server/hub.h"
+#include "hub/hub.h"
 
 #include <fmt/format.h>
 #include <openssl/crypto.h>

@@ -8,7 +8,7 @@
 
 #include "warren/io/loop/loop.h"
 
-namespace warren::worker {
+namespace warren::io {
 
 class BackgroundJob {
 public:
@@ -16,7 +16,7 @@ public:
     /// Runs on the loop, with what the work threw.
     using Done = std::function<void(const std::exception_ptr&)>;
 
-    explicit BackgroundJob(io::Loop& loop) : loop_(loop) {}
+    explicit BackgroundJob(Loop& loop) : loop_(loop) {}
     /// Stops the work, and waits for it.
     ~BackgroundJob() { stop(); }
 
@@ -26,15 +26,12 @@ public:
 private:
     void serve(const std::stop_token& retired);
 
-    io::Loop& loop_;
+    Loop& loop_;
     std::stop_source stop_;
     std::mutex mutex_;
     std::condition_variable_any wake_;
-    io::Callback next_;
+    Callback next_;
     std::jthread thread_;
 };
 
-/// For a background job's work. Throws tree::Stopped at once if it is stopped.
-void pause_for(io::Duration duration, const std::stop_token& stop);
-
-}  // namespace warren::worker
+}  // namespace warren::io

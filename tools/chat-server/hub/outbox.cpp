@@ -1,4 +1,4 @@
-#include "server/outbox.h"
+#include "hub/outbox.h"
 
 namespace warren::chat {
 namespace {

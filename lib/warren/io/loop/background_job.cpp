@@ -1,10 +1,8 @@
-#include "tree/background_job.h"
+#include "warren/io/loop/background_job.h"
 
 #include <utility>
 
-#include "tree/entry.h"
-
-namespace warren::worker {
+namespace warren::io {
 
 void BackgroundJob::start(Work work, Done done) {
     stop_ = {};
@@ -28,18 +26,11 @@ void BackgroundJob::start(Work work, Done done) {
 void BackgroundJob::serve(const std::stop_token& retired) {
     std::unique_lock lock(mutex_);
     while (wake_.wait(lock, retired, [&] { return static_cast<bool>(next_); })) {
-        const io::Callback piece = std::exchange(next_, nullptr);
+        const Callback piece = std::exchange(next_, nullptr);
         lock.unlock();
         piece();
         lock.lock();
     }
 }
 
-void pause_for(io::Duration duration, const std::stop_token& stop) {
-    std::mutex mutex;
-    std::unique_lock lock(mutex);
-    std::condition_variable_any().wait_for(lock, stop, duration, [] { return false; });
-    tree::check_stop(stop);
-}
-
-}  // namespace warren::worker
+}  // namespace warren::io

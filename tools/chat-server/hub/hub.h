@@ -10,7 +10,7 @@
 #include <unordered_set>
 #include <vector>
 
-#include "server/client.h"
+#include "hub/client.h"
 #include "state/replica.h"
 #include "warren/io/loop/loop.h"
 
