@@ -1,1 +1,2 @@
-warren_tool(chat-server Warren::mesh Warren::io Warren::algo Warren::chat_proto OpenSSL::Crypto fmt::fmt)
+pkg_check_modules(LIBEDIT REQUIRED IMPORTED_TARGET GLOBAL libedit)
+warren_tool(chat-server Warren::mesh Warren::chat_proto OpenSSL::Crypto PkgConfig::LIBEDIT)

@@ -182,7 +182,18 @@ END
     await shows 'clients: ann, bob'
     await_event bob '.to == "bob" and .text == "psst"'
     has_events bob '.from == "ann" and .text == "héllo world"'
-    term send-keys C-d
+
+    term send-keys Up Up Home Delete Delete Delete Delete Delete End ' two three' C-w Enter
+    await_event bob '.text // "" | test("bob psst two")'
+    # A line of wide letters that wraps, and half an escape sequence, while messages come.
+    term send-keys -l "$(printf '漢%.0s' {1..50})"
+    await shows '^(漢){11}$'
+    term send-keys Escape
+    feed bob 'say first' 'say second'
+    await shows '<bob> second$'
+    await shows '^(漢){11}$'
+    assert_equal "$(shows '^> |<bob> (first|second)' | grep -oE '^>|first|second' | xargs)" 'first second >'
+    term send-keys f C-u C-d
     await_event bob '.event == "left"'
 }
 

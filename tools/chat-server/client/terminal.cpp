@@ -1,10 +1,11 @@
 #include "client/terminal.h"
 
+#include <fmt/core.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <array>
-#include <cerrno>
+#include <clocale>
 #include <utility>
 
 #include "warren/io/base/text.h"
@@ -12,12 +13,43 @@
 namespace warren::chat {
 namespace {
 
-constexpr std::string_view clear_row = "\r\x1b[K";
 constexpr std::string_view prompt = "> ";
+constexpr int remembered_lines = 1000;
 
-std::size_t terminal_columns() {
-    winsize size{};
-    return ::ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col >= 8 ? size.ws_col : 80;
+/// Keys that libedit leaves unbound, or binds otherwise than a shell does.
+constexpr std::array<std::array<const char*, 2>, 5> bindings{{{"^U", "vi-kill-line-prev"},
+                                                              {"^W", "ed-delete-prev-word"},
+                                                              {"\\e[1~", "ed-move-to-beg"},
+                                                              {"\\e[3~", "ed-delete-next-char"},
+                                                              {"\\e[4~", "ed-move-to-end"}}};
+
+FILE* open_screen(io::Output& output) {
+    const auto write = [](void* target, const char* bytes, std::size_t size) {
+        static_cast<io::Output*>(target)->write({bytes, size});
+        return static_cast<ssize_t>(size);
+    };
+    FILE* screen = fopencookie(&output, "w", {.write = write});
+    if (screen == nullptr) io::throw_errno(io::ExitCode::system, "cannot start the line editor");
+    setvbuf(screen, nullptr, _IONBF, 0);
+    return screen;
+}
+
+EditLine* open_editor(FILE* screen) {
+    // The chat is UTF-8, whatever the user's locale says.
+    std::setlocale(LC_CTYPE, "C.UTF-8");
+    EditLine* editor =
+        el_init_fd("chat-server", stdin, screen, screen, STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO);
+    if (editor == nullptr) io::throw_errno(io::ExitCode::system, "cannot start the line editor");
+    el_set(
+        editor, EL_PROMPT, +[](EditLine*) { return prompt.data(); });
+    el_set(editor, EL_EDITOR, "emacs");
+    for (const auto& [key, action] : bindings) el_set(editor, EL_BIND, key, action, nullptr);
+    return editor;
+}
+
+std::wstring_view before_cursor(EditLine* editor) {
+    const LineInfoW* line = el_wline(editor);
+    return {line->buffer, line->cursor};
 }
 
 }  // namespace
@@ -29,60 +61,106 @@ bool Terminal::is_available() {
 Terminal::Terminal(io::Loop& loop, io::Output& output, Handlers handlers)
     : output_(output),
       handlers_(std::move(handlers)),
-      keys_(loop, STDIN_FILENO, io::FdWatch::Until::readable, io::FdWatch::Sharing::shared),
+      readable_(loop, STDIN_FILENO, io::FdWatch::Until::readable, io::FdWatch::Sharing::shared),
       redraw_signals_(loop,
                       [this](io::Signal) {
-                          take_over();
-                          draw();
+                          // While we were stopped, the shell has put the terminal into its own mode.
+                          for (const int raw : {0, 1}) el_set(editor_.get(), EL_PREP_TERM, raw);
+                          el_resize(editor_.get());
+                          show({});
                       },
-                      {SIGCONT, SIGWINCH}) {
-    ::tcgetattr(STDIN_FILENO, &original_);
-    take_over();
+                      {SIGCONT, SIGWINCH}),
+      screen_(open_screen(output), fclose),
+      history_(history_winit(), history_wend),
+      editor_(open_editor(screen_.get()), el_end) {
+    HistEventW ignored{};
+    history_w(history_.get(), &ignored, H_SETSIZE, remembered_lines);
+    el_wset(editor_.get(), EL_HIST, history_w, history_.get());
+    el_wset(editor_.get(), EL_CLIENTDATA, this);
+    el_wset(editor_.get(), EL_GETCFN, next_key);
+    thread_ = std::jthread([this] { edit(); });
+    loops_turn_.acquire();
 }
 
 Terminal::~Terminal() {
-    output_.write(clear_row);
-    ::tcsetattr(STDIN_FILENO, TCSANOW, &original_);
-}
-
-void Terminal::take_over() const {
-    termios modes = original_;
-    modes.c_lflag &= ~static_cast<tcflag_t>(ICANON | ECHO);
-    modes.c_cc[VMIN] = 1;
-    modes.c_cc[VTIME] = 0;
-    ::tcsetattr(STDIN_FILENO, TCSANOW, &modes);
+    erase(before_cursor(editor_.get()));
+    if (std::exchange(state_, State::ended) == State::editing) run_editor();
 }
 
 void Terminal::show(std::string_view lines) {
-    output_.write(clear_row);
+    erase(before_cursor(editor_.get()));
     output_.write(lines);
-    draw();
+    el_set(editor_.get(), EL_REFRESH);
+}
+
+void Terminal::erase(std::wstring_view typed, int extra_rows) {
+    winsize size{};
+    const int columns = ::ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : 80;
+    auto width = static_cast<int>(prompt.size());
+    // libedit shows a control character as ^X.
+    for (const wchar_t letter : typed) width += wcwidth(letter) < 0 ? 2 : wcwidth(letter);
+    if (const int rows = width / columns + extra_rows; rows > 0) output_.write(fmt::format("\x1b[{}A", rows));
+    output_.write("\r\x1b[J");
 }
 
 void Terminal::set_paused(bool paused) {
-    if (std::exchange(paused_, paused) && !paused) keys_.wait([this] { read_keys(); });
+    if (std::exchange(paused_, paused) && !paused) readable_.wait([this] { read_keys(); });
 }
 
 void Terminal::read_keys() {
-    if (paused_) return;
-    std::array<char, 1024> keys{};
-    const ssize_t count = ::read(STDIN_FILENO, keys.data(), keys.size());
+    if (paused_ || state_ == State::ended) return;
+    std::array<char, 1024> bytes{};
+    const ssize_t count = ::read(STDIN_FILENO, bytes.data(), bytes.size());
     if (count == 0 || (count < 0 && errno != EAGAIN && errno != EINTR)) return handlers_.on_end();
-    for (ssize_t index = 0; index < count; ++index) press(keys[static_cast<std::size_t>(index)]);
-    draw();
-    keys_.wait([this] { read_keys(); });
+    for (const char byte :
+         std::string_view(bytes.data(), static_cast<std::size_t>(std::max<ssize_t>(count, 0)))) {
+        wchar_t key = 0;
+        const auto used = static_cast<ssize_t>(std::mbrtowc(&key, &byte, 1, &decoding_));
+        // A byte that is not UTF-8 is read as Latin-1, as in all input.
+        if (used == -1) decoding_ = {};
+        if (used != -2) keys_.push_back(used == -1 ? static_cast<unsigned char>(byte) : key);
+    }
+    run_editor();
+    for (std::string& line : std::exchange(entered_, {})) handlers_.on_line(std::move(line));
+    if (state_ == State::ended) return handlers_.on_end();
+    readable_.wait([this] { read_keys(); });
 }
 
-void Terminal::press(char key) {
-    const LineEditor::Pressed outcome = editor_.press(key);
-    if (outcome == LineEditor::Pressed::end_of_input) return handlers_.on_end();
-    if (outcome != LineEditor::Pressed::entered) return;
-    if (std::string line = editor_.take_line(); !io::trim(line).empty()) handlers_.on_line(std::move(line));
+void Terminal::run_editor() {
+    editors_turn_.release();
+    loops_turn_.acquire();
 }
 
-void Terminal::draw() {
-    const std::size_t room = terminal_columns() - prompt.size() - 1;
-    output_.write(std::string(clear_row).append(prompt).append(editor_.row(room)));
+void Terminal::edit() {
+    int length = 0;
+    while (const wchar_t* letters = el_wgets(editor_.get(), &length)) {
+        if (state_ == State::ended) break;
+        std::wstring typed(letters, static_cast<std::size_t>(length));
+        if (typed.ends_with(L'\n')) typed.pop_back();
+        // What was said comes back from the server, with its time and nick.
+        erase(typed, 1);
+        std::string line;
+        for (const wchar_t letter : typed) io::append_utf8(line, static_cast<char32_t>(letter));
+        if (io::trim(line).empty()) continue;
+        HistEventW ignored{};
+        history_w(history_.get(), &ignored, H_ENTER, typed.c_str());
+        entered_.push_back(std::move(line));
+    }
+    state_ = State::ended;
+    loops_turn_.release();
+}
+
+int Terminal::next_key(EditLine* editor, wchar_t* key) {
+    Terminal* self = nullptr;
+    el_wget(editor, EL_CLIENTDATA, &self);
+    while (self->keys_.empty() && self->state_ == State::editing) {
+        self->loops_turn_.release();
+        self->editors_turn_.acquire();
+    }
+    if (self->keys_.empty()) return 0;
+    *key = self->keys_.front();
+    self->keys_.pop_front();
+    return 1;
 }
 
 }  // namespace warren::chat

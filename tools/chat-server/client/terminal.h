@@ -1,15 +1,19 @@
-// The line that a person is typing, kept on the last row while messages scroll past above it.
+// The line that a person is typing, kept at the bottom while messages scroll past above it.
+//
+// libedit edits the line. It can only block for a key, so it runs on a thread of its own, which takes
+// turns with the loop: exactly one of the two runs at a time, and they need no other lock.
 #pragma once
 
-#include <termios.h>
+#include <histedit.h>
 
-#include <functional>
-#include <string>
-#include <string_view>
+#include <cstdio>
+#include <cwchar>
+#include <deque>
+#include <semaphore>
+#include <thread>
+#include <vector>
 
-#include "client/line_editor.h"
 #include "warren/io/lines/output.h"
-#include "warren/io/loop/loop.h"
 #include "warren/io/loop/signals.h"
 
 namespace warren::chat {
@@ -33,18 +37,34 @@ public:
     void set_paused(bool paused);
 
 private:
-    void take_over() const;
+    enum class State { editing, ended };
+
     void read_keys();
-    void press(char key);
-    void draw();
+    /// Lets the editor's thread use up the keys.
+    void run_editor();
+    /// Clears the screen from the prompt on, for a cursor that is `extra_rows` below the end of `typed`.
+    void erase(std::wstring_view typed, int extra_rows = 0);
+
+    // On the editor's thread:
+    void edit();
+    static int next_key(EditLine* editor, wchar_t* key);
 
     io::Output& output_;
     Handlers handlers_;
-    termios original_{};
-    LineEditor editor_;
     bool paused_ = true;
-    io::FdWatch keys_;
+    io::FdWatch readable_;
     io::Signals redraw_signals_;
+    std::mbstate_t decoding_{};
+    std::deque<wchar_t> keys_;
+    std::vector<std::string> entered_;
+    State state_ = State::editing;
+    /// What libedit draws goes to `output_`, so a stopped terminal does not block the loop.
+    std::unique_ptr<FILE, int (*)(FILE*)> screen_;
+    std::unique_ptr<HistoryW, void (*)(HistoryW*)> history_;
+    std::unique_ptr<EditLine, void (*)(EditLine*)> editor_;
+    std::binary_semaphore editors_turn_{0};
+    std::binary_semaphore loops_turn_{0};
+    std::jthread thread_;
 };
 
 }  // namespace warren::chat
