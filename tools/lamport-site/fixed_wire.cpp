@@ -63,7 +63,7 @@ void FixedWire::declare() {
 
 void FixedWire::listen() {
     channel_ = connection_.open_channel([this](const amqp::ChannelError& error) {
-        if (error.text.find("exclusive use") != std::string::npos) {
+        if (error.has_exclusive_consumer()) {
             throw io::Failure(io::ExitCode::try_again,
                               fmt::format("site {} is running already", numbers_.id));
         }

@@ -19,12 +19,6 @@ constexpr io::Duration longest_retry = 2s;
 // A transport that ends sooner belongs to the same trouble as the one before it.
 constexpr io::Duration steady_after = 5s;
 
-bool is_a_stream_instead(const ChannelError& error) {
-    const std::size_t current = error.text.rfind(" but current is ");
-    return error.code == ChannelError::Code::precondition_failed && current != std::string::npos &&
-           error.text.find("'stream'", current) != std::string::npos;
-}
-
 }  // namespace
 
 struct Connection::State {
@@ -192,19 +186,15 @@ void Connection::fail(const ChannelError& error) {
             fmt::format("the broker refuses: {}; warren-rabbitmq(7) lists the permissions needed",
                         error.text));
     }
-    // RabbitMQ 4.2 does not say that a queue's node is down, but gives up on the queue after a minute.
-    const bool node_is_down = error.text.find("home node") != std::string::npos ||
-                              error.text.find("due to timeout") != std::string::npos;
-    restart(error.text +
-            (node_is_down ? "; if its node is down, start that node (only a quorum queue outlives it)" : ""));
+    restart(error.text + (error.is_node_down()
+                              ? "; if its node is down, start that node (only a quorum queue outlives it)"
+                              : ""));
 }
 
 void Connection::find_queue(const std::string& name, std::function<void(const QueueInfo*)> done,
                             OnChannelError failed) {
     Channel probe = open_channel([this, done, failed = std::move(failed)](const ChannelError& error) {
-        // A queue whose node is down is "not found" too, but its messages are still there.
-        if (error.code == ChannelError::Code::not_found && error.text.starts_with("NOT_FOUND - no queue"))
-            return done(nullptr);
+        if (error.is_missing_queue()) return done(nullptr);
         failed ? failed(error) : fail(error);
     });
     probe.inspect_queue(name, [probe, done = std::move(done)](const QueueInfo& queue) mutable {
@@ -218,7 +208,7 @@ void Connection::ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnCh
     if (!failed) failed = [this](const ChannelError& error) { fail(error); };
     // Declaring first keeps "not found" out of the broker's log, and is one step in the usual case.
     Channel maker = open_channel([this, name = spec.name, done, failed](const ChannelError& error) {
-        if (is_a_stream_instead(error)) {
+        if (error.is_stream_instead()) {
             throw io::Failure(io::ExitCode::unreachable,
                               fmt::format("{} is a stream, which cannot serve as a queue; use another name",
                                           io::quote(name)));

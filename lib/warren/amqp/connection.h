@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "warren/amqp/channel.h"
+#include "warren/amqp/channel_error.h"
 #include "warren/amqp/options.h"
 #include "warren/io/loop/loop.h"
 

@@ -107,16 +107,4 @@ struct ExchangeSpec {
     Life life = Life::durable;
 };
 
-/// Why the broker closed a channel.
-struct ChannelError {
-    enum class Code : std::uint16_t {
-        access_refused = 403,
-        not_found = 404,
-        resource_locked = 405,
-        precondition_failed = 406,
-    };
-    Code code;
-    std::string text;
-};
-
 }  // namespace warren::amqp

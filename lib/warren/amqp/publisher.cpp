@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cstdlib>
 #include <utility>
 
 #include "warren/io/base/text.h"
@@ -83,11 +82,8 @@ void Publisher::on_confirm(std::uint64_t serial, Confirm confirm) {
 }
 
 void Publisher::on_channel_error(const ChannelError& error) {
-    // "message size 2000 is larger than configured max size 1000"
-    constexpr std::string_view before_limit = "max size ";
-    const auto at = error.text.find(before_limit);
-    if (at == std::string::npos) return connection_.fail(error);
-    size_limit_ = std::strtoull(error.text.c_str() + at + before_limit.size(), nullptr, 10);
+    if (!error.size_limit()) return connection_.fail(error);
+    size_limit_ = *error.size_limit();
     open();
 }
 

@@ -52,15 +52,14 @@ void LedgerTransaction::begin(bool declare) {
 }
 
 void LedgerTransaction::on_closed(const amqp::ChannelError& error) {
-    using Code = amqp::ChannelError::Code;
-    if (phase_ == Phase::queueing && error.code == Code::precondition_failed) {
-        if (error.text.find("x-single-active-consumer") == std::string::npos) return begin(false);
+    if (phase_ == Phase::queueing && error.code == amqp::ChannelError::Code::precondition_failed) {
+        if (!error.is_mismatch("x-single-active-consumer")) return begin(false);
         throw io::BadValue(
             fmt::format("the queue {} was not made by Warren: it lacks x-single-active-consumer; delete it",
                         io::quote(queue_.name)));
     }
-    const bool missing = error.code == Code::not_found && error.text.find("no queue") != std::string::npos;
-    if (missing && if_missing_ == IfMissing::read_nothing) return std::exchange(on_read_, {})({});
+    if (error.is_missing_queue() && if_missing_ == IfMissing::read_nothing)
+        return std::exchange(on_read_, {})({});
     link_.connection().fail(error);
 }
 

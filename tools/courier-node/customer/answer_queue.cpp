@@ -91,14 +91,10 @@ void AnswerQueue::listen_to(const std::string& exchange, const io::Callback& don
     };
     // A declaration would fail on an exchange that its owner made with other settings.
     bind(runtime_.connection.open_channel([=, this](const amqp::ChannelError& error) {
-        const auto lacks_exchange = [](const amqp::ChannelError& failed) {
-            return failed.code == amqp::ChannelError::Code::not_found &&
-                   failed.text.find("no exchange") != std::string::npos;
-        };
-        if (!lacks_exchange(error)) return runtime_.connection.fail(error);
+        if (!error.is_missing_exchange()) return runtime_.connection.fail(error);
         amqp::Channel channel = runtime_.connection.open_channel([=, this](const amqp::ChannelError& again) {
             // It went with the last queue of another run, between our two calls.
-            lacks_exchange(again) ? listen_to(exchange, done) : runtime_.connection.fail(again);
+            again.is_missing_exchange() ? listen_to(exchange, done) : runtime_.connection.fail(again);
         });
         using Type = amqp::ExchangeSpec::Type;
         channel.declare_exchange({.name = exchange,

@@ -74,9 +74,8 @@ void RegionLog::open_channel() {
     unacknowledged_.clear();
     channel_.close();
     channel_ = runtime_.connection.open_channel([this](const amqp::ChannelError& error) {
-        using Code = amqp::ChannelError::Code;
-        if (error.code == Code::access_refused) return runtime_.connection.fail(error);
-        if (error.code == Code::precondition_failed && error.text.find("inequivalent") != std::string::npos) {
+        if (error.code == amqp::ChannelError::Code::access_refused) return runtime_.connection.fail(error);
+        if (error.is_mismatch()) {
             return give_up("a queue of another kind has its name (" + error.text + "); delete that queue");
         }
         reopen_.start(reopen_delay, [this] { open(); });
