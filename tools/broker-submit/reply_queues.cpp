@@ -10,9 +10,6 @@ namespace warren::submit {
 namespace {
 
 constexpr std::int64_t day_ms = std::int64_t{24} * 3600 * 1000;
-// The broker needs a moment to notice that a killed reader is gone.
-constexpr io::Duration lock_retry_period = std::chrono::milliseconds(100);
-constexpr int most_lock_attempts = 10;
 
 task::Result result_in(amqp::Delivery& delivery) {
     if (std::optional<task::Result> result = task::decode_result(delivery.body)) return std::move(*result);
@@ -37,32 +34,18 @@ void Client::add_flag(io::Flags& flags, std::string& name, std::string_view help
     });
 }
 
-void ReplyQueues::lock(io::Callback done) {
-    // Nobody else knows a name that was made for one run.
-    if (client_.life == Client::Life::one_run) return done();
-    retry_.cancel();
-    try_lock(std::move(done));
-}
+ReplyQueues::ReplyQueues(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type)
+    : connection_(connection),
+      client_(std::move(client)),
+      type_(type),
+      reader_(loop, connection, "warren.reader." + client_.name, std::chrono::seconds(1),
+              fmt::format(
+                  "another process is reading the results of client {}; wait for it, or use another --client",
+                  io::quote(client_.name))) {}
 
-void ReplyQueues::try_lock(io::Callback done) {
-    amqp::Channel channel = connection_.open_channel([this, done](const amqp::ChannelError& error) {
-        if (error.code != amqp::ChannelError::Code::resource_locked) return connection_.fail(error);
-        // After a lost connection the other reader is most likely our own old self.
-        if (!was_locked_ && ++lock_attempts_ == most_lock_attempts) {
-            throw io::Failure(io::ExitCode::try_again,
-                              fmt::format("another process is reading the results of client {}; wait for it, "
-                                          "or use another --client",
-                                          io::quote(client_.name)));
-        }
-        retry_.start(lock_retry_period, [this, done] { try_lock(done); });
-    });
-    channel.declare_queue({.name = "warren.reader." + client_.name,
-                           .life = amqp::QueueSpec::Life::exclusive,
-                           .type = amqp::QueueType::classic},
-                          [this, done = std::move(done)](const amqp::QueueInfo&) {
-                              was_locked_ = true;
-                              done();
-                          });
+void ReplyQueues::lock(const io::Callback& done) {
+    // Nobody else knows a name that was made for one run.
+    client_.life == Client::Life::one_run ? done() : reader_.acquire(done);
 }
 
 amqp::QueueSpec ReplyQueues::durable(std::string name) const {

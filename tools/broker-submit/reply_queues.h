@@ -1,7 +1,7 @@
 // A client's reply queues on the broker, and the right to be their only reader.
 #pragma once
 
-#include "warren/amqp/connection.h"
+#include "warren/amqp/exclusive_name.h"
 #include "warren/io/cli/flags.h"
 #include "warren/task/protocol.h"
 
@@ -47,14 +47,13 @@ public:
         std::function<void(const task::Status&)> on_status;
     };
 
-    ReplyQueues(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type)
-        : connection_(connection), client_(std::move(client)), type_(type), retry_(loop) {}
+    ReplyQueues(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type);
 
     [[nodiscard]] const Client& client() const { return client_; }
 
     // Each time the connection has opened:
     /// Throws Failure (try_again) out of the loop if another process reads under this name.
-    void lock(io::Callback done);
+    void lock(const io::Callback& done);
     void declare(io::Callback done);
     void read(Reading reading, const io::Callback& done);
     /// After `read`: also the results that runs have left.
@@ -72,16 +71,13 @@ public:
 
 private:
     [[nodiscard]] amqp::QueueSpec durable(std::string name) const;
-    void try_lock(io::Callback done);
     void consume(const std::string& queue, task::Result (*decode)(amqp::Delivery&));
     void read_statuses(const io::Callback& done);
 
     amqp::Connection& connection_;
     Client client_;
     amqp::QueueType type_;
-    io::Timer retry_;
-    int lock_attempts_ = 0;
-    bool was_locked_ = false;
+    amqp::ExclusiveName reader_;
     amqp::Channel channel_;
     bool has_kept_queue_ = false;
     std::vector<ReceivedResult> to_keep_;

@@ -9,6 +9,7 @@
 #include "inquiry.h"
 #include "subcommands.h"
 #include "survey.h"
+#include "warren/io/loop/retry.h"
 #include "warren/io/loop/signals.h"
 
 namespace warren::probe {
@@ -87,10 +88,11 @@ public:
 
 private:
     struct Target {
-        explicit Target(io::Loop& loop) : timer(loop) {}
+        explicit Target(io::Loop& loop) : timer(loop), redial(loop, watch_redial, watch_redial) {}
 
         std::unique_ptr<mesh::FramedSocket> socket;
         io::Timer timer;
+        io::Retry redial;
     };
 
     void ask(std::size_t index) {
@@ -121,8 +123,8 @@ private:
         }
         Target& target = targets_[index];
         target.socket.reset();
-        options_.watch ? target.timer.start(watch_redial, [this, index] { ask(index); })
-                       : target.timer.cancel();
+        target.timer.cancel();
+        if (options_.watch) target.redial.schedule([this, index] { ask(index); });
         consider();
     }
 

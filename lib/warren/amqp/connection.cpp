@@ -7,6 +7,7 @@
 #include "warren/amqp/transport.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
+#include "warren/io/loop/retry.h"
 
 namespace warren::amqp {
 namespace {
@@ -92,24 +93,25 @@ struct Connection::State {
                               misconfigured ? message : message + "; check the URL, and that it runs");
         }
         if (trouble.empty()) say(trouble = message + "; trying again until it answers");
-        timer.start(backoff.next(), [this] { attempt(); });
+        retry.schedule([this] { attempt(); });
     }
 
     void on_lost(const std::string& why) {
         if (io::Clock::now() - *opened_at > steady_after) {
-            backoff.reset();
+            retry.reset();
             trouble.clear();
         }
         // The same trouble at the next node of a cluster is no news.
         if (std::exchange(trouble, why) != why)
             say(fmt::format("lost the broker at {}: {}; connecting again", address(), why));
         current = (current + 1) % endpoints.size();
-        timer.start(backoff.next(), [this] { attempt(); });
+        retry.schedule([this] { attempt(); });
         if (handlers.on_lost) handlers.on_lost();
     }
 
     void drop_transport() {
         timer.cancel();
+        retry.cancel();
         dial.reset();
         if (transport) std::exchange(transport, nullptr)->shut();
     }
@@ -128,7 +130,7 @@ struct Connection::State {
     std::optional<io::TlsContext> tls;
     std::size_t current = 0;
     io::Timer timer{loop};
-    io::Backoff backoff{first_retry, longest_retry};
+    io::Retry retry{loop, first_retry, longest_retry};
     std::optional<io::Dial> dial;
     std::shared_ptr<Transport> transport;
     bool was_open = false;

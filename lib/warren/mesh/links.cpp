@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "warren/io/base/text.h"
+#include "warren/io/loop/retry.h"
 
 namespace warren::mesh {
 namespace {
@@ -37,14 +38,13 @@ struct Links::Connection {
 };
 
 struct Links::Peer {
-    explicit Peer(io::Loop& loop) : retry(loop) {}
+    explicit Peer(io::Loop& loop) : retry(loop, first_redial, longest_redial) {}
 
     Neighbour last_met;
     bool tried = false;
     std::optional<io::ExitCode> complained_of;
     io::Instant added = io::Clock::now();
-    io::Backoff backoff{first_redial, longest_redial};
-    io::Timer retry;
+    io::Retry retry;
 };
 
 Links::Links(io::Loop& loop, wire::Hello hello, Tls tls, io::Duration timeout, Handlers handlers)
@@ -139,7 +139,7 @@ void Links::dial(const io::Address& address) {
 }
 
 void Links::dial_later(const io::Address& address, Peer& peer) {
-    if (!peer.retry.armed()) peer.retry.start(peer.backoff.next(), [this, address] { dial(address); });
+    peer.retry.schedule([this, address] { dial(address); });
 }
 
 Links::Iterator Links::add_connection() {
@@ -226,7 +226,7 @@ void Links::link(Iterator connection) {
     if (Peer* peer = peer_of(connection)) {
         peer->tried = true;
         peer->complained_of.reset();
-        peer->backoff.reset();
+        peer->retry.reset();
     }
     handlers_.on_link(Neighbour(connection->remote), LinkState::up, "");
 }

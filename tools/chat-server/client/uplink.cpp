@@ -26,9 +26,12 @@ std::string heartbeat_frame() {
 
 }  // namespace
 
+Uplink::Server::Server(io::Loop& loop, io::Address where)
+    : address(std::move(where)), redial(loop, redial_delay, redial_delay) {}
+
 Uplink::Uplink(io::Loop& loop, Options options, Handlers handlers)
     : loop_(loop), options_(std::move(options)), handlers_(std::move(handlers)), timer_(loop) {
-    for (const auto& address : options_.servers) servers_.push_back({address});
+    for (const auto& address : options_.servers) servers_.emplace_back(loop, address);
     tick();
 }
 
@@ -61,9 +64,8 @@ void Uplink::arrange() {
     if (active_ != nullptr) return keep_one_spare();
 
     if (is_hopeless()) give_up();
-    const io::Instant now = io::Clock::now();
     for (Server& server : servers_) {
-        if (!server.socket && now >= server.next_try) dial(server);
+        if (!server.socket && !server.redial.pending()) dial(server);
     }
 }
 
@@ -88,9 +90,9 @@ void Uplink::keep_one_spare() {
             server.socket.reset();
             server.greeted = false;
         }
-        if (next == nullptr || server.next_try < next->next_try) next = &server;
+        if (next == nullptr || server.failed_at < next->failed_at) next = &server;
     }
-    if (!has_spare && next != nullptr && !next->socket && io::Clock::now() >= next->next_try) dial(*next);
+    if (!has_spare && next != nullptr && !next->socket && !next->redial.pending()) dial(*next);
 }
 
 void Uplink::dial(Server& server) {
@@ -145,7 +147,8 @@ void Uplink::fail(Server& server, const io::Failure& why) {
     server.failure = why;
     server.socket.reset();
     server.greeted = false;
-    server.next_try = io::Clock::now() + redial_delay;
+    server.failed_at = io::Clock::now();
+    server.redial.schedule([this] { arrange(); });
     if (&server != active_) return;
     active_ = nullptr;
     last_served_ = io::Clock::now();
@@ -167,7 +170,7 @@ void Uplink::learn(const wire::Event& event) {
             if (stale == servers_.end()) break;
             servers_.erase(stale);
         }
-        servers_.push_back({address, true});
+        servers_.emplace_back(loop_, address).learned = true;
     }
     arrange();
 }

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "warren/io/loop/loop.h"
+#include "warren/io/loop/retry.h"
 #include "warren/mesh/framed_socket.h"
 
 namespace warren::chat {
@@ -46,12 +47,15 @@ public:
 
 private:
     struct Server {
+        Server(io::Loop& loop, io::Address where);
+
         io::Address address;
         bool learned = false;
         std::unique_ptr<mesh::FramedSocket> socket;
         bool greeted = false;
         io::Instant heard;
-        io::Instant next_try;
+        io::Instant failed_at;
+        io::Retry redial;
         std::optional<io::Failure> failure;
     };
 

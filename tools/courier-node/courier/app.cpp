@@ -2,13 +2,14 @@
 #include <grpcpp/channel.h>
 
 #include <deque>
-#include <thread>
 
 #include "common/runtime.h"
 #include "common/subcommands.h"
 #include "courier/work.h"
 #include "courier_app.grpc.pb.h"
 #include "warren/io/lines/input.h"
+#include "warren/io/loop/background_job.h"
+#include "warren/io/loop/retry.h"
 #include "warren/rpc/rpc.h"
 
 namespace warren::courier {
@@ -28,38 +29,6 @@ struct AppOptions {
     io::Protection protection;
     io::Style style = io::Style::json;
     std::size_t max_record = io::default_max_record;
-};
-
-/// One blocking call at a time, on a thread beside the loop.
-class BackgroundJob {
-public:
-    using Blocking = std::function<grpc::Status(grpc::ClientContext&)>;
-    using Done = std::function<void(const grpc::Status&)>;
-
-    BackgroundJob(io::Loop& loop, const rpc::Client& client) : loop_(loop), client_(client) {}
-    ~BackgroundJob() {
-        cancel();
-        if (thread_.joinable()) thread_.join();
-    }
-
-    /// The `done` of the call before must have come.
-    void start(std::optional<io::Duration> deadline, Blocking call, Done done) {
-        if (thread_.joinable()) thread_.join();
-        context_ = client_.context(deadline);
-        thread_ = std::thread([this, call = std::move(call), done = std::move(done)] {
-            loop_.post([done, status = call(*context_)] { done(status); });
-        });
-    }
-
-    void cancel() {
-        if (context_) context_->TryCancel();
-    }
-
-private:
-    io::Loop& loop_;
-    const rpc::Client& client_;
-    std::unique_ptr<grpc::ClientContext> context_;
-    std::thread thread_;
 };
 
 bool is_passing(const grpc::Status& status) {
@@ -91,6 +60,21 @@ public:
     }
 
 private:
+    void start_call(io::BackgroundJob& job, std::optional<io::Duration> deadline,
+                    const std::function<grpc::Status(grpc::ClientContext&)>& call,
+                    void (App::*done)(const grpc::Status&)) {
+        const auto status = std::make_shared<grpc::Status>();
+        job.start(
+            [=, this](const std::stop_token& stop) {
+                const auto context = client_.context(deadline);
+                const std::stop_callback cancel(stop, [&] { context->TryCancel(); });
+                *status = call(*context);
+            },
+            [=, this](const std::exception_ptr& failure) {
+                failure ? std::rethrow_exception(failure) : (this->*done)(*status);
+            });
+    }
+
     /// The request carries all that we know, since the node may have restarted and forgotten it.
     void listen() {
         ::Connection request;
@@ -112,8 +96,8 @@ private:
             return stream->Finish();
         };
         listening_ = true;
-        listener_.start(options_.poll ? std::optional(poll_deadline) : std::nullopt, call,
-                        [this](const grpc::Status& status) { listened(status); });
+        start_call(listener_, options_.poll ? std::optional(poll_deadline) : std::nullopt, call,
+                   &App::listened);
     }
 
     void listened(const grpc::Status& status) {
@@ -125,7 +109,7 @@ private:
         if (status.ok() || status.error_code() == grpc::StatusCode::DEADLINE_EXCEEDED) return listen_again();
         if (std::exchange(connected_, false)) io::warn(client_.failure("lost the node", status).what());
         trouble_ = status;
-        redial_.start(redial_delay, [this] { listen_again(); });
+        redial_.schedule([this] { listen_again(); });
     }
 
     /// Not during an op, whose outcome would make the request stale.
@@ -179,14 +163,14 @@ private:
             request.set_order(*op.order);
             return stub_->free(&context, request, &reply);
         };
-        caller_.start(op_deadline, call, [this](const grpc::Status& status) { op_returned(status); });
+        start_call(caller_, op_deadline, call, &App::op_returned);
     }
 
     void op_returned(const grpc::Status& status) {
         if (is_passing(status) && !quitting_) {
             // A restarted node may need our call to learn its region.
             if (!listening_) listen();
-            return op_retry_.start(redial_delay, [this] { send_op(); });
+            return op_retry_.schedule([this] { send_op(); });
         }
         const Op op = *std::exchange(op_, std::nullopt);
         const bool refused = op.kind == Op::Kind::free && status.error_code() == grpc::StatusCode::ABORTED;
@@ -229,8 +213,8 @@ private:
     rpc::Client client_;
     std::unique_ptr<CommunicationService::Stub> stub_;
     io::Timer first_contact_{loop_};
-    io::Timer redial_{loop_};
-    io::Timer op_retry_{loop_};
+    io::Retry redial_{loop_, redial_delay, redial_delay};
+    io::Retry op_retry_{loop_, redial_delay, redial_delay};
     grpc::Status trouble_{grpc::StatusCode::UNAVAILABLE, "it gave no answer, as when it has no broker"};
 
     bool connected_ = false;
@@ -246,8 +230,8 @@ private:
     std::deque<::Work> inbox_;
 
     // Last, so that their threads end before what they use.
-    BackgroundJob listener_{loop_, client_};
-    BackgroundJob caller_{loop_, client_};
+    io::BackgroundJob listener_{loop_};
+    io::BackgroundJob caller_{loop_};
 };
 
 }  // namespace

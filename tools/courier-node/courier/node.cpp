@@ -7,9 +7,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// The broker needs a moment to notice that our predecessor was killed.
-constexpr io::Duration name_patience = 1s;
-constexpr io::Duration name_retry_delay = 200ms;
 constexpr io::Duration leave_patience = 3s;
 constexpr std::size_t max_reason_bytes = 512;
 
@@ -25,7 +22,9 @@ Node::Node(Runtime& runtime, region::CourierSettings settings, const std::string
     : runtime_(runtime),
       keyring_(state_folder, settings.name),
       courier_(with_identity(std::move(settings), keyring_)),
-      name_retry_(runtime.loop),
+      name_(runtime.loop, runtime.connection, "warren.courier." + courier_.settings().name, 1s,
+            "a courier named " + io::quote(courier_.settings().name) +
+                " is running already; give another --name"),
       parting_(runtime.loop) {}
 
 int Node::run(Frontend& frontend, const std::optional<io::Address>& grpc) {
@@ -35,9 +34,9 @@ int Node::run(Frontend& frontend, const std::optional<io::Address>& grpc) {
     try {
         return runtime_.run([this] {
             entered_ = false;
-            hold_name();
+            name_.acquire([this] { log_ ? enter_region() : announce(); });
             // Our own dead connection may still hold the name; the log tells if another node has it.
-            if (had_name_) enter_region();
+            if (name_.was_acquired()) enter_region();
         });
     } catch (const io::Failure& failure) {
         if (!failure.is_of_output()) throw;
@@ -64,7 +63,7 @@ void Node::join(const Region& region) {
                                   .on_loaded = [this] { answer_due_ = true; },
                                   .on_change = on_change,
                                   .key_for = key_for});
-    if (had_name_) enter_region();
+    if (name_.was_acquired()) enter_region();
 }
 
 void Node::poke() {
@@ -79,7 +78,7 @@ void Node::finish(region::JobResult verdict, std::string_view reason) {
 void Node::leave(LeaveMode parting, int status) {
     if (status_) return;
     status_ = status;
-    if (!log_ || !had_name_) return runtime_.exit(status);
+    if (!log_ || !name_.was_acquired()) return runtime_.exit(status);
     courier_.leave(parting);
     poke();
     parting_.start(leave_patience, [this] { leave_now(); });
@@ -96,26 +95,6 @@ void Node::leave_now() {
 bool Node::has_delivered(const std::string& id) const {
     const region::Finished* end = log_ ? log_->state().finished(id) : nullptr;
     return end && end->ending == region::Ending::delivered && end->courier == settings().name;
-}
-
-void Node::hold_name() {
-    name_retry_.cancel();
-    if (!name_deadline_) name_deadline_ = io::Clock::now() + name_patience;
-    amqp::Channel channel = runtime_.connection.open_channel([this](const amqp::ChannelError& error) {
-        if (error.code != amqp::ChannelError::Code::resource_locked) return runtime_.connection.fail(error);
-        if (!had_name_ && io::Clock::now() > *name_deadline_) {
-            throw io::Failure(io::ExitCode::try_again, "a courier named " + io::quote(settings().name) +
-                                                           " is running already; give another --name");
-        }
-        name_retry_.start(name_retry_delay, [this] { hold_name(); });
-    });
-    channel.declare_queue({.name = "warren.courier." + settings().name,
-                           .life = amqp::QueueSpec::Life::exclusive,
-                           .type = amqp::QueueType::classic},
-                          [this](const amqp::QueueInfo&) {
-                              had_name_ = true;
-                              log_ ? enter_region() : announce();
-                          });
 }
 
 void Node::enter_region() {

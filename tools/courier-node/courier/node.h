@@ -6,6 +6,7 @@
 #include "courier/work.h"
 #include "region/region_log.h"
 #include "warren/algo/region/courier.h"
+#include "warren/amqp/exclusive_name.h"
 
 namespace warren::courier {
 
@@ -46,7 +47,6 @@ public:
 
 private:
     void leave_now();
-    void hold_name();
     void enter_region();
     void announce();
     std::optional<Operations> take_turn();
@@ -60,9 +60,7 @@ private:
     Frontend* frontend_ = nullptr;
     std::optional<io::Address> grpc_;
 
-    bool had_name_ = false;
-    std::optional<io::Instant> name_deadline_;
-    io::Timer name_retry_;
+    amqp::ExclusiveName name_;
     bool entered_ = false;
     bool answer_due_ = false;
     std::optional<int> status_;

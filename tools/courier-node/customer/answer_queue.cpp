@@ -26,7 +26,13 @@ std::optional<Answer> parse_answer(const std::string& body) {
 }  // namespace
 
 AnswerQueue::AnswerQueue(Runtime& runtime, const std::string& client, Receipts& receipts)
-    : runtime_(runtime), receipts_(receipts), client_(client), timer_(runtime.loop) {
+    : runtime_(runtime),
+      receipts_(receipts),
+      client_(client),
+      collector_(runtime.loop, runtime.connection, "warren.collector." + client, {},
+                 "another process reads the answers of client " + io::quote(client) +
+                     "; wait for it, or use another name"),
+      timer_(runtime.loop) {
     queue_.type = runtime.broker.queue_type;
     if (!client.empty()) {
         queue_.name = address_.exchange = "warren.client." + client;
@@ -41,28 +47,15 @@ AnswerQueue::AnswerQueue(Runtime& runtime, const std::string& client, Receipts& 
 
 void AnswerQueue::open(const Reader& reader, const amqp::Channel::OnQueue& done) {
     if (closing_) return;
-    timer_.cancel();
     runtime_.connection.ensure_queue(queue_, [this, reader, done](const amqp::QueueInfo& queue) {
         if (!reader) return done(queue);
-        consume(reader, [done, queue] { done(queue); });
+        const auto start = [=, this] { consume(reader, [done, queue] { done(queue); }); };
+        client_.empty() ? start() : collector_.acquire(start);
     });
 }
 
 void AnswerQueue::consume(const Reader& reader, io::Callback started) {
-    channel_ = runtime_.connection.open_channel([this, reader, started](const amqp::ChannelError& error) {
-        if (error.code != amqp::ChannelError::Code::resource_locked) return runtime_.connection.fail(error);
-        if (!has_read_) {
-            throw io::Failure(io::ExitCode::try_again, "another process reads the answers of client " +
-                                                           io::quote(client_) +
-                                                           "; wait for it, or use another name");
-        }
-        // The broker has not yet noticed that our old connection is dead.
-        timer_.start(answer_queue_patience, [this, reader, started] { consume(reader, started); });
-    });
-    // A quorum queue ignores a consumer's wish to be the only one.
-    if (!client_.empty())
-        channel_.declare_queue(
-            {.name = "warren.collector." + client_, .life = amqp::QueueSpec::Life::exclusive});
+    channel_ = runtime_.connection.open_channel();
     channel_.consume({.queue = queue_.name,
                       .prefetch = answer_queue_prefetch,
                       .on_delivery =
@@ -72,11 +65,7 @@ void AnswerQueue::consume(const Reader& reader, io::Callback started) {
                               const std::optional<Answer> answer = parse_answer(delivery.body);
                               reader(answer ? &*answer : nullptr);
                           },
-                      .on_started =
-                          [this, started = std::move(started)] {
-                              has_read_ = true;
-                              started();
-                          }});
+                      .on_started = std::move(started)});
 }
 
 void AnswerQueue::listen_to(const std::string& exchange, const io::Callback& done) {

@@ -3,6 +3,7 @@
 
 #include "common/receipts.h"
 #include "common/runtime.h"
+#include "warren/amqp/exclusive_name.h"
 
 namespace warren::courier {
 
@@ -34,7 +35,8 @@ private:
     Customer address_;
     amqp::QueueSpec queue_;
     amqp::Channel channel_;
-    bool has_read_ = false;
+    /// A quorum queue ignores a consumer's wish to be the only one.
+    amqp::ExclusiveName collector_;
     bool closing_ = false;
     io::Timer timer_;
 };

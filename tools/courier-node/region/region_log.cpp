@@ -39,7 +39,7 @@ RegionLog::RegionLog(Runtime& runtime, Region region, Owner owner)
                }),
       turn_(runtime.loop, [this] { take_turn(); }),
       tick_(runtime.loop),
-      reopen_(runtime.loop) {}
+      reopen_(runtime.loop, reopen_delay, reopen_delay) {}
 
 RegionLog::~RegionLog() {
     channel_.close();
@@ -78,7 +78,7 @@ void RegionLog::open_channel() {
         if (error.is_mismatch()) {
             return give_up("a queue of another kind has its name (" + error.text + "); delete that queue");
         }
-        reopen_.start(reopen_delay, [this] { open(); });
+        reopen_.schedule([this] { open(); });
     });
 }
 

@@ -6,6 +6,7 @@
 #include "region/relay.h"
 #include "warren/algo/region/maintenance.h"
 #include "warren/io/base/bytes.h"
+#include "warren/io/loop/retry.h"
 
 namespace warren::courier {
 
@@ -81,7 +82,7 @@ private:
     io::Callback on_idle_;
     io::Deferred turn_;
     io::Timer tick_;
-    io::Timer reopen_;
+    io::Retry reopen_;
     /// The publisher's callbacks may outlive us.
     std::shared_ptr<RegionLog*> self_ = std::make_shared<RegionLog*>(this);
 };
