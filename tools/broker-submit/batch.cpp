@@ -15,6 +15,16 @@ TaskNumber Batch::add(const std::string& id) {
     return task;
 }
 
+Batch::Judgement Batch::receive(const task::Result& result, amqp::DeliveryTag tag) {
+    const Judgement judgement = judge(result);
+    if (judgement.kind == Judgement::Kind::obsolete) {
+        acks_.push_back(tag);
+    } else if (judgement.kind != Judgement::Kind::foreign) {
+        open_.at(judgement.task).held.push_back(tag);
+    }
+    return judgement;
+}
+
 Batch::Judgement Batch::judge(const task::Result& result) {
     // Another program's worker returns no ticket, which leaves only the id to go by.
     const bool has_ticket = !result.ticket.run.empty();
@@ -43,12 +53,22 @@ Batch::Judgement Batch::judge(const task::Result& result) {
     return {Judgement::Kind::final, task};
 }
 
-bool Batch::resubmitted(TaskNumber task, std::uint32_t round) {
+void Batch::resubmitted(TaskNumber task, std::uint32_t round) {
     const auto found = open_.find(task);
     if (found == open_.end() || found->second.stage != Stage::retrying || found->second.round != round)
-        return false;
+        return;
     found->second.stage = Stage::submitted;
-    return true;
+    release_held(found->second);
+}
+
+void Batch::release_held(Open& open) {
+    acks_.insert(acks_.end(), open.held.begin(), open.held.end());
+    open.held.clear();
+}
+
+void Batch::disconnected() {
+    acks_.clear();
+    for (auto& [task, open] : open_) open.held.clear();
 }
 
 bool Batch::finish(TaskNumber task) {
@@ -79,6 +99,7 @@ void Batch::stop_waiting_for_order() {
 }
 
 void Batch::close(TaskNumber task) {
+    release_held(open_.at(task));
     numbers_.erase(open_.at(task).id);
     open_.erase(task);
 }

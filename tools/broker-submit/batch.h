@@ -1,5 +1,15 @@
-// Which tasks of a run are open, and what each arriving result means: so that every task is reported
-// exactly once, though the broker repeats and reorders results. It does no I/O.
+// Which tasks of a run are open, what each arriving result means, and when the broker may forget it.
+//
+// The broker repeats and reorders results, a task may run twice, and we may crash at any moment. Yet each
+// task must be reported exactly once. The invariant: while a task is open, the broker still holds either
+// the task or a result for it. So a result is acknowledged only
+//
+//   1. when its task is closed, which is after the result is written and noted in the journal;
+//   2. when the broker has confirmed the retry that it led to; or
+//   3. at once, if one of those has happened already.
+//
+// A repeat is held like the first copy: after a lost connection it may be the only one. There is no I/O
+// here; Submission makes the calls, and acknowledges what `take_acks` returns.
 #pragma once
 
 #include <cstdint>
@@ -8,8 +18,10 @@
 #include <optional>
 #include <string>
 #include <unordered_map>
+#include <utility>
 
 #include "fingerprints.h"
+#include "warren/amqp/message.h"
 #include "warren/task/protocol.h"
 
 namespace warren::submit {
@@ -42,9 +54,10 @@ public:
     /// `id` must be new.
     TaskNumber add(const std::string& id);
 
-    Judgement judge(const task::Result& result);
-    /// The broker has confirmed a retry. Returns whether the results that led to it may now be dropped.
-    bool resubmitted(TaskNumber task, std::uint32_t round);
+    /// A foreign result is left to the caller. All others come out of `take_acks` in their time.
+    Judgement receive(const task::Result& result, amqp::DeliveryTag tag);
+    /// The broker has confirmed a retry.
+    void resubmitted(TaskNumber task, std::uint32_t round);
     /// For a result that does not come from the broker. Returns false if the task has one already.
     bool finish(TaskNumber task);
 
@@ -54,6 +67,11 @@ public:
     void stop_waiting_for_order();
     /// Its result is written, now or in an earlier run.
     void close(TaskNumber task);
+
+    /// The results that the broker may forget now.
+    std::vector<amqp::DeliveryTag> take_acks() { return std::exchange(acks_, {}); }
+    /// The broker has taken back all that was not acknowledged.
+    void disconnected();
 
     [[nodiscard]] std::uint64_t added() const { return added_; }
     [[nodiscard]] std::size_t open_tasks() const { return open_.size(); }
@@ -66,7 +84,11 @@ private:
         std::string id;
         Stage stage = Stage::submitted;
         std::uint32_t round = 0;
+        std::vector<amqp::DeliveryTag> held;
     };
+
+    Judgement judge(const task::Result& result);
+    void release_held(Open& open);
 
     std::string run_;
     std::uint32_t retries_;
@@ -77,6 +99,7 @@ private:
     std::unordered_map<std::string, TaskNumber> numbers_;
     std::deque<TaskNumber> finished_;
     TaskNumber last_due_{};
+    std::vector<amqp::DeliveryTag> acks_;
 };
 
 }  // namespace warren::submit

@@ -72,8 +72,8 @@ private:
         const bool failed = received.result.verdict != task::Verdict::ok;
         reporter_.report(reporter_.spool(std::move(received.result)),
                          received.redelivered ? Reporter::Delivery::again : Reporter::Delivery::first,
-                         [this, failed, receipt = received.receipt](bool is_new) mutable {
-                             receipt.sign();
+                         [this, failed, ack = received.ack](bool is_new) {
+                             ack();
                              collected_ += is_new ? 1 : 0;
                              any_failed_ = any_failed_ || (is_new && failed);
                              --unwritten_;

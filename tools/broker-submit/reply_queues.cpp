@@ -116,11 +116,8 @@ void ReplyQueues::keep(ReceivedResult received) {
             task::message_for(client_.kept_queue(), "", task::encode(received.result));
         return channel_.publish(
             copy.route, copy.properties, copy.body,
-            [this, receipt = received.receipt](amqp::Confirm confirm) mutable {
-                if (confirm != amqp::Confirm::accepted)
-                    return connection_.restart("it refused a result for " + client_.kept_queue());
-                receipt.sign();
-            });
+            amqp::confirm_or_restart(connection_, "it refused a result for " + client_.kept_queue(),
+                                     received.ack));
     }
     to_keep_.push_back(std::move(received));
     if (to_keep_.size() > 1) return;

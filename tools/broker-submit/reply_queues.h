@@ -23,18 +23,10 @@ struct Client {
     Life life = Life::named;
 };
 
-/// Removes a result from the broker. After a lost connection it does nothing: the result comes again.
-struct Receipt {
-    void sign() { channel.ack(tag); }
-
-    amqp::Channel channel;
-    amqp::DeliveryTag tag{};
-};
-
 struct ReceivedResult {
     task::Result result;
     bool redelivered;
-    Receipt receipt;
+    amqp::PendingAck ack;
 };
 
 class ReplyQueues {
@@ -59,6 +51,7 @@ public:
     /// After `read`: also the results that runs have left.
     void read_kept(io::Callback done);
 
+    void ack(amqp::DeliveryTag tag) { channel_.ack(tag); }
     /// Moves another run's result out of the way, to where `read_kept` finds it.
     void keep(ReceivedResult received);
     /// Answers after the deliveries that were under way: do more results wait?

@@ -56,6 +56,7 @@ Submission::Submission(const SubmitOptions& options)
                        [this] {
                            if (phase_ != Phase::checking) phase_ = Phase::offline;
                            sender_.close();
+                           batch_.disconnected();
                        }}),
       journal_(open_journal(loop_, options)),
       run_(journal_ ? journal_->run() : new_run()),
@@ -210,9 +211,8 @@ void Submission::on_sent(TaskNumber number, std::uint32_t round, const std::opti
     }
     note_sent(number, entry);
     if (options_.detach && batch_.finish(number)) report_due();
-    if (batch_.resubmitted(number, round)) {
-        for (Receipt& receipt : std::exchange(entry.receipts, {})) receipt.sign();
-    }
+    batch_.resubmitted(number, round);
+    acknowledge();
 }
 
 void Submission::note_sent(TaskNumber number, Entry& entry) {
@@ -220,12 +220,10 @@ void Submission::note_sent(TaskNumber number, Entry& entry) {
 }
 
 void Submission::on_result(ReceivedResult received) {
-    const Batch::Judgement judgement = batch_.judge(received.result);
+    const Batch::Judgement judgement = batch_.receive(received.result, received.ack.tag);
     if (judgement.kind == Batch::Judgement::Kind::foreign) return keep(std::move(received));
-    if (judgement.kind == Batch::Judgement::Kind::obsolete) return received.receipt.sign();
+    if (judgement.kind == Batch::Judgement::Kind::obsolete) return acknowledge();
     Entry& entry = entries_.at(judgement.task);
-    std::erase_if(entry.receipts, [](const Receipt& receipt) { return !receipt.channel.is_open(); });
-    entry.receipts.push_back(received.receipt);
     sender_.note_served(entry.task.queue);
     if (judgement.kind == Batch::Judgement::Kind::retry)
         retry(judgement.task, judgement.round, received.result);
@@ -246,7 +244,7 @@ void Submission::keep(ReceivedResult received) {
     if (reply_queues_.client().life != Client::Life::named || received.result.id.empty()) {
         io::warn(fmt::format("dropped an answer to no task of this run: {}",
                              io::quote(received.result.id + ' ' + received.result.reason)));
-        return received.receipt.sign();
+        return received.ack();
     }
     reply_queues_.keep(std::move(received));
 }
@@ -283,11 +281,15 @@ void Submission::on_reported(TaskNumber number, task::Verdict verdict) {
 
 void Submission::close(TaskNumber number) {
     Entry entry = std::move(entries_.extract(number).mapped());
-    for (Receipt& receipt : entry.receipts) receipt.sign();
     kept_bytes_ -= entry.task.data.size() + entry.task.ticket.meta.size();
     batch_.close(number);
+    acknowledge();
     send_window_.count_result();
     step_.schedule();
+}
+
+void Submission::acknowledge() {
+    for (const amqp::DeliveryTag tag : batch_.take_acks()) reply_queues_.ack(tag);
 }
 
 bool Submission::has_room() const {

@@ -46,7 +46,6 @@ private:
         task::Task task;
         Journal::Digest digest{};
         bool is_sent = false;
-        std::vector<Receipt> receipts;
         std::optional<SpooledResult> result;
         std::unique_ptr<io::Timer> backoff;
     };
@@ -70,6 +69,7 @@ private:
     void report_due();
     void on_reported(TaskNumber number, task::Verdict verdict);
     void close(TaskNumber number);
+    void acknowledge();
 
     void step();
     [[nodiscard]] bool has_room() const;

@@ -70,4 +70,14 @@ private:
     std::weak_ptr<ChannelState> state_;
 };
 
+/// The broker forgets a delivery once it is acknowledged, so what came of it must be safe first. Pass
+/// this as the callback of whatever makes it so: a sync, or a confirm. After a lost connection it does
+/// nothing, and the delivery comes again.
+struct PendingAck {
+    void operator()() const { Channel(channel).ack(tag); }
+
+    Channel channel;
+    DeliveryTag tag{};
+};
+
 }  // namespace warren::amqp

@@ -9,6 +9,21 @@
 #include "warren/io/base/tool.h"
 
 namespace warren::amqp {
+namespace {
+
+using namespace std::chrono_literals;
+
+// A quorum queue refuses while it chooses a leader, and a full one for good.
+constexpr io::Duration patience_with_foreign = 10s;
+
+}  // namespace
+
+Publisher::Publisher(io::Loop& loop, Connection& connection, Destination destination)
+    : connection_(connection),
+      destination_(destination),
+      retry_(loop, 50ms, destination == Destination::ours ? 2s : 250ms),
+      pause_(loop),
+      gathering_(loop) {}
 
 void Publisher::open() {
     for (; !in_flight_.empty(); in_flight_.erase(std::prev(in_flight_.end()))) {
@@ -32,19 +47,21 @@ void Publisher::gather(io::Duration time) {
 void Publisher::clear() {
     channel_.close();
     retry_.cancel();
+    pause_.cancel();
     waiting_.clear();
     in_flight_.clear();
     bytes_ = 0;
 }
 
 void Publisher::send_waiting() {
-    while (!waiting_.empty() && channel_.is_open() && !retry_.armed() && !gathering_.armed()) {
+    while (!waiting_.empty() && channel_.is_open() && !retry_.pending() && !pause_.armed() &&
+           !gathering_.armed()) {
         const std::size_t size = waiting_.front().message.body.size();
         // Too large a message closes the channel, and the confirms still to come are lost with it.
         // So a size that is not yet proven waits for them.
         if (size > largest_confirmed_ && !in_flight_.empty()) return;
         if (size > size_limit_) {
-            return retry_.start({}, [this] {
+            return pause_.start({}, [this] {
                 Entry entry = std::move(waiting_.front());
                 waiting_.pop_front();
                 finish(std::move(entry), Result::too_large);
@@ -61,35 +78,61 @@ void Publisher::send_waiting() {
 
 void Publisher::on_confirm(std::uint64_t serial, Confirm confirm) {
     Entry entry = std::move(in_flight_.extract(serial).mapped());
-    if (confirm == Confirm::refused) {
-        if (!std::exchange(warned_of_refusal_, true)) {
-            io::warn(fmt::format(
-                "the broker refuses messages for {} (is the queue full, or its node down?); trying again",
-                io::quote(entry.message.route.key)));
-        }
-        waiting_.push_back(std::move(entry));
-        if (retry_.armed()) return;
-        // On RabbitMQ 3.10, a channel that first met a quorum queue while its leader was dead refuses
-        // until that node is back. A new one does not.
-        retry_.start(backoff_.next(),
-                     [this] { channel_.is_open() && in_flight_.empty() ? open() : send_waiting(); });
-        return;
-    }
-    backoff_.reset();
+    if (confirm == Confirm::refused) return on_refused(std::move(entry));
+    retry_.reset();
     largest_confirmed_ = std::max(largest_confirmed_, entry.message.body.size());
     finish(std::move(entry), confirm == Confirm::accepted ? Result::confirmed : Result::unroutable);
     send_waiting();
 }
 
+void Publisher::on_refused(Entry entry) {
+    const Route& route = entry.message.route;
+    if (destination_ == Destination::ours && !std::exchange(has_warned_, true)) {
+        io::warn(fmt::format(
+            "the broker refuses messages for {} (is the queue full, or its node down?); trying again",
+            io::quote(route.exchange.empty() ? route.key : route.exchange)));
+    }
+    // On RabbitMQ 3.10, a channel that first met a quorum queue while its leader was dead refuses until
+    // that node is back. A new one does not.
+    retry_.schedule([this] { channel_.is_open() && in_flight_.empty() ? open() : send_waiting(); });
+    if (!entry.first_refusal) entry.first_refusal = io::Clock::now();
+    if (destination_ == Destination::foreign &&
+        io::Clock::now() - *entry.first_refusal > patience_with_foreign)
+        return finish(std::move(entry), Result::abandoned);
+    waiting_.push_back(std::move(entry));
+}
+
 void Publisher::on_channel_error(const ChannelError& error) {
-    if (!error.size_limit()) return connection_.fail(error);
-    size_limit_ = *error.size_limit();
+    if (const auto limit = error.size_limit()) {
+        size_limit_ = *limit;
+        return open();
+    }
+    if (destination_ == Destination::ours) return connection_.fail(error);
+    if (error.code == ChannelError::Code::access_refused && on_forbidden) on_forbidden(error);
+    // A message gets a second channel: it may have shared the fate of an earlier one, which was sent
+    // before the exchange was made again.
+    std::vector<Entry> abandoned;
+    for (auto& [serial, entry] : std::exchange(in_flight_, {})) {
+        if (std::exchange(entry.has_lost_channel, true)) {
+            abandoned.push_back(std::move(entry));
+        } else {
+            in_flight_.emplace(serial, std::move(entry));
+        }
+    }
     open();
+    for (Entry& entry : abandoned) finish(std::move(entry), Result::abandoned);
 }
 
 void Publisher::finish(Entry entry, Result result) {
     bytes_ -= entry.message.body.size();
     entry.done(result, entry.message);
+}
+
+Channel::OnConfirm confirm_or_restart(Connection& connection, std::string why, io::Callback done) {
+    return [&connection, why = std::move(why), done = std::move(done)](Confirm confirm) {
+        if (confirm != Confirm::accepted) return connection.restart(why);
+        if (done) done();
+    };
 }
 
 }  // namespace warren::amqp

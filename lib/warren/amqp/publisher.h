@@ -1,11 +1,18 @@
-// Keeps each message until the broker has confirmed it, and sends it again after a lost connection
-// or a refusal. A message over the broker's size limit fails alone, without harm to its neighbours.
+// Publishing with confirms. Until the broker has confirmed a message, it may be lost.
+//
+// A Publisher keeps each message until then, and sends it again after a lost connection or a refusal. So
+// a message arrives at least once, and its sender acknowledges nothing before `done`. A message over the
+// broker's size limit fails alone, without harm to its neighbours.
+//
+// `confirm_or_restart` is for a message that must share a channel with deliveries, to stay in order with
+// them, and that its sender makes anew after a lost connection.
 #pragma once
 
 #include <deque>
 #include <map>
 
 #include "warren/amqp/connection.h"
+#include "warren/io/loop/retry.h"
 
 namespace warren::amqp {
 
@@ -17,12 +24,15 @@ struct Outgoing {
 
 class Publisher {
 public:
-    enum class Result { confirmed, unroutable, too_large };
+    /// An exchange that a stranger has named may be gone, forbidden or full for good. Messages to it
+    /// are `abandoned` after a while, and in silence.
+    enum class Destination { ours, foreign };
+    enum class Result { confirmed, unroutable, too_large, abandoned };
     /// The message may be moved from, to publish it again.
     using Done = std::function<void(Result, Outgoing&)>;
 
-    Publisher(io::Loop& loop, Connection& connection)
-        : connection_(connection), retry_(loop), gathering_(loop) {}
+    Publisher(io::Loop& loop, Connection& connection, Destination destination = Destination::ours);
+    ~Publisher() { channel_.close(); }
 
     /// Call it each time the connection has opened.
     void open();
@@ -37,29 +47,39 @@ public:
     /// Known once a message was too large.
     [[nodiscard]] std::size_t size_limit() const { return size_limit_; }
 
+    /// Optional: we lack the right to publish to a foreign destination.
+    Connection::OnChannelError on_forbidden;
+
 private:
     struct Entry {
         Outgoing message;
         Done done;
+        std::optional<io::Instant> first_refusal;
+        bool has_lost_channel = false;
     };
 
     void send_waiting();
     void on_confirm(std::uint64_t serial, Confirm confirm);
+    void on_refused(Entry entry);
     void on_channel_error(const ChannelError& error);
     void finish(Entry entry, Result result);
 
     Connection& connection_;
+    Destination destination_;
     Channel channel_;
-    io::Timer retry_;
+    io::Retry retry_;
+    io::Timer pause_;
     io::Timer gathering_;
-    io::Backoff backoff_{std::chrono::milliseconds(50), std::chrono::seconds(2)};
     std::deque<Entry> waiting_;
     std::map<std::uint64_t, Entry> in_flight_;
     std::uint64_t serial_ = 0;
     std::size_t bytes_ = 0;
     std::size_t largest_confirmed_ = 512;
     std::size_t size_limit_ = SIZE_MAX;
-    bool warned_of_refusal_ = false;
+    bool has_warned_ = false;
 };
+
+/// Calls `done` if the broker accepts the message, and otherwise restarts the connection for this reason.
+Channel::OnConfirm confirm_or_restart(Connection& connection, std::string why, io::Callback done = {});
 
 }  // namespace warren::amqp

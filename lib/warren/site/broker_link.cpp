@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include "warren/amqp/publisher.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/environment.h"
 #include "warren/io/base/text.h"
@@ -120,10 +121,10 @@ void BrokerLink::tell_group(Presence::Kind kind) {
 
 void BrokerLink::append(const std::string& lock, std::string_view entry, io::Callback confirmed) {
     channel_.publish(amqp::Route::to_queue(ledger_name(lock)), {.persistence = amqp::Persistence::persistent},
-                     entry, [this, confirmed = std::move(confirmed)](amqp::Confirm confirm) {
-                         if (confirm == amqp::Confirm::accepted) confirmed();
-                         if (confirm == amqp::Confirm::refused)
-                             connection_.restart("the broker refused a record");
+                     entry,
+                     [check = amqp::confirm_or_restart(connection_, "the broker refused a record",
+                                                       std::move(confirmed))](amqp::Confirm confirm) {
+                         if (confirm != amqp::Confirm::unroutable) check(confirm);
                      });
 }
 

@@ -4,6 +4,7 @@
 
 #include <limits>
 
+#include "warren/amqp/publisher.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/text.h"
 
@@ -88,9 +89,8 @@ void LedgerTransaction::on_delivery(amqp::Delivery& delivery) {
 void LedgerTransaction::send_marker() {
     phase_ = Phase::reading;
     // Behind the site's bindings on their channel: what happens after it reaches our inbox.
-    link_.channel().publish({"", queue_.name}, marker(id_), {}, [&link = link_](amqp::Confirm confirm) {
-        if (confirm == amqp::Confirm::refused) link.connection().restart("the broker refused a marker");
-    });
+    link_.channel().publish({"", queue_.name}, marker(id_), {},
+                            amqp::confirm_or_restart(link_.connection(), "the broker refused a marker"));
 }
 
 void LedgerTransaction::on_marker() {
@@ -114,13 +114,10 @@ void LedgerTransaction::replace(std::string_view body, io::Callback done) {
     channel_.publish(
         amqp::Route::to_queue(queue_.name),
         {.persistence = amqp::Persistence::persistent, .message_id = id_, .type = replacement_type}, body,
-        [this](amqp::Confirm confirm) {
-            if (confirm != amqp::Confirm::accepted) {
-                return link_.connection().restart("the broker refused a lock's ledger");
-            }
+        amqp::confirm_or_restart(link_.connection(), "the broker refused a lock's ledger", [this] {
             confirmed_ = true;
             finish_writing();
-        });
+        }));
 }
 
 void LedgerTransaction::finish_writing() {

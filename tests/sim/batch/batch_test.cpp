@@ -10,7 +10,8 @@
 namespace warren::submit {
 namespace {
 
-enum class SubmitterBug { none, acknowledges_repeats, acknowledges_before_retry };
+// Ways in which the code around the batch could misuse it.
+enum class SubmitterBug { none, closes_before_writing, reports_retry_before_confirm };
 
 class BatchWorld {
 public:
@@ -18,8 +19,11 @@ public:
 
     // What went wrong, if anything.
     std::string run() {
-        for (int step = 0; step < 3000 && batch_->open_tasks() > 0; ++step) act(step < 150);
-        if (batch_->open_tasks() > 0) return "a task has no result";
+        for (int step = 0; step < 3000 && written_.size() < tasks; ++step) {
+            act(step < 150);
+            for (const amqp::DeliveryTag tag : batch_->take_acks()) unacknowledged_.erase(tag);
+        }
+        if (written_.size() < tasks) return "a task has no result";
         std::vector<int> expected{1, 2, 3, 4, 5};
         if (order_ == ResultOrder::as_finished) std::sort(written_.begin(), written_.end());
         if (written_ != expected) return "a result is repeated or out of order";
@@ -75,46 +79,48 @@ private:
 
     void deliver() {
         if (results_.empty()) return;
-        const task::Result result = take_any(results_);
-        const Batch::Judgement judgement = batch_->judge(result);
+        const amqp::DeliveryTag tag{++deliveries_};
+        const task::Result& result = unacknowledged_[tag] = take_any(results_);
+        const Batch::Judgement judgement = batch_->receive(result, tag);
         using Kind = Batch::Judgement::Kind;
-        if (judgement.kind == Kind::retry) retrying_.push_back({std::stoi(result.id), judgement.round});
         if (judgement.kind == Kind::final && result.verdict != task::Verdict::ok &&
-            result.ticket.round < retries) {
+            result.ticket.round < retries)
             gave_up_early_ = true;
-        }
-        const bool acknowledged =
-            judgement.kind == Kind::obsolete ||
-            (judgement.kind == Kind::repeat && bug_ == SubmitterBug::acknowledges_repeats) ||
-            (judgement.kind == Kind::retry && bug_ == SubmitterBug::acknowledges_before_retry);
-        if (!acknowledged) unacknowledged_.emplace(judgement.task, result);
+        if (judgement.kind != Kind::retry) return;
+        retrying_.push_back({std::stoi(result.id), judgement.round});
+        if (bug_ == SubmitterBug::reports_retry_before_confirm)
+            batch_->resubmitted(judgement.task, judgement.round);
     }
 
     void resubmit() {
         if (retrying_.empty()) return;
         const Submitted next = take_any(retrying_);
         queued_.push_back(next);
-        if (batch_->resubmitted(TaskNumber(next.task), next.round))
-            unacknowledged_.erase(TaskNumber(next.task));
+        batch_->resubmitted(TaskNumber(next.task), next.round);
     }
 
+    // A result is given to the output in one step, and is on the disk in a later one.
     void write() {
-        const std::optional<TaskNumber> due = batch_->take_due();
-        if (!due) return;
-        written_.push_back(static_cast<int>(*due));
-        unacknowledged_.erase(*due);
-        batch_->close(*due);
+        if (writing_) {
+            written_.push_back(static_cast<int>(*writing_));
+            if (bug_ != SubmitterBug::closes_before_writing) batch_->close(*writing_);
+        }
+        writing_ = batch_->take_due();
+        if (writing_ && bug_ == SubmitterBug::closes_before_writing) batch_->close(*writing_);
     }
 
+    // Tags start again on the next connection, so a stale one would acknowledge some other result.
     void lose_connection() {
-        for (const auto& [task, result] : unacknowledged_) results_.push_back(result);
-        unacknowledged_.clear();
+        for (const auto& [tag, result] : std::exchange(unacknowledged_, {})) results_.push_back(result);
+        deliveries_ = 0;
+        if (batch_) batch_->disconnected();
     }
 
     // Only the journal survives: which tasks were sent, and which are written.
     void restart() {
         lose_connection();
         retrying_.clear();
+        writing_.reset();
         const bool first = !batch_;
         batch_.emplace("run", retries, order_);
         for (int task = 1; task <= tasks; ++task) {
@@ -131,7 +137,9 @@ private:
     std::vector<Submitted> queued_;
     std::vector<Submitted> retrying_;
     std::vector<task::Result> results_;
-    std::multimap<TaskNumber, task::Result> unacknowledged_;
+    std::map<amqp::DeliveryTag, task::Result> unacknowledged_;
+    std::uint64_t deliveries_ = 0;
+    std::optional<TaskNumber> writing_;
     std::vector<int> written_;
     bool gave_up_early_ = false;
 };
@@ -149,20 +157,20 @@ TEST(Batch, EachTaskIsReportedOnceUnderRepeatsAndCrashes) {
 }
 
 TEST(Batch, TheSimulationCatchesAResultThatIsDroppedTooEarly) {
-    EXPECT_TRUE(first_batch_fault(SubmitterBug::acknowledges_repeats).starts_with("a task has no result"));
+    EXPECT_TRUE(first_batch_fault(SubmitterBug::closes_before_writing).starts_with("a task has no result"));
     EXPECT_TRUE(
-        first_batch_fault(SubmitterBug::acknowledges_before_retry).starts_with("a task has no result"));
+        first_batch_fault(SubmitterBug::reports_retry_before_confirm).starts_with("a task has no result"));
 }
 
 TEST(Batch, TellsOtherRunsFromItsOwn) {
     using Kind = Batch::Judgement::Kind;
     Batch batch("today", 0, ResultOrder::as_finished);
     const TaskNumber task = batch.add("a");
-    EXPECT_EQ(batch.judge({.id = "a", .ticket = {"yesterday"}}).kind, Kind::foreign);
-    EXPECT_EQ(batch.judge({.id = "b"}).kind, Kind::foreign);
-    EXPECT_EQ(batch.judge({.id = "a"}).kind, Kind::final);
+    EXPECT_EQ(batch.receive({.id = "a", .ticket = {"yesterday"}}, {}).kind, Kind::foreign);
+    EXPECT_EQ(batch.receive({.id = "b"}, {}).kind, Kind::foreign);
+    EXPECT_EQ(batch.receive({.id = "a"}, {}).kind, Kind::final);
     batch.close(task);
-    EXPECT_EQ(batch.judge({.id = "a"}).kind, Kind::obsolete);
+    EXPECT_EQ(batch.receive({.id = "a"}, {}).kind, Kind::obsolete);
 }
 
 TEST(Fingerprints, KeepsEveryMemberAsItGrows) {

@@ -169,9 +169,8 @@ void HeldDeliveries::publish_copy(JobId job, const std::string& queue) {
     if (found == held_.end()) return;
     amqp::Outgoing copy = copy_of(found->second, queue);
     copy.properties.headers[job_header] = static_cast<std::int64_t>(job);
-    channel_.publish(copy.route, copy.properties, copy.body, [this](amqp::Confirm confirm) {
-        if (confirm != amqp::Confirm::accepted) connection_.restart("it refused to hold a task");
-    });
+    channel_.publish(copy.route, copy.properties, copy.body,
+                     amqp::confirm_or_restart(connection_, "it refused to hold a task"));
 }
 
 // A quorum queue delivers only what it has stored, so the copy is safe by now.

@@ -1,12 +1,11 @@
 // Sends answers to customers' exchanges. A publish to a missing exchange closes its channel, so
-// each exchange has a channel to itself, and one that is gone costs the others nothing.
+// each exchange has a publisher to itself, and one that is gone costs the others nothing.
 #pragma once
 
 #include <map>
-#include <vector>
 
 #include "common/messages.h"
-#include "warren/amqp/connection.h"
+#include "warren/amqp/publisher.h"
 
 namespace warren::courier {
 
@@ -14,40 +13,22 @@ amqp::Properties persistent_json();
 
 class AnswerPublisher {
 public:
-    AnswerPublisher(io::Loop& loop, amqp::Connection& connection) : connection_(connection), pause_(loop) {}
+    AnswerPublisher(io::Loop& loop, amqp::Connection& connection)
+        : loop_(loop), connection_(connection), sweep_(loop, [this] { close_idle(); }) {}
 
     /// `done` comes when the broker has the answer, or when there is nobody to take it.
     void send(const Customer& customer, const Answer& answer, io::Callback done);
     /// The connection was lost, and with it all that was on its way.
-    void reset() {
-        boxes_.clear();
-        refused_.clear();
-    }
+    void reset() { publishers_.clear(); }
 
 private:
-    struct Letter {
-        std::string routing_key;
-        std::string body;
-        io::Callback done;
-        bool second_try = false;
-        int refusals = 0;
-    };
-    struct Box {
-        amqp::Channel channel;
-        std::map<std::uint64_t, Letter> unconfirmed;
-    };
+    void close_idle();
 
-    void post(const std::string& exchange, Letter letter);
-    void retry(const std::string& exchange, Letter letter);
-    void retry_later(const std::string& exchange, Letter letter);
-    void close_idle_boxes();
-
+    io::Loop& loop_;
     amqp::Connection& connection_;
-    std::map<std::string, Box> boxes_;
-    std::map<std::string, std::vector<Letter>> refused_;
-    io::Timer pause_;
-    bool warned_of_refusal_ = false;
-    std::uint64_t next_number_ = 0;
+    std::map<std::string, amqp::Publisher> publishers_;
+    io::Deferred sweep_;
+    bool has_warned_ = false;
 };
 
 }  // namespace warren::courier

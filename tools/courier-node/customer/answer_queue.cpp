@@ -25,9 +25,9 @@ std::optional<Answer> parse_answer(const std::string& body) {
 
 }  // namespace
 
-AnswerQueue::AnswerQueue(Runtime& runtime, const std::string& client, Receipts& receipts)
+AnswerQueue::AnswerQueue(Runtime& runtime, const std::string& client, io::Output& output)
     : runtime_(runtime),
-      receipts_(receipts),
+      output_(output),
       client_(client),
       collector_(runtime.loop, runtime.connection, "warren.collector." + client, {},
                  "another process reads the answers of client " + io::quote(client) +
@@ -61,9 +61,10 @@ void AnswerQueue::consume(const Reader& reader, io::Callback started) {
                       .on_delivery =
                           [this, reader](const amqp::Delivery& delivery) {
                               if (closing_) return;
-                              receipts_.add(channel_, delivery.tag);
+
                               const std::optional<Answer> answer = parse_answer(delivery.body);
                               reader(answer ? &*answer : nullptr);
+                              output_.when_synced(amqp::PendingAck{channel_, delivery.tag});
                           },
                       .on_started = std::move(started)});
 }
@@ -99,7 +100,9 @@ void AnswerQueue::close(int status) {
         timer_.start(again ? io::Duration::zero() : answer_queue_patience,
                      [this, status] { runtime_.exit(status); });
     }
-    if (!again) receipts_.flush([this, status] { abandon(status); });
+    // Posted, to come after the acknowledgement of an answer whose reader has called us.
+    if (!again)
+        runtime_.loop.post([this, status] { output_.when_synced([this, status] { abandon(status); }); });
 }
 
 void AnswerQueue::abandon(int status) {

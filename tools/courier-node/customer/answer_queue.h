@@ -1,7 +1,6 @@
 // A customer's queue of answers, and the exchanges that feed it.
 #pragma once
 
-#include "common/receipts.h"
 #include "common/runtime.h"
 #include "warren/amqp/exclusive_name.h"
 
@@ -9,11 +8,12 @@ namespace warren::courier {
 
 class AnswerQueue {
 public:
-    /// It may print; the answer is removed once that is written. Null for a message that is no answer.
+    /// It may print to `output`; the answer is removed once that is synced. Null for a message that is no
+    /// answer.
     using Reader = std::function<void(const Answer*)>;
 
     /// Without a client's name, the queue is this run's alone and goes with it.
-    AnswerQueue(Runtime& runtime, const std::string& client, Receipts& receipts);
+    AnswerQueue(Runtime& runtime, const std::string& client, io::Output& output);
 
     [[nodiscard]] const Customer& address() const { return address_; }
 
@@ -30,7 +30,7 @@ private:
     void consume(const Reader& reader, io::Callback started);
 
     Runtime& runtime_;
-    Receipts& receipts_;
+    io::Output& output_;
     std::string client_;
     Customer address_;
     amqp::QueueSpec queue_;

@@ -37,8 +37,7 @@ public:
           runtime_(options.common, amqp::Connection::AtStart::give_up),
           archive_(open_archive(runtime_.loop, options.output, lines_)),
           output_(runtime_.loop, archive_ ? io::Style::json : options.common.style, descriptor()),
-          receipts_(runtime_.loop, output_, descriptor()),
-          answer_queue_(runtime_, options.client, receipts_),
+          answer_queue_(runtime_, options.client, output_),
           quiet_(runtime_.loop) {
         runtime_.on_signal = [this](int number) { answer_queue_.close(io::status_of_signal(number)); };
     }
@@ -79,7 +78,7 @@ private:
         const io::Duration wait = options_.wait.value_or(io::Duration::zero());
         quiet_.start(unread_ > 0 ? std::max(wait, counted_patience) : wait, [this] {
             // Nothing comes while our reader holds the output up.
-            if (receipts_.waiting()) return receipts_.flush([this] { advance(); });
+            if (output_.is_waiting()) return output_.when_written([this] { advance(); });
             if (runtime_.connection.is_open()) return finish();
             throw io::Failure(io::ExitCode::unreachable, "lost the broker; the other answers stay on it");
         });
@@ -101,7 +100,6 @@ private:
     Runtime runtime_;
     std::unique_ptr<io::LineFile> archive_;
     io::Output output_;
-    Receipts receipts_;
     AnswerQueue answer_queue_;
     io::Timer quiet_;
     std::uint32_t unread_ = 0;

@@ -35,8 +35,7 @@ public:
     explicit Orderer(const OrderOptions& options)
         : options_(options),
           runtime_(options.common, amqp::Connection::AtStart::give_up),
-          receipts_(runtime_.loop, runtime_.output),
-          answer_queue_(runtime_, options.client, receipts_),
+          answer_queue_(runtime_, options.client, runtime_.output),
           input_(runtime_.loop, &runtime_.output, options.input,
                  {.on_record = [this](const io::Record& record) { accept(record); },
                   .on_end =
@@ -70,24 +69,30 @@ private:
 
     void open() {
         if (options_.wait && !deadline_.armed()) deadline_.start(*options_.wait, [this] { time_out(); });
-        for (auto sent = unconfirmed_.rbegin(); sent != unconfirmed_.rend(); ++sent) {
-            unsent_.push_front(std::move(sent->second));
-        }
-        unconfirmed_.clear();
-        bound_.clear();
+        is_open_ = false;
         regions_unchecked_ = 0;
-        channel_ = {};
         options_.queues.declare(runtime_, [this](const amqp::QueueInfo& routers) {
             unrouted_ = routers.consumers == 0 && !connected_before_;
             connected_before_ = true;
             const AnswerQueue::Reader reader = [this](const Answer* answer) {
                 if (answer) receive(*answer);
             };
-            answer_queue_.open(options_.detach ? nullptr : reader, [this](const amqp::QueueInfo&) {
-                channel_ = runtime_.connection.open_channel();
-                advance();
-            });
+            answer_queue_.open(options_.detach ? nullptr : reader,
+                               [this](const amqp::QueueInfo&) { bind_again(bound_.begin()); });
         });
+    }
+
+    /// Orders that were on their way when the connection broke leave again only once they can be answered.
+    void bind_again(std::map<std::string, bool>::iterator next) {
+        if (next != bound_.end()) {
+            return answer_queue_.listen_to(next->first, [this, next] {
+                next->second = true;
+                bind_again(std::next(next));
+            });
+        }
+        is_open_ = true;
+        publisher_.open();
+        advance();
     }
 
     void accept(const io::Record& record) {
@@ -129,11 +134,12 @@ private:
 
     void advance() {
         if (stopped_) return;
-        while (channel_.is_open() && !unsent_.empty() && is_bound(unsent_.front().order.customer.exchange)) {
-            publish(std::move(unsent_.front()));
+        while (is_open_ && runtime_.connection.is_open() && !unsent_.empty() &&
+               is_bound(unsent_.front().order.customer.exchange)) {
+            publish(unsent_.front());
             unsent_.pop_front();
         }
-        const std::size_t in_flight = unsent_.size() + unconfirmed_.size();
+        const std::size_t in_flight = unsent_.size() + publisher_.messages();
         in_flight >= most_unconfirmed || awaited_.size() >= most_unanswered ? input_.pause()
                                                                             : input_.resume();
         if (!input_ended_ || in_flight > 0 || !awaited_.empty() || regions_unchecked_ > 0) return;
@@ -151,20 +157,26 @@ private:
         return state->second;
     }
 
-    void publish(Request request) {
+    void publish(const Request& request) {
         if (std::exchange(unrouted_, false))
             io::warn("no router is running, so orders wait; start courier-node route");
         check_for_couriers(request.region);
-        const std::uint64_t number = next_number_++;
         const amqp::Route route{options_.queues.exchange, "", amqp::Route::IfUnroutable::give_back};
-        channel_.publish(route, persistent_json(), request.to_wire(), [this, number](amqp::Confirm confirm) {
-            if (confirm != amqp::Confirm::accepted)
-                return runtime_.connection.restart("the broker took no order");
-            const Request sent = std::move(unconfirmed_.extract(number).mapped());
-            if (options_.detach) runtime_.output.emit(io::event("submitted").add("id", sent.order.id));
-            advance();
-        });
-        unconfirmed_.emplace(number, std::move(request));
+        send(request.order.id, {route, persistent_json(), request.to_wire()});
+    }
+
+    void send(const std::string& id, amqp::Outgoing order) {
+        publisher_.publish(std::move(order),
+                           [this, id](amqp::Publisher::Result result, amqp::Outgoing& sent) {
+                               if (result != amqp::Publisher::Result::confirmed) {
+                                   // The next connection declares the routers' queue again.
+                                   runtime_.connection.restart("the broker took no order");
+                                   return send(id, std::move(sent));
+                               }
+                               if (options_.detach)
+                                   runtime_.output.emit(io::event("submitted").add("id", id));
+                               advance();
+                           });
     }
 
     void check_for_couriers(const Region& region) {
@@ -220,7 +232,7 @@ private:
     }
 
     void time_out() {
-        const std::size_t unplaced = unsent_.size() + unconfirmed_.size();
+        const std::size_t unplaced = unsent_.size() + publisher_.messages();
         std::string message = "gave up after " + io::format_duration(*options_.wait);
         if (!awaited_.empty()) {
             message += fmt::format(": still waiting for {} order(s), such as {}; those that were placed stay",
@@ -241,15 +253,12 @@ private:
 
     const OrderOptions& options_;
     Runtime runtime_;
-    Receipts receipts_;
     AnswerQueue answer_queue_;
     io::Input input_;
     io::Timer deadline_;
-    amqp::Channel channel_;
+    amqp::Publisher publisher_{runtime_.loop, runtime_.connection};
 
     std::deque<Request> unsent_;
-    std::map<std::uint64_t, Request> unconfirmed_;
-    std::uint64_t next_number_ = 0;
     std::map<Key, Parcels> awaited_;
     /// Digests: of each given id with its addresses, and of the answers that settled an order.
     std::unordered_map<std::uint64_t, std::uint64_t> contents_;
@@ -259,6 +268,7 @@ private:
     std::set<std::string> regions_;
     std::size_t regions_unchecked_ = 0;
 
+    bool is_open_ = false;
     bool connected_before_ = false;
     bool unrouted_ = false;
     bool input_ended_ = false;

@@ -1,6 +1,5 @@
 // `log`: prints every order that reaches the exchange.
 #include "common/order_queues.h"
-#include "common/receipts.h"
 #include "common/subcommands.h"
 
 namespace warren::courier {
@@ -34,19 +33,18 @@ int log(const io::Arguments& arguments) {
     flags.parse(arguments);
 
     Runtime runtime(options, amqp::Connection::AtStart::keep_trying);
-    Receipts receipts(runtime.loop, runtime.output);
     amqp::Channel channel;
     io::Timer parting(runtime.loop);
     const io::Callback exit = [&] { runtime.exit(io::ExitCode::ok); };
     runtime.on_signal = [&](int) {
         if (parting.armed()) return exit();
         parting.start(parting_patience, exit);
-        receipts.flush(exit);
+        runtime.output.when_synced(exit);
     };
     const auto print = [&](const amqp::Delivery& delivery) {
         if (parting.armed()) return;
         runtime.output.emit(describe_order(delivery.body));
-        receipts.add(channel, delivery.tag);
+        runtime.output.when_synced(amqp::PendingAck{channel, delivery.tag});
     };
     const auto consume = [&](const amqp::QueueInfo&) {
         runtime.announce(io::event("ready").add("exchange", queues.exchange));

@@ -155,13 +155,10 @@ private:
         runtime_.output.emit(io::event("rejected").add("id", id).add("reason", reason));
 
         // Waiting for the line to be written lets a slow reader slow us down.
-        const io::Callback acknowledge = [this, channel = channel_, tag = delivery.tag] {
-            runtime_.output.when_written([channel = channel, tag]() mutable { channel.ack(tag); });
+        const io::Callback acknowledge = [this, ack = amqp::PendingAck{channel_, delivery.tag}] {
+            runtime_.output.when_written(ack);
         };
-        const auto tell_customer = [this, sender, reason, region, acknowledge](amqp::Confirm confirm) {
-            if (confirm != amqp::Confirm::accepted) {
-                return runtime_.connection.restart(queues_.dead_queue() + " took no message");
-            }
+        const auto tell_customer = [this, sender, reason, region, acknowledge] {
             if (!sender || sender->customer.exchange == queues_.exchange) return acknowledge();
             const Answer answer{
                 .kind = Answer::Kind::rejected, .id = sender->id, .region = region, .reason = reason};
@@ -170,7 +167,8 @@ private:
         amqp::Properties properties = persistent_json();
         properties.headers.emplace("x-warren-reason", reason);
         channel_.publish(amqp::Route::to_queue(queues_.dead_queue()), properties, delivery.body,
-                         tell_customer);
+                         amqp::confirm_or_restart(runtime_.connection,
+                                                  queues_.dead_queue() + " took no message", tell_customer));
     }
 
     void sweep() {

@@ -100,6 +100,13 @@ void Output::when_written(Callback callback) {
     flush_.schedule();
 }
 
+void Output::when_synced(Callback callback) {
+    when_written([this, callback = std::move(callback)] {
+        if (is_file_ && std::exchange(synced_, written_) != written_) sync_file(descriptor_, "the output");
+        callback();
+    });
+}
+
 bool Output::congested() const {
     return buffer_.size() - sent_ > congestion_bytes;
 }

@@ -36,6 +36,10 @@ public:
 
     /// Calls back once the system has accepted all that was given so far; never from inside this call.
     void when_written(Callback callback);
+    /// The same, and a file is synced first. All that is written in one turn of the loop shares one sync.
+    void when_synced(Callback callback);
+    /// Some such callback has not come yet.
+    [[nodiscard]] bool is_waiting() const { return !marks_.empty(); }
     [[nodiscard]] bool congested() const;
     [[nodiscard]] Style style() const { return style_; }
 
@@ -62,6 +66,7 @@ private:
     std::string buffer_;
     std::size_t sent_ = 0;
     std::uint64_t written_ = 0;
+    std::uint64_t synced_ = 0;
     std::deque<Mark> marks_;
     FdWatch writable_;
     Deferred flush_;
