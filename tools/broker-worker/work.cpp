@@ -24,10 +24,9 @@ std::size_t usable_cores() {
 }
 
 struct WorkOptions {
-    WorkerOptions worker;
+    WorkerOptions worker{.scheduling = {.slots = usable_cores()}};
     Limits limits;
     PackageOptions packages;
-    std::size_t jobs = usable_cores();
     bool persistent = false;
     io::Style style = io::Style::json;
     std::vector<std::string> command;
@@ -46,13 +45,14 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
         task::check_queue_name(name);
         if (std::find(queues.begin(), queues.end(), name) == queues.end()) queues.push_back(name);
     });
-    flags.add_number("-j, --jobs N", "tasks at once (default: the cores)", options.jobs, 1, most_jobs);
+    flags.add_number("-j, --jobs N", "tasks at once (default: the cores)", options.worker.scheduling.slots, 1,
+                     most_jobs);
     flags.add("--persistent", "keep N processes, which answer each line with a line", options.persistent);
     flags.add("--timeout D", "end a task that runs longer (never; for packages 10m)", options.limits.timeout);
     flags.add_size("--max-output SIZE", "", options.limits.max_output);
-    flags.add_number("--max-attempts N", "", options.worker.max_attempts, 1, 1000);
-    flags.add("--grace D", "after SIGTERM, time for running tasks (60s)", options.worker.grace);
-    flags.add("--drain", "exit when the queues are empty", options.worker.drain);
+    flags.add_number("--max-attempts N", "", options.worker.scheduling.max_attempts, 1, 1000);
+    flags.add("--grace D", "after SIGTERM, time for running tasks (60s)", options.worker.scheduling.grace);
+    flags.add("--drain", "exit when the queues are empty", options.worker.scheduling.drain);
     flags.add("--quiet", "", options.worker.quiet);
     flags.add("--kill-after D", "", options.limits.kill_after);
     flags.add("--renew D", "", options.worker.renew);
@@ -101,7 +101,7 @@ int work(const io::Arguments& arguments) {
     std::optional<Worker> worker;
     const io::Signals signals(loop, [&](io::Signal) { worker->leave(); });
     io::Output output(loop, options.style);
-    std::vector<std::unique_ptr<Runner>> runners(options.jobs);
+    std::vector<std::unique_ptr<Runner>> runners(options.worker.scheduling.slots);
     for (auto& runner : runners) runner = make_runner(loop, options, supply);
     if (supply) supply->open_repository();
     worker.emplace(loop, output, options.worker, std::move(runners));

@@ -1,14 +1,14 @@
-// Takes tasks from the broker, gives them to free slots, and lets go of each once its result is safe.
+// Connects the scheduler to the broker, the runners and the output. It decides nothing itself: what
+// happens becomes an event, and each effect is one call here. The one order that it must keep is that a
+// task is acknowledged only after the broker has confirmed its result.
 #pragma once
 
-#include <deque>
 #include <memory>
 
-#include "delivery/consumers.h"
 #include "delivery/held_deliveries.h"
 #include "delivery/replies.h"
 #include "runners/runner.h"
-#include "scheduler/prefetch_tuner.h"
+#include "scheduler/scheduler.h"
 #include "warren/io/lines/output.h"
 
 namespace warren::worker {
@@ -16,91 +16,72 @@ namespace warren::worker {
 struct WorkerOptions {
     amqp::BrokerOptions broker;
     std::vector<std::string> queues;
-    std::uint32_t max_attempts = 3;
-    io::Duration grace = std::chrono::seconds(60);
+    Scheduler::Settings scheduling;
     io::Duration renew = std::chrono::minutes(5);
-    bool drain = false;
     bool quiet = false;
 };
 
 class Worker {
 public:
-    /// It stops the loop once it has left.
+    /// It needs a runner for each slot, and stops the loop once it has left.
     Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
            std::vector<std::unique_ptr<Runner>> runners);
 
     /// Hands waiting tasks back, and gives running ones their grace. Each further call hurries it.
-    void leave();
+    void leave() { step(event::Leave{}); }
 
 private:
-    enum class Phase { offline, working, in_grace, aborting, settling, closing };
-
+    /// What the scheduler need not know of a job.
     struct Job {
-        JobId id;
         std::string queue;
         task::Task task;
-        Attempts before;
-        Attempts attempt;
-        Consumers::Share share;
-        /// When it arrived; once it runs, when it started.
-        io::Instant since;
-    };
-    struct Slot {
-        /// Still being ended: `lost` with the connection, or `recalled` before its program started.
-        enum class State { free, preparing, running, lost, recalled };
-
-        std::unique_ptr<Runner> runner;
-        State state = State::free;
-        std::optional<Job> job;
+        Runner* runner = nullptr;
+        task::Result result;
     };
 
     void on_open();
     void on_lost();
-    void on_delivery(const std::string& queue, amqp::Delivery& delivery, Consumers::Share share,
-                     Consumers::Origin origin);
-    void refuse(const std::string& queue, amqp::Delivery& delivery, Consumers::Origin origin,
+    void on_delivery(const std::string& queue, amqp::Delivery& delivery, ConsumerId consumer);
+    void refuse(const std::string& queue, amqp::Delivery& delivery, ConsumerId consumer,
                 const std::string& why);
+    void on_end(JobId id, const algo::Outcome& outcome, task::Result result);
+    void tick();
+    void step(const Event& event);
 
-    void step();
-    void start_waiting();
-    void assign(Slot& slot, Job job);
-    void run(Slot& slot);
-    void on_end(Slot& slot, std::optional<task::Result> result);
-    void conclude(const Job& job, task::Result result);
-    void adjust_consumers();
-    void check_stall();
-    void hand_back_waiting();
-    void check_drained();
-    void continue_leaving();
-    void close();
-
-    [[nodiscard]] std::size_t busy_slots() const;
-    [[nodiscard]] bool is_backed_up() const;
-    [[nodiscard]] bool is_reserved() const;
+    void carry_out(effect::Record record);
+    void carry_out(effect::Start start);
+    void carry_out(effect::Abort abort);
+    void carry_out(effect::Report report);
+    void carry_out(effect::GiveUp give_up);
+    void carry_out(effect::HandBack hand_back);
+    void carry_out(effect::Forget forget) { jobs_.erase(forget.job); }
+    void carry_out(effect::Ask ask);
+    void carry_out(effect::Look);
+    void carry_out(effect::Resign) { consumers_.resign(); }
+    void carry_out(effect::Close);
+    void carry_out(effect::Exit) { loop_.stop(); }
+    void send_result(JobId id, std::uint32_t attempt);
 
     io::Loop& loop_;
     io::Output& output_;
     const WorkerOptions& options_;
     std::string host_;
-    std::vector<Slot> slots_;
+    Scheduler scheduler_;
+    std::map<JobId, Job> jobs_;
+    std::vector<std::unique_ptr<Runner>> runners_;
+    /// The last one is used next.
+    std::vector<Runner*> idle_runners_;
     amqp::Connection connection_;
     amqp::Publisher publisher_;
     Replies replies_{publisher_};
+    Consumers consumers_;
     HeldDeliveries held_;
     HoldingQueueRecovery recovery_;
-    Consumers consumers_;
-    PrefetchTuner tuner_;
-    std::deque<Job> waiting_;
-    /// A last attempt, which waits for all slots to be free.
-    std::optional<Job> loner_;
-    Phase phase_ = Phase::offline;
     bool announced_ = false;
-    bool looking_ = false;
     bool awaits_reader_ = false;
-    io::Deferred step_;
-    io::Timer stall_;
-    io::Timer look_again_;
-    io::Timer deadline_;
+    io::Deferred tick_;
+    io::Timer wake_;
+    Time wake_at_{};
 };
 
 }  // namespace warren::worker

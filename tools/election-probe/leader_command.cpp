@@ -5,21 +5,12 @@
 namespace warren::probe {
 namespace {
 
-using Cause = io::Exit::Cause;
+using By = algo::Interrupted::By;
 
-std::string_view reason_for(Cause cause, bool retiring) {
-    switch (cause) {
-    case Cause::by_itself:
-    case Cause::not_started:
-        return "exited";
-    case Cause::terminated:
-        return retiring ? "leaving" : "deposed";
-    case Cause::deadline:
-        return "lease";
-    case Cause::guard_lost:
-        break;
-    }
-    return "guard";
+std::string_view reason_for(const algo::Outcome& outcome, bool retiring) {
+    if (is_interrupted(outcome, By::request)) return retiring ? "leaving" : "deposed";
+    if (is_interrupted(outcome, By::deadline)) return "lease";
+    return is_interrupted(outcome, By::lost_guard) ? "guard" : "exited";
 }
 
 }  // namespace
@@ -61,22 +52,21 @@ void LeaderCommand::start(const mesh::HeldLease& held_lease) {
 }
 
 void LeaderCommand::ended(const io::Exit& exit, std::uint64_t term) {
+    const algo::Outcome outcome = exit.judge(launch_.command.front());
     handlers_.on_event(io::event("stopped")
                            .add("term", term)
                            .add("exit", exit.status())
-                           .add("reason", reason_for(exit.cause, retiring_)));
+                           .add("reason", reason_for(outcome, retiring_)));
     const std::string name = io::quote(launch_.command.front());
     if (exit.survivors) {
         io::warn(fmt::format("cannot end all that {} started, so it may run beside the next leader's", name));
         return finish(io::status_of(io::ExitCode::try_again));
     }
     mesh_.release_lease();
-    if (exit.cause == Cause::not_started) {
-        io::warn(exit.why_not_started(launch_.command.front()));
-    } else if (exit.cause == Cause::deadline) {
+    if (const auto* fault = std::get_if<algo::HostFault>(&outcome)) io::warn(fault->reason);
+    if (is_interrupted(outcome, By::deadline))
         io::warn(fmt::format("stopped {}: no quorum renewed the lease in time", name));
-    }
-    if (exit.cause == Cause::by_itself || exit.cause == Cause::not_started) return finish(exit.status());
+    if (!std::holds_alternative<algo::Interrupted>(outcome)) return finish(exit.status());
     if (retiring_) finish(0);
 }
 

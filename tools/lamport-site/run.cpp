@@ -47,12 +47,12 @@ io::Launch launch_for(const RunOptions& options, locks::Token token) {
             .kill_after = *options.settings.notice};
 }
 
-void report(const io::Exit& exit, const RunOptions& options) {
-    if (exit.cause == io::Exit::Cause::not_started) {
-        io::warn(exit.why_not_started(options.command.front()));
-    }
+warren::algo::Outcome judge_and_report(const io::Exit& exit, const RunOptions& options) {
+    warren::algo::Outcome outcome = exit.judge(options.command.front());
+    if (const auto* fault = std::get_if<warren::algo::HostFault>(&outcome)) io::warn(fault->reason);
     if (exit.survivors)
         io::warn("some of the command's processes could not be ended, and run on without the lock");
+    return outcome;
 }
 
 /// In the guard, once we and the command are dead: only now may the others stop waiting for us.
@@ -90,6 +90,9 @@ public:
     }
 
 private:
+    /// `failed`: the loss of the lock is reported. `stopping`: the loop has ended, and the command must.
+    enum class Stage { running, committing, failed, stopping };
+
     site::Lock& lock() { return manager_.lock(options_.name); }
 
     void ask() {
@@ -125,7 +128,7 @@ private:
 
     void on_lost() {
         lost_ = true;
-        lose(committing_ ? "the broker may or may not have its changes" : lease_ran_out);
+        lose(stage_ == Stage::committing ? "the broker may or may not have its changes" : lease_ran_out);
     }
 
     /// No lease covers a time of grace now: the lock may be another's already.
@@ -140,27 +143,27 @@ private:
     }
 
     void fail() {
-        if (std::exchange(failed_, true)) return;
+        if (stage_ == Stage::failed) return;
+        stage_ = Stage::failed;
         io::warn(fmt::format("lost the lock {}: {}", io::quote(options_.name), why_lost_));
         loop_.stop(io::ExitCode::try_again);
     }
 
     void on_ended(const io::Exit& exit) {
-        using Cause = io::Exit::Cause;
+        using warren::algo::Interrupted;
         server_.reset();
-        report(exit, options_);
-        if (stopping_) return loop_.stop();
-        if (exit.cause == Cause::guard_lost)
+        const warren::algo::Outcome outcome = judge_and_report(exit, options_);
+        if (stage_ == Stage::stopping) return loop_.stop();
+        if (is_interrupted(outcome, Interrupted::By::lost_guard))
             return lose("the guard process was killed, so the command was ended");
         const bool held = lock().depth(the_owner) > 0;
-        if (lost_ || exit.cause == Cause::deadline || exit.cause == Cause::terminated)
-            return lose(lease_ran_out);
+        if (lost_ || std::holds_alternative<Interrupted>(outcome)) return lose(lease_ran_out);
         if (!held) return loop_.stop(exit.status());
 
         if (options_.once && exit.status() == 0) {
             lock().variables(the_owner, site::Lock::Access::write).mark_done(*options_.once);
         }
-        committing_ = true;
+        stage_ = Stage::committing;
         lock().release_and_leave(the_owner, [this, status = exit.status()](site::Result result) {
             if (result == site::Result::done) loop_.stop(status);
         });
@@ -168,7 +171,8 @@ private:
 
     /// If the loop has failed, the command must be gone before we let go of the lock.
     void end_command() {
-        stopping_ = true;
+        if (!guard_.running()) return;
+        stage_ = Stage::stopping;
         guard_.terminate();
         while (guard_.running()) {
             try {
@@ -190,9 +194,7 @@ private:
     std::optional<HolderServer> server_;
     std::string why_lost_;
     bool lost_ = false;
-    bool failed_ = false;
-    bool committing_ = false;
-    bool stopping_ = false;
+    Stage stage_ = Stage::running;
 };
 
 int run_nested(HolderClient& holder, const RunOptions& options) {
@@ -209,7 +211,7 @@ int run_nested(HolderClient& holder, const RunOptions& options) {
         loop, [&](io::Signal signal) { pass_on(signal, guard, loop); }, passed_signals());
     guard.start(launch_for(options, static_cast<locks::Token>(entry.integer("token").value_or(0))),
                 [&](const io::Exit& exit) {
-                    report(exit, options);
+                    judge_and_report(exit, options);
                     loop.stop(exit.status());
                 });
     const int status = loop.run();

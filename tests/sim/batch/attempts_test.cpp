@@ -1,103 +1,227 @@
-// A worker with several slots, among whose tasks some kill it whenever they run.
-#include "scheduler/attempts.h"
-
+// The worker's scheduler against a broker and commands that answer in any order. Some tasks kill the
+// worker whenever they run. It is also told to leave, and in some schedules loses its connection.
 #include <gtest/gtest.h>
 
 #include <algorithm>
-#include <vector>
 
-#include "scheduler/prefetch_tuner.h"
+#include "scheduler/scheduler.h"
 #include "warren/algo/random.h"
 
 namespace warren::worker {
 namespace {
 
-enum class WorkerBug { none, last_attempt_in_isolation, never_writes_down };
+using namespace std::chrono_literals;
 
-struct Modelled {
-    enum class Place { queue, prefetch, slot, succeeded, given_up };
-    bool is_poison = false;
-    Place place = Place::queue;
-    std::optional<Attempts> written;
-    bool redelivered = false;
-    Isolation isolation = Isolation::any;
-    std::uint32_t starts = 0;
-};
+// Ways in which the code around the scheduler could fail it.
+enum class DriverBug { none, record_is_lost, abort_is_ignored };
 
-class AttemptsWorld {
+class WorkerWorld {
 public:
-    AttemptsWorld(std::uint64_t seed, WorkerBug bug) : random_(seed), bug_(bug) {
-        for (Modelled& task : tasks_) task.is_poison = random_.one_in(4);
+    WorkerWorld(std::uint64_t seed, DriverBug bug) : random_(seed), bug_(bug) {
+        for (Task& task : tasks_) task.is_poison = random_.one_in(4);
     }
 
+    // What went wrong, if anything.
     std::string run() {
-        for (int step = 0; step < 1500; ++step) act(tasks_[random_.below(tasks_.size())]);
-        for (const Modelled& task : tasks_) {
-            if (!task.is_poison && task.place != Place::succeeded) return "an innocent task did not succeed";
-            if (task.is_poison && task.place != Place::given_up) return "poison was not given up";
-            if (task.starts > std::max(max_attempts_, 2U)) return "a task ran too often";
+        for (int turn = 0; turn < 6000 && fault_.empty() && !has_drained_; ++turn) act(turn < 200);
+        require(has_drained_, "the worker never ended its work");
+        for (const Task& task : tasks_) {
+            require(task.end.has_value(), "a task has no result");
+            require(!task.is_poison || task.end == End::given_up, "poison was not given up");
+            // A lost connection counts as an attempt, as a crash does.
+            require(task.is_poison || task.end == End::succeeded || loses_connections_,
+                    "an innocent task was given up");
+            require(task.kills <= std::max(settings_.max_attempts, 2U), "a task killed too many workers");
         }
-        return "";
+        return fault_;
     }
 
 private:
-    using Place = Modelled::Place;
+    enum class End { succeeded, given_up };
+    struct Task {
+        bool is_poison = false;
+        std::optional<Attempts> header;
+        bool redelivered = false;
+        bool is_delivered = false;
+        std::uint32_t kills = 0;
+        std::optional<End> end;
+    };
+    struct Command {
+        Task* task;
+        Isolation isolation;
+        bool is_aborted = false;
+    };
 
-    void act(Modelled& task) {
-        if (task.place == Place::queue) {
-            task.place = Place::prefetch;
-        } else if (task.place == Place::prefetch) {
-            start(task);
-        } else if (task.place == Place::slot && !task.is_poison) {
-            task.place = Place::succeeded;
-        } else if (task.place == Place::slot) {
-            for (Modelled& other : tasks_) {
-                if (other.place != Place::prefetch && other.place != Place::slot) continue;
-                other.place = Place::queue;
-                other.redelivered = true;
-            }
-        }
+    void require(bool condition, const char* fault) {
+        if (!condition && fault_.empty()) fault_ = fault;
     }
 
-    void start(Modelled& task) {
-        const std::optional<Attempts> attempt =
-            next_attempt(attempts_before(task.written, task.redelivered), max_attempts_);
-        if (!attempt) {
-            task.place = Place::given_up;
+    template <typename Map>
+    auto any_of(Map& items) {
+        return std::next(items.begin(), static_cast<std::ptrdiff_t>(random_.below(items.size())));
+    }
+
+    void act(bool with_faults) {
+        now_ += random_.one_in(50) ? 300ms : 1ms;
+        const std::uint64_t choice = random_.below(10);
+        if (choice < 3) deliver(tasks_[random_.below(tasks_.size())]);
+        if (choice == 3 && !records_.empty()) confirm_record();
+        if (choice == 4 && !commands_.empty()) end_command();
+        if (choice == 5 && looks_ > 0) answer_look();
+        if (choice == 6 && !connected_ && !scheduler_.is_leaving()) {
+            connected_ = true;
+            step(event::Connected{});
+        }
+        if (choice > 6)
+            step(event::Tick{.is_backed_up = random_.one_in(8), .holds_deliveries = !held_.empty()});
+        if (!with_faults || !random_.one_in(60)) return;
+        if (loses_connections_ && random_.one_in(2)) {
+            disconnect();
+            return step(event::Disconnected{});
+        }
+        was_told_to_leave_ = true;
+        step(event::Leave{});
+    }
+
+    // Now and then one comes unasked, as from a consumer that was just cancelled.
+    void deliver(Task& task) {
+        if (!connected_ || task.is_delivered || task.end ||
+            (credit_ == 0 && (is_resigned_ || !random_.one_in(10))))
             return;
-        }
-        task.isolation = bug_ == WorkerBug::last_attempt_in_isolation ? Isolation::any : attempt->isolation;
-        for (const Modelled& other : tasks_) {
-            if (other.place == Place::slot &&
-                (other.isolation == Isolation::alone || task.isolation == Isolation::alone))
-                return;
-        }
-        if (must_be_written_first(*attempt) && bug_ != WorkerBug::never_writes_down) task.written = attempt;
-        task.place = Place::slot;
-        ++task.starts;
+        credit_ -= std::min<std::size_t>(credit_, 1);
+        task.is_delivered = true;
+        held_[JobId{++jobs_}] = &task;
+        step(event::Delivered{JobId{jobs_}, attempts_before(task.header, task.redelivered)});
     }
+
+    void confirm_record() {
+        const auto record = records_.extract(any_of(records_));
+        if (bug_ != DriverBug::record_is_lost) held_.at(record.key())->header = record.mapped();
+        step(event::Recorded{record.key()});
+    }
+
+    void end_command() {
+        const auto ended = commands_.extract(any_of(commands_));
+        const Command& command = ended.mapped();
+        if (command.is_aborted) return step(event::Ended{ended.key(), algo::Interrupted{}});
+        if (!command.task->is_poison) return step(event::Ended{ended.key(), algo::Succeeded{}});
+        ++command.task->kills;
+        random_.one_in(4)
+            ? step(event::Ended{ended.key(), algo::Interrupted{algo::Interrupted::By::lost_guard}})
+            : restart();
+    }
+
+    void answer_look() {
+        --looks_;
+        step(event::Looked{std::any_of(tasks_.begin(), tasks_.end(),
+                                       [](const Task& task) { return !task.end && !task.is_delivered; })});
+    }
+
+    void disconnect() {
+        while (!held_.empty()) let_go(held_.begin()->first).redelivered = true;
+        connected_ = false;
+        credit_ = looks_ = 0;
+    }
+
+    void restart() {
+        disconnect();
+        commands_.clear();
+        scheduler_ = Scheduler(settings_);
+        was_told_to_leave_ = is_resigned_ = false;
+    }
+
+    // Throws if the job has left already.
+    Task& let_go(JobId job) {
+        Task& task = *held_.at(job);
+        held_.erase(job);
+        records_.erase(job);
+        task.is_delivered = false;
+        return task;
+    }
+
+    void step(const Event& event) {
+        for (const Effect& effect : scheduler_.step(event, now_))
+            std::visit([this](auto each) { carry_out(each); }, effect);
+        for (const auto& [job, command] : commands_) {
+            require(held_.contains(job) || command.is_aborted,
+                    "a task runs on that the broker has taken back");
+            require(command.isolation == Isolation::shared || commands_.size() == 1,
+                    "a last attempt runs in company");
+        }
+        require(commands_.size() <= settings_.slots, "more tasks run than there are slots");
+    }
+
+    void carry_out(effect::Record record) { records_[record.job] = record.attempt; }
+    void carry_out(effect::Start start) {
+        require(!is_resigned_, "a task started after the request to leave");
+        commands_[start.job] = {held_.at(start.job), start.attempt.isolation};
+    }
+    void carry_out(effect::Abort abort) {
+        if (bug_ != DriverBug::abort_is_ignored && (!abort.if_unstarted || random_.one_in(2)))
+            commands_.at(abort.job).is_aborted = true;
+    }
+    void carry_out(effect::Report report) { let_go(report.job).end = End::succeeded; }
+    void carry_out(effect::GiveUp give_up) { let_go(give_up.job).end = End::given_up; }
+    void carry_out(effect::HandBack back) {
+        Task& task = let_go(back.job);
+        task.header = back.attempts.started > 0 ? std::optional(back.attempts) : std::nullopt;
+        task.redelivered = false;
+    }
+    void carry_out(effect::Forget forget) {
+        require(!held_.contains(forget.job), "a delivery was forgotten");
+    }
+    void carry_out(effect::Ask ask) { credit_ = ask.tasks; }
+    void carry_out(effect::Look) { ++looks_; }
+    void carry_out(effect::Resign) {
+        is_resigned_ = true;
+        credit_ = 0;
+    }
+    void carry_out(effect::Close) {
+        require(commands_.empty(), "the worker left while a task ran");
+        has_drained_ = !was_told_to_leave_ && std::all_of(tasks_.begin(), tasks_.end(), [](const Task& task) {
+            return task.end.has_value();
+        });
+        require(has_drained_ || was_told_to_leave_, "the worker left a queue that was not empty");
+        restart();
+    }
+    void carry_out(effect::Exit) { restart(); }
 
     algo::Random random_;
-    WorkerBug bug_;
-    std::uint32_t max_attempts_ = 1 + static_cast<std::uint32_t>(random_.below(4));
-    std::vector<Modelled> tasks_{6};
+    DriverBug bug_;
+    bool loses_connections_ = random_.one_in(2);
+    Scheduler::Settings settings_{1 + random_.below(4), 1 + static_cast<std::uint32_t>(random_.below(4)),
+                                  500ms, true};
+    Scheduler scheduler_{settings_};
+    Time now_{};
+    std::vector<Task> tasks_{6};
+    std::map<JobId, Task*> held_;
+    std::map<JobId, Attempts> records_;
+    std::map<JobId, Command> commands_;
+    std::int64_t jobs_ = 0;
+    std::size_t credit_ = 0;
+    std::size_t looks_ = 0;
+    bool connected_ = false;
+    bool was_told_to_leave_ = false;
+    bool is_resigned_ = false;
+    bool has_drained_ = false;
+    std::string fault_;
 };
 
-std::string first_attempts_fault(WorkerBug bug) {
+std::string first_worker_fault(DriverBug bug) {
     for (std::uint64_t seed = 0; seed < 2000; ++seed) {
-        const std::string fault = AttemptsWorld(seed, bug).run();
+        const std::string fault = WorkerWorld(seed, bug).run();
         if (!fault.empty()) return fault + " with seed " + std::to_string(seed);
     }
     return "";
 }
 
-TEST(Attempts, OnlyPoisonIsGivenUp) {
-    EXPECT_EQ(first_attempts_fault(WorkerBug::none), "");
+TEST(Scheduler, EachTaskEndsOnceAndOnlyPoisonIsGivenUp) {
+    EXPECT_EQ(first_worker_fault(DriverBug::none), "");
 }
 
-TEST(Attempts, TheSimulationCatchesPlantedBugs) {
-    EXPECT_TRUE(first_attempts_fault(WorkerBug::last_attempt_in_isolation).starts_with("an innocent task"));
-    EXPECT_NE(first_attempts_fault(WorkerBug::never_writes_down), "");
+TEST(Scheduler, TheSimulationCatchesPlantedBugs) {
+    EXPECT_NE(first_worker_fault(DriverBug::record_is_lost), "");
+    EXPECT_TRUE(first_worker_fault(DriverBug::abort_is_ignored).starts_with("a task runs on"));
 }
 
 TEST(PrefetchTuner, FetchesAheadOnlyForShortAndSmallTasks) {

@@ -43,10 +43,20 @@ void Consumers::clear() {
     for (Subscription& subscription : subscriptions_) subscription.prefetch = 0;
 }
 
-std::size_t Consumers::Subscription::credit() const {
-    if (prefetch == 0) return 0;
-    // One share is our own.
-    return prefetch - std::min(prefetch, static_cast<std::size_t>(shares.use_count() - 1));
+void Consumers::resign() {
+    ask_for_supply(0);
+    presence_.close();
+}
+
+void Consumers::return_credit(ConsumerId consumer) {
+    for (Subscription& subscription : subscriptions_) {
+        if (subscription.id == consumer) --subscription.in_use;
+    }
+}
+
+bool Consumers::is_active(ConsumerId consumer) const {
+    return std::any_of(subscriptions_.begin(), subscriptions_.end(),
+                       [&](const Subscription& each) { return each.id == consumer; });
 }
 
 void Consumers::ask_for_exactly(std::size_t count) {
@@ -73,16 +83,16 @@ void Consumers::subscribe(Subscription& subscription, std::size_t prefetch) {
     if (!channel_.is_open()) return;
     if (subscription.prefetch > 0) channel_.cancel(subscription.tag);
     subscription.prefetch = prefetch;
-    subscription.life.reset();
+    subscription.in_use = 0;
+    subscription.id = prefetch == 0 ? ConsumerId::none : ConsumerId{++started_};
     if (prefetch == 0) return;
-    subscription.life = std::make_shared<char>();
-    subscription.shares = std::make_shared<char>();
     subscription.tag = channel_.consume(
         {.queue = subscription.queue,
          .prefetch = static_cast<std::uint16_t>(prefetch),
-         .on_delivery = [this, &queue = subscription.queue, shares = std::weak_ptr(subscription.shares),
-                         origin = Origin(subscription.life)](amqp::Delivery& delivery) {
-             on_delivery_(queue, delivery, shares.lock(), origin);
+         .on_delivery = [this, &subscription, id = subscription.id](amqp::Delivery& delivery) {
+             // A consumer that was just replaced may still deliver.
+             if (id == subscription.id) ++subscription.in_use;
+             on_delivery_(subscription.queue, delivery, id);
          }});
 }
 

@@ -1,21 +1,27 @@
-// The worker's subscriptions to its queues. A prefetch is fixed when a consumer starts, so to change
-// how much the broker may send, the consumer is replaced.
+// The worker's consumers, one for each of its queues, and through them how many tasks the broker may send.
+//
+// The worker should fetch no task that it cannot start, since that task could run elsewhere. But the only
+// brake is a consumer's prefetch, which is fixed when the consumer starts. So each consumer has a credit:
+// its prefetch, less its deliveries that are still in use. When the worker wants a number of tasks other
+// than that, the consumer is replaced. In the usual case, one task ends and one more is wanted, the credit
+// already fits, and the task's acknowledgement alone brings the next.
+//
+// With several queues, each is asked in turn for all that is wanted, so none starves. The surplus that
+// this may bring is handed back by the scheduler.
 #pragma once
 
-#include <memory>
 #include <vector>
 
 #include "warren/amqp/connection.h"
 
 namespace warren::worker {
 
+/// Unique among all that this worker ever starts, on any connection.
+enum class ConsumerId : std::uint64_t { none = 0 };
+
 class Consumers {
 public:
-    /// Kept for as long as a delivery takes up a slot and counts against its consumer's prefetch.
-    using Share = std::shared_ptr<void>;
-    /// Expires when the consumer that a delivery came through is cancelled.
-    using Origin = std::weak_ptr<void>;
-    using OnDelivery = std::function<void(const std::string& queue, amqp::Delivery&, Share, Origin)>;
+    using OnDelivery = std::function<void(const std::string& queue, amqp::Delivery&, ConsumerId)>;
 
     Consumers(io::Loop& loop, amqp::Connection& connection, const std::vector<std::string>& queues,
               amqp::QueueType type, OnDelivery on_delivery);
@@ -23,9 +29,13 @@ public:
     /// Makes the queues that are missing. Nothing is delivered until it is asked for.
     void open(const amqp::Channel& channel, const io::Callback& done);
     void clear();
-    [[nodiscard]] bool is_open() const { return channel_.is_open(); }
-    /// Stops counting as a worker of these queues.
-    void leave_presence() { presence_.close(); }
+    /// Cancels the consumers, and stops counting as a worker of these queues.
+    void resign();
+
+    /// Once for each delivery, when it is acknowledged or about to be.
+    void return_credit(ConsumerId consumer);
+    /// False once it is cancelled.
+    [[nodiscard]] bool is_active(ConsumerId consumer) const;
 
     /// For long tasks: as many more as there are free slots, and from the queues in turn.
     void ask_for_exactly(std::size_t count);
@@ -37,14 +47,14 @@ public:
 
 private:
     struct Subscription {
-        [[nodiscard]] std::size_t credit() const;
+        [[nodiscard]] std::size_t credit() const { return prefetch - std::min(prefetch, in_use); }
 
         std::string queue;
         amqp::ConsumerTag tag{};
         /// 0 if there is no consumer.
         std::size_t prefetch = 0;
-        Share shares;
-        std::shared_ptr<void> life;
+        std::size_t in_use = 0;
+        ConsumerId id = ConsumerId::none;
     };
 
     void subscribe(Subscription& subscription, std::size_t prefetch);
@@ -56,6 +66,7 @@ private:
     amqp::Channel channel_;
     amqp::Channel presence_;
     io::Timer next_turn_;
+    std::uint64_t started_ = 0;
     std::size_t turn_ = 0;
     std::size_t wanted_ = 0;
 };

@@ -15,7 +15,7 @@ constexpr const char* alone_header = "warren-alone";
 constexpr const char* job_header = "warren-job";
 
 // An expiring queue drops what it holds, so these are far longer than dead-lettering can take. The
-// second is for a cluster where that may wait for a dead node; see rescue.h.
+// second is for a cluster where that may wait for a dead node; see holding_queue_recovery.h.
 constexpr std::chrono::milliseconds unused_life = std::chrono::days(1);
 constexpr std::chrono::milliseconds stranded_life = std::chrono::days(30);
 // RabbitMQ 4.3 counts no failed delivery when our node dies or we time out, so such a copy must expire
@@ -30,16 +30,18 @@ std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
     if (!started || *started <= 0) return std::nullopt;
     return Attempts{
         static_cast<std::uint32_t>(std::min<std::int64_t>(*started, INT32_MAX)),
-        amqp::field<bool>(headers, alone_header).value_or(false) ? Isolation::alone : Isolation::any};
+        amqp::field<bool>(headers, alone_header).value_or(false) ? Isolation::alone : Isolation::shared};
 }
 
 }  // namespace
 
 HeldDeliveries::HeldDeliveries(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher,
-                               io::Duration renew, WorkQueues work_queues, io::Callback on_change)
+                               Consumers& consumers, io::Duration renew, WorkQueues work_queues,
+                               io::Callback on_change)
     : loop_(loop),
       connection_(connection),
       publisher_(publisher),
+      consumers_(consumers),
       renew_(renew),
       work_queues_(work_queues),
       on_change_(std::move(on_change)),
@@ -82,21 +84,26 @@ bool HeldDeliveries::is_settling() const {
                        [](const auto& each) { return !each.second.is_settled; });
 }
 
-JobId HeldDeliveries::take(const std::string& queue, amqp::Delivery delivery, Consumers::Origin origin) {
+JobId HeldDeliveries::take(const std::string& queue, amqp::Delivery delivery, ConsumerId consumer) {
     const Attempts before =
         attempts_before(attempts_written_on(delivery.properties.headers), delivery.redelivered);
     const JobId job{++last_job_};
     held_.emplace_hint(held_.end(), job,
-                       Held{queue, std::move(delivery), std::move(origin), before, io::Clock::now()});
+                       Held{queue, std::move(delivery), consumer, before, io::Clock::now()});
     if (!renewal_.armed()) await_renewal();
     return job;
 }
 
-void HeldDeliveries::write_down(JobId job, Attempts attempts, io::Callback done) {
+void HeldDeliveries::record(JobId job, Attempts attempts, io::Callback done) {
     Held& held = held_.at(job);
     held.attempts = attempts;
     held.on_written = std::move(done);
     send_copy(job, held);
+}
+
+void HeldDeliveries::return_credit(JobId job) {
+    Held& held = held_.at(job);
+    if (std::exchange(held.uses_credit, false)) consumers_.return_credit(held.consumer);
 }
 
 void HeldDeliveries::release(JobId job) {
@@ -107,6 +114,7 @@ void HeldDeliveries::hand_back(JobId job, Attempts attempts) {
     Held& held = held_.at(job);
     held.attempts = attempts;
     held.on_written = nullptr;
+    return_credit(job);
     publisher_.publish(copy_of(held, held.queue),
                        [this, job](amqp::Publisher::Result published, const amqp::Outgoing& copy) {
                            if (published != amqp::Publisher::Result::confirmed)
@@ -180,6 +188,7 @@ void HeldDeliveries::on_copy(const amqp::Delivery& copy) {
     if (found == held_.end()) return channel_.ack(copy.tag);
     Held& held = found->second;
     channel_.ack(std::exchange(held.delivery.tag, copy.tag));
+    return_credit(found->first);
     held.since = io::Clock::now();
     if (++held.copies == held.copies_sent && held.on_written) std::exchange(held.on_written, nullptr)();
     on_change_();
@@ -204,7 +213,8 @@ void HeldDeliveries::await_renewal() {
 }
 
 bool HeldDeliveries::is_orphan(const Held& held) const {
-    return work_queues_ == WorkQueues::maybe_replicated && held.copies == 0 && held.origin.expired();
+    return work_queues_ == WorkQueues::maybe_replicated && held.copies == 0 &&
+           !consumers_.is_active(held.consumer);
 }
 
 }  // namespace warren::worker

@@ -1,8 +1,15 @@
 // The deliveries that this worker answers for, until each is released or handed back.
 //
-// The broker takes back a delivery that is held past its consumer_timeout. So one that grows old is
-// swapped for a copy from a holding queue of our own, again and again. If we die, that queue
-// dead-letters the copy to the work queue. The copy also carries the count of attempts.
+// The invariant: at every moment the broker has an unacknowledged message for each of our tasks, which
+// goes back to the work queue if we die. The broker also takes back any delivery that is held past its
+// consumer_timeout, so one that grows old is swapped for a copy, again and again:
+//
+//   1. We publish the copy to a holding queue of our own, which we consume.
+//   2. The copy is delivered to us. It is a quorum queue, so by then the copy is stored.
+//   3. We acknowledge the older delivery.
+//
+// If we die, the holding queue dead-letters the copy to the work queue. Dying between 2 and 3 repeats a
+// task, but nothing loses one. The copy's headers carry the count of attempts.
 //
 // When a node dies, a quorum queue does not take back what it gave to a cancelled consumer there. Such
 // an orphan is swapped for a copy early, and until then we hand it back ourselves if we lose the broker.
@@ -17,7 +24,6 @@
 
 namespace warren::worker {
 
-enum class JobId : std::int64_t {};
 enum class WorkQueues { on_one_node, maybe_replicated };
 
 class HeldDeliveries {
@@ -25,7 +31,7 @@ public:
     /// `on_change` comes when a delivery from a work queue was swapped, a hand-back has ended, or a
     /// holding queue has settled.
     HeldDeliveries(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher,
-                   io::Duration renew, WorkQueues work_queues, io::Callback on_change);
+                   Consumers& consumers, io::Duration renew, WorkQueues work_queues, io::Callback on_change);
 
     /// Each time the connection has opened. Deliveries and their copies must come on `channel`.
     void open(amqp::Channel channel);
@@ -36,19 +42,18 @@ public:
     /// A holding queue is too new to be removed.
     [[nodiscard]] bool is_settling() const;
 
-    JobId take(const std::string& queue, amqp::Delivery delivery, Consumers::Origin origin);
+    JobId take(const std::string& queue, amqp::Delivery delivery, ConsumerId consumer);
     [[nodiscard]] Attempts attempts(JobId job) const { return held_.at(job).attempts; }
-    /// Whether it no longer counts against its work queue's prefetch.
-    [[nodiscard]] bool is_copy(JobId job) const { return held_.at(job).copies > 0; }
+    [[nodiscard]] bool holds(JobId job) const { return held_.contains(job); }
     [[nodiscard]] bool empty() const { return held_.empty(); }
-    /// How many it has ever taken.
-    [[nodiscard]] std::int64_t taken() const { return last_job_; }
 
     /// For the copies made from now on.
     void note(JobId job, Attempts attempts) { held_.at(job).attempts = attempts; }
     /// Makes a copy now; `done` comes once it is the one that a crash would return.
-    void write_down(JobId job, Attempts attempts, io::Callback done);
+    void record(JobId job, Attempts attempts, io::Callback done);
 
+    /// The task no longer stands in the way of the next one. Later calls do nothing.
+    void return_credit(JobId job);
     /// The task is done with.
     void release(JobId job);
     /// To the end of its queue, as a new message: a requeued one would look like a failed attempt.
@@ -58,12 +63,13 @@ private:
     struct Held {
         std::string queue;
         amqp::Delivery delivery;
-        Consumers::Origin origin;
+        ConsumerId consumer;
         Attempts attempts;
         io::Instant since;
         std::int64_t copies_sent = 0;
         std::int64_t copies = 0;
         io::Callback on_written;
+        bool uses_credit = true;
     };
 
     struct HoldingQueue {
@@ -87,6 +93,7 @@ private:
     io::Loop& loop_;
     amqp::Connection& connection_;
     amqp::Publisher& publisher_;
+    Consumers& consumers_;
     io::Duration renew_;
     WorkQueues work_queues_;
     io::Callback on_change_;

@@ -15,7 +15,7 @@
 namespace warren::worker {
 
 struct LostDeliveries {
-    /// Empty for orphans, which the broker may never return by itself; see custody.h.
+    /// Empty for orphans, which the broker may never return by itself; see held_deliveries.h.
     std::string holding_queue;
     /// What it held, addressed to the work queue.
     std::vector<amqp::Outgoing> copies;

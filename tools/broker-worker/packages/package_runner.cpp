@@ -74,13 +74,13 @@ void PackageRunner::run(Assignment assignment) {
     const task::Task& task = *assignment_.task;
     const auto driver = source_.options.drivers.find(task.worker);
     if (driver == source_.options.drivers.end())
-        return conclude(unknown_worker(task.worker, source_.options.drivers));
+        return refuse(unknown_worker(task.worker, source_.options.drivers));
     driver_ = &driver->second;
     try {
         tree::check_package_name(task.package);
     } catch (const io::BadValue& error) {
-        return conclude(task::Result{Verdict::package_not_found,
-                                     task.package.empty() ? "the task names no package" : error.what()});
+        return refuse(
+            {Verdict::package_not_found, task.package.empty() ? "the task names no package" : error.what()});
     }
     assignment_.on_status({.reason = "EXTRACTING"});
     const std::string folder = tree::Scratch::fresh_path(source_.task_prefix);
@@ -96,15 +96,15 @@ void PackageRunner::prepare(io::BackgroundJob::Work work) {
 }
 
 void PackageRunner::on_prepared(const std::exception_ptr& failure) {
-    if (aborted_) return conclude(std::nullopt);
-    if (failure) return conclude(verdict_for(failure, assignment_.task->package));
+    if (aborted_) return conclude(algo::Interrupted{});
+    if (failure) return refuse(verdict_for(failure, assignment_.task->package));
     switch (copy_->stage()) {
     case PackageCopy::Stage::needs_build:
         return build();
     case PackageCopy::Stage::build_failed:
-        return conclude(task::Result{.verdict = Verdict::package_build_error,
-                                     .reason = "the package's build failed: " + copy_->build_failure().reason,
-                                     .log = copy_->build_failure().log});
+        return refuse({.verdict = Verdict::package_build_error,
+                       .reason = "the package's build failed: " + copy_->build_failure().reason,
+                       .log = copy_->build_failure().log});
     case PackageCopy::Stage::ready:
         return drive();
     }
@@ -119,10 +119,10 @@ void PackageRunner::build() {
     builder_.begin({.task = &build_task_,
                     .on_status = [](const task::Status&) {},
                     .on_end =
-                        [this, built](std::optional<task::Result> result) {
-                            if (!result) return conclude(std::nullopt);
-                            if (result->verdict == Verdict::ok) return built(std::nullopt);
-                            built(BuildFailure{result->reason, std::move(result->log)});
+                        [this, built](const algo::Outcome& outcome, task::Result result) {
+                            if (std::holds_alternative<algo::Interrupted>(outcome)) return conclude(outcome);
+                            if (std::holds_alternative<algo::Succeeded>(outcome)) return built(std::nullopt);
+                            built(BuildFailure{result.reason, std::move(result.log)});
                         }});
     start("build",
           launch_in(copy_->folders(), "build", {"WARREN_REVISION=" + *copy_->revision()}, source_.options));
@@ -132,13 +132,15 @@ void PackageRunner::build() {
 void PackageRunner::drive() {
     assignment_.on_status({.reason = "EXTRACTED"});
     if (const auto why = why_not_runnable(copy_->folders().root, driver_->path))
-        return conclude(task::Result{Verdict::incompatible_package, *why});
+        return refuse({Verdict::incompatible_package, *why});
     step_ = Step::driving;
     if (driver_->dialect != Dialect::plain)
         reports_.emplace(driver_->dialect,
                          [this](task::Status status) { builder_.report(std::move(status)); });
     Assignment drivers_part = assignment_;
-    drivers_part.on_end = [this](std::optional<task::Result> result) { conclude(std::move(result)); };
+    drivers_part.on_end = [this](const algo::Outcome& outcome, task::Result result) {
+        conclude(outcome, std::move(result));
+    };
     builder_.begin(std::move(drivers_part));
 
     std::vector<std::string> variables = variables_of(assignment_);
@@ -187,20 +189,28 @@ void PackageRunner::take_reported_result() try {
     if (result.verdict != Verdict::ok) return;
     reported.log += result.log;
     reported.exit = result.exit;
+    if (reported.verdict != Verdict::ok) builder_.fail(reported.verdict, reported.reason);
     result = std::move(reported);
 } catch (const io::BadValue& error) {
     builder_.fail(Verdict::proto_error, fmt::format("the driver's output: {}", error.what()));
 }
 
-void PackageRunner::conclude(std::optional<task::Result> result) {
+void PackageRunner::refuse(task::Result result) {
+    const bool is_ours = result.verdict == Verdict::worker_error || result.verdict == Verdict::unknown_worker;
+    const algo::Outcome outcome =
+        is_ours ? algo::Outcome(algo::HostFault{result.reason}) : algo::TaskFault{result.reason};
+    conclude(outcome, std::move(result));
+}
+
+void PackageRunner::conclude(const algo::Outcome& outcome, task::Result result) {
     step_ = Step::clearing;
-    if (result && copy_) result->revision = copy_->revision();
-    const auto kept = std::make_shared<std::optional<task::Result>>(std::move(result));
+    if (copy_) result.revision = copy_->revision();
+    const auto kept = std::make_shared<task::Result>(std::move(result));
     background_job_.start([this](const std::stop_token&) { copy_.reset(); },
-                          [this, kept](const std::exception_ptr&) {
+                          [this, outcome, kept](const std::exception_ptr&) {
                               step_ = Step::idle;
                               child_.set_note({});
-                              std::exchange(assignment_, {}).on_end(std::exchange(*kept, std::nullopt));
+                              std::exchange(assignment_, {}).on_end(outcome, std::exchange(*kept, {}));
                           });
 }
 

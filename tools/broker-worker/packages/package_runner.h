@@ -29,7 +29,9 @@ private:
     void on_exit(const io::Exit& exit);
     void take_reported_result();
     /// Removes the task's folder, and then ends the assignment.
-    void conclude(std::optional<task::Result> result);
+    void conclude(const algo::Outcome& outcome, task::Result result = {});
+    /// For a task that cannot be run here.
+    void refuse(task::Result result);
 
     PackageSource& source_;
     const Limits& limits_;

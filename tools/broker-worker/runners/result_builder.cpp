@@ -3,9 +3,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cstring>
 #include <utility>
 
+#include "warren/algo/match.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
 
@@ -22,7 +22,7 @@ void ResultBuilder::begin(Assignment assignment) {
     result_ = {};
     status_line_.clear();
     used_ = 0;
-    aborted_ = false;
+    outcome_ = algo::Succeeded{};
     assignment_.on_status({.reason = "EXECUTING"});
 
     const io::Duration never = io::Duration::max();
@@ -64,38 +64,40 @@ bool ResultBuilder::fits(std::size_t bytes) {
     return false;
 }
 
-void ResultBuilder::fail(task::Verdict verdict, std::string reason) {
+void ResultBuilder::fail(task::Verdict verdict, const std::string& reason, algo::Outcome outcome) {
     if (is_cut_short()) return;
     result_.verdict = verdict;
-    result_.reason = std::move(reason);
+    result_.reason = reason;
+    outcome_ = std::move(outcome);
     child_.end();
 }
 
 void ResultBuilder::abort() {
-    aborted_ = true;
+    outcome_ = algo::Interrupted{};
     child_.end();
 }
 
 void ResultBuilder::judge(const io::Exit& exit, std::string_view program, std::string_view folder) {
     if (exit.survivors)
         io::warn(fmt::format("a process that {} started could not be ended", io::quote(program)));
-    if (exit.cause == io::Exit::Cause::guard_lost) aborted_ = true;
     result_.exit = exit.status();
-    if (exit.cause == io::Exit::Cause::not_started) {
-        fail(task::Verdict::execution_error, exit.why_not_started(program, folder));
-    } else if (exit.signal != 0) {
-        fail(task::Verdict::execution_error,
-             fmt::format("killed by signal {} ({})", exit.signal, strsignal(exit.signal)));
-    } else if (exit.exit_code != 0) {
-        fail(task::Verdict::execution_error, fmt::format("exit status {}", exit.exit_code));
-    }
+    const algo::Outcome outcome = exit.judge(program, folder);
+    const auto on_fault = [&](const auto& fault) {
+        fail(task::Verdict::execution_error, fault.reason, fault);
+    };
+    // If we have ended it, for a time limit say, our own reason stands. Nothing does without a guard.
+    const auto on_interrupted = [&](algo::Interrupted how) {
+        const bool was_aborted = std::holds_alternative<algo::Interrupted>(outcome_);
+        if (how.by == algo::Interrupted::By::lost_guard && !was_aborted) outcome_ = how;
+    };
+    std::visit(algo::Match{[](algo::Succeeded) {}, on_interrupted, on_fault}, outcome);
 }
 
 void ResultBuilder::end() {
     timeout_.cancel();
     take_status("\n");
     const Assignment ended = std::exchange(assignment_, {});
-    ended.on_end(aborted_ ? std::nullopt : std::optional(std::move(result_)));
+    ended.on_end(algo::Outcome(outcome_), std::move(result_));
 }
 
 }  // namespace warren::worker

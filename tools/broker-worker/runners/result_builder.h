@@ -21,10 +21,12 @@ public:
     /// Counts output against --max-output, and fails the task once that is passed.
     bool fits(std::size_t bytes);
     /// Ends the child, and keeps the first such verdict whatever it does from now on.
-    void fail(task::Verdict verdict, std::string reason);
+    void fail(task::Verdict verdict, const std::string& reason) {
+        fail(verdict, reason, algo::TaskFault{reason});
+    }
     void abort();
     /// Whether the child is being ended.
-    [[nodiscard]] bool is_cut_short() const { return aborted_ || result_.verdict != task::Verdict::ok; }
+    [[nodiscard]] bool is_cut_short() const { return !std::holds_alternative<algo::Succeeded>(outcome_); }
 
     /// Lets the child's exit decide, unless something already has. The other arguments are for the message.
     void judge(const io::Exit& exit, std::string_view program, std::string_view folder = {});
@@ -33,6 +35,7 @@ public:
     void end();
 
 private:
+    void fail(task::Verdict verdict, const std::string& reason, algo::Outcome outcome);
     void take_status(std::string_view bytes);
 
     const Limits& limits_;
@@ -42,7 +45,7 @@ private:
     task::Result result_;
     std::string status_line_;
     std::size_t used_ = 0;
-    bool aborted_ = false;
+    algo::Outcome outcome_;
 };
 
 }  // namespace warren::worker

@@ -4,6 +4,7 @@
 #include <functional>
 #include <optional>
 
+#include "warren/algo/outcome.h"
 #include "warren/task/protocol.h"
 
 namespace warren::worker {
@@ -19,9 +20,9 @@ struct Assignment {
     const task::Task* task = nullptr;
     std::uint32_t attempt = 0;
     std::function<void(task::Status)> on_status;
-    /// Comes once, and never from inside `run`. Null if there is no verdict on the task: it was
-    /// aborted, or it killed its guard. The caller fills in the id, attempt, host, time and ticket.
-    std::function<void(std::optional<task::Result>)> on_end;
+    /// Comes once, and never from inside `run`. The result means nothing if the task was Interrupted.
+    /// The caller fills in its id, attempt, host, time and ticket.
+    std::function<void(const algo::Outcome&, task::Result)> on_end;
 };
 
 class Runner {

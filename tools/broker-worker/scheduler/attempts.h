@@ -10,12 +10,15 @@
 
 namespace warren::worker {
 
-enum class Isolation { any, alone };
+/// One delivery of one task to this worker.
+enum class JobId : std::int64_t {};
+
+enum class Isolation { shared, alone };
 
 /// What is written on a task: its attempts so far, and how the latest one ran.
 struct Attempts {
     std::uint32_t started = 0;
-    Isolation isolation = Isolation::any;
+    Isolation isolation = Isolation::shared;
 
     bool operator==(const Attempts&) const = default;
 };
@@ -29,10 +32,10 @@ constexpr Attempts attempts_before(std::optional<Attempts> written, bool redeliv
 constexpr std::optional<Attempts> next_attempt(Attempts before, std::uint32_t max_attempts) {
     if (before.started >= max_attempts && before.isolation == Isolation::alone) return std::nullopt;
     const std::uint32_t number = before.started + 1;
-    return Attempts{number, number > 1 && number >= max_attempts ? Isolation::alone : Isolation::any};
+    return Attempts{number, number > 1 && number >= max_attempts ? Isolation::alone : Isolation::shared};
 }
 
-constexpr bool must_be_written_first(Attempts attempt) {
+constexpr bool must_be_recorded_first(Attempts attempt) {
     return attempt.started > 1;
 }
 

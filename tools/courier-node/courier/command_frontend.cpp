@@ -64,7 +64,7 @@ private:
                       .descriptors = {{input.get(), STDIN_FILENO}},
                       .placement = io::Launch::Placement::own_session,
                       .kill_after = options_.kill_after},
-                     [this](const io::Exit& exit) { judge(exit); });
+                     [this](const io::Exit& exit) { on_exit(exit); });
         if (options_.timeout == io::Duration::zero()) return;
         timeout_.start(options_.timeout, [this] {
             timed_out_ = true;
@@ -72,21 +72,22 @@ private:
         });
     }
 
-    void judge(const io::Exit& exit) {
+    void on_exit(const io::Exit& exit) {
         timeout_.cancel();
         grace_.cancel();
         const std::optional<Work> work = std::exchange(work_, std::nullopt);
-        if (exit.cause == io::Exit::Cause::not_started) {
+        const algo::Outcome outcome = exit.judge(options_.command.front());
+        if (const auto* fault = std::get_if<algo::HostFault>(&outcome)) {
             // Every order would fail here, through no fault of its own.
-            io::warn(exit.why_not_started(options_.command.front()));
+            io::warn(fault->reason);
             leaving_ = true;
             return node_.leave(LeaveMode::give_job_back, exit.status());
         }
         if (work && timed_out_) {
             fail(*work, "the command ran past " + io::format_duration(options_.timeout));
-        } else if (work && exit.cause != io::Exit::Cause::by_itself) {
+        } else if (work && std::holds_alternative<algo::Interrupted>(outcome)) {
             node_.finish(region::JobResult::returned);
-        } else if (work && exit.status() != 0) {
+        } else if (work && std::holds_alternative<algo::TaskFault>(outcome)) {
             fail(*work, fmt::format("the command exited with status {}", exit.status()));
         } else if (work) {
             node_.finish(region::JobResult::delivered);

@@ -58,15 +58,35 @@ bool is_installed(const std::string& program) {
     return false;
 }
 
-}  // namespace
-
-std::string Exit::why_not_started(std::string_view program, std::string_view folder) const {
+std::string why_not_started(int error, std::string_view program, std::string_view folder) {
     const std::string path = folder.empty() ? std::string(program) : fmt::format("{}/{}", folder, program);
     // The kernel has one error for a missing program and for its missing interpreter.
     const bool lacks_interpreter = error == ENOENT && is_installed(path);
     return fmt::format("cannot run {}: {}", quote(program),
                        lacks_interpreter ? "its interpreter is missing; check its #! line, also for a CR"
                                          : std::strerror(error));
+}
+
+}  // namespace
+
+algo::Outcome Exit::judge(std::string_view program, std::string_view folder) const {
+    using By = algo::Interrupted::By;
+    switch (cause) {
+    case Cause::not_started:
+        return algo::HostFault{why_not_started(error, program, folder)};
+    case Cause::terminated:
+        return algo::Interrupted{By::request};
+    case Cause::deadline:
+        return algo::Interrupted{By::deadline};
+    case Cause::guard_lost:
+        return algo::Interrupted{By::lost_guard};
+    case Cause::by_itself:
+        break;
+    }
+    if (signal != 0)
+        return algo::TaskFault{fmt::format("killed by signal {} ({})", signal, strsignal(signal))};
+    if (exit_code != 0) return algo::TaskFault{fmt::format("exit status {}", exit_code)};
+    return algo::Succeeded{};
 }
 
 int Exit::status() const {

@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "warren/algo/outcome.h"
 #include "warren/io/base/file.h"
 #include "warren/io/loop/loop.h"
 
@@ -59,8 +60,8 @@ struct Exit {
 
     /// As a shell gives it: the exit code, 128 + signal, 126 or 127.
     [[nodiscard]] int status() const;
-    /// For Cause::not_started: a sentence for people. With a `folder`, the program is a path inside it.
-    [[nodiscard]] std::string why_not_started(std::string_view program, std::string_view folder = {}) const;
+    /// `program` is for the message. With a `folder`, it is a path inside that.
+    [[nodiscard]] algo::Outcome judge(std::string_view program, std::string_view folder = {}) const;
 
     Cause cause = Cause::by_itself;
     int exit_code = 0;
