@@ -6,10 +6,8 @@ void Availability::free(const std::optional<std::string>& order, Reply reply) {
     set_busy(false);
     if (revoked_ && order.value_or(*revoked_) == *revoked_) {
         reply(Decision::refused, *std::exchange(revoked_, std::nullopt));
-    } else if (job_ && order.value_or(job_->id) == job_->id) {
-        finished_ = true;
-        node_.finish(region::JobResult::delivered);
-        replies_.push_back(std::move(reply));
+    } else if (has_job() && order.value_or(job_id()) == job_id()) {
+        finish(region::JobResult::delivered).replies.push_back(std::move(reply));
     } else {
         const std::string id = order.value_or("");
         if (id.empty()) revoked_.reset();
@@ -23,9 +21,13 @@ void Availability::set_busy(bool busy) {
 }
 
 void Availability::give_back() {
-    if (!unfinished()) return;
-    finished_ = true;
-    node_.finish(region::JobResult::returned);
+    if (unfinished()) finish(region::JobResult::returned);
+}
+
+Availability::Finishing& Availability::finish(region::JobResult result) {
+    if (unfinished()) job_ = Finishing{job_id()};
+    node_.finish(result);
+    return std::get<Finishing>(job_);
 }
 
 void Availability::forget_revoked() {
@@ -33,15 +35,11 @@ void Availability::forget_revoked() {
     node_.poke();
 }
 
-void Availability::started(const Work& work) {
-    job_ = work;
-    finished_ = false;
-}
-
 void Availability::ended(const std::string& id, Frontend::End how) {
     if (unfinished() && how == Frontend::End::revoked) revoke(id);
-    job_.reset();
-    for (const Reply& reply : std::exchange(replies_, {})) {
+    const auto job = std::exchange(job_, NoJob{});
+    if (!std::holds_alternative<Finishing>(job)) return;
+    for (const Reply& reply : std::get<Finishing>(job).replies) {
         reply(how == Frontend::End::delivered ? Decision::accepted : Decision::refused, id);
     }
 }

@@ -23,26 +23,39 @@ public:
     /// The courier may not know yet, so it gets no new job that its late `free` could be taken for.
     void revoke(const std::string& id) { revoked_ = id; }
     void forget_revoked();
-    void started(const Work& work);
+    void started(const Work& work) { job_ = work; }
     void ended(const std::string& id, Frontend::End how);
 
     [[nodiscard]] bool is_free() const { return !busy_ && !revoked_ && !unfinished(); }
     /// Also a finished one, until the region has agreed.
-    [[nodiscard]] bool has_job() const { return job_.has_value(); }
-    [[nodiscard]] const Work* unfinished() const { return job_ && !finished_ ? &*job_ : nullptr; }
+    [[nodiscard]] bool has_job() const { return !std::holds_alternative<NoJob>(job_); }
+    [[nodiscard]] const Work* unfinished() const { return std::get_if<Work>(&job_); }
     [[nodiscard]] const std::optional<std::string>& revoked() const { return revoked_; }
     [[nodiscard]] bool is_finishing(const std::string& id) const {
-        return !replies_.empty() && job_->id == id;
+        return replies_due() > 0 && job_id() == id;
     }
-    [[nodiscard]] std::size_t replies_due() const { return replies_.size(); }
+    [[nodiscard]] std::size_t replies_due() const {
+        const auto* finishing = std::get_if<Finishing>(&job_);
+        return finishing ? finishing->replies.size() : 0;
+    }
 
 private:
+    struct NoJob {};
+    /// We have told the region, which has not agreed yet.
+    struct Finishing {
+        std::string id;
+        std::vector<Reply> replies;
+    };
+
+    Finishing& finish(region::JobResult result);
+    [[nodiscard]] const std::string& job_id() const {
+        return unfinished() ? unfinished()->id : std::get<Finishing>(job_).id;
+    }
+
     Node& node_;
     bool busy_ = false;
-    std::optional<Work> job_;
-    bool finished_ = false;
+    std::variant<NoJob, Work, Finishing> job_;
     std::optional<std::string> revoked_;
-    std::vector<Reply> replies_;
 };
 
 }  // namespace warren::courier

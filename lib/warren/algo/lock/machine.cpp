@@ -8,6 +8,7 @@
 
 #include "warren/algo/invariant.h"
 #include "warren/algo/lock/conditions.h"
+#include "warren/algo/match.h"
 
 namespace warren::algo::locks {
 
@@ -61,50 +62,57 @@ std::vector<Effect> LockMachine::step(Now now) {
 void LockMachine::acquire(Mode mode, std::optional<Millis> timeout, Now now) {
     WARREN_ASSERT(idle());
     leaving_ = false;
-    want_ = {.mode = mode, .since = now.wall, .answer_by = now.steady + terms_.patience() + broker_allowance};
-    if (timeout) want_->give_up_at = now.steady + *timeout;
+    turn_ = Waiting{.mode = mode,
+                    .since = now.wall,
+                    .give_up_at = timeout ? std::optional(now.steady + *timeout) : std::nullopt,
+                    .answer_by = now.steady + terms_.patience() + broker_allowance};
     last_used_ = now.steady;
 }
 
 void LockMachine::withdraw() {
     WARREN_ASSERT(!holding());
-    want_.reset();
-    if (std::exchange(request_, std::nullopt)) broadcast(stamp(Kind::release));
+    end_turn();
+}
+
+void LockMachine::end_turn() {
+    const bool was_queued = request() != nullptr;
+    turn_ = Idle{};
+    if (was_queued) broadcast(stamp(Kind::release));
     if (transaction_) transaction_->at_our_turn = false;
 }
 
 void LockMachine::release(std::string delta, std::optional<std::string> condition, Now now) {
-    WARREN_ASSERT(holding() && !ending_);
+    WARREN_ASSERT(std::holds_alternative<Holding>(turn_));
     check_lease(now);
     if (!holding()) return;
-    ending_.emplace();
-    if (condition) ending_->wait = {std::move(*condition), granted_, now.wall};
-    if (delta.empty() && signals_ == commit_log_.head().signals) return end_section(now);
+    std::optional<Wait> wait;
+    if (condition) wait = {std::move(*condition), granted_, now.wall};
+    if (delta.empty() && signals_ == commit_log_.head().signals)
+        return end_section(std::nullopt, std::move(wait), now);
 
-    WARREN_ASSERT(request_->mode.kind == Mode::Kind::exclusive);
-    ending_->commit = {
+    WARREN_ASSERT(request()->mode.kind == Mode::Kind::exclusive);
+    Commit commit{
         id_, commit_log_.head().version, {granted_, needed_signals(signals_, all_waits())}, std::move(delta)};
-    if (online_) effects_.emplace_back(effect::Append{*ending_->commit});
+    if (online_) effects_.emplace_back(effect::Append{commit});
+    turn_ = Committing{*request(), std::move(commit), std::move(wait)};
 }
 
-void LockMachine::end_section(Now now) {
-    Ending ending = *std::exchange(ending_, std::nullopt);
-    std::erase_if(waits_, [&](const Wait& wait) { return woken_.contains(wait.wait_id); });
+void LockMachine::end_section(std::optional<Commit> commit, std::optional<Wait> wait, Now now) {
+    std::erase_if(waits_, [&](const Wait& each) { return woken_.contains(each.wait_id); });
     woken_.clear();
-    if (ending.wait) waits_.push_back(std::move(*ending.wait));
-    if (ending.commit) {
-        commit_log_.append(*ending.commit);
-        learn(token_, ending.commit->head);
-        log_weight_ += entry_weight + ending.commit->delta.size();
+    if (wait) waits_.push_back(std::move(*wait));
+    if (commit) {
+        commit_log_.append(*commit);
+        learn(token_, commit->head);
+        log_weight_ += entry_weight + commit->delta.size();
     }
-    request_.reset();
-    want_.reset();
+    turn_ = Idle{};
     last_used_ = now.steady;
     if (transaction_) transaction_->at_our_turn = false;
 
     Message message = stamp(Kind::release);
-    if (ending.commit && ending.commit->delta.size() <= max_broadcast_delta) {
-        message.commit = std::move(ending.commit);
+    if (commit && commit->delta.size() <= max_broadcast_delta) {
+        message.commit = std::move(commit);
     }
     broadcast(std::move(message));
     effects_.emplace_back(effect::Released{});
@@ -114,13 +122,9 @@ void LockMachine::leave() {
     leaving_ = true;
     waits_.clear();
     stranded_.clear();
-    if (ending_) {
-        ending_->wait.reset();
-        return;
-    }
-    if (request_) request_->holding = false;
+    if (auto* committing = std::get_if<Committing>(&turn_)) return committing->wait.reset();
     woken_.clear();
-    withdraw();
+    end_turn();
 }
 
 void LockMachine::evict_dead_self() {
@@ -133,7 +137,7 @@ bool LockMachine::at_rest() const {
 }
 
 void LockMachine::signal(const std::string& condition, Wake wake) {
-    WARREN_ASSERT(holding() && !ending_);
+    WARREN_ASSERT(std::holds_alternative<Holding>(turn_));
     std::vector<Signal> signals = signals_;
     signals.push_back(
         {condition, granted_, wake == Wake::one ? 1 : std::numeric_limits<std::uint32_t>::max()});
@@ -160,7 +164,7 @@ std::vector<Token> LockMachine::due_waits() const {
 }
 
 bool LockMachine::wake(Token wait_id) {
-    WARREN_ASSERT(holding() && !ending_);
+    WARREN_ASSERT(std::holds_alternative<Holding>(turn_));
     if (stranded_.erase(wait_id) > 0) return true;
     for (const Wakeup& wakeup : match_signals(signals_, all_waits())) {
         if (wakeup.wait_id != wait_id) continue;
@@ -207,8 +211,8 @@ void LockMachine::receive(const Message& message, Now now) {
     if (message.kind != Kind::request || !message.request) return;
     // As Lamport notes, any later message does for a reply: one that we have sent, or our release.
     const Request& theirs = *message.request;
-    const bool release_will_do = request_ && position() < QueuePosition{theirs.time, message.from} &&
-                                 must_wait(theirs.mode, {request_->mode});
+    const bool release_will_do = request() && position() < QueuePosition{theirs.time, message.from} &&
+                                 must_wait(theirs.mode, {request()->mode});
     if (last_broadcast_ <= theirs.time && (theirs.urgent || !release_will_do)) answer(message);
 }
 
@@ -220,7 +224,7 @@ Message LockMachine::state() const {
     return {.from = id_,
             .sender = who_,
             .clock = clock_,
-            .request = request_,
+            .request = request() ? std::optional(*request()) : std::nullopt,
             .waits = waits_,
             .token = token_,
             .head = latest_,
@@ -260,17 +264,26 @@ bool LockMachine::is_due(Millis when, Now now) {
     return when <= now.steady;
 }
 
+const Request* LockMachine::request() const {
+    return std::visit(
+        Match{[](const Idle&) -> const Request* { return nullptr; },
+              [](const Waiting& waiting) { return waiting.request ? &*waiting.request : nullptr; },
+              [](const auto& inside) { return &inside.request; }},
+        turn_);
+}
+
 bool LockMachine::our_turn() const {
-    return request_ && (request_->holding || peers_.admit(position(), request_->mode));
+    return request() && (request()->holding || peers_.admit(position(), request()->mode));
 }
 
 void LockMachine::ask() {
     // Only now is our clock past every request that was granted without our consent.
-    if (!want_ || request_ || !peers_.all_acquainted()) return;
-    request_ = {.time = clock_ + 1,
-                .mode = want_->mode,
-                .urgent = want_->give_up_at.has_value(),
-                .since = want_->since};
+    auto* waiting = std::get_if<Waiting>(&turn_);
+    if (!waiting || waiting->request || !peers_.all_acquainted()) return;
+    waiting->request = {.time = clock_ + 1,
+                        .mode = waiting->mode,
+                        .urgent = waiting->give_up_at.has_value(),
+                        .since = waiting->since};
     broadcast(stamp(Kind::request));
 }
 
@@ -286,8 +299,10 @@ void LockMachine::enter(Now now) {
         return;
     }
     granted_ = ++token_;
-    request_->holding = true;
-    request_->since = now.wall;
+    Request granted = *request();
+    granted.holding = true;
+    granted.since = now.wall;
+    turn_ = Holding{granted};
     signals_ = commit_log_.head().signals;
     notify_at_ = now.steady + brief_hold;
     effects_.emplace_back(effect::Granted{granted_});
@@ -295,13 +310,13 @@ void LockMachine::enter(Now now) {
 
 std::set<MemberId> LockMachine::awaited_peers() const {
     if (holding()) return {};
-    if (request_) return peers_.in_the_way(position(), request_->mode);
+    if (request()) return peers_.in_the_way(position(), request()->mode);
     std::set<MemberId> ids;
-    if (!want_ && waits_.empty()) return ids;
+    if (idle() && waits_.empty()) return ids;
     for (const auto& [id, peer] : peers_.all()) {
         if (!peer.acquainted) ids.insert(id);
     }
-    if (want_) return ids;
+    if (!idle()) return ids;
 
     // A sleeper's signal may lie with a holder that died before it told us, or be meant for a dead sleeper.
     ids.merge(peers_.in_the_way(QueuePosition::last(), Mode{}));
@@ -323,19 +338,20 @@ void LockMachine::watch_peers(Now now) {
 }
 
 void LockMachine::give_up(Now now) {
-    if (!want_ || holding() || !want_->give_up_at || !is_due(*want_->give_up_at, now)) return;
-    bool busy = peers_.known_busy(request_ ? std::optional(position()) : std::nullopt, want_->mode);
+    auto* waiting = std::get_if<Waiting>(&turn_);
+    if (!waiting || !waiting->give_up_at || !is_due(*waiting->give_up_at, now)) return;
+    bool busy = peers_.known_busy(request() ? std::optional(position()) : std::nullopt, waiting->mode);
     for (const auto& [id, peer] : peers_.all()) {
         if (!peer.silence || !peer.leased) continue;
         // If no caller ever outwaited a dead holder's lease, the lock would be busy for good.
         if (std::chrono::abs(now.wall - peer.renewal_wall) > peer.lease) {
-            want_->answer_by =
-                std::max(want_->answer_by, peer.lease_end() + terms_.patience() + broker_allowance);
+            waiting->answer_by =
+                std::max(waiting->answer_by, peer.lease_end() + terms_.patience() + broker_allowance);
         } else {
             busy |= is_due(peer.silence->since + silent_means_busy, now);
         }
     }
-    const bool unanswered = (was_cut_off_ && !online_) || is_due(want_->answer_by, now);
+    const bool unanswered = (was_cut_off_ && !online_) || is_due(waiting->answer_by, now);
     if (!busy && !unanswered) return;
     withdraw();
     last_used_ = now.steady;

@@ -83,8 +83,8 @@ public:
     const Snapshot* read_ledger(std::vector<LedgerEntry> entries, Now now);
     void snapshot_written(Now now);
 
-    [[nodiscard]] bool idle() const { return !want_; }
-    [[nodiscard]] bool holding() const { return request_ && request_->holding; }
+    [[nodiscard]] bool idle() const { return std::holds_alternative<Idle>(turn_); }
+    [[nodiscard]] bool holding() const { return request() && request()->holding; }
     /// Nothing of ours is on the snapshot or under way.
     [[nodiscard]] bool at_rest() const;
     /// While holding: by then the user must have stopped.
@@ -96,13 +96,27 @@ public:
     [[nodiscard]] Message state() const;
 
 private:
-    struct Want {
+    struct Idle {};
+    struct Waiting {
         Mode mode;
         Millis since;
         std::optional<Millis> give_up_at;
         /// Until then we wait past `give_up_at` to learn whether the lock is busy at all.
         Millis answer_by;
+        /// Sent once we are a member, and every other member has answered our hello.
+        std::optional<Request> request;
     };
+    struct Holding {
+        Request request;
+    };
+    /// The user is done, and the lock is ours until the broker has the commit.
+    struct Committing {
+        Request request;
+        Commit commit;
+        std::optional<Wait> wait;
+    };
+    using Turn = std::variant<Idle, Waiting, Holding, Committing>;
+
     struct Transaction {
         Millis began;
         /// Our turn had come before it began, so no commit can follow what it reads.
@@ -114,15 +128,13 @@ private:
         Millis sent{};
         std::vector<MemberId> evicted;
     };
-    struct Ending {
-        std::optional<Commit> commit;
-        std::optional<Wait> wait;
-    };
 
     [[nodiscard]] bool is_member() const { return id_ != MemberId::none; }
-    [[nodiscard]] QueuePosition position() const { return {request_->time, id_}; }
+    /// Our entry in Lamport's queue, if we have one.
+    [[nodiscard]] const Request* request() const;
+    [[nodiscard]] QueuePosition position() const { return {request()->time, id_}; }
     [[nodiscard]] bool our_turn() const;
-    [[nodiscard]] bool needs_membership() const { return want_ || !waits_.empty() || may_be_listed_; }
+    [[nodiscard]] bool needs_membership() const { return !idle() || !waits_.empty() || may_be_listed_; }
     [[nodiscard]] std::vector<Wait> all_waits() const;
     [[nodiscard]] std::set<MemberId> awaited_peers() const;
     [[nodiscard]] bool log_is_long() const;
@@ -141,7 +153,8 @@ private:
     void give_up(Now now);
     void keep_lease(Now now);
     void depart(Now now);
-    void end_section(Now now);
+    void end_turn();
+    void end_section(std::optional<Commit> commit, std::optional<Wait> wait, Now now);
     void lose_membership();
 
     Identity who_;
@@ -170,9 +183,7 @@ private:
 
     LogicalTime clock_ = 0;
     LogicalTime last_broadcast_ = 0;
-    std::optional<Want> want_;
-    std::optional<Request> request_;
-    std::optional<Ending> ending_;
+    Turn turn_;
     Millis last_used_{};
 
     Token token_ = 0;

@@ -36,7 +36,8 @@ void LockMachine::connected(Now now) {
     // A site may be idle at thousands of locks, and leaving those needs no transaction.
     leaving_ |= !needs_membership();
     if (lease_.held()) append_renewal(LeaseState::leased, now);
-    if (ending_) effects_.emplace_back(effect::Append{*ending_->commit});
+    if (const auto* committing = std::get_if<Committing>(&turn_))
+        effects_.emplace_back(effect::Append{committing->commit});
     needs_transaction_ = must_greet_ = true;
 }
 
@@ -58,8 +59,7 @@ void LockMachine::check_lease(Now now) {
 /// Says nothing to the others: our user may still be stopping, and they wait out the lease.
 void LockMachine::lose_membership() {
     if (holding()) {
-        want_.reset();
-        ending_.reset();
+        turn_ = Idle{};
         std::erase_if(waits_, [&](const Wait& wait) { return woken_.contains(wait.wait_id); });
         woken_.clear();
         may_be_listed_ = true;
@@ -69,7 +69,7 @@ void LockMachine::lose_membership() {
     // Joining again evicts our old entry, which must not happen while its lease may be relied on.
     if (lease_.held()) rejoin_from_ = lease_.deadline();
     id_ = MemberId::none;
-    request_.reset();
+    if (auto* waiting = std::get_if<Waiting>(&turn_)) waiting->request.reset();
     lease_ = Lease(terms_);
     peers_ = {};
     if (transaction_) transaction_->overtaken = true;
@@ -92,8 +92,9 @@ void LockMachine::appended(const std::variant<Renewal, Commit>& entry, Now now) 
         if (renewal->state == LeaseState::left && departure_ && departure_->member == renewal->member) {
             departure_.reset();
         }
-    } else if (ending_ && ending_->commit->head.version == std::get<Commit>(entry).head.version) {
-        end_section(now);
+    } else if (auto* committing = std::get_if<Committing>(&turn_)) {
+        if (committing->commit.head.version == std::get<Commit>(entry).head.version)
+            end_section(std::move(committing->commit), std::move(committing->wait), now);
     }
 }
 
@@ -116,7 +117,7 @@ void LockMachine::keep_lease(Now now) {
 }
 
 void LockMachine::depart(Now now) {
-    if (want_ || !waits_.empty()) return;
+    if (!idle() || !waits_.empty()) return;
     if (!leaving_ && !is_due(last_used_ + terms_.lease / 3, now)) return;
     // A snapshot that is being written may lease again what we would give up.
     if (transaction_ && transaction_->snapshot) return;
@@ -161,9 +162,10 @@ const Snapshot* LockMachine::read_ledger(std::vector<LedgerEntry> entries, Now n
         lease_ = Lease(terms_);
         snapshot.members.push_back({who_, terms_.lease, {.member = MemberId{snapshot.generation}}});
     }
-    const bool leases = joins ? want_ && snapshot.members.size() == 1 : transaction_->at_our_turn;
-    if (joins || leases) {
-        transaction_->renewal = lease_.next(leases ? LeaseState::leased : LeaseState::unleased, token_, now);
+    const bool takes_lease = joins ? !idle() && snapshot.members.size() == 1 : transaction_->at_our_turn;
+    if (joins || takes_lease) {
+        transaction_->renewal =
+            lease_.next(takes_lease ? LeaseState::leased : LeaseState::unleased, token_, now);
         transaction_->renewal.member = joins ? MemberId{snapshot.generation} : id_;
         transaction_->renewal.site = who_.id;
         for (Member& member : snapshot.members) {

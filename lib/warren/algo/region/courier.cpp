@@ -15,7 +15,7 @@ void Courier::answered(ParcelId parcel_id) {
 
 std::vector<Courier::News> Courier::observe(const State& state) {
     std::vector<News> news;
-    if (gone_) return news;
+    if (membership_ == Membership::gone) return news;
     const Member* member = self(state);
     const Job* held = member && member->job ? &*member->job : nullptr;
 
@@ -24,15 +24,15 @@ std::vector<Courier::News> Courier::observe(const State& state) {
         job_.reset();
         result_.reset();
     }
-    if (joined_ && !member && state.member(settings_.name)) {
-        gone_ = true;
+    if (membership_ == Membership::joined && !member && state.member(settings_.name)) {
+        membership_ = Membership::gone;
         news.push_back({News::Kind::superseded});
         return news;
     }
     // A job that we find on joining is ours from an earlier run, whether we are free or not.
-    const bool arriving = member && !joined_;
+    const bool arriving = member && membership_ == Membership::joining;
     if (arriving) {
-        joined_ = true;
+        membership_ = Membership::joined;
         news.push_back({News::Kind::joined});
         if (earlier_loss_) news.push_back({News::Kind::revoked, *earlier_loss_});
     }
@@ -42,14 +42,14 @@ std::vector<Courier::News> Courier::observe(const State& state) {
         news.push_back({News::Kind::started, job_->open.order.id});
     }
     if (leave_mode_ && (!member || (leave_mode_ == LeaveMode::keep_job && job_ && !result_))) {
-        gone_ = true;
+        membership_ = Membership::gone;
         news.push_back({News::Kind::left});
     }
     return news;
 }
 
 std::optional<std::vector<Operation>> Courier::decide(const State& state, Time now, ParcelId fresh) {
-    if (gone_) return std::nullopt;
+    if (membership_ == Membership::gone) return std::nullopt;
     std::vector<Operation> operations;
     const Member* member = self(state);
     if (!member) {

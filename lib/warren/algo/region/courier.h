@@ -52,6 +52,8 @@ public:
     [[nodiscard]] const CourierSettings& settings() const { return settings_; }
 
 private:
+    enum class Membership { joining, joined, gone };
+
     [[nodiscard]] const Member* self(const State& state) const;
     [[nodiscard]] News::Kind end_of_job(const State& state) const;
     [[nodiscard]] bool result_pending() const { return job_ && result_; }
@@ -59,8 +61,7 @@ private:
 
     CourierSettings settings_;
     bool free_ = false;
-    bool joined_ = false;
-    bool gone_ = false;
+    Membership membership_ = Membership::joining;
     std::optional<LeaveMode> leave_mode_;
     std::optional<std::string> earlier_loss_;
 

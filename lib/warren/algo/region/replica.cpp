@@ -25,8 +25,7 @@ Replica::Replica(Incarnation incarnation, Limits limits, From from, Restore rest
       state_(limits) {}
 
 Entry Replica::restart() {
-    loaded_ = false;
-    writing_ = true;
+    phase_ = Phase::loading;
     held_.clear();
     marker_.reset();
     searched_from_.reset();
@@ -35,7 +34,7 @@ Entry Replica::restart() {
 
 Entry Replica::stamp(std::vector<Operation> operations) {
     WARREN_ASSERT(may_write());
-    writing_ = true;
+    if (loaded()) phase_ = Phase::writing;
     return {.writer = incarnation_,
             .sequence = ++sequence_,
             .start_hint = covered_.through,
@@ -44,9 +43,9 @@ Entry Replica::stamp(std::vector<Operation> operations) {
 
 Replica::Step Replica::receive(Offset offset, Entry entry) {
     const bool awaited = entry.writer == incarnation_ && entry.sequence == sequence_;
-    if (loaded_) {
+    if (loaded()) {
         if (!follows(offset, last_)) return Step::gap;
-        if (awaited) writing_ = false;
+        if (awaited) phase_ = Phase::current;
         fold(offset, entry, /*observed=*/true);
         return Step::folded;
     }
@@ -76,8 +75,7 @@ Replica::Step Replica::load() {
         if (!base || offset > base->through) fold(offset, entry, from_ == From::oldest);
     }
     held_ = {};
-    loaded_ = true;
-    writing_ = false;
+    phase_ = Phase::current;
     return Step::folded;
 }
 

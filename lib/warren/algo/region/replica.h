@@ -35,9 +35,11 @@ public:
     /// The next entry to write. One at a time: the writer has seen the effect of all it wrote before.
     Entry stamp(std::vector<Operation> operations);
     /// Gives our last entry up for lost. It does no harm if it lands later.
-    void abandon() { writing_ = false; }
-    [[nodiscard]] bool may_write() const { return loaded_ && !writing_; }
-    [[nodiscard]] bool loaded() const { return loaded_; }
+    void abandon() {
+        if (loaded()) phase_ = Phase::current;
+    }
+    [[nodiscard]] bool may_write() const { return phase_ == Phase::current; }
+    [[nodiscard]] bool loaded() const { return phase_ != Phase::loading; }
 
     [[nodiscard]] const State& state() const { return state_; }
     [[nodiscard]] Incarnation incarnation() const { return incarnation_; }
@@ -47,6 +49,9 @@ public:
     [[nodiscard]] const Checkpoint& covered() const { return covered_; }
 
 private:
+    /// `writing`: our latest entry has not come back yet.
+    enum class Phase { loading, current, writing };
+
     Step load();
     Step search_further();
     void fold(Offset offset, const Entry& entry, bool observed);
@@ -61,8 +66,7 @@ private:
     Checkpoint covered_;
     Offset last_ = 0;
     std::uint64_t sequence_ = 0;
-    bool writing_ = false;
-    bool loaded_ = false;
+    Phase phase_ = Phase::loading;
 
     std::vector<std::pair<Offset, Entry>> held_;
     std::optional<Offset> marker_;
