@@ -3,6 +3,7 @@
 #include "mesh.pb.h"
 #include "warren/io/base/failure.h"
 #include "warren/io/base/text.h"
+#include "warren/io/base/unknown_fields.h"
 
 namespace warren::mesh::wire {
 namespace {
@@ -25,6 +26,7 @@ void put(pb::Member* out, const algo::Member& member) {
     out->set_quorum(member.quorum);
     for (const algo::Incarnation neighbour : member.neighbours) out->add_neighbours(neighbour);
     out->set_parent(member.parent);
+    out->MergeFromString(member.unknown_fields);
 }
 
 void put(pb::View* out, const algo::View& view) {
@@ -158,7 +160,8 @@ algo::Member get(const pb::Member& member) {
             member.address(),
             member.quorum(),
             {member.neighbours().begin(), member.neighbours().end()},
-            member.parent()};
+            member.parent(),
+            io::unknown_fields_of(member)};
 }
 
 std::shared_ptr<const algo::View> get(const pb::View& in) {

@@ -6,6 +6,7 @@
 
 #include "lock.pb.h"
 #include "warren/io/base/failure.h"
+#include "warren/io/base/unknown_fields.h"
 
 namespace warren::site {
 
@@ -99,9 +100,12 @@ locks::Renewal take(const wire::Renewal& in) {
 }
 
 locks::Snapshot take(wire::Roll& in) {
-    locks::Snapshot snapshot{in.generation(), in.floor(), {}, take(in.head()), std::move(*in.mutable_data())};
+    locks::Snapshot snapshot{
+        in.generation(),          in.floor(), {}, take(in.head()), std::move(*in.mutable_data()),
+        io::unknown_fields_of(in)};
     for (const auto& each : in.members()) {
-        snapshot.members.push_back({take(each.who()), millis_from(each.lease()), take(each.latest())});
+        snapshot.members.push_back(
+            {take(each.who()), millis_from(each.lease()), take(each.latest()), io::unknown_fields_of(each)});
     }
     return snapshot;
 }
@@ -194,9 +198,11 @@ std::string encode(const locks::Snapshot& snapshot) {
         put(*each.mutable_who(), member.who);
         each.set_lease(member.lease.count());
         put(*each.mutable_latest(), member.latest);
+        each.MergeFromString(member.unknown_fields);
     }
     put(*out.mutable_head(), snapshot.head);
     out.set_data(snapshot.data);
+    out.MergeFromString(snapshot.unknown_fields);
     return seal(entry);
 }
 

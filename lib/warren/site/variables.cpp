@@ -8,6 +8,7 @@
 #include "lock.pb.h"
 #include "warren/io/base/failure.h"
 #include "warren/io/base/text.h"
+#include "warren/io/base/unknown_fields.h"
 
 namespace warren::site {
 
@@ -315,7 +316,7 @@ void Variables::apply_delta(std::string_view bytes) {
 }
 
 void Variables::load(std::string_view data) {
-    const auto stored = parse_stored<warren::lock::Data>(data);
+    auto stored = parse_stored<warren::lock::Data>(data);
     values_.clear();
     bytes_ = 0;
     once_keys_.assign(stored.once_keys().begin(), stored.once_keys().end());
@@ -334,6 +335,9 @@ void Variables::load(std::string_view data) {
         }
         bytes_ += weight(in.name()) + weight(value);
     }
+    stored.clear_variables();
+    stored.clear_once_keys();
+    unknown_fields_ = io::unknown_fields_of(stored);
 }
 
 std::string Variables::save() const {
@@ -354,6 +358,7 @@ std::string Variables::save() const {
         }
     }
     for (const std::string& key : once_keys_) stored.add_once_keys(key);
+    stored.MergeFromString(unknown_fields_);
     return stored.SerializeAsString();
 }
 

@@ -72,6 +72,8 @@ private:
 
     mutable std::map<std::string, Value> values_;
     std::deque<std::string> once_keys_;
+    /// Encoded fields of a later release, which a rewrite keeps.
+    std::string unknown_fields_;
     /// About what `save` gives.
     mutable std::size_t bytes_ = 0;
     std::optional<algo::locks::Token> version_;

@@ -6,6 +6,7 @@
 
 #include "task_rabbit.pb.h"
 #include "warren/io/base/text.h"
+#include "warren/io/base/unknown_fields.h"
 
 namespace warren::task {
 namespace {
@@ -30,10 +31,12 @@ void put_ticket(Envelope& envelope, const Ticket& ticket) {
     fields.set_round(ticket.round);
     fields.set_earlier_attempts(ticket.earlier_attempts);
     fields.set_meta(ticket.meta);
+    fields.MergeFromString(ticket.unknown_fields);
 }
 
 Ticket ticket_of(const wire::rabbit::Ticket& fields) {
-    return {fields.run(), fields.round(), fields.earlier_attempts(), fields.meta()};
+    return {fields.run(), fields.round(), fields.earlier_attempts(), fields.meta(),
+            io::unknown_fields_of(fields)};
 }
 
 template <typename T>
@@ -92,6 +95,7 @@ std::string encode(const Result& result) {
     if (result.host) envelope.set_host(*result.host);
     if (result.ms) envelope.set_ms(*result.ms);
     if (result.revision) envelope.set_revision(*result.revision);
+    envelope.MergeFromString(result.unknown_fields);
     envelope.set_is_line(result.shape == Result::Shape::line);
     return envelope.SerializeAsString();
 }
@@ -132,7 +136,8 @@ std::optional<Result> decode_result(std::string_view body) {
                   .attempt = if_present(envelope.has_attempt(), envelope.attempt()),
                   .host = if_present(envelope.has_host(), envelope.host()),
                   .ms = if_present(envelope.has_ms(), envelope.ms()),
-                  .ticket = ticket_of(envelope.ticket())};
+                  .ticket = ticket_of(envelope.ticket()),
+                  .unknown_fields = io::unknown_fields_of(envelope)};
 }
 
 }  // namespace warren::task

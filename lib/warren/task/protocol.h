@@ -36,6 +36,8 @@ struct Ticket {
     std::uint32_t earlier_attempts = 0;
     /// JSON text, or empty.
     std::string meta;
+    /// Encoded fields of a later release, which a rewrite keeps.
+    std::string unknown_fields;
 };
 
 /// An empty name means "send none".
@@ -79,6 +81,8 @@ struct Result {
     std::optional<std::string> host;
     std::optional<std::uint32_t> ms;
     Ticket ticket;
+    /// Encoded fields of a later release, which a rewrite keeps.
+    std::string unknown_fields;
 };
 
 std::string encode(const Task& task);

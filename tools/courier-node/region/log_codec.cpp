@@ -4,6 +4,7 @@
 
 #include "courier_log.pb.h"
 #include "warren/io/base/failure.h"
+#include "warren/io/base/unknown_fields.h"
 
 namespace warren::courier {
 namespace {
@@ -32,11 +33,12 @@ void put(const model::Order& order, pb::Order& out) {
     out.set_id(order.id);
     out.set_from(order.from);
     out.set_to(order.to);
+    out.MergeFromString(order.unknown_fields);
     put(order.customer, *out.mutable_customer());
 }
 
 model::Order get(const pb::Order& in) {
-    return {in.id(), in.from(), in.to(), get(in.customer())};
+    return {in.id(), in.from(), in.to(), get(in.customer()), io::unknown_fields_of(in)};
 }
 
 struct OperationWriter {
@@ -107,11 +109,13 @@ void put(const model::OpenOrder& open, pb::Snapshot::OpenOrder& out) {
     out.set_serial(open.serial);
     out.set_assignments(open.assignments);
     out.set_failures(open.failures);
+    out.MergeFromString(open.unknown_fields);
     for (const model::Customer& customer : open.later_customers) put(customer, *out.add_latecomers());
 }
 
 model::OpenOrder get(const pb::Snapshot::OpenOrder& in) {
-    model::OpenOrder open{get(in.order()), in.serial(), in.assignments(), in.failures()};
+    model::OpenOrder open{get(in.order()), in.serial(), in.assignments(),
+                          in.failures(),   {},          io::unknown_fields_of(in)};
     for (const pb::Customer& customer : in.latecomers()) open.later_customers.push_back(get(customer));
     return open;
 }
@@ -159,14 +163,16 @@ void put(const model::Member& member, pb::Snapshot::Member& out) {
     out.set_seal(raw(member.key_id));
     out.set_lease_ns(member.lease.count());
     out.set_heard(member.heard);
+    out.MergeFromString(member.unknown_fields);
     if (!member.job) return;
     put(member.job->open, *out.mutable_job());
     out.set_ticket(raw(member.job->parcel_id));
 }
 
 model::Member get(const pb::Snapshot::Member& in) {
-    model::Member member{model::Incarnation{in.session()}, model::KeyId{in.seal()},
-                         model::Time(in.lease_ns()), in.heard()};
+    model::Member member{
+        model::Incarnation{in.session()}, model::KeyId{in.seal()}, model::Time(in.lease_ns()), in.heard(), {},
+        io::unknown_fields_of(in)};
     if (in.has_job()) member.job = model::Job{get(in.job()), model::ParcelId{in.ticket()}};
     return member;
 }
@@ -238,6 +244,7 @@ std::string encode_snapshot(const model::Snapshot& snapshot) {
     out.set_volume(snapshot.volume);
     out.set_next_serial(snapshot.next_serial);
     out.set_round(snapshot.round);
+    out.MergeFromString(snapshot.unknown_fields);
     out.set_reserved_by(raw(snapshot.reserved_by));
     for (const auto& [serial, open] : snapshot.pending) put(open, *out.add_pending());
     for (const auto& [name, member] : snapshot.members) {
@@ -285,6 +292,9 @@ model::Snapshot decode_snapshot(const std::string& bytes) {
                                         model::Incarnation{row.teller()}});
     }
     for (const auto& row : in.losses()) snapshot.losses.push_back({row.courier(), row.id()});
+    in.clear_pending();
+    in.clear_recent();
+    snapshot.unknown_fields = io::unknown_fields_of(in);
     return snapshot;
 }
 

@@ -31,6 +31,8 @@ struct Member {
     Identity who;
     Millis lease{};
     Renewal latest;
+    /// Encoded fields of a later release, which a rewrite keeps.
+    std::string unknown_fields;
 
     [[nodiscard]] MemberId id() const { return latest.member; }
     [[nodiscard]] bool leased() const { return latest.state == LeaseState::leased; }
@@ -44,6 +46,8 @@ struct Snapshot {
     Head head;
     /// The lock's variables at `head`. Opaque here.
     std::string data;
+    /// Encoded fields of a later release, which a rewrite keeps.
+    std::string unknown_fields;
 
     [[nodiscard]] const Member* find(MemberId id) const;
     /// Removes the members that match, raises the floor over their tokens, and returns their ids.

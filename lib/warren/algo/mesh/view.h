@@ -21,6 +21,8 @@ struct Member {
     std::uint32_t quorum = 0;  ///< 0 if it asks for none.
     std::vector<Incarnation> neighbours;
     Incarnation parent = nobody;  ///< In the spanning tree that the election left behind.
+    /// Encoded fields of a later release, which a rewrite keeps.
+    std::string unknown_fields;
 };
 
 /// Every member of a connected part gets the same view, and terms only grow at each of them.

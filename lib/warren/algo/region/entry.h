@@ -38,6 +38,8 @@ struct Order {
     std::string from;
     std::string to;
     Customer customer;
+    /// Encoded fields of a later release, which a rewrite keeps.
+    std::string unknown_fields;
 
     bool operator==(const Order&) const = default;
 };

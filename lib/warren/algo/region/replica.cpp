@@ -34,7 +34,7 @@ Entry Replica::restart() {
 
 Entry Replica::stamp(std::vector<Operation> operations) {
     WARREN_ASSERT(may_write());
-    if (loaded()) phase_ = Phase::writing;
+    phase_ = Phase::writing;
     return {.writer = incarnation_,
             .sequence = ++sequence_,
             .start_hint = covered_.through,

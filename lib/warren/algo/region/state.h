@@ -31,6 +31,8 @@ struct OpenOrder {
     std::uint32_t failures = 0;
     /// Those who sent the same id later. They get the key only on the first customer's exchange.
     std::vector<Customer> later_customers;
+    /// Encoded fields of a later release, which a rewrite keeps.
+    std::string unknown_fields;
 
     [[nodiscard]] std::vector<Customer> customers() const;
     bool operator==(const OpenOrder&) const = default;
@@ -50,6 +52,8 @@ struct Member {
     /// The number of its latest entry, among all entries.
     std::uint64_t heard = 0;
     std::optional<Job> job;
+    /// Encoded fields of a later release, which a rewrite keeps.
+    std::string unknown_fields;
 
     bool operator==(const Member&) const = default;
 };
@@ -104,6 +108,8 @@ struct Snapshot {
     std::deque<Finished> recent;
     std::map<std::uint64_t, Notice> notices;
     std::deque<Loss> losses;
+    /// Encoded fields of a later release, which a rewrite keeps.
+    std::string unknown_fields;
 
     bool operator==(const Snapshot&) const = default;
 };
