@@ -79,7 +79,7 @@ for the server that keeps packages.
 	count as an attempt. A second signal skips the wait.
 
 *--renew* _D_
-	How often the claim on a long task is renewed (5m). It must be shorter than the
+	How often the hold on a long task is renewed (5m). It must be shorter than the
 	broker's *consumer_timeout*, which is 30 minutes by default.
 
 *--drain*

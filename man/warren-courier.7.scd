@@ -9,7 +9,7 @@ warren-courier - how couriers agree on who takes an order
 Each region has one log, a RabbitMQ stream. The broker gives its entries one
 order, and knows nothing of what they mean. Every courier and router of
 *courier-node*(1) folds the log through the same state machine, so all reach the
-same verdict on each record. A record that is not valid where it lands changes
+same verdict on each operation. One that is not valid where it lands changes
 nothing. No clock is part of the state.
 
 ## Claims
@@ -27,7 +27,7 @@ sent close together.
 ## Leases
 
 A courier writes at least three times in each lease. A router or courier that has
-seen nothing from it for a whole lease writes a record that names its last entry,
+seen nothing from it for a whole lease writes an operation that names its last entry,
 and that is valid only if no later one came first. The job then waits again, and a
 completion that follows is refused. Watchers start their clocks again when they
 reconnect or see the broker stall for a second, so an outage of the broker does not
@@ -54,7 +54,7 @@ told the parcel alone.
 
 The broker's permissions are the outer wall: whoever may bind a queue to a
 customer's exchange reads its keys, and whoever may write to a region's stream can
-forge its records. Give couriers no _read_ right on customers' exchanges.
+forge its entries. Give couriers no _read_ right on customers' exchanges.
 
 ## Checkpoints
 
@@ -81,7 +81,7 @@ greatest age, by a policy.
 
 The work itself may be done more than once. A courier that is frozen or cut off goes
 on with its job while another has it, and one that is killed between the work and
-its record is given the job again. Have the receiving end check the parcel or key.
+its report is given the job again. Have the receiving end check the parcel or key.
 
 ## After a power cut
 

@@ -28,37 +28,37 @@ up for one that was lost with a connection.
 
 ## The ledger
 
-Each lock has a durable queue, its _ledger_. It holds one _roll_ (the members
-with their leases, a floor for tokens, the variables) and the records appended
+Each lock has a durable queue, its _ledger_. It holds one _snapshot_ (the members
+with their leases, a floor for tokens, the variables) and the entries appended
 since: renewals and commits.
 
-Any member may append at any time. To read, a site _visits_: it becomes the
+Any member may append at any time. To read, a site runs a _transaction_: it becomes the
 queue's single active consumer, reads up to a marker of its own, folds the
-records into the next roll, and publishes that. Its decisions count only when
-the broker has confirmed the roll and delivered it back with no other roll
+entries into the next snapshot, and publishes that. Its decisions count only when
+the broker has confirmed the snapshot and delivered it back with no other snapshot
 before it. Only then does it acknowledge what it read.
 
 ## Joining
 
-A site joins by a visit, which gives it a member number that is never used
-again. It sends HELLO, and makes no request until every member on that roll has
+A site joins by a transaction, which gives it a member number that is never used
+again. It sends HELLO, and makes no request until every member in that snapshot has
 replied or is gone; one that missed the HELLO gets a PROBE. Of any two members the later one therefore knows the
 earlier, the earlier knows the later before it asks, and its request is later
 than any that was granted without it. An idle member leaves after a third of its
 lease.
 
-An exclusive *run* that finds no other member stays in its first visit for up to
+An exclusive *run* that finds no other member stays in its first transaction for up to
 150 ms, and makes its inbox only then. A short command is over by that time, and
 newcomers have queued in the broker, which costs less than meeting them. They may
 wait that long, also with *-n* and in *status*.
 
-## Claims and leases
+## Leases
 
-A member may enter only with a _claim_, which it gets by a visit when its turn
-has come, or with joining if it is alone. A claim is a lease, renewed six times
+A member may enter only with a _lease_, which it gets by a transaction when its turn
+has come, or with joining if it is alone. It is renewed six times
 in its length by appending. It counts from when the renewal was sent, and only
 if the broker confirms it before the old lease ends. A site that stays keeps its
-claim for a moment between entries, which is why it needs no message at all
+lease for a moment between entries, which is why it needs no message at all
 while it is alone.
 
 The holder takes its lease to be a twentieth shorter than the others do. The
@@ -67,19 +67,19 @@ it, whatever has become of *lamport-site*.
 
 ## Eviction
 
-A site that waits for a silent member sends it a PROBE. A member without a claim
-is struck from the roll when the probe finds no queue, or has no answer within a
+A site that waits for a silent member sends it a PROBE. A member without a lease
+is evicted when the probe finds no queue, or has no answer within a
 tenth of the prober's lease (from 1 to 3 s). That is safe at any time: to enter
-it would need a visit, which shows it that it is out. It joins again.
+it would need a transaction, which shows it that it is out. It joins again.
 
-A member with a claim is struck only by a site that learnt of its latest renewal
+A member with a lease is evicted only by a site that learnt of its latest renewal
 a whole lease ago, by its own steady clock, and then finds no later one in the
-ledger. The lease is the holder's own, from the roll. Any renewal that the holder
-could count on was confirmed before that visit began, so the holder has stopped.
-A newcomer does the same from its first visit on, and so waits a whole lease.
+ledger. The length is the holder's own, from the snapshot. Any renewal that the holder
+could count on was confirmed before that transaction began, so the holder has stopped.
+A newcomer does the same from its first transaction on, and so waits a whole lease.
 
 A vanished queue proves no death. Only the guard, once it has ended the command's
-tree, strikes its dead site without waiting.
+tree, evicts its dead site without waiting.
 
 Nothing polls behind a live holder: waiters hear its renewals. A site that waits
 behind another waiter, and no holder that conflicts with it, probes that one
@@ -88,17 +88,17 @@ every 1 to 3 s.
 ## Tokens
 
 A token is the greatest known, plus one. Each renewal reserves the next 10,000
-in the ledger, and no site uses one that is not reserved. Striking a member
+in the ledger, and no site uses one that is not reserved. Evicting a member
 raises the floor over its reservation. No wall clock is involved.
 
 ## Commits
 
-The changes of a critical section are one record, which names the commit before
-it. A visit takes it only from a member that is still on the roll, so a record
-that arrives after its author was struck is void for ever. The RELEASE follows
+The changes of a critical section are one entry, which names the commit before
+it. A transaction takes it only from a member that is still in the snapshot, so an entry
+that arrives after its author was evicted is void for ever. The RELEASE follows
 the broker's confirmation, and carries the changes. A site that missed one sees
-that from the others' messages, and visits before it enters. Every visit
-compacts, and a site that stays makes one when the records outweigh the data.
+that from the others' messages, and reads the ledger before it enters. Every transaction
+compacts, and a site that stays makes one when the entries outweigh the data.
 
 ## Conditions
 
@@ -127,8 +127,8 @@ passed by, and wakes without a signal.
 	expires or limits *warren.lock.* queues can give two holders and repeat
 	tokens. Delete a ledger only when its name is out of use for good.
 
-A site that freezes in the middle of a visit, as a lone *run* may in its first
-150 ms, keeps others from visiting until the broker misses its heartbeats.
+A site that freezes in the middle of a transaction, as a lone *run* may in its first
+150 ms, keeps others from the ledger until the broker misses its heartbeats.
 Renewals and commits go on meanwhile.
 
 # ON A CLUSTER
@@ -138,11 +138,11 @@ everywhere; *warren-rabbitmq*(7) has the rest of the set-up.
 
 ## With a quorum ledger
 
-Each claim, renewal and commit needs a majority's confirmation, so the promises
+Each lease, renewal and commit needs a majority's confirmation, so the promises
 hold when the cluster is partitioned, with *pause_minority* or without:
 
 - A holder on the smaller side cannot renew. Its command is ended within its
-  lease, and *run* exits with 75. Once the claims from before the cut have run
+  lease, and *run* exits with 75. Once the leases from before the cut have run
   out, that side grants nothing, for a new name either.
 - The larger side grants again once it has waited out that lease and RabbitMQ
   has given the other nodes up, which takes about its *net_ticktime* (60 s). The
@@ -198,7 +198,7 @@ token lower than one that it has seen. See the example below.
 	The names that were in use within two leases, for *status*.
 
 A site needs to configure, write and read these, and to write to the default
-exchange. Messages and records are those of _lock.proto_, which is installed.
+exchange. Messages and entries are those of _lock.proto_, which is installed.
 Each has a format number; a site refuses a ledger that is newer than itself.
 
 # SITES WITH FIXED NUMBERS

@@ -17,7 +17,7 @@ node is a new node with an old name.
 # CONNECTIONS
 
 The dialler sends eight bytes: *WARREN*, the greatest version that it speaks
-(the byte 1), and a letter for the door that it wants.
+(the byte 1), and a letter for the service that it wants.
 
 [- *M*
 :[ nodes and probes
@@ -27,7 +27,7 @@ The dialler sends eight bytes: *WARREN*, the greatest version that it speaks
 :[ an application's clients, whom the application checks
 
 The listener replies with *WARREN*, the version that both will speak, and *P* (go
-on in plain), *T* (start TLS) or *X* (no such door). A dialler that has
+on in plain), *T* (start TLS) or *X* (no such service). A dialler that has
 credentials refuses *P*. Any other greeting is closed without a reply, and so is
 a handshake that outlasts *--link-timeout*. When too many handshakes are open,
 the oldest is dropped.

@@ -209,7 +209,7 @@ a link that fails often, those add up; *warren-tasks*(7) says for how long.
 
 # FUZZING
 
-*make fuzz* [*FUZZ_SECONDS=*_N_] [*ONLY=*_NAME_] runs 23 libFuzzer targets under
+*make fuzz* [*FUZZ_SECONDS=*_N_] [*ONLY=*_NAME_] runs 22 libFuzzer targets under
 ASan and UBSan. They cover the readers of input lines, URLs and the broker's
 frames; journals, ledgers, region logs and chat logs; packages and drivers'
 output; and what peers, chat servers, chat clients and IRC clients send.

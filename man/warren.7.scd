@@ -210,4 +210,4 @@ passes its status on as a shell does.
 
 *warren-tasks*(7), *warren-packages*(7), *warren-locks*(7), *warren-mesh*(7),
 *warren-chat*(7), *warren-courier*(7), *warren-rabbitmq*(7), *warren-reliability*(7),
-*warren-performance*(7)
+*warren-performance*(7), *warren-internals*(7)

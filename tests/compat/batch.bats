@@ -37,3 +37,14 @@ batch_across() {
     await_exit s 1
     assert_equal "$(xargs <attempts) $(jq -r .status s.out)" '1 2 3 WORKER_ERROR'
 }
+
+@test "a task that is marked for later workers is refused, and not run" {
+    for kind in released today; do
+        "$kind" start_worker w -- touch ran
+        run -0 "$PYTHON" "$ROOT/tests/e2e/batch/task_peer.py" mislabel "$NAME"
+        assert_output --partial 'differs from its correlation_id'
+        signal TERM w
+        await_exit w 0
+    done
+    [[ ! -e ran ]]
+}

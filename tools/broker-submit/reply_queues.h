@@ -1,4 +1,6 @@
-// A client's reply queues on the broker, and the right to be their only reader.
+// A client's reply queues on the broker, and the right to be their only reader. Two readers would each get
+// some of the other's results. A run that meets a result of an earlier one moves it to a queue for
+// `collect`, and acknowledges it once the copy is confirmed.
 #pragma once
 
 #include "warren/amqp/exclusive_name.h"

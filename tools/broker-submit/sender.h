@@ -1,4 +1,6 @@
-// Gets tasks into their work queues: makes a queue at its first use, and warns if it has no worker.
+// Gets tasks into their work queues, at least once. The broker drops a message for a missing queue, so a
+// queue is made at its first use, and again if a task comes back because someone has deleted it. It also
+// warns once of a queue that has no worker.
 #pragma once
 
 #include <map>

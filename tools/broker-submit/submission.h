@@ -1,7 +1,11 @@
 // One run of a batch: reads tasks, sends them, and reports each one's result.
 //
-// A result stays on the broker until it is written and, with a journal, noted there. So whenever we
-// die, every task is either reported or can still be.
+//   1. With a journal of an earlier run, the input is first compared with it, and nothing is sent.
+//   2. The reply queues are made before any task leaves, or its result could be dropped.
+//   3. A task is read only while there is room, and noted in the journal once the broker has confirmed it.
+//   4. A result is written, then noted in the journal, and only then acknowledged (see batch.h).
+//
+// So whenever we die, every task is either reported or can still be.
 #pragma once
 
 #include "batch.h"

@@ -80,8 +80,8 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
 }
 
 std::unique_ptr<Runner> make_runner(io::Loop& loop, const WorkOptions& options,
-                                    std::optional<PackageSource>& supply) {
-    if (supply) return std::make_unique<PackageRunner>(loop, *supply, options.limits);
+                                    std::optional<PackageSource>& packages) {
+    if (packages) return std::make_unique<PackageRunner>(loop, *packages, options.limits);
     if (options.persistent) return std::make_unique<PersistentRunner>(loop, options.command, options.limits);
     return std::make_unique<CommandRunner>(loop, options.command, options.limits);
 }
@@ -96,14 +96,14 @@ int work(const io::Arguments& arguments) {
     io::allow_closed_output();
 
     io::Loop loop;
-    std::optional<PackageSource> supply;
-    if (!options.packages.repository.empty()) supply.emplace(options.packages);
+    std::optional<PackageSource> packages;
+    if (!options.packages.repository.empty()) packages.emplace(options.packages);
     std::optional<Worker> worker;
     const io::Signals signals(loop, [&](io::Signal) { worker->leave(); });
     io::Output output(loop, options.style);
     std::vector<std::unique_ptr<Runner>> runners(options.worker.scheduling.slots);
-    for (auto& runner : runners) runner = make_runner(loop, options, supply);
-    if (supply) supply->open_repository();
+    for (auto& runner : runners) runner = make_runner(loop, options, packages);
+    if (packages) packages->open_repository();
     worker.emplace(loop, output, options.worker, std::move(runners));
     try {
         loop.run();

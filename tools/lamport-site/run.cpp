@@ -96,7 +96,7 @@ private:
     site::Lock& lock() { return manager_.lock(options_.name); }
 
     void ask() {
-        guard_.set_note("on the roll");
+        guard_.set_note("in the ledger");
         lock().acquire(the_owner, options_.mode, options_.timeout, [this](site::Result result) {
             if (result == site::Result::done) return start();
             if (result == site::Result::no_answer) {

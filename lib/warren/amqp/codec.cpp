@@ -159,7 +159,7 @@ ContentHeader Codec::decode_header(std::string_view payload) {
 std::string_view Codec::encode_method(ChannelNumber channel, amqp_method_number_t id, void* fields) {
     write_number(payload(), method_head, id);
     const std::size_t size = encoded_size(amqp_encode_method(id, fields, room_after(method_head)));
-    return seal(AMQP_FRAME_METHOD, channel, method_head + size);
+    return finish_frame(AMQP_FRAME_METHOD, channel, method_head + size);
 }
 
 std::string_view Codec::encode_header(ChannelNumber channel, const Properties& properties,
@@ -180,15 +180,15 @@ std::string_view Codec::encode_header(ChannelNumber channel, const Properties& p
     write_number(payload() + 4, 8, body_size);
     const std::size_t size =
         encoded_size(amqp_encode_properties(AMQP_BASIC_CLASS, &theirs, room_after(content_head)));
-    return seal(AMQP_FRAME_HEADER, channel, content_head + size);
+    return finish_frame(AMQP_FRAME_HEADER, channel, content_head + size);
 }
 
 std::string_view Codec::encode_body(ChannelNumber channel, std::string_view part) {
-    return seal(AMQP_FRAME_BODY, channel, part.copy(payload(), largest_frame - frame_overhead));
+    return finish_frame(AMQP_FRAME_BODY, channel, part.copy(payload(), largest_frame - frame_overhead));
 }
 
 std::string_view Codec::encode_heartbeat() {
-    return seal(AMQP_FRAME_HEARTBEAT, ChannelNumber::connection, 0);
+    return finish_frame(AMQP_FRAME_HEARTBEAT, ChannelNumber::connection, 0);
 }
 
 char* Codec::payload() {
@@ -199,7 +199,7 @@ amqp_bytes_t Codec::room_after(std::size_t used) {
     return {largest_frame - frame_overhead - used, payload() + used};
 }
 
-std::string_view Codec::seal(std::uint8_t type, ChannelNumber channel, std::size_t payload_size) {
+std::string_view Codec::finish_frame(std::uint8_t type, ChannelNumber channel, std::size_t payload_size) {
     write_number(frame_.get(), 1, type);
     write_number(frame_.get() + 1, 2, static_cast<std::uint16_t>(channel));
     write_number(frame_.get() + 3, 4, payload_size);

@@ -93,7 +93,7 @@ public:
 private:
     char* payload();
     amqp_bytes_t room_after(std::size_t used);
-    std::string_view seal(std::uint8_t type, ChannelNumber channel, std::size_t payload_size);
+    std::string_view finish_frame(std::uint8_t type, ChannelNumber channel, std::size_t payload_size);
 
     amqp_pool_t pool_{};
     std::unique_ptr<char[]> frame_;

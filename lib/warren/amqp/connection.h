@@ -1,4 +1,10 @@
 // A connection to the broker that makes itself again when it is lost, and says so on standard error.
+//
+// It tries each URL in turn, and pauses longer after each round that fails. Each login is a new Transport,
+// and nothing carries over: channels are closed, their callbacks are dropped, and the broker takes back
+// what was not acknowledged. So a user of this class sets everything up in `on_open`, every time, and can
+// answer any doubt about the broker's state with `restart`.
+//
 // rabbitmq-c encodes and decodes, but the socket is ours: a silent broker never blocks the loop.
 #pragma once
 

@@ -32,7 +32,7 @@ public:
     /// What is sent before the socket opens waits for it.
     static std::unique_ptr<FramedSocket> dial(io::Loop& loop, const io::Address& address, Service service,
                                               Tls tls, io::Duration timeout, Handlers handlers);
-    /// For a stream that has come through a service. Call `start` next.
+    /// For a stream that has finished its handshake. Call `start` next.
     FramedSocket(io::Loop& loop, std::unique_ptr<io::Stream> stream);
     FramedSocket(const FramedSocket&) = delete;
     ~FramedSocket();

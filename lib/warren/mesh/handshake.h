@@ -24,7 +24,7 @@ using OnFailure = std::function<void(const io::Failure&)>;
 
 class GreetingReader;
 
-/// One attempt to get through a service. It fails with `refused` if credentials are the cause, and
+/// One attempt to reach a service. It fails with `refused` if credentials are the cause, and
 /// otherwise with `unreachable`. Either callback may destroy it.
 class ClientHandshake {
 public:

@@ -22,7 +22,7 @@ struct Handlers {
     std::function<void(const Neighbour&, LinkState, std::string_view why)> on_link;
     /// After each election. Nothing routed or gathered arrives ahead of the view that its sender had.
     std::function<void(const algo::View&)> on_view;
-    /// Mesh::held lease has begun or was renewed.
+    /// Mesh::held_lease has begun or was renewed.
     io::Callback on_lease;
 
     std::function<void(const Neighbour& from, std::string_view payload)> on_message;
@@ -32,7 +32,7 @@ struct Handlers {
     /// This node's value for a gather.
     std::function<std::string(std::string_view question)> on_question;
 
-    /// Callers at the other services; without a handler, the service is shut.
+    /// Callers of the other services. One without a handler is not offered.
     std::function<void(std::unique_ptr<FramedSocket>)> on_control;
     std::function<void(std::unique_ptr<FramedSocket>)> on_client;
     Tls client_tls;

@@ -1,4 +1,5 @@
-// The mesh's frames as typed values. Protocol Buffers stay behind this header.
+// The mesh's frames as typed values. Protocol Buffers, where a LinkReply is a Verdict, stay behind
+// this header.
 #pragma once
 
 #include <string>

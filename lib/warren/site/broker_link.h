@@ -1,4 +1,8 @@
-// A site's connection to the broker: its inbox, and the names of what a group keeps there.
+// A site's connection to the broker, and the names of what a group keeps there.
+//
+// Sites talk through one direct exchange. Each has an inbox, an exclusive queue that is bound to the site's
+// id and to each of its locks. These messages are transient and may be lost with a connection, which the
+// protocol allows for. What must last is appended to a lock's ledger, and counts only once confirmed.
 #pragma once
 
 #include <utility>
@@ -29,7 +33,7 @@ struct Settings {
     /// How long before the lease ends a holder is told to stop. A sixth of it by default, 5 s at most.
     std::optional<io::Duration> notice;
     /// The inbox is the dearest thing that a site asks of the broker. One that takes a single lock can do
-    /// without it if it is alone and soon gone. Until it has one, it keeps others from visiting the ledger.
+    /// without it if it is alone and soon gone. Until it has one, it keeps its ledger transaction open.
     enum class Inbox { at_once, when_needed } inbox = Inbox::at_once;
     amqp::Connection::AtStart at_start = amqp::Connection::AtStart::give_up;
     amqp::Connection::Logging logging = amqp::Connection::Logging::standard_error;

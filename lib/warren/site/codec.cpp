@@ -133,7 +133,7 @@ locks::Message take(const wire::State& in, locks::Identity sender) {
 }
 
 template <typename Wire>
-std::string seal(Wire& out) {
+std::string with_format(Wire& out) {
     out.set_format(wire_format);
     return out.SerializeAsString();
 }
@@ -168,14 +168,14 @@ std::string encode(const std::string& lock, const locks::Message& message) {
     for (const locks::MemberId id : message.gone) out.add_gone(number_of(id));
     for (const locks::MemberId id : message.listed) out.add_listed(number_of(id));
     if (message.commit) put(*out.mutable_commit(), *message.commit);
-    return seal(envelope);
+    return with_format(envelope);
 }
 
 std::string encode(const Presence& presence) {
     wire::Envelope envelope;
     put(*envelope.mutable_sender(), presence.who);
     envelope.set_presence(static_cast<wire::Envelope::Presence>(presence.kind));
-    return seal(envelope);
+    return with_format(envelope);
 }
 
 std::optional<Envelope> decode_envelope(std::string_view bytes) {
@@ -203,19 +203,19 @@ std::string encode(const locks::Snapshot& snapshot) {
     put(*out.mutable_head(), snapshot.head);
     out.set_data(snapshot.data);
     out.MergeFromString(snapshot.unknown_fields);
-    return seal(entry);
+    return with_format(entry);
 }
 
 std::string encode(const locks::Renewal& renewal) {
     wire::Record entry;
     put(*entry.mutable_renewal(), renewal);
-    return seal(entry);
+    return with_format(entry);
 }
 
 std::string encode(const locks::Commit& commit) {
     wire::Record entry;
     put(*entry.mutable_commit(), commit);
-    return seal(entry);
+    return with_format(entry);
 }
 
 locks::LedgerEntry decode_entry(std::string_view bytes) {

@@ -1,4 +1,4 @@
-// The lock protocol's values as the bytes of lock.proto.
+// The lock protocol's values as the bytes of lock.proto, where a Snapshot is a Roll.
 #pragma once
 
 #include "warren/algo/lock/ledger.h"

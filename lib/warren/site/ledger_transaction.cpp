@@ -36,7 +36,8 @@ LedgerTransaction::LedgerTransaction(BrokerLink& link, amqp::QueueSpec queue, If
 }
 
 LedgerTransaction::~LedgerTransaction() {
-    // Our own marker stays, so the next reader gets a delivery although we took its knock.
+    // We may have read the marker that a queued site sent to learn of its turn. Our own marker stays in
+    // the queue unless we replace it, so that site still gets a delivery.
     for (const amqp::DeliveryTag tag : old_markers_) channel_.ack(tag);
     // Closing gives the messages back and wakes the next consumer in one step; a cancel would not.
     channel_.close();
@@ -88,7 +89,8 @@ void LedgerTransaction::on_delivery(amqp::Delivery& delivery) {
 
 void LedgerTransaction::send_marker() {
     phase_ = Phase::reading;
-    // Behind the site's bindings on their channel: what happens after it reaches our inbox.
+    // On the channel that made our inbox's bindings, and so after them: whatever is not in the ledger
+    // before this marker, we hear of through the inbox.
     link_.channel().publish({"", queue_.name}, marker(id_), {},
                             amqp::confirm_or_restart(link_.connection(), "the broker refused a marker"));
 }

@@ -1,5 +1,16 @@
-// Reads all that a queue with a single active consumer holds, while no one else can, and either gives
-// it back or replaces it with one message. It ends when it is destroyed, or with its connection.
+// Read, decide and replace, atomically, on a broker that has only queues.
+//
+// The queue has a single active consumer, so the broker lets one site in at a time and queues the rest.
+//
+//   1. We consume, and publish a marker so that there is something to get. A delivery means that it is our
+//   turn.
+//   2. We publish a marker of our own, and read up to it: that is all that was appended before.
+//   3. To write, we publish the replacement, and wait until it is both confirmed and delivered to us with
+//      no other replacement before it. A site that was cut off may still have had one on its way.
+//   4. We acknowledge what we read, and close the channel, which gives the replacement back to the queue.
+//
+// A crash before 4 leaves the old entries, perhaps beside the new snapshot, and `locks::fold` reads both
+// alike. A transaction ends when it is destroyed, or with its connection.
 #pragma once
 
 #include "warren/site/broker_link.h"

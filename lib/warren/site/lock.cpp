@@ -273,8 +273,10 @@ void Lock::on_read(std::vector<std::string> bodies) {
             machine_.read_ledger(decode_ledger(link_.ledger(name_).name, bodies), now())) {
         advertise();
         transaction_->replace(encode(*snapshot), then([this] {
-                                  // Newcomers wait their turn at the ledger for less than it costs to meet
-                                  // us.
+                                  // Without an inbox we are alone, with a command that will likely be over
+                                  // before others could join and exchange requests. So we keep the ledger's
+                                  // one consumer slot while it runs, and newcomers queue for that slot in the
+                                  // broker.
                                   if (link_.has_inbox()) transaction_.reset();
                                   machine_.snapshot_written(now());
                               }));

@@ -1,5 +1,9 @@
-// One named lock of a site: runs the lock machine on the broker, and shares it among the site's owners (its
-// threads, say), one at a time. A callback may come before the call returns, and may call again.
+// One named lock of a site: runs a LockMachine on the broker, and shares it among the site's owners (its
+// threads, say). The machine has one turn, so owners queue here and are given to it one at a time.
+//
+// Every call and every callback ends in `advance`. That steps the machine, carries out its effects, sets
+// the timer, and only then tells the owners. So an owner may call again from inside a callback, and a
+// callback may come before the call returns.
 #pragma once
 
 #include <list>

@@ -1,4 +1,5 @@
-// A site on the loop: its link, and the locks that it has to do with at the moment.
+// A site on the loop: its link to the broker, and the locks that it has to do with at the moment. It
+// passes each message to its lock, and drops a lock once nothing of ours is left in its ledger.
 #pragma once
 
 #include "warren/site/lock.h"

@@ -105,7 +105,7 @@ void StatusQuery::finish() {
                 sleepers[wait.wait_id] = {state.sender, wait.since, locks::Mode(), wait.condition};
         }
         for (const locks::Member& member : poll.silent) {
-            if (member.leased())
+            if (member.has_lease())
                 holders[{0, member.id()}] = {.who = member.who, .since = member.latest.wall, .silent = true};
         }
         if (holders.empty() && waiters.empty() && sleepers.empty()) continue;

@@ -1,4 +1,8 @@
-// Who holds and who wants a group's locks. It reads the ledgers and asks the members, and changes nothing.
+// Who holds and who wants a group's locks. It changes nothing.
+//
+// Requests are not in the ledger, which lists only members. So it reads each ledger, probes the members,
+// and orders their answers as they do themselves. One that stays silent and has a lease may be inside, and
+// is shown as a holder.
 #pragma once
 
 #include <map>

@@ -1,4 +1,4 @@
-// A lock's shared variables and its entry of --once keys. Changes act at once on this copy, and are
+// A lock's shared variables and its list of --once keys. Changes act at once on this copy, and are
 // collected into the delta that a commit carries. What cannot be done throws BadValue and changes nothing.
 #pragma once
 

@@ -70,7 +70,7 @@ public:
         bool silent = false;
         std::deque<Up> up;
         std::deque<Down> down;
-        /// A digest of all that the lock machine was given. Equal histories mean equal seats.
+        /// A digest of all that the lock machine was given. Equal histories mean equal machines.
         std::uint64_t history = 0;
     };
 

@@ -1,8 +1,9 @@
-// Tidies what a lost connection has left on the broker.
+// Brings back the tasks that a lost connection has left in holding queues (see held_deliveries.h).
 //
-// RabbitMQ 3 dead-letters to the leader that the work queue had at the first try, also if its node has
-// just died, and then for as long as that is down. So if our node is gone, we hand the copies back
-// ourselves. The broker may have done so too, and then they run twice.
+// As a rule the broker does that, by dead-lettering them. But RabbitMQ 3 sends them to the leader that the
+// work queue had at its first try, also if that node has just died, and keeps trying it for as long as it is
+// down. So if we have reconnected to another node and ours does not answer, we publish the tasks to the
+// work queue ourselves, and remove the holding queue. If the broker has done so too, they run twice.
 #pragma once
 
 #include <list>

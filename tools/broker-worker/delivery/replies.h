@@ -1,4 +1,6 @@
-// What a worker sends to a task's submitter: statuses, then the result, or a complaint instead.
+// What a worker sends to a task's submitter: statuses, then the result, or a complaint instead. The caller
+// acknowledges the task on `done`, so that always comes: a result that is too large for the broker is
+// replaced by a failure, and one whose queue is gone is dropped with a warning.
 #pragma once
 
 #include "warren/amqp/publisher.h"

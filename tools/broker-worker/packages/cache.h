@@ -38,9 +38,9 @@ public:
     /// Keeps `root` as the package, or else the failure, and evicts what has been unused longest.
     void fill(LockedEntry& entry, const std::string& root, std::optional<BuildFailure> failure,
               const std::stop_token& stop) const;
-    /// The next lock fills it anew.
+    /// Whoever locks it next fills it anew.
     static void invalidate(const LockedEntry& entry);
-    /// Ends a lock, and removes what it left half filled.
+    /// Unlocks it, and removes what it left half filled.
     static void release(LockedEntry& entry);
 
     /// Removes what crashes left, and what is over the capacity and not in use.

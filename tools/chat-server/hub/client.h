@@ -31,7 +31,7 @@ public:
     virtual void resume() = 0;
     /// A few times a second.
     virtual void tick(io::Instant now) = 0;
-    /// The cleanup, if any; the hub closes the connection after them.
+    /// The last words, if any; the hub closes the connection after them.
     virtual void announce_close(CloseReason why) = 0;
 
     [[nodiscard]] virtual bool can_transmit() const = 0;

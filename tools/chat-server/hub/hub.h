@@ -35,7 +35,7 @@ public:
     void flush();
     /// No client's command is carried out from now on.
     void stop_admitting() { admitting_ = false; }
-    /// Sends each client what is left for it and its farewell; calls back when all are gone.
+    /// Sends each client what is left for it and the reason; calls back when all are gone.
     void close_all(CloseReason why, io::Callback done);
 
     // What follows is for clients.

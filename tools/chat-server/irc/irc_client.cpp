@@ -90,7 +90,7 @@ public:
         stream_->flush();
     }
 
-    /// Closing with input unread would reset the connection, and could cost the client our cleanup.
+    /// Closing with input unread would reset the connection, and could cost the client our last words.
     void hang_up() override {
         ::shutdown(stream_->descriptor(), SHUT_WR);
         hung_up_ = true;

@@ -30,7 +30,7 @@ public:
     void release(Contender& contender);
     /// The log has been written under this generation.
     void observe(algo::TokenMutex::Generation generation) { apply(mutex_.observe(generation)); }
-    /// Asks for an election, whose reports replaces a void token.
+    /// Asks for an election, after which the leader replaces a void token.
     void renew() { mesh_.elect(); }
     /// For a shutdown: what is left of the network must be able to finish its log.
     void waive_quorum();

@@ -1,4 +1,4 @@
-// Between the values of model.h and the messages of chat.proto.
+// Between the values of model.h and the messages of chat.proto, where a token's Report is a Census.
 #pragma once
 
 #include <cstdint>

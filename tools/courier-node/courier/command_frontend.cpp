@@ -110,7 +110,7 @@ private:
     io::Timer timeout_;
     io::Timer grace_;
     io::Timer rest_;
-    /// Until it has its verdict, or is taken away.
+    /// Until it has its result, or is taken away.
     std::optional<Work> work_;
     bool timed_out_ = false;
     bool leaving_ = false;

@@ -70,8 +70,8 @@ void Node::poke() {
     if (log_) log_->poke();
 }
 
-void Node::finish(region::JobResult verdict, std::string_view reason) {
-    courier_.finish(verdict, std::string(io::utf8_prefix(reason, max_reason_bytes)));
+void Node::finish(region::JobResult result, std::string_view reason) {
+    courier_.finish(result, std::string(io::utf8_prefix(reason, max_reason_bytes)));
     poke();
 }
 

@@ -1,5 +1,9 @@
-// A courier on the broker: holds its name, takes part in its region's log, and answers customers.
-// Who does the work is behind a Frontend.
+// A courier on the broker. It holds its name, so that no two processes are one courier; runs a
+// region::Courier on the region's log; and answers a job's customers. The work itself is behind a
+// Frontend: lines, a command or an app.
+//
+// An answer is sent again whenever the state is loaded afresh, since the last may have been lost with the
+// connection. The key in it is computed and not stored, so it is the same each time.
 #pragma once
 
 #include "courier/keyring.h"
@@ -38,7 +42,7 @@ public:
 
     /// Frontend::is_free may have changed.
     void poke();
-    void finish(region::JobResult verdict, std::string_view reason = {});
+    void finish(region::JobResult result, std::string_view reason = {});
     void leave(LeaveMode parting, int status = 0);
 
     [[nodiscard]] const region::CourierSettings& settings() const { return courier_.settings(); }

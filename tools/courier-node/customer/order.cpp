@@ -1,4 +1,6 @@
-// `order`: places orders as they are read, and prints their answers as they come.
+// `order`: places orders as they are read, and prints their answers as they come. An order leaves only
+// once our queue is bound to the exchange that it names, or its answer could be dropped. After a lost
+// connection the unconfirmed ones leave again, and the region takes a repeat as one order.
 #include <fmt/core.h>
 
 #include <deque>

@@ -1,4 +1,5 @@
-// The bytes of a region's stream: lib/warren/proto/courier_log.proto.
+// The bytes of a region's stream, as in courier_log.proto. Its names are fixed: an Operation is a Record
+// there, a parcel id a ticket, an incarnation a session, and a key id a seal.
 #pragma once
 
 #include <string>

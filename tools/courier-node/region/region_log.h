@@ -1,5 +1,10 @@
 // A region's stream on the broker: keeps a replica of it, writes its owner's operations, and does a
-// writer's share of the maintenance. Reading one's own entry back is the only confirmation that it needs.
+// writer's share of the maintenance.
+//
+// It takes turns. When all that we wrote has come back, the owner looks at the state and returns what it
+// wants written; that goes out as one entry, and we wait to read it back. Reading it is the only
+// confirmation that we need, and also shows what it did. If it does not come, or the stream has a gap, we
+// open the stream again and load it afresh. The owner then decides anew, so nothing is ever sent again.
 #pragma once
 
 #include "common/runtime.h"

@@ -1,4 +1,4 @@
-// A short visit to a region's log, which ends with one line of output.
+// A short look at a region's log, which ends with one line of output.
 #pragma once
 
 #include "region/region_log.h"

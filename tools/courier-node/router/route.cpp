@@ -1,4 +1,6 @@
-// `route`: moves each order from the routers' queue into its region's log.
+// `route`: moves each order from the routers' queue into its region's log. An order is acknowledged only
+// once the region's state shows it, so a crash repeats it, and the state takes a repeat as one order.
+// Each region has a backlog of its own, so that a slow one does not hold up the rest.
 #include <deque>
 
 #include "common/order_queues.h"

@@ -1,3 +1,15 @@
+// Brings each chat update to every server, once and never before an update that it may answer (Birman,
+// Schiper and Stephenson, TOCS 9(3), 1991), over links that come and go.
+//
+// The invariant: a node's history is closed under "happened before", and in such an order.
+//
+//   1. An update names what its origin had delivered: the changed entries of the origin's vector clock.
+//   2. A node delivers it once its own clock covers those, and until then holds it back.
+//   3. Each link has a position in the history, and sends on from there what the other end lacks. So
+//      catching up after a split and forwarding live are one mechanism, and the origin may die at once.
+//
+// The clock shows the repeats. The history is bounded, so a node that was away too long is told of a gap
+// in place of the updates.
 #pragma once
 
 #include <cstddef>
@@ -13,9 +25,6 @@
 
 namespace warren::algo {
 
-/// Reliable broadcast in causal order (Birman, Schiper and Stephenson, TOCS 9(3), 1991) over links
-/// that come and go. Each node passes what it delivers on to its neighbours from a bounded history,
-/// so catching up after a split and forwarding live are one mechanism.
 class CausalBroadcast {
 public:
     /// One run of one node. A restarted node is a new origin.

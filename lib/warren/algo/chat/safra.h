@@ -1,3 +1,11 @@
+// Finds out that all sites are idle and no message is on its way (Safra's algorithm; Dijkstra, EWD998).
+//
+// Asking each site in turn is not enough: a message may wake one that has answered already. So a probe
+// goes round a ring, and each site, once idle, adds its messages sent less received. A site that has
+// received since the last probe marks it black. A probe that returns unmarked with a sum of 0 proves the
+// end; otherwise the first site sends another.
+//
+// Messages are counted for each link, so those lost with a link drop out of the sum at both its ends.
 #pragma once
 
 #include <cstdint>
@@ -7,8 +15,6 @@
 
 namespace warren::algo {
 
-/// Safra's termination detection (Dijkstra, EWD998) on a virtual ring. Messages are counted for
-/// each link, so that those lost with a link or a node drop out of the sum at both ends.
 class Safra {
 public:
     using Site = std::uint64_t;

@@ -1,3 +1,6 @@
+// Which of each sender's numbered messages have been seen, so that one sent again after a failover is
+// dropped. Numbers come nearly in order, so they are kept as ranges. To stay bounded it forgets the
+// senders that have been silent longest, and counts a sender's oldest holes as seen.
 #pragma once
 
 #include <cstddef>
@@ -7,8 +10,6 @@
 
 namespace warren::algo {
 
-/// Remembers which of each sender's numbered messages have been seen, in bounded memory. It forgets
-/// the senders that have been silent longest, and closes a sender's oldest holes.
 class SeenSet {
 public:
     static constexpr std::size_t default_senders = 65'536;

@@ -112,7 +112,7 @@ void TokenMutex::decide(Effects& effects) {
 }
 
 void TokenMutex::advance(Effects& effects) {
-    // Until everyone has answered the reports, an older request may still be unknown.
+    // Until everyone has sent its report, an older request may still be unknown.
     if (members_ == 0 || report_.size() < members_) {
         return;
     }

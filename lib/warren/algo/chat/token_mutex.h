@@ -1,3 +1,13 @@
+// A lock among the members of a view: whoever has the token may enter (Ricart and Agrawala, CACM 26(2),
+// 1983). The invariant: a view has at most one token, and it goes to the oldest request.
+//
+//   1. A site sends its requests to all. The holder, when done, passes the token to the oldest.
+//   2. A crash or a split may lose the token, and a merge may bring two together. So each view opens with
+//      a report from every site, of its token and its requests.
+//   3. The leader keeps the token of the greatest generation, or makes a greater one if there is none.
+//
+// Two sides of a split may each have one, unless `Rights` forbid it; a resource can tell them apart by
+// their generations. It needs ordered delivery within a view, none across views, and a new view after a loss.
 #pragma once
 
 #include <cstdint>
@@ -9,9 +19,6 @@
 
 namespace warren::algo {
 
-/// Ricart and Agrawala's token mutex (CACM 26(2), 1983), with the oldest request served first.
-/// Each view opens with a round of reports, from which the leader picks the one token that survives or makes
-/// a new one. Needs FIFO delivery within a view, none across views, and a new view after any loss.
 class TokenMutex {
 public:
     using Site = std::uint64_t;

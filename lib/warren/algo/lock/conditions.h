@@ -1,5 +1,9 @@
-// Which waits the pending signals wake. A signal is not addressed to anyone: it stays in the lock's
-// state until a woken waiter commits, so it passes to the next if the first dies or gives up.
+// Which waits the pending signals wake.
+//
+// A signal that was sent to one waiter would be lost if that waiter died, and the rest might sleep for
+// ever. So a signal has no addressee. It is part of the lock's committed state, and every site works out
+// by the same rule whose it is: the longest wait that began before it. It leaves the state only with the
+// woken waiter's commit, so it passes to the next if the first dies or gives up.
 #pragma once
 
 #include "warren/algo/lock/types.h"

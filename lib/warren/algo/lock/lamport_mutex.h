@@ -1,5 +1,10 @@
-// Lamport's mutual exclusion (CACM 21(7), 1978) for one lock among the sites 1 to N, as the paper has
-// it: 3(N-1) messages an entry. Needs FIFO delivery between each pair of sites, and loses no site.
+// Lamport's mutual exclusion (CACM 21(7), 1978) among the sites 1 to N, exactly as the paper has it.
+// `lamport-site --id` uses it; all other locks use machine.h.
+//
+// A site sends its request to all, each replies, and it sends its release to all: 3(N-1) messages. It
+// enters when its request is the oldest that it knows, and every other site has sent something later.
+// Messages between two sites keep their order, so no older request can still be on its way. No site may
+// be lost: all would wait for it for ever.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,11 @@
-// A member's own lease: its right to enter without visiting the ledger, and the tokens it may use.
+// A member's own lease: until when it may be inside, and which tokens it may use.
+//
+// Others evict a member a whole lease after they last saw it renew. So the member counts from when it
+// *sent* a renewal, which is earlier than anyone can have seen it, and only once the broker has confirmed
+// it. A confirmation that comes after the lease has run out is ignored: an eviction may have come first.
+//
+// Each renewal also reserves a block of tokens. Whoever evicts the member skips that block, so tokens
+// rise even if nobody heard which ones it used.
 #pragma once
 
 #include <algorithm>

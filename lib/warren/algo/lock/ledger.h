@@ -1,5 +1,12 @@
-// What the broker keeps of a lock: one snapshot, and the entries appended since. Anyone may append at any
-// time. One site at a time transactions: it folds all entries into the next snapshot, which replaces them.
+// What the broker keeps of a lock: one snapshot, and the renewals and commits appended since.
+//
+// A queue has no compare-and-set, so there are two ways to write. Any member may append at any time,
+// which is cheap and needs no turn. A transaction, which one site at a time may run, folds all entries
+// into the next snapshot and replaces them with it. Only a transaction admits or evicts a member.
+//
+// The invariant: `fold` gives the same state however often an entry is repeated, and also if a crash
+// leaves replaced entries beside their snapshot. The highest generation and the highest count of renewals
+// win, and a commit counts only if it names the current version as its parent.
 #pragma once
 
 #include <functional>
@@ -35,7 +42,7 @@ struct Member {
     std::string unknown_fields;
 
     [[nodiscard]] MemberId id() const { return latest.member; }
-    [[nodiscard]] bool leased() const { return latest.state == LeaseState::leased; }
+    [[nodiscard]] bool has_lease() const { return latest.state == LeaseState::leased; }
 };
 
 struct Snapshot {

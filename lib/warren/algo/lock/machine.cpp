@@ -1,5 +1,4 @@
-// The lock machine's user, its peers and its timers. Its dealings with the ledger are in
-// lock_seat_ledger.cpp.
+// The machine's user, its peers and its timers. Its dealings with the ledger are in machine_ledger.cpp.
 #include "warren/algo/lock/machine.h"
 
 #include <algorithm>
@@ -18,7 +17,7 @@ using Kind = Message::Kind;
 
 /// On top of the patience for one peer: how long the broker may take before a try counts as failed.
 constexpr Millis broker_allowance{4000};
-/// A leased member that is silent for this long counts as a holder, for a request with a time limit.
+/// A member with a lease that is silent for this long counts as a holder, for a request with a time limit.
 constexpr Millis silent_means_busy{1000};
 /// A holder that stays longer says so, before the waiters each ask whether it is alive.
 constexpr Millis brief_hold{50};
@@ -209,7 +208,8 @@ void LockMachine::receive(const Message& message, Now now) {
 
     if (message.kind == Kind::hello || message.kind == Kind::probe) return answer(message);
     if (message.kind != Kind::request || !message.request) return;
-    // As Lamport notes, any later message does for a reply: one that we have sent, or our release.
+    // The sender only needs a message from us that is later than its request. We save the reply if we have
+    // broadcast one already, or if it must wait for our release anyway.
     const Request& theirs = *message.request;
     const bool release_will_do = request() && position() < QueuePosition{theirs.time, message.from} &&
                                  must_wait(theirs.mode, {request()->mode});
@@ -241,7 +241,7 @@ Message LockMachine::stamp(Kind kind) {
 
 void LockMachine::broadcast(Message message) {
     notify_at_.reset();
-    // A newcomer greets us and gets our state in reply, so there is no need to tell an empty room.
+    // A newcomer greets us and gets our state in reply, so without peers there is nobody to tell.
     const bool matters_to_strangers = message.kind == Kind::hello || !message.gone.empty();
     if (!online_ || (peers_.all().empty() && !matters_to_strangers)) return;
     last_broadcast_ = message.clock;
@@ -277,7 +277,8 @@ bool LockMachine::our_turn() const {
 }
 
 void LockMachine::ask() {
-    // Only now is our clock past every request that was granted without our consent.
+    // Every member has answered our hello by now, so our clock is past all requests that were made before
+    // we joined. An earlier time could put us ahead of a site that is inside already.
     auto* waiting = std::get_if<Waiting>(&turn_);
     if (!waiting || waiting->request || !peers_.all_acquainted()) return;
     waiting->request = {.time = clock_ + 1,
@@ -342,8 +343,9 @@ void LockMachine::give_up(Now now) {
     if (!waiting || !waiting->give_up_at || !is_due(*waiting->give_up_at, now)) return;
     bool busy = peers_.known_busy(request() ? std::optional(position()) : std::nullopt, waiting->mode);
     for (const auto& [id, peer] : peers_.all()) {
-        if (!peer.silence || !peer.leased) continue;
-        // If no caller ever outwaited a dead holder's lease, the lock would be busy for good.
+        if (!peer.silence || !peer.has_lease) continue;
+        // This holder has not renewed for a whole lease, so it is most likely dead. We stay to evict it:
+        // if every caller gave up at its time limit, the lock would be busy for good.
         if (std::chrono::abs(now.wall - peer.renewal_wall) > peer.lease) {
             waiting->answer_by =
                 std::max(waiting->answer_by, peer.lease_end() + terms_.patience() + broker_allowance);

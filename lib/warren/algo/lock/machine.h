@@ -1,5 +1,21 @@
-// One site at one lock: Lamport's mutual exclusion (CACM 21(7), 1978) among members that come, go and
-// fail, with leases, fencing tokens, commits and conditions. warren-locks(7) says why it is safe.
+// One site's part in one lock. Sites come, go, freeze and die, and no server decides among them.
+//
+// The invariant: two sites whose modes conflict are never inside at once, and each exclusive holder's
+// token is greater than all before it. Two mechanisms share the work. Lamport's algorithm (CACM 21(7),
+// 1978) orders the requests, but needs to know all members and to hear from each. The ledger, a queue on
+// the broker, says who the members are and lets a silent one be removed. A site
+//
+//   1. joins, in a ledger transaction that lists it, and greets the members that it finds there;
+//   2. once all have answered, sends its request with its logical time;
+//   3. has its turn when every member has spoken since, and no earlier request conflicts;
+//   4. enters if it also has a lease in the ledger, and renews that for as long as it stays;
+//   5. appends its changes as one commit, and releases when the broker has confirmed it.
+//
+// Why it is safe. Transactions are serial, so of two members the later has met the earlier before it asks,
+// and step 3 is Lamport's rule between them. A member drops out of that rule only by leaving or by
+// eviction. One without a lease must read the ledger before it enters, and finds that it is out. One with
+// a lease is evicted only after the lease has run out, and it has stopped by then on its own clock.
+// warren-locks(7) lists what this assumes.
 #pragma once
 
 #include "warren/algo/lock/lease.h"
@@ -21,7 +37,7 @@ struct Send {
 struct Append {
     std::variant<Renewal, Commit> entry;
 };
-/// Call `read_ledger` with all that the ledger holds, once no other site is visiting.
+/// Call `read_ledger` with all that the ledger holds, once no other site has a transaction open.
 struct BeginTransaction {};
 struct Granted {
     Token token;
@@ -62,7 +78,7 @@ public:
     void release(std::string delta, std::optional<std::string> condition, Now now);
     /// Leaves as soon as it is idle. A critical section that was not released leaves no trace.
     void leave();
-    /// Evicts what a dead process with our site id left on the snapshot, and leaves.
+    /// Evicts what a dead process with our site id left in the snapshot, and leaves.
     void evict_dead_self();
 
     void signal(const std::string& condition, Wake wake);
@@ -85,7 +101,7 @@ public:
 
     [[nodiscard]] bool idle() const { return std::holds_alternative<Idle>(turn_); }
     [[nodiscard]] bool holding() const { return request() && request()->holding; }
-    /// Nothing of ours is on the snapshot or under way.
+    /// Nothing of ours is in the snapshot or under way.
     [[nodiscard]] bool at_rest() const;
     /// While holding: by then the user must have stopped.
     [[nodiscard]] Millis deadline() const { return lease_.deadline(); }

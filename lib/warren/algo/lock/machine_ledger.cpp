@@ -1,4 +1,4 @@
-// The lock machine's dealings with the broker: joining, leasing, renewing, evicting, committing and leaving.
+// The lock machine's dealings with the broker: joining, renewing, evicting, committing and leaving.
 #include <algorithm>
 #include <utility>
 
@@ -12,7 +12,8 @@ namespace {
 /// The log may grow as large as the data, so a transaction's cost is spread over as many bytes as it writes.
 constexpr std::size_t min_log_limit = std::size_t{256} << 10U;
 constexpr std::size_t renewals_between_transactions = 64;
-/// An unused lease makes others wait a lease if we die. It is given up soon unless a transaction is dear.
+/// We keep our lease for a while after a release, so the next entry needs no transaction. But if we die
+/// meanwhile, others must wait it out: so only briefly, unless large data make a transaction costly.
 constexpr Millis short_linger{250};
 constexpr Millis linger_per_peer{30};
 constexpr std::size_t cheap_transaction_bytes = std::size_t{64} << 10U;
@@ -119,7 +120,7 @@ void LockMachine::keep_lease(Now now) {
 void LockMachine::depart(Now now) {
     if (!idle() || !waits_.empty()) return;
     if (!leaving_ && !is_due(last_used_ + terms_.lease / 3, now)) return;
-    // A snapshot that is being written may lease again what we would give up.
+    // A snapshot that is being written may renew the lease that we would give up.
     if (transaction_ && transaction_->snapshot) return;
     // A release that has not gone out yet travels as part of the departure.
     std::optional<Commit> commit;

@@ -49,11 +49,12 @@ bool Peers::hear(const Message& message, MemberId self, Now now) {
     peer.waits = message.waits;
     peer.lease = message.lease;
     const bool was_acquainted = peer.acquainted;
-    // A later member found us on the snapshot that admitted it.
+    // A later member found us in the snapshot that admitted it.
     peer.acquainted |= id > self || (message.kind == Message::Kind::reply && message.to == self);
-    peer.leased |= peer.holding();
+    peer.has_lease |= peer.holding();
     note_renewal(peer, message.renewals, now.wall, now.steady);
-    // Other talk must not put off the probe of a peer that missed our greeting: a busy one is never silent.
+    // A message ends the peer's silence, unless we still wait for its answer to our hello and have not
+    // probed it. If it missed the hello and keeps talking to others, it would never be asked again.
     if (peer.silence && (peer.acquainted || peer.silence->probed_at)) {
         const bool answered_probe = peer.silence->spoke || peer.silence->probed_at;
         const bool no_news = message.kind == Message::Kind::reply || message.kind == Message::Kind::probe;
@@ -81,7 +82,7 @@ std::vector<MemberId> Peers::read(const Snapshot& snapshot, MemberId self, Now n
         Peer& peer = peers_[id];
         peer.who = member.who;
         peer.lease = member.lease;
-        peer.leased = member.leased();
+        peer.has_lease = member.has_lease();
         note_renewal(peer, member.latest.renewals, member.latest.wall, now.steady);
     }
     listed_ = std::move(listed);
@@ -184,13 +185,13 @@ bool Peers::may_evict(const Member& member, Millis patience, Millis began) const
     if (found == peers_.end() || !found->second.silence) return false;
     const Peer& peer = found->second;
     const bool lease_over = began >= peer.lease_end();
-    if (member.leased()) return lease_over && member.latest.renewals <= peer.renewals;
+    if (member.has_lease()) return lease_over && member.latest.renewals <= peer.renewals;
     return is_suspect(peer, patience, began) || (peer.holding() && lease_over);
 }
 
 void Peers::spare_suspects(Millis patience, Millis began) {
     for (auto& [id, peer] : peers_) {
-        if (peer.leased && is_suspect(peer, patience, began)) peer.silence->protected_by_lease = true;
+        if (peer.has_lease && is_suspect(peer, patience, began)) peer.silence->protected_by_lease = true;
     }
 }
 

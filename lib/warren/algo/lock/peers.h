@@ -1,5 +1,14 @@
-// What one member knows of the others at a lock: Lamport's queue of requests, and how long each peer
-// that stands in the way has been silent.
+// What one member knows of the others at a lock: their places in Lamport's queue, and who is silent.
+//
+// Every message has its sender's whole state, so this is just the latest message of each peer. A peer that
+// stands in our way and says nothing may be slow or dead, and we cannot tell which. So:
+//
+//   1. After a short silence we send it a probe.
+//   2. If that bounces or gets no answer, we start a ledger transaction, which evicts a peer that has no
+//      lease. That is safe even if it lives, since it cannot enter without reading the ledger.
+//   3. A peer with a lease stays until a lease has passed on our clock since we learnt of its last renewal.
+//
+// An id is never used again, so a late message of an evicted peer is known for what it is, and dropped.
 #pragma once
 
 #include <map>
@@ -30,7 +39,7 @@ struct Peer {
         bool spoke = false;
         std::optional<Millis> probed_at;
         bool bounced = false;
-        /// A transaction found it leased: only the end of its lease can remove it.
+        /// A transaction found that it has a lease: only the end of its lease can remove it.
         bool protected_by_lease = false;
     };
 
@@ -46,7 +55,7 @@ struct Peer {
     /// When we learnt of that renewal. The peer sent it earlier, so its lease ends before ours + `lease`.
     Millis renewal_seen{};
     Millis renewal_wall{};
-    bool leased = false;
+    bool has_lease = false;
 
     std::optional<Silence> silence;
 

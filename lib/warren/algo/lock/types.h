@@ -100,9 +100,9 @@ struct Message {
     Millis lease{};
     std::uint64_t renewals = 0;
     std::vector<MemberId> gone;
-    /// In a hello: the members on the snapshot, so that one whose evictor died without a word finds out.
+    /// In a hello: the members in the snapshot, so that one whose evictor died without a word finds out.
     std::vector<MemberId> listed;
-    /// A confirmed commit, which saves the next holder a transaction to the ledger.
+    /// A confirmed commit, which saves the next holder a ledger transaction.
     std::optional<Commit> commit;
 };
 

@@ -1,5 +1,9 @@
-// Reliable broadcast by flooding. The two ends of a new link first hand each other what the other
-// lacks, so a rumour outlives its sender and crosses a healed split.
+// Brings a message (a rumour) to every node that is or becomes connected, once and in causal order.
+//
+// Each node passes what it delivers on to its neighbours. The ends of a new link first tell each other
+// the last serial number that they have of each origin, and hand over the rest from a bounded history. So
+// a rumour outlives its sender and crosses a healed split. Serial numbers show the repeats. Order holds
+// because links keep it, and every node sends in the order in which it delivered.
 #pragma once
 
 #include <cstddef>
@@ -12,8 +16,6 @@
 
 namespace warren::algo::mesh {
 
-/// Every node passes rumours on in the order it delivered them, and links are FIFO, so delivery
-/// is causal as well as exactly once.
 class Broadcast {
 public:
     /// What is older than this much history is not handed over.

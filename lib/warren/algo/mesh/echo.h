@@ -1,5 +1,8 @@
-// One node's part in one echo wave: it waits to hear from each
-// neighbour but its parent, and collects the values that its children bring back.
+// One node's part in an echo wave, which reaches every node once and brings a value back from each.
+//
+// The first neighbour to send the wave becomes our parent, and we pass it to all others. Each of those
+// either echoes, as our child, or sends us the wave too, because it has another parent. When all have
+// done one or the other, we echo to our parent. Each node has one parent, so no value comes twice.
 #pragma once
 
 #include <algorithm>

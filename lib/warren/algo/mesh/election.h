@@ -1,5 +1,15 @@
-// Election by echo waves with extinction, on links that come and go. Needs FIFO links, and both
-// ends of a broken link to learn of it in the end.
+// Finds out who is in a connected part of the mesh, and so who leads it, on links that come and go.
+//
+// The invariant: once the links stop changing, all nodes of a part have the same, true view, and the
+// term of a node's views only grows.
+//
+//   1. A node whose links have changed starts an echo wave (echo.h) greater than any that it has seen.
+//   2. A node joins a greater wave than its own and ignores a lesser, so one wave survives.
+//   3. The echoes bring a report of each node to the initiator. It makes the view, with a term above all
+//      that were reported, and announces it down the wave's tree.
+//
+// A change during a wave starts a greater one. So the greatest has met no change: it completes, and what
+// it gathers is true. That needs links that keep order, and both ends of a broken link to learn of it.
 #pragma once
 
 #include <memory>
@@ -11,8 +21,6 @@
 
 namespace warren::algo::mesh {
 
-/// A node whose links change starts a wave greater than any it has seen. So the greatest wave of
-/// a connected part has met no change: it completes, and what it gathers is true.
 class Election {
 public:
     /// `term` is the greatest that an earlier incarnation of this node saw.

@@ -1,5 +1,8 @@
-// Echo waves that bring one value from every member to the node that asks. They run on the last
-// election's spanning tree, and start again after the next.
+// Asks every member a question, and brings all answers to the node that asked.
+//
+// It is an echo wave (echo.h) on the tree that the last election left. A node that dies would stall the
+// wave, but its death also starts an election. That voids all waves, and the asker starts again on the
+// new tree. So the answers always are those of exactly one view.
 #pragma once
 
 #include <map>

@@ -1,5 +1,14 @@
-// Leadership as a lease that a quorum renews. Elections say who should lead; the lease says who
-// may act, and two leases never overlap while every quorum is a majority.
+// The right to act as leader. An election says who should lead, but an old leader may not have heard.
+//
+// The invariant: two nodes never hold the lease at once, provided that each quorum is a majority.
+//
+//   1. The leader floods a request. Votes return along its path, so neither waits for an election.
+//   2. A voter promises its vote to that node for one lease, by its own clock, and to no other meanwhile.
+//      After a start it is bound for one lease too, since it may have promised before.
+//   3. The leader counts each vote from when it asked, less a margin, and holds while a quorum of them does.
+//
+// Any two majorities share a voter. That voter's promises do not overlap, and each outlasts the time that
+// its holder counts on it.
 #pragma once
 
 #include <map>
@@ -17,8 +26,6 @@ struct HeldLease {
     Millis until{};
 };
 
-/// Each node is a voter, and promises its vote to one holder at a time. Requests are flooded and
-/// votes retrace their path, so renewal waits for no election and for no frozen node.
 class LeaderLease {
 public:
     LeaderLease(std::string id, Incarnation self, Millis length, Millis now);

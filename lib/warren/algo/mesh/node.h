@@ -1,5 +1,5 @@
-// One node of the mesh: its election, lease, routing, gathering and broadcast, stepped together.
-// The TCP driver and the simulator both run this.
+// One node of the mesh. It steps the election, the lease, gathering and broadcast together, and routes
+// messages along the last election's tree. The TCP driver and the simulator both run this.
 #pragma once
 
 #include <map>

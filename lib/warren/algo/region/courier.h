@@ -1,5 +1,11 @@
-// What one courier writes. It compares its wishes with the agreed state and writes the difference,
-// so a lost entry, a lost connection and a restart all mend in the same way.
+// What one courier writes into its region's log.
+//
+// Any entry may be lost, with a connection or with the process. So the courier keeps no list of what it
+// has sent. It compares its wishes (free or busy, a result to report, leaving) with the agreed state, and
+// writes the difference. A lost entry, a lost connection and a restart thus all mend in the same way.
+//
+// It starts a job only once the state shows it as the holder, and finishes one only after the customer's
+// answer is confirmed. Any entry renews its lease, and it writes an empty one if it has nothing to say.
 #pragma once
 
 #include "warren/algo/region/state.h"

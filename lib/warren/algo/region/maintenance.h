@@ -1,5 +1,11 @@
-// The chores that every writer of a region's log shares: it expires silent couriers, sends the
-// notices that others left behind, and keeps a checkpoint well ahead of the log's retention.
+// The duties that all writers of a region's log share, since none of them is in charge and any may die.
+//
+//   - Expiring a courier that has been silent for its lease. Silence counts only while our own entries
+//     come back promptly, so an outage of the broker costs nobody a job.
+//   - Sending notices to customers. Each has a writer that goes first, and the others wait a little.
+//   - Writing a checkpoint before the log's retention can drop the last one. The log picks who does.
+//
+// Two writers may do the same duty. That is harmless: the state ignores the second, and answers may repeat.
 #pragma once
 
 #include <set>

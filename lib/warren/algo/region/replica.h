@@ -1,5 +1,12 @@
-// One reader's copy of a region's state. It finds the latest checkpoint from the end of the log,
-// catches up to its own marker, and from then on folds each entry as it comes.
+// One reader's copy of a region's state, from a log whose beginning may be gone.
+//
+//   1. The reader writes a marker, and reads from the end of the log until that comes back. It has then
+//      seen all that was written before it started.
+//   2. If no checkpoint was among that, it reads again from further back.
+//   3. It restores the checkpoint, applies the entries after it, and from then on each as it comes.
+//
+// The invariant: the state is that of the whole log up to the last offset, since a jump in the offsets
+// makes it start again. It writes one entry at a time, so a writer always sees what it has done before.
 #pragma once
 
 #include <functional>

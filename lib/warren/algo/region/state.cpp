@@ -275,7 +275,7 @@ void State::close(const OpenOrder& open, Finished end, const std::string& reason
     end.id_digest = digest(open.order.id);
     end.exchange_digest = digest(open.order.customer.exchange);
     for (const Customer& customer : open.customers()) {
-        // A latecomer may have come too late for the holder to answer it.
+        // A later customer may have come too late for the holder to answer it.
         const bool late = !customer.is(open.order.customer);
         if (end.ending != Ending::delivered || customer.wants_delivery || late) {
             post({open.order.id, customer, end, reason, late, sender});

@@ -1,5 +1,13 @@
-// What a region's log means. Every reader folds the same entries through this machine, and so
-// agrees on who has which order without a dispatcher.
+// Who has which order in a region, agreed without a dispatcher.
+//
+// The broker gives the entries of the region's log one order. Every reader applies them to this machine,
+// which has no clock and no chance, so all readers agree. The invariant: an order is with at most one
+// courier, a courier has at most one order, and an order is delivered at most once.
+//
+// An order is placed, claimed by a free courier, and finished by that courier. Nobody has to ask first:
+// two couriers may claim at once, and the log decides. An operation that is not valid where it lands
+// changes nothing, which also makes a late or repeated one harmless. A silent courier is expired by an
+// operation that names its last entry, and so is void if it has written since.
 #pragma once
 
 #include <deque>

@@ -82,7 +82,7 @@ public:
     /// Forks the guard. Make it early, while the process is small.
     explicit Guard(Loop& loop, Cleanup cleanup = {});
     Guard(const Guard&) = delete;
-    /// To the guard this is our death: it ends a running tree and, if a note is set, says its cleanup.
+    /// To the guard this is our death: it ends a running tree and, if a note is set, runs its Cleanup.
     ~Guard();
 
     /// `ended` comes once the whole tree is gone. The descriptors may be closed when this returns.

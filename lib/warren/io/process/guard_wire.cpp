@@ -59,8 +59,8 @@ struct OrderReader {
     std::string_view bytes;
 };
 
-template <typename Order, typename Visitor>
-void visit_fields(Order& request, Visitor& visit) {
+template <typename Request, typename Visitor>
+void visit_fields(Request& request, Visitor& visit) {
     auto& launch = request.launch;
     std::apply([&](auto&... field) { (visit(field), ...); },
                std::tie(request.kind, request.signal, request.deadline, request.note, launch.command,

@@ -1,0 +1,132 @@
+warren-internals(7) "Warren" "Warren Manual"
+
+# NAME
+
+warren-internals - a way into the code, for those who change it
+
+# FOLDERS
+
+A folder may include what stands to its right, and so on from there. No tool
+includes another. Each build checks that against the table in _.ci/layers_.
+
+```
+tools/NAME/     a main.cpp on a library    task, site, mesh, rpc
+lib/warren/
+  task/         tasks and results          amqp
+  site/         locks on the broker        amqp
+  mesh/         links between peers        io
+  amqp/, rpc/   RabbitMQ; gRPC             io
+  io/           cli > lines, net, process > loop > base; algo
+  algo/         lock, mesh, chat, region   the standard library
+  proto/        wire and storage formats
+```
+
+Within _broker-worker_, _packages_ rests on _runners_ and _archive_, that on
+_tree_, and _delivery_ on _scheduler_. Within _courier-node_, _customer_, _router_
+and _courier_ rest on _region_, and that on _common_.
+
+Rules live in state machines without I/O, which _tests/sim_ runs under seeded
+faults. A _driver_ feeds one with events and carries out its effects. Each
+opens with a design note. All runs on one thread's loop, and destroying an
+object cancels its callbacks.
+
+# ONE TASK
+
+. In _broker-submit_, _task_reader.cpp_ makes a task of an input record.
+  _submission.cpp_ numbers it in _batch.cpp_, and _sender.cpp_ gives it to
+  _amqp/publisher.cpp_, which keeps it until the broker confirms.
+. In _broker-worker_, it arrives through _delivery/consumers.cpp_, and
+  _delivery/held_deliveries.cpp_ keeps it unacknowledged.
+. _worker.cpp_ tells _scheduler/scheduler.cpp_, which says when to start it.
+. _runners/command_runner.cpp_ runs it under _io/process/guard.cpp_, and
+  _runners/result_builder.cpp_ collects its output and its outcome.
+. _delivery/replies.cpp_ publishes the result. Once that is confirmed, the task is
+  acknowledged.
+. The submitter gets it from _reply_queues.cpp_, _batch.cpp_ drops repeats, and
+  _reporter.cpp_ writes it. Then it is acknowledged too.
+
+# ONE LOCK
+
+. _lamport-site/run.cpp_ asks _site/lock_manager.cpp_ for the lock, and
+  _site/lock.cpp_ steps _algo/lock/machine.cpp_.
+. To join, the machine wants the ledger. _site/ledger_transaction.cpp_ reads it,
+  _algo/lock/ledger.cpp_ folds it, and _algo/lock/machine_ledger.cpp_ adds us.
+. Requests go through _site/broker_link.cpp_. _algo/lock/peers.cpp_ says when it
+  is our turn, and _algo/lock/lease.cpp_ until when we may stay.
+. The guard runs the command with that deadline. The command's *get* and *set*
+  reach _site/variables.cpp_ through _lamport-site/holder_socket.cpp_.
+. The changes are appended as one commit. Once that is confirmed, we release.
+
+# WORDS
+
+```
+confirm      the broker has a message that we published
+acknowledge  we are done with a delivery; the broker may forget it
+job          a task or an order, while a worker or courier has it
+attempt      a start of a task; a round is a submission of it
+ticket       goes out with a task, and comes back with its result
+outcome      how a command ended, and whose fault that is
+guard        the process that ends a command, even if we are dead
+ledger       a lock's queue of entries; a region's is its log
+snapshot     what entries fold into; a checkpoint stores a region's
+lease        a right that ends unless it is renewed
+evict        to remove a silent member of a lock
+claim        a courier's bid for the next order
+incarnation  one run of one process
+session      a chat client's stay, across servers
+link         a connection between two peers; a channel is AMQP's
+record       one unit of a tool's input
+```
+
+The installed _.proto_ files keep older names; each codec's header maps them.
+
+# CHANGING IT
+
+*A flag*
+	Add it to the subcommand's *io::Flags* and to the tool's page. A test compares
+	the two, and another checks that each example on a page is run.
+
+*A message*
+	Add it to the _.proto_ file, to the codec beside its driver, and as a struct to
+	the state machine. Protobuf and JSON objects go no further than the codec.
+
+*A test*
+	Drop a file into a folder of _tests/unit_, _tests/sim_ or _tests/e2e_; the
+	build finds it. End-to-end tests wait with *await*, of _helpers.bash_.
+
+*A format*
+	Old and new tools share data, and those of the first release drop what they do
+	not know when they rewrite a ledger or a checkpoint, or relay a member. So:
+
+	- Add fields, and never change one. A missing field means what it did before.
+	  Never add a kind of ledger entry: to an old site that is fatal.
+	- A field that changes a shared decision is used only while every member
+	  states that capability in its own member entry. None stated means the first
+	  release, so a rewrite that drops it turns the feature off.
+	- A task that needs something new of its worker lists that, and has a
+	  correlation_id other than its identifier. Older workers refuse such a task.
+	- A rewrite keeps unknown fields, on the messages that
+	  _tests/unit/formats_ lists. Put new fields there.
+	- With each new field, add a case to _tests/compat_ in which today's tools
+	  write it, the released ones rewrite it, and today's read it.
+
+*make compat* [*ONLY=formats*|*mixed*|*scripts*] builds the commit named in
+_tests/compat/released_ once, into _~/.cache/warren-compat_, and runs it beside
+today's tools. _tests/compat/obsolete_ lists the released tests that no longer
+hold. *ONLY=fixtures* has the release write what _tests/e2e/formats_ lacks.
+
+# EXAMPLES
+
+After a first *make*, build one tool and run one of its tests:
+
+```
+cmake --build build --target broker-worker
+bats tests/e2e/batch/worker.bats --filter 'client written in pika'
+```
+
+A unit test or a simulation is a target too, such as *sim-batch*, and runs as
+_build/tests/bin/sim-batch_. LOOP
+
+# SEE ALSO
+
+*warren*(7), *warren-reliability*(7), *warren-performance*(7)
