@@ -2,7 +2,6 @@
 #pragma once
 
 #include <functional>
-#include <optional>
 
 #include "warren/io/lines/json.h"
 #include "warren/io/process/guard.h"

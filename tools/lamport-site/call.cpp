@@ -7,7 +7,6 @@
 #include "warren/io/loop/signals.h"
 
 namespace lamport {
-
 namespace {
 
 /// If one of the commands fails, none has any effect.

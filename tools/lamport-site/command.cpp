@@ -5,7 +5,6 @@
 #include <algorithm>
 
 namespace lamport {
-
 namespace {
 
 using Op = Command::Op;

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 namespace lamport {
-
 namespace {
 
 std::vector<io::Json> describe_all(const std::vector<site::Party>& parties) {

@@ -1,7 +1,6 @@
 #include "console.h"
 
 namespace lamport {
-
 namespace {
 
 constexpr std::size_t max_unread_events = 10'000;

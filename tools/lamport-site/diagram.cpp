@@ -3,7 +3,6 @@
 #include "subcommands.h"
 
 namespace lamport {
-
 namespace {
 
 constexpr std::size_t max_diagram_lines = 100'000;

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 namespace lamport {
-
 namespace {
 
 using Access = site::Lock::Access;

@@ -6,7 +6,6 @@
 #include "fixed_wire.h"
 
 namespace lamport {
-
 namespace {
 
 constexpr io::Duration complain_after = std::chrono::seconds(2);

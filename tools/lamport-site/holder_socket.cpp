@@ -14,7 +14,6 @@
 #include "warren/io/base/environment.h"
 
 namespace lamport {
-
 namespace {
 
 /// An abstract address leaves no file behind after SIGKILL.

@@ -8,7 +8,6 @@
 #include "subcommands.h"
 
 namespace lamport {
-
 namespace {
 
 class LineSite {

@@ -6,7 +6,6 @@
 #include "subcommands.h"
 
 namespace lamport {
-
 namespace {
 
 using MonitorOp = Command::Op;

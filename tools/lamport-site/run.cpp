@@ -9,7 +9,6 @@
 #include "warren/io/process/guard.h"
 
 namespace lamport {
-
 namespace {
 
 struct RunOptions {

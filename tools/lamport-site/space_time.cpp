@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 namespace lamport {
-
 namespace {
 
 constexpr std::size_t label_width = 170;

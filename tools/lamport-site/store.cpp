@@ -5,7 +5,6 @@
 #include "warren/io/lines/input.h"
 
 namespace lamport {
-
 namespace {
 
 struct StoreOptions {

@@ -10,8 +10,6 @@
 #include <grpcpp/server_context.h>
 #include <openssl/crypto.h>
 
-#include <array>
-
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/environment.h"
 #include "warren/io/base/file.h"

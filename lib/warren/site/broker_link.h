@@ -5,8 +5,6 @@
 // protocol allows for. What must last is appended to a lock's ledger, and counts only once confirmed.
 #pragma once
 
-#include <utility>
-
 #include "warren/algo/lock/lease.h"
 #include "warren/amqp/connection.h"
 #include "warren/site/codec.h"

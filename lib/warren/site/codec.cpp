@@ -9,7 +9,6 @@
 #include "warren/io/base/unknown_fields.h"
 
 namespace warren::site {
-
 namespace {
 
 namespace wire = warren::lock;

@@ -9,7 +9,6 @@
 #include "warren/io/base/text.h"
 
 namespace warren::site {
-
 namespace {
 
 constexpr const char* marker_type = "marker";

@@ -1,7 +1,6 @@
 #include "warren/site/lock_manager.h"
 
 namespace warren::site {
-
 namespace {
 
 constexpr io::Duration longest_stay_without_inbox = std::chrono::milliseconds(150);

@@ -5,7 +5,6 @@
 #include "warren/algo/lock/peers.h"
 
 namespace warren::site {
-
 namespace {
 
 template <typename Key>

@@ -11,7 +11,6 @@
 #include "warren/io/base/unknown_fields.h"
 
 namespace warren::site {
-
 namespace {
 
 using StoredVariable = warren::lock::Data::Variable;

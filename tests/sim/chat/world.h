@@ -6,9 +6,7 @@
 #include <iterator>
 #include <map>
 #include <optional>
-#include <set>
 #include <utility>
-#include <vector>
 
 #include "warren/algo/random.h"
 

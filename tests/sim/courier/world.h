@@ -2,8 +2,6 @@
 // their entries, freeze and crash. An auditor checks each entry as it is appended.
 #pragma once
 
-#include <memory>
-#include <set>
 #include <stdexcept>
 
 #include "warren/algo/random.h"

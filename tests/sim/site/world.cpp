@@ -6,7 +6,6 @@
 #include "warren/algo/random.h"
 
 namespace sim {
-
 namespace {
 
 using Doing = World::Site::Doing;

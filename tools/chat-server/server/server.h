@@ -1,7 +1,6 @@
 // One chat server: joins the mesh, the replica, the clients and the operator together.
 #pragma once
 
-#include <memory>
 #include <optional>
 #include <string>
 

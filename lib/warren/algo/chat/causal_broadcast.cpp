@@ -48,9 +48,7 @@ CausalBroadcast::UpdatePtr CausalBroadcast::broadcast(std::string payload, Stamp
 CausalBroadcast::Arrival CausalBroadcast::receive(Origin neighbour, const Packet& packet) {
     Arrival arrival;
     const auto found = links_.find(neighbour);
-    if (found == links_.end()) {
-        return arrival;
-    }
+    if (found == links_.end()) return arrival;
     NeighbourState& link = found->second;
     link.confirmed_bytes = std::max(link.confirmed_bytes, packet.received_bytes);
     accepted_ = std::max(accepted_, packet.holds);
@@ -86,9 +84,7 @@ bool CausalBroadcast::is_deliverable(const Update& update) const {
 
 bool CausalBroadcast::try_deliver(const UpdatePtr& update, Arrival& arrival) {
     const std::uint64_t have = count(update->origin);
-    if (update->mark.count <= have) {
-        return true;
-    }
+    if (update->mark.count <= have) return true;
     const bool maybe_forgotten = have == 0 && horizon_ != 0;
     if (maybe_forgotten && update->mark.stamp <= horizon_) {
         // We can no longer tell whether we delivered it, and twice is worse than a reported gap.
@@ -100,9 +96,7 @@ bool CausalBroadcast::try_deliver(const UpdatePtr& update, Arrival& arrival) {
         record(update);
         return true;
     }
-    if (!is_deliverable(*update)) {
-        return false;
-    }
+    if (!is_deliverable(*update)) return false;
     if (!maybe_forgotten && update->mark.count > have + 1) {
         widen_gap(arrival.gap, update->mark.count - have - 1, update->mark.stamp);
     }
@@ -135,12 +129,8 @@ std::vector<std::pair<CausalBroadcast::Origin, CausalBroadcast::Packet>> CausalB
     std::vector<std::pair<Origin, Packet>> packets;
     for (auto& [neighbour, link] : links_) {
         Packet packet;
-        if (!std::exchange(link.hello_sent, true)) {
-            packet.hello = clock_;
-        }
-        if (link.hello_received) {
-            fill(neighbour, link, packet);
-        }
+        if (!std::exchange(link.hello_sent, true)) packet.hello = clock_;
+        if (link.hello_received) fill(neighbour, link, packet);
         const bool receipt_due = std::exchange(link.receipt_due, false);
         if (packet.hello || receipt_due || link.forgot_unsent || !packet.updates.empty()) {
             packet.received_bytes = link.received_bytes;
@@ -165,9 +155,7 @@ void CausalBroadcast::fill(Origin neighbour, NeighbourState& link, Packet& packe
             packet.updates.push_back(update);
         }
     };
-    if (!has_room()) {
-        return;
-    }
+    if (!has_room()) return;
     if (std::exchange(link.floor_due, false) || link.next < trimmed_) {
         for (const auto& [origin, mark] : floor_) {
             offer(std::make_shared<Update>(Update{origin, mark, {}, {}, true}));
@@ -185,9 +173,7 @@ void CausalBroadcast::fill(Origin neighbour, NeighbourState& link, Packet& packe
 std::uint64_t CausalBroadcast::greatest_lag() const {
     std::uint64_t lag = 0;
     for (const auto& [neighbour, link] : links_) {
-        if (link.hello_received) {
-            lag = std::max(lag, recorded_bytes_ - link.next_bytes);
-        }
+        if (link.hello_received) lag = std::max(lag, recorded_bytes_ - link.next_bytes);
     }
     return lag;
 }
@@ -198,9 +184,7 @@ void CausalBroadcast::trim_history() {
     while (!history_.empty()) {
         const std::uint64_t bytes = recorded_bytes_ - trimmed_bytes_;
         const bool too_long = history_.size() > limits_.history_updates || bytes > limits_.history_bytes;
-        if (!too_long || bytes <= owed) {
-            break;
-        }
+        if (!too_long || bytes <= owed) break;
         const Update& oldest = *history_.front();
         floor_[oldest.origin] = oldest.mark;
         trimmed_bytes_ += update_weight(oldest);
@@ -210,14 +194,10 @@ void CausalBroadcast::trim_history() {
 }
 
 void CausalBroadcast::forget_silent_origins() {
-    if (floor_.size() <= limits_.origins) {
-        return;
-    }
+    if (floor_.size() <= limits_.origins) return;
     std::set<std::pair<Stamp, Origin>> silent;
     for (const auto& [origin, mark] : floor_) {
-        if (origin != self_ && mark.count == count(origin)) {
-            silent.emplace(mark.stamp, origin);
-        }
+        if (origin != self_ && mark.count == count(origin)) silent.emplace(mark.stamp, origin);
     }
     for (; silent.size() > limits_.origins; silent.erase(silent.begin())) {
         const auto [stamp, origin] = *silent.begin();

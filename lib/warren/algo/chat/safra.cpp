@@ -28,21 +28,13 @@ void Safra::change_ring(const std::vector<Site>& ring) {
 }
 
 std::optional<Safra::Pass> Safra::idle() {
-    if (!probe_) {
-        return std::nullopt;
-    }
+    if (!probe_) return std::nullopt;
     Probe probe = *std::exchange(probe_, std::nullopt);
-    for (const auto& [neighbour, balance] : balance_) {
-        probe.in_flight += balance;
-    }
+    for (const auto& [neighbour, balance] : balance_) probe.in_flight += balance;
     probe.black = std::exchange(black_, false) || probe.black;
-    if (!first_) {
-        return Pass{next_, probe};
-    }
+    if (!first_) return Pass{next_, probe};
     terminated_ = !probe.black && probe.in_flight == 0;
-    if (terminated_) {
-        return std::nullopt;
-    }
+    if (terminated_) return std::nullopt;
     return Pass{next_, Probe{probe.round + 1, 0, false}};
 }
 

@@ -6,13 +6,9 @@
 namespace warren::algo {
 
 SeenSet::Ranges& SeenSet::touch(std::uint64_t sender) {
-    if (const auto found = recent_.find(sender); found != recent_.end()) {
-        return found->second;
-    }
+    if (const auto found = recent_.find(sender); found != recent_.end()) return found->second;
     auto known = older_.extract(sender);
-    if (recent_.size() >= senders_) {
-        older_ = std::exchange(recent_, {});
-    }
+    if (recent_.size() >= senders_) older_ = std::exchange(recent_, {});
     return recent_[sender] = known ? std::move(known.mapped()) : Ranges{};
 }
 
@@ -20,9 +16,7 @@ bool SeenSet::insert(std::uint64_t sender, std::uint64_t number) {
     Ranges& ranges = touch(sender);
     const auto next = std::partition_point(ranges.begin(), ranges.end(),
                                            [&](const Range& range) { return range.last < number; });
-    if (next != ranges.end() && next->first <= number) {
-        return false;
-    }
+    if (next != ranges.end() && next->first <= number) return false;
     const bool joins_previous = next != ranges.begin() && std::prev(next)->last + 1 == number;
     const bool joins_next = next != ranges.end() && next->first == number + 1;
     if (joins_previous && joins_next) {

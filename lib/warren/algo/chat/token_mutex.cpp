@@ -11,9 +11,7 @@ TokenMutex::Effects TokenMutex::change_view(const std::vector<Site>& members, Si
     leader_ = leader;
     rights_ = rights;
     token_.reset();
-    if (rights == Rights::none) {
-        drop_token(effects);
-    }
+    if (rights == Rights::none) drop_token(effects);
     std::erase_if(requests_, [this](const auto& entry) { return entry.first != self_; });
     const Report own{{requests_[self_]}, held_, highest_, in_use_.has_value()};
     report_ = {{self_, own}};
@@ -60,36 +58,26 @@ TokenMutex::Effects TokenMutex::release(RequestId request_id) {
 TokenMutex::Effects TokenMutex::observe(Generation generation) {
     Effects effects;
     highest_ = std::max(highest_, generation);
-    if (held_ < generation) {
-        drop_token(effects);
-    }
+    if (held_ < generation) drop_token(effects);
     return effects;
 }
 
 void TokenMutex::note_requests(Site site, const Requests& requests) {
     requests_[site] = requests.request_ids;
-    if (!requests.request_ids.empty()) {
-        clock_ = std::max(clock_, requests.request_ids.back());
-    }
+    if (!requests.request_ids.empty()) clock_ = std::max(clock_, requests.request_ids.back());
 }
 
 void TokenMutex::adopt(const Token& token, Effects& effects) {
     const bool confirms_ours = token.holder == self_ && token.hops == 0 && token.generation == held_;
-    if (!confirms_ours) {
-        drop_token(effects);
-    }
+    if (!confirms_ours) drop_token(effects);
     token_ = token;
     highest_ = std::max(highest_, token.generation);
-    if (token.holder == self_) {
-        held_ = token.generation;
-    }
+    if (token.holder == self_) held_ = token.generation;
 }
 
 void TokenMutex::drop_token(Effects& effects) {
     held_ = 0;
-    if (in_use_) {
-        effects.lost = std::exchange(in_use_, std::nullopt);
-    }
+    if (in_use_) effects.lost = std::exchange(in_use_, std::nullopt);
 }
 
 void TokenMutex::decide(Effects& effects) {
@@ -102,9 +90,7 @@ void TokenMutex::decide(Effects& effects) {
     if (best.held == 0 || best.held < highest_) {
         // A lone site waits until it needs one: it may be about to join a network that has a token.
         const bool needless = members_ == 1 && requests_[self_].empty();
-        if (rights_ != Rights::make || needless) {
-            return;
-        }
+        if (rights_ != Rights::make || needless) return;
         verdict.generation = highest_ + 1;
     }
     effects.to_all.emplace_back(verdict);
@@ -113,19 +99,11 @@ void TokenMutex::decide(Effects& effects) {
 
 void TokenMutex::advance(Effects& effects) {
     // Until everyone has sent its report, an older request may still be unknown.
-    if (members_ == 0 || report_.size() < members_) {
-        return;
-    }
-    if (!token_ && leader_ == self_) {
-        decide(effects);
-    }
-    if (!token_ || held_ == 0 || in_use_) {
-        return;
-    }
+    if (members_ == 0 || report_.size() < members_) return;
+    if (!token_ && leader_ == self_) decide(effects);
+    if (!token_ || held_ == 0 || in_use_) return;
     const auto waiters = queue();
-    if (waiters.empty()) {
-        return;
-    }
+    if (waiters.empty()) return;
     const auto [request_id, site] = waiters.front();
     if (site == self_) {
         std::erase(requests_[self_], request_id);
@@ -144,9 +122,7 @@ std::vector<std::pair<TokenMutex::RequestId, TokenMutex::Site>> TokenMutex::queu
     for (const auto& [site, request_ids] : requests_) {
         const RequestId served = token_ && token_->served.contains(site) ? token_->served.at(site) : 0;
         for (const RequestId request_id : request_ids) {
-            if (request_id > served) {
-                waiters.emplace_back(request_id, site);
-            }
+            if (request_id > served) waiters.emplace_back(request_id, site);
         }
     }
     std::sort(waiters.begin(), waiters.end());
@@ -154,16 +130,12 @@ std::vector<std::pair<TokenMutex::RequestId, TokenMutex::Site>> TokenMutex::queu
 }
 
 std::optional<TokenMutex::Site> TokenMutex::holder() const {
-    if (held_ != 0) {
-        return self_;
-    }
+    if (held_ != 0) return self_;
     return token_ && token_->holder != self_ ? std::optional{token_->holder} : std::nullopt;
 }
 
 TokenMutex::Generation TokenMutex::generation() const {
-    if (held_ != 0) {
-        return held_;
-    }
+    if (held_ != 0) return held_;
     return token_ ? token_->generation : highest_;
 }
 

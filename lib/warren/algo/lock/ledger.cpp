@@ -5,7 +5,6 @@
 #include <utility>
 
 namespace warren::algo::locks {
-
 namespace {
 
 /// Of two snapshots of one generation the first stands: the second one's writer sees it, and starts again.

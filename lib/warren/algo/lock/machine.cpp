@@ -10,7 +10,6 @@
 #include "warren/algo/match.h"
 
 namespace warren::algo::locks {
-
 namespace {
 
 using Kind = Message::Kind;
@@ -110,9 +109,7 @@ void LockMachine::end_section(std::optional<Commit> commit, std::optional<Wait> 
     if (transaction_) transaction_->at_our_turn = false;
 
     Message message = stamp(Kind::release);
-    if (commit && commit->delta.size() <= max_broadcast_delta) {
-        message.commit = std::move(commit);
-    }
+    if (commit && commit->delta.size() <= max_broadcast_delta) message.commit = std::move(commit);
     broadcast(std::move(message));
     effects_.emplace_back(effect::Released{});
 }

@@ -6,7 +6,6 @@
 #include "warren/algo/lock/machine.h"
 
 namespace warren::algo::locks {
-
 namespace {
 
 /// The log may grow as large as the data, so a transaction's cost is spread over as many bytes as it writes.

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 namespace warren::algo::locks {
-
 namespace {
 
 /// Longer than a normal hand-over. It grows with the crowd, which would otherwise all ask at once.

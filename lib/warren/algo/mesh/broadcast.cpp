@@ -13,9 +13,7 @@ std::size_t rumour_weight(const Rumour& rumour) {
 
 void Broadcast::link_up(Incarnation neighbour, Effects& out) const {
     Heard heard;
-    for (const auto& [incarnation, origin] : origins_) {
-        heard.serials[incarnation] = origin.serial;
-    }
+    for (const auto& [incarnation, origin] : origins_) heard.serials[incarnation] = origin.serial;
     out.send(neighbour, std::move(heard));
 }
 
@@ -24,15 +22,11 @@ void Broadcast::say(std::string payload, Effects& out) {
 }
 
 void Broadcast::receive(Incarnation from, const Heard& heard, Effects& out) {
-    if (std::find(listeners_.begin(), listeners_.end(), from) != listeners_.end()) {
-        return;
-    }
+    if (std::find(listeners_.begin(), listeners_.end(), from) != listeners_.end()) return;
     listeners_.push_back(from);
     for (const Rumour& rumour : history_) {
         const auto last = heard.serials.find(rumour.origin);
-        if (last == heard.serials.end() || rumour.serial > last->second) {
-            out.send(from, rumour);
-        }
+        if (last == heard.serials.end() || rumour.serial > last->second) out.send(from, rumour);
     }
 }
 

@@ -34,13 +34,9 @@ public:
 
     /// A child's echo. False if we were not waiting for it.
     bool collect(Incarnation child, std::vector<Value> values) {
-        if (!cross(child)) {
-            return false;
-        }
+        if (!cross(child)) return false;
         children_.push_back(child);
-        if (values.size() > values_.size()) {
-            values_.swap(values);
-        }
+        if (values.size() > values_.size()) values_.swap(values);
         std::move(values.begin(), values.end(), std::back_inserter(values_));
         return true;
     }

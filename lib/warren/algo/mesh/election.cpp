@@ -42,15 +42,11 @@ void Election::receive(Incarnation from, const Explore& explore, Millis now, Eff
 }
 
 void Election::receive(Incarnation from, Reports reports, Millis now, Effects& out) {
-    if (reports.wave == wave_ && echo_.collect(from, std::move(reports.reports))) {
-        echo_if_complete(now, out);
-    }
+    if (reports.wave == wave_ && echo_.collect(from, std::move(reports.reports))) echo_if_complete(now, out);
 }
 
 void Election::receive(Incarnation from, const Announce& announce, Effects& out) {
-    if (!awaits_verdict(from, announce.wave) || announce.view->term <= term_) {
-        return;
-    }
+    if (!awaits_verdict(from, announce.wave) || announce.view->term <= term_) return;
     phase_ = Phase::settled;
     view_ = announce.view;
     term_ = view_->term;
@@ -61,22 +57,16 @@ void Election::receive(Incarnation from, const Announce& announce, Effects& out)
 }
 
 void Election::receive(Incarnation from, const Expel& expel, Effects& out) {
-    if (!awaits_verdict(from, expel.wave)) {
-        return;
-    }
+    if (!awaits_verdict(from, expel.wave)) return;
     // No view comes of this wave. The duplicate's links close, and that starts the next one.
-    if (expel.duplicate->incarnation == self_.incarnation) {
-        phase_ = Phase::expelled;
-    }
+    if (expel.duplicate->incarnation == self_.incarnation) phase_ = Phase::expelled;
     out.flood(echo_.children(), nobody, expel);
     out.notices.emplace_back(expel);
 }
 
 std::vector<Incarnation> Election::tree() const {
     std::vector<Incarnation> result = echo_.children();
-    if (echo_.parent() != nobody) {
-        result.push_back(echo_.parent());
-    }
+    if (echo_.parent() != nobody) result.push_back(echo_.parent());
     return result;
 }
 
@@ -90,9 +80,7 @@ void Election::join(Wave wave, Incarnation parent, Effects& out) {
 }
 
 void Election::echo_if_complete(Millis now, Effects& out) {
-    if (!echo_.complete()) {
-        return;
-    }
+    if (!echo_.complete()) return;
     phase_ = Phase::echoed;
     messages_ += echo_.parent() == nobody ? 0U : 1U;
     std::vector<Report> reports = echo_.take();
@@ -138,9 +126,7 @@ void Election::settle_duplicate(const std::vector<Report>& reports, std::size_t 
         return;
     }
     seen_before_.clear();
-    for (const Report& report : reports) {
-        seen_before_.insert(report.member.incarnation);
-    }
+    for (const Report& report : reports) seen_before_.insert(report.member.incarnation);
     due_ = true;
 }
 

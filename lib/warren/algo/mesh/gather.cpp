@@ -17,9 +17,7 @@ void Gather::resume(Wave wave, std::vector<Incarnation> tree, Effects& out) {
 
 std::uint64_t Gather::ask(std::string question, Effects& out) {
     const std::uint64_t query_id = ++serial_;
-    if (wave_.round != 0) {
-        join(nobody, {wave_, {self_, query_id}, question}, query_id, out);
-    }
+    if (wave_.round != 0) join(nobody, {wave_, {self_, query_id}, question}, query_id, out);
     open_[query_id] = std::move(question);
     return query_id;
 }
@@ -36,13 +34,9 @@ void Gather::receive(Incarnation from, const Question& question, Effects& out) {
 
 void Gather::receive(Incarnation from, Answers answers, Effects& out) {
     const auto found = rounds_.find(answers.id);
-    if (found == rounds_.end() || answers.wave != wave_) {
-        return;
-    }
+    if (found == rounds_.end() || answers.wave != wave_) return;
     Round& round = found->second;
-    if (!round.echo.collect(from, std::move(answers.answers)) || !round.echo.complete()) {
-        return;
-    }
+    if (!round.echo.collect(from, std::move(answers.answers)) || !round.echo.complete()) return;
     if (round.echo.parent() == nobody) {
         open_.erase(round.query_id);
         out.notices.emplace_back(Gathered{round.query_id, round.echo.take()});

@@ -85,9 +85,7 @@ void LeaderLease::consider(const LeaseRequest& request, Millis now, Effects& out
     const bool bound = now < promise_.until;
     const bool incumbent = bound && promise_.holder == request.holder;
     const bool deserves = request.holder == leader_ || (incumbent && request.intent == LeaseIntent::keep);
-    if (!deserves || (bound && !incumbent)) {
-        return;
-    }
+    if (!deserves || (bound && !incumbent)) return;
     // Never longer than our own lease, which is how long our next incarnation will wait.
     const Millis length = std::min(request.length, length_);
     promise_ = {request.holder, std::max(request.serial, incumbent ? promise_.serial : 0),
@@ -112,13 +110,9 @@ void LeaderLease::count(Millis now) {
     std::vector<Millis> ends;
     for (const auto& [voter, vote] : votes_) {
         // A held lease begins with a quorum in its own term, so the next one has a greater term.
-        if (held_lease_ || vote.term == term_) {
-            ends.push_back(vote.until);
-        }
+        if (held_lease_ || vote.term == term_) ends.push_back(vote.until);
     }
-    if (ends.size() < quorum_) {
-        return;
-    }
+    if (ends.size() < quorum_) return;
     std::sort(ends.begin(), ends.end(), std::greater<>());
     const HeldLease offered{term_, ends[quorum_ - 1]};
     if (held_lease_ && now < held_lease_->until) {

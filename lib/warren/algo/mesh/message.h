@@ -137,9 +137,7 @@ struct Effects {
 
     void flood(const std::vector<Incarnation>& targets, Incarnation except, const Message& message) {
         for (const Incarnation target : targets) {
-            if (target != except) {
-                send(target, message);
-            }
+            if (target != except) send(target, message);
         }
     }
 };

@@ -25,9 +25,7 @@ void Node::link_down(Incarnation neighbour) {
 
 void Node::receive(Incarnation from, Message message, Millis now) {
     follow_election(now);
-    if (election_.expelled()) {
-        return;
-    }
+    if (election_.expelled()) return;
     std::visit(Match{
                    [&](Explore& m) { election_.receive(from, m, now, out_); },
                    [&](Reports& m) { election_.receive(from, std::move(m), now, out_); },
@@ -51,9 +49,7 @@ bool Node::route(Incarnation to, std::string payload) {
 
 Effects Node::step(Millis now) {
     follow_election(now);
-    if (!election_.expelled()) {
-        lease_.advance(self().neighbours, now, out_);
-    }
+    if (!election_.expelled()) lease_.advance(self().neighbours, now, out_);
     return std::exchange(out_, {});
 }
 
@@ -74,9 +70,7 @@ void Node::follow_election(Millis now) {
 
 // The announcement went down these same FIFO links, so nothing routed can overtake it.
 bool Node::forward(Routed routed) {
-    if (!settled() || routed.wave != election_.wave()) {
-        return false;
-    }
+    if (!settled() || routed.wave != election_.wave()) return false;
     if (routed.to == self().incarnation) {
         out_.notices.emplace_back(std::move(routed));
         return true;
@@ -84,9 +78,7 @@ bool Node::forward(Routed routed) {
     auto hop = next_hops_.find(routed.to);
     if (hop == next_hops_.end()) {
         const Incarnation next = view().next_hop(self().incarnation, routed.to);
-        if (next == nobody) {
-            return false;
-        }
+        if (next == nobody) return false;
         hop = next_hops_.emplace(routed.to, next).first;
     }
     out_.send(hop->second, std::move(routed));
