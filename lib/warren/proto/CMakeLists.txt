@@ -25,6 +25,10 @@ foreach(proto IN LISTS protos)
   add_custom_command(OUTPUT ${generated} DEPENDS ${proto}
     COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} --cpp_out=. ${plugin} ${proto})
   add_library(${target} STATIC EXCLUDE_FROM_ALL ${generated})
+  if(plugin AND NOT WARREN_SANITIZE)
+    # gRPC's stubs are slow to optimise, and little time is spent in them.
+    target_compile_options(${target} PRIVATE -O1)
+  endif()
   add_library(Warren::${name}_proto ALIAS ${target})
   target_include_directories(${target} SYSTEM PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>)
   target_link_libraries(${target} PUBLIC ${libraries} ${imports})
