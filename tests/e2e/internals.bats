@@ -22,7 +22,7 @@ load helpers
     "$ROOT/.ci/layers" .
     while read -r folder header; do
         echo "#include $header" >"$folder/planted.h"
-        run -1 "$ROOT/.ci/layers" .
+        run ! "$ROOT/.ci/layers" .
         assert_output --partial "$folder/planted.h:1: error"
         rm "$folder/planted.h"
     done <<'END'
