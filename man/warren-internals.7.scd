@@ -125,7 +125,11 @@ bats tests/e2e/batch/worker.bats --filter 'client written in pika'
 ```
 
 A unit test or a simulation is a target too, such as *sim-batch*, and runs as
-_build/tests/bin/sim-batch_. LOOP
+_build/tests/bin/sim-batch_.
+
+On two cores, a tool builds in 6 to 30 seconds after a change to one of its lines;
+_broker-worker_ is the slowest. The test above takes 7 more, most of them to start
+its broker.
 
 # SEE ALSO
 
