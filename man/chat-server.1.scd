@@ -84,8 +84,8 @@ An op is a JSON object or plain words: *{"op":"tell","to":"bob","text":"hi"}* or
 
 On a terminal a plain line is said, and an op starts with a slash, as in
 */tell bob hi* and */clients*; two slashes say one. Messages appear above the
-line that you are typing. It is edited with the Emacs keys of *editline*(7), Up
-recalls the last 1,000 lines, and Ctrl-D leaves.
+line that you are typing. Left, Right, Home, End, Backspace and Delete edit it, as
+do Ctrl-A, B, E, F, U and W. Ctrl-D on an empty line leaves.
 
 ## Events
 

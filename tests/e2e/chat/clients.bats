@@ -164,15 +164,21 @@ END
     await_event ann '.event == "ready" and .server == "b"'
 }
 
-@test "on a terminal, an arriving message leaves the typed line whole" {
+term() { tmux -u -S tmux.socket "$@"; }
+shows() { term capture-pane -p | grep -E -- "$1"; }
+
+# Bob listens, and Ann is on a terminal of 80 columns.
+start_chat_with_terminal() {
     serve a
     client bob "${PORT[a]}"
     spawn tmux env LC_ALL=C.UTF-8 tmux -S tmux.socket -f /dev/null -D
     await test -S tmux.socket
-    term() { tmux -u -S tmux.socket "$@"; }
-    shows() { term capture-pane -p | grep -E -- "$1"; }
     term new-session -d -x 80 -y 20 chat-server connect --nick ann "${PORT[a]}"
     await shows 'you are ann'
+}
+
+@test "on a terminal, an arriving message leaves the typed line whole" {
+    start_chat_with_terminal
     term send-keys -l 'héllo wrld'
     await shows '^> héllo wrld$'
     feed bob '{"op":"say","text":"look \u001b[2J here"}'
@@ -183,8 +189,6 @@ END
     await_event bob '.to == "bob" and .text == "psst"'
     has_events bob '.from == "ann" and .text == "héllo world"'
 
-    term send-keys Up Up Home Delete Delete Delete Delete Delete End ' two three' C-w Enter
-    await_event bob '.text // "" | test("bob psst two")'
     # A line of wide letters that wraps, and half an escape sequence, while messages come.
     term send-keys -l "$(printf '漢%.0s' {1..50})"
     await shows '^(漢){11}$'
@@ -195,6 +199,37 @@ END
     assert_equal "$(shows '^> |<bob> (first|second)' | grep -oE '^>|first|second' | xargs)" 'first second >'
     term send-keys f C-u C-d
     await_event bob '.event == "left"'
+}
+
+@test "on a terminal, what is said is what was typed, whatever other keys were pressed" {
+    start_chat_with_terminal
+    while IFS='|' read -r keys said; do
+        printf '%b\r' "$keys" >keys
+        term load-buffer keys \; paste-buffer -r
+        await_event bob ".text == \"$said\""
+    done <<'END'
+hello wor\e[Bl\x0ed|hello world
+up\e[A and\x10 down\e[B|up and down
+name\tqty\t12|name qty 12
+a\e[1;5Db\e[5~c\e[15~d\eOPe\e[3;5~|abcde
+\e[200~\e[31merror\e[0m: 5 failed\e[201~|error: 5 failed
+d\xe9j\xe0 vu, gr\xfc\xdfe, caf\xe9|déjà vu, grüße, café
+alt\e9 and\ex \x12more\x16\x88|alt and more
+escape\e|escape
+see http://a.b/c-d  \x17that|see that
+xid\e[Hm\e[3~\e[4~dle|middle
+gone kept\eOD\e[D\e[D\e[D\e[D\e[C\x15|kept
+END
+}
+
+@test "on a terminal, a wide letter that wraps early leaves no copy of the line behind" {
+    start_chat_with_terminal
+    term send-keys -l "a$(printf '漢%.0s' {1..78})"
+    await shows '^(漢){40}$'
+    feed bob 'say first'
+    await shows '<bob> first$'
+    await shows '^(漢){40}$'
+    assert_equal "$(shows '^> |first' | grep -oE '^>|first' | xargs)" 'first >'
 }
 
 @test "a signal that cuts a sender's input short is no success, but is how a listener ends" {

@@ -6,6 +6,7 @@
 
 #include <array>
 #include <clocale>
+#include <cwchar>
 #include <utility>
 
 #include "warren/io/base/text.h"
@@ -14,14 +15,6 @@ namespace warren::chat {
 namespace {
 
 constexpr std::string_view prompt = "> ";
-constexpr int remembered_lines = 1000;
-
-/// Keys that libedit leaves unbound, or binds otherwise than a shell does.
-constexpr std::array<std::array<const char*, 2>, 5> bindings{{{"^U", "vi-kill-line-prev"},
-                                                              {"^W", "ed-delete-prev-word"},
-                                                              {"\\e[1~", "ed-move-to-beg"},
-                                                              {"\\e[3~", "ed-delete-next-char"},
-                                                              {"\\e[4~", "ed-move-to-end"}}};
 
 FILE* open_screen(io::Output& output) {
     const auto write = [](void* target, const char* bytes, std::size_t size) {
@@ -34,6 +27,19 @@ FILE* open_screen(io::Output& output) {
     return screen;
 }
 
+std::wstring_view before_cursor(EditLine* editor) {
+    const LineInfoW* line = el_wline(editor);
+    return {line->buffer, line->cursor};
+}
+
+/// Back to a space, as in a shell. libedit's own words end at punctuation.
+unsigned char erase_word(EditLine* editor, wint_t /*key*/) {
+    const std::wstring_view typed = before_cursor(editor);
+    const std::size_t kept = typed.find_last_of(L' ', typed.find_last_not_of(L' ')) + 1;
+    el_deletestr(editor, static_cast<int>(typed.size() - kept));
+    return CC_REFRESH;
+}
+
 EditLine* open_editor(FILE* screen) {
     // The chat is UTF-8, whatever the user's locale says.
     std::setlocale(LC_CTYPE, "C.UTF-8");
@@ -43,13 +49,11 @@ EditLine* open_editor(FILE* screen) {
     el_set(
         editor, EL_PROMPT, +[](EditLine*) { return prompt.data(); });
     el_set(editor, EL_EDITOR, "emacs");
-    for (const auto& [key, action] : bindings) el_set(editor, EL_BIND, key, action, nullptr);
+    el_wset(editor, EL_ADDFN, L"erase-word", L"", erase_word);
+    el_set(editor, EL_BIND, "^W", "erase-word", nullptr);
+    el_set(editor, EL_BIND, "^U", "vi-kill-line-prev", nullptr);
+    el_set(editor, EL_BIND, "\\e[3~", "ed-delete-next-char", nullptr);
     return editor;
-}
-
-std::wstring_view before_cursor(EditLine* editor) {
-    const LineInfoW* line = el_wline(editor);
-    return {line->buffer, line->cursor};
 }
 
 }  // namespace
@@ -71,11 +75,7 @@ Terminal::Terminal(io::Loop& loop, io::Output& output, Handlers handlers)
                       },
                       {SIGCONT, SIGWINCH}),
       screen_(open_screen(output), fclose),
-      history_(history_winit(), history_wend),
       editor_(open_editor(screen_.get()), el_end) {
-    HistEventW ignored{};
-    history_w(history_.get(), &ignored, H_SETSIZE, remembered_lines);
-    el_wset(editor_.get(), EL_HIST, history_w, history_.get());
     el_wset(editor_.get(), EL_CLIENTDATA, this);
     el_wset(editor_.get(), EL_GETCFN, next_key);
     thread_ = std::jthread([this] { edit(); });
@@ -97,8 +97,12 @@ void Terminal::erase(std::wstring_view typed, int extra_rows) {
     winsize size{};
     const int columns = ::ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : 80;
     auto width = static_cast<int>(prompt.size());
-    // libedit shows a control character as ^X.
-    for (const wchar_t letter : typed) width += wcwidth(letter) < 0 ? 2 : wcwidth(letter);
+    for (const wchar_t letter : typed) {
+        // libedit shows what it cannot print as \U+XXXX, and starts a new row rather than split a letter.
+        const int cells = wcwidth(letter);
+        if (cells == 2 && (width + 1) % columns == 0) ++width;
+        width += cells < 0 ? 7 : cells;
+    }
     if (const int rows = width / columns + extra_rows; rows > 0) output_.write(fmt::format("\x1b[{}A", rows));
     output_.write("\r\x1b[J");
 }
@@ -112,14 +116,7 @@ void Terminal::read_keys() {
     std::array<char, 1024> bytes{};
     const ssize_t count = ::read(STDIN_FILENO, bytes.data(), bytes.size());
     if (count == 0 || (count < 0 && errno != EAGAIN && errno != EINTR)) return handlers_.on_end();
-    for (const char byte :
-         std::string_view(bytes.data(), static_cast<std::size_t>(std::max<ssize_t>(count, 0)))) {
-        wchar_t key = 0;
-        const auto used = static_cast<ssize_t>(std::mbrtowc(&key, &byte, 1, &decoding_));
-        // A byte that is not UTF-8 is read as Latin-1, as in all input.
-        if (used == -1) decoding_ = {};
-        if (used != -2) keys_.push_back(used == -1 ? static_cast<unsigned char>(byte) : key);
-    }
+    keys_ += filter_.feed({bytes.data(), static_cast<std::size_t>(std::max<ssize_t>(count, 0))});
     run_editor();
     for (std::string& line : std::exchange(entered_, {})) handlers_.on_line(std::move(line));
     if (state_ == State::ended) return handlers_.on_end();
@@ -141,10 +138,7 @@ void Terminal::edit() {
         erase(typed, 1);
         std::string line;
         for (const wchar_t letter : typed) io::append_utf8(line, static_cast<char32_t>(letter));
-        if (io::trim(line).empty()) continue;
-        HistEventW ignored{};
-        history_w(history_.get(), &ignored, H_ENTER, typed.c_str());
-        entered_.push_back(std::move(line));
+        if (!io::trim(line).empty()) entered_.push_back(std::move(line));
     }
     state_ = State::ended;
     loops_turn_.release();
@@ -158,8 +152,8 @@ int Terminal::next_key(EditLine* editor, wchar_t* key) {
         self->editors_turn_.acquire();
     }
     if (self->keys_.empty()) return 0;
-    *key = self->keys_.front();
-    self->keys_.pop_front();
+    const int length = std::mbtowc(key, self->keys_.data(), self->keys_.size());
+    self->keys_.erase(0, static_cast<std::size_t>(length));
     return 1;
 }
 

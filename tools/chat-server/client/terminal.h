@@ -2,17 +2,17 @@
 //
 // libedit edits the line. It can only block for a key, so it runs on a thread of its own, which takes
 // turns with the loop: exactly one of the two runs at a time, and they need no other lock.
+// Its history is not used, since that cuts a line in progress to 1,024 letters.
 #pragma once
 
 #include <histedit.h>
 
 #include <cstdio>
-#include <cwchar>
-#include <deque>
 #include <semaphore>
 #include <thread>
 #include <vector>
 
+#include "client/key_filter.h"
 #include "warren/io/lines/output.h"
 #include "warren/io/loop/signals.h"
 
@@ -54,13 +54,12 @@ private:
     bool paused_ = true;
     io::FdWatch readable_;
     io::Signals redraw_signals_;
-    std::mbstate_t decoding_{};
-    std::deque<wchar_t> keys_;
+    KeyFilter filter_;
+    std::string keys_;
     std::vector<std::string> entered_;
     State state_ = State::editing;
     /// What libedit draws goes to `output_`, so a stopped terminal does not block the loop.
     std::unique_ptr<FILE, int (*)(FILE*)> screen_;
-    std::unique_ptr<HistoryW, void (*)(HistoryW*)> history_;
     std::unique_ptr<EditLine, void (*)(EditLine*)> editor_;
     std::binary_semaphore editors_turn_{0};
     std::binary_semaphore loops_turn_{0};
