@@ -15,42 +15,42 @@ TaskNumber Batch::add(const std::string& id) {
     return task;
 }
 
-Batch::Judgement Batch::receive(const task::Result& result, amqp::DeliveryTag tag) {
-    const Judgement judgement = judge(result);
-    if (judgement.kind == Judgement::Kind::obsolete) {
+Batch::Disposition Batch::receive(const task::Result& result, amqp::DeliveryTag tag) {
+    const Disposition disposition = judge(result);
+    if (disposition.kind == Disposition::Kind::obsolete) {
         acks_.push_back(tag);
-    } else if (judgement.kind != Judgement::Kind::foreign) {
-        open_.at(judgement.task).held.push_back(tag);
+    } else if (disposition.kind != Disposition::Kind::foreign) {
+        open_.at(disposition.task).held.push_back(tag);
     }
-    return judgement;
+    return disposition;
 }
 
-Batch::Judgement Batch::judge(const task::Result& result) {
+Batch::Disposition Batch::judge(const task::Result& result) {
     // Another program's worker returns no ticket, which leaves only the id to go by.
     const bool has_ticket = !result.ticket.run.empty();
-    if (has_ticket && result.ticket.run != run_) return {Judgement::Kind::foreign};
+    if (has_ticket && result.ticket.run != run_) return {Disposition::Kind::foreign};
     const auto number = numbers_.find(result.id);
     if (number == numbers_.end()) {
-        return {has_ticket || knows(result.id) ? Judgement::Kind::obsolete : Judgement::Kind::foreign};
+        return {has_ticket || knows(result.id) ? Disposition::Kind::obsolete : Disposition::Kind::foreign};
     }
     const TaskNumber task = number->second;
     Open& open = open_.at(task);
-    if (open.stage == Stage::finished) return {Judgement::Kind::repeat, task};
+    if (open.stage == Stage::finished) return {Disposition::Kind::repeat, task};
 
     if (result.verdict != task::Verdict::ok) {
         const bool retrying = open.stage == Stage::retrying;
         if (has_ticket ? result.ticket.round < open.round : retrying) {
-            return {retrying ? Judgement::Kind::repeat : Judgement::Kind::obsolete, task};
+            return {retrying ? Disposition::Kind::repeat : Disposition::Kind::obsolete, task};
         }
         // A round later than ours is from before a crash.
         if (const std::uint32_t failed = has_ticket ? result.ticket.round : open.round; failed < retries_) {
             open.stage = Stage::retrying;
             open.round = failed + 1;
-            return {Judgement::Kind::retry, task, open.round};
+            return {Disposition::Kind::retry, task, open.round};
         }
     }
     finish(task);
-    return {Judgement::Kind::final, task};
+    return {Disposition::Kind::final, task};
 }
 
 void Batch::resubmitted(TaskNumber task, std::uint32_t round) {

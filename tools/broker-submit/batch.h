@@ -33,7 +33,7 @@ enum class ResultOrder { as_finished, as_given };
 
 class Batch {
 public:
-    struct Judgement {
+    struct Disposition {
         enum class Kind {
             final,     ///< the task's result
             retry,     ///< submit the task again, as `round`
@@ -55,7 +55,7 @@ public:
     TaskNumber add(const std::string& id);
 
     /// A foreign result is left to the caller. All others come out of `take_acks` in their time.
-    Judgement receive(const task::Result& result, amqp::DeliveryTag tag);
+    Disposition receive(const task::Result& result, amqp::DeliveryTag tag);
     /// The broker has confirmed a retry.
     void resubmitted(TaskNumber task, std::uint32_t round);
     /// For a result that does not come from the broker. Returns false if the task has one already.
@@ -87,7 +87,7 @@ private:
         std::vector<amqp::DeliveryTag> held;
     };
 
-    Judgement judge(const task::Result& result);
+    Disposition judge(const task::Result& result);
     void release_held(Open& open);
 
     std::string run_;

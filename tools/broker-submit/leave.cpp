@@ -4,11 +4,11 @@
 
 namespace warren::submit {
 
-int run_then_leave(io::Loop& loop, amqp::Connection& connection, const io::Callback& wind_up) {
+int run_then_leave(io::Loop& loop, amqp::Connection& connection, const io::Callback& clean_up) {
     const io::Signals signals(loop,
                               [&](io::Signal signal) { loop.stop(io::status_of_signal(signal.number)); });
     return loop.run_then([&] {
-        wind_up();
+        clean_up();
         connection.close([&] { loop.stop(); });
     });
 }

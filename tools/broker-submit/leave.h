@@ -5,8 +5,8 @@
 
 namespace warren::submit {
 
-/// Runs the loop until it is stopped, a signal comes or a Failure is thrown. Then calls `wind_up` and
+/// Runs the loop until it is stopped, a signal comes or a Failure is thrown. Then calls `clean_up` and
 /// closes the connection, so that what was written is also acknowledged. Returns the loop's status.
-int run_then_leave(io::Loop& loop, amqp::Connection& connection, const io::Callback& wind_up);
+int run_then_leave(io::Loop& loop, amqp::Connection& connection, const io::Callback& clean_up);
 
 }  // namespace warren::submit

@@ -74,7 +74,7 @@ Submission::Submission(const SubmitOptions& options)
 int Submission::run() {
     if (options_.wait) deadline_.start(*options_.wait, [this] { loop_.stop(io::ExitCode::try_again); });
     if (io::Progress::has_terminal()) show_progress();
-    const int status = run_then_leave(loop_, connection_, [this] { wind_up(); });
+    const int status = run_then_leave(loop_, connection_, [this] { clean_up(); });
     if (reply_queues_.client().life == Client::Life::one_run) {
         // These results are on the broker no more.
         batch_.stop_waiting_for_order();
@@ -220,14 +220,14 @@ void Submission::note_sent(TaskNumber number, Entry& entry) {
 }
 
 void Submission::on_result(ReceivedResult received) {
-    const Batch::Judgement judgement = batch_.receive(received.result, received.ack.tag);
-    if (judgement.kind == Batch::Judgement::Kind::foreign) return keep(std::move(received));
-    if (judgement.kind == Batch::Judgement::Kind::obsolete) return acknowledge();
-    Entry& entry = entries_.at(judgement.task);
+    const Batch::Disposition disposition = batch_.receive(received.result, received.ack.tag);
+    if (disposition.kind == Batch::Disposition::Kind::foreign) return keep(std::move(received));
+    if (disposition.kind == Batch::Disposition::Kind::obsolete) return acknowledge();
+    Entry& entry = entries_.at(disposition.task);
     sender_.note_served(entry.task.queue);
-    if (judgement.kind == Batch::Judgement::Kind::retry)
-        retry(judgement.task, judgement.round, received.result);
-    if (judgement.kind != Batch::Judgement::Kind::final) return;
+    if (disposition.kind == Batch::Disposition::Kind::retry)
+        retry(disposition.task, disposition.round, received.result);
+    if (disposition.kind != Batch::Disposition::Kind::final) return;
     entry.backoff.reset();
     conclude(entry, std::move(received.result));
 }
@@ -328,7 +328,7 @@ void Submission::show_progress() {
                     failed_ > 0 ? fmt::format("{} failed", failed_) : ""});
 }
 
-void Submission::wind_up() {
+void Submission::clean_up() {
     phase_ = Phase::ending;
     input_.pause();
     deadline_.cancel();

@@ -78,7 +78,7 @@ private:
     void step();
     [[nodiscard]] bool has_room() const;
     void show_progress();
-    void wind_up();
+    void clean_up();
     [[nodiscard]] std::string outstanding() const;
 
     const SubmitOptions& options_;

@@ -131,8 +131,8 @@ void Worker::step(const Event& event) {
         std::visit([this](auto each) { carry_out(each); }, effect);
 }
 
-void Worker::carry_out(effect::Record record) {
-    held_.record(record.job, record.attempt, [this, id = record.job] { step(event::Recorded{id}); });
+void Worker::carry_out(effect::StoreAttempt record) {
+    held_.record(record.job, record.attempt, [this, id = record.job] { step(event::AttemptStored{id}); });
 }
 
 void Worker::carry_out(effect::Start start) {
@@ -201,8 +201,8 @@ void Worker::carry_out(effect::Ask ask) {
                                          : consumers_.ask_for_exactly(ask.tasks);
 }
 
-void Worker::carry_out(effect::Look) {
-    consumers_.look([this](bool tasks_wait) { step(event::Looked{tasks_wait}); });
+void Worker::carry_out(effect::CheckQueues) {
+    consumers_.check_queues([this](bool tasks_wait) { step(event::QueuesChecked{tasks_wait}); });
 }
 
 void Worker::carry_out(effect::Close) {

@@ -48,7 +48,7 @@ private:
     void tick();
     void step(const Event& event);
 
-    void carry_out(effect::Record record);
+    void carry_out(effect::StoreAttempt record);
     void carry_out(effect::Start start);
     void carry_out(effect::Abort abort);
     void carry_out(effect::Report report);
@@ -56,7 +56,7 @@ private:
     void carry_out(effect::HandBack hand_back);
     void carry_out(effect::Forget forget) { jobs_.erase(forget.job); }
     void carry_out(effect::Ask ask);
-    void carry_out(effect::Look);
+    void carry_out(effect::CheckQueues);
     void carry_out(effect::Resign) { consumers_.resign(); }
     void carry_out(effect::Close);
     void carry_out(effect::Exit) { loop_.stop(); }

@@ -79,9 +79,9 @@ int ctl(const io::Arguments& arguments) {
         });
     socket->keep_alive(control_silence);
     socket->send(options.command.text());
-    io::Timer patience(loop);
+    io::Timer timeout(loop);
     if (options.wait) {
-        patience.start(*options.wait, [&] {
+        timeout.start(*options.wait, [&] {
             throw io::Failure(io::ExitCode::try_again,
                               "no reply within " + io::format_duration(*options.wait));
         });

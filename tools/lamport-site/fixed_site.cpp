@@ -10,7 +10,7 @@ namespace {
 
 constexpr io::Duration complain_after = std::chrono::seconds(2);
 /// How long a site that must leave waits for its turn, since it cannot take a request back.
-constexpr io::Duration last_turn_patience = std::chrono::seconds(2);
+constexpr io::Duration last_turn_timeout = std::chrono::seconds(2);
 
 class FixedSite {
 public:
@@ -161,7 +161,7 @@ private:
         if (!mutex_.requested()) return close();
         let_go();
         if (!mutex_.requested()) return;
-        timeout_.start(last_turn_patience, [this] {
+        timeout_.start(last_turn_timeout, [this] {
             io::warn("leaving with a request that cannot be taken back; start all numbered sites again");
             close();
         });

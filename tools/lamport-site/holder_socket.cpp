@@ -83,10 +83,10 @@ std::string url_label() {
 }  // namespace
 
 HolderServer::HolderServer(io::Loop& loop, site::LockManager& manager, std::string name,
-                           io::Callback on_deserted)
+                           io::Callback on_wait_abandoned)
     : manager_(manager),
       name_(std::move(name)),
-      on_deserted_(std::move(on_deserted)),
+      on_wait_abandoned_(std::move(on_wait_abandoned)),
       address_("warren-" + io::random_hex(12)),
       listener_(loop, listen_at(address_), std::bind_front(&HolderServer::accept, this)) {}
 
@@ -110,7 +110,7 @@ void HolderServer::accept(std::unique_ptr<io::Stream> stream) {
                                     [this, position](const io::NetError&) {
                                         // The socket stays open, so that a caller that still lives does not
                                         // return.
-                                        if ((*position)->waiting) return on_deserted_();
+                                        if ((*position)->waiting) return on_wait_abandoned_();
                                         callers_.erase(position);
                                     }});
 }

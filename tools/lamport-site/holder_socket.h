@@ -12,8 +12,10 @@ namespace lamport {
 
 class HolderServer {
 public:
-    /// `on_deserted`: a caller went away in the middle of `wait`, so its script runs on without the lock.
-    HolderServer(io::Loop& loop, site::LockManager& manager, std::string name, io::Callback on_deserted);
+    /// `on_wait_abandoned`: a caller went away in the middle of `wait`, so its script runs on without the
+    /// lock.
+    HolderServer(io::Loop& loop, site::LockManager& manager, std::string name,
+                 io::Callback on_wait_abandoned);
 
     /// NAME=VALUE, for the command.
     [[nodiscard]] std::string variable() const;
@@ -30,7 +32,7 @@ private:
 
     site::LockManager& manager_;
     std::string name_;
-    io::Callback on_deserted_;
+    io::Callback on_wait_abandoned_;
     std::string address_;
     io::Listener listener_;
     std::list<std::shared_ptr<Caller>> callers_;

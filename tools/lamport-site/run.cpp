@@ -43,7 +43,7 @@ io::Launch launch_for(const RunOptions& options, locks::Token token) {
     return {.command = options.command,
             .environment = {"WARREN_LOCK=" + options.name, fmt::format("WARREN_TOKEN={}", token),
                             "WARREN_GROUP=" + options.settings.group},
-            .kill_after = *options.settings.notice};
+            .kill_after = *options.settings.kill_after};
 }
 
 warren::algo::Outcome judge_and_report(const io::Exit& exit, const RunOptions& options) {
@@ -113,7 +113,7 @@ private:
         if (options_.once && lock().variables(the_owner, site::Lock::Access::read).was_done(*options_.once)) {
             return loop_.stop();
         }
-        server_.emplace(loop_, manager_, options_.name, [this] { on_deserted(); });
+        server_.emplace(loop_, manager_, options_.name, [this] { on_wait_abandoned(); });
         io::Launch launch = launch_for(options_, lock().token());
         launch.environment.push_back(server_->variable());
         launch.deadline = lock().deadline();
@@ -131,7 +131,7 @@ private:
     }
 
     /// No lease covers a time of grace now: the lock may be another's already.
-    void on_deserted() {
+    void on_wait_abandoned() {
         why_lost_ = "its wait was cut short, so the command was killed";
         guard_.kill();
     }
@@ -242,7 +242,7 @@ RunOptions parse_run(const io::Arguments& arguments) {
     flags.add_number("--slots N", "let N hold it at a time", slots, 1, max_slots);
     flags.add("--once KEY", "skip if a run with this key has succeeded", options.once);
     flags.add("-c, --command STRING", "run STRING with the shell", script);
-    flags.add("--kill-after D", "from TERM to KILL, inside the lease", options.settings.notice);
+    flags.add("--kill-after D", "from TERM to KILL, inside the lease", options.settings.kill_after);
     add_site_flags(flags, options.settings);
     flags.operands(operands);
     flags.command(options.command);

@@ -233,15 +233,15 @@ void Connection::restart(const std::string& why) {
     if (is_open()) state_->on_end({TransportError::Kind::passing, why});
 }
 
-void Connection::close(io::Callback done, io::Duration patience) {
+void Connection::close(io::Callback done, io::Duration timeout) {
     state_->goodbye_done = done ? std::move(done) : io::Callback([] {});
     if (is_open() && !is_blocked()) {
         state_->transport->say_goodbye();
     } else {
         state_->drop_transport();
-        patience = 0s;
+        timeout = 0s;
     }
-    state_->timer.start(patience, [this] { state_->on_end({TransportError::Kind::passing, "closed"}); });
+    state_->timer.start(timeout, [this] { state_->on_end({TransportError::Kind::passing, "closed"}); });
 }
 
 }  // namespace warren::amqp

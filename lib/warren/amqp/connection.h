@@ -63,8 +63,8 @@ public:
 
     /// Drops the transport as if it had been lost, and makes it again.
     void restart(const std::string& why);
-    /// Sends what is queued and says goodbye. `done` comes within `patience`; no other callback does.
-    void close(io::Callback done, io::Duration patience = std::chrono::seconds(2));
+    /// Sends what is queued and says goodbye. `done` comes within `timeout`; no other callback does.
+    void close(io::Callback done, io::Duration timeout = std::chrono::seconds(2));
 
 private:
     struct State;

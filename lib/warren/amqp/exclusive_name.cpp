@@ -2,11 +2,11 @@
 
 namespace warren::amqp {
 
-ExclusiveName::ExclusiveName(io::Loop& loop, Connection& connection, std::string queue, io::Duration patience,
+ExclusiveName::ExclusiveName(io::Loop& loop, Connection& connection, std::string queue, io::Duration timeout,
                              std::string taken)
     : connection_(connection),
       queue_(std::move(queue)),
-      patience_(patience),
+      timeout_(timeout),
       taken_(std::move(taken)),
       retry_(loop, std::chrono::milliseconds(100), std::chrono::milliseconds(200)) {}
 
@@ -15,7 +15,7 @@ void ExclusiveName::acquire(const io::Callback& done) {
     if (!first_try_) first_try_ = io::Clock::now();
     Channel channel = connection_.open_channel([this, done](const ChannelError& error) {
         if (error.code != ChannelError::Code::resource_locked) return connection_.fail(error);
-        if (!was_acquired_ && io::Clock::now() - *first_try_ >= patience_)
+        if (!was_acquired_ && io::Clock::now() - *first_try_ >= timeout_)
             throw io::Failure(io::ExitCode::try_again, taken_);
         retry_.schedule([this, done] { acquire(done); });
     });

@@ -10,9 +10,9 @@ namespace warren::amqp {
 
 class ExclusiveName {
 public:
-    /// If it is still taken after `patience`, and never was ours, Failure (try_again) with the message
+    /// If it is still taken after `timeout`, and never was ours, Failure (try_again) with the message
     /// `taken` leaves the loop.
-    ExclusiveName(io::Loop& loop, Connection& connection, std::string queue, io::Duration patience,
+    ExclusiveName(io::Loop& loop, Connection& connection, std::string queue, io::Duration timeout,
                   std::string taken);
 
     /// Each time the connection has opened.
@@ -22,7 +22,7 @@ public:
 private:
     Connection& connection_;
     std::string queue_;
-    io::Duration patience_;
+    io::Duration timeout_;
     std::string taken_;
     io::Retry retry_;
     std::optional<io::Instant> first_try_;

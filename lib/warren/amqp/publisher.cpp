@@ -14,7 +14,7 @@ namespace {
 using namespace std::chrono_literals;
 
 // A quorum queue refuses while it chooses a leader, and a full one for good.
-constexpr io::Duration patience_with_foreign = 10s;
+constexpr io::Duration foreign_timeout = 10s;
 
 }  // namespace
 
@@ -96,8 +96,7 @@ void Publisher::on_refused(Entry entry) {
     // that node is back. A new one does not.
     retry_.schedule([this] { channel_.is_open() && in_flight_.empty() ? open() : send_waiting(); });
     if (!entry.first_refusal) entry.first_refusal = io::Clock::now();
-    if (destination_ == Destination::foreign &&
-        io::Clock::now() - *entry.first_refusal > patience_with_foreign)
+    if (destination_ == Destination::foreign && io::Clock::now() - *entry.first_refusal > foreign_timeout)
         return finish(std::move(entry), Result::abandoned);
     waiting_.push_back(std::move(entry));
 }

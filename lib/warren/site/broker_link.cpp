@@ -46,8 +46,8 @@ void Settings::complete() {
 
     if (lease < shortest_lease || lease > longest_lease)
         throw io::BadValue("the lease must be from 1s to 24h");
-    if (!notice) notice = std::min<io::Duration>(lease / 6, std::chrono::seconds(5));
-    if (*notice > lease / 2) {
+    if (!kill_after) kill_after = std::min<io::Duration>(lease / 6, std::chrono::seconds(5));
+    if (*kill_after > lease / 2) {
         throw io::BadValue(
             "--kill-after falls inside the lease, and may be half of it at most; raise --lease");
     }
@@ -56,7 +56,7 @@ void Settings::complete() {
 }
 
 locks::LeaseTerms Settings::terms() const {
-    return {to_millis(lease), to_millis(*notice)};
+    return {to_millis(lease), to_millis(*kill_after)};
 }
 
 locks::Now now() {

@@ -29,7 +29,7 @@ struct Settings {
     locks::Identity who;
     io::Duration lease = std::chrono::seconds(30);
     /// How long before the lease ends a holder is told to stop. A sixth of it by default, 5 s at most.
-    std::optional<io::Duration> notice;
+    std::optional<io::Duration> kill_after;
     /// The inbox is the dearest thing that a site asks of the broker. One that takes a single lock can do
     /// without it if it is alone and soon gone. Until it has one, it keeps its ledger transaction open.
     enum class Inbox { at_once, when_needed } inbox = Inbox::at_once;

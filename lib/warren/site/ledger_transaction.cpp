@@ -15,7 +15,7 @@ constexpr const char* marker_type = "marker";
 constexpr const char* replacement_type = "roll";
 /// RabbitMQ 3.10 saves a new quorum queue's name only after a while, and a crash before that loses even
 /// what it has confirmed.
-constexpr io::Duration quorum_queue_infancy = std::chrono::milliseconds(1500);
+constexpr io::Duration quorum_queue_settle_time = std::chrono::milliseconds(1500);
 
 amqp::Properties marker(std::string id) {
     return {.message_id = std::move(id), .type = marker_type, .expiration = "600000"};
@@ -29,7 +29,7 @@ LedgerTransaction::LedgerTransaction(BrokerLink& link, amqp::QueueSpec queue, If
       queue_(std::move(queue)),
       if_missing_(if_missing),
       on_read_(std::move(on_read)),
-      ageing_(link.loop()),
+      settle_timer_(link.loop()),
       id_(io::random_hex(8)) {
     begin(if_missing == IfMissing::declare);
 }
@@ -96,8 +96,8 @@ void LedgerTransaction::send_marker() {
 
 void LedgerTransaction::on_marker() {
     const bool may_be_new = bodies_.empty() && if_missing_ == IfMissing::declare;
-    if (may_be_new && queue_.type == amqp::QueueType::quorum && !std::exchange(aged_, true)) {
-        return ageing_.start(quorum_queue_infancy, [this] { send_marker(); });
+    if (may_be_new && queue_.type == amqp::QueueType::quorum && !std::exchange(settled_, true)) {
+        return settle_timer_.start(quorum_queue_settle_time, [this] { send_marker(); });
     }
     phase_ = Phase::read;
     std::exchange(on_read_, {})(std::move(bodies_));

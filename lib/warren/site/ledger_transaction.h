@@ -48,8 +48,8 @@ private:
     OnRead on_read_;
     io::Callback on_replaced_;
     amqp::Channel channel_;
-    io::Timer ageing_;
-    bool aged_ = false;
+    io::Timer settle_timer_;
+    bool settled_ = false;
     std::string id_;
     Phase phase_ = Phase::queueing;
     std::vector<std::string> bodies_;

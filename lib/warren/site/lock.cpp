@@ -26,7 +26,7 @@ Lock::Lock(BrokerLink& link, std::string name, const Observer& observer)
     : link_(link),
       name_(std::move(name)),
       observer_(observer),
-      machine_(link.settings().who, link.settings().terms(), Variables::squash),
+      machine_(link.settings().who, link.settings().terms(), Variables::apply_deltas),
       timer_(link.loop()) {}
 
 std::size_t Lock::depth(Owner owner) {

@@ -15,7 +15,7 @@ LockManager::LockManager(io::Loop& loop, Settings settings, Handlers handlers)
                  std::visit([this](const auto& in) { receive(in); }, envelope);
              }}),
       sweep_(loop, [this] { sweep(); }),
-      patience_(loop),
+      timeout_(loop),
       brief_stay_(loop) {
     handlers_.locks.on_evicted = [this](const locks::Identity& who) { note_gone(who); };
     handlers_.locks.on_rest = [this](const Lock& lock) {
@@ -107,11 +107,11 @@ void LockManager::note_gone(const locks::Identity& who) {
     if (present_.erase(who.id) > 0) handlers_.on_left(who);
 }
 
-void LockManager::leave(std::function<void(Departure)> done, io::Duration patience) {
+void LockManager::leave(std::function<void(Departure)> done, io::Duration timeout) {
     on_departed_ = std::move(done);
     queries_.clear();
     for (auto& [name, lock] : locks_) lock.leave();
-    patience_.start(patience, [this] { close(Departure::cut_short); });
+    timeout_.start(timeout, [this] { close(Departure::cut_short); });
     sweep_.schedule();
 }
 
@@ -122,14 +122,14 @@ void LockManager::sweep() {
         locks_.erase(found);
         if (!on_departed_) link_.unsubscribe(name);
     }
-    if (patience_.armed() && locks_.empty()) close(Departure::complete);
+    if (timeout_.armed() && locks_.empty()) close(Departure::complete);
 }
 
 void LockManager::close(Departure departure) {
-    patience_.cancel();
+    timeout_.cancel();
     link_.tell_group(Presence::Kind::left);
-    const auto patience = std::chrono::milliseconds(departure == Departure::complete ? 1000 : 0);
-    link_.connection().close([this, departure] { on_departed_(departure); }, patience);
+    const auto timeout = std::chrono::milliseconds(departure == Departure::complete ? 1000 : 0);
+    link_.connection().close([this, departure] { on_departed_(departure); }, timeout);
 }
 
 }  // namespace warren::site

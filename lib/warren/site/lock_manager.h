@@ -29,8 +29,8 @@ public:
     Lock& lock(const std::string& name);
     [[nodiscard]] std::vector<std::string> held_by(Owner owner);
     void status(const std::optional<std::string>& name, StatusQuery::Done done);
-    /// Gives up all locks, with their uncommitted changes, and says goodbye within `patience`.
-    void leave(std::function<void(Departure)> done, io::Duration patience = std::chrono::seconds(2));
+    /// Gives up all locks, with their uncommitted changes, and says goodbye within `timeout`.
+    void leave(std::function<void(Departure)> done, io::Duration timeout = std::chrono::seconds(2));
 
     [[nodiscard]] const Settings& settings() const { return link_.settings(); }
 
@@ -52,7 +52,7 @@ private:
     std::list<StatusQuery> queries_;
     std::set<locks::SiteId> present_;
     std::function<void(Departure)> on_departed_;
-    io::Timer patience_;
+    io::Timer timeout_;
     io::Timer brief_stay_;
 };
 

@@ -18,10 +18,10 @@ std::vector<Party> in_order(const std::map<Key, Party>& parties) {
 }  // namespace
 
 StatusQuery::StatusQuery(BrokerLink& link, std::set<std::string> names, Scope scope, Done done)
-    : link_(link), names_(std::move(names)), scope_(scope), done_(std::move(done)), patience_(link.loop()) {}
+    : link_(link), names_(std::move(names)), scope_(scope), done_(std::move(done)), timeout_(link.loop()) {}
 
 void StatusQuery::connected() {
-    patience_.cancel();
+    timeout_.cancel();
     polls_.clear();
     unanswered_ = round_ = 0;
     unread_ = names_;
@@ -39,10 +39,10 @@ void StatusQuery::read_next() {
     if (unread_.empty()) {
         // A member that does not answer has most likely just left, so the ledger is read again, soon at
         // first.
-        const locks::Millis patience = link_.settings().terms().patience();
-        const std::array pauses{patience / 30, patience / 6, patience * 4 / 5};
+        const locks::Millis probe_timeout = link_.settings().terms().probe_timeout();
+        const std::array pauses{probe_timeout / 30, probe_timeout / 6, probe_timeout * 4 / 5};
         if (round_ == pauses.size()) return finish();
-        patience_.start(pauses.at(round_++), [this] { next_round(); });
+        timeout_.start(pauses.at(round_++), [this] { next_round(); });
         return finish_if_answered();
     }
     const std::string lock = unread_.extract(unread_.begin()).value();
@@ -84,11 +84,11 @@ void StatusQuery::receive(const std::string& lock, const locks::Message& message
 }
 
 void StatusQuery::finish_if_answered() {
-    if (patience_.armed() && unanswered_ == 0) finish();
+    if (timeout_.armed() && unanswered_ == 0) finish();
 }
 
 void StatusQuery::finish() {
-    patience_.cancel();
+    timeout_.cancel();
     std::vector<LockStatus> all;
     for (const auto& [name, poll] : std::exchange(polls_, {})) {
         std::map<locks::QueuePosition, Party> holders;

@@ -65,7 +65,7 @@ private:
     std::map<std::string, Poll> polls_;
     std::size_t unanswered_ = 0;
     std::size_t round_ = 0;
-    io::Timer patience_;
+    io::Timer timeout_;
 };
 
 }  // namespace warren::site

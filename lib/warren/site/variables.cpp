@@ -361,7 +361,7 @@ std::string Variables::save() const {
     return stored.SerializeAsString();
 }
 
-std::string Variables::squash(std::string_view data, const std::vector<std::string_view>& deltas) {
+std::string Variables::apply_deltas(std::string_view data, const std::vector<std::string_view>& deltas) {
     Variables variables;
     variables.load(data);
     for (const std::string_view delta : deltas) variables.apply_delta(delta);

@@ -24,8 +24,8 @@ struct Path {
 
 class Variables {
 public:
-    /// An algo::locks::Squash.
-    static std::string squash(std::string_view data, const std::vector<std::string_view>& deltas);
+    /// An algo::locks::ApplyDeltas.
+    static std::string apply_deltas(std::string_view data, const std::vector<std::string_view>& deltas);
 
     /// Catches up with the commit log, by its commits alone where that is possible.
     void follow(const algo::locks::CommitLog& commit_log);

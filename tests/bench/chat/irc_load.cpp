@@ -25,7 +25,7 @@ namespace {
 /// More would overflow ngIRCd's fixed queue for a client.
 constexpr std::size_t window = 200;
 constexpr std::size_t latency_sampling = 7;
-constexpr double patience = 100;
+constexpr double timeout = 100;
 
 double now() {
     return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
@@ -55,7 +55,7 @@ public:
         poll_until([&] { return joined_ == count; });
         if (!one_channel) return;
         // Until every server knows of every join, a message might not be passed on.
-        for (const double deadline = now() + patience; warm_ < count - 1;) {
+        for (const double deadline = now() + timeout; warm_ < count - 1;) {
             if (now() > deadline) die("the servers do not pass messages on");
             warm_ = 0;
             send(connections_[0], "NOTICE #load :warm" + std::to_string(++warm_round_) + "\r\n");
@@ -120,7 +120,7 @@ private:
 
     template <typename Condition>
     void poll_until(Condition condition) {
-        for (const double deadline = now() + patience; !condition(); poll()) {
+        for (const double deadline = now() + timeout; !condition(); poll()) {
             if (now() > deadline) die("the server does not answer");
         }
     }

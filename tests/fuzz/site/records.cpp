@@ -8,8 +8,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const std::string_view bytes(reinterpret_cast<const char*>(data), size);
     decode_envelope(bytes);
     try {
-        if (size % 2 == 0) locks::fold({decode_entry(bytes)}, Variables::squash);
-        Variables::squash({}, {bytes});
+        if (size % 2 == 0) locks::fold({decode_entry(bytes)}, Variables::apply_deltas);
+        Variables::apply_deltas({}, {bytes});
     } catch (const warren::io::BadValue&) {
         // A refusal is the right answer.
     }

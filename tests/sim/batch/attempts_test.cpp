@@ -67,7 +67,7 @@ private:
         if (choice < 3) deliver(tasks_[random_.below(tasks_.size())]);
         if (choice == 3 && !records_.empty()) confirm_record();
         if (choice == 4 && !commands_.empty()) end_command();
-        if (choice == 5 && looks_ > 0) answer_look();
+        if (choice == 5 && checks_ > 0) answer_look();
         if (choice == 6 && !connected_ && !scheduler_.is_leaving()) {
             connected_ = true;
             step(event::Connected{});
@@ -97,7 +97,7 @@ private:
     void confirm_record() {
         const auto record = records_.extract(any_of(records_));
         if (bug_ != DriverBug::record_is_lost) held_.at(record.key())->header = record.mapped();
-        step(event::Recorded{record.key()});
+        step(event::AttemptStored{record.key()});
     }
 
     void end_command() {
@@ -112,15 +112,15 @@ private:
     }
 
     void answer_look() {
-        --looks_;
-        step(event::Looked{std::any_of(tasks_.begin(), tasks_.end(),
-                                       [](const Task& task) { return !task.end && !task.is_delivered; })});
+        --checks_;
+        step(event::QueuesChecked{std::any_of(
+            tasks_.begin(), tasks_.end(), [](const Task& task) { return !task.end && !task.is_delivered; })});
     }
 
     void disconnect() {
         while (!held_.empty()) let_go(held_.begin()->first).redelivered = true;
         connected_ = false;
-        credit_ = looks_ = 0;
+        credit_ = checks_ = 0;
     }
 
     void restart() {
@@ -151,7 +151,7 @@ private:
         require(commands_.size() <= settings_.slots, "more tasks run than there are slots");
     }
 
-    void carry_out(effect::Record record) { records_[record.job] = record.attempt; }
+    void carry_out(effect::StoreAttempt record) { records_[record.job] = record.attempt; }
     void carry_out(effect::Start start) {
         require(!is_resigned_, "a task started after the request to leave");
         commands_[start.job] = {held_.at(start.job), start.attempt.isolation};
@@ -171,7 +171,7 @@ private:
         require(!held_.contains(forget.job), "a delivery was forgotten");
     }
     void carry_out(effect::Ask ask) { credit_ = ask.tasks; }
-    void carry_out(effect::Look) { ++looks_; }
+    void carry_out(effect::CheckQueues) { ++checks_; }
     void carry_out(effect::Resign) {
         is_resigned_ = true;
         credit_ = 0;
@@ -199,7 +199,7 @@ private:
     std::map<JobId, Command> commands_;
     std::int64_t jobs_ = 0;
     std::size_t credit_ = 0;
-    std::size_t looks_ = 0;
+    std::size_t checks_ = 0;
     bool connected_ = false;
     bool was_told_to_leave_ = false;
     bool is_resigned_ = false;

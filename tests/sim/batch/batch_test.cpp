@@ -81,15 +81,15 @@ private:
         if (results_.empty()) return;
         const amqp::DeliveryTag tag{++deliveries_};
         const task::Result& result = unacknowledged_[tag] = take_any(results_);
-        const Batch::Judgement judgement = batch_->receive(result, tag);
-        using Kind = Batch::Judgement::Kind;
-        if (judgement.kind == Kind::final && result.verdict != task::Verdict::ok &&
+        const Batch::Disposition disposition = batch_->receive(result, tag);
+        using Kind = Batch::Disposition::Kind;
+        if (disposition.kind == Kind::final && result.verdict != task::Verdict::ok &&
             result.ticket.round < retries)
             gave_up_early_ = true;
-        if (judgement.kind != Kind::retry) return;
-        retrying_.push_back({std::stoi(result.id), judgement.round});
+        if (disposition.kind != Kind::retry) return;
+        retrying_.push_back({std::stoi(result.id), disposition.round});
         if (bug_ == SubmitterBug::reports_retry_before_confirm)
-            batch_->resubmitted(judgement.task, judgement.round);
+            batch_->resubmitted(disposition.task, disposition.round);
     }
 
     void resubmit() {
@@ -163,7 +163,7 @@ TEST(Batch, TheSimulationCatchesAResultThatIsDroppedTooEarly) {
 }
 
 TEST(Batch, TellsOtherRunsFromItsOwn) {
-    using Kind = Batch::Judgement::Kind;
+    using Kind = Batch::Disposition::Kind;
     Batch batch("today", 0, ResultOrder::as_finished);
     const TaskNumber task = batch.add("a");
     EXPECT_EQ(batch.receive({.id = "a", .ticket = {"yesterday"}}, {}).kind, Kind::foreign);

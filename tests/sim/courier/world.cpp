@@ -7,7 +7,7 @@ using namespace std::chrono_literals;
 
 constexpr Limits limits{.window = 1000, .capacity = 1000};
 constexpr MaintenanceSettings maintenance_settings{
-    .least_growth = 12000, .most_overdue = 24000, .patience = 300ms, .stall = 800ms};
+    .least_growth = 12000, .most_overdue = 24000, .timeout = 300ms, .stall = 800ms};
 constexpr std::size_t retained_entries = 200;
 constexpr std::size_t segment_entries = 7;
 constexpr Time step_time = 5ms;

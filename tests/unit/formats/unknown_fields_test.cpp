@@ -44,8 +44,8 @@ TEST_F(UnknownFields, OfALedger) {
     site::Variables changed;
     changed.set({"x"}, 1);
     const algo::locks::Commit commit{algo::locks::MemberId{1}, 0, {1}, changed.take_delta(1)};
-    const auto folded =
-        algo::locks::fold({site::decode_entry(stored.SerializeAsString()), commit}, site::Variables::squash);
+    const auto folded = algo::locks::fold({site::decode_entry(stored.SerializeAsString()), commit},
+                                          site::Variables::apply_deltas);
     EXPECT_EQ(folded.head.version, 1);
     expect_all_in(site::encode(folded));
 }

@@ -23,7 +23,7 @@ TEST(Codec, ReadsTheFirstFormat) {
     std::vector<locks::LedgerEntry> entries;
     entries.reserve(first_format.size());
     for (const std::string& each : first_format) entries.push_back(decode_entry(*io::from_base64(each)));
-    locks::Snapshot snapshot = locks::fold(entries, Variables::squash);
+    locks::Snapshot snapshot = locks::fold(entries, Variables::apply_deltas);
     EXPECT_TRUE(snapshot.members.empty());
     EXPECT_EQ(snapshot.floor, 2U);
 

@@ -120,7 +120,7 @@ TEST(Variables, AreTheSameAtEverySiteAndAfterCompaction) {
         if (!random.one_in(20)) continue;
         std::vector<std::string_view> deltas;
         for (const auto& each : commit_log.commits()) deltas.push_back(each.delta);
-        commit_log.rebase(commit_log.head(), Variables::squash(commit_log.data(), deltas));
+        commit_log.rebase(commit_log.head(), Variables::apply_deltas(commit_log.data(), deltas));
     }
 }
 

@@ -83,9 +83,9 @@ Client::Client(const io::Address& address, const io::Protection& protection, Dea
 
 Client::~Client() = default;
 
-void Client::connect(io::Duration patience, Stop stop) const {
+void Client::connect(io::Duration timeout, Stop stop) const {
     grpc::Channel& channel = *client_.channel();
-    const io::Instant give_up = io::Clock::now() + patience;
+    const io::Instant give_up = io::Clock::now() + timeout;
     for (auto state = channel.GetState(true); state != GRPC_CHANNEL_READY; state = channel.GetState(true)) {
         // The call that follows fails at once, and with the cause.
         if (state == GRPC_CHANNEL_TRANSIENT_FAILURE) return;
@@ -93,7 +93,7 @@ void Client::connect(io::Duration patience, Stop stop) const {
         if (io::Clock::now() >= give_up) {
             throw io::Failure(io::ExitCode::unreachable,
                               fmt::format("the archive at {} did not answer within {}", address_.text(),
-                                          io::format_duration(patience)));
+                                          io::format_duration(timeout)));
         }
         channel.WaitForStateChange(state, std::chrono::system_clock::now() + stop_check_period);
     }

@@ -25,8 +25,8 @@ public:
     Client(const io::Address& address, const io::Protection& protection, Deadlines deadlines);
     ~Client();
 
-    /// Returns once the next call will not wait for a connection, or throws after `patience`.
-    void connect(io::Duration patience, Stop stop) const;
+    /// Returns once the next call will not wait for a connection, or throws after `timeout`.
+    void connect(io::Duration timeout, Stop stop) const;
 
     /// `pack` writes a tar, and returns its content's hash.
     Revision add(const std::string& name, const std::function<std::string(const tree::ByteSink&)>& pack,

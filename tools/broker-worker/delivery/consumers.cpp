@@ -96,7 +96,7 @@ void Consumers::subscribe(Subscription& subscription, std::size_t prefetch) {
          }});
 }
 
-void Consumers::look(std::function<void(bool)> answer) {
+void Consumers::check_queues(std::function<void(bool)> answer) {
     std::vector<std::string> queues;
     queues.reserve(subscriptions_.size());
     for (const Subscription& subscription : subscriptions_) queues.push_back(subscription.queue);

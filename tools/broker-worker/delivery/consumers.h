@@ -43,7 +43,7 @@ public:
     void ask_for_supply(std::size_t prefetch);
 
     /// Answers once the broker has carried out all that was asked before: does any task wait?
-    void look(std::function<void(bool tasks_wait)> answer);
+    void check_queues(std::function<void(bool tasks_wait)> answer);
 
 private:
     struct Subscription {

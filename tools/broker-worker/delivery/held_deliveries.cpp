@@ -23,7 +23,7 @@ constexpr std::chrono::milliseconds stranded_life = std::chrono::days(30);
 constexpr std::int64_t unheld_copy_ms = 60'000;
 constexpr int checks_per_renewal = 4;
 // Most orphans are done or handed back sooner.
-constexpr io::Duration orphan_patience = std::chrono::milliseconds(300);
+constexpr io::Duration orphan_timeout = std::chrono::milliseconds(300);
 
 std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
     const auto started = amqp::field<std::int64_t>(headers, attempts_header);
@@ -200,7 +200,7 @@ void HeldDeliveries::renew_old() {
         const io::Duration age = io::Clock::now() - held.since;
         // Early, so that it has settled when it is needed.
         if (age >= period / 2) holding_queue(held.queue);
-        const bool is_due = age >= renew_ - period || (age >= orphan_patience && is_orphan(held));
+        const bool is_due = age >= renew_ - period || (age >= orphan_timeout && is_orphan(held));
         if (is_due && held.copies == held.copies_sent) send_copy(job, held);
     }
     if (!held_.empty()) await_renewal();
@@ -208,7 +208,7 @@ void HeldDeliveries::renew_old() {
 
 void HeldDeliveries::await_renewal() {
     const io::Duration period = renew_ / checks_per_renewal;
-    renewal_.start(work_queues_ == WorkQueues::on_one_node ? period : std::min(period, orphan_patience),
+    renewal_.start(work_queues_ == WorkQueues::on_one_node ? period : std::min(period, orphan_timeout),
                    [this] { renew_old(); });
 }
 

@@ -3,7 +3,7 @@
 namespace warren::worker {
 namespace {
 
-constexpr io::Duration probe_patience = std::chrono::seconds(5);
+constexpr io::Duration probe_timeout = std::chrono::seconds(5);
 
 }  // namespace
 
@@ -31,7 +31,7 @@ void HoldingQueueRecovery::examine(Iterator abandoned) {
     // Nothing shows when the broker has finished with such a queue, so it is left to expire.
     if (abandoned->node == node_ || !may_strand_dead_letters(connection_.version())) return forget(abandoned);
     abandoned->probe.emplace(
-        loop_, abandoned->node, probe_patience, std::nullopt,
+        loop_, abandoned->node, probe_timeout, std::nullopt,
         [this, abandoned](const std::unique_ptr<io::Stream>&) { forget(abandoned); },
         [this, abandoned](const io::NetError&) { hand_back(abandoned); });
 }

@@ -4,7 +4,7 @@ namespace warren::worker {
 namespace {
 
 /// It outlasts the election of a leader.
-constexpr io::Duration removal_patience = std::chrono::seconds(20);
+constexpr io::Duration removal_timeout = std::chrono::seconds(20);
 
 }  // namespace
 
@@ -17,7 +17,7 @@ HoldingQueueRemoval::HoldingQueueRemoval(io::Loop& loop, const amqp::BrokerOptio
       connection_(loop, broker, amqp::Connection::AtStart::keep_trying,
                   {.on_open = [this] { try_to_remove(); }, .on_lost = [this] { settling_.cancel(); }},
                   amqp::Connection::Logging::silent) {
-    deadline_.start(removal_patience, [this] { end(); });
+    deadline_.start(removal_timeout, [this] { end(); });
 }
 
 void HoldingQueueRemoval::try_to_remove() {

@@ -23,7 +23,7 @@ std::vector<Effect> Scheduler::step(const Event& event, Time now) {
 
 void Scheduler::on(event::Disconnected) {
     is_connected_ = false;
-    unanswered_looks_ = 0;
+    unanswered_checks_ = 0;
     if (next_alone_) waiting_.push_back(*std::exchange(next_alone_, std::nullopt));
     for (const Job& job : std::exchange(waiting_, {})) effects_.emplace_back(effect::Forget{job.id});
     for (auto& [id, job] : active_) {
@@ -36,7 +36,7 @@ void Scheduler::on(event::Disconnected) {
 }
 
 void Scheduler::on(const event::Delivered& delivered) {
-    delivered_since_look_ = true;
+    delivered_since_check_ = true;
     if (const std::optional<Attempts> attempt = next_attempt(delivered.before, settings_.max_attempts)) {
         waiting_.push_back({delivered.job, delivered.before, *attempt, now_});
     } else {
@@ -61,10 +61,10 @@ void Scheduler::on(const event::Ended& ended) {
     }
 }
 
-void Scheduler::on(event::Looked looked) {
-    --unanswered_looks_;
-    next_look_ = now_ + drain_check_period;
-    if (!is_leaving() && !looked.tasks_wait && !delivered_since_look_) on(event::Leave{});
+void Scheduler::on(event::QueuesChecked checked) {
+    --unanswered_checks_;
+    next_check_ = now_ + drain_check_period;
+    if (!is_leaving() && !checked.tasks_wait && !delivered_since_check_) on(event::Leave{});
 }
 
 void Scheduler::on(event::Leave) {
@@ -108,7 +108,7 @@ void Scheduler::on(event::Tick facts) {
         wake_at_ = now_;
     }
     const bool is_idle = !facts.holds_deliveries && !facts.is_recovering;
-    if (settings_.drain && is_idle && unanswered_looks_ == 0 && is_due(next_look_)) look();
+    if (settings_.drain && is_idle && unanswered_checks_ == 0 && is_due(next_check_)) check_queues();
 }
 
 void Scheduler::fill_slots() {
@@ -127,7 +127,7 @@ void Scheduler::activate(Job job) {
     Job& active = active_[job.id] = job;
     if (!must_be_recorded_first(job.attempt)) return start(active);
     active.state = Job::State::recording;
-    effects_.emplace_back(effect::Record{job.id, job.attempt});
+    effects_.emplace_back(effect::StoreAttempt{job.id, job.attempt});
 }
 
 void Scheduler::start(Job& job) {
@@ -152,10 +152,10 @@ void Scheduler::hand_back_waiting() {
         effects_.emplace_back(effect::HandBack{job.id, job.before});
 }
 
-void Scheduler::look() {
-    ++unanswered_looks_;
-    delivered_since_look_ = false;
-    effects_.emplace_back(effect::Look{});
+void Scheduler::check_queues() {
+    ++unanswered_checks_;
+    delivered_since_check_ = false;
+    effects_.emplace_back(effect::CheckQueues{});
 }
 
 void Scheduler::continue_leaving(event::Tick facts) {
@@ -168,9 +168,9 @@ void Scheduler::continue_leaving(event::Tick facts) {
     if (std::exchange(phase_, Phase::settling) != Phase::settling) {
         deadline_ = now_ + longest_settling;
         // For the deliveries that were on their way when we stopped asking.
-        if (is_connected_) look();
+        if (is_connected_) check_queues();
     }
-    const bool is_settled = !facts.holds_deliveries && !facts.has_new_queue && unanswered_looks_ == 0;
+    const bool is_settled = !facts.holds_deliveries && !facts.has_new_queue && unanswered_checks_ == 0;
     if (is_settled || is_due(deadline_)) close();
 }
 

@@ -36,7 +36,7 @@ struct Delivered {
     JobId job;
     Attempts before;
 };
-struct Recorded {
+struct AttemptStored {
     JobId job;
 };
 struct Ended {
@@ -45,7 +45,7 @@ struct Ended {
     /// Of its input and output.
     std::size_t bytes = 0;
 };
-struct Looked {
+struct QueuesChecked {
     bool tasks_wait;
 };
 /// A request to leave. Each further one hurries it.
@@ -67,8 +67,8 @@ struct Tick {
 
 namespace effect {
 
-/// Answer with Recorded, once a crash would return the task with this count.
-struct Record {
+/// Answer with AttemptStored, once a crash would return the task with this count.
+struct StoreAttempt {
     JobId job;
     Attempts attempt;
 };
@@ -110,8 +110,8 @@ struct Ask {
     For kind;
     std::size_t tasks;
 };
-/// Answer with Looked, after the deliveries that are under way.
-struct Look {};
+/// Answer with QueuesChecked, after the deliveries that are under way.
+struct CheckQueues {};
 /// Take no more tasks, and stop counting as a worker.
 struct Resign {};
 struct Close {};
@@ -120,11 +120,11 @@ struct Exit {};
 
 }  // namespace effect
 
-using Event = std::variant<event::Connected, event::Disconnected, event::Delivered, event::Recorded,
-                           event::Ended, event::Looked, event::Leave, event::Tick>;
-using Effect = std::variant<effect::Record, effect::Start, effect::Abort, effect::Report, effect::GiveUp,
-                            effect::HandBack, effect::Forget, effect::Ask, effect::Look, effect::Resign,
-                            effect::Close, effect::Exit>;
+using Event = std::variant<event::Connected, event::Disconnected, event::Delivered, event::AttemptStored,
+                           event::Ended, event::QueuesChecked, event::Leave, event::Tick>;
+using Effect = std::variant<effect::StoreAttempt, effect::Start, effect::Abort, effect::Report,
+                            effect::GiveUp, effect::HandBack, effect::Forget, effect::Ask,
+                            effect::CheckQueues, effect::Resign, effect::Close, effect::Exit>;
 
 class Scheduler {
 public:
@@ -163,9 +163,9 @@ private:
     void on(event::Connected) { is_connected_ = true; }
     void on(event::Disconnected);
     void on(const event::Delivered& delivered);
-    void on(event::Recorded recorded) { start(active_.at(recorded.job)); }
+    void on(event::AttemptStored recorded) { start(active_.at(recorded.job)); }
     void on(const event::Ended& ended);
-    void on(event::Looked looked);
+    void on(event::QueuesChecked checked);
     void on(event::Leave);
     void on(event::Tick facts);
 
@@ -174,7 +174,7 @@ private:
     void start(Job& job);
     void ask_for_tasks(event::Tick facts);
     void hand_back_waiting();
-    void look();
+    void check_queues();
     void continue_leaving(event::Tick facts);
     void close();
     /// If it is not, `wake_at` comes no later.
@@ -198,9 +198,9 @@ private:
     /// Each takes up a slot.
     std::map<JobId, Job> active_;
 
-    int unanswered_looks_ = 0;
-    bool delivered_since_look_ = false;
-    Time next_look_{};
+    int unanswered_checks_ = 0;
+    bool delivered_since_check_ = false;
+    Time next_check_{};
 };
 
 }  // namespace warren::worker

@@ -18,7 +18,7 @@ constexpr std::size_t max_pending_requests = 2048;
 constexpr std::size_t max_pending_bytes = std::size_t{512} << 10U;
 constexpr std::size_t secret_bytes = 16;
 /// A script's previous run, if it was killed, keeps the nickname for a second.
-constexpr io::Duration nick_patience = 2s;
+constexpr io::Duration nick_timeout = 2s;
 constexpr io::Duration nick_retry = 100ms;
 
 bool is_message(const Request& request) {
@@ -145,7 +145,7 @@ void Session::on_welcome(const wire::Welcome& welcome) {
 void Session::on_refusal(const wire::Refusal& refusal) {
     if (refusal.cause() != wire::Refusal::NICK_IN_USE)
         throw io::Failure(io::ExitCode::unreachable, refusal.message());
-    nick_deadline_ = nick_deadline_.value_or(io::Clock::now() + nick_patience);
+    nick_deadline_ = nick_deadline_.value_or(io::Clock::now() + nick_timeout);
     if (io::Clock::now() < *nick_deadline_) return login_again_.start(nick_retry, [this] { log_in(); });
     handlers_.on_event(io::event("error").add("message", refusal.message()));
     throw io::Failure(io::ExitCode::said_no, refusal.message());

@@ -11,7 +11,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr io::Duration log_batch_time = 100ms;
-constexpr io::Duration log_patience = 10s;
+constexpr io::Duration log_timeout = 10s;
 /// Two sides of a split that share the file take turns in making a newer token.
 constexpr io::Duration renewal_interval = 1s;
 constexpr std::size_t max_unlogged_bytes = std::size_t{256} << 20U;
@@ -58,7 +58,7 @@ void LogWriter::check() {
         lock_.acquire(contender_);
     }
     checks_without_token_ = pending_.empty() || lock_.has_holder() ? 0 : checks_without_token_ + 1;
-    if (checks_without_token_ == log_patience / log_batch_time) {
+    if (checks_without_token_ == log_timeout / log_batch_time) {
         io::warn("messages wait for " + path_ + ": this part of the network has no token; see --quorum");
     }
     check_soon();
@@ -103,7 +103,7 @@ void LogWriter::note_failure(const std::string& message) {
 }
 
 bool LogWriter::finished() const {
-    return pending_.empty() || (failing_since_ && io::Clock::now() - *failing_since_ > log_patience);
+    return pending_.empty() || (failing_since_ && io::Clock::now() - *failing_since_ > log_timeout);
 }
 
 }  // namespace warren::chat

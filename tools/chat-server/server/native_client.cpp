@@ -19,9 +19,9 @@ using namespace std::chrono_literals;
 constexpr io::Duration hello_time = 10s;
 constexpr io::Duration silence_limit = 30s;
 /// How long a login waits for news from other servers that may never come.
-constexpr io::Duration news_patience = 1s;
+constexpr io::Duration news_timeout = 1s;
 /// How long a welcome waits until another server knows the user too.
-constexpr io::Duration welcome_patience = 200ms;
+constexpr io::Duration welcome_timeout = 200ms;
 
 /// Others see the id, so it must not be enough to take the session over.
 SessionId session_of(const std::string& secret) {
@@ -170,7 +170,7 @@ private:
     void try_login() {
         const bool is_new = input_.login().arrived() == 0;
         // A server that has only just started cannot yet tell whether the nickname is free.
-        const bool waits_for_news = !replica_.informed() && io::Clock::now() - heard_ < news_patience;
+        const bool waits_for_news = !replica_.informed() && io::Clock::now() - heard_ < news_timeout;
         if (is_new && (waits_for_news || !hub_.admit(*this))) return;
         try {
             if (session() == 0) log_in(input_.login());
@@ -221,7 +221,7 @@ private:
         send(event);
         if (!is_new) catch_up(id, login);
         hub_.enter(*this, std::move(user), welcome.arrived());
-        if (is_new) welcome_ = {own_updates(), io::Clock::now() + welcome_patience};
+        if (is_new) welcome_ = {own_updates(), io::Clock::now() + welcome_timeout};
         send_position();
         send_addresses();
     }
@@ -252,7 +252,7 @@ private:
         const std::uint64_t behind = replica_.behind(seen_elsewhere_);
         const io::Instant now = io::Clock::now();
         if (std::exchange(behind_, behind) != behind) gained_ground_ = now;
-        if (behind != 0 && now - gained_ground_ < news_patience) return false;
+        if (behind != 0 && now - gained_ground_ < news_timeout) return false;
         seen_elsewhere_.clear();
         return true;
     }

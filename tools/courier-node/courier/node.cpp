@@ -7,7 +7,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr io::Duration leave_patience = 3s;
+constexpr io::Duration leave_timeout = 3s;
 constexpr std::size_t max_reason_bytes = 512;
 
 region::CourierSettings with_identity(region::CourierSettings settings, const Keyring& keyring) {
@@ -81,7 +81,7 @@ void Node::leave(LeaveMode parting, int status) {
     if (!log_ || !name_.was_acquired()) return runtime_.exit(status);
     courier_.leave(parting);
     poke();
-    parting_.start(leave_patience, [this] { leave_now(); });
+    parting_.start(leave_timeout, [this] { leave_now(); });
 }
 
 void Node::leave_now() {

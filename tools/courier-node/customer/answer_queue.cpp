@@ -12,7 +12,7 @@ namespace {
 constexpr std::uint16_t answer_queue_prefetch = 512;
 /// How long the queue of a run that was cut off or killed waits for it.
 constexpr std::chrono::milliseconds orphan_life = std::chrono::hours(1);
-constexpr std::chrono::seconds answer_queue_patience{2};
+constexpr std::chrono::seconds answer_queue_timeout{2};
 
 std::optional<Answer> parse_answer(const std::string& body) {
     try {
@@ -97,7 +97,7 @@ void AnswerQueue::listen_to(const std::string& exchange, const io::Callback& don
 void AnswerQueue::close(int status) {
     const bool again = std::exchange(closing_, true);
     if (io::told_to_leave()) {
-        timer_.start(again ? io::Duration::zero() : answer_queue_patience,
+        timer_.start(again ? io::Duration::zero() : answer_queue_timeout,
                      [this, status] { runtime_.exit(status); });
     }
     // Posted, to come after the acknowledgement of an answer whose reader has called us.
@@ -110,7 +110,7 @@ void AnswerQueue::abandon(int status) {
     const auto exit = [this, status] { runtime_.exit(status); };
     if (!client_.empty() || !runtime_.connection.is_open()) return exit();
     channel_.close();
-    timer_.start(answer_queue_patience, exit);
+    timer_.start(answer_queue_timeout, exit);
     runtime_.connection.open_channel().delete_queue(queue_.name, exit);
 }
 

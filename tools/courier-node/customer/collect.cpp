@@ -72,11 +72,11 @@ private:
 
     void advance() {
         // The broker's count may include messages that have expired since.
-        constexpr io::Duration counted_patience = std::chrono::seconds(5);
+        constexpr io::Duration counted_timeout = std::chrono::seconds(5);
         const bool expected_all = options_.expect > 0 && orders_.size() >= options_.expect;
         if (unread_ == 0 && (!options_.wait || expected_all)) return finish();
         const io::Duration wait = options_.wait.value_or(io::Duration::zero());
-        quiet_.start(unread_ > 0 ? std::max(wait, counted_patience) : wait, [this] {
+        quiet_.start(unread_ > 0 ? std::max(wait, counted_timeout) : wait, [this] {
             // Nothing comes while our reader holds the output up.
             if (output_.is_waiting()) return output_.when_written([this] { advance(); });
             if (runtime_.connection.is_open()) return finish();

@@ -20,7 +20,7 @@ constexpr io::Duration silence_limit = 10s;
 constexpr int most_broken_reads = 3;
 /// With fewer couriers or waiting orders, bundles would be too small to pay for the detour.
 constexpr std::size_t relay_threshold = 6;
-constexpr io::Duration relay_patience = 250ms;
+constexpr io::Duration relay_timeout = 250ms;
 constexpr io::Duration relay_pause = 2s;
 
 }  // namespace
@@ -153,7 +153,7 @@ void RegionLog::tick() {
         if (runtime_.connection.is_blocked()) progress_ = steady_now();
         if (channel_.is_open() && !replica_.may_write() && steady_now() - progress_ > silence_limit)
             return open();
-        if (relayed_ && !replica_.may_write() && steady_now() - written_ > relay_patience) {
+        if (relayed_ && !replica_.may_write() && steady_now() - written_ > relay_timeout) {
             relayed_ = false;
             shun_relay_until_ = steady_now() + relay_pause;
             replica_.abandon();

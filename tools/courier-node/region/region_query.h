@@ -15,10 +15,10 @@ public:
           deadline_(runtime.loop) {}
 
     /// `missing` is called again and again while the region has no log.
-    int run(io::Duration patience, io::Callback missing) {
+    int run(io::Duration timeout, io::Callback missing) {
         constexpr std::chrono::seconds reading_time{30};
         missing_ = std::move(missing);
-        deadline_.start(patience + reading_time, [this] {
+        deadline_.start(timeout + reading_time, [this] {
             throw io::Failure(io::ExitCode::try_again,
                               "the broker did not answer about " + log.region().stream());
         });

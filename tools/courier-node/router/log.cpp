@@ -22,7 +22,7 @@ io::Object describe_order(const std::string& body) {
 
 int log(const io::Arguments& arguments) {
     constexpr std::uint16_t prefetch = 512;
-    constexpr std::chrono::seconds parting_patience{2};
+    constexpr std::chrono::seconds parting_timeout{2};
     CommonOptions options;
     OrderQueues queues;
     io::Flags flags({.usage = "courier-node log [flags]",
@@ -38,7 +38,7 @@ int log(const io::Arguments& arguments) {
     const io::Callback exit = [&] { runtime.exit(io::ExitCode::ok); };
     runtime.on_signal = [&](int) {
         if (parting.armed()) return exit();
-        parting.start(parting_patience, exit);
+        parting.start(parting_timeout, exit);
         runtime.output.when_synced(exit);
     };
     const auto print = [&](const amqp::Delivery& delivery) {

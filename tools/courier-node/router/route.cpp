@@ -15,7 +15,7 @@ using namespace std::chrono_literals;
 constexpr std::uint16_t route_prefetch = 256;
 constexpr std::size_t most_batch_weight = std::size_t{256} << 10U;
 /// A full region holds the other regions' orders up, so it may do so only while it makes room.
-constexpr io::Duration full_region_patience = 2s;
+constexpr io::Duration full_region_timeout = 2s;
 constexpr io::Duration idle_backlog_life = 5min;
 constexpr std::size_t most_idle_backlogs = 256;
 
@@ -123,7 +123,7 @@ private:
         if (!operations.empty()) return operations;
 
         if (!backlog.full_since) backlog.full_since = io::Clock::now();
-        if (io::Clock::now() - *backlog.full_since >= full_region_patience) {
+        if (io::Clock::now() - *backlog.full_since >= full_region_timeout) {
             if (state.finished(backlog.pending_orders.front().order.id)) {
                 backlog.written = 1;
             } else {

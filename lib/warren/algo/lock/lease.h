@@ -19,7 +19,7 @@ struct LeaseTerms {
     /// Others evict us when they have seen no renewal for this long.
     Millis lease{};
     /// The time that our user needs to stop: the lock counts as lost that much earlier.
-    Millis notice{};
+    Millis kill_after{};
     /// Tokens that one renewal reserves. A holder that dies skips what is left of them.
     Token token_block = 10'000;
 
@@ -27,7 +27,7 @@ struct LeaseTerms {
     [[nodiscard]] Millis own_lease() const { return lease - lease / 20; }
     [[nodiscard]] Millis renew_every() const { return lease / 6; }
     /// How long a peer may leave a probe unanswered.
-    [[nodiscard]] Millis patience() const { return std::clamp(lease / 10, Millis(1000), Millis(3000)); }
+    [[nodiscard]] Millis probe_timeout() const { return std::clamp(lease / 10, Millis(1000), Millis(3000)); }
 };
 
 class Lease {
@@ -45,7 +45,7 @@ public:
     [[nodiscard]] bool held() const { return confirmed_.has_value(); }
     /// By then we must have stopped. Only while `held`, as are the next two.
     [[nodiscard]] Millis deadline() const { return confirmed_->sent + terms_.own_lease(); }
-    [[nodiscard]] Millis lost_at() const { return deadline() - terms_.notice; }
+    [[nodiscard]] Millis lost_at() const { return deadline() - terms_.kill_after; }
     [[nodiscard]] Token ceiling() const { return confirmed_->ceiling; }
     [[nodiscard]] Millis renew_at() const { return last_sent_ + terms_.renew_every(); }
     [[nodiscard]] bool renewing() const { return !unconfirmed_.empty(); }

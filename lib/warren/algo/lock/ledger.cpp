@@ -17,7 +17,7 @@ Snapshot take_newest_snapshot(std::vector<LedgerEntry>& entries) {
     return newest;
 }
 
-void apply_commits(Snapshot& snapshot, const std::vector<LedgerEntry>& entries, Squash squash) {
+void apply_commits(Snapshot& snapshot, const std::vector<LedgerEntry>& entries, ApplyDeltas apply_deltas) {
     std::map<Token, const Commit*> by_parent;
     for (const LedgerEntry& entry : entries) {
         const auto* commit = std::get_if<Commit>(&entry);
@@ -31,7 +31,7 @@ void apply_commits(Snapshot& snapshot, const std::vector<LedgerEntry>& entries, 
         snapshot.head = next->second->head;
         if (!next->second->delta.empty()) deltas.push_back(next->second->delta);
     }
-    if (!deltas.empty()) snapshot.data = squash(snapshot.data, deltas);
+    if (!deltas.empty()) snapshot.data = apply_deltas(snapshot.data, deltas);
 }
 
 void apply_renewal(Snapshot& snapshot, const Renewal& renewal) {
@@ -60,10 +60,10 @@ std::vector<MemberId> Snapshot::evict(const std::function<bool(const Member&)>& 
     return evicted;
 }
 
-Snapshot fold(std::vector<LedgerEntry> entries, Squash squash) {
+Snapshot fold(std::vector<LedgerEntry> entries, ApplyDeltas apply_deltas) {
     Snapshot snapshot = take_newest_snapshot(entries);
     // Commits first: their authors may have left since.
-    apply_commits(snapshot, entries, squash);
+    apply_commits(snapshot, entries, apply_deltas);
     for (const LedgerEntry& entry : entries) {
         if (const auto* renewal = std::get_if<Renewal>(&entry)) apply_renewal(snapshot, *renewal);
     }

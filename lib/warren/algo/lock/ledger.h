@@ -64,11 +64,11 @@ struct Snapshot {
 using LedgerEntry = std::variant<Snapshot, Renewal, Commit>;
 
 /// Applies deltas to data, in order.
-using Squash = std::string (*)(std::string_view data, const std::vector<std::string_view>& deltas);
+using ApplyDeltas = std::string (*)(std::string_view data, const std::vector<std::string_view>& deltas);
 
 /// The state that the entries stand for. Repeated and outdated entries change nothing, and neither
 /// does a commit whose author was evicted before it arrived.
-Snapshot fold(std::vector<LedgerEntry> entries, Squash squash);
+Snapshot fold(std::vector<LedgerEntry> entries, ApplyDeltas apply_deltas);
 
 /// A site's copy of the variables: the data of a snapshot, and the commits since.
 class CommitLog {

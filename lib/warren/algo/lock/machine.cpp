@@ -14,7 +14,7 @@ namespace {
 
 using Kind = Message::Kind;
 
-/// On top of the patience for one peer: how long the broker may take before a try counts as failed.
+/// On top of the time-out for one peer: how long the broker may take before a try counts as failed.
 constexpr Millis broker_allowance{4000};
 /// A member with a lease that is silent for this long counts as a holder, for a request with a time limit.
 constexpr Millis silent_means_busy{1000};
@@ -26,8 +26,8 @@ constexpr std::size_t entry_weight = 512;
 
 }  // namespace
 
-LockMachine::LockMachine(Identity who, LeaseTerms terms, Squash squash)
-    : who_(std::move(who)), terms_(terms), squash_(squash), lease_(terms) {}
+LockMachine::LockMachine(Identity who, LeaseTerms terms, ApplyDeltas apply_deltas)
+    : who_(std::move(who)), terms_(terms), apply_deltas_(apply_deltas), lease_(terms) {}
 
 std::vector<Effect> LockMachine::step(Now now) {
     wake_at_.reset();
@@ -63,7 +63,7 @@ void LockMachine::acquire(Mode mode, std::optional<Millis> timeout, Now now) {
     turn_ = Waiting{.mode = mode,
                     .since = now.wall,
                     .give_up_at = timeout ? std::optional(now.steady + *timeout) : std::nullopt,
-                    .answer_by = now.steady + terms_.patience() + broker_allowance};
+                    .answer_by = now.steady + terms_.probe_timeout() + broker_allowance};
     last_used_ = now.steady;
 }
 
@@ -117,7 +117,7 @@ void LockMachine::end_section(std::optional<Commit> commit, std::optional<Wait> 
 void LockMachine::leave() {
     leaving_ = true;
     waits_.clear();
-    stranded_.clear();
+    waits_before_eviction_.clear();
     if (auto* committing = std::get_if<Committing>(&turn_)) return committing->wait.reset();
     woken_.clear();
     end_turn();
@@ -149,7 +149,7 @@ std::vector<Wait> LockMachine::all_waits() const {
 }
 
 std::vector<Token> LockMachine::due_waits() const {
-    std::vector<Token> wait_ids(stranded_.begin(), stranded_.end());
+    std::vector<Token> wait_ids(waits_before_eviction_.begin(), waits_before_eviction_.end());
     if (waits_.empty()) return wait_ids;
     const std::vector<Wakeup> wakeups = match_signals(holding() ? signals_ : latest_.signals, all_waits());
     for (const Wait& wait : waits_) {
@@ -161,7 +161,7 @@ std::vector<Token> LockMachine::due_waits() const {
 
 bool LockMachine::wake(Token wait_id) {
     WARREN_ASSERT(std::holds_alternative<Holding>(turn_));
-    if (stranded_.erase(wait_id) > 0) return true;
+    if (waits_before_eviction_.erase(wait_id) > 0) return true;
     for (const Wakeup& wakeup : match_signals(signals_, all_waits())) {
         if (wakeup.wait_id != wait_id) continue;
         --signals_[wakeup.signal].count;
@@ -173,7 +173,7 @@ bool LockMachine::wake(Token wait_id) {
 }
 
 void LockMachine::cancel_wait(Token wait_id) {
-    stranded_.erase(wait_id);
+    waits_before_eviction_.erase(wait_id);
     if (std::erase_if(waits_, [&](const Wait& wait) { return wait.wait_id == wait_id; }) > 0)
         notify_at_ = Millis();
 }
@@ -329,7 +329,7 @@ std::set<MemberId> LockMachine::awaited_peers() const {
 }
 
 void LockMachine::watch_peers(Now now) {
-    const Peers::Alarm alarm = peers_.watch(awaited_peers(), terms_.patience(), now.steady);
+    const Peers::Alarm alarm = peers_.watch(awaited_peers(), terms_.probe_timeout(), now.steady);
     for (const SiteId site : alarm.probe) effects_.emplace_back(effect::Send{site, stamp(Kind::probe)});
     needs_transaction_ |= alarm.transaction && !transaction_;
     if (alarm.next) is_due(*alarm.next, now);
@@ -345,7 +345,7 @@ void LockMachine::give_up(Now now) {
         // if every caller gave up at its time limit, the lock would be busy for good.
         if (std::chrono::abs(now.wall - peer.renewal_wall) > peer.lease) {
             waiting->answer_by =
-                std::max(waiting->answer_by, peer.lease_end() + terms_.patience() + broker_allowance);
+                std::max(waiting->answer_by, peer.lease_end() + terms_.probe_timeout() + broker_allowance);
         } else {
             busy |= is_due(peer.silence->since + silent_means_busy, now);
         }

@@ -65,7 +65,7 @@ class LockMachine {
 public:
     enum class Wake { one, all };
 
-    LockMachine(Identity who, LeaseTerms terms, Squash squash);
+    LockMachine(Identity who, LeaseTerms terms, ApplyDeltas apply_deltas);
 
     std::vector<Effect> step(Now now);
     [[nodiscard]] std::optional<Millis> wake_at() const { return wake_at_; }
@@ -138,7 +138,7 @@ private:
         /// Our turn had come before it began, so no commit can follow what it reads.
         bool at_our_turn;
         /// The membership for which it began has ended.
-        bool overtaken = false;
+        bool obsolete = false;
         std::optional<Snapshot> snapshot;
         Renewal renewal;
         Millis sent{};
@@ -175,7 +175,7 @@ private:
 
     Identity who_;
     LeaseTerms terms_;
-    Squash squash_;
+    ApplyDeltas apply_deltas_;
     std::vector<Effect> effects_;
     std::optional<Millis> wake_at_;
 
@@ -211,7 +211,7 @@ private:
 
     std::vector<Wait> waits_;
     /// Waits from before an eviction. A signal may have passed them by, so they wake without taking one.
-    std::set<Token> stranded_;
+    std::set<Token> waits_before_eviction_;
     /// While holding: the signals as our commit will leave them, and the waits that took one.
     std::vector<Signal> signals_;
     std::set<Token> woken_;

@@ -30,7 +30,7 @@ bool LockMachine::log_is_long() const {
 void LockMachine::connected(Now now) {
     check_lease(now);
     online_ = true;
-    if (was_cut_off_) trust_bounces_from_ = now.steady + terms_.patience();
+    if (was_cut_off_) trust_bounces_from_ = now.steady + terms_.probe_timeout();
     if (departure_) effects_.emplace_back(effect::Append{*departure_});
     if (!is_member()) return;
     // A site may be idle at thousands of locks, and leaving those needs no transaction.
@@ -65,14 +65,14 @@ void LockMachine::lose_membership() {
         may_be_listed_ = true;
         effects_.emplace_back(effect::Lost{});
     }
-    for (const Wait& wait : std::exchange(waits_, {})) stranded_.insert(wait.wait_id);
+    for (const Wait& wait : std::exchange(waits_, {})) waits_before_eviction_.insert(wait.wait_id);
     // Joining again evicts our old entry, which must not happen while its lease may be relied on.
     if (lease_.held()) rejoin_from_ = lease_.deadline();
     id_ = MemberId::none;
     if (auto* waiting = std::get_if<Waiting>(&turn_)) waiting->request.reset();
     lease_ = Lease(terms_);
     peers_ = {};
-    if (transaction_) transaction_->overtaken = true;
+    if (transaction_) transaction_->obsolete = true;
 }
 
 void LockMachine::append_renewal(LeaseState state, Now now) {
@@ -140,10 +140,10 @@ void LockMachine::depart(Now now) {
 const Snapshot* LockMachine::read_ledger(std::vector<LedgerEntry> entries, Now now) {
     WARREN_ASSERT(transaction_ && !transaction_->snapshot);
     check_lease(now);
-    Snapshot snapshot = fold(std::move(entries), squash_);
+    Snapshot snapshot = fold(std::move(entries), apply_deltas_);
     const Member* listed = snapshot.find(id_);
     if (is_member() && (!listed || listed->who.id != who_.id)) lose_membership();
-    if (transaction_->overtaken || (!is_member() && !needs_membership())) {
+    if (transaction_->obsolete || (!is_member() && !needs_membership())) {
         transaction_.reset();
         return nullptr;
     }
@@ -151,7 +151,7 @@ const Snapshot* LockMachine::read_ledger(std::vector<LedgerEntry> entries, Now n
     ++snapshot.generation;
     transaction_->evicted = snapshot.evict([&](const Member& member) {
         if (member.who.id == who_.id) return member.id() != id_;
-        return peers_.may_evict(member, terms_.patience(), transaction_->began);
+        return peers_.may_evict(member, terms_.probe_timeout(), transaction_->began);
     });
     // Our own token counts too, in case the broker has lost the ledger.
     snapshot.floor = std::max(snapshot.floor, token_);
@@ -180,7 +180,7 @@ void LockMachine::snapshot_written(Now now) {
     WARREN_ASSERT(transaction_ && transaction_->snapshot);
     check_lease(now);
     Transaction transaction = *std::exchange(transaction_, std::nullopt);
-    if (transaction.overtaken) return;
+    if (transaction.obsolete) return;
     Snapshot& snapshot = *transaction.snapshot;
     if (!is_member()) {
         id_ = transaction.renewal.member;
@@ -200,7 +200,7 @@ void LockMachine::snapshot_written(Now now) {
     }
     // Whoever evicted these may have died before it could tell them.
     for (const MemberId id : peers_.read(snapshot, id_, now)) transaction.evicted.push_back(id);
-    peers_.spare_suspects(terms_.patience(), transaction.began);
+    peers_.note_leased_suspects(terms_.probe_timeout(), transaction.began);
     commit_log_.rebase(std::move(snapshot.head), std::move(snapshot.data));
     log_weight_ = 0;
     if (transaction.at_our_turn) latest_ = commit_log_.head();

@@ -14,9 +14,9 @@ bool is_ahead(MemberId id, const Peer& peer, QueuePosition position) {
     return peer.request && QueuePosition{peer.request->time, id} < position;
 }
 
-bool is_suspect(const Peer& peer, Millis patience, Millis now) {
+bool is_suspect(const Peer& peer, Millis probe_timeout, Millis now) {
     if (!peer.silence || !peer.silence->probed_at) return false;
-    return peer.silence->bounced || now >= *peer.silence->probed_at + patience;
+    return peer.silence->bounced || now >= *peer.silence->probed_at + probe_timeout;
 }
 
 void note_renewal(Peer& peer, std::uint64_t renewals, Millis wall, Millis now) {
@@ -151,7 +151,7 @@ std::set<MemberId> Peers::in_the_way(QueuePosition position, Mode mode) const {
     return ids;
 }
 
-Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis patience, Millis now) {
+Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis probe_timeout, Millis now) {
     Alarm alarm;
     const auto is_due = [&](Millis when) {
         if (when > now) alarm.next = std::min(alarm.next.value_or(when), when);
@@ -170,27 +170,28 @@ Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis patience, Millis
             continue;
         }
         if (!silence.probed_at &&
-            is_due(silence.since + (silence.spoke ? patience : probe_delay(peers_.size())))) {
+            is_due(silence.since + (silence.spoke ? probe_timeout : probe_delay(peers_.size())))) {
             silence.probed_at = now;
             alarm.probe.push_back(peer.who.id);
         }
-        if (silence.probed_at) alarm.transaction |= silence.bounced || is_due(*silence.probed_at + patience);
+        if (silence.probed_at)
+            alarm.transaction |= silence.bounced || is_due(*silence.probed_at + probe_timeout);
     }
     return alarm;
 }
 
-bool Peers::may_evict(const Member& member, Millis patience, Millis began) const {
+bool Peers::may_evict(const Member& member, Millis probe_timeout, Millis began) const {
     const auto found = peers_.find(member.id());
     if (found == peers_.end() || !found->second.silence) return false;
     const Peer& peer = found->second;
     const bool lease_over = began >= peer.lease_end();
     if (member.has_lease()) return lease_over && member.latest.renewals <= peer.renewals;
-    return is_suspect(peer, patience, began) || (peer.holding() && lease_over);
+    return is_suspect(peer, probe_timeout, began) || (peer.holding() && lease_over);
 }
 
-void Peers::spare_suspects(Millis patience, Millis began) {
+void Peers::note_leased_suspects(Millis probe_timeout, Millis began) {
     for (auto& [id, peer] : peers_) {
-        if (peer.has_lease && is_suspect(peer, patience, began)) peer.silence->protected_by_lease = true;
+        if (peer.has_lease && is_suspect(peer, probe_timeout, began)) peer.silence->protected_by_lease = true;
     }
 }
 

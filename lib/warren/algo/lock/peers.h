@@ -90,11 +90,11 @@ public:
     [[nodiscard]] std::set<MemberId> in_the_way(QueuePosition position, Mode mode) const;
 
     /// Times the silence of exactly these peers.
-    Alarm watch(const std::set<MemberId>& ids, Millis patience, Millis now);
+    Alarm watch(const std::set<MemberId>& ids, Millis probe_timeout, Millis now);
     /// Whether a transaction that began at `began` may evict this member.
-    [[nodiscard]] bool may_evict(const Member& member, Millis patience, Millis began) const;
+    [[nodiscard]] bool may_evict(const Member& member, Millis probe_timeout, Millis began) const;
     /// After that transaction: the suspects that are still here have a lease.
-    void spare_suspects(Millis patience, Millis began);
+    void note_leased_suspects(Millis probe_timeout, Millis began);
     /// Silence while we were cut off ourselves says nothing.
     void forget_silences();
 

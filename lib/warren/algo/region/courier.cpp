@@ -106,7 +106,7 @@ void Courier::seek_work(const State& state, Time now, ParcelId fresh, std::vecto
     } else if (awaited_ != state.now().line.front()) {
         awaited_ = state.now().line.front();
         awaited_since_ = now;
-    } else if (now - awaited_since_ >= settings_.patience * static_cast<Time::rep>(*rank - waiting + 1)) {
+    } else if (now - awaited_since_ >= settings_.timeout * static_cast<Time::rep>(*rank - waiting + 1)) {
         awaited_.clear();
         operations.emplace_back(Claim{fresh, /*overdue=*/true});
     }

@@ -19,7 +19,7 @@ struct CourierSettings {
     Time lease = std::chrono::seconds(30);
     std::uint32_t max_attempts = 3;
     /// How long each courier ahead in the line may take to claim.
-    Time patience = std::chrono::milliseconds(250);
+    Time timeout = std::chrono::milliseconds(250);
 };
 
 class Courier {

@@ -33,7 +33,7 @@ std::vector<std::uint64_t> Maintenance::due_notices(const Replica& replica, Time
     for (const auto& [serial, notice] : notices) {
         if (++watched > most_watched) break;
         Time& seen = notices_seen_.try_emplace(serial, now).first->second;
-        if (seen == taken || (notice.sender != replica.incarnation() && now - seen < settings_.patience))
+        if (seen == taken || (notice.sender != replica.incarnation() && now - seen < settings_.timeout))
             continue;
         seen = taken;
         sending_.insert(serial);
@@ -53,7 +53,7 @@ void Maintenance::contribute(const Replica& replica, Time now, std::optional<std
     std::vector<Operation> operations;
     const bool probe = expire_silent(replica.state(), now, operations);
     const bool receipts_due = !receipts_.empty() && now - oldest_receipt_ >= settings_.receipt_delay;
-    const bool abandoned = round_.unchanged_for(state.round, now) >= settings_.patience;
+    const bool abandoned = round_.unchanged_for(state.round, now) >= settings_.timeout;
     const std::uint64_t late = state.round == replica.covered().round || abandoned ? overdue(replica) : 0;
     // All readers see a checkpoint fall due at once, so at first only those who write anyway offer one.
     if (!entry && !probe && !receipts_due && late < settings_.least_growth) return;

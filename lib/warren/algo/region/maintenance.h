@@ -20,7 +20,7 @@ struct MaintenanceSettings {
     /// No orders are written while a checkpoint is overdue by this much.
     std::size_t most_overdue = std::size_t{2} << 20U;
     /// How long another writer may take over its checkpoint or its notice.
-    Time patience = std::chrono::seconds(3);
+    Time timeout = std::chrono::seconds(3);
     /// A slower round trip means that the broker stalled, and that silence proves nothing.
     Time stall = std::chrono::seconds(1);
     /// Receipts wait this long for an entry to ride on.

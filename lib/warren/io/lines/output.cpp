@@ -19,7 +19,7 @@ namespace {
 
 constexpr std::size_t congestion_bytes = 256 * 1024;
 constexpr int leave_check_ms = 100;
-constexpr Duration patience_when_leaving = std::chrono::seconds(1);
+constexpr Duration leave_timeout = std::chrono::seconds(1);
 
 // A terminal can stop in the middle of a write (Ctrl-S). Opened anew, it can be non-blocking for us alone.
 Fd reopen_terminal(int descriptor) {
@@ -151,7 +151,7 @@ void Output::flush() {
 void Output::finish() {
     std::optional<Instant> give_up;
     for (write_what_fits(); sent_ < buffer_.size(); write_what_fits()) {
-        if (!give_up && told_to_leave()) give_up = Clock::now() + patience_when_leaving;
+        if (!give_up && told_to_leave()) give_up = Clock::now() + leave_timeout;
         if (give_up && Clock::now() >= *give_up) {
             failed_ = true;
             sent_ = buffer_.size();

@@ -22,7 +22,7 @@ namespace {
 
 // KILL is repeated, since a process may fork between our look at the tree and the signal.
 constexpr Duration kill_period = std::chrono::milliseconds(20);
-constexpr Duration kill_patience = std::chrono::seconds(5);
+constexpr Duration kill_timeout = std::chrono::seconds(5);
 constexpr unsigned last_words_seconds = 60;
 
 // Ours are those marked close-on-exec. The rest came from our caller, and are for the command.
@@ -150,7 +150,7 @@ private:
 
     void step() {
         if (phase_ == Phase::running) return terminate(Exit::Cause::deadline);
-        if (phase_ == Phase::terminating) give_up_at_ = Clock::now() + kill_patience;
+        if (phase_ == Phase::terminating) give_up_at_ = Clock::now() + kill_timeout;
         phase_ = Phase::killing;
         step_at_ = Clock::now() + kill_period;
         // Known without /proc, which may be missing or hide it.
