@@ -6,29 +6,35 @@ warren-internals - a way into the code, for those who change it
 
 # FOLDERS
 
-A folder may include what stands to its right, and so on from there. No tool
-includes another. Each build checks that against the table in _.ci/layers_.
+A folder may include those named to its right, and what they may. No tool
+includes another. Each build checks the exact list, which is in _.ci/layers_.
 
 ```
-tools/NAME/     a main.cpp on a library    task, site, mesh, rpc
+tools/NAME/     a main.cpp on a library    those below that it uses
 lib/warren/
   task/         tasks and results          amqp
   site/         locks on the broker        amqp
   mesh/         links between peers        io
   amqp/, rpc/   RabbitMQ; gRPC             io
-  io/           cli > lines, net, process > loop > base; algo
-  algo/         lock, mesh, chat, region   the standard library
+  io/           the operating system       algo
+  algo/         the algorithms             the standard library
   proto/        wire and storage formats
 ```
 
-Within _broker-worker_, _packages_ rests on _runners_ and _archive_, that on
-_tree_, and _delivery_ on _scheduler_. Within _courier-node_, _customer_, _router_
-and _courier_ rest on _region_, and that on _common_.
+Sub-folders are ordered too. Each may include only those after a ">":
+
+```
+io              cli > lines, net, process > loop > base
+broker-worker   packages > runners, archive > tree
+                delivery > scheduler
+chat-server     server > irc > hub, client > state
+courier-node    customer, router, courier > region > common
+```
 
 Rules live in state machines without I/O, which _tests/sim_ runs under seeded
 faults. A _driver_ feeds one with events and carries out its effects. Each
-opens with a design note. All runs on one thread's loop, and destroying an
-object cancels its callbacks.
+opens with a design note. All callbacks run on one loop, and destroying an
+object cancels its own. Other threads only make calls that block.
 
 # ONE TASK
 
@@ -38,8 +44,8 @@ object cancels its callbacks.
 . In _broker-worker_, it arrives through _delivery/consumers.cpp_, and
   _delivery/held_deliveries.cpp_ keeps it unacknowledged.
 . _worker.cpp_ tells _scheduler/scheduler.cpp_, which says when to start it.
-. _runners/command_runner.cpp_ runs it under _io/process/guard.cpp_, and
-  _runners/result_builder.cpp_ collects its output and its outcome.
+. _runners/command_runner.cpp_ starts it, through _runners/child.cpp_, under
+  _io/process/guard.cpp_. _runners/result_builder.cpp_ collects what it leaves.
 . _delivery/replies.cpp_ publishes the result. Once that is confirmed, the task is
   acknowledged.
 . The submitter gets it from _reply_queues.cpp_, _batch.cpp_ drops repeats, and
@@ -52,9 +58,11 @@ object cancels its callbacks.
 . To join, the machine wants the ledger. _site/ledger_transaction.cpp_ reads it,
   _algo/lock/ledger.cpp_ folds it, and _algo/lock/machine_ledger.cpp_ adds us.
 . Requests go through _site/broker_link.cpp_. _algo/lock/peers.cpp_ says when it
-  is our turn, and _algo/lock/lease.cpp_ until when we may stay.
+  is our turn. Then we take a lease in the ledger, and _algo/lock/lease.cpp_ says
+  until when we may stay.
 . The guard runs the command with that deadline. The command's *get* and *set*
-  reach _site/variables.cpp_ through _lamport-site/holder_socket.cpp_.
+  pass _lamport-site/holder_socket.cpp_ and _lamport-site/execute.cpp_ on their
+  way to _site/variables.cpp_.
 . The changes are appended as one commit. Once that is confirmed, we release.
 
 # WORDS
@@ -63,12 +71,17 @@ object cancels its callbacks.
 confirm      the broker has a message that we published
 acknowledge  we are done with a delivery; the broker may forget it
 job          a task or an order, while a worker or courier has it
+hand back    to return a task to its queue for another worker
 attempt      a start of a task; a round is a submission of it
 ticket       goes out with a task, and comes back with its result
 outcome      how a command ended, and whose fault that is
 guard        the process that ends a command, even if we are dead
 ledger       a lock's queue of entries; a region's is its log
+fold         to apply entries, in order, to a snapshot
 snapshot     what entries fold into; a checkpoint stores a region's
+site         a process that uses locks; in a ledger it is a member
+commit       the entry with the changes of one holder of a lock
+token        the number of a grant; later grants have higher ones
 lease        a right that ends unless it is renewed
 evict        to remove a silent member of a lock
 claim        a courier's bid for the next order
@@ -79,6 +92,7 @@ record       one unit of a tool's input
 ```
 
 The installed _.proto_ files keep older names; each codec's header maps them.
+A package's _driver_ is another thing: the program that *--driver* names.
 
 # CHANGING IT
 
@@ -88,7 +102,9 @@ The installed _.proto_ files keep older names; each codec's header maps them.
 
 *A message*
 	Add it to the _.proto_ file, to the codec beside its driver, and as a struct to
-	the state machine. Protobuf and JSON objects go no further than the codec.
+	the state machine, which never sees a Protobuf or JSON object. The chat's client
+	protocol has no codec: _client/session.cpp_ and _server/native_client.cpp_ use
+	its messages as they are.
 
 *A test*
 	Drop a file into a folder of _tests/unit_, _tests/sim_ or _tests/e2e_; the

@@ -159,7 +159,7 @@ private:
         if (lost_ || std::holds_alternative<Interrupted>(outcome)) return lose(lease_ran_out);
         if (!held) return loop_.stop(exit.status());
 
-        if (options_.once && exit.status() == 0) {
+        if (options_.once && std::holds_alternative<warren::algo::Succeeded>(outcome)) {
             lock().variables(the_owner, site::Lock::Access::write).mark_done(*options_.once);
         }
         stage_ = Stage::committing;

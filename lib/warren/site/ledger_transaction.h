@@ -2,9 +2,9 @@
 //
 // The queue has a single active consumer, so the broker lets one site in at a time and queues the rest.
 //
-//   1. We consume, and publish a marker so that there is something to get. A delivery means that it is our
-//   turn.
-//   2. We publish a marker of our own, and read up to it: that is all that was appended before.
+//   1. We consume, and publish a blank marker, so that the queue has something to deliver. The first
+//      delivery, whatever it is, tells us that we are the active consumer.
+//   2. We publish a marker with our id, and read up to it: that is all that was appended before.
 //   3. To write, we publish the replacement, and wait until it is both confirmed and delivered to us with
 //      no other replacement before it. A site that was cut off may still have had one on its way.
 //   4. We acknowledge what we read, and close the channel, which gives the replacement back to the queue.

@@ -1,7 +1,7 @@
 // The worker's consumers, one for each of its queues, and through them how many tasks the broker may send.
 //
 // The worker should fetch no task that it cannot start, since that task could run elsewhere. But the only
-// brake is a consumer's prefetch, which is fixed when the consumer starts. So each consumer has a credit:
+// limit is a consumer's prefetch, which is fixed when the consumer starts. So each consumer has a credit:
 // its prefetch, less its deliveries that are still in use. When the worker wants a number of tasks other
 // than that, the consumer is replaced. In the usual case, one task ends and one more is wanted, the credit
 // already fits, and the task's acknowledgement alone brings the next.

@@ -8,7 +8,8 @@
 //   1. joins, in a ledger transaction that lists it, and greets the members that it finds there;
 //   2. once all have answered, sends its request with its logical time;
 //   3. has its turn when every member has spoken since, and no earlier request conflicts;
-//   4. enters if it also has a lease in the ledger, and renews that for as long as it stays;
+//   4. enters if it also has a lease in the ledger, and renews that for as long as it stays. A site that
+//      joins an empty lock takes the lease at once; any other, in a second transaction at its turn;
 //   5. appends its changes as one commit, and releases when the broker has confirmed it.
 //
 // Why it is safe. Transactions are serial, so of two members the later has met the earlier before it asks,
