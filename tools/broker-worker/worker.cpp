@@ -102,8 +102,9 @@ void Worker::refuse(const std::string& queue, amqp::Delivery& delivery, Consumer
 void Worker::on_end(JobId id, const algo::Outcome& outcome, task::Result result) {
     Job& job = jobs_.at(id);
     idle_runners_.push_back(job.runner);
-    job.result = std::move(result);
-    step(event::Ended{id, outcome, job.task.data.size() + job.result.data.size()});
+    result_ = std::move(result);
+    step(event::Ended{id, outcome, job.task.data.size() + result_.data.size()});
+    result_ = {};
 }
 
 void Worker::tick() {
@@ -131,8 +132,8 @@ void Worker::step(const Event& event) {
         std::visit([this](auto each) { carry_out(each); }, effect);
 }
 
-void Worker::carry_out(effect::StoreAttempt record) {
-    held_.record(record.job, record.attempt, [this, id = record.job] { step(event::AttemptStored{id}); });
+void Worker::carry_out(effect::StoreAttempt store) {
+    held_.record(store.job, store.attempt, [this, id = store.job] { step(event::AttemptStored{id}); });
 }
 
 void Worker::carry_out(effect::Start start) {
@@ -157,28 +158,28 @@ void Worker::carry_out(effect::Abort abort) {
 
 void Worker::carry_out(effect::Report report) {
     const std::int64_t ms = std::chrono::round<std::chrono::milliseconds>(report.took).count();
-    jobs_.at(report.job).result.ms = static_cast<std::uint32_t>(std::min<std::int64_t>(ms, UINT32_MAX));
+    result_.ms = static_cast<std::uint32_t>(std::min<std::int64_t>(ms, UINT32_MAX));
     if (report.may_gather) publisher_.gather(result_gathering);
-    send_result(report.job, report.attempt);
+    send_result(report.job, report.attempt, std::move(result_));
 }
 
 void Worker::carry_out(effect::GiveUp give_up) {
-    jobs_.at(give_up.job).result = {
+    task::Result result{
         .verdict = task::Verdict::worker_error,
         .reason = fmt::format("its worker died or lost the broker in each of {} attempts", give_up.attempts)};
-    send_result(give_up.job, give_up.attempts);
+    send_result(give_up.job, give_up.attempts, std::move(result));
 }
 
-void Worker::send_result(JobId id, std::uint32_t attempt) {
-    Job job = std::move(jobs_.extract(id).mapped());
-    job.result.id = job.task.id;
-    job.result.attempt = job.task.ticket.earlier_attempts + attempt;
-    job.result.host = host_;
-    job.result.ticket = job.task.ticket;
+void Worker::send_result(JobId id, std::uint32_t attempt, task::Result result) {
+    const Job job = std::move(jobs_.extract(id).mapped());
+    result.id = job.task.id;
+    result.attempt = job.task.ticket.earlier_attempts + attempt;
+    result.host = host_;
+    result.ticket = job.task.ticket;
     held_.return_credit(id);
     // The broker forgets a task once it is acknowledged, so the result must be safe first.
     replies_.send_result(
-        job.task, std::move(job.result), [this, id, queue = job.queue](const task::Result& sent) {
+        job.task, std::move(result), [this, id, queue = job.queue](const task::Result& sent) {
             held_.release(id);
             tick_.schedule();
             if (options_.quiet) return;

@@ -36,7 +36,6 @@ private:
         std::string queue;
         task::Task task;
         Runner* runner = nullptr;
-        task::Result result;
     };
 
     void on_open();
@@ -48,7 +47,7 @@ private:
     void tick();
     void step(const Event& event);
 
-    void carry_out(effect::StoreAttempt record);
+    void carry_out(effect::StoreAttempt store);
     void carry_out(effect::Start start);
     void carry_out(effect::Abort abort);
     void carry_out(effect::Report report);
@@ -60,7 +59,7 @@ private:
     void carry_out(effect::Resign) { consumers_.resign(); }
     void carry_out(effect::Close);
     void carry_out(effect::Exit) { loop_.stop(); }
-    void send_result(JobId id, std::uint32_t attempt);
+    void send_result(JobId id, std::uint32_t attempt, task::Result result);
 
     io::Loop& loop_;
     io::Output& output_;
@@ -68,6 +67,8 @@ private:
     std::string host_;
     Scheduler scheduler_;
     std::map<JobId, Job> jobs_;
+    /// Of the job that has just ended. It is kept apart, since thousands of jobs may be waiting.
+    task::Result result_;
     std::vector<std::unique_ptr<Runner>> runners_;
     /// The last one is used next.
     std::vector<Runner*> idle_runners_;
