@@ -34,8 +34,8 @@ void put_ticket(Envelope& envelope, const Ticket& ticket) {
     fields.MergeFromString(ticket.unknown_fields);
 }
 
-Ticket ticket_of(const wire::rabbit::Ticket& fields) {
-    return {fields.run(), fields.round(), fields.earlier_attempts(), fields.meta(),
+Ticket take_ticket(wire::rabbit::Ticket& fields) {
+    return {fields.run(), fields.round(), fields.earlier_attempts(), std::move(*fields.mutable_meta()),
             io::unknown_fields_of(fields)};
 }
 
@@ -111,7 +111,7 @@ std::optional<Task> decode_task(std::string_view body) {
                 .data = std::move(*envelope.mutable_task()->mutable_data()),
                 .timeout = if_present(envelope.timeout_ns() != 0, timeout),
                 .reply = {envelope.status_queue(), envelope.result_queue(), envelope.error_queue()},
-                .ticket = ticket_of(envelope.ticket())};
+                .ticket = take_ticket(*envelope.mutable_ticket())};
 }
 
 std::optional<Status> decode_status(std::string_view body) {
@@ -136,7 +136,7 @@ std::optional<Result> decode_result(std::string_view body) {
                   .attempt = if_present(envelope.has_attempt(), envelope.attempt()),
                   .host = if_present(envelope.has_host(), envelope.host()),
                   .ms = if_present(envelope.has_ms(), envelope.ms()),
-                  .ticket = ticket_of(envelope.ticket()),
+                  .ticket = take_ticket(*envelope.mutable_ticket()),
                   .unknown_fields = io::unknown_fields_of(envelope)};
 }
 
