@@ -24,15 +24,13 @@ std::vector<Effect> Scheduler::step(const Event& event, Time now) {
 void Scheduler::on(event::Disconnected) {
     is_connected_ = false;
     unanswered_checks_ = 0;
-    if (next_alone_) waiting_.push_back(*std::exchange(next_alone_, std::nullopt));
+    requeue_unstarted();
     for (const Job& job : std::exchange(waiting_, {})) effects_.emplace_back(effect::Forget{job.id});
     for (auto& [id, job] : active_) {
-        if (job.state == Job::State::recording) effects_.emplace_back(effect::Forget{id});
         if (job.state != Job::State::running) continue;
         job.state = Job::State::disowned;
         effects_.emplace_back(effect::Abort{id});
     }
-    std::erase_if(active_, [](const auto& each) { return each.second.state == Job::State::recording; });
 }
 
 void Scheduler::on(const event::Delivered& delivered) {
@@ -73,13 +71,11 @@ void Scheduler::on(event::Leave) {
         phase_ = Phase::in_grace;
         deadline_ = now_ + settings_.grace;
         effects_.emplace_back(effect::Resign{});
+        requeue_unstarted();
         for (const auto& [id, job] : active_) {
-            if (job.state == Job::State::recording) waiting_.push_back(job);
             if (job.state == Job::State::running)
                 effects_.emplace_back(effect::Abort{.job = id, .if_unstarted = true});
         }
-        std::erase_if(active_, [](const auto& each) { return each.second.state == Job::State::recording; });
-        if (next_alone_) waiting_.push_back(*std::exchange(next_alone_, std::nullopt));
         return hand_back_waiting();
     case Phase::in_grace:
     case Phase::aborting:
@@ -145,6 +141,14 @@ void Scheduler::ask_for_tasks(event::Tick facts) {
         ask = {effect::Ask::For::supply, settings_.slots * tuner_.depth()};
     }
     effects_.emplace_back(ask);
+}
+
+void Scheduler::requeue_unstarted() {
+    for (const auto& [id, job] : active_) {
+        if (job.state == Job::State::recording) waiting_.push_back(job);
+    }
+    std::erase_if(active_, [](const auto& each) { return each.second.state == Job::State::recording; });
+    if (next_alone_) waiting_.push_back(*std::exchange(next_alone_, std::nullopt));
 }
 
 void Scheduler::hand_back_waiting() {

@@ -173,6 +173,8 @@ private:
     void activate(Job job);
     void start(Job& job);
     void ask_for_tasks(event::Tick facts);
+    /// Jobs that have a slot, or have reserved all, but have no command yet go back among the waiting.
+    void requeue_unstarted();
     void hand_back_waiting();
     void check_queues();
     void continue_leaving(event::Tick facts);
