@@ -15,8 +15,8 @@ submit)
         broker-submit -q compress --client compress --detach >/dev/null
     ;;
 collect)
-    broker-submit collect --client compress | tee -a "$folder/done.jsonl" |
-        jq -r 'select(.status != "OK") | "\(.meta): \(.reason): \(.log)"'
+    broker-submit collect --client compress --expect all | tee -a "$folder/done.jsonl" |
+        jq -r 'select(.status != "OK") | "\(.meta // .id): \(.reason): \(.log)"'
     ;;
 *) usage ;;
 esac

@@ -17,27 +17,38 @@ url_of_node() { cut -d, -f"$1" <<<"$BROKER_URL"; }
 orders() { seq "$@" | sed 's/.*/{"id":"o&","from":"a","to":"b","region":"'"$NAME"'"}/'; }
 
 # A command that says what it was given, and stops at the data 20 until the file `go` exists.
-GATED='read -r n; echo "$n" >>started; [ "$n" != 20 ] || until [ -e go ]; do sleep 0.1; done; printf %s "$n"'
+STOPS_AT_20='read -r n; echo "$n" >>started; [ "$n" != 20 ] || until [ -e go ]; do sleep 0.1; done; printf %s "$n"'
 
 @test "a batch outlives its node, with one result for each task" {
-    start_worker worker --renew 1 -- sh -c "$GATED"
+    start_worker worker --renew 1 -- sh -c "$STOPS_AT_20"
     tasks 200 >tasks.jsonl
     spawn batch broker-submit -q "$NAME" "${PATIENT[@]}" tasks.jsonl
     await grep -qx 20 started
-    await holds_a_copy
+    await is_held
     kill_broker 1
     touch go
     await_exit batch 0
     assert_all_once batch.out 200
     await_stderr worker 'lost the broker'
+    assert_equal "$(grep -cx 20 started) $(jq 'select(.id == "t20").attempt' batch.out)" '1 1'
 
     # With the first URL dead, and queues that are made while it is.
     spawn later broker-worker -q "$NAME-later" -- cat
     tasks 3 | timeout "$PATIENCE" broker-submit -q "$NAME-later" "${PATIENT[@]}" >later.jsonl
     assert_all_once later.jsonl 3
 }
-# By the arguments, since the figures of an earlier test's holding queue can be seconds old.
-holds_a_copy() { rabbitctl list_queues name messages_unacknowledged arguments | grep -E '^warren\.hold\.\S+\s+[1-9]' | grep -F "$NAME"; }
+
+@test "a lease that nobody renews runs out, though the node that led its queues is dead" {
+    start_worker lost --lease 20 -- sh -c "$GATED"
+    spawn batch broker-submit -q "$NAME" "${PATIENT[@]}" <(tasks 1)
+    await is_held
+    # shellcheck disable=SC2046
+    kill -KILL $(tree_of "$(pid_of lost)") || true
+    kill_broker 1
+    start_worker other -- cat
+    await_exit batch 0
+    await_event batch '.status == "OK" and .attempt == 2'
+}
 
 # The consumer that brought t20 may bring one more. The worker cancels it when a task from another queue
 # takes the second slot. Short tasks cause a cancel too, but only if the timing is right.
@@ -45,7 +56,7 @@ start_a_task_and_cancel_its_consumer() {
     local other=other-$SRANDOM
     tasks 40 >tasks.jsonl
     grep -w t20 tasks.jsonl | submit "${PATIENT[@]}" --client "$NAME" --detach >/dev/null
-    AMQP_URL=$BROKER_URL start_worker worker -q "$other" -j 2 -- sh -c "$GATED"
+    AMQP_URL=$BROKER_URL start_worker worker -q "$other" -j 2 -- sh -c "$STOPS_AT_20"
     await has_lines started 1
     grep -w t20 tasks.jsonl | NAME=$other submit "${PATIENT[@]}" --client "$other" --detach >/dev/null
     await has_lines started 2
@@ -67,12 +78,12 @@ collect_all() {
 
 @test "a task of a cancelled consumer outlives its node and its worker" {
     AMQP_URL=$(url_of_node 2) start_a_task_and_cancel_its_consumer
-    await holds_a_copy
+    await is_held
     signal STOP worker
     kill_broker 1
     signal KILL worker
     touch go
-    start_worker other -- sh -c "$GATED"
+    start_worker other -- sh -c "$STOPS_AT_20"
     collect_all
 }
 

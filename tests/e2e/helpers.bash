@@ -66,6 +66,13 @@ has_lines() { (($(wc -l <"$1") >= $2)); }
 # is_gone PID: a zombie counts as gone, once none of its threads can still hold a socket.
 is_gone() { ! grep -qs '^State:.[^Z]' "/proc/$1"/task/*/status; }
 
+# tree_of PID: that process and all below it, parents first.
+tree_of() {
+    local child
+    echo "$1"
+    for child in $(pgrep -P "$1"); do tree_of "$child"; done
+}
+
 ### Background processes
 
 # spawn NAME CMD...: with its output in NAME.out and NAME.err, and its input from $STDIN if that is set.

@@ -91,14 +91,20 @@ project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@";
     tasks 2 >jobs.jsonl
     sed -nE "s/^([0-9*]+ +){5}//p" "$ROOT/examples/crontab" | sed -E "s/ (report|night|nightly) / \1-$NAME /g; s/ nightly / nightly-$NAME /" >lines
     cron() { env -i LANG=C PATH="$PACKAGED/bin:/usr/bin:/bin" AMQP_URL="$AMQP_URL" sh -c "$(sed -n "$1p" lines)" <&-; }
-    spawn w broker-worker -q "night-$NAME" -- cat
+    run cron 3
+    assert_output --partial 'there is no client'
+    spawn w broker-worker -q "night-$NAME" -- sh -c "$GATED"
     await_event w '.event == "ready"'
     for line in 1 1 2; do
         run -0 cron $line
         assert_output ''
     done
+    run cron 3
+    assert_output --partial '2 are missing'
+    touch go
     await_event w '.event == "task"' 2
-    cron 3
+    run -0 cron 3
+    assert_output ''
     assert_equal "$(wc -l <reports)" 1
     assert_all_once done.jsonl 2
 }

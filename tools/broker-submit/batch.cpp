@@ -15,6 +15,11 @@ TaskNumber Batch::add(const std::string& id) {
     return task;
 }
 
+std::optional<TaskNumber> Batch::number_of(const std::string& id) const {
+    const auto found = numbers_.find(id);
+    return found == numbers_.end() ? std::nullopt : std::optional(found->second);
+}
+
 Batch::Disposition Batch::receive(const task::Result& result, amqp::DeliveryTag tag) {
     const Disposition disposition = judge(result);
     if (disposition.kind == Disposition::Kind::obsolete) {
@@ -102,6 +107,15 @@ void Batch::close(TaskNumber task) {
     release_held(open_.at(task));
     numbers_.erase(open_.at(task).id);
     open_.erase(task);
+}
+
+std::vector<TaskNumber> Batch::held_for_order() const {
+    std::vector<TaskNumber> tasks;
+    if (order_ == ResultOrder::as_finished) return tasks;
+    for (const auto& [task, open] : open_) {
+        if (open.stage == Stage::finished && !open.held.empty()) tasks.push_back(task);
+    }
+    return tasks;
 }
 
 std::vector<std::string> Batch::unfinished() const {

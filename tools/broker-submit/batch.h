@@ -5,8 +5,9 @@
 // the task or a result for it. So a result is acknowledged only
 //
 //   1. when its task is closed, which is after the result is written and noted in the journal;
-//   2. when the broker has confirmed the retry that it led to; or
-//   3. at once, if one of those has happened already.
+//   2. when the broker has confirmed the retry that it led to;
+//   3. when it is parked (see parking.h); or
+//   4. at once, if one of those has happened already.
 //
 // A repeat is held like the first copy: after a lost connection it may be the only one. There is no I/O
 // here; Submission makes the calls, and acknowledges what `take_acks` returns.
@@ -20,7 +21,7 @@
 #include <unordered_map>
 #include <utility>
 
-#include "fingerprints.h"
+#include "results/fingerprints.h"
 #include "warren/amqp/message.h"
 #include "warren/task/protocol.h"
 
@@ -51,6 +52,10 @@ public:
 
     [[nodiscard]] TaskNumber next_number() const { return TaskNumber{added_ + 1}; }
     [[nodiscard]] bool knows(const std::string& id) const { return ids_.contains(id); }
+    [[nodiscard]] const std::string& run() const { return run_; }
+    /// Null unless the task is open.
+    [[nodiscard]] std::optional<TaskNumber> number_of(const std::string& id) const;
+    [[nodiscard]] bool is_finished(TaskNumber task) const { return open_.at(task).stage == Stage::finished; }
     /// `id` must be new.
     TaskNumber add(const std::string& id);
 
@@ -68,6 +73,10 @@ public:
     /// Its result is written, now or in an earlier run.
     void close(TaskNumber task);
 
+    /// The finished tasks that wait for their turn, and for which a result is not acknowledged.
+    [[nodiscard]] std::vector<TaskNumber> held_for_order() const;
+    /// Its result is safe somewhere else.
+    void release(TaskNumber task) { release_held(open_.at(task)); }
     /// The results that the broker may forget now.
     std::vector<amqp::DeliveryTag> take_acks() { return std::exchange(acks_, {}); }
     /// The broker has taken back all that was not acknowledged.

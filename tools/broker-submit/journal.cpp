@@ -11,6 +11,7 @@
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/text.h"
 #include "warren/io/lines/record.h"
+#include "warren/task/queues.h"
 
 namespace warren::submit {
 namespace {
@@ -52,12 +53,16 @@ Journal::Journal(io::Loop& loop, const std::string& path, Identity identity)
     if (lines == 0 && !header_start.starts_with(torn.substr(0, header_start.size())))
         refuse("it is not a journal");
     file_.cut_tail(torn.size());
-    if (lines > 0) return;
-    file_.append(io::Object()
-                     .add("warren_journal", journal_version)
-                     .add("run", identity_.run)
-                     .add("client", identity_.client)
-                     .text());
+    has_begun_ = lines > 0;
+}
+
+void Journal::begin(const std::string& pooled_name) {
+    if (std::exchange(has_begun_, true)) return;
+    io::Object header;
+    header.add("warren_journal", journal_version).add("run", identity_.run).add("client", identity_.client);
+    if (!pooled_name.empty()) header.add("pooled_name", pooled_name);
+    file_.append(header.text());
+    if (total_) file_.append(fmt::format("end {}", *total_));
     file_.sync();
 }
 
@@ -82,6 +87,8 @@ void Journal::read_header(std::string_view line) {
                               : "its batch was started with --client " + io::quote(client));
     }
     identity_.run = header.required_text("run");
+    identity_.pooled_name = header.text("pooled_name").value_or("");
+    if (!identity_.pooled_name.empty()) io::check_name("client name", identity_.pooled_name, task::max_queue_name);
 }
 
 void Journal::read_entry(std::string_view line) {
@@ -98,6 +105,7 @@ void Journal::read_entry(std::string_view line) {
         task = {Digest{number_in(words[2], 16)}, Stage::sent};
     } else if ((words[0] == "ok" || words[0] == "failed") && task.stage != Stage::unsent) {
         task.stage = words[0] == "ok" ? Stage::succeeded : Stage::failed;
+        if (words.back() == "dropped") task.stage = Stage::dropped;
     } else {
         throw io::BadValue("no such entry");
     }
@@ -116,7 +124,7 @@ Journal::Stage Journal::check(TaskNumber task, Digest digest) const {
 void Journal::note_end(std::uint64_t tasks) {
     if (tasks < total_.value_or(earlier_.size()))
         refuse_input(fmt::format("this ends after {} tasks", tasks));
-    if (!std::exchange(total_, tasks)) file_.append(fmt::format("end {}", tasks));
+    if (!std::exchange(total_, tasks) && has_begun_) file_.append(fmt::format("end {}", tasks));
 }
 
 void Journal::note_sent(TaskNumber task, Digest digest) {
@@ -124,9 +132,9 @@ void Journal::note_sent(TaskNumber task, Digest digest) {
         fmt::format("sent {} {:016x}", static_cast<std::uint64_t>(task), static_cast<std::uint64_t>(digest)));
 }
 
-void Journal::note_reported(TaskNumber task, task::Verdict verdict, io::Callback when_safe) {
-    file_.append(fmt::format("{} {}", verdict == task::Verdict::ok ? "ok" : "failed",
-                             static_cast<std::uint64_t>(task)));
+void Journal::note_reported(TaskNumber task, Stage end, io::Callback when_safe) {
+    file_.append(fmt::format("{} {}{}", end == Stage::succeeded ? "ok" : "failed", static_cast<std::uint64_t>(task),
+                             end == Stage::dropped ? " dropped" : ""));
     file_.when_synced(std::move(when_safe));
 }
 

@@ -15,11 +15,13 @@ class Journal {
 public:
     /// Of a task as it was given, before it has an id or reply queues from us.
     enum class Digest : std::uint64_t {};
-    enum class Stage : std::uint8_t { unsent, sent, succeeded, failed };
+    enum class Stage : std::uint8_t { unsent, sent, succeeded, failed, dropped };
     struct Identity {
         std::string run;
         /// Empty without --client.
         std::string client;
+        /// The name that the run has from the pool, if any; see reply_queues.h.
+        std::string pooled_name;
     };
 
     static Digest digest_of(const task::Task& task);
@@ -28,6 +30,10 @@ public:
     Journal(io::Loop& loop, const std::string& path, Identity identity);
 
     [[nodiscard]] const std::string& run() const { return identity_.run; }
+    [[nodiscard]] const std::string& pooled_name() const { return identity_.pooled_name; }
+    [[nodiscard]] bool has_begun() const { return has_begun_; }
+    /// Before anything is sent. It does nothing to a journal that has begun.
+    void begin(const std::string& pooled_name);
     /// Whether an earlier run got as far as submitting.
     [[nodiscard]] bool is_resumed() const { return !earlier_.empty(); }
 
@@ -40,7 +46,7 @@ public:
 
     void note_end(std::uint64_t tasks);
     void note_sent(TaskNumber task, Digest digest);
-    void note_reported(TaskNumber task, task::Verdict verdict, io::Callback when_safe);
+    void note_reported(TaskNumber task, Stage end, io::Callback when_safe);
     /// The batch is finished, or nothing of it was sent: the next run starts afresh.
     void retire();
     void sync() { file_.sync(); }
@@ -59,6 +65,7 @@ private:
 
     io::LineFile file_;
     Identity identity_;
+    bool has_begun_ = false;
     std::vector<Earlier> earlier_;
     std::optional<std::uint64_t> total_;
 };

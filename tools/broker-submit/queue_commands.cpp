@@ -1,4 +1,5 @@
 // broker-submit status and purge.
+#include "purge.h"
 #include "queue_stats.h"
 #include "subcommands.h"
 #include "warren/io/cli/flags.h"
@@ -8,9 +9,9 @@ namespace warren::submit {
 namespace {
 
 using Answer = std::function<void(const io::Object&)>;
-using QueueAction = void (*)(amqp::Connection&, const std::string& queue, const Answer&);
+using QueueAction = std::function<void(io::Loop&, amqp::Connection&, const std::string& queue, const Answer&)>;
 
-int act_on_each_queue(const io::Arguments& arguments, io::Flags::Help help, QueueAction act) {
+int act_on_each_queue(const io::Arguments& arguments, io::Flags::Help help, const QueueAction& act) {
     amqp::BrokerOptions broker;
     std::vector<std::string> queues;
     io::Style style = io::Style::json;
@@ -29,7 +30,7 @@ int act_on_each_queue(const io::Arguments& arguments, io::Flags::Help help, Queu
     std::size_t answered = 0;
     io::Callback next = [&] {
         if (answered == queues.size()) return connection->close([&] { loop.stop(); });
-        act(*connection, queues[answered], [&](const io::Object& line) {
+        act(loop, *connection, queues[answered], [&](const io::Object& line) {
             io::print(line, style);
             ++answered;
             next();
@@ -47,7 +48,7 @@ int act_on_each_queue(const io::Arguments& arguments, io::Flags::Help help, Queu
     return loop.run();
 }
 
-void report_queue(amqp::Connection& connection, const std::string& queue, const Answer& answer) {
+void report_queue(io::Loop& /*loop*/, amqp::Connection& connection, const std::string& queue, const Answer& answer) {
     query_queue_stats(connection, queue, [queue, answer](QueueStats stats) {
         answer(io::event("queue")
                    .add("queue", queue)
@@ -56,13 +57,18 @@ void report_queue(amqp::Connection& connection, const std::string& queue, const 
     });
 }
 
-void purge_queue(amqp::Connection& connection, const std::string& queue, const Answer& answer) {
+void purge_queue(io::Loop& loop, amqp::Connection& connection, const std::string& queue, const Answer& answer) {
     const auto report = [queue, answer](std::uint32_t dropped) {
         answer(io::event("purged").add("queue", queue).add("dropped", dropped));
     };
-    connection.find_queue(queue, [&connection, report](const amqp::QueueInfo* found) {
+    connection.find_queue(queue, [&loop, &connection, report](const amqp::QueueInfo* found) {
         if (found == nullptr) return report(0);
-        connection.open_channel().purge_queue(found->name, report);
+        const auto purge = std::make_shared<std::optional<Purge>>();
+        // It keeps itself until it is done.
+        purge->emplace(loop, connection, *found, [purge, report](std::uint32_t dropped) {
+            purge->reset();
+            report(dropped);
+        });
     });
 }
 
@@ -80,7 +86,7 @@ int status(const io::Arguments& arguments) {
 int purge(const io::Arguments& arguments) {
     return act_on_each_queue(arguments,
                              {.usage = "broker-submit purge -q QUEUE [flags]",
-                              .purpose = "Drop the tasks that wait in a queue. They get no result.",
+                              .purpose = "Drop the tasks that wait in a queue. Each gets the result ERROR.",
                               .example = "broker-submit purge -q sums"},
                              purge_queue);
 }

@@ -9,7 +9,15 @@
 namespace warren::submit {
 namespace {
 
-constexpr std::int64_t day_ms = std::int64_t{24} * 3600 * 1000;
+// Asked for a classic queue on a dead node, RabbitMQ 4.2 is silent for a minute.
+constexpr io::Duration claim_timeout = std::chrono::seconds(3);
+// Someone who collects under such a name a day later should not find it lent to another batch.
+constexpr std::uint64_t detached_names = 4096;
+
+std::string name_from_pool(Client::Life life, unsigned collisions) {
+    if (life == Client::Life::detached) return task::pooled_name("warren.detached.", detached_names, collisions);
+    return task::pooled_name(life == Client::Life::journalled ? "warren.journal." : "warren.run.", 1, collisions);
+}
 
 task::Result result_in(amqp::Delivery& delivery) {
     if (std::optional<task::Result> result = task::decode_result(delivery.body)) return std::move(*result);
@@ -34,25 +42,70 @@ void Client::add_flag(io::Flags& flags, std::string& name, std::string_view help
     });
 }
 
-ReplyQueues::ReplyQueues(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type)
-    : connection_(connection),
-      client_(std::move(client)),
-      type_(type),
-      reader_(loop, connection, "warren.reader." + client_.name, std::chrono::seconds(1),
-              fmt::format(
-                  "another process is reading the results of client {}; wait for it, or use another --client",
-                  io::quote(client_.name))) {}
-
-void ReplyQueues::lock(const io::Callback& done) {
-    // Nobody else knows a name that was made for one run.
-    client_.life == Client::Life::one_run ? done() : reader_.acquire(done);
+std::chrono::milliseconds ReplyQueues::life() const {
+    const bool is_brief = client_.life == Client::Life::one_run || client_.life == Client::Life::detached;
+    return std::chrono::days(is_brief ? 1 : 30);
 }
 
 amqp::QueueSpec ReplyQueues::durable(std::string name) const {
     amqp::QueueSpec spec{.name = std::move(name), .type = type_};
-    if (client_.life != Client::Life::named)
-        spec.arguments["x-expires"] = day_ms * (client_.life == Client::Life::one_run ? 1 : 30);
+    if (client_.life != Client::Life::named) spec.arguments["x-expires"] = life().count();
     return spec;
+}
+
+amqp::QueueSpec ReplyQueues::notice_queue() const {
+    return {.name = task::notice_queue_beside(client_.queue("result")),
+            .type = amqp::QueueType::classic,
+            .arguments = {{"x-expires", task::expiry_stamped_by(client_.borrower, life())}}};
+}
+
+void ReplyQueues::claim(const io::Callback& done) {
+    claim_timeout_.cancel();
+    if (!client_.is_pooled() || is_claimed_) return done();
+    if (client_.name.empty() || collisions_ > 0) return try_name(done);
+    // The name is from a journal.
+    amqp::Channel channel = connection_.open_channel([this, done](const amqp::ChannelError& error) {
+        if (!error.is_mismatch()) return done();
+        throw io::Failure(io::ExitCode::bad_input,
+                          "cannot resume the batch: its queues have expired, and are another's now; remove the journal");
+    });
+    channel.declare_queue(notice_queue(), [this, channel, done](const amqp::QueueInfo&) mutable {
+        channel.close();
+        is_claimed_ = true;
+        done();
+    });
+}
+
+void ReplyQueues::try_name(const io::Callback& done) {
+    client_.name = name_from_pool(client_.life, collisions_++);
+    amqp::Channel channel = connection_.open_channel([this, done](const amqp::ChannelError& error) {
+        claim_timeout_.cancel();
+        error.is_mismatch() || error.is_node_down() ? try_name(done) : connection_.fail(error);
+    });
+    claim_timeout_.start(claim_timeout, [this, channel, done]() mutable {
+        channel.close();
+        if (connection_.is_open()) try_name(done);
+    });
+    channel.declare_queue(notice_queue(), [this, channel, done](const amqp::QueueInfo&) mutable {
+        claim_timeout_.cancel();
+        channel.close();
+        // A policy with `expires` can remove the claim of a run that still reads.
+        connection_.ensure_queue(durable(client_.queue("result")), [this, done](const amqp::QueueInfo& results) {
+            is_claimed_ = results.consumers == 0;
+            is_claimed_ ? done() : try_name(done);
+        });
+    });
+}
+
+void ReplyQueues::lock(const io::Callback& done) {
+    // Nobody else reads under a name that is this run's own.
+    if (client_.life == Client::Life::one_run) return done();
+    if (!reader_) {
+        reader_.emplace(loop_, connection_, "warren.reader." + client_.name, std::chrono::seconds(1),
+                        fmt::format("another process is reading the results of client {}; wait for it, or use another --client",
+                                    io::quote(client_.name)));
+    }
+    reader_->acquire(done);
 }
 
 void ReplyQueues::declare(io::Callback done) {
@@ -69,7 +122,7 @@ void ReplyQueues::read(Reading reading, const io::Callback& done) {
     channel_ = connection_.open_channel();
     queues_.clear();
     has_kept_queue_ = false;
-    to_keep_.clear();
+    awaiting_kept_queue_.clear();
     consume(client_.queue("result"), result_in);
     consume(client_.queue("error"), complaint_in);
     if (reading_.on_status) return read_statuses(done);
@@ -77,12 +130,21 @@ void ReplyQueues::read(Reading reading, const io::Callback& done) {
 }
 
 void ReplyQueues::read_kept(io::Callback done) {
-    // Asking for a missing queue would put an error into the broker's log each time.
-    connection_.ensure_queue(durable(client_.kept_queue()),
-                             [this, done = std::move(done)](const amqp::QueueInfo& kept) {
-                                 consume(kept.name, result_in);
-                                 done();
-                             });
+    with_kept_queue([this, done = std::move(done)] {
+        consume(client_.kept_queue(), result_in);
+        done();
+    });
+}
+
+// Asking for a missing queue would put an error into the broker's log each time.
+void ReplyQueues::with_kept_queue(io::Callback action) {
+    if (has_kept_queue_) return action();
+    awaiting_kept_queue_.push_back(std::move(action));
+    if (awaiting_kept_queue_.size() > 1) return;
+    connection_.ensure_queue(durable(client_.kept_queue()), [this](const amqp::QueueInfo&) {
+        has_kept_queue_ = has_made_kept_queue_ = true;
+        for (const io::Callback& waiting : std::exchange(awaiting_kept_queue_, {})) waiting();
+    });
 }
 
 void ReplyQueues::consume(const std::string& queue, task::Result (*decode)(amqp::Delivery&)) {
@@ -110,33 +172,47 @@ void ReplyQueues::read_statuses(const io::Callback& done) {
     });
 }
 
-void ReplyQueues::keep(ReceivedResult received) {
-    if (has_kept_queue_) {
-        const amqp::Outgoing copy =
-            task::message_for(client_.kept_queue(), "", task::encode(received.result));
-        return channel_.publish(
-            copy.route, copy.properties, copy.body,
-            amqp::confirm_or_restart(connection_, "it refused a result for " + client_.kept_queue(),
-                                     received.ack));
-    }
-    to_keep_.push_back(std::move(received));
-    if (to_keep_.size() > 1) return;
-    connection_.ensure_queue(durable(client_.kept_queue()), [this](const amqp::QueueInfo&) {
-        has_kept_queue_ = true;
-        for (ReceivedResult& waiting : std::exchange(to_keep_, {})) keep(std::move(waiting));
+void ReplyQueues::keep(const task::Result& result, io::Callback done) {
+    with_kept_queue([this, copy = task::message_for(client_.kept_queue(), "", task::encode(result)), done = std::move(done)] {
+        channel_.publish(copy.route, copy.properties, copy.body,
+                         amqp::confirm_or_restart(connection_, "it refused a result for " + copy.route.key, done));
     });
 }
 
-void ReplyQueues::look(std::function<void(bool)> answer) {
-    std::vector<std::string> queues = queues_;
-    if (reading_.on_status) queues.push_back(client_.queue("status"));
-    task::count_waiting(channel_, queues,
-                        [answer = std::move(answer)](std::size_t waiting) { answer(waiting > 0); });
+void ReplyQueues::sweep_kept(std::function<Verdict(task::Result)> judge, io::Callback done) {
+    with_kept_queue([this, judge = std::move(judge), done = std::move(done)] {
+        const amqp::Channel channel = connection_.open_channel();
+        task::browse(
+            channel, client_.kept_queue(),
+            [channel, judge](amqp::Delivery& delivery) {
+                if (judge(result_in(delivery)) == Verdict::remove) amqp::Channel(channel).ack(delivery.tag);
+            },
+            [channel = channel, done]() mutable {
+                channel.flush_acks();
+                channel.close();
+                done();
+            });
+    });
 }
 
-void ReplyQueues::remove() {
-    if (!channel_.is_open()) channel_ = connection_.open_channel();
-    for (const char* kind : {"result", "error"}) channel_.delete_queue(client_.queue(kind));
+void ReplyQueues::look(std::function<void(std::size_t)> answer) {
+    std::vector<std::string> queues = queues_;
+    if (reading_.on_status) queues.push_back(client_.queue("status"));
+    task::count_waiting(channel_, queues, std::move(answer));
+}
+
+void ReplyQueues::remove(LateResults late) {
+    if (client_.is_pooled() && !is_claimed_) return;
+    amqp::Channel channel = channel_.is_open() ? channel_ : connection_.open_channel();
+    if (!client_.is_pooled() || late == LateResults::possible) {
+        for (const char* kind : {"result", "error"}) channel.delete_queue(client_.queue(kind));
+        if (has_made_kept_queue_) channel.delete_queue(client_.kept_queue());
+    }
+    if (!client_.is_pooled() || late == LateResults::impossible) {
+        channel.flush_acks();
+        // Its node may be down.
+        connection_.open_channel([](const amqp::ChannelError&) {}).delete_queue(notice_queue().name);
+    }
 }
 
 void ReplyQueues::remove_kept() {

@@ -1,6 +1,11 @@
 // A client's reply queues on the broker, and the right to be their only reader. Two readers would each get
 // some of the other's results. A run that meets a result of an earlier one moves it to a queue for
 // `collect`, and acknowledges it once the copy is confirmed.
+//
+// A run without --client makes up a name. But each name of a quorum queue costs the broker an atom for
+// good, so for those the run borrows one from a pool. Its claim is the notice queue, declared with an
+// expiry that only this run knows. The run deletes that once no result of its own can come any more, and
+// leaves the other queues for the next.
 #pragma once
 
 #include "warren/amqp/exclusive_name.h"
@@ -11,7 +16,7 @@ namespace warren::submit {
 
 struct Client {
     /// A queue that nobody uses for the time of its `life` is removed by the broker.
-    enum class Life { named, one_run, journalled };
+    enum class Life { named, one_run, detached, journalled };
 
     static void add_flag(io::Flags& flags, std::string& name, std::string_view help);
 
@@ -20,9 +25,13 @@ struct Client {
     }
     /// Results of other runs, which a run found in its way and left for `collect`.
     [[nodiscard]] std::string kept_queue() const { return "warren.kept." + name; }
+    [[nodiscard]] bool is_pooled() const { return !borrower.empty(); }
 
+    /// A pooled one is empty until it is claimed.
     std::string name;
     Life life = Life::named;
+    /// The run that takes its name from the pool.
+    std::string borrower;
 };
 
 struct ReceivedResult {
@@ -34,18 +43,24 @@ struct ReceivedResult {
 class ReplyQueues {
 public:
     struct Reading {
-        /// 0 is no limit.
         std::uint16_t prefetch;
         std::function<void(ReceivedResult)> on_result;
         /// Optional.
         std::function<void(const task::Status&)> on_status;
     };
+    enum class Verdict { leave, remove };
+    enum class LateResults { impossible, possible };
 
-    ReplyQueues(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type);
+    ReplyQueues(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type)
+        : loop_(loop), connection_(connection), client_(std::move(client)), type_(type), claim_timeout_(loop) {}
 
     [[nodiscard]] const Client& client() const { return client_; }
+    /// See task::notice_queue_beside.
+    [[nodiscard]] amqp::QueueSpec notice_queue() const;
 
     // Each time the connection has opened:
+    /// Gives the client its name, if that is to come from the pool.
+    void claim(const io::Callback& done);
     /// Throws Failure (try_again) out of the loop if another process reads under this name.
     void lock(const io::Callback& done);
     void declare(io::Callback done);
@@ -54,28 +69,37 @@ public:
     void read_kept(io::Callback done);
 
     void ack(amqp::DeliveryTag tag) { channel_.ack(tag); }
-    /// Moves another run's result out of the way, to where `read_kept` finds it.
-    void keep(ReceivedResult received);
-    /// Answers after the deliveries that were under way: do more results wait?
-    void look(std::function<void(bool results_wait)> answer);
+    /// Puts a result where `read_kept` and `sweep_kept` find it.
+    void keep(const task::Result& result, io::Callback done);
+    void sweep_kept(std::function<Verdict(task::Result)> judge, io::Callback done);
+    /// Answers after the deliveries that were under way: how many more results wait?
+    void look(std::function<void(std::size_t)> answer);
 
     // Just before the connection is closed:
-    void remove();
+    void remove(LateResults late);
     /// Only once it is read to its end. Nothing is added meanwhile, since that takes the lock.
     void remove_kept();
 
 private:
+    [[nodiscard]] std::chrono::milliseconds life() const;
     [[nodiscard]] amqp::QueueSpec durable(std::string name) const;
+    void try_name(const io::Callback& done);
     void consume(const std::string& queue, task::Result (*decode)(amqp::Delivery&));
     void read_statuses(const io::Callback& done);
+    void with_kept_queue(io::Callback action);
 
+    io::Loop& loop_;
     amqp::Connection& connection_;
     Client client_;
     amqp::QueueType type_;
-    amqp::ExclusiveName reader_;
+    std::optional<amqp::ExclusiveName> reader_;
+    bool is_claimed_ = false;
+    unsigned collisions_ = 0;
+    io::Timer claim_timeout_;
     amqp::Channel channel_;
     bool has_kept_queue_ = false;
-    std::vector<ReceivedResult> to_keep_;
+    bool has_made_kept_queue_ = false;
+    std::vector<io::Callback> awaiting_kept_queue_;
     Reading reading_{};
     std::vector<std::string> queues_;
 };

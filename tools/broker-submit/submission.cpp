@@ -20,6 +20,10 @@ constexpr std::uint16_t result_prefetch = 2048;
 constexpr io::Duration first_backoff = 250ms;
 constexpr io::Duration longest_backoff = 30s;
 constexpr std::size_t ids_in_a_message = 10;
+// The first check also makes the queue for notices, before any task can be leased.
+constexpr io::Duration first_loss_check = 1s;
+constexpr io::Duration loss_check_period = 10s;
+constexpr std::size_t most_avoided_workers = 32;
 
 std::string new_run() {
     return io::random_hex(8);
@@ -31,15 +35,23 @@ std::optional<Journal> open_journal(io::Loop& loop, const SubmitOptions& options
                                   Journal::Identity{new_run(), options.client});
 }
 
-Client client_of(const SubmitOptions& options, const std::string& run) {
+Client client_of(const SubmitOptions& options, const std::string& run, const std::optional<Journal>& journal) {
     if (!options.client.empty()) return {options.client};
-    return {"warren." + run, options.journal ? Client::Life::journalled : Client::Life::one_run};
+    const Client::Life unless_journalled = options.detach ? Client::Life::detached : Client::Life::one_run;
+    const Client::Life life = journal ? Client::Life::journalled : unless_journalled;
+    const bool has_begun = journal && journal->has_begun();
+    if (has_begun && !journal->pooled_name().empty()) return {journal->pooled_name(), life, run};
+    if (!has_begun && options.broker.queue_type == amqp::QueueType::quorum) return {"", life, run};
+    return {"warren." + run, life};
 }
 
-io::Duration backoff_before(std::uint32_t round) {
-    return io::Backoff(std::min(first_backoff * (1 << std::min(round - 1, 10U)), longest_backoff),
-                       longest_backoff)
-        .next();
+io::Duration longest_pause_before(std::uint32_t round) {
+    return std::min(first_backoff * (1 << std::min(round - 1, 10U)), longest_backoff);
+}
+
+Journal::Stage end_of(const task::Result& result) {
+    if (result.was_dropped) return Journal::Stage::dropped;
+    return result.verdict == task::Verdict::ok ? Journal::Stage::succeeded : Journal::Stage::failed;
 }
 
 }  // namespace
@@ -52,36 +64,49 @@ Submission::Submission(const SubmitOptions& options)
               .on_end = [this] { on_input_end(); }}),
       connection_(loop_, options.broker, amqp::Connection::AtStart::give_up,
                   {.on_open = [this] { on_open(); },
-                   .on_lost =
-                       [this] {
-                           if (phase_ != Phase::checking) phase_ = Phase::offline;
-                           sender_.close();
-                           batch_.disconnected();
-                       }}),
+                   .on_lost = [this] { on_lost(); }}),
       journal_(open_journal(loop_, options)),
       run_(journal_ ? journal_->run() : new_run()),
       batch_(run_, options.retries, options.order),
-      reply_queues_(loop_, connection_, client_of(options, run_), options.broker.queue_type),
+      reply_queues_(loop_, connection_, client_of(options, run_, journal_), options.broker.queue_type),
       sender_(loop_, connection_, options.broker.queue_type),
+      parking_(loop_, batch_, reply_queues_,
+               {.result_of =
+                    [this](TaskNumber number) {
+                        const std::optional<SpooledResult>& result = entries_.at(number).result;
+                        return result ? std::optional(reporter_.peek(*result)) : std::nullopt;
+                    },
+                .on_found = [this](task::Result result) { on_result({std::move(result)}); },
+                .acknowledge = [this] { acknowledge(); }}),
+      loss_watch_(loop_, connection_,
+                  {.awaited = [this] { return awaited(); },
+                   .count_results = std::bind_front(&ReplyQueues::look, &reply_queues_),
+                   .on_lost = std::bind_front(&Submission::on_dropped, this)}),
+      manifest_(loop_, options.broker, Manifest::Role::submitter),
       step_(loop_, [this] { step(); }),
       deadline_(loop_),
       redraw_(loop_) {
     has_sent_ = journal_ && journal_->is_resumed();
     if (has_sent_) phase_ = Phase::checking;
+    if (has_sent_ && !options.detach) parking_.expect_leftovers();
     if (!has_sent_) input_.pause();
 }
 
 int Submission::run() {
     if (options_.wait) deadline_.start(*options_.wait, [this] { loop_.stop(io::ExitCode::try_again); });
     if (io::Progress::has_terminal()) show_progress();
-    const int status = run_then_leave(loop_, connection_, [this] { clean_up(); });
-    if (reply_queues_.client().life == Client::Life::one_run) {
-        // These results are on the broker no more.
-        batch_.stop_waiting_for_order();
-        report_due();
-        reporter_.write_rest();
+    int status = 0;
+    try {
+        status = run_then_leave(loop_, connection_, [this] { clean_up(); });
+    } catch (const io::Failure& failure) {
+        if (!failure.is_of_output() || reporter_.has_spool_failed()) write_rest();
+        throw;
     }
-    reporter_.finish();
+    write_rest();
+    if (dropped_ > 0) {
+        io::warn(fmt::format("{} of {} tasks were dropped{}", dropped_, batch_.added(),
+                             journal_ ? "; the same command again sends them (remove the journal to start afresh)" : ", and have the result ERROR"));
+    }
     if (status == io::status_of(io::ExitCode::try_again)) {
         io::warn(fmt::format("gave up after {}: {}", io::format_duration(*options_.wait), outstanding()));
     } else if (status != 0 && batch_.open_tasks() > 0) {
@@ -90,6 +115,16 @@ int Submission::run() {
     if (status != 0) return status;
     if (input_.saw_bad_records()) return io::status_of(io::ExitCode::bad_input);
     return io::status_of(failed_ > 0 ? io::ExitCode::said_no : io::ExitCode::ok);
+}
+
+void Submission::write_rest() {
+    if (reply_queues_.client().life == Client::Life::one_run || reply_queues_.client().life == Client::Life::detached) {
+        // These results are on the broker no more.
+        batch_.stop_waiting_for_order();
+        report_due();
+        reporter_.write_rest();
+    }
+    reporter_.finish();
 }
 
 void Submission::on_record(const io::Record& record) {
@@ -106,7 +141,7 @@ void Submission::on_record(const io::Record& record) {
         failed_ += stage == Journal::Stage::failed ? 1 : 0;
         batch_.close(number);
     } else {
-        entry.is_sent = stage == Journal::Stage::sent;
+        entry.is_sent = entry.is_inherited = stage == Journal::Stage::sent;
         task.ticket.run = run_;
         kept_bytes_ += task.data.size() + task.ticket.meta.size();
         Entry& added = entries_.emplace_hint(entries_.end(), number, std::move(entry))->second;
@@ -130,30 +165,47 @@ void Submission::end_checking() {
 
 void Submission::on_open() {
     if (phase_ == Phase::checking) return;
-    if (options_.detach) return reply_queues_.declare([this] { go(); });
-    reply_queues_.lock([this] {
-        if (!has_sent_) return open_reply_queues();
-        connection_.find_queue(reply_queues_.client().queue("result"), [this](const amqp::QueueInfo* queue) {
-            if (queue == nullptr) on_results_lost();
-            open_reply_queues();
+    reply_queues_.claim([this] {
+        const Client& client = reply_queues_.client();
+        if (journal_) journal_->begin(client.is_pooled() ? client.name : "");
+        if (options_.detach) return open_detached();
+        reply_queues_.lock([this] {
+            if (!has_sent_ || has_started_) return open_reply_queues();
+            connection_.find_queue(reply_queues_.client().queue("result"), [this](const amqp::QueueInfo* queue) {
+                if (queue == nullptr && !entries_.empty()) {
+                    io::warn("the queue with this batch's results was removed; submitting the open tasks again");
+                    for (auto& [number, entry] : entries_) entry.is_sent = false;
+                }
+                open_reply_queues();
+            });
         });
     });
 }
 
-void Submission::on_results_lost() {
-    if (has_started_) {
-        throw io::Failure(io::ExitCode::try_again,
-                          fmt::format("the queue {} was removed with the results in it: {}",
-                                      reply_queues_.client().queue("result"), outstanding()));
-    }
-    if (!entries_.empty())
-        io::warn("the queue with this batch's results was removed; submitting the open tasks again");
-    for (auto& [number, entry] : entries_) entry.is_sent = false;
+void Submission::on_lost() {
+    if (phase_ != Phase::checking && phase_ != Phase::ending) phase_ = Phase::offline;
+    sender_.close();
+    batch_.disconnected();
+    parking_.on_lost();
+    loss_watch_.on_lost();
+    next_check_.cancel();
+    // Nothing that is left to do is worth waiting for the broker.
+    if (is_complete_) loop_.stop();
+}
+
+void Submission::open_detached() {
+    const auto missing = std::make_shared<int>(3);
+    const auto done = [this, missing](const auto&...) {
+        if (--*missing == 0 && connection_.is_open()) go();
+    };
+    reply_queues_.declare(done);
+    connection_.ensure_queue(reply_queues_.notice_queue(), done, done);
+    manifest_.open(reply_queues_.client().name, done);
 }
 
 void Submission::open_reply_queues() {
-    // In order, the result that is due may be behind any number of others. The window bounds those.
-    ReplyQueues::Reading reading{options_.order == ResultOrder::as_given ? std::uint16_t{0} : result_prefetch,
+    // In order, the result that is due may be behind any number of others. A quorum queue would take 0 for 2000.
+    ReplyQueues::Reading reading{options_.order == ResultOrder::as_given ? std::uint16_t{UINT16_MAX} : result_prefetch,
                                  [this](ReceivedResult received) { on_result(std::move(received)); }};
     if (options_.statuses) {
         reading.on_status = [this](const task::Status& status) {
@@ -167,26 +219,34 @@ void Submission::go() {
     phase_ = Phase::running;
     sender_.open();
     step_.schedule();
+    if (!options_.detach) {
+        parking_.open();
+        watch_for_losses(first_loss_check);
+    }
     if (std::exchange(has_started_, true)) return;
     // These are left from before a crash.
     for (auto& [number, entry] : entries_) {
         if (!entry.is_sent) {
             send(number, entry);
         } else if (options_.detach) {
-            loop_.post([this, number = number] { on_sent(number, 0, std::nullopt); });
+            loop_.post([this, number = number] { on_listed(number); });
         } else {
-            forget_data(entry);
+            entry.confirmed_as = ++confirms_;
         }
     }
 }
 
 void Submission::send(TaskNumber number, Entry& entry) {
     has_sent_ = true;
+    entry.is_inherited = false;
+    entry.confirmed_as = 0;
+    const std::uint32_t round = entry.task.ticket.round;
+    entry.task.retry_pause = round < options_.retries ? longest_pause_before(round + 1) : io::Duration();
     const Client& client = reply_queues_.client();
     entry.task.reply = {options_.statuses ? client.queue("status") : "", client.queue("result"),
                         client.queue("error")};
     sender_.send(entry.task,
-                 [this, number, round = entry.task.ticket.round](const std::optional<std::string>& refusal) {
+                 [this, number, round](const std::optional<std::string>& refusal) {
                      on_sent(number, round, refusal);
                  });
     entry.task.reply = {};
@@ -209,10 +269,16 @@ void Submission::on_sent(TaskNumber number, std::uint32_t round, const std::opti
             conclude(entry, {.verdict = task::Verdict::error, .reason = *refusal, .id = entry.task.id});
         return;
     }
+    if (options_.detach) return manifest_.note_submitted(entry.task, [this, number] { on_listed(number); });
+    if (round == entry.task.ticket.round) entry.confirmed_as = ++confirms_;
     note_sent(number, entry);
-    if (options_.detach && batch_.finish(number)) report_due();
     batch_.resubmitted(number, round);
     acknowledge();
+}
+
+void Submission::on_listed(TaskNumber number) {
+    note_sent(number, entries_.at(number));
+    if (batch_.finish(number)) report_due();
 }
 
 void Submission::note_sent(TaskNumber number, Entry& entry) {
@@ -220,11 +286,19 @@ void Submission::note_sent(TaskNumber number, Entry& entry) {
 }
 
 void Submission::on_result(ReceivedResult received) {
+    has_foreign_worker_ = has_foreign_worker_ || received.result.ticket.run.empty();
+    if (received.result.was_dropped && received.result.ticket.run == run_) {
+        const std::optional<TaskNumber> number = batch_.number_of(received.result.id);
+        if (number && entries_.at(*number).is_inherited && !batch_.is_finished(*number)) {
+            send(*number, entries_.at(*number));
+            return received.ack();
+        }
+    }
     const Batch::Disposition disposition = batch_.receive(received.result, received.ack.tag);
     if (disposition.kind == Batch::Disposition::Kind::foreign) return keep(std::move(received));
     if (disposition.kind == Batch::Disposition::Kind::obsolete) return acknowledge();
     Entry& entry = entries_.at(disposition.task);
-    sender_.note_served(entry.task.queue);
+    if (!received.result.was_dropped) sender_.note_served(entry.task.queue);
     if (disposition.kind == Batch::Disposition::Kind::retry)
         retry(disposition.task, disposition.round, received.result);
     if (disposition.kind != Batch::Disposition::Kind::final) return;
@@ -236,17 +310,25 @@ void Submission::retry(TaskNumber number, std::uint32_t round, const task::Resul
     Entry& entry = entries_.at(number);
     entry.task.ticket.round = round;
     entry.task.ticket.earlier_attempts = failure.attempt.value_or(round);
+    entry.is_inherited = false;
+    entry.confirmed_as = 0;
+    std::vector<std::string>& failed_on = entry.task.failed_on;
+    std::erase(failed_on, failure.worker_id);
+    if (!failure.worker_id.empty()) failed_on.push_back(failure.worker_id);
+    if (failed_on.size() > most_avoided_workers) failed_on.erase(failed_on.begin());
     entry.backoff = std::make_unique<io::Timer>(loop_);
-    entry.backoff->start(backoff_before(round), [this, number, &entry] { send(number, entry); });
+    entry.backoff->start(io::Backoff(longest_pause_before(round), longest_backoff).next(), [this, number, &entry] { send(number, entry); });
 }
 
 void Submission::keep(ReceivedResult received) {
+    // A repeat for the run that had this name before us.
+    if (reply_queues_.client().is_pooled() && !received.result.ticket.run.empty()) return received.ack();
     if (reply_queues_.client().life != Client::Life::named || received.result.id.empty()) {
         io::warn(fmt::format("dropped an answer to no task of this run: {}",
                              io::quote(received.result.id + ' ' + received.result.reason)));
         return received.ack();
     }
-    reply_queues_.keep(std::move(received));
+    reply_queues_.keep(received.result, received.ack);
 }
 
 void Submission::conclude(Entry& entry, task::Result result) {
@@ -254,35 +336,38 @@ void Submission::conclude(Entry& entry, task::Result result) {
     result.ticket = entry.task.ticket;
     entry.result = reporter_.spool(std::move(result));
     report_due();
+    reporter_.check_spool();
 }
 
 void Submission::report_due() {
     while (const std::optional<TaskNumber> due = batch_.take_due()) {
         Entry& entry = entries_.at(*due);
         if (entry.result) {
-            const task::Verdict verdict = entry.result->result.verdict;
-            reporter_.report(std::move(*entry.result), Reporter::Delivery::first,
-                             [this, due, verdict](bool) { on_reported(*due, verdict); });
+            const Journal::Stage end = end_of(entry.result->result);
+            reporter_.report(*std::exchange(entry.result, std::nullopt), Reporter::Delivery::first,
+                             [this, due, end](bool) { on_reported(*due, end); });
             continue;
         }
         io::Object line = io::event("submitted").add("id", entry.task.id);
         if (options_.client.empty()) line.add("client", reply_queues_.client().name);
         reporter_.events()->emit(line);
-        reporter_.events()->when_written([this, due] { on_reported(*due, task::Verdict::ok); });
+        reporter_.events()->when_written([this, due] { on_reported(*due, Journal::Stage::succeeded); });
     }
 }
 
-void Submission::on_reported(TaskNumber number, task::Verdict verdict) {
-    failed_ += verdict == task::Verdict::ok ? 0 : 1;
+void Submission::on_reported(TaskNumber number, Journal::Stage end) {
+    failed_ += end == Journal::Stage::succeeded ? 0 : 1;
+    dropped_ += end == Journal::Stage::dropped ? 1 : 0;
     if (!journal_) return close(number);
     note_sent(number, entries_.at(number));
-    journal_->note_reported(number, verdict, [this, number] { close(number); });
+    journal_->note_reported(number, end, [this, number] { close(number); });
 }
 
 void Submission::close(TaskNumber number) {
     Entry entry = std::move(entries_.extract(number).mapped());
     kept_bytes_ -= entry.task.data.size() + entry.task.ticket.meta.size();
     batch_.close(number);
+    parking_.note_closed(number);
     acknowledge();
     send_window_.count_result();
     step_.schedule();
@@ -290,6 +375,38 @@ void Submission::close(TaskNumber number) {
 
 void Submission::acknowledge() {
     for (const amqp::DeliveryTag tag : batch_.take_acks()) reply_queues_.ack(tag);
+}
+
+void Submission::watch_for_losses(io::Duration pause) {
+    next_check_.start(pause, [this] {
+        loss_watch_.check(reply_queues_.notice_queue(), [this] { watch_for_losses(loss_check_period); });
+    });
+}
+
+AwaitedTasks Submission::awaited() const {
+    std::map<std::uint64_t, const task::Task*> in_order;
+    for (const auto& [number, entry] : entries_) {
+        if (entry.confirmed_as != 0 && !batch_.is_finished(number)) in_order.emplace(entry.confirmed_as, &entry.task);
+    }
+    AwaitedTasks tasks;
+    for (const auto& [place, task] : in_order) tasks[task->queue].push_back(task::key_of(run_, task->id));
+    return tasks;
+}
+
+void Submission::on_dropped(const std::unordered_set<task::Key>& keys, const task::Result& stand_in) {
+    std::size_t sent_again = 0;
+    for (auto& [number, entry] : entries_) {
+        if (!keys.contains(task::key_of(run_, entry.task.id))) continue;
+        if (entry.is_inherited) {
+            ++sent_again;
+            send(number, entry);
+        } else if (batch_.finish(number)) {
+            task::Result result = stand_in;
+            result.id = entry.task.id;
+            conclude(entry, std::move(result));
+        }
+    }
+    if (sent_again > 0) io::warn(fmt::format("submitting {} tasks again; they were {}", sent_again, stand_in.reason));
 }
 
 bool Submission::has_room() const {
@@ -311,11 +428,18 @@ void Submission::step() {
     if (!has_started_) return;
     phase_ = Phase::ending;
     is_complete_ = true;
+    next_check_.cancel();
+    loss_watch_.on_lost();
+    if (!connection_.is_open()) return loop_.stop();
+    parking_.settle([this] { end(); });
+}
+
+void Submission::end() {
     const auto stop = [this] { loop_.stop(); };
     // Neither last word is worth waiting for a broker that has just gone.
     deadline_.start(2s, stop);
     if (options_.detach) return sender_.check_for_workers(stop);
-    if (options_.statuses) return reply_queues_.look([stop](bool) { stop(); });
+    if (options_.statuses) return reply_queues_.look([stop](std::size_t) { stop(); });
     stop();
 }
 
@@ -334,12 +458,18 @@ void Submission::clean_up() {
     deadline_.cancel();
     redraw_.cancel();
     io::Progress::erase();
-    const bool is_over = is_complete_ || !has_sent_;
+    next_check_.cancel();
+    loss_watch_.on_lost();
+    parking_.on_lost();
+    manifest_.close();
+    const bool is_over = (is_complete_ && (dropped_ == 0 || !journal_)) || !has_sent_;
     if (journal_) journal_->sync();
     if (journal_ && is_over) journal_->retire();
     const Client::Life life = reply_queues_.client().life;
     if (life == Client::Life::named || (options_.detach && has_sent_)) return;
-    if (is_over || life == Client::Life::one_run) reply_queues_.remove();
+    using Late = ReplyQueues::LateResults;
+    if (is_over || life == Client::Life::one_run)
+        reply_queues_.remove(is_over && !has_foreign_worker_ ? Late::impossible : Late::possible);
 }
 
 std::string Submission::outstanding() const {

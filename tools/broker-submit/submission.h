@@ -5,13 +5,17 @@
 //   3. A task is read only while there is room, and noted in the journal once the broker has confirmed it.
 //   4. A result is written, then noted in the journal, and only then acknowledged (see batch.h).
 //
-// So whenever we die, every task is either reported or can still be.
+// So whenever we die, every task is either reported or can still be. One that the broker drops is found by
+// the LossWatch, or for a detached batch by `collect`, which has the Manifest to go by.
 #pragma once
 
 #include "batch.h"
 #include "journal.h"
+#include "losses/loss_watch.h"
+#include "losses/manifest.h"
+#include "parking.h"
 #include "reply_queues.h"
-#include "reporter.h"
+#include "results/reporter.h"
 #include "send_window.h"
 #include "sender.h"
 #include "warren/io/base/progress.h"
@@ -50,6 +54,10 @@ private:
         task::Task task;
         Journal::Digest digest{};
         bool is_sent = false;
+        /// An earlier process has sent it, so it is sent again if it was dropped.
+        bool is_inherited = false;
+        /// Its place in the order of confirms, or 0 while it is not on the broker.
+        std::uint64_t confirmed_as = 0;
         std::optional<SpooledResult> result;
         std::unique_ptr<io::Timer> backoff;
     };
@@ -58,12 +66,14 @@ private:
     void on_input_end();
     void end_checking();
     void on_open();
-    void on_results_lost();
+    void on_lost();
+    void open_detached();
     void open_reply_queues();
     void go();
 
     void send(TaskNumber number, Entry& entry);
     void on_sent(TaskNumber number, std::uint32_t round, const std::optional<std::string>& refusal);
+    void on_listed(TaskNumber number);
     void note_sent(TaskNumber number, Entry& entry);
     void forget_data(Entry& entry);
     void on_result(ReceivedResult received);
@@ -71,11 +81,17 @@ private:
     void keep(ReceivedResult received);
     void conclude(Entry& entry, task::Result result);
     void report_due();
-    void on_reported(TaskNumber number, task::Verdict verdict);
+    void on_reported(TaskNumber number, Journal::Stage end);
     void close(TaskNumber number);
     void acknowledge();
 
+    void watch_for_losses(io::Duration pause);
+    [[nodiscard]] AwaitedTasks awaited() const;
+    void on_dropped(const std::unordered_set<task::Key>& keys, const task::Result& stand_in);
+
     void step();
+    void end();
+    void write_rest();
     [[nodiscard]] bool has_room() const;
     void show_progress();
     void clean_up();
@@ -91,6 +107,10 @@ private:
     Batch batch_;
     ReplyQueues reply_queues_;
     Sender sender_;
+    Parking parking_;
+    LossWatch loss_watch_;
+    io::Timer next_check_{loop_};
+    Manifest manifest_;
     std::map<TaskNumber, Entry> entries_;
     /// Of the entries' data and meta.
     std::size_t kept_bytes_ = 0;
@@ -100,7 +120,11 @@ private:
     bool has_sent_ = false;
     bool has_started_ = false;
     bool is_complete_ = false;
+    /// Another program's worker may answer twice, and nothing tells its answer from one to a later run.
+    bool has_foreign_worker_ = false;
+    std::uint64_t confirms_ = 0;
     std::uint64_t failed_ = 0;
+    std::uint64_t dropped_ = 0;
     io::Deferred step_;
     io::Timer deadline_;
     io::Timer redraw_;

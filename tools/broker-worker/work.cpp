@@ -1,5 +1,6 @@
 #include "work.h"
 
+#include <fmt/core.h>
 #include <sched.h>
 
 #include <algorithm>
@@ -17,6 +18,10 @@ namespace warren::worker {
 namespace {
 
 constexpr std::int64_t most_jobs = 1024;
+// Up to two renewals are missing from what a lease covers.
+constexpr int renewals_per_lease = 12;
+// Well below the broker's usual consumer_timeout.
+constexpr io::Duration longest_renewal = std::chrono::minutes(5);
 
 std::size_t usable_cores() {
     cpu_set_t cores;
@@ -35,6 +40,7 @@ struct WorkOptions {
 WorkOptions parse_work_options(const io::Arguments& arguments) {
     WorkOptions options;
     std::vector<std::string>& queues = options.worker.queues;
+    Leases::Settings& leases = options.worker.leases;
     io::Flags flags(
         {.usage = "broker-worker -q QUEUE [-q QUEUE...] [flags] -- CMD...\n"
                   "broker-worker -q QUEUE --repository WHERE --driver NAME=PATH [flags]\n"
@@ -55,7 +61,8 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
     flags.add("--drain", "exit when the queues are empty", options.worker.scheduling.drain);
     flags.add("--quiet", "", options.worker.quiet);
     flags.add("--kill-after D", "", options.limits.kill_after);
-    flags.add("--renew D", "", options.worker.renew);
+    flags.add("--lease D", "how long tasks run on without the broker (3m)", leases.length);
+    flags.add("--renew D", "", leases.renew);
     options.packages.add_flags(flags);
     flags.add_style(options.style);
     options.worker.broker.add_flags(flags);
@@ -73,8 +80,11 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
                 "a worker with a --repository runs drivers, so it takes no command or --persistent");
         if (!options.limits.timeout) options.limits.timeout = PackageOptions::default_timeout;
     }
-    if (options.worker.renew < std::chrono::milliseconds(10))
-        io::throw_usage("--renew must be at least 10ms");
+    if (leases.renew < std::chrono::milliseconds(10)) io::throw_usage("--renew must be at least 10ms");
+    if (leases.length < std::chrono::seconds(1) || leases.length > std::chrono::days(1))
+        io::throw_usage("--lease must be from 1s to 1d");
+    leases.renew = std::min({leases.renew, leases.length / renewals_per_lease, longest_renewal});
+    options.limits.deadline_warning = std::min(options.limits.kill_after, leases.length / 12);
     if (options.limits.timeout == io::Duration::zero()) options.limits.timeout.reset();
     return options;
 }
@@ -86,12 +96,41 @@ std::unique_ptr<Runner> make_runner(io::Loop& loop, const WorkOptions& options,
     return std::make_unique<CommandRunner>(loop, options.command, options.limits);
 }
 
+std::size_t slots_with_descriptors(const WorkOptions& options) {
+    // The loop, the connections, and the pipes of a command that is starting.
+    constexpr std::size_t besides_slots = 16;
+    constexpr std::size_t for_a_package = 8;
+    const std::size_t each = Child::descriptors + (options.packages.repository.empty() ? 0 : for_a_package);
+    const std::size_t free = io::free_descriptors();
+    const std::size_t wanted = options.worker.scheduling.slots;
+    const std::size_t slots = std::clamp<std::size_t>((free - std::min(free, besides_slots)) / each, 1, wanted);
+    if (slots < wanted) {
+        io::warn(fmt::format("using {} of {} slots: there are too few descriptors; raise ulimit -n by {}", slots,
+                             wanted, wanted * each + besides_slots - free));
+    }
+    return slots;
+}
+
+/// To leave in the middle of a swap or a hand-back would double those tasks.
+void leave_after(const io::Failure& failure, io::Loop& loop, Worker& worker, const Limits& limits) try {
+    io::Timer bound(loop);
+    worker.leave();
+    if (!failure.is_of_output()) {
+        worker.leave();
+        bound.start(limits.kill_after + std::chrono::seconds(10), [&] { loop.stop(); });
+    }
+    loop.run();
+} catch (const io::Failure&) {
+    // The first one is the cause.
+}
+
 }  // namespace
 
 int work(const io::Arguments& arguments) {
-    const WorkOptions options = parse_work_options(arguments);
+    WorkOptions options = parse_work_options(arguments);
     // Before any process is started.
     [[maybe_unused]] const auto checked = options.worker.broker.endpoints();
+    if (!options.command.empty()) check_startable(options.command.front());
     io::raise_descriptor_limit();
     io::allow_closed_output();
 
@@ -101,16 +140,16 @@ int work(const io::Arguments& arguments) {
     std::optional<Worker> worker;
     const io::Signals signals(loop, [&](io::Signal) { worker->leave(); });
     io::Output output(loop, options.style);
+    io::Guard guard(loop, std::bind_front(remove_noted_queues, options.worker.broker));
+    options.worker.scheduling.slots = slots_with_descriptors(options);
     std::vector<std::unique_ptr<Runner>> runners(options.worker.scheduling.slots);
     for (auto& runner : runners) runner = make_runner(loop, options, packages);
     if (packages) packages->open_repository();
-    worker.emplace(loop, output, options.worker, std::move(runners));
+    worker.emplace(loop, output, options.worker, guard, std::move(runners));
     try {
         loop.run();
     } catch (const io::Failure& failure) {
-        if (!failure.is_of_output()) throw;
-        worker->leave();
-        loop.run();
+        leave_after(failure, loop, *worker, options.limits);
         throw;
     }
     output.finish();

@@ -5,17 +5,18 @@
 #include <algorithm>
 #include <utility>
 
+#include "warren/io/base/bytes.h"
 #include "warren/io/base/environment.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
+#include "warren/task/queues.h"
 
 namespace warren::worker {
 namespace {
 
 // Only while there is a supply of short tasks to get on with.
 constexpr io::Duration result_gathering = PrefetchTuner::supply / 5;
-constexpr std::size_t most_unconfirmed = 4096;
-constexpr std::size_t most_unconfirmed_bytes = std::size_t{8} << 20U;
+constexpr io::Duration retry_passage = std::chrono::seconds(1);
 
 // Without the flag, quorum may still be the virtual host's default.
 WorkQueues work_queues_of(amqp::QueueType type, const amqp::Connection& connection) {
@@ -25,35 +26,36 @@ WorkQueues work_queues_of(amqp::QueueType type, const amqp::Connection& connecti
 
 }  // namespace
 
-Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
+Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options, io::Guard& guard,
                std::vector<std::unique_ptr<Runner>> runners)
     : loop_(loop),
       output_(output),
       options_(options),
       host_(io::host_name()),
+      id_(io::random_hex(8)),
       scheduler_(options.scheduling),
       runners_(std::move(runners)),
       connection_(loop, options.broker, amqp::Connection::AtStart::keep_trying,
                   {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}),
-      publisher_(loop, connection_),
+      replies_(loop, connection_),
       consumers_(loop, connection_, options.queues, options.broker.queue_type,
                  std::bind_front(&Worker::on_delivery, this)),
-      held_(loop, connection_, publisher_, consumers_, options.renew,
-            work_queues_of(options.broker.queue_type, connection_), [this] { tick_.schedule(); }),
-      recovery_(loop, options.broker, connection_, publisher_, [this] { tick_.schedule(); }),
+      held_(loop, options.broker, connection_, consumers_, guard,
+            {options.leases, work_queues_of(options.broker.queue_type, connection_), id_},
+            {.on_change = [this] { tick_.schedule(); }, .on_deadline = std::bind_front(&Worker::on_deadline, this)}),
+      presence_(loop, connection_, options.queues, consumers_, [this] { return report(); }),
+      peers_(loop, connection_, id_, [this] { tick_.schedule(); }),
       tick_(loop, [this] { tick(); }),
       wake_(loop) {
     for (const auto& runner : runners_) idle_runners_.push_back(runner.get());
 }
 
 void Worker::on_open() {
-    if (scheduler_.is_leaving()) return;
     const amqp::Channel channel = connection_.open_channel();
-    publisher_.open();
-    held_.open(channel);
-    consumers_.open(channel, [this] {
-        if (scheduler_.is_leaving()) return;
-        recovery_.open();
+    replies_.open();
+    if (!scheduler_.is_leaving()) presence_.open();
+    consumers_.open(channel, [this, channel] {
+        held_.open(channel);
         if (!std::exchange(announced_, true)) {
             output_.emit(io::event("ready")
                              .add("queues", options_.queues)
@@ -67,22 +69,41 @@ void Worker::on_open() {
 }
 
 void Worker::on_lost() {
-    recovery_.adopt(held_.abandon());
+    std::vector<JobId> leased = held_.on_lost();
     consumers_.clear();
-    publisher_.clear();
-    step(event::Disconnected{});
+    presence_.close();
+    step(event::Disconnected{std::move(leased)});
 }
 
 void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, ConsumerId consumer) {
+    if (task::is_probe(delivery)) {
+        const JobId id = held_.take(queue, std::move(delivery), consumer, {});
+        held_.return_credit(id);
+        return held_.release(id);
+    }
     Job job{queue};
     try {
         job.task = read_task(delivery);
     } catch (const io::BadValue& error) {
         return refuse(queue, delivery, consumer, error.what());
     }
-    const JobId id = held_.take(queue, std::move(delivery), consumer);
+    const task::Key key = task::key_of(job.task.ticket.run, job.task.id);
+    const JobId id = held_.take(queue, std::move(delivery), consumer, key);
+    const event::Delivered delivered{id, held_.attempts(id), static_cast<std::uint64_t>(key), place_for(job), job.task.retry_pause};
+    has_seen_retries_ = has_seen_retries_ || job.task.retry_pause > io::Duration::zero();
     jobs_.emplace_hint(jobs_.end(), id, std::move(job));
-    step(event::Delivered{id, held_.attempts(id)});
+    step(delivered);
+}
+
+event::Delivered::Place Worker::place_for(const Job& job) {
+    using Place = event::Delivered::Place;
+    // Its result would only wait with the others.
+    if (replies_.is_refusing(job.task.reply.result)) return Place::elsewhere;
+    const std::vector<std::string>& failed_on = job.task.failed_on;
+    if (std::find(failed_on.begin(), failed_on.end(), id_) == failed_on.end()) return Place::here;
+    if (!peers_.has_one_for(job.queue, job.task, scheduler_.monitor().health()).value_or(true)) return Place::here;
+    passes_retry_until_ = io::Clock::now() + retry_passage;
+    return Place::elsewhere;
 }
 
 void Worker::refuse(const std::string& queue, amqp::Delivery& delivery, ConsumerId consumer,
@@ -90,7 +111,7 @@ void Worker::refuse(const std::string& queue, amqp::Delivery& delivery, Consumer
     io::warn(fmt::format("refused a message from {}: {}", io::quote(queue), why));
     if (!options_.quiet) output_.emit(io::event("error").add("queue", queue).add("message", why));
     const amqp::Properties about = delivery.properties;
-    const JobId id = held_.take(queue, std::move(delivery), consumer);
+    const JobId id = held_.take(queue, std::move(delivery), consumer, {});
     held_.return_credit(id);
     tick_.schedule();
     replies_.complain(about, why, [this, id] {
@@ -99,12 +120,60 @@ void Worker::refuse(const std::string& queue, amqp::Delivery& delivery, Consumer
     });
 }
 
-void Worker::on_end(JobId id, const algo::Outcome& outcome, task::Result result) {
+void Worker::on_deadline(JobId id, io::Instant deadline) {
+    const auto found = jobs_.find(id);
+    if (found != jobs_.end() && found->second.runner != nullptr) found->second.runner->set_deadline(deadline);
+}
+
+void Worker::on_end(JobId id, Ending ending) {
     Job& job = jobs_.at(id);
-    idle_runners_.push_back(job.runner);
-    result_ = std::move(result);
-    step(event::Ended{id, outcome, job.task.data.size() + result_.data.size()});
-    result_ = {};
+    job.runner->set_deadline(std::nullopt);
+    idle_runners_.push_back(std::exchange(job.runner, nullptr));
+    if (is_interrupted(ending.outcome, algo::Interrupted::By::deadline)) {
+        io::warn(fmt::format("ended the task {}: the broker did not renew its --lease of {} in time, so it starts again",
+                             io::quote(job.task.id), io::format_duration(options_.leases.length)));
+    }
+    if (ending.result.verdict != task::Verdict::ok) last_failure_ = ending.result.reason;
+    job.result = std::make_unique<task::Result>(std::move(ending.result));
+    const TermSign unless_seen = ending.handled_term ? TermSign::handled : TermSign::none;
+    step(event::Ended{id, ending.outcome, job.task.data.size() + job.result->data.size(),
+                      ending.shows_term ? TermSign::seen : unless_seen});
+}
+
+task::WorkerReport Worker::report() const {
+    const io::Instant now = io::Clock::now();
+    return {.worker_id = id_,
+            .health = scheduler_.monitor().health(),
+            .expects_retry = now < passes_retry_until_ || scheduler_.expects_retry(now.time_since_epoch()),
+            .tasks = held_.keys()};
+}
+
+void Worker::ask_peers(event::Tick& facts) {
+    using Others = algo::HealthMonitor::Others;
+    const algo::Health health = scheduler_.monitor().health();
+    const bool may_leave = options_.scheduling.drain && has_seen_retries_ && held_.empty();
+    std::size_t answered = 0;
+    std::size_t healthier = 0;
+    for (const std::string& queue : options_.queues) {
+        if (may_leave && peers_.has_one_expecting_retry(queue).value_or(true)) facts.others_expect_retry = true;
+        if (health == algo::Health::well) continue;
+        const std::optional<bool> answer = peers_.has_one_healthier(queue, health);
+        answered += answer ? 1U : 0U;
+        healthier += answer.value_or(false) ? 1U : 0U;
+    }
+    if (answered == options_.queues.size()) others_ = healthier == answered ? Others::some_are_well : Others::none_is_well;
+    facts.others = others_;
+}
+
+void Worker::report_health() {
+    const algo::Health health = scheduler_.monitor().health();
+    if (std::exchange(reported_health_, health) == health) return;
+    if (health == algo::Health::broken) {
+        io::warn(fmt::format("{}; leaving the tasks to other workers, and trying one now and then", last_failure_));
+    } else if (health == algo::Health::failing) {
+        io::warn(fmt::format("slowing down until a task succeeds: the last {} have failed at once, the latest with: {}",
+                             scheduler_.monitor().streak(), last_failure_));
+    }
 }
 
 void Worker::tick() {
@@ -114,11 +183,14 @@ void Worker::tick() {
             tick_.schedule();
         });
     }
-    step(event::Tick{.is_backed_up = output_.congested() || publisher_.messages() > most_unconfirmed ||
-                                     publisher_.bytes() > most_unconfirmed_bytes,
-                     .holds_deliveries = !held_.empty(),
-                     .is_recovering = !recovery_.empty(),
-                     .has_new_queue = held_.is_settling()});
+    event::Tick facts{.is_backed_up = output_.congested() || replies_.is_backed_up(),
+                      .holds_deliveries = !held_.empty(),
+                      .holds_results = unsent_results_ > 0,
+                      .is_recovering = held_.is_recovering(),
+                      .has_new_queue = held_.is_settling()};
+    if (!scheduler_.is_leaving()) ask_peers(facts);
+    step(facts);
+    report_health();
     // A timer that comes too early costs one idle tick, which is less than moving it for each task.
     const std::optional<Time> due = scheduler_.wake_at();
     if (!due || (wake_.armed() && wake_at_ <= *due)) return;
@@ -142,12 +214,11 @@ void Worker::carry_out(effect::Start start) {
     held_.note(id, start.attempt);
     job.runner = idle_runners_.back();
     idle_runners_.pop_back();
+    job.runner->set_deadline(held_.deadline(id));
     job.runner->run({.task = &job.task,
                      .attempt = job.task.ticket.earlier_attempts + start.attempt.started,
                      .on_status =
-                         [this, id](task::Status status) {
-                             if (held_.holds(id)) replies_.send_status(jobs_.at(id).task, std::move(status));
-                         },
+                         [this, &job](task::Status status) { replies_.send_status(job.task, std::move(status)); },
                      .on_end = std::bind_front(&Worker::on_end, this, id)});
 }
 
@@ -158,9 +229,10 @@ void Worker::carry_out(effect::Abort abort) {
 
 void Worker::carry_out(effect::Report report) {
     const std::int64_t ms = std::chrono::round<std::chrono::milliseconds>(report.took).count();
-    result_.ms = static_cast<std::uint32_t>(std::min<std::int64_t>(ms, UINT32_MAX));
-    if (report.may_gather) publisher_.gather(result_gathering);
-    send_result(report.job, report.attempt, std::move(result_));
+    task::Result& result = *jobs_.at(report.job).result;
+    result.ms = static_cast<std::uint32_t>(std::min<std::int64_t>(ms, UINT32_MAX));
+    if (report.may_gather) replies_.gather(result_gathering);
+    send_result(report.job, report.attempt, std::move(result));
 }
 
 void Worker::carry_out(effect::GiveUp give_up) {
@@ -175,21 +247,28 @@ void Worker::send_result(JobId id, std::uint32_t attempt, task::Result result) {
     result.id = job.task.id;
     result.attempt = job.task.ticket.earlier_attempts + attempt;
     result.host = host_;
+    // For a retry to avoid us.
+    if (result.verdict != task::Verdict::ok) result.worker_id = id_;
     result.ticket = job.task.ticket;
     held_.return_credit(id);
     // The broker forgets a task once it is acknowledged, so the result must be safe first.
-    replies_.send_result(
-        job.task, std::move(result), [this, id, queue = job.queue](const task::Result& sent) {
-            held_.release(id);
-            tick_.schedule();
-            if (options_.quiet) return;
-            io::Object line = io::event("task");
-            line.add("id", sent.id).add("queue", queue).add("status", task::name_of(sent.verdict));
-            if (!sent.reason.empty()) line.add("reason", sent.reason);
-            line.add_if("revision", sent.revision);
-            output_.emit(
-                line.add_if("exit", sent.exit).add_if("attempt", sent.attempt).add_if("ms", sent.ms));
-        });
+    auto on_sent = [this, id, queue = job.queue](const task::Result& sent) {
+        --unsent_results_;
+        held_.release(id);
+        tick_.schedule();
+        if (options_.quiet) return;
+        io::Object line = io::event("task");
+        line.add("id", sent.id).add("queue", queue).add("status", task::name_of(sent.verdict));
+        if (!sent.reason.empty()) line.add("reason", sent.reason);
+        line.add_if("revision", sent.revision);
+        output_.emit(line.add_if("exit", sent.exit).add_if("attempt", sent.attempt).add_if("ms", sent.ms));
+    };
+    const auto on_refused = [this, id] {
+        held_.step_aside(id);
+        tick_.schedule();
+    };
+    ++unsent_results_;
+    replies_.send_result(job.task, std::move(result), {std::move(on_sent), on_refused});
 }
 
 void Worker::carry_out(effect::HandBack hand_back) {
@@ -204,6 +283,11 @@ void Worker::carry_out(effect::Ask ask) {
 
 void Worker::carry_out(effect::CheckQueues) {
     consumers_.check_queues([this](bool tasks_wait) { step(event::QueuesChecked{tasks_wait}); });
+}
+
+void Worker::carry_out(effect::Resign) {
+    consumers_.ask_for_supply(0);
+    presence_.close();
 }
 
 void Worker::carry_out(effect::Close) {

@@ -6,6 +6,8 @@
 #include <memory>
 
 #include "delivery/held_deliveries.h"
+#include "delivery/peers.h"
+#include "delivery/presence.h"
 #include "delivery/replies.h"
 #include "runners/runner.h"
 #include "scheduler/scheduler.h"
@@ -17,14 +19,14 @@ struct WorkerOptions {
     amqp::BrokerOptions broker;
     std::vector<std::string> queues;
     Scheduler::Settings scheduling;
-    io::Duration renew = std::chrono::minutes(5);
+    Leases::Settings leases{.length = std::chrono::minutes(3), .renew = Time::max()};
     bool quiet = false;
 };
 
 class Worker {
 public:
-    /// It needs a runner for each slot, and stops the loop once it has left.
-    Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
+    /// It needs a runner for each slot, and stops the loop once it has left. For `guard` see HeldDeliveries.
+    Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options, io::Guard& guard,
            std::vector<std::unique_ptr<Runner>> runners);
 
     /// Hands waiting tasks back, and gives running ones their grace. Each further call hurries it.
@@ -35,7 +37,10 @@ private:
     struct Job {
         std::string queue;
         task::Task task;
+        /// While it runs.
         Runner* runner = nullptr;
+        /// Once it has ended. It is kept apart, since thousands of jobs may be waiting.
+        std::unique_ptr<task::Result> result;
     };
 
     void on_open();
@@ -43,7 +48,12 @@ private:
     void on_delivery(const std::string& queue, amqp::Delivery& delivery, ConsumerId consumer);
     void refuse(const std::string& queue, amqp::Delivery& delivery, ConsumerId consumer,
                 const std::string& why);
-    void on_end(JobId id, const algo::Outcome& outcome, task::Result result);
+    event::Delivered::Place place_for(const Job& job);
+    void on_deadline(JobId id, io::Instant deadline);
+    void on_end(JobId id, Ending ending);
+    [[nodiscard]] task::WorkerReport report() const;
+    void ask_peers(event::Tick& facts);
+    void report_health();
     void tick();
     void step(const Event& event);
 
@@ -53,10 +63,9 @@ private:
     void carry_out(effect::Report report);
     void carry_out(effect::GiveUp give_up);
     void carry_out(effect::HandBack hand_back);
-    void carry_out(effect::Forget forget) { jobs_.erase(forget.job); }
     void carry_out(effect::Ask ask);
     void carry_out(effect::CheckQueues);
-    void carry_out(effect::Resign) { consumers_.resign(); }
+    void carry_out(effect::Resign);
     void carry_out(effect::Close);
     void carry_out(effect::Exit) { loop_.stop(); }
     void send_result(JobId id, std::uint32_t attempt, task::Result result);
@@ -65,19 +74,26 @@ private:
     io::Output& output_;
     const WorkerOptions& options_;
     std::string host_;
+    std::string id_;
     Scheduler scheduler_;
     std::map<JobId, Job> jobs_;
-    /// Of the job that has just ended. It is kept apart, since thousands of jobs may be waiting.
-    task::Result result_;
     std::vector<std::unique_ptr<Runner>> runners_;
     /// The last one is used next.
     std::vector<Runner*> idle_runners_;
     amqp::Connection connection_;
-    amqp::Publisher publisher_;
-    Replies replies_{publisher_};
+    Replies replies_;
     Consumers consumers_;
     HeldDeliveries held_;
-    HoldingQueueRecovery recovery_;
+    Presence presence_;
+    Peers peers_;
+    algo::HealthMonitor::Others others_ = algo::HealthMonitor::Others::some_are_well;
+    algo::Health reported_health_ = algo::Health::well;
+    std::string last_failure_;
+    std::size_t unsent_results_ = 0;
+    /// Whether any task has come from a submitter that retries.
+    bool has_seen_retries_ = false;
+    /// A retry that we have declined is on its way to another worker.
+    io::Instant passes_retry_until_;
     bool announced_ = false;
     bool awaits_reader_ = false;
     io::Deferred tick_;

@@ -155,6 +155,10 @@ void Channel::ack(DeliveryTag tag) {
     state->transport.flush_acks_soon();
 }
 
+void Channel::flush_acks() {
+    if (const auto state = if_open(state_)) state->flush_acks();
+}
+
 void Channel::publish(const Route& route, const Properties& properties, std::string_view body,
                       OnConfirm confirmed) {
     const auto state = if_open(state_);

@@ -61,6 +61,8 @@ public:
     void cancel(ConsumerTag tag, io::Callback done = {});
     /// Acknowledgements of one turn of the loop leave as few frames as their order allows.
     void ack(DeliveryTag tag);
+    /// Sends them now, ahead of whatever is called next.
+    void flush_acks();
 
     /// The first call with `confirmed` puts the channel in confirm mode.
     void publish(const Route& route, const Properties& properties, std::string_view body,

@@ -95,6 +95,7 @@ void Publisher::on_refused(Entry entry) {
     // On RabbitMQ 3.10, a channel that first met a quorum queue while its leader was dead refuses until
     // that node is back. A new one does not.
     retry_.schedule([this] { channel_.is_open() && in_flight_.empty() ? open() : send_waiting(); });
+    if (destination_ == Destination::several) return finish(std::move(entry), Result::refused);
     if (!entry.first_refusal) entry.first_refusal = io::Clock::now();
     if (destination_ == Destination::foreign && io::Clock::now() - *entry.first_refusal > foreign_timeout)
         return finish(std::move(entry), Result::abandoned);
@@ -106,8 +107,9 @@ void Publisher::on_channel_error(const ChannelError& error) {
         size_limit_ = *limit;
         return open();
     }
-    if (destination_ == Destination::ours) return connection_.fail(error);
-    if (error.code == ChannelError::Code::access_refused && on_forbidden) on_forbidden(error);
+    const bool is_forbidden = error.code == ChannelError::Code::access_refused && on_forbidden;
+    if (destination_ != Destination::foreign && !is_forbidden) return connection_.fail(error);
+    if (is_forbidden) on_forbidden(error);
     // A message gets a second channel: it may have shared the fate of an earlier one, which was sent
     // before the exchange was made again.
     std::vector<Entry> abandoned;

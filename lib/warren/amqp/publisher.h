@@ -25,9 +25,10 @@ struct Outgoing {
 class Publisher {
 public:
     /// An exchange that a stranger has named may be gone, forbidden or full for good. Messages to it
-    /// are `abandoned` after a while, and in silence.
-    enum class Destination { ours, foreign };
-    enum class Result { confirmed, unroutable, too_large, abandoned };
+    /// are `abandoned` after a while, and in silence. With `several` queues, one that is full must not
+    /// hold up the others, so its message comes back as `refused`.
+    enum class Destination { ours, foreign, several };
+    enum class Result { confirmed, unroutable, too_large, abandoned, refused };
     /// The message may be moved from, to publish it again.
     using Done = std::function<void(Result, Outgoing&)>;
 
@@ -47,7 +48,7 @@ public:
     /// Known once a message was too large.
     [[nodiscard]] std::size_t size_limit() const { return size_limit_; }
 
-    /// Optional: we lack the right to publish to a foreign destination.
+    /// Optional: we lack the right to publish. Those messages are `abandoned`.
     Connection::OnChannelError on_forbidden;
 
 private:

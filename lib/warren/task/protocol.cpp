@@ -15,6 +15,7 @@ namespace wire = bunsan::broker;
 
 // Far enough that it never comes, near enough that adding it to a clock does not overflow.
 constexpr std::uint64_t longest_timeout_ns = std::uint64_t{1} << 60U;
+constexpr std::uint32_t manifest_version = 1;
 
 template <typename Message>
 bool parse(Message& message, std::string_view body) {
@@ -57,6 +58,14 @@ std::optional<Verdict> verdict_named(std::string_view name) {
     return if_present(known, static_cast<Verdict>(status));
 }
 
+Key key_of(std::string_view run, std::string_view id) {
+    std::uint64_t hash = 0xcbf29ce484222325;
+    for (const std::string_view part : {run, std::string_view("", 1), id}) {
+        for (const char byte : part) hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001b3;
+    }
+    return Key{hash};
+}
+
 std::string encode(const Task& task) {
     wire::rabbit::RabbitTask envelope;
     envelope.set_identifier(task.id);
@@ -69,6 +78,8 @@ std::string encode(const Task& task) {
     envelope.set_error_queue(task.reply.error);
     put_ticket(envelope, task.ticket);
     if (task.timeout) envelope.set_timeout_ns(static_cast<std::uint64_t>(task.timeout->count()));
+    envelope.mutable_failed_on()->Add(task.failed_on.begin(), task.failed_on.end());
+    envelope.set_retry_pause_ms(static_cast<std::uint32_t>(task.retry_pause / std::chrono::milliseconds(1)));
     return envelope.SerializeAsString();
 }
 
@@ -97,7 +108,31 @@ std::string encode(const Result& result) {
     if (result.revision) envelope.set_revision(*result.revision);
     envelope.MergeFromString(result.unknown_fields);
     envelope.set_is_line(result.shape == Result::Shape::line);
+    if (!result.worker_id.empty()) envelope.set_worker_id(result.worker_id);
+    envelope.set_was_dropped(result.was_dropped);
     return envelope.SerializeAsString();
+}
+
+std::string encode(const WorkerReport& report) {
+    wire::rabbit::WorkerReport fields;
+    fields.set_worker_id(report.worker_id);
+    fields.set_health(static_cast<wire::rabbit::WorkerReport::Health>(report.health));
+    fields.set_consumes(report.consumes);
+    fields.set_expects_retry(report.expects_retry);
+    for (const Key key : report.tasks) fields.add_tasks(static_cast<std::uint64_t>(key));
+    return fields.SerializeAsString();
+}
+
+std::string encode(const ManifestEntry& entry) {
+    wire::rabbit::ManifestEntry fields;
+    fields.set_version(manifest_version);
+    fields.set_client(entry.client);
+    fields.set_run(entry.run);
+    fields.set_queue(entry.queue);
+    fields.mutable_submitted()->Add(entry.submitted.begin(), entry.submitted.end());
+    fields.mutable_collected()->Add(entry.collected.begin(), entry.collected.end());
+    fields.set_unix_time(static_cast<std::uint32_t>(std::chrono::system_clock::to_time_t(entry.time)));
+    return fields.SerializeAsString();
 }
 
 std::optional<Task> decode_task(std::string_view body) {
@@ -111,7 +146,9 @@ std::optional<Task> decode_task(std::string_view body) {
                 .data = std::move(*envelope.mutable_task()->mutable_data()),
                 .timeout = if_present(envelope.timeout_ns() != 0, timeout),
                 .reply = {envelope.status_queue(), envelope.result_queue(), envelope.error_queue()},
-                .ticket = take_ticket(*envelope.mutable_ticket())};
+                .ticket = take_ticket(*envelope.mutable_ticket()),
+                .failed_on = {envelope.failed_on().begin(), envelope.failed_on().end()},
+                .retry_pause = std::chrono::milliseconds(envelope.retry_pause_ms())};
 }
 
 std::optional<Status> decode_status(std::string_view body) {
@@ -137,7 +174,28 @@ std::optional<Result> decode_result(std::string_view body) {
                   .host = if_present(envelope.has_host(), envelope.host()),
                   .ms = if_present(envelope.has_ms(), envelope.ms()),
                   .ticket = take_ticket(*envelope.mutable_ticket()),
-                  .unknown_fields = io::unknown_fields_of(envelope)};
+                  .unknown_fields = io::unknown_fields_of(envelope),
+                  .worker_id = envelope.worker_id(),
+                  .was_dropped = envelope.was_dropped()};
+}
+
+std::optional<WorkerReport> decode_worker_report(std::string_view body) {
+    wire::rabbit::WorkerReport fields;
+    if (!parse(fields, body) || fields.worker_id().empty()) return std::nullopt;
+    const bool is_known = wire::rabbit::WorkerReport::Health_IsValid(fields.health());
+    WorkerReport report{fields.worker_id(),
+                        is_known ? static_cast<algo::Health>(fields.health()) : algo::Health::broken,
+                        fields.consumes(), fields.expects_retry()};
+    for (const std::uint64_t key : fields.tasks()) report.tasks.push_back(Key{key});
+    return report;
+}
+
+std::optional<ManifestEntry> decode_manifest_entry(std::string_view body) {
+    wire::rabbit::ManifestEntry fields;
+    if (!parse(fields, body) || fields.version() != manifest_version) return std::nullopt;
+    return ManifestEntry{fields.client(), fields.run(), fields.queue(),
+                         {fields.submitted().begin(), fields.submitted().end()},
+                         {fields.collected().begin(), fields.collected().end()}, std::chrono::system_clock::from_time_t(fields.unix_time())};
 }
 
 }  // namespace warren::task

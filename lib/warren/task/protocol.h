@@ -6,7 +6,9 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
+#include "warren/algo/health.h"
 #include "warren/io/base/clock.h"
 
 namespace warren::task {
@@ -56,7 +58,15 @@ struct Task {
     std::optional<io::Duration> timeout;
     ReplyQueueNames reply;
     Ticket ticket;
+    /// The ids of the workers on which earlier rounds have failed.
+    std::vector<std::string> failed_on;
+    /// If this round fails, the next is submitted at most this much later. Zero if there is none.
+    io::Duration retry_pause{};
 };
+
+/// Stands for a task in all of its rounds.
+enum class Key : std::uint64_t {};
+Key key_of(std::string_view run, std::string_view id);
 
 struct Status {
     std::string id;
@@ -83,15 +93,49 @@ struct Result {
     Ticket ticket;
     /// Encoded fields of a later release, which a rewrite keeps.
     std::string unknown_fields;
+    std::string worker_id;
+    /// No worker's: the task was purged, or the broker lost it.
+    bool was_dropped = false;
+};
+
+/// How the reason of a result that `was_dropped` begins.
+inline constexpr std::string_view dropped_reason = "dropped: ";
+
+/// A worker's answer to a roll call of one queue.
+struct WorkerReport {
+    std::string worker_id;
+    algo::Health health = algo::Health::well;
+    /// Whether it is one of the queue's consumers just now.
+    bool consumes = false;
+    /// A task that it failed is about to come back.
+    bool expects_retry = false;
+    /// Those that it has, or has just handed back.
+    std::vector<Key> tasks;
+};
+
+/// See warren-tasks(7).
+struct ManifestEntry {
+    std::string client;
+    /// Empty for results without a ticket.
+    std::string run;
+    /// Of the `submitted`.
+    std::string queue;
+    std::vector<std::string> submitted;
+    std::vector<std::string> collected;
+    io::WallTime time;
 };
 
 std::string encode(const Task& task);
 std::string encode(const Status& status);
 std::string encode(const Result& result);
+std::string encode(const WorkerReport& report);
+std::string encode(const ManifestEntry& entry);
 
 // Each gives null for a body that is something else.
 std::optional<Task> decode_task(std::string_view body);
 std::optional<Status> decode_status(std::string_view body);
 std::optional<Result> decode_result(std::string_view body);
+std::optional<WorkerReport> decode_worker_report(std::string_view body);
+std::optional<ManifestEntry> decode_manifest_entry(std::string_view body);
 
 }  // namespace warren::task

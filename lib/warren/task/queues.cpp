@@ -1,8 +1,26 @@
 #include "warren/task/queues.h"
 
+#include <algorithm>
+
 #include "warren/amqp/options.h"
+#include "warren/io/base/bytes.h"
 
 namespace warren::task {
+namespace {
+
+constexpr std::string_view probe_type = "warren-probe";
+
+/// Ends when the queue is empty, or when nothing has come for a while, as after a full prefetch.
+void await_end(const amqp::Channel& channel, const std::string& queue, const std::shared_ptr<int>& idle_rounds,
+               const io::Callback& done) {
+    constexpr int most_idle_rounds = 1000;
+    count_waiting(channel, {queue}, [=](std::size_t waiting) {
+        if (waiting == 0 || ++*idle_rounds > most_idle_rounds) return done();
+        await_end(channel, queue, idle_rounds, done);
+    });
+}
+
+}  // namespace
 
 void check_queue_name(std::string_view name) {
     amqp::check_name("queue name", name, max_queue_name);
@@ -14,6 +32,44 @@ amqp::QueueSpec presence_queue(const std::string& work_queue) {
     return {.name = "warren.workers." + work_queue,
             .type = amqp::QueueType::classic,
             .arguments = {{"x-expires", unused_ms}}};
+}
+
+std::string notice_queue_beside(std::string_view result_queue) {
+    constexpr std::string_view kind = "result";
+    if (!result_queue.starts_with("client.") || !result_queue.ends_with(kind)) return {};
+    result_queue.remove_suffix(kind.size());
+    return std::string(result_queue) + "held";
+}
+
+amqp::Properties probe() {
+    return {.type = std::string(probe_type), .expiration = "0"};
+}
+
+bool is_probe(const amqp::Delivery& delivery) {
+    return delivery.properties.type == probe_type;
+}
+
+std::string pooled_name(std::string_view prefix, std::uint64_t range, unsigned collisions) {
+    return std::string(prefix) + std::to_string(io::random_number() % (range << std::min(collisions, 20U)));
+}
+
+std::int64_t expiry_stamped_by(std::string_view owner, std::chrono::milliseconds life) {
+    // Under five hours.
+    constexpr std::uint64_t stamps = 1U << 24U;
+    return life.count() + static_cast<std::int64_t>(io::short_sha256(owner) % stamps);
+}
+
+void browse(amqp::Channel channel, const std::string& queue, std::function<void(amqp::Delivery&)> each,
+            io::Callback done) {
+    const auto idle_rounds = std::make_shared<int>(0);
+    channel.consume({.queue = queue,
+                     .prefetch = UINT16_MAX,
+                     .on_delivery =
+                         [idle_rounds, each = std::move(each)](amqp::Delivery& delivery) {
+                             *idle_rounds = 0;
+                             each(delivery);
+                         },
+                     .on_started = [=, done = std::move(done)] { await_end(channel, queue, idle_rounds, done); }});
 }
 
 void count_waiting(amqp::Channel channel, const std::vector<std::string>& queues,

@@ -15,12 +15,35 @@ inline constexpr std::size_t max_queue_name = 200;
 void check_queue_name(std::string_view name);
 
 /// Each of Warren's workers consumes from this empty queue. That counts it also while it is too busy
-/// to consume from the work queue.
+/// to consume from the work queue, and brings it roll calls.
 amqp::QueueSpec presence_queue(const std::string& work_queue);
+
+/// Where a worker tells the client with this result queue which holding queue has its tasks. A notice
+/// has the worker's id as its correlation_id, that queue's name as its body, and the work queue's in
+/// `notice_header`. Empty if there is none.
+std::string notice_queue_beside(std::string_view result_queue);
+inline constexpr const char* notice_header = "warren-queue";
+
+/// A message that only draws a confirm from a work queue. It expires at once, and workers ignore it.
+amqp::Properties probe();
+bool is_probe(const amqp::Delivery& delivery);
+
+/// RabbitMQ keeps an atom for the name of each quorum queue until it is restarted, so such names come
+/// from a small range of numbers, which grows with each `collision`.
+std::string pooled_name(std::string_view prefix, std::uint64_t range, unsigned collisions);
+
+/// An x-expires a little over `life` that is the `owner`'s own. To declare a queue with it fails if
+/// another has made that queue, so one declare claims a name, or confirms the claim after a restart.
+std::int64_t expiry_stamped_by(std::string_view owner, std::chrono::milliseconds life);
 
 /// How many messages wait in `queues`. The answer comes after the deliveries that were under way.
 void count_waiting(amqp::Channel channel, const std::vector<std::string>& queues,
                    std::function<void(std::size_t)> answer);
+
+/// Passes on what waits in `queue`, up to 65,535 messages besides those that `each` acknowledges. What is
+/// not acknowledged goes back to its place once the caller closes the channel, in `done` or later.
+void browse(amqp::Channel channel, const std::string& queue, std::function<void(amqp::Delivery&)> each,
+            io::Callback done);
 
 /// A persistent message about the task `id`, which comes back if `queue` is missing.
 amqp::Outgoing message_for(const std::string& queue, const std::string& id, std::string body);

@@ -7,10 +7,6 @@ setup_file() {
         own_broker --set consumer_timeout=3000 --set max_message_size=1000000
 }
 
-# Each start is a line in "runs". The task then waits for the file "go".
-GATED='echo $WARREN_TASK_ID >>runs; until [ -e go ]; do sleep 0.05; done; cat'
-is_held() { rabbitctl list_queues name messages_unacknowledged | grep -P '^warren\.hold\..*\t1'; }
-
 @test "SIGKILL of a worker, the submitter and the broker in mid-batch loses nothing" {
     tasks 600 >jobs.jsonl
     # Task N waits for the file "open" to hold at least N, so each kill lands in mid-batch.
@@ -66,39 +62,36 @@ is_held() { rabbitctl list_queues name messages_unacknowledged | grep -P '^warre
     await_exit w 0
 }
 
-@test "a held task runs again when its worker dies, and when the broker does" {
-    start_worker first --renew 0.5 -- sh -c "$GATED"
-    spawn s broker-submit -q "$NAME" <(tasks 1)
-    await is_held
-    signal KILL first
-    start_worker second --renew 0.5 -- sh -c "$GATED"
-    await has_lines runs 2
-    kill_broker
-    restart_broker
-    await has_lines runs 3
+@test "--keep-order outlasts consumer_timeout, also with a journal that is resumed" {
+    start_worker w -j 2 --renew 0.5 -- sh -c 'read -r n; [ $n != 1 ] || until [ -e go ]; do sleep 0.05; done; echo $n >>runs; printf $n'
+    tasks 20 >jobs.jsonl
+    spawn journalled broker-submit -q "$NAME" -k --journal journal jobs.jsonl
+    await has_lines runs 19
+    spawn other broker-worker -q "$NAME-2" --renew 0.5 -j 2 -- sh -c 'read -r n; [ $n != 1 ] || sleep 6; printf $n'
+    spawn plain broker-submit -q "$NAME-2" -k jobs.jsonl
+    await_exit plain 0
+    assert_equal "$(jq -j .data plain.out)" "$(seq 20 | tr -d '\n')"
+    refute grep 'lost the broker' plain.err journalled.err
+
+    signal KILL journalled
+    await_exit journalled
     touch go
-    await_exit s 0
-    assert_all_once s.out 1
+    submit -k --journal journal jobs.jsonl >results
+    assert_equal "$(jq -j .data results) $(wc -l <runs)" "$(seq 20 | tr -d '\n') 20"
+    refute grep 'warren.kept.warren' <(rabbitctl list_queues name)
 }
 
-@test "a lost link leaves no empty holding queue, and a held task runs just once more" {
-    holding_queues() { rabbitctl list_queues name | grep '^warren\.hold\.' | sort | comm -13 before -; }
-    rabbitctl list_queues name | sort >before
-    start_broker_proxy proxy
-    start_worker w --url "$PROXY_URL,$BROKER_URL" -j 2 --renew 0.5 -- sh -c "$GATED"
-    spawn s broker-submit -q "$NAME" <(tasks 1)
-    await is_held
-    link proxy cut
-    await has_lines runs 2
-    touch go
-    await_exit s 0
-    assert_equal "$(wc -l <runs)" 2
-
-    # The first was left to expire, since the broker had a task to take from it.
-    assert_equal "$(holding_queues | wc -l)" 2
-    rabbitctl close_all_connections test
-    has_one_holding_queue() { (($(holding_queues | wc -l) == 1)); }
-    await has_one_holding_queue
+@test "what --keep-order has put aside for a named client is collected unless it was printed" {
+    start_worker w -j 3 --renew 0.5 -- sh -c 'read -r n; case $n in 1 | 4) until [ -e go$n ]; do sleep 0.05; done ;; esac; printf $n'
+    spawn s broker-submit -q "$NAME" -k --client "$NAME" <(tasks 6)
+    await has_messages "warren.kept.$NAME" 4
+    touch go1
+    await has_messages "warren.kept.$NAME" 2
+    signal INT s
+    await_exit s 130
+    touch go4
+    broker-submit collect --client "$NAME" --expect 3 --wait "$PATIENCE" >rest
+    assert_equal "$(jq -j .data s.out) $(jq -r .data rest | sort | xargs)" '123 4 5 6'
 }
 
 @test "a frozen broker: a clear message, no hang on SIGINT, and the batch ends well" {
@@ -138,6 +131,35 @@ is_held() { rabbitctl list_queues name messages_unacknowledged | grep -P '^warre
     rabbitctl set_vm_memory_high_watermark 0.4
     await_exit s 0
     assert_all_once s.out 20
+}
+
+@test "under an alarm a lease does not run out, a worker that leaves adds no task, and collect works" {
+    broker-submit -q "$NAME-2" --client "$NAME" --detach <(tasks 2)
+    broker-worker -q "$NAME-2" --drain -- cat
+    start_worker w --lease 2 -- sh -c "$GATED"
+    spawn s broker-submit -q "$NAME" <(tasks 1)
+    await is_held
+    broker-submit -q "$NAME-3" --detach <(tasks 3)
+    spawn leaver broker-worker -q "$NAME-3" -j 3 --grace 0 -- sh -c 'echo >>begun; exec sleep 600'
+    await has_lines begun 3
+    rabbitctl set_vm_memory_high_watermark 0
+    await_stderr w 'blocks publishers'
+    signal TERM leaver
+    # That takes longer than the lease.
+    await_exit leaver 0
+    run -0 --separate-stderr timeout "$PATIENCE" broker-submit collect --client "$NAME"
+    rabbitctl set_vm_memory_high_watermark 0.4
+    assert_jq 'map(.id) | sort' '["t1","t2"]'
+    touch go
+    await_exit s 0
+    assert_equal "$(wc -l <runs)" 1
+    await has_messages "$NAME-3" 3
+}
+
+@test "a log that makes a result too large for the broker is cut" {
+    start_worker w -- sh -c 'seq 400000 >&2; echo fine'
+    run -0 submit <(tasks 1)
+    assert_jq 'map([.data, .log[:4], .log[-7:], (.log | test("is cut here"))])' '[["fine\n","1\n2\n","400000\n",true]]'
 }
 
 @test "a task or a result over the broker's size limit fails alone, and its neighbours run once" {

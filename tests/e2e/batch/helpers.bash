@@ -25,6 +25,20 @@ assert_all_once() {
 
 queue_has() { broker-submit status -q "$NAME" | jq -e "$1"; }
 
+# These need a broker of the suite's own.
+# has_messages QUEUE COUNT: waiting or not.
+has_messages() { rabbitctl list_queues name messages | grep -qxF "$1"$'\t'"$2"; }
+# By the arguments, since an earlier test's holding queue may still be there.
+holding_queues() { rabbitctl list_queues name messages_unacknowledged arguments | grep '^warren\.hold\.' | grep -F "\"$NAME\""; }
+# is_held [COUNT]
+# shellcheck disable=SC2120
+is_held() { (($(holding_queues | awk '{ held += $2 } END { print held + 0 }') >= ${1:-1})); }
+has_no_holding_queue() { ! holding_queues; }
+
+# Each start is a line in "runs". The task then waits for the file "go".
+# shellcheck disable=SC2016,SC2034
+GATED='echo $WARREN_TASK_ID >>runs; until [ -e go ]; do sleep 0.05; done; cat'
+
 # A command that answers with its data at once, for --persistent.
 # shellcheck disable=SC2034
 ECHO=(jq -r --unbuffered .data)

@@ -62,6 +62,63 @@ END
     await_stderr s '2 of 4 tasks outstanding ("t1", "t4")'
 }
 
+@test "--keep-order prints the results that it has when TMPDIR cannot take more" {
+    start_worker w -j 2 -- sh -c 'read n; [ $n != 1 ] || sleep 600; yes $n | head -c 4000000'
+    TMPDIR=$PWD/missing spawn s broker-submit -q "$NAME" -k <(tasks 9)
+    await_exit s 74
+    await_stderr s "cannot keep waiting results in $PWD/missing"
+    assert_equal "$(jq -sc 'map([.id, (.data | length)])[:5]' s.out)" "$(jq -nc '[range(2; 7) | ["t\(.)", 4000000]]')"
+}
+
+@test "--keep-order on a quorum queue gets past a slow first task with thousands behind it" {
+    start_worker w --queue-type quorum -j 2 --persistent -- "$PYTHON" -uc '
+import json, os, sys, time
+for line in sys.stdin:
+    data = json.loads(line)["data"]
+    while data == "1" and not os.path.exists("go"): time.sleep(0.05)
+    print(data)'
+    spawn s broker-submit -q "$NAME" --queue-type quorum -k --raw --lines <(seq 4001)
+    await_event w '.event == "task"' 4000
+    touch go
+    await_exit s 0
+    cmp s.out <(seq 4001)
+}
+
+@test "collect says each time that a client is unknown, and --expect all counts for the user" {
+    for _ in 1 2; do
+        run -66 broker-submit collect --client "$NAME"
+        assert_output --partial "there is no client \"$NAME\""
+    done
+    submit --client "$NAME" --detach <(tasks 3)
+    run -75 broker-submit collect --client "$NAME" --expect all
+    assert_output 'broker-submit: collected 0 results, and 3 are missing: their tasks still wait or run'
+    spawn c broker-submit collect --client "$NAME" --expect all --wait 10m
+    broker-worker -q "$NAME" --drain -- cat
+    await_exit c 0
+    assert_all_once c.out 3
+    run -75 broker-submit collect --client "$NAME" --expect all
+    assert_output --partial 'nothing was submitted since the last collect'
+}
+
+@test "purge gives each task a result that is not retried, and a journal sends just those again" {
+    tasks 5 >jobs.jsonl
+    batch=(broker-submit -q "$NAME" --retries 5 --journal j --output done.jsonl jobs.jsonl)
+    start_worker w -j 1 -- sh -c "$GATED"
+    spawn s "${batch[@]}"
+    await test -e runs
+    await queue_has '.waiting == 4'
+    run -0 broker-submit purge -q "$NAME"
+    assert_jq '.[0].dropped' 4
+    touch go
+    await_exit s 1
+    await_stderr s '4 of 5 tasks were dropped; the same command again sends them'
+    assert_equal "$(jq -r 'select(.status == "ERROR").reason' done.jsonl | uniq -c | xargs)" "4 dropped: purged from the queue $NAME"
+    "${batch[@]}"
+    assert_all_once <(grep '"OK"' done.jsonl) 5
+    assert_equal "$(wc -l <runs)" 5
+    [[ ! -e j ]]
+}
+
 @test "collect --wait gives up on a broker that stays away" {
     start_broker_proxy proxy
     submit --client "$NAME" --detach <(tasks 1)

@@ -72,6 +72,12 @@ def work(queue, twice=None):
         channel.basic_ack(method.delivery_tag)
 
 
+def hold(queue):
+    channel.basic_consume(queue, lambda *_: None)
+    say(event="ready")
+    channel.start_consuming()
+
+
 def ask(queue, make_body, identifier):
     status, result, error = (f"client.{queue}.{kind}" for kind in ("status", "result", "error"))
     channel.queue_declare(status, auto_delete=True)

@@ -62,6 +62,13 @@ STUBBORN='setsid sh -c "trap \"\" TERM; echo \$\$ >deep.new; mv deep.new deep; e
     assert_output --partial 'passed the worker'"'"'s --max-output of 1 KiB'
 }
 
+@test "a log past --max-output keeps its start and its end, and the task succeeds" {
+    start_worker w --max-output 1M -- sh -c 'echo first >&2; yes größe | head -n 400000 >&2; echo last >&2; printf hello'
+    run -0 submit <<<'{}'
+    assert_jq 'map([.status, .data, .log[:6], .log[-5:], (.log | split("is cut here") | length), (.log | utf8bytelength <= 1048576)])' \
+        '[["OK","hello","first\n","last\n",2,true]]'
+}
+
 @test "a command may ignore its input, and fill both pipes" {
     start_worker w -- sh -c 'yes | head -c 500000 >&2; yes | head -c 500000'
     run -0 submit --lines < <(head -c 2000000 /dev/zero | tr '\0' x)
@@ -90,6 +97,27 @@ for line in sys.stdin:
         {"data":"chatter"} {"data":"last"} {"data":"d"}'
     assert_jq 'map(.status)' '["OK","OK","EXECUTION_ERROR","OK","EXECUTION_TIMEOUT","PROTO_ERROR","OK","OK"]'
     assert_jq '[.[0].data == .[1].data, .[1].data == .[3].data, .[1].log, .[2].exit]' '[true,false,"b",3]'
+}
+
+@test "a persistent program's banner is an error, and never an answer" {
+    answer='while read -r line; do sleep 0.2; echo "$line" | jq -r .data; done'
+    start_worker w -j 1 --persistent -- sh -c "sleep 0.1; echo 'Welcome to v2'; $answer"
+    run -1 submit -k <(tasks 3)
+    assert_jq 'map([.status, (.reason | test("Welcome to v2.*standard error"))]) | unique' '[["PROTO_ERROR",true]]'
+
+    # Here something else reads for it.
+    spawn piped broker-worker -q "$NAME-2" -j 1 --persistent -- \
+        sh -c 'cat | { read -r line; echo ready; echo "$line"; exec cat; }'
+    run -1 --separate-stderr broker-submit -q "$NAME-2" <(tasks 3)
+    assert_jq 'map(.status) | unique' '["PROTO_ERROR"]'
+}
+
+@test "--drain stays for a task that waits out a retry's pause" {
+    spawn s broker-submit -q "$NAME" --retries 3 <(tasks 1)
+    await queue_has '.waiting == 1'
+    run -0 broker-worker -q "$NAME" --drain -- sh -c '[ $WARREN_ATTEMPT = 4 ]'
+    assert_jq '.[1:] | map(.attempt)' '[1,2,3,4]'
+    await_exit s 0
 }
 
 @test "--raw puts the newline back on a persistent answer" {

@@ -150,6 +150,17 @@ delivered slow'
     region_is '[.pending[].id] == ["o1"] and .couriers == []'
 }
 
+@test "a command that gets TERM together with its courier has not delivered, whatever its status" {
+    start_router
+    orders o1 | order --detach --client "$NAME"
+    start_courier c1 -- sh -c 'trap "exit 0" TERM; touch started; sleep 600 & wait'
+    await test -e started
+    # shellcheck disable=SC2046
+    kill -TERM $(tree_of "$(pid_of c1)") || true
+    await_exit c1 0
+    region_is '[.pending[].id] == ["o1"]'
+}
+
 @test "detached orders are collected, and one that is not taken can be cancelled" {
     start_router
     start_courier c1

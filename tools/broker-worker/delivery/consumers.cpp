@@ -19,16 +19,8 @@ Consumers::Consumers(io::Loop& loop, amqp::Connection& connection, const std::ve
 }
 
 void Consumers::open(const amqp::Channel& channel, const io::Callback& done) {
-    // Only `broker-submit status` depends on the presence queue, so its failure must not stop the work.
-    presence_ = connection_.open_channel([](const amqp::ChannelError&) {});
     const auto missing = std::make_shared<std::size_t>(subscriptions_.size());
     for (const Subscription& subscription : subscriptions_) {
-        const amqp::QueueSpec presence = task::presence_queue(subscription.queue);
-        presence_.declare_queue(presence);
-        presence_.consume({.queue = presence.name,
-                           .acks = amqp::Consumer::Acks::none,
-                           .on_delivery = [](amqp::Delivery&) {},
-                           .on_cancelled = [] {}});
         connection_.ensure_queue({.name = subscription.queue, .type = type_},
                                  [=, this](const amqp::QueueInfo&) {
                                      if (--*missing > 0) return;
@@ -43,11 +35,6 @@ void Consumers::clear() {
     for (Subscription& subscription : subscriptions_) subscription.prefetch = 0;
 }
 
-void Consumers::resign() {
-    ask_for_supply(0);
-    presence_.close();
-}
-
 void Consumers::return_credit(ConsumerId consumer) {
     for (Subscription& subscription : subscriptions_) {
         if (subscription.id == consumer) --subscription.in_use;
@@ -57,6 +44,17 @@ void Consumers::return_credit(ConsumerId consumer) {
 bool Consumers::is_active(ConsumerId consumer) const {
     return std::any_of(subscriptions_.begin(), subscriptions_.end(),
                        [&](const Subscription& each) { return each.id == consumer; });
+}
+
+bool Consumers::consumes(const std::string& queue) const {
+    return std::any_of(subscriptions_.begin(), subscriptions_.end(),
+                       [&](const Subscription& each) { return each.queue == queue && each.prefetch > 0; });
+}
+
+void Consumers::replace(ConsumerId consumer) {
+    for (Subscription& subscription : subscriptions_) {
+        if (subscription.id == consumer) subscribe(subscription, 0);
+    }
 }
 
 void Consumers::ask_for_exactly(std::size_t count) {

@@ -29,13 +29,14 @@ public:
     /// Makes the queues that are missing. Nothing is delivered until it is asked for.
     void open(const amqp::Channel& channel, const io::Callback& done);
     void clear();
-    /// Cancels the consumers, and stops counting as a worker of these queues.
-    void resign();
 
     /// Once for each delivery, when it is acknowledged or about to be.
     void return_credit(ConsumerId consumer);
     /// False once it is cancelled.
     [[nodiscard]] bool is_active(ConsumerId consumer) const;
+    [[nodiscard]] bool consumes(const std::string& queue) const;
+    /// A delivery whose credit was returned stays unacknowledged. The next request starts another consumer.
+    void replace(ConsumerId consumer);
 
     /// For long tasks: as many more as there are free slots, and from the queues in turn.
     void ask_for_exactly(std::size_t count);
@@ -64,7 +65,6 @@ private:
     OnDelivery on_delivery_;
     std::vector<Subscription> subscriptions_;
     amqp::Channel channel_;
-    amqp::Channel presence_;
     io::Timer next_turn_;
     std::uint64_t started_ = 0;
     std::size_t turn_ = 0;

@@ -1,219 +1,279 @@
 #include "delivery/held_deliveries.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <utility>
 
-#include "warren/io/base/bytes.h"
+#include "delivery/task_copy.h"
+#include "warren/algo/match.h"
 #include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
+#include "warren/task/queues.h"
 
 namespace warren::worker {
 namespace {
 
-// These stay on queued tasks, so later releases must read them.
-constexpr const char* attempts_header = "warren-attempts";
-constexpr const char* alone_header = "warren-alone";
-constexpr const char* job_header = "warren-job";
+using namespace std::chrono_literals;
 
-// An expiring queue drops what it holds, so these are far longer than dead-lettering can take. The
-// second is for a cluster where that may wait for a dead node; see holding_queue_recovery.h.
-constexpr std::chrono::milliseconds unused_life = std::chrono::days(1);
-constexpr std::chrono::milliseconds stranded_life = std::chrono::days(30);
-// RabbitMQ 4.3 counts no failed delivery when our node dies or we time out, so such a copy must expire
-// back to the work queue. A copy that we hold never expires.
-constexpr std::int64_t unheld_copy_ms = 60'000;
-constexpr int checks_per_renewal = 4;
+// A copy costs a write, and a shorter task loses little by starting again.
+constexpr io::Duration hold_after = 3s;
 // Most orphans are done or handed back sooner.
-constexpr io::Duration orphan_timeout = std::chrono::milliseconds(300);
-
-std::optional<Attempts> attempts_written_on(const amqp::Table& headers) {
-    const auto started = amqp::field<std::int64_t>(headers, attempts_header);
-    if (!started || *started <= 0) return std::nullopt;
-    return Attempts{
-        static_cast<std::uint32_t>(std::min<std::int64_t>(*started, INT32_MAX)),
-        amqp::field<bool>(headers, alone_header).value_or(false) ? Isolation::alone : Isolation::shared};
-}
+constexpr io::Duration orphan_timeout = 300ms;
+constexpr io::Duration review_period = 250ms;
+// Longer than a roll call.
+constexpr io::Duration hand_back_memory = 6s;
 
 }  // namespace
 
-HeldDeliveries::HeldDeliveries(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher,
-                               Consumers& consumers, io::Duration renew, WorkQueues work_queues,
-                               io::Callback on_change)
+HeldDeliveries::HeldDeliveries(io::Loop& loop, const amqp::BrokerOptions& broker, amqp::Connection& connection,
+                               Consumers& consumers, io::Guard& guard, HoldingQueue::Settings settings,
+                               Handlers handlers)
     : loop_(loop),
+      broker_(broker),
       connection_(connection),
-      publisher_(publisher),
       consumers_(consumers),
-      renew_(renew),
-      work_queues_(work_queues),
-      on_change_(std::move(on_change)),
-      renewal_(loop) {}
+      guard_(guard),
+      settings_(std::move(settings)),
+      handlers_(std::move(handlers)),
+      hand_backs_(loop, connection),
+      orphans_back_(loop, connection),
+      review_(loop) {}
 
 void HeldDeliveries::open(amqp::Channel channel) {
     channel_ = std::move(channel);
+    hand_backs_.open();
+    orphans_back_.open();
+    for (auto next = holding_queues_.begin(); next != holding_queues_.end();) {
+        auto& [work_queue, holding] = *next++;
+        holding.has_leases_left() ? holding.open() : retire(std::string(work_queue));
+    }
 }
 
-std::vector<LostDeliveries> HeldDeliveries::abandon() {
-    std::vector<LostDeliveries> queues;
-    for (const auto& [work_queue, holding] : holding_queues_) {
-        // One that the broker was still making is empty, and may never get a leader.
-        if (!holding.is_settled && !holding.settling.armed()) continue;
-        LostDeliveries& queue = queues.emplace_back(LostDeliveries{holding.name});
-        for (const auto& [job, held] : held_) {
-            if (held.queue == work_queue && held.copies > 0)
-                queue.copies.push_back(copy_of(held, work_queue));
+// It may have no leader, and then our connection would pay for asking.
+void HeldDeliveries::retire(const std::string& work_queue) {
+    const std::optional<HoldingQueueContents> contents = holding_queues_.at(work_queue).contents();
+    holding_queues_.erase(work_queue);
+    std::erase_if(held_, [&](const auto& each) { return each.second.queue == work_queue; });
+    tell_guard();
+    // Leases that have run out are the broker's to move, and their queue is left to expire.
+    if (!contents || !contents->jobs.empty()) return;
+    removals_.try_emplace(contents->name, loop_, broker_, *contents, [this, name = contents->name] {
+        const io::Callback on_change = handlers_.on_change;
+        removals_.erase(name);
+        on_change();
+    });
+}
+
+std::vector<JobId> HeldDeliveries::on_lost() {
+    hand_backs_.clear();
+    to_hand_back_.clear();
+    for (auto& [work_queue, holding] : holding_queues_) holding.on_lost();
+    std::vector<JobId> leased;
+    for (auto next = held_.begin(); next != held_.end();) {
+        auto& [job, held] = *next++;
+        held.on_stored = nullptr;
+        if (held.stage == Held::Stage::leased) {
+            leased.push_back(job);
+            continue;
         }
+        if (is_orphan(held)) {
+            ++orphans_;
+            orphans_back_.publish(copy_of(held.delivery, held.queue, held.attempts), [this](auto, const auto&) {
+                --orphans_;
+                handlers_.on_change();
+            });
+        }
+        release(JobId(job));
     }
-    LostDeliveries& orphans = queues.emplace_back();
-    for (const auto& [job, held] : held_) {
-        if (is_orphan(held)) orphans.copies.push_back(copy_of(held, held.queue));
-    }
-    held_.clear();
-    // The broker may think that our old consumer lives, and would share the copies with it.
-    holding_queues_.clear();
-    return queues;
+    return leased;
 }
 
 void HeldDeliveries::close() {
-    if (!held_.empty()) return;
-    for (const auto& [work_queue, holding] : holding_queues_) {
-        if (holding.is_settled) channel_.delete_queue(holding.name);
-    }
+    // Otherwise the guard does this, once we are gone.
+    if (!held_.empty() || is_settling() || !connection_.is_open()) return;
+    for (auto& [work_queue, holding] : holding_queues_) holding.remove();
+    guard_.set_note({});
 }
 
 bool HeldDeliveries::is_settling() const {
     return std::any_of(holding_queues_.begin(), holding_queues_.end(),
-                       [](const auto& each) { return !each.second.is_settled; });
+                       [](const auto& each) { return each.second.is_settling(); });
 }
 
-JobId HeldDeliveries::take(const std::string& queue, amqp::Delivery delivery, ConsumerId consumer) {
-    const Attempts before =
-        attempts_before(attempts_written_on(delivery.properties.headers), delivery.redelivered);
+std::vector<task::Key> HeldDeliveries::keys() const {
+    std::vector<task::Key> keys;
+    for (const auto& [job, held] : held_) keys.push_back(held.key);
+    for (const auto& [when, key] : handed_back_) {
+        if (io::Clock::now() - when < hand_back_memory) keys.push_back(key);
+    }
+    return keys;
+}
+
+JobId HeldDeliveries::take(const std::string& queue, amqp::Delivery delivery, ConsumerId consumer,
+                           task::Key key) {
+    const Attempts before = attempts_behind(delivery);
     const JobId job{++last_job_};
     held_.emplace_hint(held_.end(), job,
-                       Held{queue, std::move(delivery), consumer, before, io::Clock::now()});
-    if (!renewal_.armed()) await_renewal();
+                       Held{queue, std::move(delivery), consumer, key, before, io::Clock::now()});
+    if (!review_.armed()) review_.start(std::min(review_period, settings_.leases.renew), [this] { hold_old(); });
     return job;
 }
 
 void HeldDeliveries::record(JobId job, Attempts attempts, io::Callback done) {
     Held& held = held_.at(job);
     held.attempts = attempts;
-    held.on_written = std::move(done);
-    send_copy(job, held);
+    held.on_stored = std::move(done);
+    store(job, held);
+    if (holding_queue(held.queue).is_unavailable()) confirm_stored(job);
 }
 
 void HeldDeliveries::return_credit(JobId job) {
-    Held& held = held_.at(job);
-    if (std::exchange(held.uses_credit, false)) consumers_.return_credit(held.consumer);
+    const auto found = held_.find(job);
+    if (found != held_.end() && std::exchange(found->second.uses_credit, false))
+        consumers_.return_credit(found->second.consumer);
+}
+
+void HeldDeliveries::step_aside(JobId job) {
+    const auto found = held_.find(job);
+    if (found != held_.end() && found->second.stage != Held::Stage::leased)
+        consumers_.replace(found->second.consumer);
 }
 
 void HeldDeliveries::release(JobId job) {
-    if (const auto released = held_.extract(job)) channel_.ack(released.mapped().delivery.tag);
+    const auto released = held_.extract(job);
+    if (!released) return;
+    const Held& held = released.mapped();
+    if (held.stage != Held::Stage::leased) channel_.ack(held.delivery.tag);
+    if (held.stage != Held::Stage::delivered) holding_queues_.at(held.queue).release(job);
 }
 
 void HeldDeliveries::hand_back(JobId job, Attempts attempts) {
-    Held& held = held_.at(job);
-    held.attempts = attempts;
-    held.on_written = nullptr;
-    return_credit(job);
-    publisher_.publish(copy_of(held, held.queue),
-                       [this, job](amqp::Publisher::Result published, const amqp::Outgoing& copy) {
-                           if (published != amqp::Publisher::Result::confirmed)
-                               return connection_.restart("cannot hand a task back to " + copy.route.key);
-                           release(job);
-                           on_change_();
-                       });
-}
-
-amqp::Outgoing HeldDeliveries::copy_of(const Held& held, const std::string& queue) {
-    amqp::Outgoing copy{amqp::Route::to_queue(queue), held.delivery.properties, held.delivery.body};
-    copy.properties.persistence = amqp::Persistence::persistent;
-    copy.properties.expiration.clear();
-    amqp::Table& headers = copy.properties.headers;
-    std::erase_if(headers, [](const auto& header) {
-        return header.first.starts_with("x-") || header.first == job_header;
-    });
-    headers[attempts_header] = std::int64_t{held.attempts.started};
-    headers[alone_header] = held.attempts.isolation == Isolation::alone;
-    return copy;
-}
-
-HeldDeliveries::HoldingQueue& HeldDeliveries::holding_queue(const std::string& work_queue) {
-    HoldingQueue& holding = holding_queues_.try_emplace(work_queue, loop_).first->second;
-    if (!holding.name.empty()) return holding;
-    holding.name = "warren.hold." + io::random_hex(12);
-    const auto settled = [this, &holding] {
-        holding.is_settled = true;
-        for (const JobId job : std::exchange(holding.waiting, {})) publish_copy(job, holding.name);
-        on_change_();
-    };
-    const bool may_strand =
-        work_queues_ == WorkQueues::maybe_replicated && may_strand_dead_letters(connection_.version());
-    // Only a quorum queue waits for a confirm when it dead-letters.
-    channel_.declare_queue(
-        {.name = holding.name,
-         .type = amqp::QueueType::quorum,
-         .arguments = {{"x-delivery-limit", std::int64_t{0}},
-                       {"x-dead-letter-exchange", std::string()},
-                       {"x-dead-letter-routing-key", work_queue},
-                       {"x-dead-letter-strategy", std::string("at-least-once")},
-                       {"x-overflow", std::string("reject-publish")},
-                       {"x-message-ttl", unheld_copy_ms},
-                       {"x-expires", (may_strand ? stranded_life : unused_life).count()}}},
-        [&holding, settled](const amqp::QueueInfo&) { holding.settling.start(settling_time, settled); });
-    channel_.consume(
-        {.queue = holding.name, .on_delivery = [this](const amqp::Delivery& copy) { on_copy(copy); }});
-    return holding;
-}
-
-void HeldDeliveries::send_copy(JobId job, Held& held) {
-    ++held.copies_sent;
-    HoldingQueue& holding = holding_queue(held.queue);
-    if (holding.is_settled) return publish_copy(job, holding.name);
-    holding.waiting.push_back(job);
-}
-
-void HeldDeliveries::publish_copy(JobId job, const std::string& queue) {
     const auto found = held_.find(job);
     if (found == held_.end()) return;
-    amqp::Outgoing copy = copy_of(found->second, queue);
-    copy.properties.headers[job_header] = static_cast<std::int64_t>(job);
-    channel_.publish(copy.route, copy.properties, copy.body,
-                     amqp::confirm_or_restart(connection_, "it refused to hold a task"));
-}
-
-// A quorum queue delivers only what it has stored, so the copy is safe by now.
-void HeldDeliveries::on_copy(const amqp::Delivery& copy) {
-    const auto found =
-        held_.find(JobId{amqp::field<std::int64_t>(copy.properties.headers, job_header).value_or(0)});
-    if (found == held_.end()) return channel_.ack(copy.tag);
     Held& held = found->second;
-    channel_.ack(std::exchange(held.delivery.tag, copy.tag));
-    return_credit(found->first);
-    held.since = io::Clock::now();
-    if (++held.copies == held.copies_sent && held.on_written) std::exchange(held.on_written, nullptr)();
-    on_change_();
+    held.attempts = attempts;
+    held.on_stored = nullptr;
+    held.is_returning = true;
+    return_credit(job);
+    held.stage == Held::Stage::leased ? holding_queues_.at(held.queue).give_back(job) : publish_back(job);
 }
 
-void HeldDeliveries::renew_old() {
-    const io::Duration period = renew_ / checks_per_renewal;
+// A broker under an alarm keeps what we publish unread, and would add it to the queue after we have left
+// and it has taken the deliveries back. So an empty message goes ahead, to see that it reads.
+void HeldDeliveries::publish_back(JobId job) {
+    to_hand_back_.push_back(job);
+    if (to_hand_back_.size() > 1) return;
+    hand_backs_.publish({}, [this](amqp::Publisher::Result, const amqp::Outgoing&) {
+        for (const JobId each : std::exchange(to_hand_back_, {})) {
+            const auto found = held_.find(each);
+            if (found == held_.end()) continue;
+            const Held& held = found->second;
+            hand_backs_.publish(
+                copy_of(held.delivery, held.queue, held.attempts),
+                [this, each, key = held.key](amqp::Publisher::Result published, const amqp::Outgoing& copy) {
+                    if (published != amqp::Publisher::Result::confirmed)
+                        return connection_.restart("cannot hand a task back to " + copy.route.key);
+                    const io::Instant now = io::Clock::now();
+                    while (!handed_back_.empty() && now - handed_back_.front().first > hand_back_memory)
+                        handed_back_.pop_front();
+                    handed_back_.emplace_back(now, key);
+                    release(each);
+                    handlers_.on_change();
+                });
+        }
+    });
+}
+
+HoldingQueue& HeldDeliveries::holding_queue(const std::string& work_queue) {
+    if (const auto found = holding_queues_.find(work_queue); found != holding_queues_.end()) return found->second;
+    HoldingQueue::Handlers handlers{
+        .copy_of =
+            [this](JobId job, const std::string& queue) {
+                return copy_of(held_.at(job).delivery, queue, held_.at(job).attempts);
+            },
+        .on_effect = [this](const lease::Effect& effect) { on_effect(effect); },
+        .on_contents = [this] { tell_guard(); },
+        .on_unavailable =
+            [this, work_queue] {
+                for (const auto& [job, held] : held_) {
+                    if (held.queue == work_queue) confirm_stored(job);
+                }
+                handlers_.on_change();
+            }};
+    return holding_queues_.try_emplace(work_queue, loop_, connection_, settings_, work_queue, std::move(handlers))
+        .first->second;
+}
+
+void HeldDeliveries::store(JobId job, Held& held) {
+    if (held.stage == Held::Stage::delivered) {
+        held.stage = Held::Stage::storing;
+        if (const std::optional<task::Task> task = task::decode_task(held.delivery.body))
+            held.notice_queue = task::notice_queue_beside(task->reply.result);
+    }
+    holding_queue(held.queue).store(job);
+}
+
+void HeldDeliveries::on_effect(const lease::Effect& effect) {
+    const auto warn = [this](lease::Broken broken) {
+        io::warn(fmt::format("the broker gave up the task {} before its lease had run out, so it may run twice; "
+                             "exempt warren.hold.* from policies with message-ttl, expires or delivery-limit",
+                             io::quote(held_.at(broken.job).delivery.properties.correlation_id)));
+    };
+    std::visit(algo::Match{[this](lease::Deadline deadline) {
+                               on_deadline(deadline.job, held_.at(deadline.job), io::Instant(deadline.until));
+                           },
+                           [this](lease::Stored stored) { confirm_stored(stored.job); },
+                           [this](lease::Return back) { publish_back(back.job); },
+                           [this](lease::Moved moved) { held_.erase(moved.job); }, warn, [](const auto&) {}},
+               effect);
+    handlers_.on_change();
+}
+
+void HeldDeliveries::on_deadline(JobId job, Held& held, io::Instant deadline) {
+    holding_queues_.at(held.queue).notify(held.notice_queue);
+    held.deadline = deadline;
+    if (std::exchange(held.stage, Held::Stage::leased) != Held::Stage::leased) {
+        channel_.ack(held.delivery.tag);
+        channel_.flush_acks();
+        return_credit(job);
+        if (held.is_returning) holding_queues_.at(held.queue).note_returning(job);
+    }
+    handlers_.on_deadline(job, deadline);
+}
+
+// After a round trip, so that a task which kills us at once finds the older delivery acknowledged.
+void HeldDeliveries::confirm_stored(JobId job) {
+    if (!held_.at(job).on_stored) return;
+    channel_.inspect_queue(held_.at(job).queue, [this, job](const amqp::QueueInfo&) {
+        const auto found = held_.find(job);
+        if (found != held_.end() && found->second.on_stored) std::exchange(found->second.on_stored, nullptr)();
+    });
+}
+
+void HeldDeliveries::tell_guard() {
+    std::vector<HoldingQueueContents> queues;
+    for (const auto& [work_queue, holding] : holding_queues_) {
+        if (std::optional<HoldingQueueContents> contents = holding.contents()) queues.push_back(std::move(*contents));
+    }
+    guard_.set_note(note_of(queues));
+    handlers_.on_change();
+}
+
+void HeldDeliveries::hold_old() {
+    const io::Duration due = std::min(hold_after, settings_.leases.renew);
     for (auto& [job, held] : held_) {
+        if (held.stage != Held::Stage::delivered) continue;
         const io::Duration age = io::Clock::now() - held.since;
         // Early, so that it has settled when it is needed.
-        if (age >= period / 2) holding_queue(held.queue);
-        const bool is_due = age >= renew_ - period || (age >= orphan_timeout && is_orphan(held));
-        if (is_due && held.copies == held.copies_sent) send_copy(job, held);
+        if (age >= due - settling_time) holding_queue(held.queue);
+        if (age >= due || (age >= orphan_timeout && is_orphan(held))) store(job, held);
     }
-    if (!held_.empty()) await_renewal();
-}
-
-void HeldDeliveries::await_renewal() {
-    const io::Duration period = renew_ / checks_per_renewal;
-    renewal_.start(work_queues_ == WorkQueues::on_one_node ? period : std::min(period, orphan_timeout),
-                   [this] { renew_old(); });
+    if (!held_.empty()) review_.start(std::min(review_period, due), [this] { hold_old(); });
 }
 
 bool HeldDeliveries::is_orphan(const Held& held) const {
-    return work_queues_ == WorkQueues::maybe_replicated && held.copies == 0 &&
+    return settings_.work_queues == WorkQueues::maybe_replicated && held.stage != Held::Stage::leased &&
            !consumers_.is_active(held.consumer);
 }
 

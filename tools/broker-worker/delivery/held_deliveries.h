@@ -1,59 +1,66 @@
 // The deliveries that this worker answers for, until each is released or handed back.
 //
-// The invariant: at every moment the broker has an unacknowledged message for each of our tasks, which
-// goes back to the work queue if we die. The broker also takes back any delivery that is held past its
-// consumer_timeout, so one that grows old is swapped for a copy, again and again:
+// The invariant: at every moment the broker has a message for each of our tasks, which goes back to the
+// work queue if we die. At first that is the unacknowledged delivery. After a few seconds it is a copy in
+// a holding queue, which outlasts both the connection and the broker's consumer_timeout; see
+// scheduler/leases.h. Dying in the moment of a swap repeats a task, but nothing loses one.
 //
-//   1. We publish the copy to a holding queue of our own, which we consume.
-//   2. The copy is delivered to us. It is a quorum queue, so by then the copy is stored.
-//   3. We acknowledge the older delivery.
-//
-// If we die, the holding queue dead-letters the copy to the work queue. Dying between 2 and 3 repeats a
-// task, but nothing loses one. The copy's headers carry the count of attempts.
+// A guard process knows which copies count, and gives them back if we are killed.
 //
 // When a node dies, a quorum queue does not take back what it gave to a cancelled consumer there. Such
 // an orphan is swapped for a copy early, and until then we hand it back ourselves if we lose the broker.
 #pragma once
 
-#include <map>
+#include <deque>
 
 #include "delivery/consumers.h"
-#include "delivery/holding_queue_recovery.h"
-#include "scheduler/attempts.h"
-#include "warren/amqp/publisher.h"
+#include "delivery/holding_queue.h"
+#include "warren/io/process/guard.h"
+#include "warren/task/protocol.h"
 
 namespace warren::worker {
 
-enum class WorkQueues { on_one_node, maybe_replicated };
-
 class HeldDeliveries {
 public:
-    /// `on_change` comes when a delivery from a work queue was swapped, a hand-back has ended, or a
-    /// holding queue has settled.
-    HeldDeliveries(io::Loop& loop, amqp::Connection& connection, amqp::Publisher& publisher,
-                   Consumers& consumers, io::Duration renew, WorkQueues work_queues, io::Callback on_change);
+    struct Handlers {
+        /// A delivery was swapped or handed back, or a holding queue has settled.
+        io::Callback on_change;
+        /// The job's command must be dead by then.
+        std::function<void(JobId, io::Instant)> on_deadline;
+    };
 
-    /// Each time the connection has opened. Deliveries and their copies must come on `channel`.
+    /// `guard` must have `remove_noted_queues` as its cleanup.
+    HeldDeliveries(io::Loop& loop, const amqp::BrokerOptions& broker, amqp::Connection& connection,
+                   Consumers& consumers, io::Guard& guard, HoldingQueue::Settings settings, Handlers handlers);
+
+    /// Each time the work queues are in reach. Their deliveries must come on `channel`.
     void open(amqp::Channel channel);
-    /// The connection is lost, and all deliveries with it.
-    std::vector<LostDeliveries> abandon();
+    /// Returns the jobs that are still ours. For any other, the calls below do nothing from now on.
+    std::vector<JobId> on_lost();
     /// Removes the holding queues, unless something may be in them.
     void close();
+
+    [[nodiscard]] bool empty() const { return held_.empty(); }
     /// A holding queue is too new to be removed.
     [[nodiscard]] bool is_settling() const;
+    /// What an earlier connection has left is still being cleared.
+    [[nodiscard]] bool is_recovering() const { return orphans_ > 0 || !removals_.empty(); }
+    /// With those that were just handed back, which a count of the queue may have missed.
+    [[nodiscard]] std::vector<task::Key> keys() const;
 
-    JobId take(const std::string& queue, amqp::Delivery delivery, ConsumerId consumer);
+    JobId take(const std::string& queue, amqp::Delivery delivery, ConsumerId consumer, task::Key key);
     [[nodiscard]] Attempts attempts(JobId job) const { return held_.at(job).attempts; }
-    [[nodiscard]] bool holds(JobId job) const { return held_.contains(job); }
-    [[nodiscard]] bool empty() const { return held_.empty(); }
+    [[nodiscard]] std::optional<io::Instant> deadline(JobId job) const { return held_.at(job).deadline; }
 
     /// For the copies made from now on.
     void note(JobId job, Attempts attempts) { held_.at(job).attempts = attempts; }
-    /// Makes a copy now; `done` comes once it is the one that a crash would return.
+    /// Makes a copy now. `done` comes once it is the one that a crash would return, or cannot be made.
     void record(JobId job, Attempts attempts, io::Callback done);
 
-    /// The task no longer stands in the way of the next one. Later calls do nothing.
+    /// The task is about to be released, so it no longer stands in the way of the next one.
     void return_credit(JobId job);
+    /// It will not be released soon after all.
+    void step_aside(JobId job);
     /// The task is done with.
     void release(JobId job);
     /// To the end of its queue, as a new message: a requeued one would look like a failed attempt.
@@ -61,45 +68,50 @@ public:
 
 private:
     struct Held {
+        /// `storing` waits for its first copy, and `leased` has no delivery from the work queue any more.
+        enum class Stage { delivered, storing, leased };
+
         std::string queue;
         amqp::Delivery delivery;
         ConsumerId consumer;
+        task::Key key;
         Attempts attempts;
         io::Instant since;
-        std::int64_t copies_sent = 0;
-        std::int64_t copies = 0;
-        io::Callback on_written;
+        Stage stage = Stage::delivered;
+        std::optional<io::Instant> deadline;
+        std::string notice_queue;
+        io::Callback on_stored;
         bool uses_credit = true;
+        bool is_returning = false;
     };
 
-    struct HoldingQueue {
-        explicit HoldingQueue(io::Loop& loop) : settling(loop) {}
-
-        std::string name;
-        io::Timer settling;
-        bool is_settled = false;
-        std::vector<JobId> waiting;
-    };
-
-    static amqp::Outgoing copy_of(const Held& held, const std::string& queue);
     HoldingQueue& holding_queue(const std::string& work_queue);
-    void send_copy(JobId job, Held& held);
-    void publish_copy(JobId job, const std::string& queue);
-    void on_copy(const amqp::Delivery& copy);
-    void renew_old();
-    void await_renewal();
+    void store(JobId job, Held& held);
+    void on_effect(const lease::Effect& effect);
+    void on_deadline(JobId job, Held& held, io::Instant deadline);
+    void confirm_stored(JobId job);
+    void retire(const std::string& work_queue);
+    void tell_guard();
+    void publish_back(JobId job);
+    void hold_old();
     [[nodiscard]] bool is_orphan(const Held& held) const;
 
     io::Loop& loop_;
+    const amqp::BrokerOptions& broker_;
     amqp::Connection& connection_;
-    amqp::Publisher& publisher_;
     Consumers& consumers_;
-    io::Duration renew_;
-    WorkQueues work_queues_;
-    io::Callback on_change_;
-    io::Timer renewal_;
+    io::Guard& guard_;
+    HoldingQueue::Settings settings_;
+    Handlers handlers_;
     amqp::Channel channel_;
+    amqp::Publisher hand_backs_;
+    amqp::Publisher orphans_back_;
+    std::size_t orphans_ = 0;
+    std::vector<JobId> to_hand_back_;
+    std::deque<std::pair<io::Instant, task::Key>> handed_back_;
+    io::Timer review_;
     std::map<std::string, HoldingQueue> holding_queues_;
+    std::map<std::string, HoldingQueueRemoval> removals_;
     std::map<JobId, Held> held_;
     std::int64_t last_job_ = 0;
 };

@@ -1,40 +1,119 @@
 #include "delivery/holding_queue_removal.h"
 
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <list>
+
+#include "delivery/task_copy.h"
+#include "warren/io/base/text.h"
+#include "warren/task/queues.h"
+
 namespace warren::worker {
 namespace {
 
-/// It outlasts the election of a leader.
-constexpr io::Duration removal_timeout = std::chrono::seconds(20);
+using namespace std::chrono_literals;
+
+/// It outlasts the election of a leader, and the broker's patience with a silent connection.
+constexpr io::Duration removal_timeout = 45s;
+/// The same with no task at stake.
+constexpr io::Duration empty_removal_timeout = 20s;
 
 }  // namespace
 
-HoldingQueueRemoval::HoldingQueueRemoval(io::Loop& loop, const amqp::BrokerOptions& broker, std::string queue,
-                                         io::Callback on_end)
-    : queue_(std::move(queue)),
-      on_end_(std::move(on_end)),
-      settling_(loop),
-      deadline_(loop),
-      connection_(loop, broker, amqp::Connection::AtStart::keep_trying,
-                  {.on_open = [this] { try_to_remove(); }, .on_lost = [this] { settling_.cancel(); }},
-                  amqp::Connection::Logging::silent) {
-    deadline_.start(removal_timeout, [this] { end(); });
-}
-
-void HoldingQueueRemoval::try_to_remove() {
-    amqp::Channel channel = connection_.open_channel([this](const amqp::ChannelError&) { end(); });
-    // Only a leader answers a purge.
-    channel.purge_queue(queue_, [this, channel](std::uint32_t) {
-        settling_.start(settling_time, [this, channel = channel]() mutable {
-            channel.delete_queue(queue_, [this] { end(); });
+void await_sole_consumer(amqp::Channel channel, const std::string& queue, io::Timer& timer, io::Duration period,
+                         const io::Callback& done) {
+    channel.inspect_queue(queue, [=, &timer](const amqp::QueueInfo& found) {
+        const auto again = [=, &timer] { await_sole_consumer(channel, queue, timer, period, done); };
+        if (found.consumers != 1) return timer.start(period, again);
+        task::count_waiting(channel, {queue}, [=, &timer](std::size_t waiting) {
+            waiting == 0 ? done() : timer.start(period, again);
         });
     });
 }
 
+HoldingQueueRemoval::HoldingQueueRemoval(io::Loop& loop, const amqp::BrokerOptions& broker,
+                                         HoldingQueueContents contents, io::Callback on_end)
+    : contents_(std::move(contents)),
+      on_end_(std::move(on_end)),
+      pause_(loop),
+      deadline_(loop),
+      connection_(loop, broker, amqp::Connection::AtStart::keep_trying,
+                  {.on_open = [this] { on_open(); }, .on_lost = [this] { pause_.cancel(); }},
+                  amqp::Connection::Logging::silent) {
+    deadline_.start(contents_.jobs.empty() ? empty_removal_timeout : removal_timeout, [this] { end(); });
+}
+
+void HoldingQueueRemoval::on_open() {
+    copies_.clear();
+    channel_ = connection_.open_channel([this](const amqp::ChannelError&) { end(); });
+    channel_.consume({.queue = contents_.name,
+                      .prefetch = UINT16_MAX,
+                      .on_delivery = [this](amqp::Delivery& copy) { copies_.emplace(CopyMark::on(copy).job, std::move(copy)); },
+                      .on_started =
+                          [this] {
+                              if (contents_.jobs.empty()) return give_back();
+                              await_sole_consumer(channel_, contents_.name, pause_, 20ms, [this] { give_back(); });
+                          },
+                      .on_cancelled = [this] { end(); }});
+}
+
+void HoldingQueueRemoval::give_back() {
+    if (copies_.empty()) {
+        // What we have not found, the broker may still be moving.
+        if (!contents_.jobs.empty()) return channel_.inspect_queue(contents_.name, [this](const auto&) { end(); });
+        return pause_.start(settling_time, [this] { channel_.delete_queue(contents_.name, [this] { end(); }); });
+    }
+    const auto& [job, latest] = *copies_.rbegin();
+    const auto done = [this, job = job] {
+        const auto [first, last] = copies_.equal_range(job);
+        for (auto copy = first; copy != last; ++copy) channel_.ack(copy->second.tag);
+        copies_.erase(job);
+        std::erase(contents_.jobs, job);
+        pause_.start({}, [this] { give_back(); });
+    };
+    if (std::find(contents_.jobs.begin(), contents_.jobs.end(), job) == contents_.jobs.end()) return done();
+    const amqp::Outgoing copy = copy_of(latest, contents_.work_queue, attempts_behind(latest));
+    channel_.publish(copy.route, copy.properties, copy.body,
+                     amqp::confirm_or_restart(connection_, "it refused a task", done));
+}
+
 void HoldingQueueRemoval::end() {
-    settling_.cancel();
+    pause_.cancel();
     deadline_.cancel();
     // By a timer, since a connection must not be destroyed inside one of its callbacks.
     connection_.close([this] { deadline_.start({}, on_end_); });
+}
+
+// Three fields for each queue, each ended by a NUL, which no name has.
+std::string note_of(const std::vector<HoldingQueueContents>& queues) {
+    std::string note;
+    for (const HoldingQueueContents& queue : queues) {
+        note += queue.name + '\0' + queue.work_queue + '\0';
+        for (const JobId job : queue.jobs) note += fmt::format("{} ", static_cast<std::int64_t>(job));
+        note += '\0';
+    }
+    return note;
+}
+
+void remove_noted_queues(const amqp::BrokerOptions& broker, const std::string& note) {
+    // cron waits until nothing holds our standard error.
+    dup2(STDOUT_FILENO, STDERR_FILENO);
+    io::Loop loop;
+    std::list<HoldingQueueRemoval> removals;
+    std::size_t ended = 0;
+    const std::vector<std::string_view> fields = io::split(note, '\0');
+    for (std::size_t at = 0; at + 2 < fields.size(); at += 3) {
+        HoldingQueueContents contents{std::string(fields[at]), std::string(fields[at + 1])};
+        for (const std::string_view job : io::split(fields[at + 2], ' ')) {
+            if (!job.empty()) contents.jobs.push_back(JobId{io::parse_integer(job, 0, INT64_MAX)});
+        }
+        removals.emplace_back(loop, broker, std::move(contents), [&] {
+            if (++ended == removals.size()) loop.stop();
+        });
+    }
+    loop.run();
 }
 
 }  // namespace warren::worker

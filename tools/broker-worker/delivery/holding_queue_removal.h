@@ -1,8 +1,14 @@
-// Removes an old holding queue, over a connection of its own: asked about a queue that has no leader,
-// RabbitMQ stalls the connection and then ends it, which would cost running tasks an attempt.
+// Gives back the tasks in a holding queue that is no longer used, and removes it. A worker does that after
+// a lost connection, and its guard after the worker's death.
+//
+// It has a connection of its own: asked about a queue that has no leader, RabbitMQ stalls the connection
+// and then ends it, which would cost running tasks an attempt.
 #pragma once
 
-#include "warren/amqp/connection.h"
+#include <map>
+
+#include "scheduler/attempts.h"
+#include "warren/amqp/publisher.h"
 
 namespace warren::worker {
 
@@ -10,21 +16,42 @@ namespace warren::worker {
 /// confirmed if it is killed sooner, and deleting one sooner can end all dead-lettering on its node.
 inline constexpr io::Duration settling_time = std::chrono::milliseconds(1500);
 
+struct HoldingQueueContents {
+    /// Stands for copies that the broker may still be moving, so it is never found.
+    static constexpr JobId expired_job{0};
+
+    std::string name;
+    std::string work_queue;
+    /// Copies of any other job are obsolete.
+    std::vector<JobId> jobs;
+};
+
+/// `done` comes once the queue has no consumer but the one on `channel`, which has got all its messages.
+void await_sole_consumer(amqp::Channel channel, const std::string& queue, io::Timer& timer, io::Duration period,
+                         const io::Callback& done);
+
 class HoldingQueueRemoval {
 public:
     /// `on_end` comes once the queue is gone or is left to expire, and may destroy this.
-    HoldingQueueRemoval(io::Loop& loop, const amqp::BrokerOptions& broker, std::string queue,
+    HoldingQueueRemoval(io::Loop& loop, const amqp::BrokerOptions& broker, HoldingQueueContents contents,
                         io::Callback on_end);
 
 private:
-    void try_to_remove();
+    void on_open();
+    void give_back();
     void end();
 
-    std::string queue_;
+    HoldingQueueContents contents_;
     io::Callback on_end_;
-    io::Timer settling_;
+    io::Timer pause_;
     io::Timer deadline_;
     amqp::Connection connection_;
+    amqp::Channel channel_;
+    std::multimap<JobId, amqp::Delivery> copies_;
 };
+
+/// A note for the worker's guard, and what the guard does with it.
+std::string note_of(const std::vector<HoldingQueueContents>& queues);
+void remove_noted_queues(const amqp::BrokerOptions& broker, const std::string& note);
 
 }  // namespace warren::worker

@@ -6,14 +6,48 @@
 
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
+#include "warren/task/log.h"
 #include "warren/task/queues.h"
 
 namespace warren::worker {
+namespace {
+
+constexpr std::string_view too_large = "its result is larger than the broker's limit";
+
+}  // namespace
 
 using Published = amqp::Publisher::Result;
 
+void Replies::open() {
+    publisher_.open();
+    for (auto& [queue, publisher] : refused_) publisher.open();
+}
+
+bool Replies::is_backed_up() const {
+    constexpr std::size_t most_messages = 4096;
+    constexpr std::size_t most_bytes = std::size_t{8} << 20U;
+    return publisher_.messages() > most_messages || publisher_.bytes() > most_bytes;
+}
+
+bool Replies::is_refusing(const std::string& queue) const {
+    const auto found = refused_.find(queue);
+    return found != refused_.end() && found->second.messages() > 0;
+}
+
+void Replies::publish(amqp::Outgoing message, amqp::Publisher::Done done, io::Callback on_refused) {
+    publisher_.publish(std::move(message), [this, done = std::move(done), on_refused = std::move(on_refused)](
+                                               Published published, amqp::Outgoing& sent) {
+        if (published != Published::refused) return done(published, sent);
+        std::erase_if(refused_, [](const auto& each) { return each.second.messages() == 0; });
+        const auto [apart, is_new] = refused_.try_emplace(sent.route.key, loop_, connection_);
+        if (is_new) apart->second.open();
+        apart->second.publish(std::move(sent), done);
+        on_refused();
+    });
+}
+
 void Replies::send_status(const task::Task& task, task::Status status) {
-    if (!task.reply.status.empty()) publish_status(task, std::move(status), [] {});
+    if (!task.reply.status.empty() && connection_.is_open()) publish_status(task, std::move(status), [] {});
 }
 
 void Replies::publish_status(const task::Task& task, task::Status status, io::Callback done) {
@@ -22,50 +56,57 @@ void Replies::publish_status(const task::Task& task, task::Status status, io::Ca
                        [done = std::move(done)](Published, const amqp::Outgoing&) { done(); });
 }
 
-void Replies::send_result(const task::Task& task, task::Result result,
-                          std::function<void(const task::Result&)> done) {
-    if (task.reply.status.empty())
-        return publish_result(task.reply.result, std::move(result), std::move(done));
+void Replies::send_result(const task::Task& task, task::Result result, Handlers handlers) {
+    if (task.reply.status.empty()) return publish_result(task.reply.result, std::move(result), std::move(handlers));
     // The result takes another queue, and would overtake statuses that the broker has not handled yet.
     const bool ok = result.verdict == task::Verdict::ok;
     publish_status(
         task, {.code = ok ? 0 : 1, .reason = ok ? "DONE" : "FAIL"},
-        [this, queue = task.reply.result, result = std::move(result), done = std::move(done)]() mutable {
-            publish_result(queue, std::move(result), std::move(done));
+        [this, queue = task.reply.result, result = std::move(result), handlers = std::move(handlers)]() mutable {
+            publish_result(queue, std::move(result), std::move(handlers));
         });
 }
 
-void Replies::publish_result(const std::string& queue, task::Result result,
-                             std::function<void(const task::Result&)> done) {
-    if (queue.empty()) return done(result);
+void Replies::publish_result(const std::string& queue, task::Result result, Handlers handlers) {
+    if (queue.empty()) return handlers.on_sent(result);
     amqp::Outgoing message = task::message_for(queue, result.id, task::encode(result));
     std::string().swap(result.data);
     std::string().swap(result.log);
-    publisher_.publish(std::move(message), [this, result = std::move(result), done = std::move(done)](
-                                               Published published, const amqp::Outgoing& sent) mutable {
-        constexpr std::string_view too_large = "its result is larger than the broker's limit";
-        if (published == Published::too_large && !result.reason.starts_with(too_large)) {
-            result.verdict = task::Verdict::worker_error;
-            result.reason = fmt::format("{}: {} bytes, and max_message_size is {}", too_large,
-                                        sent.body.size(), publisher_.size_limit());
-            if (result.ticket.meta.size() > publisher_.size_limit() / 2) result.ticket.meta.clear();
-            return publish_result(sent.route.key, std::move(result), std::move(done));
-        }
+    io::Callback on_refused = handlers.on_refused;
+    auto done = [this, result = std::move(result), handlers = std::move(handlers)](Published published,
+                                                                                const amqp::Outgoing& sent) {
+        if (published == Published::too_large && !result.reason.starts_with(too_large)) return shrink(sent, handlers);
         if (published != Published::confirmed &&
             std::exchange(last_missing_queue_, sent.route.key) != sent.route.key) {
             io::warn(fmt::format(
                 "results for {} are dropped: the queue is gone, as after an interrupted submitter",
                 io::quote(sent.route.key)));
         }
-        done(result);
-    });
+        handlers.on_sent(result);
+    };
+    publish(std::move(message), std::move(done), std::move(on_refused));
+}
+
+void Replies::shrink(const amqp::Outgoing& sent, Handlers handlers) {
+    task::Result result = task::decode_result(sent.body).value();
+    const std::size_t limit = publisher_.size_limit();
+    const std::size_t rest = sent.body.size() - result.log.size();
+    if (rest + task::shortest_cut_log <= limit) {
+        task::cut_log(result.log, limit - rest);
+    } else {
+        result.verdict = task::Verdict::worker_error;
+        result.reason = fmt::format("{}: {} bytes, and max_message_size is {}", too_large, sent.body.size(), limit);
+        result.data = result.log = {};
+        if (result.ticket.meta.size() > limit / 2) result.ticket.meta.clear();
+    }
+    publish_result(sent.route.key, std::move(result), std::move(handlers));
 }
 
 void Replies::complain(const amqp::Properties& about, const std::string& text, const io::Callback& done) {
     if (about.reply_to.empty()) return done();
     amqp::Outgoing message = task::message_for(about.reply_to, about.correlation_id, text);
     message.properties.content_type = "text/plain";
-    publisher_.publish(std::move(message), [done](Published, const amqp::Outgoing&) { done(); });
+    publish(std::move(message), [done](Published, const amqp::Outgoing&) { done(); }, [] {});
 }
 
 task::Task read_task(const amqp::Delivery& delivery) {

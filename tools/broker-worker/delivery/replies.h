@@ -1,6 +1,8 @@
 // What a worker sends to a task's submitter: statuses, then the result, or a complaint instead. The caller
-// acknowledges the task on `done`, so that always comes: a result that is too large for the broker is
-// replaced by a failure, and one whose queue is gone is dropped with a warning.
+// acknowledges the task on `done`, so that always comes: a result that is too large for the broker loses
+// part of its log or is replaced by a failure, and one whose queue is gone is dropped with a warning.
+//
+// Results outlive the connection. Those that a full queue refuses wait apart, and hold up no others.
 #pragma once
 
 #include "warren/amqp/publisher.h"
@@ -10,22 +12,41 @@ namespace warren::worker {
 
 class Replies {
 public:
-    explicit Replies(amqp::Publisher& publisher) : publisher_(publisher) {}
+    struct Handlers {
+        /// The broker has it. This is what was sent, without its data and log.
+        std::function<void(const task::Result&)> on_sent;
+        /// It has to wait, for who knows how long.
+        io::Callback on_refused;
+    };
+
+    Replies(io::Loop& loop, amqp::Connection& connection)
+        : loop_(loop), connection_(connection), publisher_(loop, connection, amqp::Publisher::Destination::several) {}
+
+    /// Each time the connection has opened.
+    void open();
 
     void send_status(const task::Task& task, task::Status status);
-    /// With DONE or FAIL before it. `done` comes once the broker has it, and gets what was sent, without
-    /// its data and log.
-    void send_result(const task::Task& task, task::Result result,
-                     std::function<void(const task::Result&)> done);
+    /// With DONE or FAIL before it.
+    void send_result(const task::Task& task, task::Result result, Handlers handlers);
     /// For a message that is no task.
     void complain(const amqp::Properties& about, const std::string& text, const io::Callback& done);
+    /// What is sent within `time` costs the broker one sync.
+    void gather(io::Duration time) { publisher_.gather(time); }
+
+    [[nodiscard]] bool is_backed_up() const;
+    [[nodiscard]] bool is_refusing(const std::string& queue) const;
 
 private:
+    void publish(amqp::Outgoing message, amqp::Publisher::Done done, io::Callback on_refused);
     void publish_status(const task::Task& task, task::Status status, io::Callback done);
-    void publish_result(const std::string& queue, task::Result result,
-                        std::function<void(const task::Result&)> done);
+    void publish_result(const std::string& queue, task::Result result, Handlers handlers);
+    void shrink(const amqp::Outgoing& sent, Handlers handlers);
 
-    amqp::Publisher& publisher_;
+    io::Loop& loop_;
+    amqp::Connection& connection_;
+    amqp::Publisher publisher_;
+    /// By the queue that has refused.
+    std::map<std::string, amqp::Publisher> refused_;
     std::string last_missing_queue_;
 };
 

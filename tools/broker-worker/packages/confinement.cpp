@@ -63,7 +63,8 @@ void check_sandbox(const TaskFolders& folders, const PackageOptions& options) {
     tree::make_folders(folders.tmp, S_IRWXU);
     io::Loop loop;
     std::string said;
-    Child child(loop, {.on_bytes = [&](Child::Output, std::string_view bytes) { said += bytes; },
+    const Limits limits;
+    Child child(loop, limits, {.on_bytes = [&](Child::Output, std::string_view bytes) { said += bytes; },
                        .on_exit = [&](const io::Exit& exit) { loop.stop(exit.status()); }});
     io::Timer limit(loop);
     limit.start(longest_sandbox_check, [&] { child.end(); });

@@ -10,7 +10,6 @@
 #include <cstring>
 
 #include "runners/command_runner.h"
-#include "warren/io/base/tool.h"
 
 namespace warren::worker {
 namespace {
@@ -28,7 +27,6 @@ task::Result verdict_for(const std::exception_ptr& failure, const std::string& p
     } catch (const io::BadValue& cause) {
         return {Verdict::package_error, about(cause)};
     } catch (const std::exception& cause) {
-        io::warn(about(cause));
         return {Verdict::worker_error, about(cause)};
     }
 }
@@ -61,7 +59,7 @@ std::optional<std::string> why_not_runnable(const std::string& root, const std::
 PackageRunner::PackageRunner(io::Loop& loop, PackageSource& source, const Limits& limits)
     : source_(source),
       limits_(limits),
-      child_(loop,
+      child_(loop, limits,
              {.on_bytes = [this](Child::Output output, std::string_view bytes) { on_bytes(output, bytes); },
               .on_exit = [this](const io::Exit& exit) { on_exit(exit); }},
              [](const std::string& task_folder) { tree::remove_folder(task_folder); }),
@@ -96,7 +94,7 @@ void PackageRunner::prepare(io::BackgroundJob::Work work) {
 }
 
 void PackageRunner::on_prepared(const std::exception_ptr& failure) {
-    if (aborted_) return conclude(algo::Interrupted{});
+    if (aborted_) return conclude({algo::Interrupted{}});
     if (failure) return refuse(verdict_for(failure, assignment_.task->package));
     switch (copy_->stage()) {
     case PackageCopy::Stage::needs_build:
@@ -119,10 +117,16 @@ void PackageRunner::build() {
     builder_.begin({.task = &build_task_,
                     .on_status = [](const task::Status&) {},
                     .on_end =
-                        [this, built](const algo::Outcome& outcome, task::Result result) {
-                            if (std::holds_alternative<algo::Interrupted>(outcome)) return conclude(outcome);
+                        [this, built](Ending ending) {
+                            const algo::Outcome& outcome = ending.outcome;
+                            // The cache would remember what says nothing about the package.
+                            if (ending.shows_term && std::holds_alternative<algo::Succeeded>(outcome))
+                                return conclude({algo::Interrupted{}});
+                            if (ending.shows_term || std::holds_alternative<algo::Interrupted>(outcome) ||
+                                std::holds_alternative<algo::HostFault>(outcome))
+                                return conclude(std::move(ending));
                             if (std::holds_alternative<algo::Succeeded>(outcome)) return built(std::nullopt);
-                            built(BuildFailure{result.reason, std::move(result.log)});
+                            built(BuildFailure{ending.result.reason, std::move(ending.result.log)});
                         }});
     start("build",
           launch_in(copy_->folders(), "build", {"WARREN_REVISION=" + *copy_->revision()}, source_.options));
@@ -138,9 +142,7 @@ void PackageRunner::drive() {
         reports_.emplace(driver_->dialect,
                          [this](task::Status status) { builder_.report(std::move(status)); });
     Assignment drivers_part = assignment_;
-    drivers_part.on_end = [this](const algo::Outcome& outcome, task::Result result) {
-        conclude(outcome, std::move(result));
-    };
+    drivers_part.on_end = [this](Ending ending) { conclude(std::move(ending)); };
     builder_.begin(std::move(drivers_part));
 
     std::vector<std::string> variables = variables_of(assignment_);
@@ -155,7 +157,6 @@ void PackageRunner::drive() {
 
 void PackageRunner::start(const std::string& program, io::Launch launch) {
     program_ = program;
-    launch.kill_after = limits_.kill_after;
     child_.start(std::move(launch));
 }
 
@@ -177,7 +178,7 @@ void PackageRunner::on_exit(const io::Exit& exit) {
         builder_.fail(Verdict::execution_timeout,
                       "it used more than the worker's --cpu-time of " + io::format_duration(*cpu_time));
     }
-    builder_.judge(exit, program_, copy_->folders().root);
+    builder_.judge(exit, program_, ResultBuilder::ChosenBy::task, copy_->folders().root);
     if (reports_ && !builder_.is_cut_short()) take_reported_result();
     reports_.reset();
     builder_.end();
@@ -196,21 +197,21 @@ void PackageRunner::take_reported_result() try {
 }
 
 void PackageRunner::refuse(task::Result result) {
-    const bool is_ours = result.verdict == Verdict::worker_error || result.verdict == Verdict::unknown_worker;
+    const bool is_ours = result.verdict == Verdict::worker_error;
     const algo::Outcome outcome =
         is_ours ? algo::Outcome(algo::HostFault{result.reason}) : algo::TaskFault{result.reason};
-    conclude(outcome, std::move(result));
+    conclude({outcome, std::move(result)});
 }
 
-void PackageRunner::conclude(const algo::Outcome& outcome, task::Result result) {
+void PackageRunner::conclude(Ending ending) {
     step_ = Step::clearing;
-    if (copy_) result.revision = copy_->revision();
-    const auto kept = std::make_shared<task::Result>(std::move(result));
+    if (copy_) ending.result.revision = copy_->revision();
+    const auto kept = std::make_shared<Ending>(std::move(ending));
     background_job_.start([this](const std::stop_token&) { copy_.reset(); },
-                          [this, outcome, kept](const std::exception_ptr&) {
+                          [this, kept](const std::exception_ptr&) {
                               step_ = Step::idle;
                               child_.set_note({});
-                              std::exchange(assignment_, {}).on_end(outcome, std::exchange(*kept, {}));
+                              std::exchange(assignment_, {}).on_end(std::exchange(*kept, {}));
                           });
 }
 

@@ -15,6 +15,7 @@ public:
 
     void run(Assignment assignment) override;
     void abort() override;
+    void set_deadline(std::optional<io::Instant> deadline) override { child_.set_deadline(deadline); }
     [[nodiscard]] bool is_preparing() const override;
 
 private:
@@ -29,7 +30,7 @@ private:
     void on_exit(const io::Exit& exit);
     void take_reported_result();
     /// Removes the task's folder, and then ends the assignment.
-    void conclude(const algo::Outcome& outcome, task::Result result = {});
+    void conclude(Ending ending);
     /// For a task that cannot be run here.
     void refuse(task::Result result);
 

@@ -29,6 +29,17 @@ void Child::End::close() {
 void Child::start(io::Launch launch) {
     unwritten_ = {};
     closes_input_ = ending_ = false;
+    try {
+        launch_with_pipes(std::move(launch));
+    } catch (const io::SystemFailure& failure) {
+        input_.close();
+        failed_start_.start({}, [this, error = failure.error()] {
+            on_exit({.cause = io::Exit::Cause::not_started, .error = error});
+        });
+    }
+}
+
+void Child::launch_with_pipes(io::Launch launch) {
     std::vector<io::Fd> theirs;
     io::Pipe input = io::Pipe::make();
     input_.open(loop_, std::move(input.write_end), io::FdWatch::Until::writable);
@@ -43,15 +54,25 @@ void Child::start(io::Launch launch) {
         launch.descriptors.push_back({each.get(), static_cast<int>(launch.descriptors.size())});
     launch.environment.emplace_back("WARREN_STATUS_FD=3");
     launch.placement = io::Launch::Placement::own_session;
+    launch.kill_after = limits_.kill_after;
+    launch.deadline = deadline_;
+    launch.deadline_warning = limits_.deadline_warning;
+    guard_.start(launch, [this](const io::Exit& exit) { on_exit(exit); });
+}
 
-    guard_.start(launch, [this](const io::Exit& exit) {
-        for (const Output output : all_outputs) {
-            drain(output);
-            end_of(output).close();
-        }
-        input_.watch.reset();
-        events_.on_exit(exit);
-    });
+void Child::on_exit(const io::Exit& exit) {
+    for (const Output output : all_outputs) {
+        drain(output);
+        end_of(output).close();
+    }
+    input_.watch.reset();
+    events_.on_exit(exit);
+}
+
+void Child::set_deadline(std::optional<io::Instant> deadline) {
+    constexpr io::Duration never = std::chrono::years(100);
+    if (std::exchange(deadline_, deadline) != deadline)
+        guard_.set_deadline(deadline.value_or(io::Clock::now() + never));
 }
 
 void Child::write(std::string_view bytes) {

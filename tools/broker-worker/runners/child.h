@@ -5,6 +5,7 @@
 #include <array>
 #include <optional>
 
+#include "runners/runner.h"
 #include "warren/io/process/guard.h"
 
 namespace warren::worker {
@@ -18,15 +19,21 @@ public:
         std::function<void(const io::Exit&)> on_exit;
     };
 
-    Child(io::Loop& loop, Events events, io::Guard::Cleanup cleanup = {})
-        : loop_(loop), events_(std::move(events)), guard_(loop, std::move(cleanup)) {}
+    /// The descriptors that one has open while it runs.
+    static constexpr std::size_t descriptors = 5;
+
+    Child(io::Loop& loop, const Limits& limits, Events events, io::Guard::Cleanup cleanup = {})
+        : loop_(loop), limits_(limits), events_(std::move(events)), guard_(loop, std::move(cleanup)), failed_start_(loop) {}
 
     /// For the guard's cleanup.
     void set_note(std::string note) { guard_.set_note(std::move(note)); }
 
-    /// Adds the pipes and WARREN_STATUS_FD to `launch`.
+    /// Adds the pipes, WARREN_STATUS_FD and the times to `launch`. Any failure comes as an exit.
     void start(io::Launch launch);
-    [[nodiscard]] bool running() const { return guard_.running(); }
+    [[nodiscard]] bool running() const { return guard_.running() || failed_start_.armed(); }
+    /// For the command that runs, and for those that start later.
+    void set_deadline(std::optional<io::Instant> deadline);
+    [[nodiscard]] bool guard_got_term() const { return guard_.got_term(); }
 
     /// `bytes` must stay valid until they are written, the input is closed or the child has exited.
     void write(std::string_view bytes);
@@ -49,6 +56,8 @@ private:
         std::optional<io::FdWatch> watch;
     };
 
+    void launch_with_pipes(io::Launch launch);
+    void on_exit(const io::Exit& exit);
     void pump_input();
     void await(Output output);
     /// Returns whether more may be waiting.
@@ -56,8 +65,11 @@ private:
     End& end_of(Output output) { return outputs_.at(static_cast<std::size_t>(output)); }
 
     io::Loop& loop_;
+    const Limits& limits_;
     Events events_;
     io::Guard guard_;
+    io::Timer failed_start_;
+    std::optional<io::Instant> deadline_;
     End input_;
     std::string_view unwritten_;
     bool closes_input_ = false;

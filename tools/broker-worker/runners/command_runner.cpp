@@ -12,12 +12,11 @@ constexpr std::string_view placeholder = "{}";
 
 CommandRunner::CommandRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits)
     : command_(std::move(command)),
-      limits_(limits),
-      child_(loop, {.on_bytes = [this](Child::Output output,
+      child_(loop, limits, {.on_bytes = [this](Child::Output output,
                                        std::string_view bytes) { builder_.take(output, bytes); },
                     .on_exit =
                         [this](const io::Exit& exit) {
-                            builder_.judge(exit, program_);
+                            builder_.judge(exit, program_, command_.front() == placeholder ? ResultBuilder::ChosenBy::task : ResultBuilder::ChosenBy::worker);
                             builder_.end();
                         }}),
       builder_(loop, limits, child_),
@@ -26,7 +25,7 @@ CommandRunner::CommandRunner(io::Loop& loop, std::vector<std::string> command, c
 void CommandRunner::run(Assignment assignment) {
     const std::string& data = assignment.task->data;
     io::Launch launch{
-        .command = command_, .environment = variables_of(assignment), .kill_after = limits_.kill_after};
+        .command = command_, .environment = variables_of(assignment)};
     builder_.begin(std::move(assignment));
     for (std::string& argument : launch.command) {
         if (argument != placeholder) continue;
@@ -41,6 +40,12 @@ void CommandRunner::run(Assignment assignment) {
     child_.start(std::move(launch));
     child_.write(data);
     child_.close_input();
+}
+
+void check_startable(const std::string& program) {
+    const std::optional<io::Exit> exit = program == placeholder ? std::nullopt : io::foresee_failed_start(program);
+    if (!exit) return;
+    throw io::Failure(static_cast<io::ExitCode>(exit->status()), std::get<algo::HostFault>(exit->judge(program)).reason);
 }
 
 std::vector<std::string> variables_of(const Assignment& assignment) {

@@ -11,15 +11,18 @@ public:
 
     void run(Assignment assignment) override;
     void abort() override { builder_.abort(); }
+    void set_deadline(std::optional<io::Instant> deadline) override { child_.set_deadline(deadline); }
 
 private:
     std::vector<std::string> command_;
-    const Limits& limits_;
     std::string program_;
     Child child_;
     ResultBuilder builder_;
     io::Deferred end_unstarted_;
 };
+
+/// Throws a Failure with a shell's status, 126 or 127, if every task would find that it cannot be run.
+void check_startable(const std::string& program);
 
 /// WARREN_TASK_ID and WARREN_ATTEMPT.
 std::vector<std::string> variables_of(const Assignment& assignment);

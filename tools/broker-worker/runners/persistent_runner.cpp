@@ -5,15 +5,22 @@
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
 #include "warren/io/lines/json.h"
+#include "warren/io/loop/signals.h"
 
 namespace warren::worker {
+namespace {
+
+constexpr io::Duration reading_poll = std::chrono::milliseconds(2);
+constexpr io::Duration first_answer_pause = std::chrono::milliseconds(50);
+
+}  // namespace
 
 PersistentRunner::PersistentRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits)
-    : launch_{.command = std::move(command), .kill_after = limits.kill_after},
-      child_(loop,
+    : launch_{.command = std::move(command)},
+      child_(loop, limits,
              {.on_bytes = [this](Child::Output output, std::string_view bytes) { on_bytes(output, bytes); },
               .on_exit = [this](const io::Exit& exit) { on_exit(exit); }}),
-      builder_(loop, limits, child_) {
+      builder_(loop, limits, child_), pause_(loop) {
     start();
 }
 
@@ -25,13 +32,24 @@ void PersistentRunner::run(Assignment assignment) {
 }
 
 void PersistentRunner::start() {
-    state_ = ProcessState::fresh;
+    state_ = ProcessState::starting;
     child_.start(launch_);
 }
 
 void PersistentRunner::ask() {
     if (!child_.running()) start();
-    if (state_ != ProcessState::spent) child_.write(question_);
+    if (state_ == ProcessState::spent) return;
+    if (state_ != ProcessState::starting) return child_.write(question_);
+    child_.write(std::string_view(question_).substr(0, 1));
+    pause_.start(reading_poll, [this] { await_reading(); });
+}
+
+void PersistentRunner::await_reading() {
+    if (child_.unread_input() > 0) return pause_.start(reading_poll, [this] { await_reading(); });
+    child_.drain(Child::Output::output);
+    if (builder_.is_cut_short()) return;
+    state_ = ProcessState::fresh;
+    child_.write(std::string_view(question_).substr(1));
 }
 
 void PersistentRunner::on_bytes(Child::Output output, std::string_view bytes) {
@@ -50,35 +68,50 @@ void PersistentRunner::on_bytes(Child::Output output, std::string_view bytes) {
     const std::size_t earlier = builder_.result().data.size();
     builder_.take(output, bytes);
     if (!is_output || builder_.is_cut_short()) return;
+    if (state_ == ProcessState::starting) return reject_output("before it had read the task");
+    if (has_answered_) return reject_output("as more than one line for one task");
     if (const auto line_end = bytes.find('\n'); line_end != std::string_view::npos)
         on_answer(earlier + line_end);
 }
 
 void PersistentRunner::on_answer(std::size_t line_end) {
-    task::Result& result = builder_.result();
-    if (line_end + 1 < result.data.size()) {
-        return builder_.fail(task::Verdict::proto_error, "the process answered with more than one line");
-    }
-    if (child_.unread_input() > 1) {
-        return builder_.fail(task::Verdict::proto_error, "the process answered before it had read the task");
-    }
+    if (line_end + 1 < builder_.result().data.size()) return reject_output("as more than one line for one task");
+    if (child_.unread_input() > 1) return reject_output("before it had read the task");
+    if (state_ == ProcessState::proven) return accept_answer();
+    has_answered_ = true;
+    pause_.start(first_answer_pause, [this] { accept_answer(); });
+}
+
+void PersistentRunner::accept_answer() {
+    has_answered_ = false;
     child_.drain(Child::Output::log);
     child_.drain(Child::Output::status);
     if (builder_.is_cut_short()) return;
-    result.data.resize(line_end);
+    task::Result& result = builder_.result();
+    result.data.pop_back();
     result.shape = task::Result::Shape::line;
     result.exit = 0;
     state_ = ProcessState::proven;
+    if (io::told_to_leave() && child_.guard_got_term()) builder_.note_term();
     builder_.end();
 }
 
+void PersistentRunner::reject_output(std::string_view when) {
+    builder_.fail(task::Verdict::proto_error,
+                  fmt::format("the process wrote {} {}; only answers may go to its standard output, so send a "
+                              "banner or a log to standard error",
+                              io::quote(io::trim(builder_.result().data)), when));
+}
+
 void PersistentRunner::on_exit(const io::Exit& exit) {
+    pause_.cancel();
     if (!builder_.is_open()) return;
+    if (std::exchange(has_answered_, false) && !builder_.is_cut_short() && !exit.shows_term()) return accept_answer();
     // One that leaves after its last answer has not failed the task that it never read.
     const bool never_asked = state_ == ProcessState::spent ||
                              (state_ == ProcessState::proven && child_.unread_input() >= question_.size());
     if (never_asked && !builder_.is_cut_short()) return ask();
-    builder_.judge(exit, launch_.command.front());
+    builder_.judge(exit, launch_.command.front(), ResultBuilder::ChosenBy::worker);
     builder_.fail(task::Verdict::execution_error, "the process ended without an answer");
     builder_.end();
 }

@@ -1,4 +1,8 @@
 // Keeps one process, which reads a line for each task and answers with a line.
+//
+// Answers are matched by their order alone, so a banner would put every one off by one. A new process
+// therefore gets only the first byte of its first line until it has read that: what it wrote before is no
+// answer. In case something else reads for it, its first answer must also stay its only line for a moment.
 #pragma once
 
 #include "runners/result_builder.h"
@@ -11,22 +15,30 @@ public:
 
     void run(Assignment assignment) override;
     void abort() override { builder_.abort(); }
+    void set_deadline(std::optional<io::Instant> deadline) override { child_.set_deadline(deadline); }
 
 private:
-    /// A process is `proven` once it has answered, and `spent` once it is being replaced between tasks.
-    enum class ProcessState { fresh, proven, spent };
+    /// A process is `starting` until it reads, `proven` once it has answered, and `spent` once it is being
+    /// replaced between tasks.
+    enum class ProcessState { starting, fresh, proven, spent };
 
     void start();
     void ask();
+    void await_reading();
     void on_bytes(Child::Output output, std::string_view bytes);
     void on_answer(std::size_t line_end);
+    void accept_answer();
+    void reject_output(std::string_view when);
     void on_exit(const io::Exit& exit);
 
     io::Launch launch_;
     Child child_;
     ResultBuilder builder_;
     std::string question_;
-    ProcessState state_ = ProcessState::fresh;
+    ProcessState state_ = ProcessState::starting;
+    io::Timer pause_;
+    /// Whether the pause is that after a first answer.
+    bool has_answered_ = false;
 };
 
 }  // namespace warren::worker

@@ -8,12 +8,17 @@
 #include "warren/algo/match.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
+#include "warren/task/log.h"
 
 namespace warren::worker {
 namespace {
 
 // What a status costs us besides its text, while the broker has not taken it.
 constexpr std::size_t status_overhead = 256;
+
+bool is_shortage(int error) {
+    return error == EMFILE || error == ENFILE || error == ENOMEM || error == EAGAIN || error == ENOSPC || error == EIO;
+}
 
 }  // namespace
 
@@ -22,6 +27,7 @@ void ResultBuilder::begin(Assignment assignment) {
     result_ = {};
     status_line_.clear();
     used_ = 0;
+    shows_term_ = handled_term_ = false;
     outcome_ = algo::Succeeded{};
     assignment_.on_status({.reason = "EXECUTING"});
 
@@ -35,9 +41,16 @@ void ResultBuilder::begin(Assignment assignment) {
 }
 
 void ResultBuilder::take(Child::Output output, std::string_view bytes) {
+    if (output == Child::Output::log) {
+        result_.log += bytes;
+        // With some slack, since each cut moves half of it.
+        const std::size_t limit = std::max(limits_.max_output, task::shortest_cut_log);
+        if (result_.log.size() > limit + limit / 4) task::cut_log(result_.log, limit);
+        return;
+    }
     if (!fits(bytes.size())) return;
     if (output == Child::Output::status) return take_status(bytes);
-    (output == Child::Output::output ? result_.data : result_.log) += bytes;
+    result_.data += bytes;
 }
 
 void ResultBuilder::take_status(std::string_view bytes) {
@@ -77,11 +90,16 @@ void ResultBuilder::abort() {
     child_.end();
 }
 
-void ResultBuilder::judge(const io::Exit& exit, std::string_view program, std::string_view folder) {
+void ResultBuilder::judge(const io::Exit& exit, std::string_view program, ChosenBy chosen_by, std::string_view folder) {
     if (exit.survivors)
         io::warn(fmt::format("a process that {} started could not be ended", io::quote(program)));
     result_.exit = exit.status();
-    const algo::Outcome outcome = exit.judge(program, folder);
+    shows_term_ = exit.shows_term() && !is_cut_short();
+    handled_term_ = exit.handled_term && !is_cut_short();
+    algo::Outcome outcome = exit.judge(program, folder);
+    const auto* unstarted = std::get_if<algo::HostFault>(&outcome);
+    if (unstarted != nullptr && chosen_by == ChosenBy::task && !is_shortage(exit.error))
+        outcome = algo::TaskFault{unstarted->reason};
     const auto on_fault = [&](const auto& fault) {
         fail(task::Verdict::execution_error, fault.reason, fault);
     };
@@ -89,6 +107,7 @@ void ResultBuilder::judge(const io::Exit& exit, std::string_view program, std::s
     const auto on_interrupted = [&](algo::Interrupted how) {
         const bool was_aborted = std::holds_alternative<algo::Interrupted>(outcome_);
         if (how.by == algo::Interrupted::By::lost_guard && !was_aborted) outcome_ = how;
+        if (how.by == algo::Interrupted::By::deadline && !is_cut_short()) outcome_ = how;
     };
     std::visit(algo::Match{[](algo::Succeeded) {}, on_interrupted, on_fault}, outcome);
 }
@@ -97,7 +116,8 @@ void ResultBuilder::end() {
     timeout_.cancel();
     take_status("\n");
     const Assignment ended = std::exchange(assignment_, {});
-    ended.on_end(algo::Outcome(outcome_), std::move(result_));
+    task::cut_log(result_.log, limits_.max_output - std::min(limits_.max_output, result_.data.size()));
+    ended.on_end({outcome_, std::move(result_), shows_term_, handled_term_});
 }
 
 }  // namespace warren::worker

@@ -8,6 +8,9 @@ namespace warren::worker {
 
 class ResultBuilder {
 public:
+    /// A program that is missing or unfit is the fault of whoever chose it.
+    enum class ChosenBy { worker, task };
+
     /// `child` is ended when the task's time or output runs out.
     ResultBuilder(io::Loop& loop, const Limits& limits, Child& child)
         : limits_(limits), child_(child), timeout_(loop) {}
@@ -18,18 +21,20 @@ public:
 
     void take(Child::Output output, std::string_view bytes);
     void report(task::Status status);
-    /// Counts output against --max-output, and fails the task once that is passed.
+    /// Counts output against --max-output, and fails the task once that is passed. The log is cut instead.
     bool fits(std::size_t bytes);
     /// Ends the child, and keeps the first such verdict whatever it does from now on.
     void fail(task::Verdict verdict, const std::string& reason) {
         fail(verdict, reason, algo::TaskFault{reason});
     }
     void abort();
+    /// For an answer from a process that has not exited.
+    void note_term() { shows_term_ = true; }
     /// Whether the child is being ended.
     [[nodiscard]] bool is_cut_short() const { return !std::holds_alternative<algo::Succeeded>(outcome_); }
 
     /// Lets the child's exit decide, unless something already has. The other arguments are for the message.
-    void judge(const io::Exit& exit, std::string_view program, std::string_view folder = {});
+    void judge(const io::Exit& exit, std::string_view program, ChosenBy chosen_by, std::string_view folder = {});
     task::Result& result() { return result_; }
     /// Gives the result to the assignment.
     void end();
@@ -46,6 +51,8 @@ private:
     std::string status_line_;
     std::size_t used_ = 0;
     algo::Outcome outcome_;
+    bool shows_term_ = false;
+    bool handled_term_ = false;
 };
 
 }  // namespace warren::worker

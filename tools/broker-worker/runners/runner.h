@@ -12,7 +12,18 @@ namespace warren::worker {
 struct Limits {
     std::optional<io::Duration> timeout;
     io::Duration kill_after = std::chrono::seconds(5);
+    /// The same before a deadline, which a short lease may leave less time for.
+    io::Duration deadline_warning = kill_after;
     std::size_t max_output = std::size_t{64} << 20U;
+};
+
+struct Ending {
+    algo::Outcome outcome;
+    /// It means nothing if the task was Interrupted. The caller fills in its id, attempt, host, time and ticket.
+    task::Result result;
+    /// As in io::Exit.
+    bool shows_term = false;
+    bool handled_term = false;
 };
 
 struct Assignment {
@@ -20,9 +31,8 @@ struct Assignment {
     const task::Task* task = nullptr;
     std::uint32_t attempt = 0;
     std::function<void(task::Status)> on_status;
-    /// Comes once, and never from inside `run`. The result means nothing if the task was Interrupted.
-    /// The caller fills in its id, attempt, host, time and ticket.
-    std::function<void(const algo::Outcome&, task::Result)> on_end;
+    /// Comes once, and never from inside `run`.
+    std::function<void(Ending)> on_end;
 };
 
 class Runner {
@@ -32,6 +42,8 @@ public:
     virtual void run(Assignment assignment) = 0;
     /// Ends the task that runs with TERM, then KILL; a second call sends KILL at once.
     virtual void abort() = 0;
+    /// By then its processes are dead, even if we are frozen. It holds until the next call.
+    virtual void set_deadline(std::optional<io::Instant> deadline) = 0;
     /// Whether the task still waits for its program, so that ending it loses no work.
     [[nodiscard]] virtual bool is_preparing() const { return false; }
 };

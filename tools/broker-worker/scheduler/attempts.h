@@ -2,13 +2,19 @@
 // is given up, and those that only ran or waited beside it are not.
 //
 // The broker says only "redelivered", also of tasks that never started. So a first attempt costs
-// nothing, each later one is written on the task before it starts, and the last runs alone.
+// nothing, each later one is written on the task before it starts, and the last starts alone. If it
+// runs long it gets company, and then proves nothing: it is tried again, up to twice the limit in all.
 #pragma once
 
+#include <algorithm>
+#include <chrono>
 #include <cstdint>
 #include <optional>
 
 namespace warren::worker {
+
+/// A reading of a steady clock.
+using Time = std::chrono::nanoseconds;
 
 /// One delivery of one task to this worker.
 enum class JobId : std::int64_t {};
@@ -28,11 +34,17 @@ constexpr Attempts attempts_before(std::optional<Attempts> written, bool redeliv
     return written.value_or(Attempts{.started = redelivered ? 1U : 0U});
 }
 
+/// A first attempt is never the last, since nobody has seen it start.
+constexpr bool is_last(Attempts attempt, std::uint32_t max_attempts) {
+    return attempt.started >= std::max(max_attempts, 2U);
+}
+
 /// Null if the task is to be given up.
 constexpr std::optional<Attempts> next_attempt(Attempts before, std::uint32_t max_attempts) {
     if (before.started >= max_attempts && before.isolation == Isolation::alone) return std::nullopt;
+    if (is_last({before.started / 2}, max_attempts)) return std::nullopt;
     const std::uint32_t number = before.started + 1;
-    return Attempts{number, number > 1 && number >= max_attempts ? Isolation::alone : Isolation::shared};
+    return Attempts{number, is_last({number}, max_attempts) ? Isolation::alone : Isolation::shared};
 }
 
 constexpr bool must_be_recorded_first(Attempts attempt) {

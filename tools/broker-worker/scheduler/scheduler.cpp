@@ -1,5 +1,6 @@
 #include "scheduler/scheduler.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace warren::worker {
@@ -12,6 +13,18 @@ constexpr Time longest_wait = 250ms;
 constexpr Time drain_check_period = 50ms;
 // After that the broker takes back by itself what we could not hand back.
 constexpr Time longest_settling = 3s;
+// A last attempt waits this long for the others to end, and then runs this long without company.
+constexpr Time longest_solitude = 2s;
+constexpr Time shortest_decline_pause = 250ms;
+constexpr Time longest_decline_pause = 2s;
+constexpr std::size_t most_declined = 100'000;
+// For a retry to get from the submitter's timer into the queue, or from us to another worker.
+constexpr Time retry_margin = 2s;
+// Machines are mended, and workers are restarted, within about this time.
+constexpr Time longest_breakdown = 30s;
+// Between the signals of one shutdown.
+constexpr Time longest_term_gap = 1s;
+constexpr Time usual_term_gap = 20ms;
 
 }  // namespace
 
@@ -21,41 +34,93 @@ std::vector<Effect> Scheduler::step(const Event& event, Time now) {
     return std::exchange(effects_, {});
 }
 
-void Scheduler::on(event::Disconnected) {
+void Scheduler::on(const event::Disconnected& disconnected) {
     is_connected_ = false;
     unanswered_checks_ = 0;
     requeue_unstarted();
-    for (const Job& job : std::exchange(waiting_, {})) effects_.emplace_back(effect::Forget{job.id});
+    hand_back_waiting();
+    const std::vector<JobId>& leased = disconnected.leased;
     for (auto& [id, job] : active_) {
-        if (job.state != Job::State::running) continue;
-        job.state = Job::State::disowned;
-        effects_.emplace_back(effect::Abort{id});
+        if (job.state == Job::State::disowned) continue;
+        const bool is_leased = std::find(leased.begin(), leased.end(), id) != leased.end();
+        job.state = is_leased ? Job::State::running : Job::State::disowned;
+        if (!is_leased) effects_.emplace_back(effect::Abort{id});
     }
 }
 
 void Scheduler::on(const event::Delivered& delivered) {
     delivered_since_check_ = true;
-    if (const std::optional<Attempts> attempt = next_attempt(delivered.before, settings_.max_attempts)) {
-        waiting_.push_back({delivered.job, delivered.before, *attempt, now_});
-    } else {
+    const std::optional<Attempts> attempt = next_attempt(delivered.before, settings_.max_attempts);
+    if (!attempt) {
         effects_.emplace_back(effect::GiveUp{delivered.job, delivered.before.started});
+        return;
     }
+    // Two last attempts side by side would both be given up for the fault of one.
+    const bool is_second_suspect = is_last(*attempt, settings_.max_attempts) && has_last_attempt();
+    if (delivered.place == event::Delivered::Place::elsewhere || is_second_suspect) return decline(delivered);
+    declined_.clear();
+    waiting_.push_back({delivered.job, delivered.before, *attempt, now_, delivered.retry_pause});
+}
+
+void Scheduler::decline(const event::Delivered& delivered) {
+    if (declined_.empty()) declining_since_ = now_;
+    if (!declined_.insert(delivered.task).second || declined_.size() >= most_declined) {
+        asks_again_at_ = now_ + std::clamp(now_ - declining_since_, shortest_decline_pause, longest_decline_pause);
+        declined_.clear();
+    }
+    effects_.emplace_back(effect::HandBack{delivered.job, delivered.before});
+}
+
+void Scheduler::on(event::AttemptStored stored) {
+    const auto found = active_.find(stored.job);
+    if (found == active_.end()) return;
+    Job& job = found->second;
+    if (job.state == Job::State::recording) return start(job);
+    job.state = Job::State::running;
+    job.attempt.isolation = Isolation::shared;
 }
 
 void Scheduler::on(const event::Ended& ended) {
+    using By = algo::Interrupted::By;
     const Job job = active_.extract(ended.job).mapped();
-    if (job.state == Job::State::disowned) {
-        effects_.emplace_back(effect::Forget{job.id});
-    } else if (is_interrupted(ended.outcome, algo::Interrupted::By::lost_guard)) {
+    const Time took = now_ - job.since;
+    last_activity_ = now_;
+    const bool is_part_of_shutdown =
+        is_leaving() && (ended.term == TermSign::seen ||
+                         (ended.term == TermSign::handled && now_ - left_at_ < longest_term_gap / 2));
+    if (is_interrupted(ended.outcome, By::lost_guard)) {
         // It has killed its guard, and nobody else is to blame.
         effects_.emplace_back(effect::HandBack{job.id, {job.attempt.started, Isolation::alone}});
-    } else if (std::holds_alternative<algo::Interrupted>(ended.outcome)) {
+    } else if (job.state == Job::State::disowned || is_interrupted(ended.outcome, By::deadline)) {
+        effects_.emplace_back(effect::HandBack{job.id, job.attempt});
+    } else if (std::holds_alternative<algo::Interrupted>(ended.outcome) || is_part_of_shutdown) {
         effects_.emplace_back(effect::HandBack{job.id, job.before});
+    } else if (ended.term == TermSign::none || is_leaving()) {
+        conclude(job, ended, took);
     } else {
-        const Time took = now_ - job.since;
-        tuner_.finished(took, ended.bytes);
-        effects_.emplace_back(
-            effect::Report{job.id, job.attempt.started, took, waiting_.size() > settings_.slots});
+        // Many programs handle TERM, so those wait only for a small part of their own time.
+        const Time gap = ended.term == TermSign::seen ? longest_term_gap : std::clamp(took / 20, usual_term_gap, longest_term_gap);
+        doubts_.emplace(now_ + gap, Doubt{job, ended, took});
+    }
+}
+
+void Scheduler::conclude(const Job& job, const event::Ended& ended, Time took) {
+    monitor_.note(ended.outcome, took);
+    if (monitor_.health() == algo::Health::well) none_healthier_since_.reset();
+    if (std::holds_alternative<algo::HostFault>(ended.outcome) && !is_hopeless()) {
+        effects_.emplace_back(effect::HandBack{job.id, job.before});
+        return;
+    }
+    if (!std::holds_alternative<algo::Succeeded>(ended.outcome) && job.retry_pause > Time::zero())
+        retry_expected_until_ = std::max(retry_expected_until_, now_ + job.retry_pause + retry_margin);
+    tuner_.finished(took, ended.bytes);
+    effects_.emplace_back(effect::Report{job.id, job.attempt.started, took, waiting_.size() > settings_.slots});
+}
+
+void Scheduler::settle_doubts() {
+    while (!doubts_.empty() && is_due(doubts_.begin()->first)) {
+        const Doubt doubt = std::move(doubts_.extract(doubts_.begin()).mapped());
+        conclude(doubt.job, doubt.ended, doubt.took);
     }
 }
 
@@ -69,8 +134,10 @@ void Scheduler::on(event::Leave) {
     switch (phase_) {
     case Phase::working:
         phase_ = Phase::in_grace;
+        left_at_ = now_;
         deadline_ = now_ + settings_.grace;
         effects_.emplace_back(effect::Resign{});
+        for (const auto& [until, doubt] : std::exchange(doubts_, {})) waiting_.push_back(doubt.job);
         requeue_unstarted();
         for (const auto& [id, job] : active_) {
             if (job.state == Job::State::running)
@@ -92,9 +159,20 @@ void Scheduler::on(event::Leave) {
 void Scheduler::on(event::Tick facts) {
     wake_at_.reset();
     if (is_leaving()) return continue_leaving(facts);
+    settle_doubts();
     if (!is_connected_) return;
+    if (facts.others == algo::HealthMonitor::Others::some_are_well || monitor_.health() == algo::Health::well) {
+        none_healthier_since_.reset();
+    } else if (!none_healthier_since_) {
+        none_healthier_since_ = now_;
+    }
+    // To learn when the others change.
+    if (monitor_.health() != algo::Health::well) is_due(now_ + 1s);
     if (!facts.is_backed_up) fill_slots();
-    if (next_alone_ && active_.empty()) activate(*std::exchange(next_alone_, std::nullopt));
+    if (next_alone_ && (active_.empty() || is_due(next_alone_->since + longest_solitude))) {
+        if (!active_.empty()) next_alone_->attempt.isolation = Isolation::shared;
+        activate(*std::exchange(next_alone_, std::nullopt));
+    }
     ask_for_tasks(facts);
     if (!waiting_.empty() && is_due(waiting_.front().since + longest_wait)) {
         tuner_.stalled();
@@ -104,11 +182,19 @@ void Scheduler::on(event::Tick facts) {
         wake_at_ = now_;
     }
     const bool is_idle = !facts.holds_deliveries && !facts.is_recovering;
-    if (settings_.drain && is_idle && unanswered_checks_ == 0 && is_due(next_check_)) check_queues();
+    if (!settings_.drain || !is_idle || unanswered_checks_ > 0 || !is_due(retry_expected_until_)) return;
+    if (facts.others_expect_retry) next_check_ = now_ + drain_check_period;
+    if (is_due(next_check_)) check_queues();
 }
 
 void Scheduler::fill_slots() {
-    while (active_.size() < settings_.slots && !waiting_.empty() && !is_reserved()) {
+    while (active_.size() < settings_.slots && !waiting_.empty() && !is_paused()) {
+        if (Job* alone = running_alone()) {
+            alone->state = Job::State::sharing;
+            effects_.emplace_back(effect::StoreAttempt{alone->id, {alone->attempt.started, Isolation::shared}});
+            return;
+        }
+        last_activity_ = now_;
         const Job job = waiting_.front();
         waiting_.pop_front();
         if (job.attempt.isolation == Isolation::alone) {
@@ -135,8 +221,10 @@ void Scheduler::start(Job& job) {
 void Scheduler::ask_for_tasks(event::Tick facts) {
     effect::Ask ask{effect::Ask::For::exactly,
                     settings_.slots - std::min(settings_.slots, active_.size() + waiting_.size())};
-    if (is_reserved() || facts.is_backed_up) {
+    if (is_paused() || facts.is_backed_up || !is_due(asks_again_at_)) {
         ask.tasks = 0;
+    } else if (monitor_.health() != algo::Health::well) {
+        ask.tasks = std::min<std::size_t>(ask.tasks, 1);
     } else if (tuner_.depth() > 1) {
         ask = {effect::Ask::For::supply, settings_.slots * tuner_.depth()};
     }
@@ -169,6 +257,8 @@ void Scheduler::continue_leaving(event::Tick facts) {
         if (phase_ == Phase::in_grace && is_due(deadline_)) on(event::Leave{});
         return;
     }
+    // The grace also covers a result that waits for the broker to be back.
+    if (phase_ == Phase::in_grace && !is_connected_ && facts.holds_results && !is_due(deadline_)) return;
     if (std::exchange(phase_, Phase::settling) != Phase::settling) {
         deadline_ = now_ + longest_settling;
         // For the deliveries that were on their way when we stopped asking.
@@ -188,8 +278,30 @@ bool Scheduler::is_due(Time when) {
     return when <= now_;
 }
 
-bool Scheduler::is_reserved() const {
-    return next_alone_ || (!active_.empty() && active_.begin()->second.attempt.isolation == Isolation::alone);
+bool Scheduler::is_paused() {
+    if (next_alone_) return true;
+    if (const Job* alone = running_alone()) {
+        if (alone->state != Job::State::running || !is_due(alone->since + longest_solitude)) return true;
+    }
+    if (monitor_.health() == algo::Health::well) return false;
+    using Others = algo::HealthMonitor::Others;
+    const bool is_needed = monitor_.health() == algo::Health::broken ? is_hopeless() : none_healthier_since_.has_value();
+    return !is_due(last_activity_ + monitor_.pause(is_needed ? Others::none_is_well : Others::some_are_well));
+}
+
+Scheduler::Job* Scheduler::running_alone() {
+    Job* first = active_.empty() ? nullptr : &active_.begin()->second;
+    return first != nullptr && first->attempt.isolation == Isolation::alone ? first : nullptr;
+}
+
+bool Scheduler::has_last_attempt() const {
+    const auto is_suspect = [&](const Job& job) { return is_last(job.attempt, settings_.max_attempts); };
+    return next_alone_ || std::any_of(waiting_.begin(), waiting_.end(), is_suspect) ||
+           std::any_of(active_.begin(), active_.end(), [&](const auto& each) { return is_suspect(each.second); });
+}
+
+bool Scheduler::is_hopeless() const {
+    return none_healthier_since_ && now_ - *none_healthier_since_ >= longest_breakdown;
 }
 
 }  // namespace warren::worker

@@ -1,40 +1,53 @@
 // What the worker does with its jobs: which to start, how many to ask for, and how to leave.
 //
 // The broker holds a task until we acknowledge it, and gives it to another worker if we die. So each
-// job that is delivered leaves here in exactly one way: with a Report, with a HandBack, or with the
-// connection that brought it. On the way,
+// job that is delivered leaves here in exactly one way: with a Report, a GiveUp or a HandBack. On the way,
 //
-//   1. it waits for a slot, but only briefly, since another worker may be free;
-//   2. any attempt but its first is recorded on the broker, so that a crash counts (see attempts.h);
-//   3. it runs. A last attempt runs alone, so a crash then is its own fault and no other task's.
+//   1. it is declined if it should run elsewhere: it goes to the end of its queue, for another worker;
+//   2. it waits for a slot, but only briefly, since another worker may be free;
+//   3. any attempt but its first is recorded on the broker, so that a crash counts (see attempts.h);
+//   4. it runs. A last attempt starts alone, so a crash then is its own fault and no other task's;
+//   5. if it may have ended by a SIGTERM that is on its way to us too, its result waits for a moment.
 //
-// The connection and the jobs have states of their own. A job that loses its connection is aborted,
-// since the broker gives its task to others, but it keeps its slot until its command has ended.
+// A running job that has a lease outlives the connection. Any other is aborted, since the broker gives its
+// task to others, but it keeps its slot until its command has ended. A worker whose commands keep failing
+// pauses between them; see algo/health.h.
 //
 // There is no I/O here. Worker turns what happens into events, and carries out the effects in order.
 #pragma once
 
 #include <deque>
 #include <map>
+#include <set>
 #include <vector>
 
 #include "scheduler/attempts.h"
 #include "scheduler/prefetch_tuner.h"
-#include "warren/algo/outcome.h"
+#include "warren/algo/health.h"
 
 namespace warren::worker {
 
-/// A reading of a steady clock.
-using Time = std::chrono::nanoseconds;
+/// What a command's end says of a SIGTERM from outside: nothing, that it would have handled one and
+/// may have, or that one came.
+enum class TermSign { none, handled, seen };
 
 namespace event {
 
 /// The queues are declared, and can be consumed.
 struct Connected {};
-struct Disconnected {};
+struct Disconnected {
+    std::vector<JobId> leased;
+};
 struct Delivered {
+    enum class Place { here, elsewhere };
+
     JobId job;
     Attempts before;
+    /// The same each time that this task comes.
+    std::uint64_t task = 0;
+    Place place = Place::here;
+    /// If it fails, it is submitted again at most this much later. Zero if it is not.
+    Time retry_pause{};
 };
 struct AttemptStored {
     JobId job;
@@ -44,6 +57,7 @@ struct Ended {
     algo::Outcome outcome;
     /// Of its input and output.
     std::size_t bytes = 0;
+    TermSign term = TermSign::none;
 };
 struct QueuesChecked {
     bool tasks_wait;
@@ -57,10 +71,16 @@ struct Tick {
     bool is_backed_up = false;
     /// The broker has not yet confirmed every Report and HandBack.
     bool holds_deliveries = false;
+    /// Of those, some are a Report's.
+    bool holds_results = false;
     /// An earlier connection's queues are still being cleared.
     bool is_recovering = false;
     /// A holding queue is too new to be removed.
     bool has_new_queue = false;
+    /// Whether each queue has a healthier worker. It matters only while we are not well.
+    algo::HealthMonitor::Others others = algo::HealthMonitor::Others::some_are_well;
+    /// Another worker has failed a task that is about to come back. It matters only to a drain.
+    bool others_expect_retry = false;
 };
 
 }  // namespace event
@@ -83,7 +103,7 @@ struct Abort {
     /// Only if it is still being prepared, so that no work is lost.
     bool if_unstarted = false;
 };
-/// Send the result of the job that has just ended, and then acknowledge it.
+/// Send the result that the job ended with, and then acknowledge it.
 struct Report {
     JobId job;
     std::uint32_t attempt;
@@ -96,13 +116,10 @@ struct GiveUp {
     JobId job;
     std::uint32_t attempts;
 };
+/// If its delivery went with the connection, there is nothing to do but forget it.
 struct HandBack {
     JobId job;
     Attempts attempts;
-};
-/// Its delivery is gone, so there is nothing to tell the broker.
-struct Forget {
-    JobId job;
 };
 /// How many more tasks the broker may send: that many in all, or as a steady supply from each queue.
 struct Ask {
@@ -123,7 +140,7 @@ struct Exit {};
 using Event = std::variant<event::Connected, event::Disconnected, event::Delivered, event::AttemptStored,
                            event::Ended, event::QueuesChecked, event::Leave, event::Tick>;
 using Effect = std::variant<effect::StoreAttempt, effect::Start, effect::Abort, effect::Report,
-                            effect::GiveUp, effect::HandBack, effect::Forget, effect::Ask,
+                            effect::GiveUp, effect::HandBack, effect::Ask,
                             effect::CheckQueues, effect::Resign, effect::Close, effect::Exit>;
 
 class Scheduler {
@@ -142,6 +159,8 @@ public:
     /// As of the last Tick.
     [[nodiscard]] std::optional<Time> wake_at() const { return wake_at_; }
     [[nodiscard]] bool is_leaving() const { return phase_ != Phase::working; }
+    [[nodiscard]] const algo::HealthMonitor& monitor() const { return monitor_; }
+    [[nodiscard]] bool expects_retry(Time now) const { return now < retry_expected_until_; }
 
 private:
     /// Leaving goes through these in order. Running jobs have their grace and are then aborted; the
@@ -149,26 +168,37 @@ private:
     enum class Phase { working, in_grace, aborting, settling, closing };
 
     struct Job {
-        /// `disowned`: its connection is lost, and its command is being ended.
-        enum class State { waiting, recording, running, disowned };
+        /// `sharing`: it runs alone, and it is being recorded that it will not. `disowned`: its connection
+        /// is lost, and its command is being ended.
+        enum class State { waiting, recording, running, sharing, disowned };
 
         JobId id;
         Attempts before;
         Attempts attempt;
         /// When it arrived; once it runs, when it started.
         Time since;
+        Time retry_pause;
         State state = State::waiting;
+    };
+    /// An end that may be the first sign of a shutdown.
+    struct Doubt {
+        Job job;
+        event::Ended ended;
+        Time took;
     };
 
     void on(event::Connected) { is_connected_ = true; }
-    void on(event::Disconnected);
+    void on(const event::Disconnected& disconnected);
     void on(const event::Delivered& delivered);
-    void on(event::AttemptStored recorded) { start(active_.at(recorded.job)); }
+    void on(event::AttemptStored stored);
     void on(const event::Ended& ended);
     void on(event::QueuesChecked checked);
     void on(event::Leave);
     void on(event::Tick facts);
 
+    void decline(const event::Delivered& delivered);
+    void conclude(const Job& job, const event::Ended& ended, Time took);
+    void settle_doubts();
     void fill_slots();
     void activate(Job job);
     void start(Job& job);
@@ -181,8 +211,13 @@ private:
     void close();
     /// If it is not, `wake_at` comes no later.
     bool is_due(Time when);
-    /// A last attempt runs, or waits for the others to end: nothing else may start.
-    [[nodiscard]] bool is_reserved() const;
+    /// For a last attempt, or after failures, nothing may start just now.
+    bool is_paused();
+    /// Null unless there is one.
+    Job* running_alone();
+    [[nodiscard]] bool has_last_attempt() const;
+    /// No worker has been able to start a command for so long that the submitters must be told.
+    [[nodiscard]] bool is_hopeless() const;
 
     Settings settings_;
     PrefetchTuner tuner_;
@@ -194,11 +229,24 @@ private:
     Phase phase_ = Phase::working;
     /// Of the grace, or of the settling.
     Time deadline_{};
+    Time left_at_{};
 
     std::deque<Job> waiting_;
     std::optional<Job> next_alone_;
     /// Each takes up a slot.
     std::map<JobId, Job> active_;
+    /// By when each is settled.
+    std::multimap<Time, Doubt> doubts_;
+
+    algo::HealthMonitor monitor_;
+    /// The latest start or end of a command.
+    Time last_activity_{};
+    std::optional<Time> none_healthier_since_;
+    /// Since a task was last taken. If one comes again, the queue has nothing else for us.
+    std::set<std::uint64_t> declined_;
+    Time declining_since_{};
+    Time asks_again_at_{};
+    Time retry_expected_until_{};
 
     int unanswered_checks_ = 0;
     bool delivered_since_check_ = false;

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "courier/frontends.h"
+#include "warren/io/loop/signals.h"
 #include "warren/io/process/guard.h"
 
 namespace warren::courier {
@@ -83,9 +84,11 @@ private:
             leaving_ = true;
             return node_.leave(LeaveMode::give_job_back, exit.status());
         }
+        // As at a shutdown. Its status then says nothing about the order.
+        const bool was_signalled_with_us = exit.shows_term() && io::told_to_leave();
         if (work && timed_out_) {
             fail(*work, "the command ran past " + io::format_duration(options_.timeout));
-        } else if (work && std::holds_alternative<algo::Interrupted>(outcome)) {
+        } else if (work && (std::holds_alternative<algo::Interrupted>(outcome) || was_signalled_with_us)) {
             node_.finish(region::JobResult::returned);
         } else if (work && std::holds_alternative<algo::TaskFault>(outcome)) {
             fail(*work, fmt::format("the command exited with status {}", exit.status()));

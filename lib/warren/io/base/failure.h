@@ -49,7 +49,18 @@ public:
     explicit BadValue(const std::string& message) : Failure(ExitCode::bad_input, message) {}
 };
 
-/// Throws a Failure that reads "`what`: " and the text of errno.
+/// A system call has failed.
+class SystemFailure : public Failure {
+public:
+    SystemFailure(ExitCode code, const std::string& message, int error) : Failure(code, message), error_(error) {}
+    /// The errno.
+    [[nodiscard]] int error() const { return error_; }
+
+private:
+    int error_;
+};
+
+/// Throws a SystemFailure that reads "`what`: " and the text of errno.
 [[noreturn]] void throw_errno(ExitCode code, std::string_view what);
 
 }  // namespace warren::io

@@ -18,8 +18,8 @@ std::string current_subcommands;
 }  // namespace
 
 void throw_errno(ExitCode code, std::string_view what) {
-    const char* why = std::strerror(errno);
-    throw Failure(code, fmt::format("{}: {}", what, why));
+    const int error = errno;
+    throw SystemFailure(code, fmt::format("{}: {}", what, std::strerror(error)), error);
 }
 
 void set_tool_name(std::string_view name) {

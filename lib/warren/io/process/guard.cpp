@@ -1,8 +1,10 @@
 #include "warren/io/process/guard.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -35,6 +37,12 @@ std::vector<pid_t>& rightful_children() {
     return children;
 }
 
+// We and each of our guards hold its write end for as long as a command may run.
+Pipe& liveness() {
+    static Pipe pipe = Pipe::make();
+    return pipe;
+}
+
 // Returns whether they are all gone.
 bool end_orphans() {
     for (int round = 0; round < orphan_kill_rounds; ++round) {
@@ -48,20 +56,42 @@ bool end_orphans() {
     return false;
 }
 
-bool is_installed(const std::string& program) {
-    if (program.find('/') != std::string::npos) return ::access(program.c_str(), X_OK) == 0;
-    const char* path = std::getenv("PATH");
-    if (program.empty() || path == nullptr) return false;
-    for (const std::string_view folder : split(path, ':')) {
-        if (is_installed(fmt::format("{}/{}", folder.empty() ? "." : folder, program))) return true;
+struct Found {
+    std::string path;
+    /// An errno.
+    int error = 0;
+};
+
+// As execvp searches.
+Found find_program(const std::string& program) {
+    if (program.find('/') != std::string::npos) {
+        struct stat status {};
+        if (stat(program.c_str(), &status) < 0 || ::access(program.c_str(), X_OK) < 0) return {.error = errno};
+        return {program, S_ISREG(status.st_mode) ? 0 : EACCES};
     }
-    return false;
+    int error = ENOENT;
+    const char* path = std::getenv("PATH");
+    for (const std::string_view folder : split(path != nullptr ? path : "/bin:/usr/bin", ':')) {
+        Found found = find_program(fmt::format("{}/{}", folder.empty() ? "." : folder, program));
+        if (found.error == 0) return found;
+        if (found.error == EACCES && !program.empty()) error = EACCES;
+    }
+    return {.error = error};
+}
+
+// What a #! line names, or nothing.
+std::string interpreter_of(const std::string& path) {
+    std::array<char, 256> start{};
+    const Fd file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    if (read(file.get(), start.data(), start.size() - 1) < 2 || start[0] != '#' || start[1] != '!') return {};
+    const char* name = &start[2] + std::strspn(&start[2], " \t");
+    return {name, std::strcspn(name, " \t\n")};
 }
 
 std::string why_not_started(int error, std::string_view program, std::string_view folder) {
     const std::string path = folder.empty() ? std::string(program) : fmt::format("{}/{}", folder, program);
     // The kernel has one error for a missing program and for its missing interpreter.
-    const bool lacks_interpreter = error == ENOENT && is_installed(path);
+    const bool lacks_interpreter = error == ENOENT && find_program(path).error == 0;
     return fmt::format("cannot run {}: {}", quote(program),
                        lacks_interpreter ? "its interpreter is missing; check its #! line, also for a CR"
                                          : std::strerror(error));
@@ -73,6 +103,7 @@ algo::Outcome Exit::judge(std::string_view program, std::string_view folder) con
     using By = algo::Interrupted::By;
     switch (cause) {
     case Cause::not_started:
+        if (error == E2BIG) return algo::TaskFault{why_not_started(error, program, folder)};
         return algo::HostFault{why_not_started(error, program, folder)};
     case Cause::terminated:
         return algo::Interrupted{By::request};
@@ -94,6 +125,18 @@ int Exit::status() const {
     return signal != 0 ? status_of_signal(signal) : exit_code;
 }
 
+bool Exit::shows_term() const {
+    return cause == Cause::by_itself && (guard_got_term || status() == status_of_signal(SIGTERM));
+}
+
+std::optional<Exit> foresee_failed_start(const std::string& program) {
+    Found found = find_program(program);
+    const std::string interpreter = found.error == 0 ? interpreter_of(found.path) : "";
+    if (!interpreter.empty() && ::access(interpreter.c_str(), X_OK) < 0) found.error = errno;
+    if (found.error == 0) return std::nullopt;
+    return Exit{.cause = Exit::Cause::not_started, .error = found.error};
+}
+
 Guard::Guard(Loop& loop, Cleanup cleanup) : loop_(loop), cleanup_(std::move(cleanup)) {
     fork_guard();
 }
@@ -113,8 +156,9 @@ void Guard::fork_guard() {
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends.data()) < 0) {
         throw_errno(ExitCode::system, "cannot start a guard process");
     }
-    socket_.reset(ends[0]);
+    Fd ours(ends[0]);
     const Fd theirs(ends[1]);
+    Pipe& alive = liveness();
     std::vector<pid_t>& children = rightful_children();
 
     // The guard starts, and stays, deaf to every signal that can be blocked.
@@ -125,12 +169,13 @@ void Guard::fork_guard() {
     pthread_sigmask(SIG_BLOCK, &all, &before);
     const pid_t pid = fork();
     if (pid == 0) {
-        socket_.reset();
-        become_guard(theirs.get(), cleanup_);
+        ours.reset();
+        become_guard(theirs.get(), alive, cleanup_);
     }
     pthread_sigmask(SIG_SETMASK, &before, nullptr);
     if (pid < 0) throw_errno(ExitCode::system, "cannot start a guard process");
 
+    socket_ = std::move(ours);
     pid_ = pid;
     children.push_back(pid);
     readable_.emplace(loop_, socket_.get(), FdWatch::Until::readable);
@@ -165,6 +210,10 @@ void Guard::start(const Launch& launch, std::function<void(const Exit&)> ended) 
     send_request(socket_.get(), {.kind = GuardRequest::Kind::start, .launch = launch});
 }
 
+bool Guard::got_term() const {
+    return pid_ != 0 && has_term(pid_, SignalSet::pending);
+}
+
 void Guard::signal(int number) {
     if (running()) send_request(socket_.get(), {.kind = GuardRequest::Kind::signal, .signal = number});
 }
@@ -183,7 +232,8 @@ void Guard::set_deadline(Instant deadline) {
 
 void Guard::set_note(std::string note) {
     note_ = std::move(note);
-    if (socket_) send_request(socket_.get(), {.kind = GuardRequest::Kind::note, .note = note_});
+    if (socket_) return send_request(socket_.get(), {.kind = GuardRequest::Kind::note, .note = note_});
+    if (!note_.empty()) fork_guard();
 }
 
 }  // namespace warren::io

@@ -59,6 +59,8 @@ struct Exit {
 
     /// As a shell gives it: the exit code, 128 + signal, 126 or 127.
     [[nodiscard]] int status() const;
+    /// Whether a SIGTERM that was not ours seems to have reached the command.
+    [[nodiscard]] bool shows_term() const;
     /// `program` is for the message. With a `folder`, it is a path inside that.
     [[nodiscard]] algo::Outcome judge(std::string_view program, std::string_view folder = {}) const;
 
@@ -70,11 +72,18 @@ struct Exit {
     int error = 0;
     /// Some descendant outlived KILL, because we may not signal it or it hangs in the kernel.
     bool survivors = false;
+    /// The guard got SIGTERM while the command ran: someone has signalled all our processes.
+    bool guard_got_term = false;
+    /// It had a handler for SIGTERM, so any status may be its answer to one. Not known of a very short one.
+    bool handled_term = false;
 };
+
+/// How a start of `program` would fail, where that can be seen without one.
+std::optional<Exit> foresee_failed_start(const std::string& program);
 
 class Guard {
 public:
-    /// Runs in the guard process once we are dead and the whole tree is too, with the latest note.
+    /// Runs in the guard process, with the latest note, once we and the trees of all our guards are dead.
     /// It is a fork: of our descriptors it has only stderr, and it needs a Loop of its own.
     using Cleanup = std::function<void(const std::string& note)>;
 
@@ -87,6 +96,9 @@ public:
     /// `ended` comes once the whole tree is gone. The descriptors may be closed when this returns.
     void start(const Launch& launch, std::function<void(const Exit&)> ended);
     [[nodiscard]] bool running() const { return static_cast<bool>(ended_); }
+
+    /// Exit::guard_got_term, for a command that still runs. It costs a look into /proc.
+    [[nodiscard]] bool got_term() const;
 
     /// Passes a signal to the command alone.
     void signal(int number);

@@ -12,6 +12,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 
 #include "warren/io/loop/signals.h"
 #include "warren/io/process/guard_wire.h"
@@ -24,20 +25,49 @@ namespace {
 constexpr Duration kill_period = std::chrono::milliseconds(20);
 constexpr Duration kill_timeout = std::chrono::seconds(5);
 constexpr unsigned last_words_seconds = 60;
+// Below this, the look into /proc would be a real part of a command's cost.
+constexpr Duration shortest_inspected = std::chrono::milliseconds(20);
 
 // Ours are those marked close-on-exec. The rest came from our caller, and are for the command.
-void close_our_descriptors(int keep) {
+void close_our_descriptors(const std::array<int, 3>& keep) {
     std::vector<int> open_now;
     if (DIR* folder = opendir("/proc/self/fd")) {
         while (const dirent* entry = readdir(folder)) open_now.push_back(std::atoi(entry->d_name));
         closedir(folder);
     }
     for (const int descriptor : open_now) {
-        if (descriptor > STDERR_FILENO && descriptor != keep &&
+        if (descriptor > STDERR_FILENO && std::find(keep.begin(), keep.end(), descriptor) == keep.end() &&
             (fcntl(descriptor, F_GETFD) & FD_CLOEXEC) != 0) {
             close(descriptor);
         }
     }
+}
+
+// What is meant for our owner, as by pkill or pkill -f, must not reach us.
+void rename_process() {
+    constexpr std::string_view name = "warren-guard";
+    prctl(PR_SET_NAME, name.data());
+    const Fd file(open("/proc/self/cmdline", O_RDONLY | O_CLOEXEC));
+    std::array<char, 4096> block{};
+    std::size_t size = 0;
+    for (ssize_t count = 0; (count = read(file.get(), block.data(), block.size())) > 0;)
+        size += static_cast<std::size_t>(count);
+    // Under an emulator or a debugger the line is not ours.
+    const Fd again(open("/proc/self/cmdline", O_RDONLY | O_CLOEXEC));
+    if (read(again.get(), block.data(), block.size() - 1) <= 0 ||
+        std::strcmp(block.data(), program_invocation_name) != 0)
+        return;
+    std::memset(program_invocation_name, 0, size);
+    name.copy(program_invocation_name, size - 1);
+}
+
+// It is blocked, so it waits until we ask.
+bool take_term() {
+    sigset_t term;
+    sigemptyset(&term);
+    sigaddset(&term, SIGTERM);
+    const timespec at_once{};
+    return sigtimedwait(&term, nullptr, &at_once) == SIGTERM;
 }
 
 Fd watch_children() {
@@ -97,6 +127,8 @@ private:
 
     void start(const Launch& launch) {
         outcome_ = {};
+        take_term();
+        started_at_ = Clock::now();
         kill_after_ = launch.kill_after;
         deadline_ = launch.deadline;
         warning_ = launch.deadline_warning.value_or(kill_after_);
@@ -117,6 +149,8 @@ private:
         signalfd_siginfo info{};
         while (read(children_.get(), &info, sizeof info) > 0) {
         }
+        if (command_ != 0 && Clock::now() - started_at_ > shortest_inspected)
+            outcome_.handled_term = has_term(command_, SignalSet::caught);
         int status = 0;
         pid_t pid = 0;
         while ((pid = waitpid(-1, &status, WNOHANG | __WALL)) > 0) {
@@ -173,6 +207,7 @@ private:
     void report() {
         phase_ = Phase::idle;
         command_ = 0;
+        outcome_.guard_got_term = take_term();
         if (socket_ >= 0) send(socket_, &outcome_, sizeof outcome_, MSG_NOSIGNAL);
     }
 
@@ -186,17 +221,20 @@ private:
     Duration kill_after_{};
     Duration warning_{};
     std::optional<Instant> deadline_;
+    Instant started_at_;
     Instant step_at_;
     Instant give_up_at_;
     Exit outcome_;
     std::string note_;
 };
 
-void say(const Guard::Cleanup& cleanup, const std::string& note) {
+void say(const Guard::Cleanup& cleanup, const std::string& note, const Pipe& alive) {
     // Whoever reads our owner's output must not wait for us.
     const Fd nowhere(open("/dev/null", O_RDWR | O_CLOEXEC));
     dup2(nowhere.get(), STDIN_FILENO);
     dup2(nowhere.get(), STDOUT_FILENO);
+    for (char byte = 0; read(alive.read_end.get(), &byte, 1) > 0;) {
+    }
     sigset_t bound;
     sigemptyset(&bound);
     sigaddset(&bound, SIGALRM);
@@ -208,16 +246,17 @@ void say(const Guard::Cleanup& cleanup, const std::string& note) {
 
 }  // namespace
 
-void become_guard(int socket, const Guard::Cleanup& cleanup) {
+void become_guard(int socket, Pipe& alive, const Guard::Cleanup& cleanup) {
     const Inheritance inheritance{getpgrp(), signal(SIGCHLD, SIG_DFL) == SIG_IGN};
-    // What is meant for our owner, by its name or by its process group, must not take us along.
-    prctl(PR_SET_NAME, "warren-guard");
+    rename_process();
+    // Nor must what is meant for its process group.
     setpgid(0, 0);
     prctl(PR_SET_CHILD_SUBREAPER, 1);
-    close_our_descriptors(socket);
+    close_our_descriptors({socket, alive.read_end.get(), alive.write_end.get()});
     try {
         const std::string note = TreeKeeper(socket, inheritance).run();
-        if (cleanup && !note.empty()) say(cleanup, note);
+        alive.write_end.reset();
+        if (cleanup && !note.empty()) say(cleanup, note, alive);
     } catch (const std::exception&) {
         _exit(status_of(ExitCode::system));
     }

@@ -6,7 +6,8 @@
 
 namespace warren::io {
 
-/// Call it in a fresh fork. It takes requests from `socket` until that closes.
-[[noreturn]] void become_guard(int socket, const Guard::Cleanup& cleanup);
+/// Call it in a fresh fork. It takes requests from `socket` until that closes. `alive` is a pipe that
+/// the owner and all its guards have: it reaches its end once none of them can have a command running.
+[[noreturn]] void become_guard(int socket, Pipe& alive, const Guard::Cleanup& cleanup);
 
 }  // namespace warren::io

@@ -21,7 +21,7 @@ namespace warren::io {
 namespace {
 
 // Above every number that a command is given, so that placing one never overwrites another.
-constexpr int first_spare_descriptor = 32;
+constexpr int first_spare_descriptor = 10;
 
 std::optional<rlimit> inherited_descriptor_limit;
 
@@ -130,6 +130,24 @@ void raise_descriptor_limit() {
     inherited_descriptor_limit = limit;
     limit.rlim_cur = limit.rlim_max;
     setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+std::size_t free_descriptors() {
+    rlimit limit{};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    std::size_t used = 0;
+    const std::unique_ptr<DIR, int (*)(DIR*)> folder(opendir("/proc/self/fd"), closedir);
+    while (folder && readdir(folder.get()) != nullptr) ++used;
+    return limit.rlim_cur - std::min<rlim_t>(used, limit.rlim_cur);
+}
+
+bool has_term(pid_t pid, SignalSet set) {
+    const Fd file(open(fmt::format("/proc/{}/status", pid).c_str(), O_RDONLY | O_CLOEXEC));
+    std::array<char, 8192> text{};
+    if (read(file.get(), text.data(), text.size() - 1) <= 0) return false;
+    const std::string_view label = set == SignalSet::pending ? "\nShdPnd:" : "\nSigCgt:";
+    const char* line = std::strstr(text.data(), label.data());
+    return line != nullptr && (std::strtoull(line + label.size(), nullptr, 16) >> (SIGTERM - 1U) & 1U) != 0;
 }
 
 std::vector<pid_t> descendants_of(pid_t root, const std::vector<pid_t>& spared) {

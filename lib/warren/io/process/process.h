@@ -27,6 +27,13 @@ Spawned spawn(const Launch& launch, const Inheritance& inheritance);
 /// still get the limit that we were started with.
 void raise_descriptor_limit();
 
+/// How many more descriptors we may open.
+std::size_t free_descriptors();
+
+enum class SignalSet { pending, caught };
+/// Whether that set of a process, which may be a zombie, has SIGTERM.
+bool has_term(pid_t pid, SignalSet set);
+
 /// The live processes below `root`, parents first, leaving out the trees of `spared`.
 std::vector<pid_t> descendants_of(pid_t root, const std::vector<pid_t>& spared = {});
 

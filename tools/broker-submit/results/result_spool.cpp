@@ -1,4 +1,4 @@
-#include "result_spool.h"
+#include "results/result_spool.h"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -26,30 +26,45 @@ io::Fd make_nameless_file() {
 SpooledResult ResultSpool::put(task::Result result) {
     SpooledResult spooled{.data_size = result.data.size(), .log_size = result.log.size()};
     const std::size_t size = spooled.data_size + spooled.log_size;
-    if (in_memory_ == 0 || in_memory_ + size <= most_in_memory) {
-        in_memory_ += size;
+    if (in_memory_ > 0 && in_memory_ + size > most_in_memory) spooled.offset = store(result);
+    if (spooled.offset) {
+        std::string().swap(result.data);
+        std::string().swap(result.log);
     } else {
-        if (!file_) file_ = make_nameless_file();
-        for (std::string* part : {&result.data, &result.log}) {
-            io::write_all(file_.get(), std::exchange(*part, {}), "waiting results to TMPDIR");
-        }
-        spooled.offset = std::exchange(end_, end_ + static_cast<off_t>(size));
+        in_memory_ += size;
     }
     spooled.result = std::move(result);
     return spooled;
 }
 
+std::optional<off_t> ResultSpool::store(const task::Result& result) try {
+    if (failure) return std::nullopt;
+    if (!file_) file_ = make_nameless_file();
+    for (const std::string* part : {&result.data, &result.log}) io::write_all(file_.get(), *part, "waiting results to TMPDIR");
+    return std::exchange(end_, end_ + static_cast<off_t>(result.data.size() + result.log.size()));
+} catch (const io::Failure&) {
+    failure = std::current_exception();
+    return std::nullopt;
+}
+
+task::Result ResultSpool::peek(SpooledResult spooled) {
+    if (spooled.offset) {
+        spooled.result.data = read_at(*spooled.offset, spooled.data_size);
+        spooled.result.log = read_at(*spooled.offset + static_cast<off_t>(spooled.data_size), spooled.log_size);
+    }
+    return std::move(spooled.result);
+}
+
 task::Result ResultSpool::take(SpooledResult spooled) {
     const std::size_t size = spooled.data_size + spooled.log_size;
-    if (!spooled.offset) {
+    const std::optional<off_t> offset = spooled.offset;
+    task::Result result = peek(std::move(spooled));
+    if (offset) {
+        fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, *offset, static_cast<off_t>(size));
+    } else {
         in_memory_ -= size;
-        return std::move(spooled.result);
     }
-    spooled.result.data = read_at(*spooled.offset, spooled.data_size);
-    spooled.result.log = read_at(*spooled.offset + static_cast<off_t>(spooled.data_size), spooled.log_size);
-    fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, *spooled.offset,
-              static_cast<off_t>(size));
-    return std::move(spooled.result);
+    return result;
 }
 
 std::string ResultSpool::read_at(off_t offset, std::size_t size) {

@@ -1,10 +1,14 @@
-#include "result_file.h"
+#include "results/result_file.h"
+
+#include "warren/task/protocol.h"
 
 namespace warren::submit {
 
 std::string_view identity_of(std::string_view line) {
     // Neither text can stand inside a JSON string, where a quote is escaped.
     const std::string_view head = line.substr(0, line.find(R"(,"status":)"));
+    static const std::string dropped = R"(,"status":"ERROR","reason":")" + std::string(task::dropped_reason);
+    if (line.substr(head.size()).starts_with(dropped)) return line;
     return head.find(R"(,"run":)") != std::string_view::npos ? head : line;
 }
 

@@ -1,12 +1,13 @@
 // --output: result lines, appended and synced, each once however often a crash repeats it.
 #pragma once
 
-#include "fingerprints.h"
+#include "results/fingerprints.h"
 #include "warren/io/lines/line_file.h"
 
 namespace warren::submit {
 
-/// What makes a result line the same as another: its id and run, or without a run the whole line.
+/// What makes a result line the same as another: its id and run, or without a run the whole line. So
+/// too for one that stands in for a dropped task, since the real one may yet follow.
 std::string_view identity_of(std::string_view line);
 
 class ResultFile {

@@ -1,4 +1,4 @@
-#include "fingerprints.h"
+#include "results/fingerprints.h"
 
 #include <string>
 #include <utility>

@@ -1,4 +1,4 @@
-#include "reporter.h"
+#include "results/reporter.h"
 
 #include <fmt/core.h>
 #include <unistd.h>

@@ -3,8 +3,8 @@
 
 #include <deque>
 
-#include "result_file.h"
-#include "result_spool.h"
+#include "results/result_file.h"
+#include "results/result_spool.h"
 #include "warren/io/cli/flags.h"
 #include "warren/io/lines/output.h"
 
@@ -31,6 +31,12 @@ public:
     Reporter(io::Loop& loop, const ReportOptions& options, Repeats repeats);
 
     SpooledResult spool(task::Result result) { return spool_.put(std::move(result)); }
+    task::Result peek(const SpooledResult& spooled) { return spool_.peek(spooled); }
+    /// Throws if a result had to stay in memory, since TMPDIR did not take it.
+    void check_spool() const {
+        if (has_spool_failed()) std::rethrow_exception(spool_.failure);
+    }
+    [[nodiscard]] bool has_spool_failed() const { return static_cast<bool>(spool_.failure); }
     /// In the order of the calls. `written` never comes from inside this one.
     void report(SpooledResult result, Delivery delivery, Written written);
     void report(const task::Status& status);

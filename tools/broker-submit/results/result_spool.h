@@ -4,6 +4,8 @@
 
 #include <sys/types.h>
 
+#include <exception>
+
 #include "warren/io/base/file.h"
 #include "warren/task/protocol.h"
 
@@ -19,10 +21,16 @@ struct SpooledResult {
 
 class ResultSpool {
 public:
+    /// A result that the file does not take stays in memory, and `failure` is then set.
     SpooledResult put(task::Result result);
+    task::Result peek(SpooledResult spooled);
     task::Result take(SpooledResult spooled);
 
+    std::exception_ptr failure;
+
 private:
+    /// Null if it has failed.
+    std::optional<off_t> store(const task::Result& result);
     std::string read_at(off_t offset, std::size_t size);
 
     std::size_t in_memory_ = 0;

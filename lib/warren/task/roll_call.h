@@ -1,0 +1,63 @@
+// Asks the workers of a queue who they are and which tasks they have.
+//
+// The broker deals the messages of the presence queue to its consumers in turn, so as many questions as
+// there are consumers reach each worker once. Those of two callers may mix, so we ask again until all
+// have answered. Answers come by RabbitMQ's direct reply-to, which needs no queue and no permission.
+//
+// Workers of the first release ignore the question, and other programs' never get it. Both are counted,
+// so that their silence is not taken for "I have nothing".
+#pragma once
+
+#include <map>
+
+#include "warren/amqp/connection.h"
+#include "warren/task/protocol.h"
+
+namespace warren::task {
+
+struct Roll {
+    /// Whether the workers that answered are all that the queue has.
+    [[nodiscard]] bool is_complete() const { return silent == 0 && foreign == 0; }
+
+    /// After the answers. Null if the queue is missing.
+    std::optional<amqp::QueueInfo> queue;
+    std::vector<WorkerReport> workers;
+    /// Warren's workers that did not answer: old, frozen or cut off.
+    std::size_t silent = 0;
+    /// Consumers of the queue that no answer accounts for.
+    std::size_t foreign = 0;
+};
+
+class RollCall {
+public:
+    /// Null if the broker could not tell. It may destroy the roll call.
+    using Done = std::function<void(std::optional<Roll>)>;
+
+    /// Starts at once, and ends within a few seconds, also if the connection is lost.
+    RollCall(io::Loop& loop, amqp::Connection& connection, std::string queue, Done done);
+    RollCall(const RollCall&) = delete;
+    ~RollCall() { channel_.close(); }
+
+private:
+    void find(const std::string& queue, void (RollCall::*next)(const amqp::QueueInfo*));
+    void count_workers();
+    void ask(const amqp::QueueInfo* presence);
+    void on_answer(const amqp::Delivery& answer);
+    void stop_asking();
+    void conclude(const amqp::QueueInfo* work);
+    void end(std::optional<Roll> roll);
+
+    amqp::Connection& connection_;
+    std::string queue_;
+    Done done_;
+    amqp::Channel channel_;
+    io::Timer next_round_;
+    io::Timer deadline_;
+    int rounds_ = 0;
+    std::size_t present_ = 0;
+    std::map<std::string, WorkerReport> answers_;
+    /// For the callbacks that the connection keeps. It is reset at the end.
+    std::shared_ptr<RollCall*> self_ = std::make_shared<RollCall*>(this);
+};
+
+}  // namespace warren::task

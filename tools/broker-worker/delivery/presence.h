@@ -1,0 +1,33 @@
+// Counts this worker among those of its queues, and answers their roll calls (see task/roll_call.h).
+// The work does not depend on either, so a failure here is only tried again later.
+#pragma once
+
+#include "delivery/consumers.h"
+#include "warren/task/protocol.h"
+
+namespace warren::worker {
+
+class Presence {
+public:
+    using Report = std::function<task::WorkerReport()>;
+
+    Presence(io::Loop& loop, amqp::Connection& connection, const std::vector<std::string>& queues,
+             Consumers& consumers, Report report)
+        : connection_(connection), queues_(queues), consumers_(consumers), report_(std::move(report)), retry_(loop) {}
+
+    /// Each time the connection has opened.
+    void open();
+    void close();
+
+private:
+    void answer(const std::string& queue, const std::string& asker);
+
+    amqp::Connection& connection_;
+    const std::vector<std::string>& queues_;
+    Consumers& consumers_;
+    Report report_;
+    amqp::Channel channel_;
+    io::Timer retry_;
+};
+
+}  // namespace warren::worker
