@@ -83,6 +83,16 @@ class Campaign:
             if self.broker:
                 lanes.create_task(self.strike_broker(schedule.plan_broker(seed, round_number, seconds)))
 
+    @contextlib.contextmanager
+    def afflicting(self, workloads, fault):
+        """Each workload's history shows which of its events fell within the fault."""
+        number = self.faults
+        for each in workloads:
+            each.afflictions.append(each.history.add("struck", fault=number, kind=fault.kind, target=fault.target))
+        yield
+        for each in workloads:
+            each.afflictions.append(each.history.add("healed", fault=number))
+
     def record(self, workload, fault):
         self.faults += 1
         self.history.add("fault", workload=workload, kind=fault.kind, target=fault.target, seconds=fault.seconds)
@@ -94,32 +104,38 @@ class Campaign:
                 self.history.add("skipped", workload=workload.name, kind=fault.kind, target=fault.target)
                 continue
             self.record(workload.name, fault)
-            if fault.kind in schedule.LINK_FAULTS:
-                await self.network.order(workload.cables[fault.target], fault.kind)
-                await workload.endure(fault)
-                await self.network.order(workload.cables[fault.target], "heal")
-                continue
-            actor = workload.actors[fault.target]
-            actor.may_start.clear()
-            actor.signal({"kill": signal.SIGKILL, "terminate": signal.SIGTERM, "freeze": signal.SIGSTOP}[fault.kind])
+            with self.afflicting([workload], fault):
+                await self.inflict(workload, fault)
+
+    async def inflict(self, workload, fault):
+        if fault.kind in schedule.LINK_FAULTS:
+            await self.network.order(workload.cables[fault.target], fault.kind)
             await workload.endure(fault)
-            if fault.kind == "freeze":
-                actor.signal(signal.SIGCONT)
-            else:
-                await actor.await_exit()
-            actor.may_start.set()
+            return await self.network.order(workload.cables[fault.target], "heal")
+        if fault.kind not in schedule.PROCESS_FAULTS:
+            return await workload.inflict(fault)
+        actor = workload.actors[fault.target]
+        actor.may_start.clear()
+        actor.signal({"kill": signal.SIGKILL, "terminate": signal.SIGTERM, "freeze": signal.SIGSTOP}[fault.kind])
+        await workload.endure(fault)
+        if fault.kind == "freeze":
+            actor.signal(signal.SIGCONT)
+        else:
+            await actor.await_exit()
+        actor.may_start.set()
 
     async def strike_broker(self, plan):
         for fault in plan:
             await asyncio.sleep(fault.pause)
             self.record("broker", fault)
-            if fault.kind == "freeze":
-                self.broker.signal(signal.SIGSTOP)
-                await asyncio.sleep(fault.seconds)
-                self.broker.signal(signal.SIGCONT)
-            else:
-                await self.broker.kill()
-                await self.broker.restart()
+            with self.afflicting([each for each in self.workloads if each.needs_broker], fault):
+                if fault.kind == "freeze":
+                    self.broker.signal(signal.SIGSTOP)
+                    await asyncio.sleep(fault.seconds)
+                    self.broker.signal(signal.SIGCONT)
+                else:
+                    await self.broker.kill()
+                    await self.broker.restart()
 
     async def calm(self, workload, round_number):
         start, before = time.monotonic(), workload.progress()
@@ -148,8 +164,9 @@ class Campaign:
         # The broker keeps the exclusive queues of a cut connection until it misses the heartbeats.
         deadline = time.monotonic() + self.options.patience
         lasting = [name for workload in self.workloads for name in workload.lasting_queues]
+        abandoned = [name for workload in self.workloads for name in workload.abandoned_clients]
         while True:
-            listing = {"queues": await self.broker.queues(), "lasting": lasting}
+            listing = {"queues": await self.broker.queues(), "lasting": lasting, "abandoned": abandoned}
             if not checkers.leaked_queues(listing) or time.monotonic() > deadline:
                 return self.history.add("queues", **listing)
             await asyncio.sleep(2)

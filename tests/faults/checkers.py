@@ -1,11 +1,18 @@
 """Each checker reads one history, and yields what is wrong with it."""
 
 import collections
+import math
 
 from history import only
 
 MEMORY_ALLOWANCE_KIB = 4096
 DESCRIPTOR_ALLOWANCE = 4
+# The ids of the tasks that the broker is set to drop begin with this.
+DOOMED = "doomed"
+# Seconds: a fault is felt for this long after it has healed, by heartbeats and by reconnecting.
+AFTERMATH = 5
+# With the campaign's --renew, a task is leased by this age unless a fault is in the way.
+LEASED_AFTER = 4
 
 
 def sections(events):
@@ -74,8 +81,53 @@ def one_result_per_task(events):
     tasks = values(events, "submitted", "id")
     yield from count_faults("results", values(events, "result", "id"), tasks, tasks)
     for result in only(events, "result"):
-        if (result["status"], result["data"]) != ("OK", result["id"]):
+        is_doomed = result["id"].startswith(DOOMED)
+        if (result["status"], result["data"]) != (("ERROR", "") if is_doomed else ("OK", result["id"])):
             yield f"{result['id']} has the wrong result: {result['status']} {result['data']!r}"
+
+
+def faults_in(events):
+    """Each with the times `at` which it struck and `until` which it may be felt."""
+    healed = {event["fault"]: event["at"] for event in only(events, "healed")}
+    return [{**each, "until": healed.get(each["fault"], math.inf) + AFTERMATH} for each in only(events, "struck")]
+
+
+def starts_by_task(events):
+    starts = collections.defaultdict(list)
+    for event in only(events, "started"):
+        starts[event["id"]].append(event)
+    return starts
+
+
+def felt(faults, targets, since, until):
+    return [each for each in faults if each["target"] in targets and each["at"] <= until and each["until"] >= since]
+
+
+def surely_leased(faults, start):
+    return not felt(faults, (start["who"], "broker"), start["at"], start["at"] + LEASED_AFTER)
+
+
+def no_needless_repeat(events):
+    """Each start of a task after its first needs a fault of its own."""
+    faults, all_starts = faults_in(events), starts_by_task(events)
+    workers = set(values(events, "started", "who"))
+    for task in only(events, "submitted"):
+        starts = all_starts[task["id"]]
+        # A submitter sends again what it has not seen confirmed. A journal's may be started much later.
+        sent_until = starts[0]["at"] if starts else task["at"]
+        causes = {each["fault"] for each in felt(faults, (task["by"], "broker"), task["at"], sent_until)}
+        for start in starts:
+            struck = felt(faults, (start["who"], "broker"), start["at"], starts[-1]["at"])
+            if surely_leased(faults, start):
+                struck = [each for each in struck if each["kind"] in ("kill", "terminate")]
+            causes |= {each["fault"] for each in struck if each["kind"] != "break"}
+        # A hand-back that is cut short doubles a task, also at a worker that never starts it.
+        handing = felt(faults, workers, task["at"], sent_until)
+        causes |= {each["fault"] for each in handing if each["kind"] != "break"}
+        if len(starts) - 1 > len(causes):
+            yield f"{task['id']} started {len(starts)} times, and faults explain {len(causes) + 1}"
+        if not starts and not task["id"].startswith(DOOMED):
+            yield f"{task['id']} never started"
 
 
 def one_courier_per_order(events):
@@ -167,8 +219,10 @@ def holdings(events):
 
 
 def leaked_queues(listing):
-    permanent = [queue["name"] for queue in listing["queues"] if not queue["expires"]]
-    return [name for name in permanent if name not in listing["lasting"]]
+    def is_abandoned(queue):
+        return queue["expires"] and any(client in queue["name"] for client in listing["abandoned"])
+
+    return [each["name"] for each in listing["queues"] if each["name"] not in listing["lasting"] and not is_abandoned(each)]
 
 
 def no_leak(events):
@@ -183,17 +237,12 @@ def no_leak(events):
         yield from (f"the process {name} was left behind" for name in names)
     for listing in only(events, "queues"):
         yield from (f"the queue {name} was left behind" for name in leaked_queues(listing))
-        # A fault may orphan a worker's holding queue or a submitter's pair, and the broker's does so to all.
-        struck = values(events, "fault", "workload")
-        expiring = sum(queue["expires"] for queue in listing["queues"])
-        if expiring > struck.count("batch") + 5 * (struck.count("broker") + 1):
-            yield f"{expiring} queues are left to expire, more than the faults explain"
 
 
 CHECKERS = {
     "locks": [no_overlap, growing_tokens, no_lost_increment],
     "leader": [no_overlap, growing_terms],
-    "batch": [one_result_per_task],
+    "batch": [one_result_per_task, no_needless_repeat],
     "courier": [one_courier_per_order],
     "chat": [chat_exactly_once, chat_causal_order],
     "campaign": [progress_after_healing, no_crash, no_leak],

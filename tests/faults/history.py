@@ -14,6 +14,7 @@ class History:
     def add(self, event, **keys):
         line = {"event": event, **keys, "at": round(time.monotonic() - START, 3)}
         self.file.write(json.dumps(line).encode() + b"\n")
+        return line
 
 
 def read(path):

@@ -65,7 +65,33 @@ def result_comes_twice(events):
 
 @plant(checkers.one_result_per_task, "wrong result")
 def result_is_another_tasks(events):
-    last(events, "result")["data"] = only(events, "result")[0]["data"]
+    last(events, "result", status="OK")["data"] = only(events, "result")[0]["data"]
+
+
+@plant(checkers.one_result_per_task, "wrong result")
+def running_task_is_reported_as_dropped(events):
+    last(events, "result", status="OK").update(status="ERROR", data="")
+
+
+@plant(checkers.one_result_per_task, "is missing")
+def dropped_task_is_not_reported(events):
+    events.remove(last(events, "result", status="ERROR"))
+
+
+@plant(checkers.no_needless_repeat, "started 2 times")
+def everything_runs_twice(events):
+    events += only(events, "started")
+
+
+@plant(checkers.no_needless_repeat, "started 2 times")
+def lost_link_restarts_a_leased_task(events):
+    later = events[-1]["at"] + 60
+    events += [
+        {"event": "submitted", "id": "leased", "by": "submit-stream", "at": later},
+        {"event": "started", "id": "leased", "who": "worker1", "at": later},
+        {"event": "struck", "fault": -1, "kind": "refuse", "target": "worker1", "at": later + 5},
+        {"event": "started", "id": "leased", "who": "worker2", "at": later + 6},
+    ]
 
 
 @plant(checkers.one_courier_per_order, "had it")
@@ -160,10 +186,9 @@ def guard_is_left(events):
 
 @plant(checkers.no_leak, "the queue")
 def queue_is_left(events):
-    events.append({"event": "queues", "lasting": [], "queues": [{"name": "warren.inbox.1", "expires": False}]})
+    last(events, "queues")["queues"].append({"name": "warren.inbox.1", "expires": False})
 
 
-@plant(checkers.no_leak, "more than the faults explain")
-def every_run_leaves_a_queue(events):
-    queues = [{"name": f"client.{run}.result", "expires": True} for run in range(5 * len(events))]
-    events.append({"event": "queues", "lasting": [], "queues": queues})
+@plant(checkers.no_leak, "the queue")
+def holding_queue_is_left_to_expire(events):
+    last(events, "queues")["queues"].append({"name": "warren.hold.1", "expires": True})

@@ -26,7 +26,8 @@ def work_done(name, events):
     if name == "leader":
         return f"{len(checkers.sections(events))} commands started"
     if name == "batch":
-        return f"{count('submitted')} tasks, {count('ran')} runs reported"
+        dropped = checkers.values(events, "result", "status").count("ERROR")
+        return f"{count('submitted')} tasks, {count('started')} starts, {dropped} dropped"
     if name == "courier":
         return f"{count('ordered')} orders, {checkers.values(events, 'entry', 'what').count('revoked')} jobs revoked"
     excused = sum(not promised for _, promised in checkers.inversions(events))

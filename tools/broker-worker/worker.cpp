@@ -291,8 +291,7 @@ void Worker::carry_out(effect::Resign) {
 }
 
 void Worker::carry_out(effect::Close) {
-    held_.close();
-    connection_.close([this] { loop_.stop(); });
+    held_.close([this] { connection_.close([this] { loop_.stop(); }); });
 }
 
 }  // namespace warren::worker

@@ -11,7 +11,7 @@ policy() { rabbitctl set_policy "$NAME-$1" "$NAME-$1" "$2"; }
 
 # batch CASE FLAG...: of three tasks.
 batch() {
-    tasks 3 >jobs.jsonl
+    [[ -e jobs.jsonl ]] || tasks 3 >jobs.jsonl
     spawn "$1" broker-submit -q "$NAME-$1" "${@:2}" jobs.jsonl
 }
 

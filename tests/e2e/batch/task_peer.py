@@ -1,6 +1,7 @@
 """A client and a worker for the task protocol that share no code with Warren, not even its .proto files.
 
   task_peer.py work QUEUE [twice]      upper-cases data; the driver "nope" is unknown to it
+  task_peer.py hold QUEUE              takes tasks, and never answers
   task_peer.py submit QUEUE ID DATA    prints the statuses and the answer
   task_peer.py send QUEUE BODY         sends BODY in place of a task, and prints the answer
   task_peer.py mislabel QUEUE          sends a task whose correlation_id is not its identifier

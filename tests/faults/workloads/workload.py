@@ -15,6 +15,8 @@ class Workload:
     needs_broker = True
     # The queues that the manual says will stay.
     lasting_queues = ()
+    # The clients that a fault struck as they ended, and whose queues are thus left to expire.
+    abandoned_clients = ()
 
     def __init__(self, campaign, name):
         self.campaign = campaign
@@ -26,6 +28,8 @@ class Workload:
         self.cables = {}
         # Finished pieces of work, by who must go on finishing them.
         self.steps = collections.Counter()
+        # When faults struck and healed.
+        self.afflictions = []
         self.finishing = False
         self.drivers = []
 

@@ -23,6 +23,7 @@ constexpr io::Duration orphan_timeout = 300ms;
 constexpr io::Duration review_period = 250ms;
 // Longer than a roll call.
 constexpr io::Duration hand_back_memory = 6s;
+constexpr io::Duration longest_removal = 2s;
 
 }  // namespace
 
@@ -52,17 +53,17 @@ void HeldDeliveries::open(amqp::Channel channel) {
 
 // It may have no leader, and then our connection would pay for asking.
 void HeldDeliveries::retire(const std::string& work_queue) {
-    const std::optional<HoldingQueueContents> contents = holding_queues_.at(work_queue).contents();
+    const HoldingQueueContents contents = holding_queues_.at(work_queue).contents();
     holding_queues_.erase(work_queue);
     std::erase_if(held_, [&](const auto& each) { return each.second.queue == work_queue; });
-    tell_guard();
     // Leases that have run out are the broker's to move, and their queue is left to expire.
-    if (!contents || !contents->jobs.empty()) return;
-    removals_.try_emplace(contents->name, loop_, broker_, *contents, [this, name = contents->name] {
-        const io::Callback on_change = handlers_.on_change;
-        removals_.erase(name);
-        on_change();
-    });
+    if (contents.jobs.empty()) {
+        removals_.try_emplace(contents.name, loop_, broker_, contents, [this, name = contents.name] {
+            removals_.erase(name);
+            tell_guard();
+        });
+    }
+    tell_guard();
 }
 
 std::vector<JobId> HeldDeliveries::on_lost() {
@@ -89,11 +90,21 @@ std::vector<JobId> HeldDeliveries::on_lost() {
     return leased;
 }
 
-void HeldDeliveries::close() {
-    // Otherwise the guard does this, once we are gone.
-    if (!held_.empty() || is_settling() || !connection_.is_open()) return;
-    for (auto& [work_queue, holding] : holding_queues_) holding.remove();
-    guard_.set_note({});
+void HeldDeliveries::close(const io::Callback& done) {
+    const bool can_remove = held_.empty() && connection_.is_open() && !connection_.is_blocked();
+    if (!can_remove || holding_queues_.empty()) return done();
+    review_.start(longest_removal, done);
+    const auto left = std::make_shared<std::size_t>(holding_queues_.size());
+    for (auto& [work_queue, holding] : holding_queues_) {
+        holding.remove([this, left, done] {
+            if (--*left > 0) return;
+            review_.start({}, [this, done] {
+                holding_queues_.clear();
+                tell_guard();
+                done();
+            });
+        });
+    }
 }
 
 bool HeldDeliveries::is_settling() const {
@@ -201,8 +212,9 @@ HoldingQueue& HeldDeliveries::holding_queue(const std::string& work_queue) {
                 }
                 handlers_.on_change();
             }};
-    return holding_queues_.try_emplace(work_queue, loop_, connection_, settings_, work_queue, std::move(handlers))
-        .first->second;
+    HoldingQueue& holding = holding_queues_.try_emplace(work_queue, loop_, connection_, settings_, work_queue, std::move(handlers)).first->second;
+    holding.open();
+    return holding;
 }
 
 void HeldDeliveries::store(JobId job, Held& held) {
@@ -253,9 +265,9 @@ void HeldDeliveries::confirm_stored(JobId job) {
 
 void HeldDeliveries::tell_guard() {
     std::vector<HoldingQueueContents> queues;
-    for (const auto& [work_queue, holding] : holding_queues_) {
-        if (std::optional<HoldingQueueContents> contents = holding.contents()) queues.push_back(std::move(*contents));
-    }
+    queues.reserve(holding_queues_.size() + removals_.size());
+    for (const auto& [work_queue, holding] : holding_queues_) queues.push_back(holding.contents());
+    for (const auto& [name, removal] : removals_) queues.push_back(removal.contents());
     guard_.set_note(note_of(queues));
     handlers_.on_change();
 }

@@ -37,14 +37,14 @@ public:
     void open(amqp::Channel channel);
     /// Returns the jobs that are still ours. For any other, the calls below do nothing from now on.
     std::vector<JobId> on_lost();
-    /// Removes the holding queues, unless something may be in them.
-    void close();
+    /// Removes the holding queues. What it cannot do within a moment is left to the guard.
+    void close(const io::Callback& done);
 
     [[nodiscard]] bool empty() const { return held_.empty(); }
     /// A holding queue is too new to be removed.
     [[nodiscard]] bool is_settling() const;
-    /// What an earlier connection has left is still being cleared.
-    [[nodiscard]] bool is_recovering() const { return orphans_ > 0 || !removals_.empty(); }
+    /// The orphans of an earlier connection are still being handed back.
+    [[nodiscard]] bool is_recovering() const { return orphans_ > 0; }
     /// With those that were just handed back, which a count of the queue may have missed.
     [[nodiscard]] std::vector<task::Key> keys() const;
 

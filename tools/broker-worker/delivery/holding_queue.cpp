@@ -29,6 +29,10 @@ constexpr io::Duration notice_margin = 5min;
 constexpr io::Duration notice_period = 10s;
 constexpr io::Duration recovery_period = 100ms;
 
+std::string holding_queue_name(unsigned collisions) {
+    return task::pooled_name("warren.hold.", holding_queue_names, collisions);
+}
+
 Time clock_reading() {
     return io::Clock::now().time_since_epoch();
 }
@@ -46,33 +50,17 @@ HoldingQueue::HoldingQueue(io::Loop& loop, amqp::Connection& connection, const S
       work_queue_(std::move(work_queue)),
       handlers_(std::move(handlers)),
       leases_(settings.leases),
-      owner_(io::random_hex(8)),
+      name_(holding_queue_name(0)),
+      expiry_ms_(task::expiry_stamped_by(io::random_hex(8), in_ms(settings.leases.length) + (settings.work_queues == WorkQueues::maybe_replicated ? stranded_life : unused_life))),
       pause_(loop),
       next_step_(loop),
-      retry_(loop, 100ms, std::clamp<io::Duration>(settings.leases.renew, 100ms, 15s)) {
-    open();
-}
-
-amqp::QueueSpec HoldingQueue::spec() const {
-    const std::chrono::milliseconds length = in_ms(settings_.leases.length);
-    const bool may_strand = settings_.work_queues == WorkQueues::maybe_replicated;
-    // Only a quorum queue waits for a confirm when it dead-letters.
-    return {.name = name_,
-            .type = amqp::QueueType::quorum,
-            .arguments = {{"x-dead-letter-exchange", std::string()},
-                          {"x-dead-letter-routing-key", work_queue_},
-                          {"x-dead-letter-strategy", std::string("at-least-once")},
-                          {"x-overflow", std::string("reject-publish")},
-                          {"x-message-ttl", length.count()},
-                          {"x-expires",
-                           task::expiry_stamped_by(owner_, length + (may_strand ? stranded_life : unused_life))}}};
-}
+      retry_(loop, 100ms, std::clamp<io::Duration>(settings.leases.renew, 100ms, 15s)) {}
 
 void HoldingQueue::open() {
-    if (name_.empty()) name_ = task::pooled_name("warren.hold.", holding_queue_names, collisions_);
     if (state_ != State::refused) state_ = is_made_ ? State::recovering : State::declaring;
+    handlers_.on_contents();
     channel_ = connection_.open_channel([this](const amqp::ChannelError& error) { on_channel_error(error); });
-    channel_.declare_queue(spec(), [this](const amqp::QueueInfo&) { on_declared(); });
+    channel_.declare_queue(contents().spec(), [this](const amqp::QueueInfo&) { on_declared(); });
 }
 
 void HoldingQueue::on_declared() {
@@ -88,7 +76,6 @@ void HoldingQueue::on_declared() {
                       .on_cancelled = [this] { fail("it was deleted"); }});
     if (std::exchange(is_made_, true)) return await_copies();
     state_ = State::settling;
-    handlers_.on_contents();
     pause_.start(settling_time, [this] { await_copies(); });
 }
 
@@ -106,10 +93,8 @@ void HoldingQueue::await_copies() {
 void HoldingQueue::on_channel_error(const amqp::ChannelError& error) {
     if (!error.is_mismatch()) return fail(error.text);
     // The name is another worker's. If it was ours, the queue has gone since, with all that it held.
-    name_.clear();
+    name_ = holding_queue_name(++collisions_);
     is_made_ = false;
-    ++collisions_;
-    handlers_.on_contents();
     open();
 }
 
@@ -134,9 +119,9 @@ void HoldingQueue::on_lost() {
     step();
 }
 
-void HoldingQueue::remove() {
-    const bool is_whole = state_ == State::ready || state_ == State::recovering;
-    if (is_whole && !leases_.may_have_expired()) channel_.delete_queue(name_);
+void HoldingQueue::remove(const io::Callback& done) {
+    if (leases_.may_have_expired() || (state_ == State::refused && !is_made_)) return done();
+    if (state_ == State::ready) channel_.delete_queue(name_, done);
 }
 
 void HoldingQueue::store(JobId job) {
@@ -165,9 +150,8 @@ void HoldingQueue::notify(const std::string& notice_queue) {
                      name_);
 }
 
-std::optional<HoldingQueueContents> HoldingQueue::contents() const {
-    if (!is_made_) return std::nullopt;
-    HoldingQueueContents contents{name_, work_queue_, leases_.jobs()};
+HoldingQueueContents HoldingQueue::contents() const {
+    HoldingQueueContents contents{name_, work_queue_, in_ms(settings_.leases.length).count(), expiry_ms_, leases_.jobs()};
     if (leases_.may_have_expired()) contents.jobs.push_back(HoldingQueueContents::expired_job);
     return contents;
 }

@@ -27,17 +27,16 @@ public:
         io::Callback on_unavailable;
     };
 
-    /// Makes the queue.
     HoldingQueue(io::Loop& loop, amqp::Connection& connection, const Settings& settings, std::string work_queue,
                  Handlers handlers);
     HoldingQueue(const HoldingQueue&) = delete;
     ~HoldingQueue() { channel_.close(); }
 
-    /// Each time the connection has opened again.
+    /// Makes the queue; and again each time the connection has opened.
     void open();
     void on_lost();
-    /// Just before the connection is closed, if nothing is held.
-    void remove();
+    /// For the end, when nothing is held. `done` comes only if the queue is removed or left to expire.
+    void remove(const io::Callback& done);
 
     void store(JobId job);
     void give_back(JobId job);
@@ -46,8 +45,7 @@ public:
     /// Tells a task's submitter that it may find the task here, should we fall silent.
     void notify(const std::string& notice_queue);
 
-    /// Null until the queue is made.
-    [[nodiscard]] std::optional<HoldingQueueContents> contents() const;
+    [[nodiscard]] HoldingQueueContents contents() const;
     [[nodiscard]] bool has_leases_left() const;
     /// It is being made, or is too new to be used or removed.
     [[nodiscard]] bool is_settling() const { return state_ == State::declaring || state_ == State::settling; }
@@ -56,7 +54,6 @@ public:
 private:
     enum class State { offline, refused, declaring, settling, recovering, ready };
 
-    [[nodiscard]] amqp::QueueSpec spec() const;
     void on_declared();
     void await_copies();
     void on_channel_error(const amqp::ChannelError& error);
@@ -69,8 +66,7 @@ private:
     Handlers handlers_;
     Leases leases_;
     std::string name_;
-    /// Sets this queue's arguments apart from those of any other of the same name.
-    std::string owner_;
+    std::int64_t expiry_ms_;
     unsigned collisions_ = 0;
     bool is_made_ = false;
     bool has_warned_ = false;

@@ -17,10 +17,20 @@ using namespace std::chrono_literals;
 
 /// It outlasts the election of a leader, and the broker's patience with a silent connection.
 constexpr io::Duration removal_timeout = 45s;
-/// The same with no task at stake.
-constexpr io::Duration empty_removal_timeout = 20s;
 
 }  // namespace
+
+amqp::QueueSpec HoldingQueueContents::spec() const {
+    // Only a quorum queue waits for a confirm when it dead-letters.
+    return {.name = name,
+            .type = amqp::QueueType::quorum,
+            .arguments = {{"x-dead-letter-exchange", std::string()},
+                          {"x-dead-letter-routing-key", work_queue},
+                          {"x-dead-letter-strategy", std::string("at-least-once")},
+                          {"x-overflow", std::string("reject-publish")},
+                          {"x-message-ttl", lease_ms},
+                          {"x-expires", expiry_ms}}};
+}
 
 void await_sole_consumer(amqp::Channel channel, const std::string& queue, io::Timer& timer, io::Duration period,
                          const io::Callback& done) {
@@ -42,12 +52,14 @@ HoldingQueueRemoval::HoldingQueueRemoval(io::Loop& loop, const amqp::BrokerOptio
       connection_(loop, broker, amqp::Connection::AtStart::keep_trying,
                   {.on_open = [this] { on_open(); }, .on_lost = [this] { pause_.cancel(); }},
                   amqp::Connection::Logging::silent) {
-    deadline_.start(contents_.jobs.empty() ? empty_removal_timeout : removal_timeout, [this] { end(); });
+    deadline_.start(removal_timeout, [this] { end(); });
 }
 
 void HoldingQueueRemoval::on_open() {
     copies_.clear();
     channel_ = connection_.open_channel([this](const amqp::ChannelError&) { end(); });
+    // This closes the channel if the name is another worker's.
+    channel_.declare_queue(contents_.spec());
     channel_.consume({.queue = contents_.name,
                       .prefetch = UINT16_MAX,
                       .on_delivery = [this](amqp::Delivery& copy) { copies_.emplace(CopyMark::on(copy).job, std::move(copy)); },
@@ -90,8 +102,8 @@ void HoldingQueueRemoval::end() {
 std::string note_of(const std::vector<HoldingQueueContents>& queues) {
     std::string note;
     for (const HoldingQueueContents& queue : queues) {
-        note += queue.name + '\0' + queue.work_queue + '\0';
-        for (const JobId job : queue.jobs) note += fmt::format("{} ", static_cast<std::int64_t>(job));
+        note += queue.name + '\0' + queue.work_queue + '\0' + fmt::format("{} {}", queue.lease_ms, queue.expiry_ms);
+        for (const JobId job : queue.jobs) note += fmt::format(" {}", static_cast<std::int64_t>(job));
         note += '\0';
     }
     return note;
@@ -105,10 +117,10 @@ void remove_noted_queues(const amqp::BrokerOptions& broker, const std::string& n
     std::size_t ended = 0;
     const std::vector<std::string_view> fields = io::split(note, '\0');
     for (std::size_t at = 0; at + 2 < fields.size(); at += 3) {
-        HoldingQueueContents contents{std::string(fields[at]), std::string(fields[at + 1])};
-        for (const std::string_view job : io::split(fields[at + 2], ' ')) {
-            if (!job.empty()) contents.jobs.push_back(JobId{io::parse_integer(job, 0, INT64_MAX)});
-        }
+        const std::vector<std::string_view> numbers = io::split(fields[at + 2], ' ');
+        const auto number = [&](std::size_t index) { return io::parse_integer(numbers.at(index), 0, INT64_MAX); };
+        HoldingQueueContents contents{std::string(fields[at]), std::string(fields[at + 1]), number(0), number(1)};
+        for (std::size_t index = 2; index < numbers.size(); ++index) contents.jobs.push_back(JobId{number(index)});
         removals.emplace_back(loop, broker, std::move(contents), [&] {
             if (++ended == removals.size()) loop.stop();
         });

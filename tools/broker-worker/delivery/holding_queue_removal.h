@@ -20,8 +20,13 @@ struct HoldingQueueContents {
     /// Stands for copies that the broker may still be moving, so it is never found.
     static constexpr JobId expired_job{0};
 
+    [[nodiscard]] amqp::QueueSpec spec() const;
+
     std::string name;
     std::string work_queue;
+    std::int64_t lease_ms = 0;
+    /// Sets the queue apart from another worker's of the same name; see task::expiry_stamped_by.
+    std::int64_t expiry_ms = 0;
     /// Copies of any other job are obsolete.
     std::vector<JobId> jobs;
 };
@@ -35,6 +40,8 @@ public:
     /// `on_end` comes once the queue is gone or is left to expire, and may destroy this.
     HoldingQueueRemoval(io::Loop& loop, const amqp::BrokerOptions& broker, HoldingQueueContents contents,
                         io::Callback on_end);
+
+    [[nodiscard]] const HoldingQueueContents& contents() const { return contents_; }
 
 private:
     void on_open();

@@ -73,7 +73,7 @@ struct Tick {
     bool holds_deliveries = false;
     /// Of those, some are a Report's.
     bool holds_results = false;
-    /// An earlier connection's queues are still being cleared.
+    /// Tasks of an earlier connection are still being handed back.
     bool is_recovering = false;
     /// A holding queue is too new to be removed.
     bool has_new_queue = false;
