@@ -1,5 +1,6 @@
 // The worker's scheduler against a broker and commands that answer in any order. Some tasks kill the
-// worker whenever they run. It is also told to leave, and in some schedules loses its connection.
+// worker whenever they run. It is also told to leave, and in some schedules loses its connection, has
+// commands that fail or cannot start, or is shut down together with its commands.
 #include <gtest/gtest.h>
 
 #include <algorithm>
@@ -13,7 +14,7 @@ namespace {
 using namespace std::chrono_literals;
 
 // Ways in which the code around the scheduler could fail it.
-enum class DriverBug { none, record_is_lost, abort_is_ignored };
+enum class DriverBug { none, record_is_lost, abort_is_ignored, term_is_overlooked };
 
 class WorkerWorld {
 public:
@@ -23,33 +24,41 @@ public:
 
     // What went wrong, if anything.
     std::string run() {
-        for (int turn = 0; turn < 6000 && fault_.empty() && !has_drained_; ++turn) act(turn < 200);
+        for (int turn = 0; turn < 60000 && fault_.empty() && !has_drained_; ++turn) act(turn < 200);
         require(has_drained_, "the worker never ended its work");
+        const std::uint32_t most = std::max(settings_.max_attempts, 2U);
         for (const Task& task : tasks_) {
             require(task.end.has_value(), "a task has no result");
             require(!task.is_poison || task.end == End::given_up, "poison was not given up");
             // A lost connection counts as an attempt, as a crash does.
-            require(task.is_poison || task.end == End::succeeded || loses_connections_,
+            require(task.is_poison || task.end == End::reported || loses_connections_ || task.company_deaths > 0,
                     "an innocent task was given up");
-            require(task.kills <= std::max(settings_.max_attempts, 2U), "a task killed too many workers");
+            require(task.company_deaths == 0 || task.is_poison || task.end == End::reported || loses_connections_ ||
+                        task.header->started >= most * 2,
+                    "a task was blamed for its company");
+            require(task.kills <= most + task.company_deaths && task.kills <= most * 2, "a task killed too many workers");
         }
         return fault_;
     }
 
 private:
-    enum class End { succeeded, given_up };
+    enum class End { reported, given_up };
     struct Task {
         bool is_poison = false;
         std::optional<Attempts> header;
         bool redelivered = false;
         bool is_delivered = false;
         std::uint32_t kills = 0;
+        /// Last attempts that died after they had got company.
+        std::uint32_t company_deaths = 0;
+        bool is_half_done = false;
         std::optional<End> end;
     };
     struct Command {
         Task* task;
-        Isolation isolation;
+        bool is_last;
         bool is_aborted = false;
+        bool got_term = false;
     };
 
     void require(bool condition, const char* fault) {
@@ -76,8 +85,16 @@ private:
             step(event::Tick{.is_backed_up = random_.one_in(8), .holds_deliveries = !held_.empty()});
         if (!with_faults || !random_.one_in(60)) return;
         if (loses_connections_ && random_.one_in(2)) {
-            disconnect();
-            return step(event::Disconnected{});
+            std::vector<JobId> leased;
+            for (const auto& [job, command] : commands_) {
+                if (held_.contains(job) && random_.one_in(2)) leased.push_back(job);
+            }
+            disconnect(leased);
+            return step(event::Disconnected{leased});
+        }
+        if (random_.one_in(2)) {
+            for (auto& [job, command] : commands_) command.got_term = true;
+            if (!commands_.empty() && random_.one_in(2)) end_command();
         }
         was_told_to_leave_ = true;
         step(event::Leave{});
@@ -91,7 +108,10 @@ private:
         credit_ -= std::min<std::size_t>(credit_, 1);
         task.is_delivered = true;
         held_[JobId{++jobs_}] = &task;
-        step(event::Delivered{JobId{jobs_}, attempts_before(task.header, task.redelivered)});
+        using Place = event::Delivered::Place;
+        step(event::Delivered{JobId{jobs_}, attempts_before(task.header, task.redelivered),
+                              static_cast<std::uint64_t>(&task - tasks_.data()),
+                              random_.one_in(8) ? Place::elsewhere : Place::here});
     }
 
     void confirm_record() {
@@ -104,12 +124,25 @@ private:
         const auto ended = commands_.extract(any_of(commands_));
         const Command& command = ended.mapped();
         if (command.is_aborted) return step(event::Ended{ended.key(), algo::Interrupted{}});
-        if (!command.task->is_poison) return step(event::Ended{ended.key(), algo::Succeeded{}});
+        command.task->is_half_done = command.got_term;
+        if (command.got_term) {
+            const TermSign sign = bug_ == DriverBug::term_is_overlooked ? TermSign::none : TermSign::seen;
+            return step(event::Ended{.job = ended.key(), .outcome = algo::Succeeded{}, .term = sign});
+        }
+        if (has_failures_ && random_.one_in(4)) return step(event::Ended{ended.key(), algo::HostFault{}});
+        if (!command.task->is_poison) {
+            const bool fails = has_failures_ && !random_.one_in(8);
+            return step(event::Ended{ended.key(), fails ? algo::Outcome(algo::TaskFault{}) : algo::Succeeded{}});
+        }
         ++command.task->kills;
-        random_.one_in(4)
-            ? step(event::Ended{ended.key(), algo::Interrupted{algo::Interrupted::By::lost_guard}})
-            : restart();
+        if (random_.one_in(4)) return step(event::Ended{ended.key(), algo::Interrupted{algo::Interrupted::By::lost_guard}});
+        commands_.emplace(ended.key(), command);
+        for (const auto& [job, each] : commands_)
+            each.task->company_deaths += each.is_last && !runs_alone(*each.task) ? 1U : 0U;
+        restart();
     }
+
+    static bool runs_alone(const Task& task) { return task.header && task.header->isolation == Isolation::alone; }
 
     void answer_look() {
         --checks_;
@@ -117,8 +150,11 @@ private:
             tasks_.begin(), tasks_.end(), [](const Task& task) { return !task.end && !task.is_delivered; })});
     }
 
-    void disconnect() {
-        while (!held_.empty()) let_go(held_.begin()->first).redelivered = true;
+    void disconnect(const std::vector<JobId>& leased = {}) {
+        for (const auto& [job, task] : std::map(held_)) {
+            if (std::find(leased.begin(), leased.end(), job) == leased.end()) let_go(job).redelivered = true;
+        }
+        records_.clear();
         connected_ = false;
         credit_ = checks_ = 0;
     }
@@ -145,30 +181,34 @@ private:
         for (const auto& [job, command] : commands_) {
             require(held_.contains(job) || command.is_aborted,
                     "a task runs on that the broker has taken back");
-            require(command.isolation == Isolation::shared || commands_.size() == 1,
-                    "a last attempt runs in company");
+            require(!held_.contains(job) || !runs_alone(*command.task) || commands_.size() == 1,
+                    "an attempt that is recorded as alone runs in company");
         }
+        require(std::count_if(commands_.begin(), commands_.end(), [](const auto& each) { return each.second.is_last; }) <= 1,
+                "two last attempts run together");
         require(commands_.size() <= settings_.slots, "more tasks run than there are slots");
     }
 
     void carry_out(effect::StoreAttempt record) { records_[record.job] = record.attempt; }
     void carry_out(effect::Start start) {
         require(!is_resigned_, "a task started after the request to leave");
-        commands_[start.job] = {held_.at(start.job), start.attempt.isolation};
+        commands_[start.job] = {held_.at(start.job), is_last(start.attempt, settings_.max_attempts)};
     }
     void carry_out(effect::Abort abort) {
         if (bug_ != DriverBug::abort_is_ignored && (!abort.if_unstarted || random_.one_in(2)))
             commands_.at(abort.job).is_aborted = true;
     }
-    void carry_out(effect::Report report) { let_go(report.job).end = End::succeeded; }
+    void carry_out(effect::Report report) {
+        Task& task = let_go(report.job);
+        require(!task.is_half_done, "an interrupted task has a result");
+        task.end = End::reported;
+    }
     void carry_out(effect::GiveUp give_up) { let_go(give_up.job).end = End::given_up; }
     void carry_out(effect::HandBack back) {
+        if (!held_.contains(back.job)) return;
         Task& task = let_go(back.job);
         task.header = back.attempts.started > 0 ? std::optional(back.attempts) : std::nullopt;
         task.redelivered = false;
-    }
-    void carry_out(effect::Forget forget) {
-        require(!held_.contains(forget.job), "a delivery was forgotten");
     }
     void carry_out(effect::Ask ask) { credit_ = ask.tasks; }
     void carry_out(effect::CheckQueues) { ++checks_; }
@@ -189,6 +229,7 @@ private:
     algo::Random random_;
     DriverBug bug_;
     bool loses_connections_ = random_.one_in(2);
+    bool has_failures_ = random_.one_in(3);
     Scheduler::Settings settings_{1 + random_.below(4), 1 + static_cast<std::uint32_t>(random_.below(4)),
                                   500ms, true};
     Scheduler scheduler_{settings_};
@@ -222,6 +263,31 @@ TEST(Scheduler, EachTaskEndsOnceAndOnlyPoisonIsGivenUp) {
 TEST(Scheduler, TheSimulationCatchesPlantedBugs) {
     EXPECT_NE(first_worker_fault(DriverBug::record_is_lost), "");
     EXPECT_TRUE(first_worker_fault(DriverBug::abort_is_ignored).starts_with("a task runs on"));
+    EXPECT_TRUE(first_worker_fault(DriverBug::term_is_overlooked).starts_with("an interrupted task"));
+}
+
+TEST(HealthMonitor, PausesLongOnlyWhileOthersAreWell) {
+    using Others = algo::HealthMonitor::Others;
+    algo::HealthMonitor monitor;
+    for (int task = 0; task < 20; ++task) monitor.note(algo::TaskFault{}, 1min);
+    EXPECT_EQ(monitor.health(), algo::Health::well);
+    for (int task = 0; task < 20; ++task) monitor.note(algo::TaskFault{}, 1ms);
+    EXPECT_EQ(monitor.health(), algo::Health::failing);
+    EXPECT_EQ(monitor.pause(Others::some_are_well), 30s);
+    EXPECT_EQ(monitor.pause(Others::none_is_well), 100ms);
+    monitor.note(algo::Succeeded{}, 1ms);
+    EXPECT_EQ(monitor.pause(Others::some_are_well), 0s);
+}
+
+TEST(HealthMonitor, LearnsThatSomeWorkMostlyFails) {
+    algo::Random random(1);
+    algo::HealthMonitor monitor;
+    int slowed = 0;
+    for (int task = 0; task < 10'000; ++task) {
+        monitor.note(random.one_in(10) ? algo::Outcome(algo::Succeeded{}) : algo::TaskFault{}, 1ms);
+        slowed += monitor.health() == algo::Health::well ? 0 : 1;
+    }
+    EXPECT_LT(slowed, 50);
 }
 
 TEST(PrefetchTuner, FetchesAheadOnlyForShortAndSmallTasks) {
