@@ -17,14 +17,27 @@ broker-submit - run a batch of tasks on other machines, and print the results
 into a RabbitMQ queue, and prints one result for each. *broker-worker*(1) runs
 them, on any number of machines. Results print while input is still coming.
 
-A task runs *at least once*: if its worker dies, or loses the broker, it runs
-again elsewhere. Write tasks that can be repeated. Each task still has exactly
-one result line.
+A task runs *at least once*: if its worker dies, it runs again elsewhere. Write
+tasks that can be repeated. Each task still has exactly one result line.
 
 *collect* prints the results that wait for a named client; it takes *--wait*,
 *--expect*, *--raw* and *--output*. *status* counts the waiting tasks and the
-workers of each *-q*, and a missing queue as empty. *purge* drops the waiting tasks; they get
-no result, so a run that waits for them waits until its *--wait*.
+workers of each *-q*, and a missing queue as empty. *purge* drops the waiting
+tasks, and gives each the result ERROR.
+
+# DROPPED TASKS
+
+A broker drops tasks and results in silence: by a policy with *message-ttl*,
+*max-length* or *expires*, a purge, or the deletion of a queue. Such a task gets
+the result ERROR within 45 s, with a *reason* that begins with "dropped:" and
+names the likely cause. *--retries* does not send it again, but a *--journal* does.
+
+*collect* does the same for detached batches, and says how many results are
+missing. Tasks that still wait or run are no failure, unless it has *--expect*.
+It warns if they have waited for 30 s and their queue has no worker.
+
+The verdict is put off while the queue has a worker that cannot say what it runs,
+or holds more tasks of others than are missing; see *warren-tasks*(7).
 
 # TASKS
 
@@ -97,8 +110,8 @@ are optional.
 	confirmed. Standard output may then repeat a result, but never misses one; the
 	exit status covers the whole batch. A finished journal is removed, so the same
 	command tomorrow runs afresh. Input that differs from what the journal has
-	seen is refused before anything is sent. If the batch's tasks were purged, or
-	*collect* took its results, it cannot finish: remove the journal.
+	seen is refused before anything is sent. If tasks were dropped, the journal
+	stays, and the same command sends those again.
 
 *--detach*
 	Prints *submitted* for each task that the broker has confirmed, and exits. The
@@ -114,9 +127,10 @@ are optional.
 	is interrupted. If it was killed or detached they are kept for a day, and with
 	a journal for 30 days.
 
-*--expect* _N_
+*--expect* _N_|*all*
 	For *collect*: exits 75 if there are fewer results. Once it has _N_, it takes
-	the rest that are there, and waits for no more.
+	the rest that are there, and waits for no more. *all* is every result of the
+	client's detached batches, and at least one.
 
 *--window* _N_
 	The most tasks that are submitted and have no result yet (10000). The rest of
@@ -136,8 +150,8 @@ are optional.
 
 	*status* is OK, EXECUTION_ERROR (the command failed), EXECUTION_TIMEOUT,
 	WORKER_ERROR (it kept killing its worker, or its result was too large for the
-	broker), PROTO_ERROR (an answer that cannot be read), ERROR (the broker or a
-	worker refused it), or one of those in *warren-packages*(7).
+	broker), PROTO_ERROR (an answer that cannot be read), ERROR (it was dropped,
+	or the broker or a worker refused it), or one of those in *warren-packages*(7).
 
 *status*
 	*id*, *code*, *reason*, *data*.
@@ -162,8 +176,8 @@ are optional.
 # EXIT STATUS
 
 0 if all results are OK, else 1. 65 after a bad record, or for a journal of
-another batch. 75 if *--wait* ran out, *--expect* was not met, or the client's
-name or the journal is in use. For 64, 66, 69, 74, 77 and signals see
+another batch. 66 if *collect* finds no such client. 75 if *--wait* ran out, *--expect* was not met, or the client's
+name or the journal is in use. For 64, 69, 74, 77 and signals see
 *warren*(7).
 
 # EXAMPLES
@@ -189,7 +203,7 @@ Submit at night, work, and collect in the morning:
 ```
 broker-submit -q night --client nightly --detach jobs.jsonl
 broker-worker -q night --drain -- wc -c
-broker-submit collect --client nightly --output done.jsonl
+broker-submit collect --client nightly --expect all --output done.jsonl
 ```
 
 # SEE ALSO

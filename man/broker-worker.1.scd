@@ -19,13 +19,10 @@ The task's data is on the command's standard input. An argument that is exactly
 *{}* is replaced by the data as well; inside a longer argument *{}* stays as it
 is, so that data never becomes shell code. Standard output is the result's
 *data*, and standard error its *log*. An exit status other than 0 is
-EXECUTION_ERROR, also for a command that does not exist (127). When the command
-exits, whatever it left running is ended.
+EXECUTION_ERROR. When the command exits, whatever it left running is ended.
 
-A task leaves its queue only once its result is safe on the broker. If the
-worker dies or loses the broker, its running commands are ended and their tasks
-run again. Tasks may run for days: the broker's *consumer_timeout* does not
-apply to them.
+A task leaves its queue only once its result is safe on the broker. Tasks may run
+for days: the broker's *consumer_timeout* does not apply to them.
 
 The worker fetches ahead only while tasks are short, and hands back a task that
 has waited 250 ms for a slot, so other workers are never idle for long. A task
@@ -37,13 +34,47 @@ With *--repository* there is no _CMD_: each task names a package, which the
 worker fetches and runs. See *warren-packages*(7), and *broker-worker-archive*(1)
 for the server that keeps packages.
 
+# WHEN THINGS GO WRONG
+
+*The broker restarts, or the network fails*
+	A task that has run for 3 s has a lease. It runs on while the worker connects
+	again, nobody else starts it, and its result is delivered afterwards. If the
+	lease runs out first, the command is ended before the task moves. A younger
+	task is ended at once, and starts again.
+
+*The worker is killed*
+	Its guard processes end the commands and give the tasks back. If the guards die
+	too, as with the machine, leased tasks wait until their lease has run out.
+
+*The machine shuts down*
+	A task whose command gets SIGTERM together with the worker was interrupted. It
+	is handed back whatever its exit status, and that is no attempt. So is one that
+	handles SIGTERM and ends within half a second of the worker's. To let tasks
+	finish, signal the worker alone (with systemd, *KillMode=mixed*).
+
+*The command cannot be started*
+	The worker refuses to start. If that happens later, it says why, hands the task
+	back uncounted, and tries only one now and then. Once no worker of the queue has
+	been able to start one for 30 s, tasks fail with the reason, ten a second.
+
+*Tasks keep failing*
+	After five failures in a row, each within 2 s, the worker says so and pauses
+	between tasks until one succeeds: for up to 30 s while another worker is well,
+	and else for 0.1 s. It allows longer streaks once such a streak has ended in
+	success. A retry is left to a worker that has not failed it, if there is one.
+
+*A client's result queue is full*
+	Its results wait in the worker, and its other tasks in the queue. Other clients
+	are served.
+
 # FLAGS
 
 *-q*, *--queue* _NAME_
 	A queue to serve, made if it is missing. Several are served in turn.
 
 *-j*, *--jobs* _N_
-	Tasks at once. The default is the number of cores.
+	Tasks at once. The default is the number of cores. If the descriptors do not
+	suffice, at 5 a slot, the worker uses fewer and says so.
 
 *--persistent*
 	Keeps _N_ processes instead of starting one for each task. A process reads a
@@ -54,9 +85,9 @@ for the server that keeps packages.
 
 	Answers are matched to tasks by their order alone. So the process must answer
 	every line, also one that it cannot handle, or else exit; set *--timeout* in
-	case it does neither. And it must write nothing else to standard output. Extra
-	lines that the worker notices are PROTO_ERROR, but a banner or a late line can
-	pass for an answer.
+	case it does neither. And it must write nothing else to standard output. A banner
+	or a second line is PROTO_ERROR. Only a stray line that comes while a task waits
+	for its answer cannot be told from that answer.
 
 *--timeout* _D_
 	Ends a task that runs longer, with EXECUTION_TIMEOUT. There is none by default,
@@ -66,24 +97,32 @@ for the server that keeps packages.
 	The time from TERM to KILL when a command and its descendants are ended (5s).
 
 *--max-output* _SIZE_
-	Ends and fails a task whose output, log and statuses together are larger (64M).
+	Ends and fails a task whose output and statuses together are larger (64M). The
+	log gets what is left, also of the broker's largest message: a longer one keeps
+	its start and its end, with a line that marks the cut.
 
 *--max-attempts* _N_
 	A task gets WORKER_ERROR once its worker has died or lost the broker in _N_
-	attempts (3). The last attempt runs alone on its worker, so tasks beside it are
-	never blamed. A first attempt never runs alone, so 1 acts like 2.
+	attempts (3). The last attempt starts alone on its worker, so that no task is
+	blamed for another. After 2 s it gets company, and a death then earns it one more
+	attempt, up to twice _N_. A first attempt never runs alone, so 1 acts like 2.
 
 *--grace* _D_
 	On SIGTERM or SIGINT, waiting tasks are handed back at once, and running ones
 	get this long (60s) before they are ended and handed back too. That does not
 	count as an attempt. A second signal skips the wait.
 
+*--lease* _D_
+	From 1s to 1d (3m). Tasks outlast an outage of three quarters of it, and those
+	of a lost machine wait for up to all of it.
+
 *--renew* _D_
-	How often the hold on a long task is renewed (5m). It must be shorter than the
-	broker's *consumer_timeout*, which is 30 minutes by default.
+	Renews leases more often than twelve times in a *--lease*, or every 5 minutes.
+	That is needed only if the broker's *consumer_timeout* is shorter.
 
 *--drain*
-	Exits once the queues are empty and its own tasks are done.
+	Exits once the queues are empty and its own tasks are done, and no retry of a
+	failed task is about to come.
 
 *--quiet*
 	Prints only *ready*.
@@ -157,7 +196,8 @@ one only the last.
 
 # EXIT STATUS
 
-0 after *--drain* or a signal, whatever became of the tasks. For 64, 66, 69, 74
+0 after *--drain* or a signal, whatever became of the tasks. 127 if _CMD_ or its
+interpreter is missing at the start, and 126 if it cannot be run. For 64, 66, 69, 74
 and 77 see *warren*(7).
 
 # EXAMPLES

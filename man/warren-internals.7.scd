@@ -25,6 +25,7 @@ Sub-folders are ordered too. Each may include only those after a ">":
 
 ```
 io              cli > lines, net, process > loop > base
+broker-submit   losses > results
 broker-worker   packages > runners, archive > tree
                 delivery > scheduler
 chat-server     server > irc > hub, client > state
@@ -42,14 +43,17 @@ object cancels its own. Other threads only make calls that block.
   _submission.cpp_ numbers it in _batch.cpp_, and _sender.cpp_ gives it to
   _amqp/publisher.cpp_, which keeps it until the broker confirms.
 . In _broker-worker_, it arrives through _delivery/consumers.cpp_, and
-  _delivery/held_deliveries.cpp_ keeps it unacknowledged.
+  _delivery/held_deliveries.cpp_ keeps it unacknowledged. After 3 s it
+  becomes a lease: _delivery/holding_queue.cpp_ drives _scheduler/leases.cpp_.
 . _worker.cpp_ tells _scheduler/scheduler.cpp_, which says when to start it.
 . _runners/command_runner.cpp_ starts it, through _runners/child.cpp_, under
   _io/process/guard.cpp_. _runners/result_builder.cpp_ collects what it leaves.
 . _delivery/replies.cpp_ publishes the result. Once that is confirmed, the task is
   acknowledged.
 . The submitter gets it from _reply_queues.cpp_, _batch.cpp_ drops repeats, and
-  _reporter.cpp_ writes it. Then it is acknowledged too.
+  _results/reporter.cpp_ writes it. Then it is acknowledged too.
+. If no result comes, _losses/loss_watch.cpp_ looks for the task, by a count of
+  the queue and _task/roll_call.cpp_.
 
 # ONE LOCK
 
@@ -72,6 +76,9 @@ confirm      the broker has a message that we published
 acknowledge  we are done with a delivery; the broker may forget it
 job          a task or an order, while a worker or courier has it
 hand back    to return a task to its queue for another worker
+decline      to hand back at once a task that should run elsewhere
+dropped      a task or result that was purged, or that the broker lost
+manifest     the list of a client's detached tasks, and of their results
 attempt      a start of a task; a round is a submission of it
 ticket       goes out with a task, and comes back with its result
 outcome      how a command ended, and whose fault that is

@@ -140,7 +140,8 @@ EXECUTION_TIMEOUT
 	It passed *--timeout* or *--cpu-time*.
 
 WORKER_ERROR
-	The worker could not write its cache or the task's folder, or read a file.
+	The worker could not write its cache or the task's folder, or read a file. It
+	first leaves the task to other workers; see *broker-worker*(1).
 
 # EXAMPLES
 

@@ -18,15 +18,13 @@ what follows, use *warren-local start --nodes 3 --tls*.
 
 A tool uses the first URL that answers, and the next when it loses that one.
 While a majority of the nodes runs, every tool carries on and nothing confirmed
-is lost. A task that was running may run again. A lock's holder keeps the lock
-if it renews through another node within its lease.
+is lost. A running task and a lock's holder carry on if they renew through another
+node within their lease.
 
-Before RabbitMQ 4.0, a task in a worker's holding queue (see *warren-tasks*(7)) is
-handed to the work queue's old leader for as long as that node is dead. A worker
-whose node is down therefore hands such tasks back itself, and they may run twice.
-If the worker died together with that node, they wait until the node is back, and
-for up to three minutes more. *Start the node within 30 days*, or the holding queue
-expires with them. Only repeated attempts and tasks of over 0.3 s are held there.
+Before RabbitMQ 4.0, a task whose lease runs out (see *warren-tasks*(7)) just as the
+work queue's leader dies is handed to that node for as long as it is dead, and for
+up to three minutes more. *Start the node within 30 days*, or the holding queue
+expires with the task.
 
 A task can also be left behind if a worker dies together with its node in the two
 seconds before it is held, or if the node dies in the moment when a worker replaces
@@ -40,9 +38,9 @@ them on a single node, or if most nodes die in that second.
 ## What is replicated
 
 With quorum queues: tasks, results, the locks' ledgers, orders and their answers.
-A region's stream and a worker's holding queue always are.
+A region's stream, a client's manifest and a worker's holding queue always are.
 
-These live on one node: the statuses of running tasks, the messages between
+These live on one node: the statuses of running tasks, the notices of leases, the messages between
 sites, which make up for lost ones, and the queues that count workers and
 couriers. Once such a counting queue's node has died, and until they connect
 again, *broker-submit status* may count workers wrongly, and *courier-node order* may
@@ -125,7 +123,7 @@ test another, set *WARREN_RABBITMQ_BIN*; see *warren-local*(1). For 4.0, 4.1 and
 *A quorum queue drops a message after 20 deliveries* (4.0)
 	Those that *--queue-type quorum* makes have a limit that is never reached. If
 	you make them yourself or by the virtual host's default, set the policy
-	*delivery-limit* to -1 for them, but not for *warren.hold.* queues.
+	*delivery-limit* to -1 for them.
 
 *The largest message is 16 MiB* (4.0)
 	A larger task is refused with the broker's limit; see *max_message_size*.
@@ -139,10 +137,6 @@ test another, set *WARREN_RABBITMQ_BIN*; see *warren-local*(1). For 4.0, 4.1 and
 *A queue must be durable or exclusive* (4.3)
 	The tools see the broker's version. A client's status queue is then exclusive,
 	and the queues of sites with fixed numbers are durable.
-
-*A dead node or a time-out is no failed delivery* (4.3)
-	A task in a holding queue then returns to its work queue by expiry, within a
-	minute of the broker's taking it back.
 
 *cluster_partition_handling is ignored* (4.3)
 	The broker's own metadata needs a majority instead.

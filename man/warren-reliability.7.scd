@@ -34,7 +34,8 @@ same danger as for a lock. See *warren-mesh*(7).
 ## broker-submit and broker-worker
 
 A task that the broker has confirmed has exactly one result. With *--journal* and
-*--output*, that also holds when the submitter crashes.
+*--output*, that also holds when the submitter crashes. If the broker drops the task
+or its result, that result is ERROR. A leased task outlives the broker's restart.
 
 A task may run more than once, even in two places at once. One that loses its
 worker *--max-attempts* times has the result WORKER_ERROR. See *warren-tasks*(7).
@@ -79,7 +80,8 @@ All run at once, with leases of 2 s and heartbeats of 1 s.
 
 *batch*
 	Three workers, a submitter that streams, and one that is run again with its
-	journal until its batch is done. Some tasks outlast *--renew*.
+	journal until its batch is done. Some tasks are leased, for the default 3
+	minutes, and a policy drops those of a second queue.
 
 *courier*
 	Two routers, a logger, three couriers and two customers.
@@ -98,6 +100,9 @@ schedule, but not what the processes are doing when a fault strikes.
 *kill*, *terminate*, *freeze*
 	SIGKILL or SIGTERM and a restart, or SIGSTOP and SIGCONT. The broker is frozen
 	in each round, and killed in every fourth.
+
+*break*
+	A worker's command is not executable.
 
 *silence*, *silence-up*, *silence-down*
 	Nothing passes, both ways or one way, and nobody is told.
@@ -128,7 +133,12 @@ it might otherwise hold the only copy of a message.
 	other one or nothing.
 
 *One result per task*
-	And it is that task's own.
+	And it is that task's own, or ERROR for one that the policy has dropped.
+
+*No needless repeat*
+	Each start of a task is counted. Each after the first needs a fault of its own,
+	which struck while the task was sent, waited or ran. Once a task is leased, only
+	a kill or a termination counts.
 
 *One courier per order*
 	The region's log has one holder at a time and one delivery. What couriers and
@@ -150,10 +160,10 @@ it might otherwise hold the only copy of a message.
 	Some processes of each tool are frozen and cut off but never killed. From the
 	first calm to the end none may gain 4 MiB of private memory or over four
 	descriptors, or keep a zombie. At the end no process is left, and each queue on
-	the broker is one that its manual says will stay, or has an expiry. Those
-	may not be more than the faults explain.
+	the broker is one that its manual says will stay, or belongs to a run that a fault
+	struck as it ended.
 
-After each run, 26 faults are planted one by one in copies of the history, such as
+After each run, 30 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.
 
 ## What it does not cover

@@ -31,7 +31,8 @@ has these:
 Warren adds a ticket to a task, which its worker returns with the result: the
 run, the round of *--retries*, and *meta*. Another program's worker returns
 none, and its results are matched by their identifier alone. With such workers,
-do not reuse an id while a result for it may still wait under the same client.
+do not reuse an id while a result for it may still wait under the same client;
+nor does *collect* miss a result whose id it has had from them before.
 
 # WARREN'S OWN QUEUES
 
@@ -39,18 +40,32 @@ do not reuse an id while a result for it may still wait under the same client.
 	Exclusive. Whoever holds it reads the results of _C_.
 
 *warren.kept.*_C_
-	Results of other runs that a run found in its way. *collect* empties and
-	removes it.
+	Results of other runs that a run found in its way, and those that wait their
+	turn under *--keep-order*. *collect* empties and removes it.
+
+*client.*_C_*.held*
+	Notices that say which holding queues have tasks of _C_. They expire, and so
+	does the queue.
+
+*client.*_C_*.manifest*
+	A stream of *ManifestEntry* messages, in format 1: the ids that *--detach* has
+	submitted and that *collect* has written. It keeps 30 days, and at most 128 MiB.
+	Clients with made-up names share *client.warren.manifest*. Delete it with the
+	client's other queues.
 
 *warren.workers.*_QUEUE_
-	Empty. Its consumers are the workers of _QUEUE_, also the busy ones. It expires
-	10 s after the last.
+	Empty. Its consumers are the workers of _QUEUE_, also the busy ones, and roll
+	calls reach them through it. It expires 10 s after the last.
 
-*warren.hold.*_ID_
-	A worker's holding queue, described below. The worker removes it when it
-	leaves, or, over a second connection, once it has connected again. That of a killed worker, or one that has
-	no leader then, expires after a day. Before RabbitMQ 4.0 it is 30 days with
-	*--queue-type quorum* or several URLs.
+*warren.hold.*_N_
+	A worker's holding queue, described below. The worker or its guard removes it.
+	That of a lost machine, or one in which a lease has run out, expires after a
+	day, or 30 days with *--queue-type quorum* or several URLs.
+
+Each name of a quorum queue costs the broker memory until it is restarted. So
+holding queues are numbered, and with *--queue-type quorum* a run without
+*--client* borrows a name such as *warren.run.0*, and leaves its queues for the
+next. Set that also where quorum is only the virtual host's default.
 
 # WHY NOTHING IS LOST
 
@@ -63,14 +78,22 @@ first, and the submitter drops results that it has seen.
 A result counts as written once a pipe has accepted it, whether or not the
 reader then uses it. *--output* is the form that survives a power cut.
 
-## Long tasks
+## Leases
 
-RabbitMQ takes back a delivery that stays unacknowledged past its
-*consumer_timeout*. So once in each *--renew*, the worker publishes a copy of the
-task to a quorum queue of its own, receives the copy, and acknowledges the older
-delivery. That queue has a delivery limit of 0 and dead-letters to the work
-queue, so the task goes back as soon as the worker is gone. While a resource
-alarm blocks publishers nothing can be renewed, and a task may start again.
+RabbitMQ takes back a delivery when its connection ends, or stays unacknowledged
+past *consumer_timeout*. So after 3 s, and then at each renewal, the worker
+publishes a copy of the task to a quorum queue of its own, receives the copy, and
+acknowledges the older delivery. That queue has the lease as its message TTL, and
+dead-letters to the work queue. A worker that is back in time gets its copies again.
+
+A task may still run twice if the connection or the broker fails in the moment
+of its first copy, or if a policy shortens the TTL; the worker warns of the latter.
+Keep *warren.hold.* out of policies with *message-ttl*, *expires* or
+*delivery-limit*. While a resource alarm blocks publishers nothing is renewed, but
+commands run on for as long as the connection lasts.
+
+A worker that cannot make its holding queue, as at the limit *max-queues*, says so
+and works without: it has no leases, and does not count attempts past the second.
 
 The worker replaces its consumer to change how much it fetches, and when a node
 dies, a quorum queue does not take back what it gave to a cancelled consumer there.
@@ -78,8 +101,8 @@ With *--queue-type quorum* or several URLs, such a task is therefore copied afte
 0.3 to 0.6 s. If the worker loses the broker before that, it hands the task back
 itself.
 
-After a crash of the broker itself, a held task can take three minutes to come
-back: RabbitMQ may try to dead-letter it before its exchanges are up, and tries
+After a crash of the broker itself, a task whose lease has run out can take three
+minutes to come back: RabbitMQ may try to dead-letter it before its exchanges are up, and tries
 again only after *dead_letter_worker_publisher_confirm_timeout*. *warren-local*(1)
 lowers that setting to 2 s.
 
@@ -96,32 +119,51 @@ until it is restarted.
 RabbitMQ marks a task as redelivered also if it never started. So each attempt
 after the first is written into the headers
 *warren-attempts* and *warren-alone* of a held copy before it starts. The last
-attempt waits until its worker is otherwise idle. Only a task that was running
-alone when its worker died is given up.
+attempt waits up to 2 s for its worker to be idle, and no other last attempt runs
+beside it. A task is given up if it was running alone when its worker died, or
+after twice *--max-attempts*.
 
 After a crash of the broker, a classic queue may mark every waiting task as
 redelivered. A quorum queue may so mark a task that was on its way when the worker
 replaced its consumer. Those then report attempt 2, and each costs one more write.
 
+## Dropped tasks
+
+Every 10 s the submitter counts the tasks in the queue. If more have no result, it
+calls the roll of the queue's workers, which answer with a *WorkerReport* of the
+tasks that they have. What three checks in a row find nowhere is reported. *collect*
+checks the tasks of the manifest, 3 s apart.
+
+The queue gives only a count, so if it is not empty the oldest tasks are taken to be
+the lost ones. A task that was handed back can then be reported in another's place,
+and tasks of other clients hide as many lost ones until they have run.
+
+There is no verdict while a worker does not answer, and for 70 s after; nor while
+the queue has another program's consumer, or a worker that is gone may hold a lease.
+Workers of the first release never answer. Three things cannot be seen, and make
+a task seem lost: a program that polls with *basic.get*, a worker of the first
+release that finishes its tasks after SIGTERM, and a result that something other
+than today's *collect* has taken. A result that comes after all is still collected.
+
 # THE JOURNAL
 
 Lines of text, in format 1. The first is a JSON object with *warren_journal*
-(the format), *run* and *client*. Tasks are numbered from 1 in the order of the
+(the format), *run*, *client*, and *pooled_name* if the run has borrowed one. Tasks are numbered from 1 in the order of the
 input, without the bad records.
 
 *sent* _N_ _DIGEST_
 	The broker has confirmed the task. _DIGEST_ is the first 64 bits of a SHA-256
 	over its keys, in hexadecimal.
 
-*ok* _N_, *failed* _N_
-	Its result is written.
+*ok* _N_, *failed* _N_, *failed* _N_ *dropped*
+	Its result is written. A dropped task is sent again by the next run.
 
 *end* _N_
 	The input had _N_ tasks.
 
 A run that finds a journal first compares its input with the digests. It sends
 again the tasks without a *sent* line, among them those that the broker
-confirmed in the last moment before the crash. Input that the earlier run had
+confirmed in the last moment before the crash, and those that it finds dropped. Input that the earlier run had
 not reached cannot be compared, and is taken as it is now.
 
 # SEE ALSO
