@@ -92,6 +92,10 @@ Keep *warren.hold.* out of policies with *message-ttl*, *expires* or
 *delivery-limit*. While a resource alarm blocks publishers nothing is renewed, but
 commands run on for as long as the connection lasts.
 
+A worker whose slots are full is no consumer of the work queue. It keeps a classic
+queue from expiring by asking about it each second. That does not count for a quorum
+queue, so give those no *expires* that is shorter than the tasks.
+
 A worker that cannot make its holding queue, as at the limit *max-queues*, says so
 and works without: it has no leases, and does not count attempts past the second.
 

@@ -38,6 +38,62 @@ batch_across() {
     assert_equal "$(xargs <attempts) $(jq -r .status s.out)" '1 2 3 WORKER_ERROR'
 }
 
+@test "a released worker does not answer the roll call, and its long task is not taken for lost" {
+    released start_worker w -j 2 -- sh -c "$GATED"
+    spawn s broker-submit -q "$NAME" <(tasks 1)
+    submit --client "$NAME" --detach <<<'{"id":"detached"}'
+    await has_lines runs 2
+    # The verdict on a real loss, which starts later, shows that this one has had its time.
+    spawn lost broker-submit -q "$NAME-lost" <(tasks 1)
+    NAME=$NAME-lost await queue_has '.waiting == 1'
+    released broker-submit purge -q "$NAME-lost"
+    await_exit lost 1
+    run -0 broker-submit collect --client "$NAME"
+    assert_output ''
+    touch go
+    await_exit s 0
+    broker-submit collect --client "$NAME" --expect all --wait "$PATIENCE"
+}
+
+@test "a retry that names its failed worker goes to a released one, and survives its hand-back" {
+    start_worker bad -- sh -c 'touch begun; until [ -e fail ]; do sleep 0.05; done; false'
+    spawn s broker-submit -q "$NAME" --retries 1 <(tasks 1)
+    await test -e begun
+    released start_worker old --grace 0 -- sh -c "$GATED"
+    touch fail
+    await test -e runs
+    start_worker good -- cat
+    signal TERM old
+    await_exit s 0
+}
+
+@test "today's purge ends a released submitter's wait, and is not retried" {
+    released spawn s broker-submit -q "$NAME" --retries 9 <(tasks 3)
+    await queue_has '.waiting == 3'
+    broker-submit purge -q "$NAME"
+    await_exit s 1
+    assert_equal "$(jq -r .status s.out | xargs)" 'ERROR ERROR ERROR'
+}
+
+@test "a released collect reads today's detached batch, and the other way round" {
+    start_worker w -- cat
+    for kinds in 'today released' 'released today'; do
+        "${kinds% *}" submit --client "$NAME-${kinds% *}" --detach <(tasks 3)
+        "${kinds#* }" broker-submit collect --client "$NAME-${kinds% *}" --expect 3 --wait "$PATIENCE" >results
+        assert_all_once results 3
+    done
+}
+
+@test "a released submitter reads a journal with dropped tasks as one with failed tasks" {
+    tasks 2 >jobs.jsonl
+    spawn s broker-submit -q "$NAME" --journal j jobs.jsonl
+    await queue_has '.waiting == 2'
+    broker-submit purge -q "$NAME"
+    await_exit s 1
+    run -1 released submit --journal j jobs.jsonl
+    assert_output ''
+}
+
 @test "a task that is marked for later workers is refused, and not run" {
     for kind in released today; do
         "$kind" start_worker w -- touch ran

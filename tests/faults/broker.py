@@ -11,6 +11,11 @@ import soak
 from actor import until
 
 
+def expiry_of(queue):
+    """In milliseconds, or None."""
+    return next((argument[-1] for argument in queue["arguments"] if argument[0] == "x-expires"), None)
+
+
 class Broker:
     def __init__(self, folder):
         self.folder = folder
@@ -60,7 +65,7 @@ class Broker:
     async def queues(self):
         listing = await self.local("ctl", "--", "-q", "list_queues", "name", "arguments", "--formatter", "json")
         return [
-            {"name": queue["name"], "expires": any(argument[0] == "x-expires" for argument in queue["arguments"])}
+            {"name": queue["name"], "expires": expiry_of(queue)}
             for queue in json.loads(listing)
         ]
 

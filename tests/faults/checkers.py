@@ -7,6 +7,8 @@ from history import only
 
 MEMORY_ALLOWANCE_KIB = 4096
 DESCRIPTOR_ALLOWANCE = 4
+# Of the queues that only count workers and couriers.
+BRIEF_EXPIRY_MS = 60_000
 # The ids of the tasks that the broker is set to drop begin with this.
 DOOMED = "doomed"
 # Seconds: a fault is felt for this long after it has healed, by heartbeats and by reconnecting.
@@ -219,10 +221,12 @@ def holdings(events):
 
 
 def leaked_queues(listing):
-    def is_abandoned(queue):
-        return queue["expires"] and any(client in queue["name"] for client in listing["abandoned"])
+    def is_leaked(name, expires):
+        if not expires:
+            return name not in listing["lasting"]
+        return expires > BRIEF_EXPIRY_MS and not any(client in name for client in listing["abandoned"])
 
-    return [each["name"] for each in listing["queues"] if each["name"] not in listing["lasting"] and not is_abandoned(each)]
+    return [queue["name"] for queue in listing["queues"] if is_leaked(**queue)]
 
 
 def no_leak(events):

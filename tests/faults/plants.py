@@ -191,4 +191,4 @@ def queue_is_left(events):
 
 @plant(checkers.no_leak, "the queue")
 def holding_queue_is_left_to_expire(events):
-    last(events, "queues")["queues"].append({"name": "warren.hold.1", "expires": True})
+    last(events, "queues")["queues"].append({"name": "warren.hold.1", "expires": 86_400_000})

@@ -1,4 +1,5 @@
-// broker-submit collect: report the results that wait for a client, and by its manifest those that never will.
+// broker-submit collect: report the results that wait for a client, and by its manifest those that never
+// will.
 #include <fmt/core.h>
 
 #include "leave.h"
@@ -53,49 +54,61 @@ private:
     enum class Stage { offline, reading, reviewing, reviewed };
 
     void check_expectations() const {
-        const auto fall_short = [](const std::string& how) { throw io::Failure(io::ExitCode::try_again, how); };
+        const auto fall_short = [](const std::string& how) {
+            throw io::Failure(io::ExitCode::try_again, how);
+        };
         if (collected_ < options_.expected)
-            fall_short(fmt::format("collected {} of the {} results that were expected", collected_, options_.expected));
+            fall_short(fmt::format("collected {} of the {} results that were expected", collected_,
+                                   options_.expected));
         if (is_unknown_client()) {
-            throw io::Failure(io::ExitCode::no_input,
-                              fmt::format("there is no client {}: nothing was submitted under that name, or its "
-                                          "queues have expired; check --client", io::quote(options_.client)));
+            throw io::Failure(
+                io::ExitCode::no_input,
+                fmt::format("there is no client {}: nothing was submitted under that name, or its "
+                            "queues have expired; check --client",
+                            io::quote(options_.client)));
         }
         if (!options_.expects_all) return;
         if (manifest_.open_tasks() == nullptr)
-            fall_short("cannot tell whether these are all the results: there is no list of this client's detached batches");
+            fall_short(
+                "cannot tell whether these are all the results: there is no list of this client's detached "
+                "batches");
         std::uint64_t outstanding = 0;
         manifest_.open_tasks()->for_each([&](const OpenTasks::Task&) { ++outstanding; });
         if (outstanding > 0)
-            fall_short(fmt::format("collected {} results, and {} are missing: their tasks still wait or run", collected_, outstanding));
-        if (received_ + dropped_ == 0) fall_short("there are no results: nothing was submitted since the last collect");
+            fall_short(fmt::format("collected {} results, and {} are missing: their tasks still wait or run",
+                                   collected_, outstanding));
+        if (received_ + dropped_ == 0)
+            fall_short("there are no results: nothing was submitted since the last collect");
     }
 
     [[nodiscard]] bool is_unknown_client() const {
         const OpenTasks* open = manifest_.open_tasks();
-        return had_queues_ == false && received_ + dropped_ == 0 && (open == nullptr || open->is_surely_empty()) &&
+        return had_queues_ == false && received_ + dropped_ == 0 &&
+               (open == nullptr || open->is_surely_empty()) &&
                (!manifest_.exists() || options_.client.starts_with("warren."));
     }
 
     void on_open() {
         manifest_.open(options_.client, [] {});
         reply_queues_.lock([this] {
-            connection_.find_queue(reply_queues_.client().queue("result"), [this](const amqp::QueueInfo* queue) {
-                if (!had_queues_) had_queues_ = queue != nullptr;
-                reply_queues_.declare([this] { read(); });
-            });
+            connection_.find_queue(reply_queues_.client().queue("result"),
+                                   [this](const amqp::QueueInfo* queue) {
+                                       if (!had_queues_) had_queues_ = queue != nullptr;
+                                       reply_queues_.declare([this] { read(); });
+                                   });
         });
     }
 
     void read() {
-        reply_queues_.read({collect_prefetch, [this](ReceivedResult received) { on_result(std::move(received)); }}, [this] {
-            reply_queues_.read_kept([this] {
-                stage_ = Stage::reading;
-                absence_.cancel();
-                if (options_.wait > io::Duration::zero()) review();
-                await_quiet();
+        reply_queues_.read(
+            {collect_prefetch, [this](ReceivedResult received) { on_result(std::move(received)); }}, [this] {
+                reply_queues_.read_kept([this] {
+                    stage_ = Stage::reading;
+                    absence_.cancel();
+                    if (options_.wait > io::Duration::zero()) review();
+                    await_quiet();
+                });
             });
-        });
     }
 
     void stop_timers() {
@@ -125,8 +138,9 @@ private:
         quiet_.cancel();
         const task::Result& result = received.result;
         being_written_.insert(task::key_of(result.ticket.run, result.id));
-        auto written = [this, failed = result.verdict != task::Verdict::ok, is_stand_in = received.ack.tag == amqp::DeliveryTag(),
-                        run = result.ticket.run, id = result.id, ack = received.ack](bool is_new) {
+        auto written = [this, failed = result.verdict != task::Verdict::ok,
+                        is_stand_in = received.ack.tag == amqp::DeliveryTag(), run = result.ticket.run,
+                        id = result.id, ack = received.ack](bool is_new) {
             collected_ += is_new && !is_stand_in ? 1 : 0;
             any_failed_ = any_failed_ || (is_new && failed);
             manifest_.note_collected(run, id, [this, ack, key = task::key_of(run, id)] {
@@ -136,12 +150,14 @@ private:
             });
         };
         reporter_.report(reporter_.spool(std::move(received.result)),
-                         received.redelivered ? Reporter::Delivery::again : Reporter::Delivery::first, std::move(written));
+                         received.redelivered ? Reporter::Delivery::again : Reporter::Delivery::first,
+                         std::move(written));
     }
 
     [[nodiscard]] bool has_enough() const {
         if (!options_.expects_all) return options_.expected > 0 && collected_ >= options_.expected;
-        return received_ + dropped_ > 0 && manifest_.open_tasks() != nullptr && (found_none_open_ || manifest_.open_tasks()->is_surely_empty());
+        return received_ + dropped_ > 0 && manifest_.open_tasks() != nullptr &&
+               (found_none_open_ || manifest_.open_tasks()->is_surely_empty());
     }
 
     void await_quiet() {
@@ -175,7 +191,8 @@ private:
 
     void on_reviewed() {
         is_reviewing_ = false;
-        if (loss_watch_.has_suspects()) return next_review_.start(suspect_review_period, [this] { review(); });
+        if (loss_watch_.has_suspects())
+            return next_review_.start(suspect_review_period, [this] { review(); });
         if (stage_ == Stage::reviewing) {
             stage_ = Stage::reviewed;
             return await_quiet();
@@ -224,11 +241,13 @@ private:
         if (tasks_by_queue.empty()) return loop_.stop();
         const auto [queue, tasks] = *tasks_by_queue.begin();
         tasks_by_queue.erase(queue);
-        query_queue_stats(connection_, queue, [this, tasks_by_queue, queue = queue, tasks = tasks](QueueStats stats) {
-            if (stats.workers == 0 && stats.waiting > 0)
-                io::warn(fmt::format("{} tasks have not run: the queue {} has no worker", tasks, io::quote(queue)));
-            warn_of_unserved(tasks_by_queue);
-        });
+        query_queue_stats(connection_, queue,
+                          [this, tasks_by_queue, queue = queue, tasks = tasks](QueueStats stats) {
+                              if (stats.workers == 0 && stats.waiting > 0)
+                                  io::warn(fmt::format("{} tasks have not run: the queue {} has no worker",
+                                                       tasks, io::quote(queue)));
+                              warn_of_unserved(tasks_by_queue);
+                          });
     }
 
     const CollectOptions& options_;
@@ -240,7 +259,8 @@ private:
                                  {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}};
     ReplyQueues reply_queues_{loop_, connection_, {options_.client}, options_.broker.queue_type};
     Manifest manifest_{loop_, options_.broker, Manifest::Role::collector};
-    LossWatch loss_watch_{loop_, connection_,
+    LossWatch loss_watch_{loop_,
+                          connection_,
                           {.awaited = [this] { return awaited(); },
                            .count_results = std::bind_front(&ReplyQueues::look, &reply_queues_),
                            .on_lost = std::bind_front(&Collector::on_dropped, this)}};
@@ -271,10 +291,12 @@ int collect(const io::Arguments& arguments) {
          .example = "broker-submit collect --client nightly --output done.jsonl"});
     Client::add_flag(flags, options.client, "whose results");
     flags.add("--wait D", "go on until D has passed without a result", options.wait);
-    flags.add("--expect N|all", "exit 75 if there are fewer; stop waiting at N", [&](const std::string& value) {
-        options.expects_all = value == "all";
-        options.expected = options.expects_all ? 0 : static_cast<std::uint64_t>(io::parse_integer(value, 0, INT64_MAX));
-    });
+    flags.add(
+        "--expect N|all", "exit 75 if there are fewer; stop waiting at N", [&](const std::string& value) {
+            options.expects_all = value == "all";
+            options.expected =
+                options.expects_all ? 0 : static_cast<std::uint64_t>(io::parse_integer(value, 0, INT64_MAX));
+        });
     options.report.add_flags(flags);
     options.broker.add_flags(flags);
     flags.parse(arguments);

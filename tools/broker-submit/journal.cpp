@@ -88,7 +88,8 @@ void Journal::read_header(std::string_view line) {
     }
     identity_.run = header.required_text("run");
     identity_.pooled_name = header.text("pooled_name").value_or("");
-    if (!identity_.pooled_name.empty()) io::check_name("client name", identity_.pooled_name, task::max_queue_name);
+    if (!identity_.pooled_name.empty())
+        io::check_name("client name", identity_.pooled_name, task::max_queue_name);
 }
 
 void Journal::read_entry(std::string_view line) {
@@ -133,8 +134,8 @@ void Journal::note_sent(TaskNumber task, Digest digest) {
 }
 
 void Journal::note_reported(TaskNumber task, Stage end, io::Callback when_safe) {
-    file_.append(fmt::format("{} {}{}", end == Stage::succeeded ? "ok" : "failed", static_cast<std::uint64_t>(task),
-                             end == Stage::dropped ? " dropped" : ""));
+    file_.append(fmt::format("{} {}{}", end == Stage::succeeded ? "ok" : "failed",
+                             static_cast<std::uint64_t>(task), end == Stage::dropped ? " dropped" : ""));
     file_.when_synced(std::move(when_safe));
 }
 

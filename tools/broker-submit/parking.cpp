@@ -57,7 +57,8 @@ void Parking::review() {
 void Parking::park_noticed() {
     for (; !to_park_.empty() && storing_bytes_ < most_storing_bytes; to_park_.pop_front()) {
         const TaskNumber task = to_park_.front();
-        std::optional<task::Result> result = states_.contains(task) ? handlers_.result_of(task) : std::nullopt;
+        std::optional<task::Result> result =
+            states_.contains(task) ? handlers_.result_of(task) : std::nullopt;
         if (!result) continue;
         const std::size_t bytes = result->data.size() + result->log.size();
         states_[task] = State::storing;

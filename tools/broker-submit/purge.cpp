@@ -16,7 +16,8 @@ constexpr io::Duration purge_patience = std::chrono::seconds(5);
 
 }  // namespace
 
-Purge::Purge(io::Loop& loop, amqp::Connection& connection, const amqp::QueueInfo& queue, amqp::Channel::OnCount done)
+Purge::Purge(io::Loop& loop, amqp::Connection& connection, const amqp::QueueInfo& queue,
+             amqp::Channel::OnCount done)
     : connection_(connection),
       queue_(queue),
       done_(std::move(done)),
@@ -25,9 +26,10 @@ Purge::Purge(io::Loop& loop, amqp::Connection& connection, const amqp::QueueInfo
       timer_(loop) {
     publisher_.on_forbidden = [this](const amqp::ChannelError&) { purge_rest(); };
     publisher_.open();
-    consumer_ = channel_.consume({.queue = queue_.name,
-                                  .prefetch = purge_prefetch,
-                                  .on_delivery = [this](const amqp::Delivery& delivery) { on_task(delivery); }});
+    consumer_ =
+        channel_.consume({.queue = queue_.name,
+                          .prefetch = purge_prefetch,
+                          .on_delivery = [this](const amqp::Delivery& delivery) { on_task(delivery); }});
     watch();
 }
 
@@ -37,22 +39,25 @@ void Purge::on_task(const amqp::Delivery& delivery) {
     if (++taken_ >= queue_.messages) stop_taking();
     std::optional<task::Task> task = task::decode_task(delivery.body);
     const std::string queue = task ? task->reply.result : "";
-    if (queue.empty() || queue.size() > amqp::max_name_bytes || task->id.size() > amqp::max_name_bytes || deaf_.contains(queue))
+    if (queue.empty() || queue.size() > amqp::max_name_bytes || task->id.size() > amqp::max_name_bytes ||
+        deaf_.contains(queue))
         return channel_.ack(delivery.tag);
     // Past any --retries, also for a submitter of the first release.
     task->ticket.round = UINT32_MAX;
-    const task::Result result{.verdict = task::Verdict::error,
-                              .reason = std::string(task::dropped_reason) + "purged from the queue " + io::quote(queue_.name),
-                              .id = task->id,
-                              .ticket = task->ticket,
-                              .was_dropped = true};
-    publisher_.publish(task::message_for(queue, task->id, task::encode(result)),
-                       [this, queue, tag = delivery.tag](amqp::Publisher::Result published, const amqp::Outgoing&) {
-                           last_progress_ = io::Clock::now();
-                           if (published != amqp::Publisher::Result::confirmed) deaf_.insert(queue);
-                           channel_.ack(tag);
-                           end_if_answered();
-                       });
+    const task::Result result{
+        .verdict = task::Verdict::error,
+        .reason = std::string(task::dropped_reason) + "purged from the queue " + io::quote(queue_.name),
+        .id = task->id,
+        .ticket = task->ticket,
+        .was_dropped = true};
+    publisher_.publish(
+        task::message_for(queue, task->id, task::encode(result)),
+        [this, queue, tag = delivery.tag](amqp::Publisher::Result published, const amqp::Outgoing&) {
+            last_progress_ = io::Clock::now();
+            if (published != amqp::Publisher::Result::confirmed) deaf_.insert(queue);
+            channel_.ack(tag);
+            end_if_answered();
+        });
 }
 
 void Purge::watch() {
@@ -89,7 +94,8 @@ void Purge::purge_rest() {
     channel_.flush_acks();
     channel_.close();
     timer_.start(purge_period * 10, [this, answered] {
-        connection_.open_channel().purge_queue(queue_.name, [done = done_, answered](std::uint32_t rest) { done(answered + rest); });
+        connection_.open_channel().purge_queue(
+            queue_.name, [done = done_, answered](std::uint32_t rest) { done(answered + rest); });
     });
 }
 

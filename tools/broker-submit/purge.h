@@ -11,7 +11,8 @@ namespace warren::submit {
 class Purge {
 public:
     /// Starts at once. `done` may destroy this.
-    Purge(io::Loop& loop, amqp::Connection& connection, const amqp::QueueInfo& queue, amqp::Channel::OnCount done);
+    Purge(io::Loop& loop, amqp::Connection& connection, const amqp::QueueInfo& queue,
+          amqp::Channel::OnCount done);
 
 private:
     void on_task(const amqp::Delivery& delivery);

@@ -9,7 +9,8 @@ namespace warren::submit {
 namespace {
 
 using Answer = std::function<void(const io::Object&)>;
-using QueueAction = std::function<void(io::Loop&, amqp::Connection&, const std::string& queue, const Answer&)>;
+using QueueAction =
+    std::function<void(io::Loop&, amqp::Connection&, const std::string& queue, const Answer&)>;
 
 int act_on_each_queue(const io::Arguments& arguments, io::Flags::Help help, const QueueAction& act) {
     amqp::BrokerOptions broker;
@@ -48,7 +49,8 @@ int act_on_each_queue(const io::Arguments& arguments, io::Flags::Help help, cons
     return loop.run();
 }
 
-void report_queue(io::Loop& /*loop*/, amqp::Connection& connection, const std::string& queue, const Answer& answer) {
+void report_queue(io::Loop& /*loop*/, amqp::Connection& connection, const std::string& queue,
+                  const Answer& answer) {
     query_queue_stats(connection, queue, [queue, answer](QueueStats stats) {
         answer(io::event("queue")
                    .add("queue", queue)
@@ -57,7 +59,8 @@ void report_queue(io::Loop& /*loop*/, amqp::Connection& connection, const std::s
     });
 }
 
-void purge_queue(io::Loop& loop, amqp::Connection& connection, const std::string& queue, const Answer& answer) {
+void purge_queue(io::Loop& loop, amqp::Connection& connection, const std::string& queue,
+                 const Answer& answer) {
     const auto report = [queue, answer](std::uint32_t dropped) {
         answer(io::event("purged").add("queue", queue).add("dropped", dropped));
     };

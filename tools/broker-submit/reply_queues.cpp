@@ -15,8 +15,10 @@ constexpr io::Duration claim_timeout = std::chrono::seconds(3);
 constexpr std::uint64_t detached_names = 4096;
 
 std::string name_from_pool(Client::Life life, unsigned collisions) {
-    if (life == Client::Life::detached) return task::pooled_name("warren.detached.", detached_names, collisions);
-    return task::pooled_name(life == Client::Life::journalled ? "warren.journal." : "warren.run.", 1, collisions);
+    if (life == Client::Life::detached)
+        return task::pooled_name("warren.detached.", detached_names, collisions);
+    return task::pooled_name(life == Client::Life::journalled ? "warren.journal." : "warren.run.", 1,
+                             collisions);
 }
 
 task::Result result_in(amqp::Delivery& delivery) {
@@ -66,8 +68,9 @@ void ReplyQueues::claim(const io::Callback& done) {
     // The name is from a journal.
     amqp::Channel channel = connection_.open_channel([this, done](const amqp::ChannelError& error) {
         if (!error.is_mismatch()) return done();
-        throw io::Failure(io::ExitCode::bad_input,
-                          "cannot resume the batch: its queues have expired, and are another's now; remove the journal");
+        throw io::Failure(
+            io::ExitCode::bad_input,
+            "cannot resume the batch: its queues have expired, and are another's now; remove the journal");
     });
     channel.declare_queue(notice_queue(), [this, channel, done](const amqp::QueueInfo&) mutable {
         channel.close();
@@ -90,10 +93,11 @@ void ReplyQueues::try_name(const io::Callback& done) {
         claim_timeout_.cancel();
         channel.close();
         // A policy with `expires` can remove the claim of a run that still reads.
-        connection_.ensure_queue(durable(client_.queue("result")), [this, done](const amqp::QueueInfo& results) {
-            is_claimed_ = results.consumers == 0;
-            is_claimed_ ? done() : try_name(done);
-        });
+        connection_.ensure_queue(durable(client_.queue("result")),
+                                 [this, done](const amqp::QueueInfo& results) {
+                                     is_claimed_ = results.consumers == 0;
+                                     is_claimed_ ? done() : try_name(done);
+                                 });
     });
 }
 
@@ -101,9 +105,11 @@ void ReplyQueues::lock(const io::Callback& done) {
     // Nobody else reads under a name that is this run's own.
     if (client_.life == Client::Life::one_run) return done();
     if (!reader_) {
-        reader_.emplace(loop_, connection_, "warren.reader." + client_.name, std::chrono::seconds(1),
-                        fmt::format("another process is reading the results of client {}; wait for it, or use another --client",
-                                    io::quote(client_.name)));
+        reader_.emplace(
+            loop_, connection_, "warren.reader." + client_.name, std::chrono::seconds(1),
+            fmt::format(
+                "another process is reading the results of client {}; wait for it, or use another --client",
+                io::quote(client_.name)));
     }
     reader_->acquire(done);
 }
@@ -173,9 +179,11 @@ void ReplyQueues::read_statuses(const io::Callback& done) {
 }
 
 void ReplyQueues::keep(const task::Result& result, io::Callback done) {
-    with_kept_queue([this, copy = task::message_for(client_.kept_queue(), "", task::encode(result)), done = std::move(done)] {
-        channel_.publish(copy.route, copy.properties, copy.body,
-                         amqp::confirm_or_restart(connection_, "it refused a result for " + copy.route.key, done));
+    with_kept_queue([this, copy = task::message_for(client_.kept_queue(), "", task::encode(result)),
+                     done = std::move(done)] {
+        channel_.publish(
+            copy.route, copy.properties, copy.body,
+            amqp::confirm_or_restart(connection_, "it refused a result for " + copy.route.key, done));
     });
 }
 

@@ -52,7 +52,11 @@ public:
     enum class LateResults { impossible, possible };
 
     ReplyQueues(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type)
-        : loop_(loop), connection_(connection), client_(std::move(client)), type_(type), claim_timeout_(loop) {}
+        : loop_(loop),
+          connection_(connection),
+          client_(std::move(client)),
+          type_(type),
+          claim_timeout_(loop) {}
 
     [[nodiscard]] const Client& client() const { return client_; }
     /// See task::notice_queue_beside.

@@ -35,7 +35,8 @@ std::optional<Journal> open_journal(io::Loop& loop, const SubmitOptions& options
                                   Journal::Identity{new_run(), options.client});
 }
 
-Client client_of(const SubmitOptions& options, const std::string& run, const std::optional<Journal>& journal) {
+Client client_of(const SubmitOptions& options, const std::string& run,
+                 const std::optional<Journal>& journal) {
     if (!options.client.empty()) return {options.client};
     const Client::Life unless_journalled = options.detach ? Client::Life::detached : Client::Life::one_run;
     const Client::Life life = journal ? Client::Life::journalled : unless_journalled;
@@ -63,8 +64,7 @@ Submission::Submission(const SubmitOptions& options)
              {.on_record = [this](const io::Record& record) { on_record(record); },
               .on_end = [this] { on_input_end(); }}),
       connection_(loop_, options.broker, amqp::Connection::AtStart::give_up,
-                  {.on_open = [this] { on_open(); },
-                   .on_lost = [this] { on_lost(); }}),
+                  {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}),
       journal_(open_journal(loop_, options)),
       run_(journal_ ? journal_->run() : new_run()),
       batch_(run_, options.retries, options.order),
@@ -105,7 +105,9 @@ int Submission::run() {
     write_rest();
     if (dropped_ > 0) {
         io::warn(fmt::format("{} of {} tasks were dropped{}", dropped_, batch_.added(),
-                             journal_ ? "; the same command again sends them (remove the journal to start afresh)" : ", and have the result ERROR"));
+                             journal_
+                                 ? "; the same command again sends them (remove the journal to start afresh)"
+                                 : ", and have the result ERROR"));
     }
     if (status == io::status_of(io::ExitCode::try_again)) {
         io::warn(fmt::format("gave up after {}: {}", io::format_duration(*options_.wait), outstanding()));
@@ -118,7 +120,8 @@ int Submission::run() {
 }
 
 void Submission::write_rest() {
-    if (reply_queues_.client().life == Client::Life::one_run || reply_queues_.client().life == Client::Life::detached) {
+    if (reply_queues_.client().life == Client::Life::one_run ||
+        reply_queues_.client().life == Client::Life::detached) {
         // These results are on the broker no more.
         batch_.stop_waiting_for_order();
         report_due();
@@ -171,9 +174,11 @@ void Submission::on_open() {
         if (options_.detach) return open_detached();
         reply_queues_.lock([this] {
             if (!has_sent_ || has_started_) return open_reply_queues();
-            connection_.find_queue(reply_queues_.client().queue("result"), [this](const amqp::QueueInfo* queue) {
+            connection_.find_queue(reply_queues_.client().queue("result"), [this](
+                                                                               const amqp::QueueInfo* queue) {
                 if (queue == nullptr && !entries_.empty()) {
-                    io::warn("the queue with this batch's results was removed; submitting the open tasks again");
+                    io::warn(
+                        "the queue with this batch's results was removed; submitting the open tasks again");
                     for (auto& [number, entry] : entries_) entry.is_sent = false;
                 }
                 open_reply_queues();
@@ -204,9 +209,11 @@ void Submission::open_detached() {
 }
 
 void Submission::open_reply_queues() {
-    // In order, the result that is due may be behind any number of others. A quorum queue would take 0 for 2000.
-    ReplyQueues::Reading reading{options_.order == ResultOrder::as_given ? std::uint16_t{UINT16_MAX} : result_prefetch,
-                                 [this](ReceivedResult received) { on_result(std::move(received)); }};
+    // In order, the result that is due may be behind any number of others. A quorum queue would take 0 for
+    // 2000.
+    ReplyQueues::Reading reading{
+        options_.order == ResultOrder::as_given ? std::uint16_t{UINT16_MAX} : result_prefetch,
+        [this](ReceivedResult received) { on_result(std::move(received)); }};
     if (options_.statuses) {
         reading.on_status = [this](const task::Status& status) {
             if (batch_.knows(status.id)) reporter_.report(status);
@@ -245,10 +252,9 @@ void Submission::send(TaskNumber number, Entry& entry) {
     const Client& client = reply_queues_.client();
     entry.task.reply = {options_.statuses ? client.queue("status") : "", client.queue("result"),
                         client.queue("error")};
-    sender_.send(entry.task,
-                 [this, number, round](const std::optional<std::string>& refusal) {
-                     on_sent(number, round, refusal);
-                 });
+    sender_.send(entry.task, [this, number, round](const std::optional<std::string>& refusal) {
+        on_sent(number, round, refusal);
+    });
     entry.task.reply = {};
     forget_data(entry);
 }
@@ -317,7 +323,8 @@ void Submission::retry(TaskNumber number, std::uint32_t round, const task::Resul
     if (!failure.worker_id.empty()) failed_on.push_back(failure.worker_id);
     if (failed_on.size() > most_avoided_workers) failed_on.erase(failed_on.begin());
     entry.backoff = std::make_unique<io::Timer>(loop_);
-    entry.backoff->start(io::Backoff(longest_pause_before(round), longest_backoff).next(), [this, number, &entry] { send(number, entry); });
+    entry.backoff->start(io::Backoff(longest_pause_before(round), longest_backoff).next(),
+                         [this, number, &entry] { send(number, entry); });
 }
 
 void Submission::keep(ReceivedResult received) {
@@ -386,7 +393,8 @@ void Submission::watch_for_losses(io::Duration pause) {
 AwaitedTasks Submission::awaited() const {
     std::map<std::uint64_t, const task::Task*> in_order;
     for (const auto& [number, entry] : entries_) {
-        if (entry.confirmed_as != 0 && !batch_.is_finished(number)) in_order.emplace(entry.confirmed_as, &entry.task);
+        if (entry.confirmed_as != 0 && !batch_.is_finished(number))
+            in_order.emplace(entry.confirmed_as, &entry.task);
     }
     AwaitedTasks tasks;
     for (const auto& [place, task] : in_order) tasks[task->queue].push_back(task::key_of(run_, task->id));
@@ -406,7 +414,8 @@ void Submission::on_dropped(const std::unordered_set<task::Key>& keys, const tas
             conclude(entry, std::move(result));
         }
     }
-    if (sent_again > 0) io::warn(fmt::format("submitting {} tasks again; they were {}", sent_again, stand_in.reason));
+    if (sent_again > 0)
+        io::warn(fmt::format("submitting {} tasks again; they were {}", sent_again, stand_in.reason));
 }
 
 bool Submission::has_room() const {

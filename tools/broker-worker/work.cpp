@@ -103,10 +103,11 @@ std::size_t slots_with_descriptors(const WorkOptions& options) {
     const std::size_t each = Child::descriptors + (options.packages.repository.empty() ? 0 : for_a_package);
     const std::size_t free = io::free_descriptors();
     const std::size_t wanted = options.worker.scheduling.slots;
-    const std::size_t slots = std::clamp<std::size_t>((free - std::min(free, besides_slots)) / each, 1, wanted);
+    const std::size_t slots =
+        std::clamp<std::size_t>((free - std::min(free, besides_slots)) / each, 1, wanted);
     if (slots < wanted) {
-        io::warn(fmt::format("using {} of {} slots: there are too few descriptors; raise ulimit -n by {}", slots,
-                             wanted, wanted * each + besides_slots - free));
+        io::warn(fmt::format("using {} of {} slots: there are too few descriptors; raise ulimit -n by {}",
+                             slots, wanted, wanted * each + besides_slots - free));
     }
     return slots;
 }

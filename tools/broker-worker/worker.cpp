@@ -42,7 +42,8 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
                  std::bind_front(&Worker::on_delivery, this)),
       held_(loop, options.broker, connection_, consumers_, guard,
             {options.leases, work_queues_of(options.broker.queue_type, connection_), id_},
-            {.on_change = [this] { tick_.schedule(); }, .on_deadline = std::bind_front(&Worker::on_deadline, this)}),
+            {.on_change = [this] { tick_.schedule(); },
+             .on_deadline = std::bind_front(&Worker::on_deadline, this)}),
       presence_(loop, connection_, options.queues, consumers_, [this] { return report(); }),
       peers_(loop, connection_, id_, [this] { tick_.schedule(); }),
       tick_(loop, [this] { tick(); }),
@@ -89,7 +90,8 @@ void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Con
     }
     const task::Key key = task::key_of(job.task.ticket.run, job.task.id);
     const JobId id = held_.take(queue, std::move(delivery), consumer, key);
-    const event::Delivered delivered{id, held_.attempts(id), static_cast<std::uint64_t>(key), place_for(job), job.task.retry_pause};
+    const event::Delivered delivered{id, held_.attempts(id), static_cast<std::uint64_t>(key), place_for(job),
+                                     job.task.retry_pause};
     has_seen_retries_ = has_seen_retries_ || job.task.retry_pause > io::Duration::zero();
     jobs_.emplace_hint(jobs_.end(), id, std::move(job));
     step(delivered);
@@ -101,7 +103,8 @@ event::Delivered::Place Worker::place_for(const Job& job) {
     if (replies_.is_refusing(job.task.reply.result)) return Place::elsewhere;
     const std::vector<std::string>& failed_on = job.task.failed_on;
     if (std::find(failed_on.begin(), failed_on.end(), id_) == failed_on.end()) return Place::here;
-    if (!peers_.has_one_for(job.queue, job.task, scheduler_.monitor().health()).value_or(true)) return Place::here;
+    if (!peers_.has_one_for(job.queue, job.task, scheduler_.monitor().health()).value_or(true))
+        return Place::here;
     passes_retry_until_ = io::Clock::now() + retry_passage;
     return Place::elsewhere;
 }
@@ -130,8 +133,9 @@ void Worker::on_end(JobId id, Ending ending) {
     job.runner->set_deadline(std::nullopt);
     idle_runners_.push_back(std::exchange(job.runner, nullptr));
     if (is_interrupted(ending.outcome, algo::Interrupted::By::deadline)) {
-        io::warn(fmt::format("ended the task {}: the broker did not renew its --lease of {} in time, so it starts again",
-                             io::quote(job.task.id), io::format_duration(options_.leases.length)));
+        io::warn(fmt::format(
+            "ended the task {}: the broker did not renew its --lease of {} in time, so it starts again",
+            io::quote(job.task.id), io::format_duration(options_.leases.length)));
     }
     if (ending.result.verdict != task::Verdict::ok) last_failure_ = ending.result.reason;
     job.result = std::make_unique<task::Result>(std::move(ending.result));
@@ -155,13 +159,15 @@ void Worker::ask_peers(event::Tick& facts) {
     std::size_t answered = 0;
     std::size_t healthier = 0;
     for (const std::string& queue : options_.queues) {
-        if (may_leave && peers_.has_one_expecting_retry(queue).value_or(true)) facts.others_expect_retry = true;
+        if (may_leave && peers_.has_one_expecting_retry(queue).value_or(true))
+            facts.others_expect_retry = true;
         if (health == algo::Health::well) continue;
         const std::optional<bool> answer = peers_.has_one_healthier(queue, health);
         answered += answer ? 1U : 0U;
         healthier += answer.value_or(false) ? 1U : 0U;
     }
-    if (answered == options_.queues.size()) others_ = healthier == answered ? Others::some_are_well : Others::none_is_well;
+    if (answered == options_.queues.size())
+        others_ = healthier == answered ? Others::some_are_well : Others::none_is_well;
     facts.others = others_;
 }
 
@@ -169,10 +175,12 @@ void Worker::report_health() {
     const algo::Health health = scheduler_.monitor().health();
     if (std::exchange(reported_health_, health) == health) return;
     if (health == algo::Health::broken) {
-        io::warn(fmt::format("{}; leaving the tasks to other workers, and trying one now and then", last_failure_));
+        io::warn(fmt::format("{}; leaving the tasks to other workers, and trying one now and then",
+                             last_failure_));
     } else if (health == algo::Health::failing) {
-        io::warn(fmt::format("slowing down until a task succeeds: the last {} have failed at once, the latest with: {}",
-                             scheduler_.monitor().streak(), last_failure_));
+        io::warn(fmt::format(
+            "slowing down until a task succeeds: the last {} have failed at once, the latest with: {}",
+            scheduler_.monitor().streak(), last_failure_));
     }
 }
 
@@ -215,11 +223,12 @@ void Worker::carry_out(effect::Start start) {
     job.runner = idle_runners_.back();
     idle_runners_.pop_back();
     job.runner->set_deadline(held_.deadline(id));
-    job.runner->run({.task = &job.task,
-                     .attempt = job.task.ticket.earlier_attempts + start.attempt.started,
-                     .on_status =
-                         [this, &job](task::Status status) { replies_.send_status(job.task, std::move(status)); },
-                     .on_end = std::bind_front(&Worker::on_end, this, id)});
+    job.runner->run(
+        {.task = &job.task,
+         .attempt = job.task.ticket.earlier_attempts + start.attempt.started,
+         .on_status = [this,
+                       &job](task::Status status) { replies_.send_status(job.task, std::move(status)); },
+         .on_end = std::bind_front(&Worker::on_end, this, id)});
 }
 
 void Worker::carry_out(effect::Abort abort) {

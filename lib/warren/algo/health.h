@@ -52,7 +52,8 @@ public:
         using namespace std::chrono_literals;
         if (health() == Health::well) return {};
         if (others == Others::none_is_well) return 100ms;
-        const std::uint64_t doublings = std::min<std::uint64_t>(streak_ - (is_broken_ ? 1 : tolerated_ + 1), 7);
+        const std::uint64_t doublings =
+            std::min<std::uint64_t>(streak_ - (is_broken_ ? 1 : tolerated_ + 1), 7);
         return std::min<Duration>((is_broken_ ? 1000ms : 250ms) * (1U << doublings), 30s);
     }
 

@@ -193,9 +193,12 @@ std::optional<WorkerReport> decode_worker_report(std::string_view body) {
 std::optional<ManifestEntry> decode_manifest_entry(std::string_view body) {
     wire::rabbit::ManifestEntry fields;
     if (!parse(fields, body) || fields.version() != manifest_version) return std::nullopt;
-    return ManifestEntry{fields.client(), fields.run(), fields.queue(),
+    return ManifestEntry{fields.client(),
+                         fields.run(),
+                         fields.queue(),
                          {fields.submitted().begin(), fields.submitted().end()},
-                         {fields.collected().begin(), fields.collected().end()}, std::chrono::system_clock::from_time_t(fields.unix_time())};
+                         {fields.collected().begin(), fields.collected().end()},
+                         std::chrono::system_clock::from_time_t(fields.unix_time())};
 }
 
 }  // namespace warren::task

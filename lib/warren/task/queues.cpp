@@ -11,8 +11,8 @@ namespace {
 constexpr std::string_view probe_type = "warren-probe";
 
 /// Ends when the queue is empty, or when nothing has come for a while, as after a full prefetch.
-void await_end(const amqp::Channel& channel, const std::string& queue, const std::shared_ptr<int>& idle_rounds,
-               const io::Callback& done) {
+void await_end(const amqp::Channel& channel, const std::string& queue,
+               const std::shared_ptr<int>& idle_rounds, const io::Callback& done) {
     constexpr int most_idle_rounds = 1000;
     count_waiting(channel, {queue}, [=](std::size_t waiting) {
         if (waiting == 0 || ++*idle_rounds > most_idle_rounds) return done();
@@ -62,14 +62,15 @@ std::int64_t expiry_stamped_by(std::string_view owner, std::chrono::milliseconds
 void browse(amqp::Channel channel, const std::string& queue, std::function<void(amqp::Delivery&)> each,
             io::Callback done) {
     const auto idle_rounds = std::make_shared<int>(0);
-    channel.consume({.queue = queue,
-                     .prefetch = UINT16_MAX,
-                     .on_delivery =
-                         [idle_rounds, each = std::move(each)](amqp::Delivery& delivery) {
-                             *idle_rounds = 0;
-                             each(delivery);
-                         },
-                     .on_started = [=, done = std::move(done)] { await_end(channel, queue, idle_rounds, done); }});
+    channel.consume(
+        {.queue = queue,
+         .prefetch = UINT16_MAX,
+         .on_delivery =
+             [idle_rounds, each = std::move(each)](amqp::Delivery& delivery) {
+                 *idle_rounds = 0;
+                 each(delivery);
+             },
+         .on_started = [=, done = std::move(done)] { await_end(channel, queue, idle_rounds, done); }});
 }
 
 void count_waiting(amqp::Channel channel, const std::vector<std::string>& queues,

@@ -32,6 +32,7 @@ EXCLUSIVE='exec 9>>lock; flock -n 9 || touch overlap; '$GATED
     await_exit w 0
     has_no_holding_queue
     has_messages "$NAME" 0
+    refute grep -v 'the broker at' w.err
 }
 
 @test "a lease outlives a connection that the broker still believes in" {
@@ -48,6 +49,14 @@ EXCLUSIVE='exec 9>>lock; flock -n 9 || touch overlap; '$GATED
     await_exit w 0
     assert_equal "$(wc -l <runs)" 1
     has_messages "$NAME" 0
+}
+
+@test "a busy worker keeps its queue from expiring" {
+    start_worker w -j 1 --renew 0.5 -- sh -c 'read -r n; [ $n != 1 ] || sleep 8; printf $n'
+    submit --client "$NAME" --detach <(tasks 3)
+    rabbitctl set_policy "$NAME" "^$NAME\$" '{"expires":3000}'
+    broker-submit collect --client "$NAME" --expect all --wait "$PATIENCE" >results
+    assert_all_once results 3
 }
 
 @test "short tasks need no holding queue" {

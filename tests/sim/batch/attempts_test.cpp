@@ -31,12 +31,14 @@ public:
             require(task.end.has_value(), "a task has no result");
             require(!task.is_poison || task.end == End::given_up, "poison was not given up");
             // A lost connection counts as an attempt, as a crash does.
-            require(task.is_poison || task.end == End::reported || loses_connections_ || task.company_deaths > 0,
-                    "an innocent task was given up");
-            require(task.company_deaths == 0 || task.is_poison || task.end == End::reported || loses_connections_ ||
-                        task.header->started >= most * 2,
+            require(
+                task.is_poison || task.end == End::reported || loses_connections_ || task.company_deaths > 0,
+                "an innocent task was given up");
+            require(task.company_deaths == 0 || task.is_poison || task.end == End::reported ||
+                        loses_connections_ || task.header->started >= most * 2,
                     "a task was blamed for its company");
-            require(task.kills <= most + task.company_deaths && task.kills <= most * 2, "a task killed too many workers");
+            require(task.kills <= most + task.company_deaths && task.kills <= most * 2,
+                    "a task killed too many workers");
         }
         return fault_;
     }
@@ -132,17 +134,21 @@ private:
         if (has_failures_ && random_.one_in(4)) return step(event::Ended{ended.key(), algo::HostFault{}});
         if (!command.task->is_poison) {
             const bool fails = has_failures_ && !random_.one_in(8);
-            return step(event::Ended{ended.key(), fails ? algo::Outcome(algo::TaskFault{}) : algo::Succeeded{}});
+            return step(
+                event::Ended{ended.key(), fails ? algo::Outcome(algo::TaskFault{}) : algo::Succeeded{}});
         }
         ++command.task->kills;
-        if (random_.one_in(4)) return step(event::Ended{ended.key(), algo::Interrupted{algo::Interrupted::By::lost_guard}});
+        if (random_.one_in(4))
+            return step(event::Ended{ended.key(), algo::Interrupted{algo::Interrupted::By::lost_guard}});
         commands_.emplace(ended.key(), command);
         for (const auto& [job, each] : commands_)
             each.task->company_deaths += each.is_last && !runs_alone(*each.task) ? 1U : 0U;
         restart();
     }
 
-    static bool runs_alone(const Task& task) { return task.header && task.header->isolation == Isolation::alone; }
+    static bool runs_alone(const Task& task) {
+        return task.header && task.header->isolation == Isolation::alone;
+    }
 
     void answer_look() {
         --checks_;
@@ -184,7 +190,8 @@ private:
             require(!held_.contains(job) || !runs_alone(*command.task) || commands_.size() == 1,
                     "an attempt that is recorded as alone runs in company");
         }
-        require(std::count_if(commands_.begin(), commands_.end(), [](const auto& each) { return each.second.is_last; }) <= 1,
+        require(std::count_if(commands_.begin(), commands_.end(),
+                              [](const auto& each) { return each.second.is_last; }) <= 1,
                 "two last attempts run together");
         require(commands_.size() <= settings_.slots, "more tasks run than there are slots");
     }
@@ -264,6 +271,25 @@ TEST(Scheduler, TheSimulationCatchesPlantedBugs) {
     EXPECT_NE(first_worker_fault(DriverBug::record_is_lost), "");
     EXPECT_TRUE(first_worker_fault(DriverBug::abort_is_ignored).starts_with("a task runs on"));
     EXPECT_TRUE(first_worker_fault(DriverBug::term_is_overlooked).starts_with("an interrupted task"));
+}
+
+TEST(Scheduler, ATaskThatAloneCannotStartGetsItsResultThoughOthersKeepComing) {
+    Scheduler scheduler({});
+    Time now{};
+    std::int64_t jobs = 0;
+    scheduler.step(event::Connected{}, now);
+    const auto is_reported = [&](std::uint64_t task, const algo::Outcome& outcome) {
+        const JobId job{++jobs};
+        scheduler.step(event::Delivered{job, {}, task}, now += 1min);
+        scheduler.step(event::Tick{}, now);
+        return std::holds_alternative<effect::Report>(scheduler.step(event::Ended{job, outcome}, now).at(0));
+    };
+    // While nothing starts, it is the worker's fault.
+    for (int turn = 0; turn < 10; ++turn) EXPECT_FALSE(is_reported(1, algo::HostFault{}));
+    EXPECT_TRUE(is_reported(2, algo::Succeeded{}));
+    EXPECT_FALSE(is_reported(1, algo::HostFault{}));
+    EXPECT_TRUE(is_reported(3, algo::Succeeded{}));
+    EXPECT_TRUE(is_reported(1, algo::HostFault{}));
 }
 
 TEST(HealthMonitor, PausesLongOnlyWhileOthersAreWell) {

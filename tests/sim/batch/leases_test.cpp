@@ -108,8 +108,10 @@ private:
                 require(!job.runs || !job.until, "a task is queued again while it runs");
                 job.is_queued = true;
                 copies_.erase(each);
-            } else if ((copy.connection = stale_ != 0 && random_.one_in(2) ? stale_ : ours_) == ours_ && ours_ != 0) {
-                down_.emplace_back([this, copy, receipt = each->first] { leases_.arrived(copy.job, copy.stamp, receipt); });
+            } else if ((copy.connection = stale_ != 0 && random_.one_in(2) ? stale_ : ours_) == ours_ &&
+                       ours_ != 0) {
+                down_.emplace_back(
+                    [this, copy, receipt = each->first] { leases_.arrived(copy.job, copy.stamp, receipt); });
             }
         }
     }

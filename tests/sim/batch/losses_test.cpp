@@ -99,7 +99,8 @@ TEST(OpenTasks, AreThoseSubmittedAndNotCollectedInAnyOrderOfEntries) {
             for (const char* id : {"1", "2", "3", "4"}) {
                 entries.push_back({.run = run, .queue = "q", .submitted = {id}});
                 const std::uint64_t results = random.below(4);
-                for (std::uint64_t each = 0; each < results; ++each) entries.push_back({.run = run, .collected = {id}});
+                for (std::uint64_t each = 0; each < results; ++each)
+                    entries.push_back({.run = run, .collected = {id}});
                 if (results == 0) expected.insert(std::string(run) + id);
             }
         }

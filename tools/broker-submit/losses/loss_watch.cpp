@@ -84,17 +84,20 @@ void LossWatch::check_next_queue() {
 }
 
 void LossWatch::call_roll() {
-    check_->roll_call.emplace(loop_, connection_, check_->queue, [this](const std::optional<task::Roll>& roll) {
-        Watched& watched = watched_[check_->queue];
-        if (roll && roll->silent > 0) watched.quiet_until = io::Clock::now() + usual_grace;
-        if (!roll || !roll->is_complete() || io::Clock::now() < watched.quiet_until) return end_without_suspects();
-        check_->roll = *roll;
-        std::unordered_set<task::Key> held;
-        for (const task::WorkerReport& worker : roll->workers) held.insert(worker.tasks.begin(), worker.tasks.end());
-        std::erase_if(check_->missing, [&](task::Key key) { return held.contains(key); });
-        if (roll->queue) check_->waiting = std::max<std::size_t>(check_->waiting, roll->queue->messages);
-        check_->missing.size() <= check_->waiting ? end_without_suspects() : read_notices();
-    });
+    check_->roll_call.emplace(
+        loop_, connection_, check_->queue, [this](const std::optional<task::Roll>& roll) {
+            Watched& watched = watched_[check_->queue];
+            if (roll && roll->silent > 0) watched.quiet_until = io::Clock::now() + usual_grace;
+            if (!roll || !roll->is_complete() || io::Clock::now() < watched.quiet_until)
+                return end_without_suspects();
+            check_->roll = *roll;
+            std::unordered_set<task::Key> held;
+            for (const task::WorkerReport& worker : roll->workers)
+                held.insert(worker.tasks.begin(), worker.tasks.end());
+            std::erase_if(check_->missing, [&](task::Key key) { return held.contains(key); });
+            if (roll->queue) check_->waiting = std::max<std::size_t>(check_->waiting, roll->queue->messages);
+            check_->missing.size() <= check_->waiting ? end_without_suspects() : read_notices();
+        });
 }
 
 void LossWatch::read_notices() {
@@ -107,8 +110,10 @@ void LossWatch::read_notices() {
             const bool has_answered = std::any_of(present.begin(), present.end(), [&](const auto& worker) {
                 return worker.worker_id == notice.properties.correlation_id;
             });
-            const bool is_for_this_queue = amqp::field<std::string>(notice.properties.headers, task::notice_header) == check_->queue;
-            if (is_for_this_queue && !has_answered && notice.body.size() <= amqp::max_name_bytes) check_->holding_queues.insert(notice.body);
+            const bool is_for_this_queue =
+                amqp::field<std::string>(notice.properties.headers, task::notice_header) == check_->queue;
+            if (is_for_this_queue && !has_answered && notice.body.size() <= amqp::max_name_bytes)
+                check_->holding_queues.insert(notice.body);
         },
         [this] { look_for_leases(); });
 }
@@ -117,7 +122,9 @@ void LossWatch::read_notices() {
 void LossWatch::look_for_leases() {
     if (check_->holding_queues.empty()) return probe();
     find(check_->holding_queues.extract(check_->holding_queues.begin()).value(),
-         [this](const amqp::QueueInfo* holding) { holding != nullptr ? end_without_suspects() : look_for_leases(); });
+         [this](const amqp::QueueInfo* holding) {
+             holding != nullptr ? end_without_suspects() : look_for_leases();
+         });
 }
 
 void LossWatch::probe() {
@@ -126,9 +133,10 @@ void LossWatch::probe() {
     };
     const std::optional<amqp::QueueInfo>& queue = check_->roll.queue;
     if (!queue || queue->messages > 0 || queue->consumers > 0) return count_results();
-    check_->channel.publish({.key = check_->queue}, task::probe(), {}, [this, count_results](amqp::Confirm confirm) {
-        confirm == amqp::Confirm::accepted ? count_results() : end_without_suspects();
-    });
+    check_->channel.publish({.key = check_->queue}, task::probe(), {},
+                            [this, count_results](amqp::Confirm confirm) {
+                                confirm == amqp::Confirm::accepted ? count_results() : end_without_suspects();
+                            });
 }
 
 void LossWatch::judge(std::size_t results_waiting) {
@@ -138,19 +146,23 @@ void LossWatch::judge(std::size_t results_waiting) {
     const std::vector<task::Key> lost =
         watched_[check_->queue].detector.note_check(check_->missing, check_->waiting + results_waiting);
     if (!lost.empty()) {
-        handlers_.on_lost({lost.begin(), lost.end()}, {.verdict = task::Verdict::error,
-                                                       .reason = std::string(task::dropped_reason) + likely_cause(),
-                                                       .was_dropped = true});
+        handlers_.on_lost({lost.begin(), lost.end()},
+                          {.verdict = task::Verdict::error,
+                           .reason = std::string(task::dropped_reason) + likely_cause(),
+                           .was_dropped = true});
     }
     check_next_queue();
 }
 
 std::string LossWatch::likely_cause() const {
     const std::string queue = io::quote(check_->queue);
-    if (!check_->roll.queue) return fmt::format("the queue {} was deleted, by hand or by a policy with expires", queue);
-    return fmt::format("the broker has lost the task or its result, most likely {}; see rabbitmqctl list_policies",
-                       check_->waiting > 0 ? "to a policy with max-length or message-ttl on " + queue
-                                           : "to a policy with message-ttl, max-length or expires, or to a purge of " + queue);
+    if (!check_->roll.queue)
+        return fmt::format("the queue {} was deleted, by hand or by a policy with expires", queue);
+    return fmt::format(
+        "the broker has lost the task or its result, most likely {}; see rabbitmqctl list_policies",
+        check_->waiting > 0
+            ? "to a policy with max-length or message-ttl on " + queue
+            : "to a policy with message-ttl, max-length or expires, or to a purge of " + queue);
 }
 
 void LossWatch::end_without_suspects() {

@@ -57,7 +57,8 @@ void Manifest::on_open() {
         if (on_caught_up_) read();
     };
     if (role_ == Role::collector)
-        return connection_->find_queue(stream_, ready, [this](const amqp::ChannelError& error) { give_up(error.text); });
+        return connection_->find_queue(stream_, ready,
+                                       [this](const amqp::ChannelError& error) { give_up(error.text); });
     channel_.declare_queue(stream_spec(stream_), [ready](const amqp::QueueInfo& stream) { ready(&stream); });
 }
 
@@ -69,7 +70,8 @@ void Manifest::close() {
     const bool is_incomplete = has_gaps_ || publisher_->messages() > 0 || !pending_.empty();
     if (role_ == Role::submitter) {
         if (is_incomplete)
-            io::warn(fmt::format("cannot list the batch in {}: {}; collect will not notice if tasks are lost", stream_, trouble_));
+            io::warn(fmt::format("cannot list the batch in {}: {}; collect will not notice if tasks are lost",
+                                 stream_, trouble_));
         return;
     }
     io::warn(fmt::format("cannot tell whether results are missing, for want of {}: {}{}", stream_, trouble_,
@@ -89,7 +91,8 @@ task::ManifestEntry& Manifest::entry_for(const std::string& run, const std::stri
                                          io::Callback done) {
     if (pending_.empty() || pending_.back().entry.run != run || pending_.back().entry.queue != queue ||
         pending_.back().bytes > largest_entry)
-        pending_.push_back({{.client = client_, .run = run, .queue = queue, .time = std::chrono::system_clock::now()}});
+        pending_.push_back(
+            {{.client = client_, .run = run, .queue = queue, .time = std::chrono::system_clock::now()}});
     pending_.back().bytes += bytes + 2;
     ++pending_.back().waiters;
     watch();
@@ -105,7 +108,8 @@ void Manifest::flush() {
                             [this, up_to = flushed_](Published published, const amqp::Outgoing&) {
                                 last_progress_ = io::Clock::now();
                                 // A collector may have no stream, and then has nothing to keep up to date.
-                                if (published == Published::confirmed || (published == Published::unroutable && role_ == Role::collector))
+                                if (published == Published::confirmed ||
+                                    (published == Published::unroutable && role_ == Role::collector))
                                     return release_waiters(up_to);
                                 has_gaps_ = true;
                                 give_up("the broker does not take its entries");
@@ -147,7 +151,8 @@ void Manifest::read() {
             }
             flush();
             marker_ = io::random_hex(8);
-            publisher_->publish(task::message_for(stream_, marker_, {}), [](Published, const amqp::Outgoing&) {});
+            publisher_->publish(task::message_for(stream_, marker_, {}),
+                                [](Published, const amqp::Outgoing&) {});
         },
         [this](const amqp::ChannelError& error) { give_up(error.text); });
 }

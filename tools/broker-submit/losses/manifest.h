@@ -45,7 +45,8 @@ private:
     void on_open();
     void read();
     void on_entry(const amqp::Delivery& delivery);
-    task::ManifestEntry& entry_for(const std::string& run, const std::string& queue, std::size_t bytes, io::Callback done);
+    task::ManifestEntry& entry_for(const std::string& run, const std::string& queue, std::size_t bytes,
+                                   io::Callback done);
     void flush();
     void watch();
     void check_progress();

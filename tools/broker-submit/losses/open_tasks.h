@@ -39,7 +39,8 @@ private:
         std::size_t collected_count = 0;
     };
 
-    void for_each_of(const std::string& name, const Run& run, const std::function<void(const Task&)>& visit) const;
+    void for_each_of(const std::string& name, const Run& run,
+                     const std::function<void(const Task&)>& visit) const;
 
     std::map<std::string, Run> runs_;
     std::size_t listings_ = 0;

@@ -40,7 +40,8 @@ SpooledResult ResultSpool::put(task::Result result) {
 std::optional<off_t> ResultSpool::store(const task::Result& result) try {
     if (failure) return std::nullopt;
     if (!file_) file_ = make_nameless_file();
-    for (const std::string* part : {&result.data, &result.log}) io::write_all(file_.get(), *part, "waiting results to TMPDIR");
+    for (const std::string* part : {&result.data, &result.log})
+        io::write_all(file_.get(), *part, "waiting results to TMPDIR");
     return std::exchange(end_, end_ + static_cast<off_t>(result.data.size() + result.log.size()));
 } catch (const io::Failure&) {
     failure = std::current_exception();
@@ -50,7 +51,8 @@ std::optional<off_t> ResultSpool::store(const task::Result& result) try {
 task::Result ResultSpool::peek(SpooledResult spooled) {
     if (spooled.offset) {
         spooled.result.data = read_at(*spooled.offset, spooled.data_size);
-        spooled.result.log = read_at(*spooled.offset + static_cast<off_t>(spooled.data_size), spooled.log_size);
+        spooled.result.log =
+            read_at(*spooled.offset + static_cast<off_t>(spooled.data_size), spooled.log_size);
     }
     return std::move(spooled.result);
 }

@@ -9,12 +9,17 @@ namespace {
 
 // How long one queue has to fill the free slots before the next is asked too.
 constexpr io::Duration turn_length = std::chrono::milliseconds(10);
+constexpr io::Duration use_period = std::chrono::seconds(1);
 
 }  // namespace
 
 Consumers::Consumers(io::Loop& loop, amqp::Connection& connection, const std::vector<std::string>& queues,
                      amqp::QueueType type, OnDelivery on_delivery)
-    : connection_(connection), type_(type), on_delivery_(std::move(on_delivery)), next_turn_(loop) {
+    : connection_(connection),
+      type_(type),
+      on_delivery_(std::move(on_delivery)),
+      next_turn_(loop),
+      next_use_(loop) {
     for (const std::string& queue : queues) subscriptions_.push_back({queue});
 }
 
@@ -25,12 +30,24 @@ void Consumers::open(const amqp::Channel& channel, const io::Callback& done) {
                                  [=, this](const amqp::QueueInfo&) {
                                      if (--*missing > 0) return;
                                      channel_ = channel;
+                                     keep_queues_in_use();
                                      done();
                                  });
     }
 }
 
+// A busy worker has no consumer, and a policy with `expires` would take its queue for unused.
+void Consumers::keep_queues_in_use() {
+    next_use_.start(use_period, [this] {
+        for (const Subscription& subscription : subscriptions_) {
+            if (subscription.prefetch == 0) channel_.inspect_queue(subscription.queue, {});
+        }
+        keep_queues_in_use();
+    });
+}
+
 void Consumers::clear() {
+    next_use_.cancel();
     next_turn_.cancel();
     for (Subscription& subscription : subscriptions_) subscription.prefetch = 0;
 }

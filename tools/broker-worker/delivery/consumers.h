@@ -59,6 +59,7 @@ private:
     };
 
     void subscribe(Subscription& subscription, std::size_t prefetch);
+    void keep_queues_in_use();
 
     amqp::Connection& connection_;
     amqp::QueueType type_;
@@ -66,6 +67,7 @@ private:
     std::vector<Subscription> subscriptions_;
     amqp::Channel channel_;
     io::Timer next_turn_;
+    io::Timer next_use_;
     std::uint64_t started_ = 0;
     std::size_t turn_ = 0;
     std::size_t wanted_ = 0;

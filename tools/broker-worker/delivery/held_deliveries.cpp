@@ -27,9 +27,9 @@ constexpr io::Duration longest_removal = 2s;
 
 }  // namespace
 
-HeldDeliveries::HeldDeliveries(io::Loop& loop, const amqp::BrokerOptions& broker, amqp::Connection& connection,
-                               Consumers& consumers, io::Guard& guard, HoldingQueue::Settings settings,
-                               Handlers handlers)
+HeldDeliveries::HeldDeliveries(io::Loop& loop, const amqp::BrokerOptions& broker,
+                               amqp::Connection& connection, Consumers& consumers, io::Guard& guard,
+                               HoldingQueue::Settings settings, Handlers handlers)
     : loop_(loop),
       broker_(broker),
       connection_(connection),
@@ -80,10 +80,11 @@ std::vector<JobId> HeldDeliveries::on_lost() {
         }
         if (is_orphan(held)) {
             ++orphans_;
-            orphans_back_.publish(copy_of(held.delivery, held.queue, held.attempts), [this](auto, const auto&) {
-                --orphans_;
-                handlers_.on_change();
-            });
+            orphans_back_.publish(copy_of(held.delivery, held.queue, held.attempts),
+                                  [this](auto, const auto&) {
+                                      --orphans_;
+                                      handlers_.on_change();
+                                  });
         }
         release(JobId(job));
     }
@@ -127,7 +128,8 @@ JobId HeldDeliveries::take(const std::string& queue, amqp::Delivery delivery, Co
     const JobId job{++last_job_};
     held_.emplace_hint(held_.end(), job,
                        Held{queue, std::move(delivery), consumer, key, before, io::Clock::now()});
-    if (!review_.armed()) review_.start(std::min(review_period, settings_.leases.renew), [this] { hold_old(); });
+    if (!review_.armed())
+        review_.start(std::min(review_period, settings_.leases.renew), [this] { hold_old(); });
     return job;
 }
 
@@ -197,22 +199,26 @@ void HeldDeliveries::publish_back(JobId job) {
 }
 
 HoldingQueue& HeldDeliveries::holding_queue(const std::string& work_queue) {
-    if (const auto found = holding_queues_.find(work_queue); found != holding_queues_.end()) return found->second;
-    HoldingQueue::Handlers handlers{
-        .copy_of =
-            [this](JobId job, const std::string& queue) {
-                return copy_of(held_.at(job).delivery, queue, held_.at(job).attempts);
-            },
-        .on_effect = [this](const lease::Effect& effect) { on_effect(effect); },
-        .on_contents = [this] { tell_guard(); },
-        .on_unavailable =
-            [this, work_queue] {
-                for (const auto& [job, held] : held_) {
-                    if (held.queue == work_queue) confirm_stored(job);
-                }
-                handlers_.on_change();
-            }};
-    HoldingQueue& holding = holding_queues_.try_emplace(work_queue, loop_, connection_, settings_, work_queue, std::move(handlers)).first->second;
+    if (const auto found = holding_queues_.find(work_queue); found != holding_queues_.end())
+        return found->second;
+    HoldingQueue::Handlers handlers{.copy_of =
+                                        [this](JobId job, const std::string& queue) {
+                                            return copy_of(held_.at(job).delivery, queue,
+                                                           held_.at(job).attempts);
+                                        },
+                                    .on_effect = [this](const lease::Effect& effect) { on_effect(effect); },
+                                    .on_contents = [this] { tell_guard(); },
+                                    .on_unavailable =
+                                        [this, work_queue] {
+                                            for (const auto& [job, held] : held_) {
+                                                if (held.queue == work_queue) confirm_stored(job);
+                                            }
+                                            handlers_.on_change();
+                                        }};
+    HoldingQueue& holding =
+        holding_queues_
+            .try_emplace(work_queue, loop_, connection_, settings_, work_queue, std::move(handlers))
+            .first->second;
     holding.open();
     return holding;
 }
@@ -228,9 +234,10 @@ void HeldDeliveries::store(JobId job, Held& held) {
 
 void HeldDeliveries::on_effect(const lease::Effect& effect) {
     const auto warn = [this](lease::Broken broken) {
-        io::warn(fmt::format("the broker gave up the task {} before its lease had run out, so it may run twice; "
-                             "exempt warren.hold.* from policies with message-ttl, expires or delivery-limit",
-                             io::quote(held_.at(broken.job).delivery.properties.correlation_id)));
+        io::warn(
+            fmt::format("the broker gave up the task {} before its lease had run out, so it may run twice; "
+                        "exempt warren.hold.* from policies with message-ttl, expires or delivery-limit",
+                        io::quote(held_.at(broken.job).delivery.properties.correlation_id)));
     };
     std::visit(algo::Match{[this](lease::Deadline deadline) {
                                on_deadline(deadline.job, held_.at(deadline.job), io::Instant(deadline.until));
@@ -259,7 +266,8 @@ void HeldDeliveries::confirm_stored(JobId job) {
     if (!held_.at(job).on_stored) return;
     channel_.inspect_queue(held_.at(job).queue, [this, job](const amqp::QueueInfo&) {
         const auto found = held_.find(job);
-        if (found != held_.end() && found->second.on_stored) std::exchange(found->second.on_stored, nullptr)();
+        if (found != held_.end() && found->second.on_stored)
+            std::exchange(found->second.on_stored, nullptr)();
     });
 }
 

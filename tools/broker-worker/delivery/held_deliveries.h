@@ -31,7 +31,8 @@ public:
 
     /// `guard` must have `remove_noted_queues` as its cleanup.
     HeldDeliveries(io::Loop& loop, const amqp::BrokerOptions& broker, amqp::Connection& connection,
-                   Consumers& consumers, io::Guard& guard, HoldingQueue::Settings settings, Handlers handlers);
+                   Consumers& consumers, io::Guard& guard, HoldingQueue::Settings settings,
+                   Handlers handlers);
 
     /// Each time the work queues are in reach. Their deliveries must come on `channel`.
     void open(amqp::Channel channel);

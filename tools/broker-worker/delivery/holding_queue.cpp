@@ -51,7 +51,10 @@ HoldingQueue::HoldingQueue(io::Loop& loop, amqp::Connection& connection, const S
       handlers_(std::move(handlers)),
       leases_(settings.leases),
       name_(holding_queue_name(0)),
-      expiry_ms_(task::expiry_stamped_by(io::random_hex(8), in_ms(settings.leases.length) + (settings.work_queues == WorkQueues::maybe_replicated ? stranded_life : unused_life))),
+      expiry_ms_(task::expiry_stamped_by(
+          io::random_hex(8),
+          in_ms(settings.leases.length) +
+              (settings.work_queues == WorkQueues::maybe_replicated ? stranded_life : unused_life))),
       pause_(loop),
       next_step_(loop),
       retry_(loop, 100ms, std::clamp<io::Duration>(settings.leases.renew, 100ms, 15s)) {}
@@ -73,7 +76,10 @@ void HoldingQueue::on_declared() {
                               leases_.arrived(mark.job, mark.stamp, static_cast<lease::Receipt>(copy.tag));
                               step();
                           },
-                      .on_cancelled = [this] { fail("it was deleted"); }});
+                      .on_cancelled =
+                          [this] {
+                              if (state_ != State::removing) fail("it was deleted");
+                          }});
     if (std::exchange(is_made_, true)) return await_copies();
     state_ = State::settling;
     pause_.start(settling_time, [this] { await_copies(); });
@@ -100,9 +106,10 @@ void HoldingQueue::on_channel_error(const amqp::ChannelError& error) {
 
 void HoldingQueue::fail(const std::string& why) {
     if (!std::exchange(has_warned_, true)) {
-        io::warn(fmt::format("cannot hold the tasks of {} in {}: {}; trying again, and until then a lost "
-                             "connection or the broker's consumer_timeout makes them start again",
-                             io::quote(work_queue_), name_, why));
+        io::warn(
+            fmt::format("cannot hold the tasks of {} in {}: {}; trying again, and until then a lost "
+                        "connection or the broker's consumer_timeout makes them start again",
+                        io::quote(work_queue_), name_, why));
     }
     on_lost();
     state_ = State::refused;
@@ -121,7 +128,9 @@ void HoldingQueue::on_lost() {
 
 void HoldingQueue::remove(const io::Callback& done) {
     if (leases_.may_have_expired() || (state_ == State::refused && !is_made_)) return done();
-    if (state_ == State::ready) channel_.delete_queue(name_, done);
+    if (state_ != State::ready) return;
+    state_ = State::removing;
+    channel_.delete_queue(name_, done);
 }
 
 void HoldingQueue::store(JobId job) {
@@ -146,12 +155,14 @@ void HoldingQueue::notify(const std::string& notice_queue) {
     channel_.publish({.key = notice_queue},
                      {.persistence = amqp::Persistence::persistent,
                       .correlation_id = settings_.worker_id,
-                      .expiration = std::to_string(in_ms(settings_.leases.length + notice_margin).count()), .headers = {{task::notice_header, work_queue_}}},
+                      .expiration = std::to_string(in_ms(settings_.leases.length + notice_margin).count()),
+                      .headers = {{task::notice_header, work_queue_}}},
                      name_);
 }
 
 HoldingQueueContents HoldingQueue::contents() const {
-    HoldingQueueContents contents{name_, work_queue_, in_ms(settings_.leases.length).count(), expiry_ms_, leases_.jobs()};
+    HoldingQueueContents contents{name_, work_queue_, in_ms(settings_.leases.length).count(), expiry_ms_,
+                                  leases_.jobs()};
     if (leases_.may_have_expired()) contents.jobs.push_back(HoldingQueueContents::expired_job);
     return contents;
 }
@@ -183,7 +194,8 @@ void HoldingQueue::step() {
         channel_.flush_acks();
     };
     for (const lease::Effect& effect : leases_.take_effects())
-        std::visit(algo::Match{publish, acknowledge, [&](const auto&) { handlers_.on_effect(effect); }}, effect);
+        std::visit(algo::Match{publish, acknowledge, [&](const auto&) { handlers_.on_effect(effect); }},
+                   effect);
 }
 
 }  // namespace warren::worker

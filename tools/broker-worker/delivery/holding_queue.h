@@ -27,8 +27,8 @@ public:
         io::Callback on_unavailable;
     };
 
-    HoldingQueue(io::Loop& loop, amqp::Connection& connection, const Settings& settings, std::string work_queue,
-                 Handlers handlers);
+    HoldingQueue(io::Loop& loop, amqp::Connection& connection, const Settings& settings,
+                 std::string work_queue, Handlers handlers);
     HoldingQueue(const HoldingQueue&) = delete;
     ~HoldingQueue() { channel_.close(); }
 
@@ -52,7 +52,7 @@ public:
     [[nodiscard]] bool is_unavailable() const { return state_ == State::refused; }
 
 private:
-    enum class State { offline, refused, declaring, settling, recovering, ready };
+    enum class State { offline, refused, declaring, settling, recovering, ready, removing };
 
     void on_declared();
     void await_copies();

@@ -32,8 +32,8 @@ amqp::QueueSpec HoldingQueueContents::spec() const {
                           {"x-expires", expiry_ms}}};
 }
 
-void await_sole_consumer(amqp::Channel channel, const std::string& queue, io::Timer& timer, io::Duration period,
-                         const io::Callback& done) {
+void await_sole_consumer(amqp::Channel channel, const std::string& queue, io::Timer& timer,
+                         io::Duration period, const io::Callback& done) {
     channel.inspect_queue(queue, [=, &timer](const amqp::QueueInfo& found) {
         const auto again = [=, &timer] { await_sole_consumer(channel, queue, timer, period, done); };
         if (found.consumers != 1) return timer.start(period, again);
@@ -60,22 +60,26 @@ void HoldingQueueRemoval::on_open() {
     channel_ = connection_.open_channel([this](const amqp::ChannelError&) { end(); });
     // This closes the channel if the name is another worker's.
     channel_.declare_queue(contents_.spec());
-    channel_.consume({.queue = contents_.name,
-                      .prefetch = UINT16_MAX,
-                      .on_delivery = [this](amqp::Delivery& copy) { copies_.emplace(CopyMark::on(copy).job, std::move(copy)); },
-                      .on_started =
-                          [this] {
-                              if (contents_.jobs.empty()) return give_back();
-                              await_sole_consumer(channel_, contents_.name, pause_, 20ms, [this] { give_back(); });
-                          },
-                      .on_cancelled = [this] { end(); }});
+    channel_.consume(
+        {.queue = contents_.name,
+         .prefetch = UINT16_MAX,
+         .on_delivery =
+             [this](amqp::Delivery& copy) { copies_.emplace(CopyMark::on(copy).job, std::move(copy)); },
+         .on_started =
+             [this] {
+                 if (contents_.jobs.empty()) return give_back();
+                 await_sole_consumer(channel_, contents_.name, pause_, 20ms, [this] { give_back(); });
+             },
+         .on_cancelled = [this] { end(); }});
 }
 
 void HoldingQueueRemoval::give_back() {
     if (copies_.empty()) {
         // What we have not found, the broker may still be moving.
-        if (!contents_.jobs.empty()) return channel_.inspect_queue(contents_.name, [this](const auto&) { end(); });
-        return pause_.start(settling_time, [this] { channel_.delete_queue(contents_.name, [this] { end(); }); });
+        if (!contents_.jobs.empty())
+            return channel_.inspect_queue(contents_.name, [this](const auto&) { end(); });
+        return pause_.start(settling_time,
+                            [this] { channel_.delete_queue(contents_.name, [this] { end(); }); });
     }
     const auto& [job, latest] = *copies_.rbegin();
     const auto done = [this, job = job] {
@@ -102,7 +106,8 @@ void HoldingQueueRemoval::end() {
 std::string note_of(const std::vector<HoldingQueueContents>& queues) {
     std::string note;
     for (const HoldingQueueContents& queue : queues) {
-        note += queue.name + '\0' + queue.work_queue + '\0' + fmt::format("{} {}", queue.lease_ms, queue.expiry_ms);
+        note += queue.name + '\0' + queue.work_queue + '\0' +
+                fmt::format("{} {}", queue.lease_ms, queue.expiry_ms);
         for (const JobId job : queue.jobs) note += fmt::format(" {}", static_cast<std::int64_t>(job));
         note += '\0';
     }
@@ -118,9 +123,13 @@ void remove_noted_queues(const amqp::BrokerOptions& broker, const std::string& n
     const std::vector<std::string_view> fields = io::split(note, '\0');
     for (std::size_t at = 0; at + 2 < fields.size(); at += 3) {
         const std::vector<std::string_view> numbers = io::split(fields[at + 2], ' ');
-        const auto number = [&](std::size_t index) { return io::parse_integer(numbers.at(index), 0, INT64_MAX); };
-        HoldingQueueContents contents{std::string(fields[at]), std::string(fields[at + 1]), number(0), number(1)};
-        for (std::size_t index = 2; index < numbers.size(); ++index) contents.jobs.push_back(JobId{number(index)});
+        const auto number = [&](std::size_t index) {
+            return io::parse_integer(numbers.at(index), 0, INT64_MAX);
+        };
+        HoldingQueueContents contents{std::string(fields[at]), std::string(fields[at + 1]), number(0),
+                                      number(1)};
+        for (std::size_t index = 2; index < numbers.size(); ++index)
+            contents.jobs.push_back(JobId{number(index)});
         removals.emplace_back(loop, broker, std::move(contents), [&] {
             if (++ended == removals.size()) loop.stop();
         });

@@ -32,8 +32,8 @@ struct HoldingQueueContents {
 };
 
 /// `done` comes once the queue has no consumer but the one on `channel`, which has got all its messages.
-void await_sole_consumer(amqp::Channel channel, const std::string& queue, io::Timer& timer, io::Duration period,
-                         const io::Callback& done);
+void await_sole_consumer(amqp::Channel channel, const std::string& queue, io::Timer& timer,
+                         io::Duration period, const io::Callback& done);
 
 class HoldingQueueRemoval {
 public:

@@ -11,7 +11,10 @@ namespace warren::worker {
 class Peers {
 public:
     Peers(io::Loop& loop, amqp::Connection& connection, std::string own_id, io::Callback on_change)
-        : loop_(loop), connection_(connection), own_id_(std::move(own_id)), on_change_(std::move(on_change)) {}
+        : loop_(loop),
+          connection_(connection),
+          own_id_(std::move(own_id)),
+          on_change_(std::move(on_change)) {}
 
     /// Whether there is one that has not failed the task, and is no worse off than we are.
     std::optional<bool> has_one_for(const std::string& queue, const task::Task& task, algo::Health ours);

@@ -13,7 +13,10 @@ void Presence::open() {
         channel_.declare_queue(presence);
         channel_.consume({.queue = presence.name,
                           .acks = amqp::Consumer::Acks::none,
-                          .on_delivery = [this, &queue](const amqp::Delivery& question) { answer(queue, question.properties.reply_to); },
+                          .on_delivery =
+                              [this, &queue](const amqp::Delivery& question) {
+                                  answer(queue, question.properties.reply_to);
+                              },
                           .on_cancelled = try_later});
     }
 }

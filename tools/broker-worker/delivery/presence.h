@@ -13,7 +13,11 @@ public:
 
     Presence(io::Loop& loop, amqp::Connection& connection, const std::vector<std::string>& queues,
              Consumers& consumers, Report report)
-        : connection_(connection), queues_(queues), consumers_(consumers), report_(std::move(report)), retry_(loop) {}
+        : connection_(connection),
+          queues_(queues),
+          consumers_(consumers),
+          report_(std::move(report)),
+          retry_(loop) {}
 
     /// Each time the connection has opened.
     void open();

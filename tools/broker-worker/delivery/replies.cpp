@@ -57,14 +57,15 @@ void Replies::publish_status(const task::Task& task, task::Status status, io::Ca
 }
 
 void Replies::send_result(const task::Task& task, task::Result result, Handlers handlers) {
-    if (task.reply.status.empty()) return publish_result(task.reply.result, std::move(result), std::move(handlers));
+    if (task.reply.status.empty())
+        return publish_result(task.reply.result, std::move(result), std::move(handlers));
     // The result takes another queue, and would overtake statuses that the broker has not handled yet.
     const bool ok = result.verdict == task::Verdict::ok;
-    publish_status(
-        task, {.code = ok ? 0 : 1, .reason = ok ? "DONE" : "FAIL"},
-        [this, queue = task.reply.result, result = std::move(result), handlers = std::move(handlers)]() mutable {
-            publish_result(queue, std::move(result), std::move(handlers));
-        });
+    publish_status(task, {.code = ok ? 0 : 1, .reason = ok ? "DONE" : "FAIL"},
+                   [this, queue = task.reply.result, result = std::move(result),
+                    handlers = std::move(handlers)]() mutable {
+                       publish_result(queue, std::move(result), std::move(handlers));
+                   });
 }
 
 void Replies::publish_result(const std::string& queue, task::Result result, Handlers handlers) {
@@ -73,9 +74,10 @@ void Replies::publish_result(const std::string& queue, task::Result result, Hand
     std::string().swap(result.data);
     std::string().swap(result.log);
     io::Callback on_refused = handlers.on_refused;
-    auto done = [this, result = std::move(result), handlers = std::move(handlers)](Published published,
-                                                                                const amqp::Outgoing& sent) {
-        if (published == Published::too_large && !result.reason.starts_with(too_large)) return shrink(sent, handlers);
+    auto done = [this, result = std::move(result), handlers = std::move(handlers)](
+                    Published published, const amqp::Outgoing& sent) {
+        if (published == Published::too_large && !result.reason.starts_with(too_large))
+            return shrink(sent, handlers);
         if (published != Published::confirmed &&
             std::exchange(last_missing_queue_, sent.route.key) != sent.route.key) {
             io::warn(fmt::format(
@@ -95,7 +97,8 @@ void Replies::shrink(const amqp::Outgoing& sent, Handlers handlers) {
         task::cut_log(result.log, limit - rest);
     } else {
         result.verdict = task::Verdict::worker_error;
-        result.reason = fmt::format("{}: {} bytes, and max_message_size is {}", too_large, sent.body.size(), limit);
+        result.reason =
+            fmt::format("{}: {} bytes, and max_message_size is {}", too_large, sent.body.size(), limit);
         result.data = result.log = {};
         if (result.ticket.meta.size() > limit / 2) result.ticket.meta.clear();
     }
@@ -106,7 +109,8 @@ void Replies::complain(const amqp::Properties& about, const std::string& text, c
     if (about.reply_to.empty()) return done();
     amqp::Outgoing message = task::message_for(about.reply_to, about.correlation_id, text);
     message.properties.content_type = "text/plain";
-    publish(std::move(message), [done](Published, const amqp::Outgoing&) { done(); }, [] {});
+    publish(
+        std::move(message), [done](Published, const amqp::Outgoing&) { done(); }, [] {});
 }
 
 task::Task read_task(const amqp::Delivery& delivery) {

@@ -20,7 +20,9 @@ public:
     };
 
     Replies(io::Loop& loop, amqp::Connection& connection)
-        : loop_(loop), connection_(connection), publisher_(loop, connection, amqp::Publisher::Destination::several) {}
+        : loop_(loop),
+          connection_(connection),
+          publisher_(loop, connection, amqp::Publisher::Destination::several) {}
 
     /// Each time the connection has opened.
     void open();

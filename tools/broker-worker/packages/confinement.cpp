@@ -64,8 +64,9 @@ void check_sandbox(const TaskFolders& folders, const PackageOptions& options) {
     io::Loop loop;
     std::string said;
     const Limits limits;
-    Child child(loop, limits, {.on_bytes = [&](Child::Output, std::string_view bytes) { said += bytes; },
-                       .on_exit = [&](const io::Exit& exit) { loop.stop(exit.status()); }});
+    Child child(loop, limits,
+                {.on_bytes = [&](Child::Output, std::string_view bytes) { said += bytes; },
+                 .on_exit = [&](const io::Exit& exit) { loop.stop(exit.status()); }});
     io::Timer limit(loop);
     limit.start(longest_sandbox_check, [&] { child.end(); });
     child.start({.command = in_sandbox(folders, "/bin/true", {}, options), .limits = task_limits(options)});

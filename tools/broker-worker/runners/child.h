@@ -23,7 +23,11 @@ public:
     static constexpr std::size_t descriptors = 5;
 
     Child(io::Loop& loop, const Limits& limits, Events events, io::Guard::Cleanup cleanup = {})
-        : loop_(loop), limits_(limits), events_(std::move(events)), guard_(loop, std::move(cleanup)), failed_start_(loop) {}
+        : loop_(loop),
+          limits_(limits),
+          events_(std::move(events)),
+          guard_(loop, std::move(cleanup)),
+          failed_start_(loop) {}
 
     /// For the guard's cleanup.
     void set_note(std::string note) { guard_.set_note(std::move(note)); }

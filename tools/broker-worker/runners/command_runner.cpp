@@ -12,20 +12,22 @@ constexpr std::string_view placeholder = "{}";
 
 CommandRunner::CommandRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits)
     : command_(std::move(command)),
-      child_(loop, limits, {.on_bytes = [this](Child::Output output,
-                                       std::string_view bytes) { builder_.take(output, bytes); },
-                    .on_exit =
-                        [this](const io::Exit& exit) {
-                            builder_.judge(exit, program_, command_.front() == placeholder ? ResultBuilder::ChosenBy::task : ResultBuilder::ChosenBy::worker);
-                            builder_.end();
-                        }}),
+      child_(
+          loop, limits,
+          {.on_bytes = [this](Child::Output output, std::string_view bytes) { builder_.take(output, bytes); },
+           .on_exit =
+               [this](const io::Exit& exit) {
+                   builder_.judge(exit, program_,
+                                  command_.front() == placeholder ? ResultBuilder::ChosenBy::task
+                                                                  : ResultBuilder::ChosenBy::worker);
+                   builder_.end();
+               }}),
       builder_(loop, limits, child_),
       end_unstarted_(loop, [this] { builder_.end(); }) {}
 
 void CommandRunner::run(Assignment assignment) {
     const std::string& data = assignment.task->data;
-    io::Launch launch{
-        .command = command_, .environment = variables_of(assignment)};
+    io::Launch launch{.command = command_, .environment = variables_of(assignment)};
     builder_.begin(std::move(assignment));
     for (std::string& argument : launch.command) {
         if (argument != placeholder) continue;
@@ -43,9 +45,11 @@ void CommandRunner::run(Assignment assignment) {
 }
 
 void check_startable(const std::string& program) {
-    const std::optional<io::Exit> exit = program == placeholder ? std::nullopt : io::foresee_failed_start(program);
+    const std::optional<io::Exit> exit =
+        program == placeholder ? std::nullopt : io::foresee_failed_start(program);
     if (!exit) return;
-    throw io::Failure(static_cast<io::ExitCode>(exit->status()), std::get<algo::HostFault>(exit->judge(program)).reason);
+    throw io::Failure(static_cast<io::ExitCode>(exit->status()),
+                      std::get<algo::HostFault>(exit->judge(program)).reason);
 }
 
 std::vector<std::string> variables_of(const Assignment& assignment) {

@@ -20,7 +20,8 @@ PersistentRunner::PersistentRunner(io::Loop& loop, std::vector<std::string> comm
       child_(loop, limits,
              {.on_bytes = [this](Child::Output output, std::string_view bytes) { on_bytes(output, bytes); },
               .on_exit = [this](const io::Exit& exit) { on_exit(exit); }}),
-      builder_(loop, limits, child_), pause_(loop) {
+      builder_(loop, limits, child_),
+      pause_(loop) {
     start();
 }
 
@@ -75,7 +76,8 @@ void PersistentRunner::on_bytes(Child::Output output, std::string_view bytes) {
 }
 
 void PersistentRunner::on_answer(std::size_t line_end) {
-    if (line_end + 1 < builder_.result().data.size()) return reject_output("as more than one line for one task");
+    if (line_end + 1 < builder_.result().data.size())
+        return reject_output("as more than one line for one task");
     if (child_.unread_input() > 1) return reject_output("before it had read the task");
     if (state_ == ProcessState::proven) return accept_answer();
     has_answered_ = true;
@@ -97,16 +99,18 @@ void PersistentRunner::accept_answer() {
 }
 
 void PersistentRunner::reject_output(std::string_view when) {
-    builder_.fail(task::Verdict::proto_error,
-                  fmt::format("the process wrote {} {}; only answers may go to its standard output, so send a "
-                              "banner or a log to standard error",
-                              io::quote(io::trim(builder_.result().data)), when));
+    builder_.fail(
+        task::Verdict::proto_error,
+        fmt::format("the process wrote {} {}; only answers may go to its standard output, so send a "
+                    "banner or a log to standard error",
+                    io::quote(io::trim(builder_.result().data)), when));
 }
 
 void PersistentRunner::on_exit(const io::Exit& exit) {
     pause_.cancel();
     if (!builder_.is_open()) return;
-    if (std::exchange(has_answered_, false) && !builder_.is_cut_short() && !exit.shows_term()) return accept_answer();
+    if (std::exchange(has_answered_, false) && !builder_.is_cut_short() && !exit.shows_term())
+        return accept_answer();
     // One that leaves after its last answer has not failed the task that it never read.
     const bool never_asked = state_ == ProcessState::spent ||
                              (state_ == ProcessState::proven && child_.unread_input() >= question_.size());

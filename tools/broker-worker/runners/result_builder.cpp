@@ -17,7 +17,8 @@ namespace {
 constexpr std::size_t status_overhead = 256;
 
 bool is_shortage(int error) {
-    return error == EMFILE || error == ENFILE || error == ENOMEM || error == EAGAIN || error == ENOSPC || error == EIO;
+    return error == EMFILE || error == ENFILE || error == ENOMEM || error == EAGAIN || error == ENOSPC ||
+           error == EIO;
 }
 
 }  // namespace
@@ -90,7 +91,8 @@ void ResultBuilder::abort() {
     child_.end();
 }
 
-void ResultBuilder::judge(const io::Exit& exit, std::string_view program, ChosenBy chosen_by, std::string_view folder) {
+void ResultBuilder::judge(const io::Exit& exit, std::string_view program, ChosenBy chosen_by,
+                          std::string_view folder) {
     if (exit.survivors)
         io::warn(fmt::format("a process that {} started could not be ended", io::quote(program)));
     result_.exit = exit.status();

@@ -34,7 +34,8 @@ public:
     [[nodiscard]] bool is_cut_short() const { return !std::holds_alternative<algo::Succeeded>(outcome_); }
 
     /// Lets the child's exit decide, unless something already has. The other arguments are for the message.
-    void judge(const io::Exit& exit, std::string_view program, ChosenBy chosen_by, std::string_view folder = {});
+    void judge(const io::Exit& exit, std::string_view program, ChosenBy chosen_by,
+               std::string_view folder = {});
     task::Result& result() { return result_; }
     /// Gives the result to the assignment.
     void end();

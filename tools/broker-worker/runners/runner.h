@@ -19,7 +19,8 @@ struct Limits {
 
 struct Ending {
     algo::Outcome outcome;
-    /// It means nothing if the task was Interrupted. The caller fills in its id, attempt, host, time and ticket.
+    /// It means nothing if the task was Interrupted. The caller fills in its id, attempt, host, time and
+    /// ticket.
     task::Result result;
     /// As in io::Exit.
     bool shows_term = false;

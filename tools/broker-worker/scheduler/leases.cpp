@@ -75,8 +75,8 @@ void Leases::tick(Time now, Publishing publishing) {
         }
         if (publishing == Publishing::is_blocked && lease.receipt)
             announce(job, lease, now + settings_.length);
-        const bool is_due =
-            lease.receipt && now >= std::min(*lease.latest + settings_.renew, lease.oldest + settings_.renew * 3);
+        const bool is_due = lease.receipt && now >= std::min(*lease.latest + settings_.renew,
+                                                             lease.oldest + settings_.renew * 3);
         if (lease.awaited || !(std::exchange(lease.wants_copy, false) || is_due)) continue;
         // Stamps tell copies apart, so no two are the same.
         lease.awaited = std::max(now, lease.latest.value_or(Time()) + Time(1));

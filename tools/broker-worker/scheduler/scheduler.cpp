@@ -22,6 +22,7 @@ constexpr std::size_t most_declined = 100'000;
 constexpr Time retry_margin = 2s;
 // Machines are mended, and workers are restarted, within about this time.
 constexpr Time longest_breakdown = 30s;
+constexpr int most_lone_failures = 3;
 // Between the signals of one shutdown.
 constexpr Time longest_term_gap = 1s;
 constexpr Time usual_term_gap = 20ms;
@@ -59,13 +60,15 @@ void Scheduler::on(const event::Delivered& delivered) {
     const bool is_second_suspect = is_last(*attempt, settings_.max_attempts) && has_last_attempt();
     if (delivered.place == event::Delivered::Place::elsewhere || is_second_suspect) return decline(delivered);
     declined_.clear();
-    waiting_.push_back({delivered.job, delivered.before, *attempt, now_, delivered.retry_pause});
+    waiting_.push_back(
+        {delivered.job, delivered.before, *attempt, now_, delivered.retry_pause, delivered.task});
 }
 
 void Scheduler::decline(const event::Delivered& delivered) {
     if (declined_.empty()) declining_since_ = now_;
     if (!declined_.insert(delivered.task).second || declined_.size() >= most_declined) {
-        asks_again_at_ = now_ + std::clamp(now_ - declining_since_, shortest_decline_pause, longest_decline_pause);
+        asks_again_at_ =
+            now_ + std::clamp(now_ - declining_since_, shortest_decline_pause, longest_decline_pause);
         declined_.clear();
     }
     effects_.emplace_back(effect::HandBack{delivered.job, delivered.before});
@@ -99,22 +102,36 @@ void Scheduler::on(const event::Ended& ended) {
         conclude(job, ended, took);
     } else {
         // Many programs handle TERM, so those wait only for a small part of their own time.
-        const Time gap = ended.term == TermSign::seen ? longest_term_gap : std::clamp(took / 20, usual_term_gap, longest_term_gap);
+        const Time gap = ended.term == TermSign::seen
+                             ? longest_term_gap
+                             : std::clamp(took / 20, usual_term_gap, longest_term_gap);
         doubts_.emplace(now_ + gap, Doubt{job, ended, took});
     }
 }
 
 void Scheduler::conclude(const Job& job, const event::Ended& ended, Time took) {
-    monitor_.note(ended.outcome, took);
+    const algo::Outcome outcome = blame(job, ended.outcome);
+    monitor_.note(outcome, took);
     if (monitor_.health() == algo::Health::well) none_healthier_since_.reset();
-    if (std::holds_alternative<algo::HostFault>(ended.outcome) && !is_hopeless()) {
+    if (std::holds_alternative<algo::HostFault>(outcome) && !is_hopeless()) {
         effects_.emplace_back(effect::HandBack{job.id, job.before});
         return;
     }
-    if (!std::holds_alternative<algo::Succeeded>(ended.outcome) && job.retry_pause > Time::zero())
+    if (!std::holds_alternative<algo::Succeeded>(outcome) && job.retry_pause > Time::zero())
         retry_expected_until_ = std::max(retry_expected_until_, now_ + job.retry_pause + retry_margin);
     tuner_.finished(took, ended.bytes);
-    effects_.emplace_back(effect::Report{job.id, job.attempt.started, took, waiting_.size() > settings_.slots});
+    effects_.emplace_back(
+        effect::Report{job.id, job.attempt.started, took, waiting_.size() > settings_.slots});
+}
+
+// What only one task keeps running into, such as a package too large for the disk, is that task's fault.
+algo::Outcome Scheduler::blame(const Job& job, const algo::Outcome& outcome) {
+    const auto* fault = std::get_if<algo::HostFault>(&outcome);
+    if (fault == nullptr || monitor_.health() == algo::Health::broken) return outcome;
+    if (lone_failures_.size() >= most_declined) lone_failures_.clear();
+    if (++lone_failures_[job.task] < most_lone_failures) return outcome;
+    lone_failures_.erase(job.task);
+    return algo::TaskFault{fault->reason};
 }
 
 void Scheduler::settle_doubts() {
@@ -161,7 +178,8 @@ void Scheduler::on(event::Tick facts) {
     if (is_leaving()) return continue_leaving(facts);
     settle_doubts();
     if (!is_connected_) return;
-    if (facts.others == algo::HealthMonitor::Others::some_are_well || monitor_.health() == algo::Health::well) {
+    if (facts.others == algo::HealthMonitor::Others::some_are_well ||
+        monitor_.health() == algo::Health::well) {
         none_healthier_since_.reset();
     } else if (!none_healthier_since_) {
         none_healthier_since_ = now_;
@@ -191,7 +209,8 @@ void Scheduler::fill_slots() {
     while (active_.size() < settings_.slots && !waiting_.empty() && !is_paused()) {
         if (Job* alone = running_alone()) {
             alone->state = Job::State::sharing;
-            effects_.emplace_back(effect::StoreAttempt{alone->id, {alone->attempt.started, Isolation::shared}});
+            effects_.emplace_back(
+                effect::StoreAttempt{alone->id, {alone->attempt.started, Isolation::shared}});
             return;
         }
         last_activity_ = now_;
@@ -285,7 +304,8 @@ bool Scheduler::is_paused() {
     }
     if (monitor_.health() == algo::Health::well) return false;
     using Others = algo::HealthMonitor::Others;
-    const bool is_needed = monitor_.health() == algo::Health::broken ? is_hopeless() : none_healthier_since_.has_value();
+    const bool is_needed =
+        monitor_.health() == algo::Health::broken ? is_hopeless() : none_healthier_since_.has_value();
     return !is_due(last_activity_ + monitor_.pause(is_needed ? Others::none_is_well : Others::some_are_well));
 }
 
@@ -297,7 +317,8 @@ Scheduler::Job* Scheduler::running_alone() {
 bool Scheduler::has_last_attempt() const {
     const auto is_suspect = [&](const Job& job) { return is_last(job.attempt, settings_.max_attempts); };
     return next_alone_ || std::any_of(waiting_.begin(), waiting_.end(), is_suspect) ||
-           std::any_of(active_.begin(), active_.end(), [&](const auto& each) { return is_suspect(each.second); });
+           std::any_of(active_.begin(), active_.end(),
+                       [&](const auto& each) { return is_suspect(each.second); });
 }
 
 bool Scheduler::is_hopeless() const {

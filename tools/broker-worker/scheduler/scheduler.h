@@ -140,8 +140,8 @@ struct Exit {};
 using Event = std::variant<event::Connected, event::Disconnected, event::Delivered, event::AttemptStored,
                            event::Ended, event::QueuesChecked, event::Leave, event::Tick>;
 using Effect = std::variant<effect::StoreAttempt, effect::Start, effect::Abort, effect::Report,
-                            effect::GiveUp, effect::HandBack, effect::Ask,
-                            effect::CheckQueues, effect::Resign, effect::Close, effect::Exit>;
+                            effect::GiveUp, effect::HandBack, effect::Ask, effect::CheckQueues,
+                            effect::Resign, effect::Close, effect::Exit>;
 
 class Scheduler {
 public:
@@ -178,6 +178,7 @@ private:
         /// When it arrived; once it runs, when it started.
         Time since;
         Time retry_pause;
+        std::uint64_t task;
         State state = State::waiting;
     };
     /// An end that may be the first sign of a shutdown.
@@ -198,6 +199,7 @@ private:
 
     void decline(const event::Delivered& delivered);
     void conclude(const Job& job, const event::Ended& ended, Time took);
+    algo::Outcome blame(const Job& job, const algo::Outcome& outcome);
     void settle_doubts();
     void fill_slots();
     void activate(Job job);
@@ -242,6 +244,8 @@ private:
     /// The latest start or end of a command.
     Time last_activity_{};
     std::optional<Time> none_healthier_since_;
+    /// By task: how often it could not be started here, just after another could.
+    std::map<std::uint64_t, int> lone_failures_;
     /// Since a task was last taken. If one comes again, the queue has nothing else for us.
     std::set<std::uint64_t> declined_;
     Time declining_since_{};

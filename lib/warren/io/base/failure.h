@@ -52,7 +52,8 @@ public:
 /// A system call has failed.
 class SystemFailure : public Failure {
 public:
-    SystemFailure(ExitCode code, const std::string& message, int error) : Failure(code, message), error_(error) {}
+    SystemFailure(ExitCode code, const std::string& message, int error)
+        : Failure(code, message), error_(error) {}
     /// The errno.
     [[nodiscard]] int error() const { return error_; }
 

@@ -66,7 +66,8 @@ struct Found {
 Found find_program(const std::string& program) {
     if (program.find('/') != std::string::npos) {
         struct stat status {};
-        if (stat(program.c_str(), &status) < 0 || ::access(program.c_str(), X_OK) < 0) return {.error = errno};
+        if (stat(program.c_str(), &status) < 0 || ::access(program.c_str(), X_OK) < 0)
+            return {.error = errno};
         return {program, S_ISREG(status.st_mode) ? 0 : EACCES};
     }
     int error = ENOENT;
