@@ -41,7 +41,8 @@ nor does *collect* miss a result whose id it has had from them before.
 
 *warren.kept.*_C_
 	Results of other runs that a run found in its way, and those that wait their
-	turn under *--keep-order*. *collect* empties and removes it.
+	turn under *--keep-order*. *collect* empties it. That of the first release also
+	removes it, which tells today's tools to start the manifest afresh.
 
 *client.*_C_*.held*
 	Notices that say which holding queues have tasks of _C_. They expire, and so
@@ -146,8 +147,8 @@ There is no verdict while a worker does not answer, and for 70 s after; nor whil
 the queue has another program's consumer, or a worker that is gone may hold a lease.
 Workers of the first release never answer. Three things cannot be seen, and make
 a task seem lost: a program that polls with *basic.get*, a worker of the first
-release that finishes its tasks after SIGTERM, and a result that something other
-than today's *collect* has taken. A result that comes after all is still collected.
+release that finishes its tasks after SIGTERM, and a result that another program
+has taken. A result that comes after all is still collected.
 
 # THE JOURNAL
 

@@ -82,6 +82,14 @@ batch_across() {
         "${kinds#* }" broker-submit collect --client "$NAME-${kinds% *}" --expect 3 --wait "$PATIENCE" >results
         assert_all_once results 3
     done
+    # What the released one took is not missing, whether today's collect or its submitter comes next.
+    run -0 broker-submit collect --client "$NAME-today"
+    assert_output ''
+    submit --client "$NAME-today" --detach <(tasks 2)
+    released broker-submit collect --client "$NAME-today" --expect 2 --wait "$PATIENCE"
+    submit --client "$NAME-today" --detach <(tasks 1)
+    broker-submit collect --client "$NAME-today" --expect all --wait "$PATIENCE" >results
+    assert_all_once results 1
 }
 
 @test "a released submitter reads a journal with dropped tasks as one with failed tasks" {

@@ -3,10 +3,7 @@
 #include <fmt/core.h>
 
 #include "leave.h"
-#include "losses/loss_watch.h"
-#include "losses/manifest.h"
-#include "queue_stats.h"
-#include "reply_queues.h"
+#include "missing_results.h"
 #include "results/reporter.h"
 #include "subcommands.h"
 
@@ -14,11 +11,6 @@ namespace warren::submit {
 namespace {
 
 constexpr std::uint16_t collect_prefetch = 1024;
-constexpr io::Duration review_period = std::chrono::seconds(10);
-// The checks that make a verdict must span more than a task can run before it is leased.
-constexpr io::Duration suspect_review_period = std::chrono::seconds(3);
-// A worker that is started after the batch has this long to show up.
-constexpr io::Duration longest_unserved = std::chrono::seconds(30);
 
 struct CollectOptions {
     amqp::BrokerOptions broker;
@@ -35,9 +27,10 @@ public:
 
     int run() {
         const int status = run_then_leave(loop_, connection_, [this] {
-            stop_timers();
+            stage_ = Stage::offline;
+            quiet_.cancel();
             absence_.cancel();
-            manifest_.close();
+            missing_.close();
         });
         reporter_.finish();
         if (dropped_ > 0) {
@@ -45,21 +38,8 @@ public:
                                  why_dropped_.substr(task::dropped_reason.size())));
         }
         if (status != 0) return status;
-        check_expectations();
-        return io::status_of(any_failed_ ? io::ExitCode::said_no : io::ExitCode::ok);
-    }
-
-private:
-    /// Once no more results come, there is a last review.
-    enum class Stage { offline, reading, reviewing, reviewed };
-
-    void check_expectations() const {
-        const auto fall_short = [](const std::string& how) {
-            throw io::Failure(io::ExitCode::try_again, how);
-        };
-        if (collected_ < options_.expected)
-            fall_short(fmt::format("collected {} of the {} results that were expected", collected_,
-                                   options_.expected));
+        if (const std::optional<std::string> how = shortfall())
+            throw io::Failure(io::ExitCode::try_again, *how);
         if (is_unknown_client()) {
             throw io::Failure(
                 io::ExitCode::no_input,
@@ -67,60 +47,62 @@ private:
                             "queues have expired; check --client",
                             io::quote(options_.client)));
         }
-        if (!options_.expects_all) return;
-        if (manifest_.open_tasks() == nullptr)
-            fall_short(
-                "cannot tell whether these are all the results: there is no list of this client's detached "
-                "batches");
-        std::uint64_t outstanding = 0;
-        manifest_.open_tasks()->for_each([&](const OpenTasks::Task&) { ++outstanding; });
-        if (outstanding > 0)
-            fall_short(fmt::format("collected {} results, and {} are missing: their tasks still wait or run",
-                                   collected_, outstanding));
+        return io::status_of(any_failed_ ? io::ExitCode::said_no : io::ExitCode::ok);
+    }
+
+private:
+    /// Once no more results come, there is a last review of those that are missing.
+    enum class Stage { offline, reading, reviewing, reviewed };
+
+    [[nodiscard]] std::optional<std::string> shortfall() const {
+        if (collected_ < options_.expected)
+            return fmt::format("collected {} of the {} results that were expected", collected_,
+                               options_.expected);
+        if (!options_.expects_all || is_unknown_client()) return std::nullopt;
+        const std::optional<std::uint64_t> missing = missing_.count();
+        if (!missing)
+            return "cannot tell whether these are all the results: this client's detached batches are not "
+                   "listed";
+        if (*missing > 0)
+            return fmt::format("collected {} results, and {} are missing: their tasks still wait or run",
+                               collected_, *missing);
         if (received_ + dropped_ == 0)
-            fall_short("there are no results: nothing was submitted since the last collect");
+            return "there are no results: nothing was submitted since the last collect";
+        return std::nullopt;
     }
 
     [[nodiscard]] bool is_unknown_client() const {
-        const OpenTasks* open = manifest_.open_tasks();
-        return had_queues_ == false && received_ + dropped_ == 0 &&
-               (open == nullptr || open->is_surely_empty()) &&
-               (!manifest_.exists() || options_.client.starts_with("warren."));
+        // Made-up names share their manifest, so its existence says nothing of one of them.
+        return first_survey_ == ReplyQueues::Survey::no_queues && received_ + dropped_ == 0 &&
+               (!missing_.has_manifest() ||
+                (options_.client.starts_with("warren.") && missing_.is_surely_none()));
     }
 
     void on_open() {
-        manifest_.open(options_.client, [] {});
         reply_queues_.lock([this] {
-            connection_.find_queue(reply_queues_.client().queue("result"),
-                                   [this](const amqp::QueueInfo* queue) {
-                                       if (!had_queues_) had_queues_ = queue != nullptr;
-                                       reply_queues_.declare([this] { read(); });
-                                   });
+            reply_queues_.survey([this](ReplyQueues::Survey survey) {
+                if (!first_survey_) first_survey_ = survey;
+                missing_.open(survey);
+                reply_queues_.declare_for_collect([this] { read(); });
+            });
         });
     }
 
     void read() {
         reply_queues_.read(
             {collect_prefetch, [this](ReceivedResult received) { on_result(std::move(received)); }}, [this] {
-                reply_queues_.read_kept([this] {
-                    stage_ = Stage::reading;
-                    absence_.cancel();
-                    if (options_.wait > io::Duration::zero()) review();
-                    await_quiet();
-                });
+                reply_queues_.read_kept();
+                stage_ = Stage::reading;
+                absence_.cancel();
+                if (options_.wait > io::Duration::zero()) missing_.review();
+                await_quiet();
             });
     }
 
-    void stop_timers() {
-        stage_ = Stage::offline;
-        is_reviewing_ = false;
-        quiet_.cancel();
-        next_review_.cancel();
-        loss_watch_.on_lost();
-    }
-
     void on_lost() {
-        stop_timers();
+        stage_ = Stage::offline;
+        quiet_.cancel();
+        missing_.on_lost();
         if (options_.wait == io::Duration::zero() || absence_.armed()) return;
         absence_.start(options_.wait, [this] {
             throw io::Failure(io::ExitCode::unreachable,
@@ -130,22 +112,26 @@ private:
 
     void on_result(ReceivedResult received) {
         ++received_;
-        report(std::move(received));
+        report(std::move(received), [this] { ++collected_; });
         reporter_.check_spool();
     }
 
-    void report(ReceivedResult received) {
+    void on_dropped(const task::Result& stand_in) {
+        ++dropped_;
+        why_dropped_ = stand_in.reason;
+        report({stand_in}, [] {});
+    }
+
+    void report(ReceivedResult received, io::Callback if_new) {
         quiet_.cancel();
         const task::Result& result = received.result;
-        being_written_.insert(task::key_of(result.ticket.run, result.id));
-        auto written = [this, failed = result.verdict != task::Verdict::ok,
-                        is_stand_in = received.ack.tag == amqp::DeliveryTag(), run = result.ticket.run,
-                        id = result.id, ack = received.ack](bool is_new) {
-            collected_ += is_new && !is_stand_in ? 1 : 0;
+        missing_.note_received(result);
+        auto written = [this, failed = result.verdict != task::Verdict::ok, run = result.ticket.run,
+                        id = result.id, ack = received.ack, if_new = std::move(if_new)](bool is_new) {
+            if (is_new) if_new();
             any_failed_ = any_failed_ || (is_new && failed);
-            manifest_.note_collected(run, id, [this, ack, key = task::key_of(run, id)] {
+            missing_.note_written(run, id, [this, ack] {
                 ack();
-                being_written_.erase(being_written_.find(key));
                 await_quiet();
             });
         };
@@ -155,13 +141,12 @@ private:
     }
 
     [[nodiscard]] bool has_enough() const {
-        if (!options_.expects_all) return options_.expected > 0 && collected_ >= options_.expected;
-        return received_ + dropped_ > 0 && manifest_.open_tasks() != nullptr &&
-               (found_none_open_ || manifest_.open_tasks()->is_surely_empty());
+        if (options_.expects_all) return received_ + dropped_ > 0 && missing_.is_surely_none();
+        return options_.expected > 0 && collected_ >= options_.expected;
     }
 
     void await_quiet() {
-        if (!being_written_.empty()) return;
+        if (missing_.has_unwritten()) return;
         if (stage_ == Stage::reviewed) return leave();
         if (stage_ != Stage::reading) return;
         quiet_.start(has_enough() ? io::Duration() : options_.wait, [this] {
@@ -169,85 +154,25 @@ private:
                 if (received_ != before || stage_ != Stage::reading) return;
                 if (waiting > 0) return await_quiet();
                 stage_ = Stage::reviewing;
-                review();
+                missing_.review();
             });
-        });
-    }
-
-    /// Looks for tasks that are lost.
-    void review() {
-        if (std::exchange(is_reviewing_, true)) return;
-        next_review_.cancel();
-        manifest_.catch_up([this] {
-            if (!is_reviewing_) return;
-            found_none_open_ = awaited().empty();
-            if (found_none_open_) {
-                loss_watch_.on_lost();
-                return on_reviewed();
-            }
-            loss_watch_.check(reply_queues_.notice_queue(), [this] { on_reviewed(); });
         });
     }
 
     void on_reviewed() {
-        is_reviewing_ = false;
-        if (loss_watch_.has_suspects())
-            return next_review_.start(suspect_review_period, [this] { review(); });
-        if (stage_ == Stage::reviewing) {
-            stage_ = Stage::reviewed;
-            return await_quiet();
-        }
-        next_review_.start(review_period, [this] { review(); });
-        if (has_enough()) await_quiet();
-    }
-
-    [[nodiscard]] AwaitedTasks awaited() const {
-        AwaitedTasks tasks;
-        if (manifest_.open_tasks() == nullptr) return tasks;
-        manifest_.open_tasks()->for_each([&](const OpenTasks::Task& each) {
-            const task::Key key = task::key_of(each.run, each.id);
-            if (!being_written_.contains(key)) tasks[each.queue].push_back(key);
-        });
-        return tasks;
-    }
-
-    void on_dropped(const std::unordered_set<task::Key>& keys, task::Result stand_in) {
-        why_dropped_ = stand_in.reason;
-        manifest_.open_tasks()->for_each([&](const OpenTasks::Task& each) {
-            if (!keys.contains(task::key_of(each.run, each.id))) return;
-            stand_in.id = each.id;
-            stand_in.ticket.run = each.run;
-            ++dropped_;
-            report({stand_in});
-        });
+        if (stage_ == Stage::reviewing) stage_ = Stage::reviewed;
+        if (stage_ == Stage::reviewed || has_enough()) await_quiet();
     }
 
     void leave() {
         stage_ = Stage::offline;
-        reply_queues_.remove_kept();
         // Or the same slip would pass in silence the next time.
-        if (is_unknown_client()) reply_queues_.remove(ReplyQueues::LateResults::impossible);
-        std::map<std::string, std::uint64_t> waiting_long;
-        if (manifest_.open_tasks() != nullptr) {
-            const io::WallTime long_ago = std::chrono::system_clock::now() - longest_unserved;
-            manifest_.open_tasks()->for_each([&](const OpenTasks::Task& each) {
-                if (each.submitted < long_ago) ++waiting_long[each.queue];
-            });
+        if (is_unknown_client()) {
+            reply_queues_.remove(ReplyQueues::LateResults::impossible);
+        } else if (!missing_.has_manifest()) {
+            reply_queues_.remove_kept();
         }
-        warn_of_unserved(std::move(waiting_long));
-    }
-
-    void warn_of_unserved(std::map<std::string, std::uint64_t> tasks_by_queue) {
-        if (tasks_by_queue.empty()) return loop_.stop();
-        const auto [queue, tasks] = *tasks_by_queue.begin();
-        tasks_by_queue.erase(queue);
-        query_queue_stats(connection_, queue,
-                          [this, tasks_by_queue, queue = queue, tasks = tasks](QueueStats stats) {
-                              if (stats.workers == 0 && stats.waiting > 0)
-                                  io::warn(fmt::format("{} tasks have not run: the queue {} has no worker",
-                                                       tasks, io::quote(queue)));
-                              warn_of_unserved(tasks_by_queue);
-                          });
+        missing_.warn_of_unserved([this] { loop_.stop(); });
     }
 
     const CollectOptions& options_;
@@ -258,26 +183,20 @@ private:
                                  amqp::Connection::AtStart::give_up,
                                  {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}};
     ReplyQueues reply_queues_{loop_, connection_, {options_.client}, options_.broker.queue_type};
-    Manifest manifest_{loop_, options_.broker, Manifest::Role::collector};
-    LossWatch loss_watch_{loop_,
-                          connection_,
-                          {.awaited = [this] { return awaited(); },
-                           .count_results = std::bind_front(&ReplyQueues::look, &reply_queues_),
-                           .on_lost = std::bind_front(&Collector::on_dropped, this)}};
+    MissingResults missing_{loop_,
+                            options_.broker,
+                            connection_,
+                            reply_queues_,
+                            {.on_dropped = [this](const task::Result& stand_in) { on_dropped(stand_in); },
+                             .on_reviewed = [this] { on_reviewed(); }}};
     io::Timer quiet_{loop_};
-    io::Timer next_review_{loop_};
     io::Timer absence_{loop_};
     Stage stage_ = Stage::offline;
-    bool is_reviewing_ = false;
-    /// At the latest review.
-    bool found_none_open_ = false;
-    /// When we first looked.
-    std::optional<bool> had_queues_;
-    std::unordered_multiset<task::Key> being_written_;
-    std::uint64_t dropped_ = 0;
-    std::string why_dropped_;
+    std::optional<ReplyQueues::Survey> first_survey_;
     std::uint64_t received_ = 0;
     std::uint64_t collected_ = 0;
+    std::uint64_t dropped_ = 0;
+    std::string why_dropped_;
     bool any_failed_ = false;
 };
 

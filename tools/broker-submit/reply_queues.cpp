@@ -123,6 +123,23 @@ void ReplyQueues::declare(io::Callback done) {
         connection_.ensure_queue(durable(client_.queue(kind)), declared);
 }
 
+// In the other order than `declare_for_collect`, which another process may be in the middle of.
+void ReplyQueues::survey(const std::function<void(Survey)>& done) {
+    connection_.find_queue(client_.queue("result"), [this, done](const amqp::QueueInfo* results) {
+        if (results == nullptr) return done(Survey::no_queues);
+        connection_.find_queue(client_.kept_queue(), [done](const amqp::QueueInfo* kept) {
+            done(kept != nullptr ? Survey::as_we_left_them : Survey::collected_unrecorded);
+        });
+    });
+}
+
+void ReplyQueues::declare_for_collect(const io::Callback& done) {
+    connection_.ensure_queue(durable(client_.kept_queue()), [this, done](const amqp::QueueInfo&) {
+        has_made_kept_queue_ = true;
+        declare(done);
+    });
+}
+
 void ReplyQueues::read(Reading reading, const io::Callback& done) {
     reading_ = std::move(reading);
     channel_ = connection_.open_channel();
@@ -135,11 +152,8 @@ void ReplyQueues::read(Reading reading, const io::Callback& done) {
     done();
 }
 
-void ReplyQueues::read_kept(io::Callback done) {
-    with_kept_queue([this, done = std::move(done)] {
-        consume(client_.kept_queue(), result_in);
-        done();
-    });
+void ReplyQueues::read_kept() {
+    consume(client_.kept_queue(), result_in);
 }
 
 // Asking for a missing queue would put an error into the broker's log each time.

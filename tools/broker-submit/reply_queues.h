@@ -49,6 +49,9 @@ public:
         std::function<void(const task::Status&)> on_status;
     };
     enum class Verdict { leave, remove };
+    /// The first release's `collect` enters nothing in the manifest. It shows by removing the kept queue,
+    /// which we leave in place.
+    enum class Survey { no_queues, as_we_left_them, collected_unrecorded };
     enum class LateResults { impossible, possible };
 
     ReplyQueues(io::Loop& loop, amqp::Connection& connection, Client client, amqp::QueueType type)
@@ -67,10 +70,13 @@ public:
     void claim(const io::Callback& done);
     /// Throws Failure (try_again) out of the loop if another process reads under this name.
     void lock(const io::Callback& done);
+    void survey(const std::function<void(Survey)>& done);
     void declare(io::Callback done);
+    /// With the kept queue.
+    void declare_for_collect(const io::Callback& done);
     void read(Reading reading, const io::Callback& done);
-    /// After `read`: also the results that runs have left.
-    void read_kept(io::Callback done);
+    /// After `declare_for_collect` and `read`: also the results that runs have left.
+    void read_kept();
 
     void ack(amqp::DeliveryTag tag) { channel_.ack(tag); }
     /// Puts a result where `read_kept` and `sweep_kept` find it.

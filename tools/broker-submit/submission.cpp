@@ -203,7 +203,10 @@ void Submission::open_detached() {
     const auto done = [this, missing](const auto&...) {
         if (--*missing == 0 && connection_.is_open()) go();
     };
-    reply_queues_.declare(done);
+    reply_queues_.survey([this, done](ReplyQueues::Survey survey) {
+        if (survey == ReplyQueues::Survey::collected_unrecorded) manifest_.start_afresh();
+        reply_queues_.declare_for_collect(done);
+    });
     connection_.ensure_queue(reply_queues_.notice_queue(), done, done);
     manifest_.open(reply_queues_.client().name, done);
 }

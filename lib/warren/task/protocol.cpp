@@ -132,6 +132,7 @@ std::string encode(const ManifestEntry& entry) {
     fields.mutable_submitted()->Add(entry.submitted.begin(), entry.submitted.end());
     fields.mutable_collected()->Add(entry.collected.begin(), entry.collected.end());
     fields.set_unix_time(static_cast<std::uint32_t>(std::chrono::system_clock::to_time_t(entry.time)));
+    fields.set_starts_afresh(entry.starts_afresh);
     return fields.SerializeAsString();
 }
 
@@ -198,7 +199,8 @@ std::optional<ManifestEntry> decode_manifest_entry(std::string_view body) {
                          fields.queue(),
                          {fields.submitted().begin(), fields.submitted().end()},
                          {fields.collected().begin(), fields.collected().end()},
-                         std::chrono::system_clock::from_time_t(fields.unix_time())};
+                         std::chrono::system_clock::from_time_t(fields.unix_time()),
+                         fields.starts_afresh()};
 }
 
 }  // namespace warren::task

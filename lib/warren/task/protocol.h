@@ -123,6 +123,8 @@ struct ManifestEntry {
     std::vector<std::string> submitted;
     std::vector<std::string> collected;
     io::WallTime time;
+    /// Earlier entries of this client no longer count.
+    bool starts_afresh = false;
 };
 
 std::string encode(const Task& task);

@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # Tasks that outlive their worker's connection, and what becomes of them when the worker does not.
-# shellcheck disable=SC2016,SC2154
+# shellcheck disable=SC2016,SC2030,SC2031,SC2154
 load helpers
 
 setup_file() { own_broker; }

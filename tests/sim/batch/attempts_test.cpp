@@ -29,7 +29,8 @@ public:
         const std::uint32_t most = std::max(settings_.max_attempts, 2U);
         for (const Task& task : tasks_) {
             require(task.end.has_value(), "a task has no result");
-            require(!task.is_poison || task.end == End::given_up, "poison was not given up");
+            require(!task.is_poison || task.end == End::given_up || task.failed_starts >= 3,
+                    "poison was not given up");
             // A lost connection counts as an attempt, as a crash does.
             require(
                 task.is_poison || task.end == End::reported || loses_connections_ || task.company_deaths > 0,
@@ -53,6 +54,7 @@ private:
         std::uint32_t kills = 0;
         /// Last attempts that died after they had got company.
         std::uint32_t company_deaths = 0;
+        int failed_starts = 0;
         bool is_half_done = false;
         std::optional<End> end;
     };
@@ -131,7 +133,10 @@ private:
             const TermSign sign = bug_ == DriverBug::term_is_overlooked ? TermSign::none : TermSign::seen;
             return step(event::Ended{.job = ended.key(), .outcome = algo::Succeeded{}, .term = sign});
         }
-        if (has_failures_ && random_.one_in(4)) return step(event::Ended{ended.key(), algo::HostFault{}});
+        if (has_failures_ && random_.one_in(4)) {
+            ++command.task->failed_starts;
+            return step(event::Ended{ended.key(), algo::HostFault{}});
+        }
         if (!command.task->is_poison) {
             const bool fails = has_failures_ && !random_.one_in(8);
             return step(

@@ -87,6 +87,12 @@ void Manifest::note_collected(const std::string& run, const std::string& id, io:
     if (is_reading_) open_tasks_.apply({.run = run, .collected = {id}});
 }
 
+void Manifest::start_afresh() {
+    // An entry of its own, since it applies before the rest of one.
+    flush();
+    entry_for({}, {}, 0, [] {}).starts_afresh = true;
+}
+
 task::ManifestEntry& Manifest::entry_for(const std::string& run, const std::string& queue, std::size_t bytes,
                                          io::Callback done) {
     if (pending_.empty() || pending_.back().entry.run != run || pending_.back().entry.queue != queue ||

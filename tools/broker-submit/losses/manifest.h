@@ -28,6 +28,8 @@ public:
     // `done` never comes from inside these.
     void note_submitted(const task::Task& task, io::Callback done);
     void note_collected(const std::string& run, const std::string& id, io::Callback done);
+    /// Strikes out all that is entered so far.
+    void start_afresh();
     /// Reads all that is entered so far.
     void catch_up(io::Callback done);
 

@@ -5,6 +5,7 @@
 namespace warren::submit {
 
 void OpenTasks::apply(const task::ManifestEntry& entry) {
+    if (entry.starts_afresh) *this = {};
     if (entry.run.empty()) {
         for (const std::string& id : entry.collected) without_run_.insert(id);
         return;
