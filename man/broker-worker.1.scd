@@ -47,10 +47,11 @@ for the server that keeps packages.
 	too, as with the machine, leased tasks wait until their lease has run out.
 
 *The machine shuts down*
-	A task whose command gets SIGTERM together with the worker was interrupted. It
-	is handed back whatever its exit status, and that is no attempt. So is one that
-	handles SIGTERM and ends within half a second of the worker's. To let tasks
-	finish, signal the worker alone (with systemd, *KillMode=mixed*).
+	Slurm, systemd and a shutdown send SIGTERM to all processes of the worker. Its
+	tasks are then handed back whatever their exit status, and that is no attempt.
+	The guards are the witnesses. If they are left out, the worker goes by a command
+	that dies of SIGTERM, or that has a handler for it and ends within half a second.
+	To let tasks finish, signal the worker alone (with systemd, *KillMode=mixed*).
 
 *The command cannot be started*
 	The worker refuses to start. If that happens later, it says why, hands the task
@@ -86,8 +87,9 @@ for the server that keeps packages.
 	Answers are matched to tasks by their order alone. So the process must answer
 	every line, also one that it cannot handle, or else exit; set *--timeout* in
 	case it does neither. And it must write nothing else to standard output. A banner
-	or a second line is PROTO_ERROR. Only a stray line that comes while a task waits
-	for its answer cannot be told from that answer.
+	or a second line is PROTO_ERROR. But a stray line that comes after the process
+	has read a task, and well before it answers, passes for that answer, and shifts
+	the later ones until the worker is idle and warns.
 
 *--timeout* _D_
 	Ends a task that runs longer, with EXECUTION_TIMEOUT. There is none by default,

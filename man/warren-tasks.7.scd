@@ -88,7 +88,7 @@ acknowledges the older delivery. That queue has the lease as its message TTL, an
 dead-letters to the work queue. A worker that is back in time gets its copies again.
 
 A task may still run twice if the connection or the broker fails in the moment
-of its first copy, or if a policy shortens the TTL; the worker warns of the latter.
+of its first copy, or if a policy shortens the TTL; the worker warns if it finds its copy gone.
 Keep *warren.hold.* out of policies with *message-ttl*, *expires* or
 *delivery-limit*. While a resource alarm blocks publishers nothing is renewed, but
 commands run on for as long as the connection lasts.

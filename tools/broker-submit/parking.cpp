@@ -40,7 +40,7 @@ void Parking::review() {
     to_park_.clear();
     for (const TaskNumber task : batch_.held_for_order()) {
         const auto [state, is_new] = states_.try_emplace(task, State::noticed);
-        if (is_new || state->second == State::storing) continue;
+        if (is_new || state->second == State::storing || state->second == State::refused) continue;
         // Nobody could come back for the results of a run without a name or a journal.
         if (state->second == State::parked || queues_.client().life == Client::Life::one_run) {
             batch_.release(task);
@@ -55,8 +55,9 @@ void Parking::review() {
 }
 
 void Parking::park_noticed() {
-    for (; !to_park_.empty() && storing_bytes_ < most_storing_bytes; to_park_.pop_front()) {
+    while (!to_park_.empty() && storing_bytes_ < most_storing_bytes) {
         const TaskNumber task = to_park_.front();
+        to_park_.pop_front();
         std::optional<task::Result> result =
             states_.contains(task) ? handlers_.result_of(task) : std::nullopt;
         if (!result) continue;
@@ -64,12 +65,12 @@ void Parking::park_noticed() {
         states_[task] = State::storing;
         ++storing_;
         storing_bytes_ += bytes;
-        queues_.keep(*result, [this, task, bytes] {
+        queues_.keep(*result, [this, task, bytes](amqp::Confirm confirm) {
             --storing_;
             storing_bytes_ -= bytes;
             if (const auto found = states_.find(task); found != states_.end()) {
-                found->second = State::parked;
-                batch_.release(task);
+                found->second = confirm == amqp::Confirm::accepted ? State::parked : State::refused;
+                if (found->second == State::parked) batch_.release(task);
                 handlers_.acknowledge();
             }
             park_noticed();

@@ -33,7 +33,8 @@ public:
 
 private:
     /// `noticed` is parked at the next review. `unsure`: the connection was lost while it was `storing`.
-    enum class State { noticed, storing, unsure, parked };
+    /// One that is `refused` stays unacknowledged, and at worst is fetched again.
+    enum class State { noticed, storing, unsure, parked, refused };
 
     void review();
     void park_noticed();

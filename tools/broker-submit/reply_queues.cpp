@@ -134,10 +134,13 @@ void ReplyQueues::survey(const std::function<void(Survey)>& done) {
 }
 
 void ReplyQueues::declare_for_collect(const io::Callback& done) {
-    connection_.ensure_queue(durable(client_.kept_queue()), [this, done](const amqp::QueueInfo&) {
-        has_made_kept_queue_ = true;
-        declare(done);
-    });
+    connection_.ensure_queue(
+        durable(client_.kept_queue()),
+        [this, done](const amqp::QueueInfo&) {
+            has_made_kept_queue_ = true;
+            declare(done);
+        },
+        [this, done](const amqp::ChannelError&) { declare(done); });
 }
 
 void ReplyQueues::read(Reading reading, const io::Callback& done) {
@@ -161,10 +164,16 @@ void ReplyQueues::with_kept_queue(io::Callback action) {
     if (has_kept_queue_) return action();
     awaiting_kept_queue_.push_back(std::move(action));
     if (awaiting_kept_queue_.size() > 1) return;
-    connection_.ensure_queue(durable(client_.kept_queue()), [this](const amqp::QueueInfo&) {
-        has_kept_queue_ = has_made_kept_queue_ = true;
+    const auto go_on = [this](const auto&) {
         for (const io::Callback& waiting : std::exchange(awaiting_kept_queue_, {})) waiting();
-    });
+    };
+    connection_.ensure_queue(
+        durable(client_.kept_queue()),
+        [this, go_on](const amqp::QueueInfo& kept) {
+            has_kept_queue_ = has_made_kept_queue_ = true;
+            go_on(kept);
+        },
+        go_on);
 }
 
 void ReplyQueues::consume(const std::string& queue, task::Result (*decode)(amqp::Delivery&)) {
@@ -192,17 +201,16 @@ void ReplyQueues::read_statuses(const io::Callback& done) {
     });
 }
 
-void ReplyQueues::keep(const task::Result& result, io::Callback done) {
-    with_kept_queue([this, copy = task::message_for(client_.kept_queue(), "", task::encode(result)),
-                     done = std::move(done)] {
-        channel_.publish(
-            copy.route, copy.properties, copy.body,
-            amqp::confirm_or_restart(connection_, "it refused a result for " + copy.route.key, done));
+void ReplyQueues::keep(const task::Result& result, const std::function<void(amqp::Confirm)>& done) {
+    with_kept_queue([this, copy = task::message_for(client_.kept_queue(), "", task::encode(result)), done] {
+        if (!has_kept_queue_) return done(amqp::Confirm::unroutable);
+        channel_.publish(copy.route, copy.properties, copy.body, done);
     });
 }
 
 void ReplyQueues::sweep_kept(std::function<Verdict(task::Result)> judge, io::Callback done) {
     with_kept_queue([this, judge = std::move(judge), done = std::move(done)] {
+        if (!has_kept_queue_) return done();
         const amqp::Channel channel = connection_.open_channel();
         task::browse(
             channel, client_.kept_queue(),

@@ -80,7 +80,8 @@ public:
 
     void ack(amqp::DeliveryTag tag) { channel_.ack(tag); }
     /// Puts a result where `read_kept` and `sweep_kept` find it.
-    void keep(const task::Result& result, io::Callback done);
+    void keep(const task::Result& result, const std::function<void(amqp::Confirm)>& done);
+    /// If there can be no such queue, there is nothing to sweep.
     void sweep_kept(std::function<Verdict(task::Result)> judge, io::Callback done);
     /// Answers after the deliveries that were under way: how many more results wait?
     void look(std::function<void(std::size_t)> answer);
@@ -96,6 +97,7 @@ private:
     void try_name(const io::Callback& done);
     void consume(const std::string& queue, task::Result (*decode)(amqp::Delivery&));
     void read_statuses(const io::Callback& done);
+    /// Also if the broker refuses that queue, which `has_kept_queue_` then shows.
     void with_kept_queue(io::Callback action);
 
     io::Loop& loop_;

@@ -338,7 +338,10 @@ void Submission::keep(ReceivedResult received) {
                              io::quote(received.result.id + ' ' + received.result.reason)));
         return received.ack();
     }
-    reply_queues_.keep(received.result, received.ack);
+    reply_queues_.keep(
+        received.result,
+        amqp::confirm_or_restart(
+            connection_, "it refused a result for " + reply_queues_.client().kept_queue(), received.ack));
 }
 
 void Submission::conclude(Entry& entry, task::Result result) {

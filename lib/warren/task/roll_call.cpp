@@ -1,5 +1,6 @@
 #include "warren/task/roll_call.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "warren/task/queues.h"
@@ -28,6 +29,11 @@ RollCall::RollCall(io::Loop& loop, amqp::Connection& connection, std::string que
                       .acks = amqp::Consumer::Acks::none,
                       .on_delivery = [this](const amqp::Delivery& answer) { on_answer(answer); },
                       .on_cancelled = [] {}});
+    find(queue_, &RollCall::begin);
+}
+
+void RollCall::begin(const amqp::QueueInfo* work) {
+    consumers_before_ = work != nullptr ? work->consumers : 0;
     count_workers();
 }
 
@@ -74,7 +80,8 @@ void RollCall::conclude(const amqp::QueueInfo* work) {
     Roll roll{.silent = present_ - std::min(present_, answers_.size())};
     if (work != nullptr) {
         roll.queue = *work;
-        roll.foreign = work->consumers;
+        // Our workers' consumers come and go, also just after they have answered.
+        roll.foreign = std::min<std::size_t>(work->consumers, consumers_before_);
     }
     for (auto& [id, report] : answers_) {
         if (report.consumes && roll.foreign > 0) --roll.foreign;

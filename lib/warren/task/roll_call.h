@@ -40,6 +40,7 @@ public:
 
 private:
     void find(const std::string& queue, void (RollCall::*next)(const amqp::QueueInfo*));
+    void begin(const amqp::QueueInfo* work);
     void count_workers();
     void ask(const amqp::QueueInfo* presence);
     void on_answer(const amqp::Delivery& answer);
@@ -55,6 +56,7 @@ private:
     io::Timer deadline_;
     int rounds_ = 0;
     std::size_t present_ = 0;
+    std::size_t consumers_before_ = 0;
     std::map<std::string, WorkerReport> answers_;
     /// For the callbacks that the connection keeps. It is reset at the end.
     std::shared_ptr<RollCall*> self_ = std::make_shared<RollCall*>(this);

@@ -94,6 +94,17 @@ setup_file() {
     assert_equal "$(jq -j .data s.out) $(jq -r .data rest | sort | xargs)" '123 4 5 6'
 }
 
+@test "--keep-order goes on if the broker has no room for what it would put aside" {
+    rabbitctl set_policy "$NAME" "^warren[.]kept[.]$NAME\$" '{"max-length":1,"overflow":"reject-publish"}'
+    start_worker w -j 2 --renew 0.5 -- sh -c 'read -r n; [ $n != 1 ] || until [ -e go ]; do sleep 0.05; done; printf $n'
+    spawn s broker-submit -q "$NAME" -k --client "$NAME" <(tasks 5)
+    await has_messages "warren.kept.$NAME" 1
+    touch go
+    await_exit s 0
+    assert_equal "$(jq -j .data s.out)" 12345
+    refute grep 'refused a result' s.err
+}
+
 @test "a frozen broker: a clear message, no hang on SIGINT, and the batch ends well" {
     start_worker w --heartbeat 1 --renew 1 -j 1 -- sh -c "$GATED"
     spawn s broker-submit -q "$NAME" --heartbeat 1 <(tasks 3)

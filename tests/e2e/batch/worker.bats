@@ -110,6 +110,13 @@ for line in sys.stdin:
         sh -c 'cat | { read -r line; echo ready; echo "$line"; exec cat; }'
     run -1 --separate-stderr broker-submit -q "$NAME-2" <(tasks 3)
     assert_jq 'map(.status) | unique' '["PROTO_ERROR"]'
+
+    # The same with tasks that take a while, once the worker has seen the banner.
+    spawn slow broker-worker -q "$NAME-3" -j 1 --persistent -- \
+        sh -c 'cat | { sleep 0.2; echo ready; while read -r line; do sleep 3; echo "$line"; done; }'
+    await_stderr slow 'wrote "ready" between tasks'
+    run -1 --separate-stderr broker-submit -q "$NAME-3" <(tasks 2)
+    assert_jq 'map(.status) | unique' '["PROTO_ERROR"]'
 }
 
 @test "--drain stays for a task that waits out a retry's pause" {

@@ -160,9 +160,9 @@ std::string LossWatch::likely_cause() const {
         return fmt::format("the queue {} was deleted, by hand or by a policy with expires", queue);
     return fmt::format(
         "the broker has lost the task or its result, most likely {}; see rabbitmqctl list_policies",
-        check_->waiting > 0
-            ? "to a policy with max-length or message-ttl on " + queue
-            : "to a policy with message-ttl, max-length or expires, or to a purge of " + queue);
+        check_->waiting > 0 ? "to a policy with max-length or message-ttl on " + queue
+                            : "to a policy with message-ttl, max-length or expires, or because " + queue +
+                                  " or the result queue was purged or deleted");
 }
 
 void LossWatch::end_without_suspects() {

@@ -2,6 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <utility>
+
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
 #include "warren/io/lines/json.h"
@@ -11,7 +14,11 @@ namespace warren::worker {
 namespace {
 
 constexpr io::Duration reading_poll = std::chrono::milliseconds(2);
-constexpr io::Duration first_answer_pause = std::chrono::milliseconds(50);
+// After a first answer we wait as long again as it took, within these.
+constexpr io::Duration shortest_first_pause = std::chrono::milliseconds(50);
+constexpr io::Duration longest_first_pause = std::chrono::seconds(2);
+constexpr io::Duration shortest_warm_up = std::chrono::seconds(1);
+constexpr io::Duration longest_warm_up = std::chrono::seconds(30);
 
 }  // namespace
 
@@ -34,6 +41,8 @@ void PersistentRunner::run(Assignment assignment) {
 
 void PersistentRunner::start() {
     state_ = ProcessState::starting;
+    started_at_ = io::Clock::now();
+    first_output_after_.reset();
     child_.start(launch_);
 }
 
@@ -42,7 +51,8 @@ void PersistentRunner::ask() {
     if (state_ == ProcessState::spent) return;
     if (state_ != ProcessState::starting) return child_.write(question_);
     child_.write(std::string_view(question_).substr(0, 1));
-    pause_.start(reading_poll, [this] { await_reading(); });
+    pause_.start(std::max(reading_poll, started_at_ + warm_up_ - io::Clock::now()),
+                 [this] { await_reading(); });
 }
 
 void PersistentRunner::await_reading() {
@@ -50,21 +60,25 @@ void PersistentRunner::await_reading() {
     child_.drain(Child::Output::output);
     if (builder_.is_cut_short()) return;
     state_ = ProcessState::fresh;
+    asked_at_ = io::Clock::now();
+    warm_up_ = {};
     child_.write(std::string_view(question_).substr(1));
 }
 
 void PersistentRunner::on_bytes(Child::Output output, std::string_view bytes) {
     const bool is_output = output == Child::Output::output;
     if (state_ == ProcessState::spent || (!builder_.is_open() && output == Child::Output::status)) return;
+    if (is_output && !first_output_after_) first_output_after_ = io::Clock::now() - started_at_;
     if (!builder_.is_open()) {
         // Kept, it would pass for the next task's answer, and every answer after it would be off by one.
         if (is_output) {
             state_ = ProcessState::spent;
+            warm_up_ = std::clamp(*first_output_after_ * 2, shortest_warm_up, longest_warm_up);
             child_.end();
         }
-        return io::warn(fmt::format("{} wrote {} between tasks{}", launch_.command.front(),
-                                    io::quote(io::trim(bytes)),
-                                    is_output ? "; it must answer each line with one line" : ""));
+        return io::warn(fmt::format(
+            "{} wrote {} between tasks{}", launch_.command.front(), io::quote(io::trim(bytes)),
+            is_output ? "; it must answer each line with one line, or answers go to the wrong tasks" : ""));
     }
     const std::size_t earlier = builder_.result().data.size();
     builder_.take(output, bytes);
@@ -81,7 +95,9 @@ void PersistentRunner::on_answer(std::size_t line_end) {
     if (child_.unread_input() > 1) return reject_output("before it had read the task");
     if (state_ == ProcessState::proven) return accept_answer();
     has_answered_ = true;
-    pause_.start(first_answer_pause, [this] { accept_answer(); });
+    builder_.stop_clock();
+    pause_.start(std::clamp(io::Clock::now() - asked_at_, shortest_first_pause, longest_first_pause),
+                 [this] { accept_answer(); });
 }
 
 void PersistentRunner::accept_answer() {

@@ -2,7 +2,8 @@
 //
 // Answers are matched by their order alone, so a banner would put every one off by one. A new process
 // therefore gets only the first byte of its first line until it has read that: what it wrote before is no
-// answer. In case something else reads for it, its first answer must also stay its only line for a moment.
+// answer. In case something else reads for it, its first answer must also stay its only line for a while.
+// And once a process has written between tasks, the next is given time to do the same before it is asked.
 #pragma once
 
 #include "runners/result_builder.h"
@@ -37,6 +38,11 @@ private:
     std::string question_;
     ProcessState state_ = ProcessState::starting;
     io::Timer pause_;
+    io::Instant started_at_;
+    /// From the start of the latest process that wrote anything.
+    std::optional<io::Duration> first_output_after_;
+    io::Duration warm_up_{};
+    io::Instant asked_at_;
     /// Whether the pause is that after a first answer.
     bool has_answered_ = false;
 };

@@ -28,6 +28,8 @@ public:
         fail(verdict, reason, algo::TaskFault{reason});
     }
     void abort();
+    /// The work is done, though its result is held back.
+    void stop_clock() { timeout_.cancel(); }
     /// For an answer from a process that has not exited.
     void note_term() { shows_term_ = true; }
     /// Whether the child is being ended.
