@@ -91,7 +91,7 @@ A task may still run twice if the connection or the broker fails in the moment
 of its first copy, or if a policy shortens the TTL; the worker warns if it finds its copy gone.
 Keep *warren.hold.* out of policies with *message-ttl*, *expires* or
 *delivery-limit*. While a resource alarm blocks publishers nothing is renewed, but
-commands run on for as long as the connection lasts.
+commands run on for as long as the connection lasts, and up to *consumer_timeout*.
 
 A worker whose slots are full is no consumer of the work queue. It keeps a classic
 queue from expiring by asking about it each second. That does not count for a quorum

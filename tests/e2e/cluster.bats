@@ -38,6 +38,15 @@ STOPS_AT_20='read -r n; echo "$n" >>started; [ "$n" != 20 ] || until [ -e go ]; 
     assert_all_once later.jsonl 3
 }
 
+@test "a lease is renewed through another node once its own is dead" {
+    start_worker worker --lease 30 -- sh -c 'echo >>runs; sleep 36; cat'
+    spawn batch broker-submit -q "$NAME" "${PATIENT[@]}" <(tasks 1)
+    await is_held
+    kill_broker 1
+    await_exit batch 0
+    assert_equal "$(wc -l <runs) $(jq .attempt batch.out)" '1 1'
+}
+
 @test "a lease that nobody renews runs out, though the node that led its queues is dead" {
     start_worker lost --lease 20 -- sh -c "$GATED"
     spawn batch broker-submit -q "$NAME" "${PATIENT[@]}" <(tasks 1)

@@ -20,6 +20,11 @@ def last(events, name, **keys):
     return [event for event in only(events, name) if keys.items() <= event.items()][-1]
 
 
+def leave_queue(events, **queue):
+    listing = next(iter(only(events, "queues")), {"event": "queues", "lasting": [], "abandoned": []})
+    events.append({**listing, "queues": [queue]})
+
+
 @plant(checkers.no_overlap, "still inside")
 def old_holder_writes_again(events):
     holder = last(events, "inside")
@@ -186,9 +191,9 @@ def guard_is_left(events):
 
 @plant(checkers.no_leak, "the queue")
 def queue_is_left(events):
-    last(events, "queues")["queues"].append({"name": "warren.inbox.1", "expires": False})
+    leave_queue(events, name="warren.inbox.1", expires=None)
 
 
 @plant(checkers.no_leak, "the queue")
 def holding_queue_is_left_to_expire(events):
-    last(events, "queues")["queues"].append({"name": "warren.hold.1", "expires": 86_400_000})
+    leave_queue(events, name="warren.hold.1", expires=86_400_000)

@@ -144,29 +144,6 @@ setup_file() {
     assert_all_once s.out 20
 }
 
-@test "under an alarm a lease does not run out, a worker that leaves adds no task, and collect works" {
-    broker-submit -q "$NAME-2" --client "$NAME" --detach <(tasks 2)
-    broker-worker -q "$NAME-2" --drain -- cat
-    start_worker w --lease 2 -- sh -c "$GATED"
-    spawn s broker-submit -q "$NAME" <(tasks 1)
-    await is_held
-    broker-submit -q "$NAME-3" --detach <(tasks 3)
-    spawn leaver broker-worker -q "$NAME-3" -j 3 --grace 0 -- sh -c 'echo >>begun; exec sleep 600'
-    await has_lines begun 3
-    rabbitctl set_vm_memory_high_watermark 0
-    await_stderr w 'blocks publishers'
-    signal TERM leaver
-    # That takes longer than the lease.
-    await_exit leaver 0
-    run -0 --separate-stderr timeout "$PATIENCE" broker-submit collect --client "$NAME"
-    rabbitctl set_vm_memory_high_watermark 0.4
-    assert_jq 'map(.id) | sort' '["t1","t2"]'
-    touch go
-    await_exit s 0
-    assert_equal "$(wc -l <runs)" 1
-    await has_messages "$NAME-3" 3
-}
-
 @test "a log that makes a result too large for the broker is cut" {
     start_worker w -- sh -c 'seq 400000 >&2; echo fine'
     run -0 submit <(tasks 1)

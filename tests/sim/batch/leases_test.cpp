@@ -121,7 +121,7 @@ private:
             if (random_.one_in(4)) ours_ = ++connections_;
             return;
         }
-        const bool is_whole = stale_ == 0 && down_.empty();
+        const bool is_whole = down_.empty() && (stale_ == 0 || !leases_.awaits_copies(now_));
         if (is_recovered_ || !(is_whole || bug_ == LeaseBug::recovery_is_hasty)) return;
         is_recovered_ = true;
         leases_.recovered(now_);

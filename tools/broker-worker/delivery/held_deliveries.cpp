@@ -179,6 +179,11 @@ void HeldDeliveries::publish_back(JobId job) {
     if (to_hand_back_.size() > 1) return;
     hand_backs_.publish({}, [this](amqp::Publisher::Result, const amqp::Outgoing&) {
         for (const JobId each : std::exchange(to_hand_back_, {})) {
+            // The message that it stops at may still get through.
+            if (connection_.is_blocked()) {
+                publish_back(each);
+                continue;
+            }
             const auto found = held_.find(each);
             if (found == held_.end()) continue;
             const Held& held = found->second;

@@ -85,10 +85,11 @@ void HoldingQueue::on_declared() {
     pause_.start(settling_time, [this] { await_copies(); });
 }
 
-// The broker may think that our old consumer lives. That one has copies, and would get half of the new.
 void HoldingQueue::await_copies() {
     state_ = State::recovering;
-    await_sole_consumer(channel_, name_, pause_, recovery_period, [this] {
+    await_empty(channel_, name_, [this](OtherConsumers others) {
+        if (others == OtherConsumers::some && leases_.awaits_copies(clock_reading()))
+            return pause_.start(recovery_period, [this] { await_copies(); });
         state_ = State::ready;
         leases_.recovered(clock_reading());
         handlers_.on_contents();

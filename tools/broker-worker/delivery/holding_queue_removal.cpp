@@ -32,13 +32,13 @@ amqp::QueueSpec HoldingQueueContents::spec() const {
                           {"x-expires", expiry_ms}}};
 }
 
-void await_sole_consumer(amqp::Channel channel, const std::string& queue, io::Timer& timer,
-                         io::Duration period, const io::Callback& done) {
-    channel.inspect_queue(queue, [=, &timer](const amqp::QueueInfo& found) {
-        const auto again = [=, &timer] { await_sole_consumer(channel, queue, timer, period, done); };
-        if (found.consumers != 1) return timer.start(period, again);
-        task::count_waiting(channel, {queue}, [=, &timer](std::size_t waiting) {
-            waiting == 0 ? done() : timer.start(period, again);
+void await_empty(amqp::Channel channel, const std::string& queue,
+                 const std::function<void(OtherConsumers)>& done) {
+    channel.inspect_queue(queue, [=](const amqp::QueueInfo& found) {
+        task::count_waiting(channel, {queue}, [=](std::size_t waiting) {
+            if (waiting > 0) return await_empty(channel, queue, done);
+            // Without a leader it says 0.
+            done(found.consumers == 1 ? OtherConsumers::none : OtherConsumers::some);
         });
     });
 }
@@ -65,29 +65,29 @@ void HoldingQueueRemoval::on_open() {
          .prefetch = UINT16_MAX,
          .on_delivery =
              [this](amqp::Delivery& copy) { copies_.emplace(CopyMark::on(copy).job, std::move(copy)); },
-         .on_started =
-             [this] {
-                 if (contents_.jobs.empty()) return give_back();
-                 await_sole_consumer(channel_, contents_.name, pause_, 20ms, [this] { give_back(); });
-             },
+         .on_started = [this] { await_copies(); },
          .on_cancelled = [this] { end(); }});
 }
 
-void HoldingQueueRemoval::give_back() {
-    if (copies_.empty()) {
-        // What we have not found, the broker may still be moving.
-        if (!contents_.jobs.empty())
-            return channel_.inspect_queue(contents_.name, [this](const auto&) { end(); });
+void HoldingQueueRemoval::await_copies() {
+    await_empty(channel_, contents_.name, [this](OtherConsumers others) { give_back(others); });
+}
+
+void HoldingQueueRemoval::give_back(OtherConsumers others) {
+    if (copies_.empty() && contents_.jobs.empty())
         return pause_.start(settling_time,
                             [this] { channel_.delete_queue(contents_.name, [this] { end(); }); });
-    }
+    if (copies_.empty() && others == OtherConsumers::some)
+        return pause_.start(20ms, [this] { await_copies(); });
+    // What we have not found, the broker may still be moving.
+    if (copies_.empty()) return end();
     const auto& [job, latest] = *copies_.rbegin();
-    const auto done = [this, job = job] {
+    const auto done = [this, others, job = job] {
         const auto [first, last] = copies_.equal_range(job);
         for (auto copy = first; copy != last; ++copy) channel_.ack(copy->second.tag);
         copies_.erase(job);
         std::erase(contents_.jobs, job);
-        pause_.start({}, [this] { give_back(); });
+        pause_.start({}, [this, others] { give_back(others); });
     };
     if (std::find(contents_.jobs.begin(), contents_.jobs.end(), job) == contents_.jobs.end()) return done();
     const amqp::Outgoing copy = copy_of(latest, contents_.work_queue, attempts_behind(latest));

@@ -31,9 +31,12 @@ struct HoldingQueueContents {
     std::vector<JobId> jobs;
 };
 
-/// `done` comes once the queue has no consumer but the one on `channel`, which has got all its messages.
-void await_sole_consumer(amqp::Channel channel, const std::string& queue, io::Timer& timer,
-                         io::Duration period, const io::Callback& done);
+/// An earlier consumer that the broker still believes in may have copies. One on a dead node has none, but
+/// is counted for as long as that node is down.
+enum class OtherConsumers { none, some };
+/// `done` comes once nothing waits in the queue, and the consumer on `channel` has its deliveries.
+void await_empty(amqp::Channel channel, const std::string& queue,
+                 const std::function<void(OtherConsumers)>& done);
 
 class HoldingQueueRemoval {
 public:
@@ -45,7 +48,8 @@ public:
 
 private:
     void on_open();
-    void give_back();
+    void await_copies();
+    void give_back(OtherConsumers others);
     void end();
 
     HoldingQueueContents contents_;

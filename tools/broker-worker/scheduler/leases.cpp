@@ -102,6 +102,14 @@ bool Leases::has_any_left(Time now) const {
     });
 }
 
+bool Leases::awaits_copies(Time now) const {
+    return std::any_of(leases_.begin(), leases_.end(), [&](const auto& each) {
+        const Lease& lease = each.second;
+        // The copy after the latest may have been stored too, a little later.
+        return lease.latest && !lease.receipt && now < *lease.latest + settings_.length * 2;
+    });
+}
+
 Time Leases::end_of(const Lease& lease) const {
     // The broker's clock may run a little faster than ours.
     return lease.oldest + settings_.length - settings_.length / 100;

@@ -80,7 +80,7 @@ public:
     void release(JobId job);
 
     void arrived(JobId job, Time stamp, lease::Receipt receipt);
-    /// We are the queue's only consumer, and have all that it held.
+    /// Nothing waits in the queue, and either we are its only consumer or `awaits_copies` is false.
     void recovered(Time now);
     void disconnected();
     /// Due after any of the above, and every so often.
@@ -91,6 +91,8 @@ public:
     [[nodiscard]] std::vector<JobId> jobs() const;
     /// Whether any copy may still wait for us.
     [[nodiscard]] bool has_any_left(Time now) const;
+    /// Whether one has yet to come back that has not expired.
+    [[nodiscard]] bool awaits_copies(Time now) const;
     /// The broker may be moving a copy to the work queue, which it drops if this queue is deleted.
     [[nodiscard]] bool may_have_expired() const { return may_have_expired_; }
 
