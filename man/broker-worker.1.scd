@@ -49,6 +49,7 @@ for the server that keeps packages.
 *The machine shuts down*
 	Slurm, systemd and a shutdown send SIGTERM to all processes of the worker. Its
 	tasks are then handed back whatever their exit status, and that is no attempt.
+	For that, the result of a task of over 0.1 s waits a 25th of its time, up to 1 s.
 	The guards are the witnesses. If they are left out, the worker goes by a command
 	that dies of SIGTERM, or that has a handler for it and ends within half a second.
 	To let tasks finish, signal the worker alone (with systemd, *KillMode=mixed*).

@@ -66,7 +66,7 @@ void ReplyQueues::claim(const io::Callback& done) {
     if (!client_.is_pooled() || is_claimed_) return done();
     if (client_.name.empty() || collisions_ > 0) return try_name(done);
     // The name is from a journal.
-    amqp::Channel channel = connection_.open_channel([this, done](const amqp::ChannelError& error) {
+    amqp::Channel channel = connection_.open_channel([done](const amqp::ChannelError& error) {
         if (!error.is_mismatch()) return done();
         throw io::Failure(
             io::ExitCode::bad_input,

@@ -304,7 +304,7 @@ void Submission::on_result(ReceivedResult received) {
         }
     }
     const Batch::Disposition disposition = batch_.receive(received.result, received.ack.tag);
-    if (disposition.kind == Batch::Disposition::Kind::foreign) return keep(std::move(received));
+    if (disposition.kind == Batch::Disposition::Kind::foreign) return keep(received);
     if (disposition.kind == Batch::Disposition::Kind::obsolete) return acknowledge();
     Entry& entry = entries_.at(disposition.task);
     if (!received.result.was_dropped) sender_.note_served(entry.task.queue);
@@ -330,7 +330,7 @@ void Submission::retry(TaskNumber number, std::uint32_t round, const task::Resul
                          [this, number, &entry] { send(number, entry); });
 }
 
-void Submission::keep(ReceivedResult received) {
+void Submission::keep(const ReceivedResult& received) {
     // A repeat for the run that had this name before us.
     if (reply_queues_.client().is_pooled() && !received.result.ticket.run.empty()) return received.ack();
     if (reply_queues_.client().life != Client::Life::named || received.result.id.empty()) {

@@ -78,7 +78,7 @@ private:
     void forget_data(Entry& entry);
     void on_result(ReceivedResult received);
     void retry(TaskNumber number, std::uint32_t round, const task::Result& failure);
-    void keep(ReceivedResult received);
+    void keep(const ReceivedResult& received);
     void conclude(Entry& entry, task::Result result);
     void report_due();
     void on_reported(TaskNumber number, Journal::Stage end);

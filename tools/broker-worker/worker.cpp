@@ -31,6 +31,7 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
     : loop_(loop),
       output_(output),
       options_(options),
+      guard_(guard),
       host_(io::host_name()),
       id_(io::random_hex(8)),
       scheduler_(options.scheduling),
@@ -49,6 +50,11 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
       tick_(loop, [this] { tick(); }),
       wake_(loop) {
     for (const auto& runner : runners_) idle_runners_.push_back(runner.get());
+}
+
+void Worker::leave() {
+    using Signalled = event::Leave::Signalled;
+    step(event::Leave{guard_.got_term() ? Signalled::all : Signalled::worker});
 }
 
 void Worker::on_open() {

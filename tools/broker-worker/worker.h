@@ -30,7 +30,7 @@ public:
            std::vector<std::unique_ptr<Runner>> runners);
 
     /// Hands waiting tasks back, and gives running ones their grace. Each further call hurries it.
-    void leave() { step(event::Leave{}); }
+    void leave();
 
 private:
     /// What the scheduler need not know of a job.
@@ -73,6 +73,7 @@ private:
     io::Loop& loop_;
     io::Output& output_;
     const WorkerOptions& options_;
+    io::Guard& guard_;
     std::string host_;
     std::string id_;
     Scheduler scheduler_;

@@ -11,6 +11,7 @@
 namespace warren::task {
 namespace {
 
+using namespace std::string_view_literals;
 namespace wire = bunsan::broker;
 
 // Far enough that it never comes, near enough that adding it to a clock does not overflow.
@@ -60,7 +61,7 @@ std::optional<Verdict> verdict_named(std::string_view name) {
 
 Key key_of(std::string_view run, std::string_view id) {
     std::uint64_t hash = 0xcbf29ce484222325;
-    for (const std::string_view part : {run, std::string_view("", 1), id}) {
+    for (const std::string_view part : {run, "\0"sv, id}) {
         for (const char byte : part) hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001b3;
     }
     return Key{hash};

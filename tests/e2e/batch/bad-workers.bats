@@ -123,18 +123,20 @@ END
 }
 
 @test "a task that gets TERM together with its worker goes back uncounted, in either order" {
-    for trap in : 'trap "echo half; exit 0" TERM'; do
-        for order in cat tac; do
-            rm -f runs
-            start_worker w -- sh -c "$trap; echo >>runs; sleep 600 & wait"
-            spawn s broker-submit -q "$NAME" <(tasks 1)
-            await test -e runs
-            for pid in $(tree_of "$(pid_of w)" | $order); do kill -TERM "$pid" 2>/dev/null || true; done
-            await_exit w 0
-            broker-worker -q "$NAME" --drain -- cat
-            await_exit s 0
-            assert_equal "$(jq -c '[.data, .attempt]' s.out)" '["1",1]'
-        done
+    for order in cat tac; do
+        rm -f runs
+        # Each has run for a while, as real ones have. Without its child, even the one with no trap exits 0.
+        start_worker w -j 2 -- sh -c '[ $WARREN_TASK_ID = t1 ] || trap "echo half; exit 0" TERM
+            sleep 600 & sleep 5; echo >>runs; wait'
+        spawn s broker-submit -q "$NAME" <(tasks 2)
+        await has_lines runs 2
+        # shellcheck disable=SC2046
+        kill -TERM $(tree_of "$(pid_of w)" | $order) 2>/dev/null || true
+        await_exit w 0
+        broker-worker -q "$NAME" --drain -- cat
+        await_exit s 0
+        assert_all_once s.out 2
+        assert_equal "$(jq -sc 'map(.attempt)' s.out)" '[1,1]'
     done
 }
 

@@ -21,7 +21,7 @@ auto LossWatch::during_check(Step step) {
     };
 }
 
-void LossWatch::check(amqp::QueueSpec notices, io::Callback done) {
+void LossWatch::check(const amqp::QueueSpec& notices, io::Callback done) {
     done_ = std::move(done);
     notices_ = notices.name;
     check_ = std::make_shared<Check>();

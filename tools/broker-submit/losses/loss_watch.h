@@ -34,7 +34,7 @@ public:
         : loop_(loop), connection_(connection), handlers_(std::move(handlers)), deadline_(loop) {}
 
     /// Makes the notice queue if it is missing. `done` comes unless the connection is lost.
-    void check(amqp::QueueSpec notices, io::Callback done);
+    void check(const amqp::QueueSpec& notices, io::Callback done);
     void on_lost();
     /// Whether more checks may lead to a verdict.
     [[nodiscard]] bool has_suspects() const;

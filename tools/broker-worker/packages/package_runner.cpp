@@ -58,7 +58,6 @@ std::optional<std::string> why_not_runnable(const std::string& root, const std::
 
 PackageRunner::PackageRunner(io::Loop& loop, PackageSource& source, const Limits& limits)
     : source_(source),
-      limits_(limits),
       child_(loop, limits,
              {.on_bytes = [this](Child::Output output, std::string_view bytes) { on_bytes(output, bytes); },
               .on_exit = [this](const io::Exit& exit) { on_exit(exit); }},

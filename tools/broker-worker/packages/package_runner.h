@@ -35,7 +35,6 @@ private:
     void refuse(task::Result result);
 
     PackageSource& source_;
-    const Limits& limits_;
     Child child_;
     ResultBuilder builder_;
     Assignment assignment_;

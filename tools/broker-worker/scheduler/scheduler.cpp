@@ -26,6 +26,7 @@ constexpr int most_lone_failures = 3;
 // Between the signals of one shutdown.
 constexpr Time longest_term_gap = 1s;
 constexpr Time usual_term_gap = 20ms;
+constexpr Time shortest_doubted = 100ms;
 
 }  // namespace
 
@@ -98,15 +99,19 @@ void Scheduler::on(const event::Ended& ended) {
         effects_.emplace_back(effect::HandBack{job.id, job.attempt});
     } else if (std::holds_alternative<algo::Interrupted>(ended.outcome) || is_part_of_shutdown) {
         effects_.emplace_back(effect::HandBack{job.id, job.before});
-    } else if (ended.term == TermSign::none || is_leaving()) {
-        conclude(job, ended, took);
+    } else if (const Time doubt = doubt_after(ended.term, took); doubt > Time::zero() && !is_leaving()) {
+        doubts_.emplace(now_ + doubt, Doubt{job, ended, took});
     } else {
-        // Many programs handle TERM, so those wait only for a small part of their own time.
-        const Time gap = ended.term == TermSign::seen
-                             ? longest_term_gap
-                             : std::clamp(took / 20, usual_term_gap, longest_term_gap);
-        doubts_.emplace(now_ + gap, Doubt{job, ended, took});
+        conclude(job, ended, took);
     }
+}
+
+// A script whose child got the signal first shows no sign of it, so any result may have to wait. But that
+// is only a small part of the task's own time, and the slot is free meanwhile.
+Time Scheduler::doubt_after(TermSign term, Time took) {
+    if (term == TermSign::seen) return longest_term_gap;
+    if (term == TermSign::handled) return std::clamp(took / 25, usual_term_gap, longest_term_gap);
+    return took < shortest_doubted ? Time::zero() : std::min(took / 25, longest_term_gap);
 }
 
 void Scheduler::conclude(const Job& job, const event::Ended& ended, Time took) {
@@ -147,14 +152,18 @@ void Scheduler::on(event::QueuesChecked checked) {
     if (!is_leaving() && !checked.tasks_wait && !delivered_since_check_) on(event::Leave{});
 }
 
-void Scheduler::on(event::Leave) {
+void Scheduler::on(event::Leave leave) {
     switch (phase_) {
     case Phase::working:
         phase_ = Phase::in_grace;
         left_at_ = now_;
         deadline_ = now_ + settings_.grace;
         effects_.emplace_back(effect::Resign{});
-        for (const auto& [until, doubt] : std::exchange(doubts_, {})) waiting_.push_back(doubt.job);
+        for (const auto& [until, doubt] : std::exchange(doubts_, {})) {
+            const bool is_sound =
+                doubt.ended.term == TermSign::none && leave.signalled == event::Leave::Signalled::worker;
+            is_sound ? conclude(doubt.job, doubt.ended, doubt.took) : waiting_.push_back(doubt.job);
+        }
         requeue_unstarted();
         for (const auto& [id, job] : active_) {
             if (job.state == Job::State::running)

@@ -7,7 +7,7 @@
 //   2. it waits for a slot, but only briefly, since another worker may be free;
 //   3. any attempt but its first is recorded on the broker, so that a crash counts (see attempts.h);
 //   4. it runs. A last attempt starts alone, so a crash then is its own fault and no other task's;
-//   5. if it may have ended by a SIGTERM that is on its way to us too, its result waits for a moment.
+//   5. its result waits for a moment, in case a SIGTERM that is on its way to us has ended it.
 //
 // A running job that has a lease outlives the connection. Any other is aborted, since the broker gives its
 // task to others, but it keeps its slot until its command has ended. A worker whose commands keep failing
@@ -63,7 +63,11 @@ struct QueuesChecked {
     bool tasks_wait;
 };
 /// A request to leave. Each further one hurries it.
-struct Leave {};
+struct Leave {
+    /// Whether the signal came to our guards too, and so to our commands.
+    enum class Signalled { worker, all };
+    Signalled signalled = Signalled::worker;
+};
 /// Due after any other events, after a change in these facts, and at `wake_at`. Jobs start and tasks
 /// are asked for only now, so that a burst of events costs one change of consumers.
 struct Tick {
@@ -194,12 +198,13 @@ private:
     void on(event::AttemptStored stored);
     void on(const event::Ended& ended);
     void on(event::QueuesChecked checked);
-    void on(event::Leave);
+    void on(event::Leave leave);
     void on(event::Tick facts);
 
     void decline(const event::Delivered& delivered);
     void conclude(const Job& job, const event::Ended& ended, Time took);
     algo::Outcome blame(const Job& job, const algo::Outcome& outcome);
+    [[nodiscard]] static Time doubt_after(TermSign term, Time took);
     void settle_doubts();
     void fill_slots();
     void activate(Job job);
