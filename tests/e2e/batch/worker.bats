@@ -127,6 +127,12 @@ for line in sys.stdin:
     await_exit s 0
 }
 
+@test "a persistent process may begin its answer before it has the whole line" {
+    start_worker w --persistent -- cat
+    run -0 submit -k <(tasks 3)
+    assert_jq 'map(.data | fromjson | .data)' '["1","2","3"]'
+}
+
 @test "--raw puts the newline back on a persistent answer" {
     start_worker w --persistent -- "${ECHO[@]}"
     seq 2000 | submit --lines -k --raw | cmp - <(seq 2000)

@@ -211,6 +211,8 @@ private:
             commands_.at(abort.job).is_aborted = true;
     }
     void carry_out(effect::Report report) {
+        // Its result may have waited past the end of its connection.
+        if (!held_.contains(report.job)) return;
         Task& task = let_go(report.job);
         require(!task.is_half_done, "an interrupted task has a result");
         task.end = End::reported;

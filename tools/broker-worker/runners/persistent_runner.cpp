@@ -83,13 +83,13 @@ void PersistentRunner::on_bytes(Child::Output output, std::string_view bytes) {
     const std::size_t earlier = builder_.result().data.size();
     builder_.take(output, bytes);
     if (!is_output || builder_.is_cut_short()) return;
-    if (state_ == ProcessState::starting) return reject_output("before it had read the task");
     if (has_answered_) return reject_output("as more than one line for one task");
     if (const auto line_end = bytes.find('\n'); line_end != std::string_view::npos)
         on_answer(earlier + line_end);
 }
 
 void PersistentRunner::on_answer(std::size_t line_end) {
+    if (state_ == ProcessState::starting) return reject_output("before it had read the task");
     if (line_end + 1 < builder_.result().data.size())
         return reject_output("as more than one line for one task");
     if (child_.unread_input() > 1) return reject_output("before it had read the task");

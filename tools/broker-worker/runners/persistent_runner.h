@@ -1,8 +1,8 @@
 // Keeps one process, which reads a line for each task and answers with a line.
 //
 // Answers are matched by their order alone, so a banner would put every one off by one. A new process
-// therefore gets only the first byte of its first line until it has read that: what it wrote before is no
-// answer. In case something else reads for it, its first answer must also stay its only line for a while.
+// therefore gets only the first byte of its first line until it has read that: a line that it ends before is
+// no answer. In case something else reads for it, its first answer must also stay its only line for a while.
 // And once a process has written between tasks, the next is given time to do the same before it is asked.
 #pragma once
 
