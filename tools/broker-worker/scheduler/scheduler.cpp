@@ -307,7 +307,11 @@ bool Scheduler::is_due(Time when) {
 }
 
 bool Scheduler::is_paused() {
-    if (next_alone_) return true;
+    // Until its result is out, the broker has a task that ran alone as one that still does.
+    const auto was_alone = [](const auto& each) {
+        return each.second.job.attempt.isolation == Isolation::alone;
+    };
+    if (next_alone_ || std::any_of(doubts_.begin(), doubts_.end(), was_alone)) return true;
     if (const Job* alone = running_alone()) {
         if (alone->state != Job::State::running || !is_due(alone->since + longest_solitude)) return true;
     }
