@@ -55,7 +55,8 @@ amqp::QueueSpec ReplyQueues::durable(std::string name) const {
     return spec;
 }
 
-amqp::QueueSpec ReplyQueues::notice_queue() const {
+amqp::QueueSpec ReplyQueues::notice_queue() {
+    may_have_notice_queue_ = true;
     return {.name = task::notice_queue_beside(client_.queue("result")),
             .type = amqp::QueueType::classic,
             .arguments = {{"x-expires", task::expiry_stamped_by(client_.borrower, life())}}};
@@ -238,7 +239,7 @@ void ReplyQueues::remove(LateResults late) {
         for (const char* kind : {"result", "error"}) channel.delete_queue(client_.queue(kind));
         if (has_made_kept_queue_) channel.delete_queue(client_.kept_queue());
     }
-    if (!client_.is_pooled() || late == LateResults::impossible) {
+    if (may_have_notice_queue_ && (!client_.is_pooled() || late == LateResults::impossible)) {
         channel.flush_acks();
         // Its node may be down.
         connection_.open_channel([](const amqp::ChannelError&) {}).delete_queue(notice_queue().name);

@@ -62,8 +62,8 @@ public:
           claim_timeout_(loop) {}
 
     [[nodiscard]] const Client& client() const { return client_; }
-    /// See task::notice_queue_beside.
-    [[nodiscard]] amqp::QueueSpec notice_queue() const;
+    /// For whoever is about to make it; see task::notice_queue_beside.
+    [[nodiscard]] amqp::QueueSpec notice_queue();
 
     // Each time the connection has opened:
     /// Gives the client its name, if that is to come from the pool.
@@ -106,6 +106,8 @@ private:
     amqp::QueueType type_;
     std::optional<amqp::ExclusiveName> reader_;
     bool is_claimed_ = false;
+    /// A short run never makes it, and should not pay for its removal.
+    bool may_have_notice_queue_ = client_.life != Client::Life::one_run;
     unsigned collisions_ = 0;
     io::Timer claim_timeout_;
     amqp::Channel channel_;
