@@ -299,6 +299,25 @@ TEST(Scheduler, ATaskThatAloneCannotStartGetsItsResultThoughOthersKeepComing) {
     EXPECT_TRUE(is_reported(1, algo::HostFault{}));
 }
 
+TEST(Scheduler, TasksThatStartedBeforeABreakdownDoNotShowThatItIsOver) {
+    Scheduler scheduler({.slots = 8});
+    Time now{};
+    scheduler.step(event::Connected{}, now);
+    const auto start = [&](std::int64_t job, std::uint64_t task) {
+        scheduler.step(event::Delivered{JobId{job}, {}, task}, now += 1min);
+        scheduler.step(event::Tick{}, now);
+    };
+    for (std::int64_t job = 1; job <= 4; ++job) start(job, 1);
+    for (std::int64_t job = 1; job <= 4; ++job) {
+        start(10 + job, 2);
+        const auto effects = scheduler.step(event::Ended{JobId{10 + job}, algo::HostFault{}}, now);
+        EXPECT_TRUE(std::holds_alternative<effect::HandBack>(effects.at(0)));
+        scheduler.step(event::Ended{JobId{job}, algo::Succeeded{}}, now);
+        scheduler.step(event::Tick{}, now += 1min);
+        EXPECT_EQ(scheduler.monitor().health(), algo::Health::broken);
+    }
+}
+
 TEST(HealthMonitor, PausesLongOnlyWhileOthersAreWell) {
     using Others = algo::HealthMonitor::Others;
     algo::HealthMonitor monitor;

@@ -116,9 +116,12 @@ Time Scheduler::doubt_after(TermSign term, Time took) {
 
 void Scheduler::conclude(const Job& job, const event::Ended& ended, Time took) {
     const algo::Outcome outcome = blame(job, ended.outcome);
-    monitor_.note(outcome, took);
+    const bool is_failed_start = std::holds_alternative<algo::HostFault>(outcome);
+    // One that started before the trouble does not show that it is over.
+    if (is_failed_start || job.since > last_failed_start_) monitor_.note(outcome, took);
+    if (is_failed_start) last_failed_start_ = now_;
     if (monitor_.health() == algo::Health::well) none_healthier_since_.reset();
-    if (std::holds_alternative<algo::HostFault>(outcome) && !is_hopeless()) {
+    if (is_failed_start && !is_hopeless()) {
         effects_.emplace_back(effect::HandBack{job.id, job.before});
         return;
     }

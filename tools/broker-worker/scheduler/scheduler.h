@@ -248,6 +248,7 @@ private:
     algo::HealthMonitor monitor_;
     /// The latest start or end of a command.
     Time last_activity_{};
+    std::optional<Time> last_failed_start_;
     std::optional<Time> none_healthier_since_;
     /// By task: how often it could not be started here, just after another could.
     std::map<std::uint64_t, int> lone_failures_;
