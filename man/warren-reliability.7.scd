@@ -161,7 +161,8 @@ it might otherwise hold the only copy of a message.
 	first calm to the end none may gain 4 MiB of private memory or over four
 	descriptors, or keep a zombie. At the end no process is left, and each queue on
 	the broker is one that its manual says will stay, expires within a minute, or
-	belongs to a run that a fault struck as it ended.
+	belongs to a run that a fault struck as it ended, or was made within 2 s before
+	the broker was killed.
 
 After each run, 30 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.

@@ -113,7 +113,8 @@ lowers that setting to 2 s.
 
 The holding queue is made when it is first needed, and is used only 1.5 s later:
 RabbitMQ 3.10 loses the content of a quorum queue if it is killed just after
-making it. So a worker's first redelivered task starts that much later.
+making it. So a worker's first redelivered task starts that much later. Such a
+queue may also never get a leader again; the worker then makes another.
 
 Leave these queues to the workers. On RabbitMQ 3.10, deleting one just after it
 was made, or just after its node started, can end all dead-lettering on that node

@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import datetime
 import json
 import os
+import re
 import signal
 from subprocess import PIPE
 
@@ -20,6 +22,9 @@ class Broker:
     def __init__(self, folder):
         self.folder = folder
         self.keeper = self.url = self.port = self.pid = None
+        # RabbitMQ 3.10 may never elect a leader for a quorum queue that it made just before it was killed.
+        # No client can remove such a queue.
+        self.half_made = []
 
     async def start(self):
         self.keeper = await asyncio.create_subprocess_exec(
@@ -47,7 +52,11 @@ class Broker:
     async def kill(self):
         pid, self.pid = self.pid, None
         os.kill(pid, signal.SIGKILL)
+        since = datetime.datetime.now(datetime.timezone.utc) - datetime.timedelta(seconds=2)
         await until(lambda: not soak.is_alive(pid), 60)
+        for log in (self.folder / "node1" / "log").glob("*.log"):
+            made = re.findall(r"^(\S+ \S+) .* ra: started cluster %2F_(\S+)", log.read_text(errors="replace"), re.M)
+            self.half_made += [name for when, name in made if datetime.datetime.fromisoformat(when) > since]
 
     async def restart(self):
         await self.local("start")
