@@ -164,7 +164,7 @@ it might otherwise hold the only copy of a message.
 	belongs to a run that a fault struck as it ended, or was made within 2 s before
 	the broker was killed.
 
-After each run, 30 faults are planted one by one in copies of the history, such as
+After each run, 31 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.
 
 ## What it does not cover
@@ -174,12 +174,12 @@ frozen guard, shared locks, conditions, packages, IRC, and the couriers' gRPC ap
 
 # RESULTS
 
-*make faults SEED=1* struck *1,768 faults* in 14 rounds and 491 s, and every check
+*make faults SEED=1* struck *2,057 faults* in 15 rounds and 541 s, and every check
 passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two cores of an
-AMD EPYC. Seeds 2 and 3 passed too, with 1,732 and 1,781 faults.
+AMD EPYC.
 
-The faults were 267 kills, 238 terminations, 363 freezes, 538 silences and 362
-resets. Four of the kills and 14 of the freezes were the broker's. The last column
+The faults were 280 kills, 253 terminations, 392 freezes, 574 silences, 396 resets
+and 162 breaks. Four of the kills and 15 of the freezes were the broker's. The last column
 is the time from the start of a calm, with the broker listening again, until all
 had made progress: the median and the longest, in seconds.
 
@@ -188,35 +188,33 @@ had made progress: the median and the longest, in seconds.
 :[ *Work*
 :] *Progress*
 |  locks
-:  339
-:  2,490 sections, 2,406 confirmed
-:  0.9, 1.3
+:  363
+:  2,515 sections, 2,416 confirmed
+:  0.9, 1.6
 |  leader
-:  477
-:  147 commands started
-:  0.1, 0.1
+:  505
+:  159 commands started
+:  0.1, 0.5
 |  batch
-:  309
-:  3,312 tasks
-:  1.0, 1.9
+:  492
+:  3,411 tasks, 3,529 starts, 9 dropped
+:  0.9, 2.8
 |  courier
-:  320
-:  2,192 orders, 12 jobs revoked
-:  1.1, 1.4
+:  343
+:  2,319 orders, 14 jobs revoked
+:  1.0, 1.6
 |  chat
-:  305
-:  8,277 messages, 13 failovers
-:  0.6, 0.9
+:  335
+:  8,879 messages, 11 failovers
+:  0.7, 0.9
 
 No chat message was heard out of order, so none had to be excused.
 
-Of the eleven processes that were never killed, none kept a zombie. Only the chat
-server, whose clients come and go, ended with more descriptors: 18 for 17. The
-courier's memory grew most, by 750 KiB.
+Of the eleven processes that were never killed, none kept a zombie or ended with
+more descriptors. The courier's memory grew most, by 788 KiB.
 
-39 queues were left to expire. 33 of them were workers' holding queues, which stay
-when a worker is killed, or loses its connection, after it has held a long task. On
-a link that fails often, those add up; *warren-tasks*(7) says for how long.
+No holding queue was left. Twelve reply queues were left to expire, of runs that a
+fault struck as they ended.
 
 # FUZZING
 

@@ -93,6 +93,7 @@ void Journal::read_header(std::string_view line) {
 }
 
 void Journal::read_entry(std::string_view line) {
+    if (io::trim(line).empty()) return;
     const std::vector<std::string_view> words = io::split(io::trim(line), ' ');
     const std::uint64_t number = number_in(words.size() > 1 ? words[1] : "", 10);
     if (words[0] == "end") {

@@ -113,6 +113,8 @@ for line in sys.stdin:
     await_exit s 1
     await_stderr s '4 of 5 tasks were dropped; the same command again sends them'
     assert_equal "$(jq -r 'select(.status == "ERROR").reason' done.jsonl | uniq -c | xargs)" "4 dropped: purged from the queue $NAME"
+    # As an editor may leave it.
+    echo ' ' >>j
     "${batch[@]}"
     assert_all_once <(grep '"OK"' done.jsonl) 5
     assert_equal "$(wc -l <runs)" 5
