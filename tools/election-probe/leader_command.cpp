@@ -58,6 +58,7 @@ void LeaderCommand::ended(const io::Exit& exit, std::uint64_t term) {
                            .add("exit", exit.status())
                            .add("reason", reason_for(outcome, retiring_)));
     const std::string name = io::quote(launch_.command.front());
+    if (const auto message = exit.ended_leftovers(launch_.command.front())) io::warn(*message);
     if (exit.survivors) {
         io::warn(fmt::format("cannot end all that {} started, so it may run beside the next leader's", name));
         return finish(io::status_of(io::ExitCode::try_again));

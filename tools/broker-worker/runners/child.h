@@ -17,6 +17,8 @@ public:
         std::function<void(Output, std::string_view)> on_bytes;
         /// After all its bytes.
         std::function<void(const io::Exit&)> on_exit;
+        /// Optional: the command has exited, and what it left running has a short while to finish.
+        io::Callback on_leftovers;
     };
 
     /// The descriptors that one has open while it runs.

@@ -18,7 +18,8 @@ CommandRunner::CommandRunner(io::Loop& loop, std::vector<std::string> command, c
       child_(
           loop, limits,
           {.on_bytes = [this](Child::Output output, std::string_view bytes) { builder_.take(output, bytes); },
-           .on_exit = [this](const io::Exit& exit) { on_exit(exit); }}),
+           .on_exit = [this](const io::Exit& exit) { on_exit(exit); },
+.on_leftovers = [this] { builder_.stop_clock(); }}),
       builder_(loop, limits, child_),
       end_unstarted_(loop, [this] { builder_.end(); }) {}
 

@@ -96,6 +96,7 @@ void ResultBuilder::judge(const io::Exit& exit, std::string_view program, Chosen
                           std::string_view folder) {
     if (exit.survivors)
         io::warn(fmt::format("a process that {} started could not be ended", io::quote(program)));
+    ended_leftovers_ = exit.ended_leftovers(program);
     result_.exit = exit.status();
     shows_term_ = exit.shows_term() && !is_cut_short();
     handled_term_ = exit.handled_term && !is_cut_short();
@@ -119,6 +120,11 @@ void ResultBuilder::end() {
     timeout_.cancel();
     take_status("\n");
     const Assignment ended = std::exchange(assignment_, {});
+    if (const auto message = std::exchange(ended_leftovers_, std::nullopt)) {
+        io::warn(fmt::format("task {}: {}", io::quote(ended.task->id), *message));
+        result_.log += fmt::format("{}: {}\n", io::tool_name(), *message);
+        if (result_.reason.empty()) result_.reason = *message;
+    }
     task::cut_log(result_.log, limits_.max_output - std::min(limits_.max_output, result_.data.size()));
     ended.on_end({outcome_, std::move(result_), shows_term_, handled_term_});
 }

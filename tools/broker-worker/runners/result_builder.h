@@ -54,6 +54,7 @@ private:
     std::string status_line_;
     std::size_t used_ = 0;
     algo::Outcome outcome_;
+    std::optional<std::string> ended_leftovers_;
     bool shows_term_ = false;
     bool handled_term_ = false;
 };

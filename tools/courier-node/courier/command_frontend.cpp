@@ -65,7 +65,7 @@ private:
                       .descriptors = {{input.get(), STDIN_FILENO}},
                       .placement = io::Launch::Placement::own_session,
                       .kill_after = options_.kill_after},
-                     [this](const io::Exit& exit) { on_exit(exit); });
+                     [this](const io::Exit& exit) { on_exit(exit); }, [this] { timeout_.cancel(); });
         if (options_.timeout == io::Duration::zero()) return;
         timeout_.start(options_.timeout, [this] {
             timed_out_ = true;
@@ -78,6 +78,7 @@ private:
         grace_.cancel();
         const std::optional<Work> work = std::exchange(work_, std::nullopt);
         const algo::Outcome outcome = exit.judge(options_.command.front());
+        if (const auto message = exit.ended_leftovers(options_.command.front())) io::warn(*message);
         if (const auto* fault = std::get_if<algo::HostFault>(&outcome)) {
             // Every order would fail here, through no fault of its own.
             io::warn(fault->reason);

@@ -1,7 +1,6 @@
 #include "warren/io/base/progress.h"
 
 #include <fmt/core.h>
-#include <poll.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
@@ -9,6 +8,7 @@
 #include <atomic>
 
 #include "warren/io/base/environment.h"
+#include "warren/io/base/standard_error.h"
 
 namespace warren::io {
 namespace {
@@ -18,13 +18,6 @@ constexpr Duration redraw_period = std::chrono::milliseconds(100);
 constexpr std::string_view erase_line = "\r\x1b[K";
 
 std::atomic<bool> bar_is_drawn = false;
-
-// A stopped terminal must not stop the tool.
-void draw_if_possible(std::string_view text) {
-    pollfd writable{STDERR_FILENO, POLLOUT, 0};
-    if (poll(&writable, 1, 0) <= 0) return;
-    [[maybe_unused]] const auto only_decoration = write(STDERR_FILENO, text.data(), text.size());
-}
 
 }  // namespace
 
@@ -40,12 +33,12 @@ void Progress::show(const State& state) {
     winsize size{};
     ioctl(STDERR_FILENO, TIOCGWINSZ, &size);
     const std::size_t columns = size.ws_col > 1 ? size.ws_col - 1U : 79U;
-    draw_if_possible(fmt::format("{}{}\r", erase_line, line(state, now - started_).substr(0, columns)));
+    decorate_standard_error(fmt::format("{}{}\r", erase_line, line(state, now - started_).substr(0, columns)));
     bar_is_drawn = true;
 }
 
 void Progress::erase() {
-    if (bar_is_drawn.exchange(false)) draw_if_possible(erase_line);
+    if (bar_is_drawn.exchange(false)) write_standard_error(erase_line);
 }
 
 std::string Progress::line(const State& state, Duration elapsed) const {

@@ -1,11 +1,11 @@
 #include "warren/io/base/tool.h"
 
 #include <fmt/core.h>
-#include <unistd.h>
 
 #include <cstring>
 
 #include "warren/io/base/progress.h"
+#include "warren/io/base/standard_error.h"
 #include "warren/io/base/text.h"
 
 namespace warren::io {
@@ -52,8 +52,7 @@ std::string_view version() {
 
 void warn(std::string_view message) {
     Progress::erase();
-    const std::string line = fmt::format("{}: {}\n", current_tool, visible(message));
-    [[maybe_unused]] const auto nowhere_to_report = ::write(STDERR_FILENO, line.data(), line.size());
+    write_standard_error(fmt::format("{}: {}\n", current_tool, visible(message)));
 }
 
 void throw_usage(std::string_view problem) {

@@ -20,7 +20,7 @@ void enter_subtool(std::string_view name);
 std::string page_name();
 std::string_view version();
 
-/// Writes "tool: message" to standard error, with control characters made visible.
+/// Writes "tool: message" to standard error, with control characters made visible. It never blocks.
 void warn(std::string_view message);
 
 /// Throws a Failure (usage) that points to --help.

@@ -1,5 +1,6 @@
 #include "warren/io/cli/dispatch.h"
 
+#include "warren/io/base/standard_error.h"
 #include "warren/io/base/tool.h"
 #include "warren/io/loop/signals.h"
 
@@ -13,6 +14,18 @@ void make_failed_writes_errors() {
     sigaddset(&blocked, SIGPIPE);
     sigaddset(&blocked, SIGXFSZ);
     pthread_sigmask(SIG_BLOCK, &blocked, nullptr);
+}
+
+int status_from(EntryPoint entry, const Arguments& arguments) {
+    try {
+        return entry(arguments);
+    } catch (const Failure& failure) {
+        if (*failure.what() != '\0') warn(failure.what());
+        return status_of(failure.code());
+    } catch (const std::exception& error) {
+        warn(error.what());
+        return status_of(ExitCode::system);
+    }
 }
 
 }  // namespace
@@ -31,15 +44,13 @@ int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subco
 int run_tool(std::string_view name, int argc, char** argv, EntryPoint entry) {
     set_tool_name(name);
     make_failed_writes_errors();
-    try {
-        return entry({argv + 1, argv + argc});
-    } catch (const Failure& failure) {
-        if (*failure.what() != '\0') warn(failure.what());
-        return status_of(failure.code());
-    } catch (const std::exception& error) {
-        warn(error.what());
-        return status_of(ExitCode::system);
+    const int status = status_from(entry, {argv + 1, argv + argc});
+    flush_standard_error();
+    // A shell ends its loop or script on Ctrl-C only if the command died of it. It sees the same status.
+    for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) {
+        if (status == status_of_signal(number) && has_received(number)) die_by(number);
     }
+    return status;
 }
 
 }  // namespace warren::io

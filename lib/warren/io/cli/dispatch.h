@@ -22,7 +22,7 @@ int dispatch(const Arguments& arguments, std::initializer_list<Subcommand> subco
              const std::function<int(const Arguments&)>& otherwise);
 
 /// The body of main. Makes a closed pipe an error rather than a signal, and turns a Failure into its
-/// message and status.
+/// message and status. If the status is that of a signal that interrupted us, we die by that signal.
 int run_tool(std::string_view name, int argc, char** argv, EntryPoint entry);
 
 }  // namespace warren::io

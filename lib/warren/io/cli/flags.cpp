@@ -138,12 +138,40 @@ std::vector<std::string> Flags::apply(const Arguments& arguments) const {
     return rest;
 }
 
-void Flags::parse(const Arguments& arguments) const {
+bool Flags::takes_next_word(std::string_view flag) const {
+    const auto takes_value = [this](std::string_view name) {
+        return std::any_of(flags_.begin(), flags_.end(), [name](const Flag& each) {
+            const Spelling spelling(each.spelling);
+            return spelling.takes_value && std::count(spelling.names.begin(), spelling.names.end(), name) > 0;
+        });
+    };
+    if (flag.starts_with("--")) return takes_value(flag);
+    // In a group of short flags, what follows one that takes a value is that value.
+    for (std::size_t index = 1; index < flag.size(); ++index) {
+        if (takes_value(std::string{'-', flag[index]})) return index + 1 == flag.size();
+    }
+    return false;
+}
+
+Arguments::const_iterator Flags::end_of_flags(const Arguments& arguments) const {
     const auto separator = std::find(arguments.begin(), arguments.end(), "--");
+    bool has_operand = false;
+    for (auto word = arguments.begin(); command_follows_operand_ && word < separator; ++word) {
+        if (!looks_like_a_flag(*word)) {
+            if (std::exchange(has_operand, true)) return word;
+        } else if (takes_next_word(*word) && word + 1 < separator) {
+            ++word;
+        }
+    }
+    return separator;
+}
+
+void Flags::parse(const Arguments& arguments) const {
+    const auto separator = end_of_flags(arguments);
     std::vector<std::string> operands = apply({arguments.begin(), separator});
     if (separator != arguments.end()) {
         std::vector<std::string>& tail = command_ != nullptr ? *command_ : operands;
-        tail.insert(tail.end(), separator + 1, arguments.end());
+        tail.insert(tail.end(), *separator == "--" ? separator + 1 : separator, arguments.end());
     }
     if (operands_ != nullptr) {
         *operands_ = std::move(operands);

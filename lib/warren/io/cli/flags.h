@@ -67,6 +67,11 @@ public:
     void operands(std::vector<std::string>& target) { operands_ = &target; }
     /// Takes all that follows "--". Without this call those are operands.
     void command(std::vector<std::string>& target) { command_ = &target; }
+    /// The same, but as for flock(1), "--" may be left out: the command then starts at the second operand.
+    void command_after_operand(std::vector<std::string>& target) {
+        command_ = &target;
+        command_follows_operand_ = true;
+    }
 
     /// Throws Failure: wrong usage, or a quiet `ok` after printing --help or --version.
     void parse(const Arguments& arguments) const;
@@ -79,12 +84,15 @@ private:
         Setter setter;
     };
 
+    [[nodiscard]] bool takes_next_word(std::string_view flag) const;
+    [[nodiscard]] Arguments::const_iterator end_of_flags(const Arguments& arguments) const;
     [[nodiscard]] std::vector<std::string> apply(const Arguments& arguments) const;
 
     Help help_;
     std::vector<Flag> flags_;
     std::vector<std::string>* operands_ = nullptr;
     std::vector<std::string>* command_ = nullptr;
+    bool command_follows_operand_ = false;
 };
 
 /// For a tool that does nothing without a subcommand.

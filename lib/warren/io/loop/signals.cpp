@@ -1,14 +1,16 @@
 #include "warren/io/loop/signals.h"
 
+#include <sys/prctl.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 
 namespace warren::io {
 namespace {
 
-std::atomic<bool> leave_was_handled = false;
+std::array<std::atomic<bool>, NSIG> was_handled{};
 
 Fd block_and_open(const std::vector<int>& numbers) {
     inherited_signal_mask();
@@ -43,9 +45,8 @@ void Signals::wait() {
         const bool arrived = read(descriptor_.get(), &info, sizeof info) == sizeof info;
         wait();
         if (!arrived) return;
-        const auto number = static_cast<int>(info.ssi_signo);
-        if (number == SIGINT || number == SIGTERM) leave_was_handled = true;
-        handler_({number, info.ssi_code == SI_KERNEL});
+        was_handled.at(info.ssi_signo) = true;
+        handler_({static_cast<int>(info.ssi_signo), info.ssi_code == SI_KERNEL});
     });
 }
 
@@ -58,10 +59,20 @@ const sigset_t& inherited_signal_mask() {
     return mask;
 }
 
-bool told_to_leave() {
+bool has_received(int number) {
     sigset_t pending;
     sigpending(&pending);
-    return leave_was_handled || sigismember(&pending, SIGINT) == 1 || sigismember(&pending, SIGTERM) == 1;
+    return was_handled.at(static_cast<std::size_t>(number)) || sigismember(&pending, number) == 1;
+}
+
+void die_by(int number) {
+    prctl(PR_SET_DUMPABLE, 0);
+    std::signal(number, SIG_DFL);
+    std::raise(number);
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, number);
+    pthread_sigmask(SIG_UNBLOCK, &set, nullptr);
 }
 
 }  // namespace warren::io

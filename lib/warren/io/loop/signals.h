@@ -37,7 +37,13 @@ private:
 /// The mask that the process started with. The first call records it.
 const sigset_t& inherited_signal_mask();
 
-/// Whether SIGINT or SIGTERM has come, handled yet or not.
-bool told_to_leave();
+/// Whether this signal has come, handled yet or not.
+bool has_received(int number);
+inline bool told_to_leave() {
+    return has_received(SIGINT) || has_received(SIGTERM);
+}
+
+/// Ends the process as this signal does by default, but without a core file.
+void die_by(int number);
 
 }  // namespace warren::io

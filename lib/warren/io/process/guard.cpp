@@ -130,6 +130,12 @@ bool Exit::shows_term() const {
     return cause == Cause::by_itself && (guard_got_term || status() == status_of_signal(SIGTERM));
 }
 
+std::optional<std::string> Exit::ended_leftovers(std::string_view program) const {
+    if (leftovers.front() == '\0') return std::nullopt;
+    return fmt::format("ended what {} left running, whose work may be cut short: {}", quote(program),
+                       visible(leftovers.data()));
+}
+
 std::optional<Exit> foresee_failed_start(const std::string& program) {
     Found found = find_program(program);
     const std::string interpreter = found.error == 0 ? interpreter_of(found.path) : "";
@@ -138,7 +144,7 @@ std::optional<Exit> foresee_failed_start(const std::string& program) {
     return Exit{.cause = Exit::Cause::not_started, .error = found.error};
 }
 
-Guard::Guard(Loop& loop, Cleanup cleanup) : loop_(loop), cleanup_(std::move(cleanup)) {
+Guard::Guard(Loop& loop, Cleanup cleanup, int kept_open) : loop_(loop), cleanup_(std::move(cleanup)), kept_open_(kept_open) {
     fork_guard();
 }
 
@@ -171,7 +177,7 @@ void Guard::fork_guard() {
     const pid_t pid = fork();
     if (pid == 0) {
         ours.reset();
-        become_guard(theirs.get(), alive, cleanup_);
+        become_guard(theirs.get(), alive, kept_open_, cleanup_);
     }
     pthread_sigmask(SIG_SETMASK, &before, nullptr);
     if (pid < 0) throw_errno(ExitCode::system, "cannot start a guard process");
@@ -189,11 +195,13 @@ void Guard::await_report() {
 }
 
 void Guard::read_report() {
-    Exit exit;
-    const ssize_t count = recv(socket_.get(), &exit, sizeof exit, 0);
+    GuardReport report;
+    Exit& exit = report.exit;
+    const ssize_t count = recv(socket_.get(), &report, sizeof report, 0);
     if (count < 0 && errno == EAGAIN) return await_report();
-    if (count == sizeof exit) {
+    if (count == sizeof report) {
         await_report();
+        if (report.kind == GuardReport::Kind::leftovers) return on_leftovers_ ? on_leftovers_() : void();
     } else {
         readable_.reset();
         socket_.reset();
@@ -204,10 +212,11 @@ void Guard::read_report() {
     if (ended_) std::exchange(ended_, nullptr)(exit);
 }
 
-void Guard::start(const Launch& launch, std::function<void(const Exit&)> ended) {
+void Guard::start(const Launch& launch, std::function<void(const Exit&)> ended, Callback on_leftovers) {
     WARREN_ASSERT(!running() && !launch.command.empty());
     if (!socket_) fork_guard();
     ended_ = std::move(ended);
+    on_leftovers_ = std::move(on_leftovers);
     send_request(socket_.get(), {.kind = GuardRequest::Kind::start, .launch = launch});
 }
 
@@ -217,6 +226,14 @@ bool Guard::got_term() const {
 
 void Guard::signal(int number) {
     if (running()) send_request(socket_.get(), {.kind = GuardRequest::Kind::signal, .signal = number});
+}
+
+void Guard::hurry() {
+    if (running()) send_request(socket_.get(), {.kind = GuardRequest::Kind::hurry});
+}
+
+void Guard::detach() {
+    if (running()) send_request(socket_.get(), {.kind = GuardRequest::Kind::detach});
 }
 
 void Guard::terminate() {

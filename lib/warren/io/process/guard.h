@@ -1,10 +1,14 @@
 // Runs a user's command under a small guard process, which ends the command and all its descendants
-// when they must end: on request, at a deadline, when the command exits, and when we die.
-// One guard runs any number of commands, one after the other.
+// when they must end: on request, at a deadline, and when we die. One guard runs any number of commands,
+// one after the other.
+//
+// What is still running when the command exits are its leftovers. They may be a filter that has yet to
+// write the command's output, as after `exec > >(sort)`, so they get a short while before they are ended.
 #pragma once
 
 #include <sys/types.h>
 
+#include <array>
 #include <optional>
 #include <string>
 #include <vector>
@@ -19,6 +23,10 @@ struct Launch {
     enum class Placement {
         our_group,    ///< shares our terminal, and gets its Ctrl-C
         own_session,  ///< hears only from us
+    };
+    enum class Leftovers {
+        end,   ///< after `kill_after`, or two seconds if that is more
+        keep,  ///< until `detach`, unless the command was interrupted
     };
     /// The command has our descriptor `ours` as `theirs`. It has our 0, 1 and 2 unless they are named.
     struct Descriptor {
@@ -40,6 +48,7 @@ struct Launch {
     std::vector<Descriptor> descriptors;
     std::vector<Limit> limits;
     Placement placement = Placement::our_group;
+    Leftovers leftovers = Leftovers::end;
     /// From TERM to KILL.
     Duration kill_after = std::chrono::seconds(5);
     /// By then the tree is dead: TERM goes out `kill_after` earlier. It holds while we are frozen.
@@ -64,6 +73,9 @@ struct Exit {
     /// `program` is for the message. With a `folder`, it is a path inside that.
     [[nodiscard]] algo::Outcome judge(std::string_view program, std::string_view folder = {}) const;
 
+    /// A message that names the leftovers that had to be ended, if there were any.
+    [[nodiscard]] std::optional<std::string> ended_leftovers(std::string_view program) const;
+
     Cause cause = Cause::by_itself;
     int exit_code = 0;
     /// Not 0 if a signal ended the command.
@@ -76,6 +88,8 @@ struct Exit {
     bool guard_got_term = false;
     /// It had a handler for SIGTERM, so any status may be its answer to one. Not known of a very short one.
     bool handled_term = false;
+    /// For `ended_leftovers`. An array, since an Exit crosses a socket as it is.
+    std::array<char, 160> leftovers{};
 };
 
 /// How a start of `program` would fail, where that can be seen without one.
@@ -87,14 +101,16 @@ public:
     /// It is a fork: of our descriptors it has only stderr, and it needs a Loop of its own.
     using Cleanup = std::function<void(const std::string& note)>;
 
-    /// Forks the guard. Make it early, while the process is small.
-    explicit Guard(Loop& loop, Cleanup cleanup = {});
+    /// Forks the guard. Make it early, while the process is small. The guard has a copy of the descriptor
+    /// `kept_open`, which thus outlives the tree even if we are killed.
+    explicit Guard(Loop& loop, Cleanup cleanup = {}, int kept_open = -1);
     Guard(const Guard&) = delete;
     /// To the guard this is our death: it ends a running tree and, if a note is set, runs its Cleanup.
     ~Guard();
 
-    /// `ended` comes once the whole tree is gone. The descriptors may be closed when this returns.
-    void start(const Launch& launch, std::function<void(const Exit&)> ended);
+    /// `ended` comes once the whole tree is gone, and before it `on_leftovers` if the command exits and
+    /// leaves some. The descriptors may be closed when this returns.
+    void start(const Launch& launch, std::function<void(const Exit&)> ended, Callback on_leftovers = {});
     [[nodiscard]] bool running() const { return static_cast<bool>(ended_); }
 
     /// Exit::guard_got_term, for a command that still runs. It costs a look into /proc.
@@ -102,6 +118,10 @@ public:
 
     /// Passes a signal to the command alone.
     void signal(int number);
+    /// The command has been interrupted, so its leftovers get only a moment.
+    void hurry();
+    /// After `on_leftovers`: lets them run on unguarded. Only for the guard's last command.
+    void detach();
     /// TERM to the whole tree, then KILL.
     void terminate();
     void kill();
@@ -117,11 +137,13 @@ private:
 
     Loop& loop_;
     Cleanup cleanup_;
+    int kept_open_;
     std::string note_;
     pid_t pid_ = 0;
     Fd socket_;
     std::optional<FdWatch> readable_;
     std::function<void(const Exit&)> ended_;
+    Callback on_leftovers_;
 };
 
 }  // namespace warren::io

@@ -25,11 +25,14 @@ namespace {
 constexpr Duration kill_period = std::chrono::milliseconds(20);
 constexpr Duration kill_timeout = std::chrono::seconds(5);
 constexpr unsigned last_words_seconds = 60;
+constexpr Duration shortest_leftover_time = std::chrono::seconds(2);
+// Enough for a filter to pass on the last words of a command that was interrupted.
+constexpr Duration hurried_leftover_time = std::chrono::milliseconds(200);
 // Below this, the look into /proc would be a real part of a command's cost.
 constexpr Duration shortest_inspected = std::chrono::milliseconds(20);
 
 // Ours are those marked close-on-exec. The rest came from our caller, and are for the command.
-void close_our_descriptors(const std::array<int, 3>& keep) {
+void close_our_descriptors(const std::array<int, 4>& keep) {
     std::vector<int> open_now;
     if (DIR* folder = opendir("/proc/self/fd")) {
         while (const dirent* entry = readdir(folder)) open_now.push_back(std::atoi(entry->d_name));
@@ -96,7 +99,8 @@ public:
     }
 
 private:
-    enum class Phase { idle, running, terminating, killing };
+    /// In `leftovers` the command has exited, and others of its tree have not.
+    enum class Phase { idle, running, leftovers, terminating, killing };
 
     void take_request() {
         std::optional<GuardRequest> request = receive_request(socket_);
@@ -109,6 +113,11 @@ private:
             return start(request->launch);
         case GuardRequest::Kind::signal:
             if (command_ != 0) kill(command_, request->signal);
+            return;
+        case GuardRequest::Kind::hurry:
+            return hurry();
+        case GuardRequest::Kind::detach:
+            if (phase_ == Phase::leftovers && !hurried_) report();
             return;
         case GuardRequest::Kind::terminate:
             return terminate(Exit::Cause::terminated);
@@ -130,6 +139,8 @@ private:
         take_term();
         started_at_ = Clock::now();
         kill_after_ = launch.kill_after;
+        leftovers_ = launch.leftovers;
+        hurried_ = false;
         deadline_ = launch.deadline;
         warning_ = launch.deadline_warning.value_or(kill_after_);
         if (deadline_ && Clock::now() >= *deadline_ - warning_) {
@@ -161,15 +172,33 @@ private:
         }
         if (phase_ == Phase::idle) return;
         if (pid < 0) return report();
-        if (command_ == 0) terminate(Exit::Cause::by_itself);
+        if (command_ == 0 && phase_ == Phase::running) await_leftovers();
+    }
+
+    void await_leftovers() {
+        phase_ = Phase::leftovers;
+        step_at_ = leftovers_ == Launch::Leftovers::keep
+                       ? Instant::max()
+                       : Clock::now() + std::max(kill_after_, shortest_leftover_time);
+        // What a killed shell leaves is the work that it was waiting for, which must stop with it.
+        if (hurried_ || outcome_.signal != 0) hurry();
+        tell({.kind = GuardReport::Kind::leftovers});
+    }
+
+    void hurry() {
+        hurried_ = true;
+        if (phase_ == Phase::leftovers) step_at_ = std::min(step_at_, Clock::now() + hurried_leftover_time);
     }
 
     void terminate(Exit::Cause cause) {
-        if (phase_ != Phase::running) return;
+        if (phase_ != Phase::running && phase_ != Phase::leftovers) return;
+        const std::vector<pid_t> tree = descendants_of(getpid());
+        if (phase_ == Phase::leftovers)
+            name_processes(tree).copy(outcome_.leftovers.data(), outcome_.leftovers.size() - 1);
         outcome_.cause = cause;
         phase_ = Phase::terminating;
         step_at_ = Clock::now() + kill_after_;
-        for (const pid_t pid : descendants_of(getpid())) {
+        for (const pid_t pid : tree) {
             kill(pid, SIGTERM);
             kill(pid, SIGCONT);
         }
@@ -179,11 +208,14 @@ private:
         if (phase_ == Phase::idle) return std::nullopt;
         if (phase_ == Phase::killing) return step_at_;
         if (phase_ == Phase::terminating) return std::min(step_at_, deadline_.value_or(Instant::max()));
-        return deadline_ ? std::optional(*deadline_ - warning_) : std::nullopt;
+        const Instant due = std::min(deadline_ ? *deadline_ - warning_ : Instant::max(),
+                                     phase_ == Phase::leftovers ? step_at_ : Instant::max());
+        return due == Instant::max() ? std::nullopt : std::optional(due);
     }
 
     void step() {
-        if (phase_ == Phase::running) return terminate(Exit::Cause::deadline);
+        if (phase_ == Phase::leftovers && Clock::now() >= step_at_) return terminate(Exit::Cause::by_itself);
+        if (phase_ == Phase::running || phase_ == Phase::leftovers) return terminate(Exit::Cause::deadline);
         if (phase_ == Phase::terminating) give_up_at_ = Clock::now() + kill_timeout;
         phase_ = Phase::killing;
         step_at_ = Clock::now() + kill_period;
@@ -208,7 +240,11 @@ private:
         phase_ = Phase::idle;
         command_ = 0;
         outcome_.guard_got_term = take_term();
-        if (socket_ >= 0) send(socket_, &outcome_, sizeof outcome_, MSG_NOSIGNAL);
+        tell({GuardReport::Kind::ended, outcome_});
+    }
+
+    void tell(const GuardReport& report) const {
+        if (socket_ >= 0) send(socket_, &report, sizeof report, MSG_NOSIGNAL);
     }
 
     int socket_;
@@ -218,6 +254,8 @@ private:
     std::optional<Instant> armed_for_;
     Phase phase_ = Phase::idle;
     pid_t command_ = 0;
+    Launch::Leftovers leftovers_{};
+    bool hurried_ = false;
     Duration kill_after_{};
     Duration warning_{};
     std::optional<Instant> deadline_;
@@ -246,13 +284,13 @@ void say(const Guard::Cleanup& cleanup, const std::string& note, const Pipe& ali
 
 }  // namespace
 
-void become_guard(int socket, Pipe& alive, const Guard::Cleanup& cleanup) {
+void become_guard(int socket, Pipe& alive, int kept_open, const Guard::Cleanup& cleanup) {
     const Inheritance inheritance{getpgrp(), signal(SIGCHLD, SIG_DFL) == SIG_IGN};
     rename_process();
     // Nor must what is meant for its process group.
     setpgid(0, 0);
     prctl(PR_SET_CHILD_SUBREAPER, 1);
-    close_our_descriptors({socket, alive.read_end.get(), alive.write_end.get()});
+    close_our_descriptors({socket, alive.read_end.get(), alive.write_end.get(), kept_open});
     try {
         const std::string note = TreeKeeper(socket, inheritance).run();
         alive.write_end.reset();

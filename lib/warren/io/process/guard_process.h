@@ -8,6 +8,6 @@ namespace warren::io {
 
 /// Call it in a fresh fork. It takes requests from `socket` until that closes. `alive` is a pipe that
 /// the owner and all its guards have: it reaches its end once none of them can have a command running.
-[[noreturn]] void become_guard(int socket, Pipe& alive, const Guard::Cleanup& cleanup);
+[[noreturn]] void become_guard(int socket, Pipe& alive, int kept_open, const Guard::Cleanup& cleanup);
 
 }  // namespace warren::io

@@ -65,7 +65,7 @@ void visit_fields(Request& request, Visitor& visit) {
     std::apply([&](auto&... field) { (visit(field), ...); },
                std::tie(request.kind, request.signal, request.deadline, request.note, launch.command,
                         launch.environment, launch.directory, launch.descriptors, launch.limits,
-                        launch.placement, launch.kill_after, launch.deadline, launch.deadline_warning));
+                        launch.placement, launch.leftovers, launch.kill_after, launch.deadline, launch.deadline_warning));
 }
 
 // The owner may freeze in the middle of an order, which only a start can be long enough for.

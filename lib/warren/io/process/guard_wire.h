@@ -11,7 +11,7 @@
 namespace warren::io {
 
 struct GuardRequest {
-    enum class Kind { start, signal, terminate, kill, deadline, note };
+    enum class Kind { start, signal, hurry, detach, terminate, kill, deadline, note };
 
     Kind kind{};
     int signal = 0;
@@ -20,6 +20,13 @@ struct GuardRequest {
     Launch launch;
     /// On the guard's side, owns the descriptors that `launch` names.
     std::vector<Fd> received;
+};
+
+struct GuardReport {
+    enum class Kind { ended, leftovers };
+
+    Kind kind{};
+    Exit exit;
 };
 
 /// A guard that has died is noticed by its closed socket, so this reports nothing.

@@ -37,4 +37,7 @@ bool has_term(pid_t pid, SignalSet set);
 /// The live processes below `root`, parents first, leaving out the trees of `spared`.
 std::vector<pid_t> descendants_of(pid_t root, const std::vector<pid_t>& spared = {});
 
+/// For a message: "sort (pid 12), tee (pid 13)", and past a few only their number.
+std::string name_processes(const std::vector<pid_t>& pids);
+
 }  // namespace warren::io
