@@ -126,34 +126,64 @@ private:
 };
 
 /// A T that all sites share. Each call locks, works on the latest value, and commits it if it changed.
-/// A call that throws changes nothing.
+/// A call inside a call works on the same T. A call that throws undoes its changes since its last wait.
 template <typename T>
 class Monitor {
 public:
     /// The value, for as long as the lock is held.
-    class Access {
+    class Access : public detail::WorkingCopy {
     public:
         Access(const Access&) = delete;
-        ~Access() noexcept(false) {
-            if (section_.unwinding()) return;
-            const std::string after = detail::to_text(value_);
-            if (after != before_) monitor_.variable_.set(after);
+        ~Access() noexcept(false) override {
+            if (!section_.unwinding()) return store();
+            if (&value_ != &own_value_) value_.emplace(*detail::from_text<T>(before_));
         }
-        T* operator->() { return &value_; }
-        T& operator*() { return value_; }
+        T* operator->() { return &*value_; }
+        T& operator*() { return *value_; }
 
     private:
         friend class Monitor;
-        template <typename Prepare>
-        Access(Monitor& monitor, Prepare prepare)
-            : monitor_(monitor),
-              section_(monitor.mutex_),
-              value_(prepare()),
-              before_(detail::to_text(value_)) {}
+        explicit Access(Monitor& monitor)
+            : WorkingCopy(monitor.mutex_), monitor_(monitor), section_(monitor.mutex_), value_(find_value()) {
+            load();
+        }
+
+        /// That of the outermost call.
+        std::optional<T>& find_value() {
+            for (WorkingCopy* copy : of(monitor_.mutex_)) {
+                Access* outer = copy != this ? dynamic_cast<Access*>(copy) : nullptr;
+                if (outer && outer->monitor_.variable_.name() == monitor_.variable_.name()) return outer->value_;
+            }
+            return own_value_;
+        }
+
+        void load() override {
+            if (&value_ == &own_value_) {
+                stored_ = monitor_.variable_.get();
+                // In place, so that the caller's reference stays good.
+                value_.emplace(detail::from_text<T>(stored_).value_or(monitor_.initial_));
+            }
+            before_ = detail::to_text(*value_);
+        }
+
+        void store() override {
+            if (&value_ != &own_value_) return;
+            std::string after = detail::to_text(*value_);
+            if (after == before_) return;
+            if (monitor_.variable_.get() != stored_) {
+                throw Error("the variable " + monitor_.variable_.name() +
+                            " was changed both by a monitor's call and, inside it, in another way");
+            }
+            monitor_.variable_.set(after);
+            stored_ = before_ = std::move(after);
+        }
 
         Monitor& monitor_;
         detail::Section section_;
-        T value_;
+        std::optional<T> own_value_;
+        std::optional<T>& value_;
+        /// The variable, and the value, as of the start of the call or its last wait.
+        std::optional<std::string> stored_;
         std::string before_;
     };
 
@@ -166,7 +196,7 @@ public:
 
     /// monitor->member(...)
     Access operator->() {
-        return Access(*this, [this] { return load(); });
+        return Access(*this);
     }
 
     /// Returns what `work(T&)` returns.
@@ -179,12 +209,8 @@ public:
     /// Waits on `condition` until `ready(const T&)`, and then does as operator().
     template <typename Predicate, typename Work>
     auto when(Condition& condition, Predicate ready, Work work) {
-        Access access(*this, [&] {
-            for (;; condition.wait()) {
-                T value = load();
-                if (ready(std::as_const(value))) return value;
-            }
-        });
+        Access access(*this);
+        while (!ready(std::as_const(*access))) condition.wait();
         return work(*access);
     }
 
@@ -192,8 +218,6 @@ public:
     Mutex& mutex() { return mutex_; }
 
 private:
-    T load() const { return detail::from_text<T>(variable_.get()).value_or(initial_); }
-
     Mutex mutex_;
     Variable variable_;
     T initial_;

@@ -25,6 +25,8 @@ Owner this_thread_owner() {
     return owner;
 }
 
+thread_local std::vector<detail::WorkingCopy*> working_copies;
+
 site::Settings settings_for(const Site::Options& options) {
     site::Settings settings{.group = options.group,
                             .who = {.name = options.name},
@@ -190,6 +192,22 @@ Site::Site() : Site(Options()) {}
 Site::Site(const Options& options) : worker_(std::make_unique<Worker>(options)) {}
 Site::~Site() = default;
 
+detail::WorkingCopy::WorkingCopy(const Mutex& mutex) : mutex_(mutex) {
+    working_copies.push_back(this);
+}
+
+detail::WorkingCopy::~WorkingCopy() noexcept(false) {
+    std::erase(working_copies, this);
+}
+
+std::vector<detail::WorkingCopy*> detail::WorkingCopy::of(const Mutex& mutex) {
+    std::vector<WorkingCopy*> copies = working_copies;
+    std::erase_if(copies, [&](const WorkingCopy* copy) {
+        return &copy->mutex_.site_ != &mutex.site_ || copy->mutex_.name_ != mutex.name_;
+    });
+    return copies;
+}
+
 Mutex::Mutex(Site& site, std::string name) : site_(site), name_(std::move(name)) {}
 
 void Mutex::lock() {
@@ -252,7 +270,11 @@ bool Condition::sleep(std::optional<std::chrono::milliseconds> timeout) {
                                               const Lock::Done& done) {
         hold.lost ? done(Result::lost) : lock.wait(owner, name, bounded(timeout), done);
     };
-    return mutex_.site_.worker_->call(mutex_.name_, work) == Result::done;
+    const std::vector<detail::WorkingCopy*> copies = detail::WorkingCopy::of(mutex_);
+    for (detail::WorkingCopy* copy : copies) copy->store();
+    const Result result = mutex_.site_.worker_->call(mutex_.name_, work);
+    for (detail::WorkingCopy* copy : copies) copy->load();
+    return result == Result::done;
 }
 
 std::optional<std::string> Variable::get(const Part& part) const {

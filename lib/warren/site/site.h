@@ -10,6 +10,7 @@
 #include <stdexcept>
 #include <string>
 #include <variant>
+#include <vector>
 
 namespace warren {
 
@@ -58,6 +59,31 @@ private:
     std::unique_ptr<Worker> worker_;
 };
 
+class Mutex;
+
+namespace detail {
+
+/// A thread's own copy of a variable, for as long as it holds the mutex. A wait ends the critical
+/// section, so it stores all such copies first, and loads them again when it wakes.
+class WorkingCopy {
+public:
+    WorkingCopy(const WorkingCopy&) = delete;
+
+    /// Those that this thread has of that lock's variables, oldest first.
+    static std::vector<WorkingCopy*> of(const Mutex& mutex);
+    virtual void store() = 0;
+    virtual void load() = 0;
+
+protected:
+    explicit WorkingCopy(const Mutex& mutex);
+    virtual ~WorkingCopy() noexcept(false);
+
+private:
+    const Mutex& mutex_;
+};
+
+}  // namespace detail
+
 /// Held by a thread, re-entrant, first come first served.
 class Mutex {
 public:
@@ -86,6 +112,7 @@ public:
 private:
     friend class Condition;
     friend class Variable;
+    friend class detail::WorkingCopy;
     bool acquire(std::optional<std::chrono::milliseconds> timeout);
 
     Site& site_;
@@ -146,6 +173,7 @@ public:
 
     Variable(Mutex& mutex, std::string name) : mutex_(mutex), name_(std::move(name)) {}
 
+    [[nodiscard]] const std::string& name() const { return name_; }
     [[nodiscard]] std::optional<std::string> get(const Part& part = {}) const;
     /// 0 if it is missing.
     [[nodiscard]] std::size_t size() const;

@@ -72,6 +72,70 @@ TEST(Api, ACallThatThrowsChangesNothing) {
     EXPECT_EQ(words->size(), 1U);
 }
 
+using List = std::vector<int>;
+
+List value_of(Monitor<List>& monitor) {
+    return monitor([](const List& list) { return list; });
+}
+
+TEST(Api, NestedCallsAndWaitsLoseNoUpdate) {
+    std::array<Site, 2> sites;
+    Monitor<List> a(sites[0], "nested");
+    Monitor<List> b(sites[1], "nested");
+    Condition at_a(a.mutex(), "turn");
+    Condition at_b(b.mutex(), "turn");
+    a([&](List& list) {
+        list.push_back(1);
+        a->push_back(2);
+    });
+    const std::jthread other([&] {
+        const auto has_three = [](const List& list) { return list.size() == 3; };
+        b.when(at_b, has_three, [&](List& list) {
+            list.push_back(4);
+            at_b.notify_all();
+        });
+    });
+    a([&](List& list) {
+        list.push_back(3);
+        at_a.notify_all();
+        EXPECT_TRUE(at_a.wait_for(30s, [&] { return list.size() == 4; }));
+        list.push_back(5);
+    });
+    EXPECT_EQ(value_of(b), (List{1, 2, 3, 4, 5}));
+}
+
+TEST(Api, ANestedCallThatThrowsUndoesOnlyItself) {
+    Site site;
+    Monitor<List> outer(site, "undone");
+    Monitor<List> inner(site, "undone");
+    const auto spoil = [](List& list) {
+        list.clear();
+        throw std::range_error("no");
+    };
+    outer([&](List& list) {
+        list.push_back(1);
+        EXPECT_THROW(inner(spoil), std::range_error);
+        inner->push_back(list.front() + 1);
+    });
+    const auto nest_and_spoil = [&](List& list) {
+        inner->push_back(3);
+        spoil(list);
+    };
+    EXPECT_THROW(outer(nest_and_spoil), std::range_error);
+    EXPECT_EQ(value_of(outer), (List{1, 2}));
+}
+
+TEST(Api, AChangeBehindACallsBackIsAnError) {
+    Site site;
+    Monitor<List> monitor(site, "clash");
+    SharedList<int> same(monitor.mutex(), "value");
+    const auto change_twice = [&](List& list) {
+        list.push_back(1);
+        same.push_back(2);
+    };
+    EXPECT_THROW(monitor(change_twice), Error);
+}
+
 TEST(Api, BadSettingsAreErrors) {
     EXPECT_THROW(Site({.url = "nonsense"}), Error);
     EXPECT_THROW(Site({.lease = 1ms}), Error);
