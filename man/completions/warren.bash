@@ -1,7 +1,7 @@
 # Bash completion for Warren's tools. Subcommands and flags come from --help, so they never go stale.
 
 _warren_subcommands() {
-    "$@" --help 2>/dev/null | sed -nE "/^See man /q; s/^(Usage:)? +${1##*/}${2:+ ${*:2}} ([a-z|]+)( .*)?$/\2/p" | tr '|' '\n'
+    "$@" --help 2>/dev/null | sed -nE "/^See man /q; s/^(Usage:)? +${1##*/}${2:+ ${*:2}} ([a-z][a-z|-]*)( .*)?$/\2/p" | tr '|' '\n'
 }
 
 _warren() {

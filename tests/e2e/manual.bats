@@ -6,7 +6,7 @@ load helpers
 forms_of() {
     local form=$1 word
     echo "$form"
-    for word in $($form --help | sed -nE "/^See man /q; s/^(Usage:)? +$form ([a-z|]+)( .*)?$/\2/p" | tr '|' '\n' | sort -u); do
+    for word in $($form --help | sed -nE "/^See man /q; s/^(Usage:)? +$form ([a-z][a-z|-]*)( .*)?$/\2/p" | tr '|' '\n' | sort -u); do
         forms_of "$form $word"
     done
 }

@@ -4,22 +4,24 @@
 
 #include "holder_socket.h"
 #include "warren/io/base/environment.h"
-#include "warren/io/loop/signals.h"
 
 namespace lamport {
 namespace {
 
+std::string read_committed(const site::Settings& settings, const Command& command) {
+    std::optional<locks::Snapshot> snapshot = read_ledger(settings, command.name);
+    if (!snapshot) throw site::lost_ledger(settings, command.name);
+    locks::CommitLog commit_log;
+    commit_log.rebase(snapshot->head, std::move(snapshot->data));
+    site::Variables variables;
+    variables.follow(commit_log);
+    return read_variables(variables, command).text() + '\n';
+}
+
 /// If one of the commands fails, none has any effect.
 std::string call_in_own_section(const site::Settings& settings, const std::string& name,
                                 std::vector<Command> commands) {
-    const auto only_reads = [](const Command& each) {
-        return each.op == Command::Op::get || each.op == Command::Op::len || each.op == Command::Op::dump;
-    };
-    const bool shared = std::all_of(commands.begin(), commands.end(), only_reads);
-    commands.insert(commands.begin(),
-                    {.op = Command::Op::lock,
-                     .name = name,
-                     .mode = shared ? locks::Mode{locks::Mode::Kind::shared} : locks::Mode()});
+    commands.insert(commands.begin(), {.op = Command::Op::lock, .name = name});
     commands.push_back({.op = Command::Op::unlock, .name = name});
 
     io::Loop loop;
@@ -51,6 +53,17 @@ std::string call_in_own_section(const site::Settings& settings, const std::strin
 
 }  // namespace
 
+std::optional<locks::Snapshot> read_ledger(const site::Settings& settings, const std::string& name) {
+    std::optional<locks::Snapshot> found;
+    serve_once(settings, [&](io::Loop& loop, site::LockManager& manager) {
+        manager.read(name, [&](std::optional<locks::Snapshot> snapshot) {
+            found = std::move(snapshot);
+            loop.stop();
+        });
+    });
+    return found;
+}
+
 std::string call(site::Settings settings, const std::optional<std::string>& name,
                  std::vector<Command> commands) {
     const std::string lock = name.value_or(io::environment("WARREN_LOCK"));
@@ -66,6 +79,7 @@ std::string call(site::Settings settings, const std::optional<std::string>& name
         for (const Command& command : commands) checked_reply(reply = holder->call(command));
         return reply;
     }
+    if (name && only_reads(commands.front())) return read_committed(settings, commands.front());
     if (name) return call_in_own_section(settings, lock, std::move(commands));
     throw io::Failure(io::ExitCode::try_again,
                       fmt::format("the lock {} is not held: its run has ended", io::quote(lock)));

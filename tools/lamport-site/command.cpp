@@ -34,7 +34,7 @@ const std::vector<Grammar>& grammars() {
                                           {"push", {"name", "var", "value"}},
                                           {"insert", {"name", "var", "index", "value"}},
                                           {"pop", {"name", "var", "index"}},
-                                          {"enter", {"name", "once", "shared", "slots"}},
+                                          {"enter", {"name", "once", "shared", "slots", "timeout", "within"}},
                                           {"done", {"name", "once"}},
                                           {"dump", {"name"}},
                                           {"forget", {"name"}}};
@@ -65,8 +65,8 @@ locks::Mode mode_of(const io::Record& record) {
     const std::optional<std::int64_t> slots = record.integer("slots");
     if (!slots) return {shared ? locks::Mode::Kind::shared : locks::Mode::Kind::exclusive};
     if (shared) throw io::BadValue(R"(give "shared" or "slots", not both)");
-    if (*slots < 1 || *slots > max_slots)
-        throw io::BadValue(fmt::format(R"("slots" must be from 1 to {})", max_slots));
+    if (*slots < 1 || *slots > locks::max_slots)
+        throw io::BadValue(fmt::format(R"("slots" must be from 1 to {})", locks::max_slots));
     return *slots == 1 ? locks::Mode()
                        : locks::Mode{locks::Mode::Kind::slot, static_cast<std::uint32_t>(*slots)};
 }
@@ -100,6 +100,7 @@ Command Command::parse(io::Record& record, Source source) {
     }
     command.mode = mode_of(record);
     command.timeout = record.duration("timeout");
+    command.within = record.integer("within");
     if (grammar.has("once")) command.subject = record.text("once").value_or("");
     if (grammar.has("var") || grammar.has("cond")) {
         command.subject = record.required_text(grammar.has("var") ? "var" : "cond");
@@ -120,7 +121,7 @@ Command Command::parse(io::Record& record, Source source) {
 std::string Command::line() const {
     const Grammar& grammar = grammar_of(op);
     io::Object object;
-    object.add("op", grammar.word).add("name", name).add_if("value", value);
+    object.add("op", grammar.word).add("name", name).add_if("value", value).add_if("within", within);
     if (mode.kind == locks::Mode::Kind::shared) object.add("shared", true);
     if (mode.kind == locks::Mode::Kind::slot) object.add("slots", mode.slots);
     if (timeout)

@@ -44,6 +44,8 @@ struct Command {
     std::string subject;
     site::Path::Part part;
     std::optional<io::Json> value;
+    /// For `enter`: the run around the caller. The first release does not say, and takes no turns.
+    std::optional<std::int64_t> within;
 };
 
 std::optional<Command::Op> op_named(std::string_view word);

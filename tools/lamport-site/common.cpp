@@ -12,6 +12,8 @@ std::vector<io::Json> describe_all(const std::vector<site::Party>& parties) {
         object.add("since", io::format_time(io::WallTime(party.since)));
         if (party.mode.kind == locks::Mode::Kind::shared) object.add("shared", true);
         if (party.mode.kind == locks::Mode::Kind::slot) object.add("slots", party.mode.slots);
+        if (party.slot != locks::no_slot) object.add("slot", party.slot);
+        if (party.kept) object.add("kept", true);
         if (!party.condition.empty()) object.add("cond", party.condition);
         if (party.silent) object.add("silent", true);
         all.emplace_back(object);
@@ -40,14 +42,38 @@ std::string lock_operand(const std::vector<std::string>& operands) {
 }
 
 int run_then_leave(io::Loop& loop, site::LockManager& manager, const io::Callback& on_stopped,
-                   const io::Callback& on_left) {
+                   const io::Callback& on_left, std::optional<io::Duration> leave_timeout) {
     return loop.run_then([&] {
         if (on_stopped) on_stopped();
-        manager.leave([&](site::LockManager::Departure departure) {
-            if (departure == site::LockManager::Departure::complete && on_left) on_left();
-            loop.stop();
-        });
+        manager.leave(
+            [&](site::LockManager::Departure departure) {
+                if (departure == site::LockManager::Departure::complete && on_left) on_left();
+                loop.stop();
+            },
+            leave_timeout);
     });
+}
+
+void serve_once(const site::Settings& settings,
+                const std::function<void(io::Loop&, site::LockManager&)>& start,
+                site::LockManager::Handlers handlers) {
+    io::Loop loop;
+    const io::Signals signals(loop,
+                              [&](io::Signal signal) { loop.stop(io::status_of_signal(signal.number)); });
+    std::optional<site::LockManager> manager;
+    handlers.on_ready = [&] { start(loop, *manager); };
+    manager.emplace(loop, settings, std::move(handlers));
+    if (const int status = run_then_leave(loop, *manager); status != 0)
+        throw io::Failure(static_cast<io::ExitCode>(status), "");
+}
+
+std::string_view describe(locks::effect::Lost::Why why) {
+    return why == locks::effect::Lost::Why::broken ? "it was taken away with lamport-site break"
+                                                   : "its lease could not be renewed in time";
+}
+
+std::string release_command(const site::Settings& settings, const std::string& name) {
+    return site::command_for(settings, {"release", "--site", settings.who.name}, name);
 }
 
 io::Object describe(const locks::Identity& who, io::Object object) {
@@ -58,6 +84,7 @@ io::Object describe(const site::LockStatus& status, io::Object object) {
     object.add("name", status.name).add("holders", describe_all(status.holders));
     object.add("waiters", describe_all(status.waiters));
     if (!status.sleepers.empty()) object.add("sleepers", describe_all(status.sleepers));
+    if (status.lost) object.add("lost", true);
     return object;
 }
 

@@ -47,16 +47,9 @@ io::Object perform(site::Lock& lock, const Command& command) {
     using Op = Command::Op;
     const site::Path path{command.subject, command.part};
     const auto* index = std::get_if<std::int64_t>(&command.part);
-    const auto read = [&]() -> const site::Variables& { return lock.variables(the_owner, Access::read); };
     const auto write = [&]() -> site::Variables& { return lock.variables(the_owner, Access::write); };
     io::Object ok = reply_to(command.id, "ok").add("name", command.name);
     switch (command.op) {
-    case Op::get:
-        return value_reply(command, read().get(path));
-    case Op::len: {
-        const std::optional<std::size_t> length = read().length(path);
-        return value_reply(command, length ? std::optional<io::Json>(*length) : std::nullopt);
-    }
     case Op::pop:
         return value_reply(command, write().pop(path.variable, index ? *index : 0));
     case Op::set:
@@ -74,27 +67,36 @@ io::Object perform(site::Lock& lock, const Command& command) {
         lock.signal(the_owner, command.subject,
                     command.op == Op::signal ? locks::LockMachine::Wake::one : locks::LockMachine::Wake::all);
         return ok;
-    case Op::enter:
-        lock.require_held(the_owner, command.mode);
-        return ok.add("token", lock.token())
-            .add("done", !command.subject.empty() && write().was_done(command.subject));
     case Op::done:
         write().mark_done(command.subject);
         return ok;
     case Op::forget:
         write().clear();
         return ok;
-    default: {
-        std::string lines;
-        for (const std::string& name : read().names()) {
-            lines += io::event("variable").add("var", name).add("value", read().get({name})).text() + '\n';
-        }
-        return ok.add("lines", lines);
-    }
+    default:
+        return read_variables(lock.variables(the_owner, Access::read), command);
     }
 }
 
 }  // namespace
+
+bool only_reads(const Command& command) {
+    return command.op == Command::Op::get || command.op == Command::Op::len ||
+           command.op == Command::Op::dump;
+}
+
+io::Object read_variables(const site::Variables& variables, const Command& command) {
+    const site::Path path{command.subject, command.part};
+    if (command.op == Command::Op::get) return value_reply(command, variables.get(path));
+    if (command.op == Command::Op::len) {
+        const std::optional<std::size_t> length = variables.length(path);
+        return value_reply(command, length ? std::optional<io::Json>(*length) : std::nullopt);
+    }
+    std::string lines;
+    for (const std::string& name : variables.names())
+        lines += io::event("variable").add("var", name).add("value", variables.get({name})).text() + '\n';
+    return reply_to(command.id, "ok").add("name", command.name).add("lines", lines);
+}
 
 void execute(site::LockManager& manager, const Command& command, const OnReply& reply) {
     using Op = Command::Op;
@@ -103,7 +105,9 @@ void execute(site::LockManager& manager, const Command& command, const OnReply& 
         return manager.status(name, [id = command.id, reply](const std::vector<site::LockStatus>& all) {
             std::vector<io::Json> described;
             described.reserve(all.size());
-            for (const site::LockStatus& status : all) described.emplace_back(describe(status));
+            for (const site::LockStatus& status : all) {
+                if (status.is_in_use()) described.emplace_back(describe(status));
+            }
             reply(reply_to(id, "status").add("locks", described));
         });
     }

@@ -6,6 +6,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <csignal>
 #include <thread>
@@ -82,43 +83,108 @@ std::string url_label() {
 
 }  // namespace
 
-HolderServer::HolderServer(io::Loop& loop, site::LockManager& manager, std::string name,
-                           io::Callback on_wait_abandoned)
-    : manager_(manager),
+HolderServer::HolderServer(io::Loop& loop, site::LockManager& manager, std::string name, locks::Mode mode,
+                           OnWaitFailed on_wait_failed)
+    : loop_(loop),
+      manager_(manager),
       name_(std::move(name)),
-      on_wait_abandoned_(std::move(on_wait_abandoned)),
+      on_wait_failed_(std::move(on_wait_failed)),
+      runs_(mode, manager.lock(name_).slot()),
       address_("warren-" + io::random_hex(12)),
-      listener_(loop, listen_at(address_), std::bind_front(&HolderServer::accept, this)) {}
+      listener_(std::in_place, loop, listen_at(address_), std::bind_front(&HolderServer::accept, this)) {}
 
 std::string HolderServer::variable() const {
     const std::string outer = io::environment("WARREN_SOCKET");
-    return fmt::format("WARREN_SOCKET={}:{}:{}:{}{}{}", address_, lock_label(manager_.settings(), name_),
-                       broker_label(manager_.settings()), url_label(), outer.empty() ? "" : ",", outer);
+    return fmt::format("WARREN_SOCKET={0}:0,{0}:{1}:{2}:{3}{4}{5}", address_,
+                       lock_label(manager_.settings(), name_), broker_label(manager_.settings()), url_label(),
+                       outer.empty() ? "" : ",", outer);
+}
+
+void HolderServer::close_when_idle(io::Callback done) {
+    on_idle_ = std::move(done);
+    if (!callers_.empty()) return;
+    listener_.reset();
+    std::exchange(on_idle_, {})();
 }
 
 void HolderServer::accept(std::unique_ptr<io::Stream> stream) {
     if (!is_our_user(stream->descriptor())) return;
-    const auto position =
-        callers_.insert(callers_.end(), std::make_shared<Caller>(Caller{std::move(stream)}));
-    (*position)->stream->start({.on_data =
-                                    [this, position](std::string_view bytes) {
-                                        (*position)->lines.feed(bytes);
-                                        while (const auto piece = (*position)->lines.next())
-                                            serve(*position, piece->text);
-                                    },
-                                .on_closed =
-                                    [this, position](const io::NetError&) {
-                                        // The socket stays open, so that a caller that still lives does not
-                                        // return.
-                                        if ((*position)->waiting) return on_wait_abandoned_();
-                                        callers_.erase(position);
-                                    }});
+    const auto position = callers_.insert(callers_.end(), std::make_shared<Caller>());
+    (*position)->stream = std::move(stream);
+    (*position)->stream->start(
+        {.on_data =
+             [this, position](std::string_view bytes) {
+                 (*position)->lines.feed(bytes);
+                 while (const auto piece = (*position)->lines.next()) serve(*position, piece->text);
+             },
+         .on_closed = [this, position](const io::NetError&) { on_closed(**position); }});
+}
+
+void HolderServer::on_closed(Caller& caller) {
+    // The socket stays open, so that a caller that still lives does not return.
+    if (caller.waiting) return on_wait_failed_("its wait was cut short");
+    if (caller.is_running_once) manager_.lock(name_).end_once(caller.once_key);
+    if (caller.run) runs_.remove(*caller.run);
+    callers_.remove_if([&](const std::shared_ptr<Caller>& each) { return each.get() == &caller; });
+    admit_runs();
+    if (on_idle_) close_when_idle(std::exchange(on_idle_, {}));
+}
+
+void HolderServer::enter(Caller& caller, const Command& command) {
+    if (caller.run) throw io::BadValue("this run has entered already");
+    manager_.lock(name_).require_held(the_owner, command.mode);
+    caller.once_key = command.subject;
+    if (!command.within) return caller.stream->write(begin_run(caller, locks::no_slot).text() + '\n');
+    caller.run = runs_.add(NestedRuns::Id{*command.within}, command.mode);
+    if (command.timeout) {
+        caller.timeout.emplace(loop_).start(*command.timeout, [this, &caller] {
+            runs_.remove(*std::exchange(caller.run, std::nullopt));
+            caller.stream->write(io::event("timeout").text() + '\n');
+            admit_runs();
+        });
+    }
+    admit_runs();
+}
+
+void HolderServer::admit_runs() {
+    while (const std::optional<NestedRuns::Admission> admission = runs_.admit_next()) {
+        Caller& caller =
+            **std::find_if(callers_.begin(), callers_.end(),
+                           [&](const std::shared_ptr<Caller>& each) { return each->run == admission->id; });
+        caller.timeout.reset();
+        caller.stream->write(
+            begin_run(caller, admission->slot).add("run", static_cast<std::int64_t>(admission->id)).text() +
+            '\n');
+    }
+}
+
+io::Object HolderServer::begin_run(Caller& caller, locks::Slot slot) try {
+    site::Lock& lock = manager_.lock(name_);
+    const std::string& key = caller.once_key;
+    if (lock.depth(the_owner) == 0)
+        throw io::BadValue(fmt::format("the lock {} is not held", io::quote(name_)));
+    const bool done = !key.empty() && lock.variables(the_owner, site::Lock::Access::write).was_done(key);
+    if (!key.empty() && !done && !(caller.is_running_once = lock.begin_once(key))) {
+        // We cannot wait for it, since it needs the lock that we hold.
+        return io::event("error")
+            .add("lost", true)
+            .add("message", fmt::format("another site's command with the key {} is asleep in wait; try again",
+                                        io::quote(key)));
+    }
+    return io::event("ok").add("token", lock.token()).add("slot", slot).add("done", done);
+} catch (const io::BadValue& error) {
+    return io::event("error").add("message", error.what());
 }
 
 void HolderServer::serve(const std::shared_ptr<Caller>& caller, const std::string& line) {
-    const OnReply reply = [weak = std::weak_ptr(caller)](const io::Object& event) {
+    const OnReply reply = [this, weak = std::weak_ptr(caller)](const io::Object& event) {
         const std::shared_ptr<Caller> asker = weak.lock();
         if (!asker) return;
+        site::Lock& lock = manager_.lock(name_);
+        if (const auto key =
+                asker->waiting && lock.depth(the_owner) > 0 ? lock.lost_once_key(the_owner) : std::nullopt)
+            return on_wait_failed_(fmt::format(
+                "another site took the key {} over while this one was out of reach", io::quote(*key)));
         asker->waiting = false;
         asker->stream->write(event.text() + '\n');
     };
@@ -128,6 +194,7 @@ void HolderServer::serve(const std::shared_ptr<Caller>& caller, const std::strin
         if (command.name != name_ || command.op == Command::Op::lock || command.op == Command::Op::unlock) {
             throw io::BadValue("this socket serves only calls inside its own lock");
         }
+        if (command.op == Command::Op::enter) return enter(*caller, command);
         caller->waiting = command.op == Command::Op::wait;
         execute(manager_, command, reply);
     } catch (const io::BadValue& error) {
@@ -143,9 +210,25 @@ std::optional<HolderClient> HolderClient::find(const site::Settings& settings, c
         if (parts.size() != 4 || parts[1] != lock_label(settings, name)) continue;
         const bool has_new_url = !io::environment("AMQP_URL").empty() && parts[3] != url_label();
         if ((names_broker || has_new_url) && parts[2] != broker_label(settings)) continue;
-        if (io::Fd socket = local_socket(parts[0], connect)) return HolderClient(std::move(socket));
+        if (io::Fd socket = local_socket(parts[0], connect)) return HolderClient(std::move(socket), parts[0]);
     }
     return std::nullopt;
+}
+
+std::string HolderClient::enter(Command command) {
+    const std::string entries = io::environment("WARREN_SOCKET");
+    for (const std::string_view entry : io::split(entries, ',')) {
+        const std::vector<std::string_view> parts = io::split(entry, ':');
+        if (parts.size() == 2 && parts[0] == address_ && !command.within)
+            command.within = io::parse_integer(parts[1], 0, INT32_MAX);
+    }
+    // A holder of the first release would refuse it.
+    if (!command.within) command.timeout.reset();
+    return call(command);
+}
+
+std::string HolderClient::variable_within(std::int64_t run) const {
+    return fmt::format("WARREN_SOCKET={}:{},{}", address_, run, io::environment("WARREN_SOCKET"));
 }
 
 std::string HolderClient::call(const Command& command) {

@@ -33,8 +33,7 @@ private:
         };
         handlers.locks.on_lost = [this](const site::Lock& lock, site::Owner) {
             lost_any_ = true;
-            io::warn(fmt::format("lost the lock {}: its lease could not be renewed in time",
-                                 io::quote(lock.name())));
+            io::warn(fmt::format("lost the lock {}: {}", io::quote(lock.name()), describe(lock.why_lost())));
             console_.emit(io::event("lost").add("name", lock.name()));
         };
         if (options.watch) {
@@ -90,12 +89,14 @@ private:
 }  // namespace
 
 int line_site(const io::Arguments& arguments) {
-    io::Flags flags({.usage = "lamport-site run [flags] NAME -- CMD...\n"
+    io::Flags flags({.usage = "lamport-site run [flags] NAME [--] CMD...\n"
                               "lamport-site status [flags] [NAME]\n"
+                              "lamport-site history|acquire|release [flags] NAME\n"
+                              "lamport-site break [flags] NAME [SITE]\n"
                               "lamport-site diagram [flags] [TRACE...]\n"
                               "lamport-site get|len|set|del|push|insert|pop [flags] VAR [VALUE]\n"
                               "lamport-site wait|signal|broadcast [flags] COND\n"
-                              "lamport-site dump|restore|forget [flags] NAME\n"
+                              "lamport-site dump|restore|forget|accept-loss [flags] NAME\n"
                               "lamport-site [flags] < COMMANDS",
                      .purpose =
                          "flock across machines, with conditions and shared variables.\n"

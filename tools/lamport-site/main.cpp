@@ -7,9 +7,14 @@ int main(int argc, char** argv) {
         return io::dispatch(arguments,
                             {{"run", run},
                              {"status", status},
+                             {"history", history},
+                             {"break", break_lock},
+                             {"acquire", acquire},
+                             {"release", release},
                              {"dump", dump},
                              {"restore", restore},
                              {"forget", forget},
+                             {"accept-loss", accept_loss},
                              {"diagram", diagram}},
                             line_site);
     });

@@ -80,7 +80,7 @@ OpOptions parse_op(const std::string& word, const io::Arguments& arguments) {
         op == MonitorOp::get || op == MonitorOp::len || op == MonitorOp::set || op == MonitorOp::del;
     std::optional<std::string> fallback;
     std::vector<std::string> operands;
-    flags.add("--name LOCK", "outside run: hold LOCK for this call", options.name);
+    flags.add("--name LOCK", "the lock, outside its run", options.name);
     flags.add("--json", synopsis.operands.size() > 1 ? "VALUE is JSON, not a string" : "print the event",
               options.json);
     if (has_keys) {

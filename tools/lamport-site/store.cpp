@@ -1,4 +1,6 @@
-// lamport-site dump, restore and forget: all of a lock's variables at once.
+// lamport-site dump, restore, forget and accept-loss: all of a lock's variables at once.
+#include <fmt/core.h>
+
 #include "call.h"
 #include "holder_socket.h"
 #include "subcommands.h"
@@ -38,6 +40,28 @@ int forget(const io::Arguments& arguments) {
                      "lamport-site forget ports"});
     const StoreOptions options = parse_store(flags, arguments);
     call(options.settings, options.name, {{.op = Command::Op::forget}});
+    return 0;
+}
+
+int accept_loss(const io::Arguments& arguments) {
+    io::Flags flags({"lamport-site accept-loss [flags] NAME",
+                     "Starts a lock anew whose ledger the broker has lost, with tokens above the old.\n"
+                     "It waits one --lease for a holder from before to stop.",
+                     "lamport-site accept-loss ports"});
+    StoreOptions options = parse_store(flags, arguments);
+    io::check_usage([&] { options.settings.complete(); });
+    if (read_ledger(options.settings, options.name)) {
+        throw io::Failure(
+            io::ExitCode::said_no,
+            fmt::format("the ledger of {} is not lost, and stays as it is", io::quote(options.name)));
+    }
+    io::warn(fmt::format("waiting {} (--lease), in case a holder from before the loss is still running",
+                         io::format_duration(options.settings.lease)));
+    serve_once(options.settings, [&](io::Loop& loop, site::LockManager& manager) {
+        site::Lock& lock = manager.lock(options.name);
+        lock.accept_loss();
+        lock.acquire(the_owner, {}, std::nullopt, [&](site::Result) { loop.stop(); });
+    });
     return 0;
 }
 

@@ -8,9 +8,14 @@ namespace io = warren::io;
 
 int run(const io::Arguments& arguments);
 int status(const io::Arguments& arguments);
+int history(const io::Arguments& arguments);
+int break_lock(const io::Arguments& arguments);
+int acquire(const io::Arguments& arguments);
+int release(const io::Arguments& arguments);
 int dump(const io::Arguments& arguments);
 int restore(const io::Arguments& arguments);
 int forget(const io::Arguments& arguments);
+int accept_loss(const io::Arguments& arguments);
 int diagram(const io::Arguments& arguments);
 int line_site(const io::Arguments& arguments);
 

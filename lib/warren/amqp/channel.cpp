@@ -97,6 +97,11 @@ void Channel::declare_exchange(const ExchangeSpec& spec, io::Callback done) {
          without_fields(std::move(done)));
 }
 
+void Channel::inspect_exchange(const std::string& name, io::Callback done) {
+    call(state_, AMQP_EXCHANGE_DECLARE_METHOD,
+         amqp_exchange_declare_t{.exchange = bytes_of(name), .passive = 1}, without_fields(std::move(done)));
+}
+
 void Channel::bind(const std::string& queue, const std::string& exchange, const std::string& key,
                    io::Callback done) {
     call(state_, AMQP_QUEUE_BIND_METHOD,

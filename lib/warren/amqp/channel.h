@@ -51,6 +51,8 @@ public:
     void purge_queue(const std::string& name, OnCount done = {});
     void delete_queue(const std::string& name, io::Callback done = {});
     void declare_exchange(const ExchangeSpec& spec, io::Callback done = {});
+    /// A passive declare: the channel closes if the exchange is missing.
+    void inspect_exchange(const std::string& name, io::Callback done);
     void bind(const std::string& queue, const std::string& exchange, const std::string& key,
               io::Callback done = {});
     void unbind(const std::string& queue, const std::string& exchange, const std::string& key,

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include "warren/amqp/publisher.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/environment.h"
 #include "warren/io/base/text.h"
@@ -13,6 +12,11 @@ namespace {
 
 constexpr const char* exchange_name = "warren.locks";
 constexpr std::size_t max_site_name_bytes = 128;
+constexpr std::string_view default_group = "default";
+constexpr std::string_view ledger_prefix = "warren.lock.";
+/// A queue that fails over refuses a message too, but not so often within this time.
+constexpr int refusals_of_a_full_queue = 3;
+constexpr io::Duration refusal_memory = std::chrono::seconds(20);
 /// A reader must be able to hold all of them, and a prefetch ends at 65,535.
 constexpr std::int64_t max_index_entries = 50'000;
 
@@ -32,7 +36,7 @@ void check_lock_name(std::string_view name) {
 
 void Settings::complete() {
     if (group.empty()) group = io::environment("WARREN_GROUP");
-    if (group.empty()) group = "default";
+    if (group.empty()) group = default_group;
     io::check_name("group", group, max_group_bytes);
     if (group.find_first_of("/#\r\n") != std::string::npos) {
         throw io::BadValue(fmt::format("the group {} has a /, a # or a line break", io::quote(group)));
@@ -62,6 +66,21 @@ locks::LeaseTerms Settings::terms() const {
 locks::Now now() {
     return {to_millis(io::Clock::now().time_since_epoch()),
             to_millis(std::chrono::system_clock::now().time_since_epoch())};
+}
+
+std::string command_for(const Settings& settings, std::vector<std::string> words, const std::string& lock) {
+    words.insert(words.begin(), "lamport-site");
+    if (settings.group != default_group) words.insert(words.end(), {"--group", settings.group});
+    if (lock.starts_with('-')) words.emplace_back("--");
+    words.push_back(lock);
+    return io::shell_line(words);
+}
+
+std::string exempt_ledgers(const Settings& settings) {
+    const std::string command = io::shell_line(
+        {"rabbitmqctl", "set_policy", "-p", settings.broker.endpoints().front().vhost, "--priority", "1000",
+         "--apply-to", "queues", "warren-locks", "^warren[.]locks?[.]", R"({"overflow":"reject-publish"})"});
+    return "to keep policies off the locks, run: " + command;
 }
 
 BrokerLink::BrokerLink(io::Loop& loop, Settings settings, Handlers handlers)
@@ -118,13 +137,44 @@ void BrokerLink::tell_group(Presence::Kind kind) {
     channel_.publish({exchange_name, index().name}, {}, encode(Presence{kind, settings_.who}));
 }
 
-void BrokerLink::append(const std::string& lock, std::string_view entry, io::Callback confirmed) {
-    channel_.publish(amqp::Route::to_queue(ledger_name(lock)), {.persistence = amqp::Persistence::persistent},
-                     entry,
-                     [check = amqp::confirm_or_restart(connection_, "the broker refused a record",
-                                                       std::move(confirmed))](amqp::Confirm confirm) {
-                         if (confirm != amqp::Confirm::unroutable) check(confirm);
-                     });
+void BrokerLink::append(const std::string& lock, std::string_view entry, io::Callback confirmed,
+                        io::Callback missing) {
+    channel_.publish(
+        amqp::Route::to_queue(ledger_name(lock)), {.persistence = amqp::Persistence::persistent}, entry,
+        [check = when_stored(ledger_name(lock), std::move(confirmed)), missing = std::move(missing)](
+            amqp::Confirm confirm) { confirm == amqp::Confirm::unroutable ? missing() : check(confirm); });
+}
+
+amqp::Channel::OnConfirm BrokerLink::when_stored(const std::string& queue, io::Callback done) {
+    return [this, queue, done = std::move(done)](amqp::Confirm confirm) {
+        if (confirm == amqp::Confirm::accepted) return done ? done() : void();
+        const io::Instant time = io::Clock::now();
+        if (refusals_.queue != queue || time - refusals_.since > refusal_memory) refusals_ = {queue, time};
+        if (confirm == amqp::Confirm::refused && ++refusals_.count == refusals_of_a_full_queue) {
+            throw io::Failure(io::ExitCode::bad_input,
+                              fmt::format("the broker keeps refusing messages to {}: a policy (max-length, "
+                                          "max-length-bytes) limits it; {}",
+                                          io::quote(queue), exempt_ledgers(settings_)));
+        }
+        connection_.restart(fmt::format("the broker refused a message to {}", io::quote(queue)));
+    };
+}
+
+amqp::Channel BrokerLink::declare(const amqp::QueueSpec& queue, const io::Callback& done) {
+    amqp::Channel channel =
+        connection_.open_channel([this, name = queue.name, done](const amqp::ChannelError& error) {
+            if (error.is_mismatch("x-single-active-consumer")) {
+                throw io::BadValue(fmt::format(
+                    "the queue {} was not made by Warren: it lacks x-single-active-consumer; delete it",
+                    io::quote(name)));
+            }
+            error.is_mismatch() ? done() : connection_.fail(error);
+        });
+    channel.declare_queue(queue, [channel, done](const amqp::QueueInfo&) mutable {
+        channel.close();
+        done();
+    });
+    return channel;
 }
 
 void BrokerLink::advertise(const std::string& lock) {
@@ -144,24 +194,43 @@ void BrokerLink::advertise(const std::string& lock) {
 std::string BrokerLink::ledger_name(const std::string& lock) const {
     // The broker drops line breaks from a queue's name.
     const bool plain = lock.find_first_of("\r\n") == std::string::npos;
-    return "warren.lock." + settings_.group + (plain ? "/" + lock : "#" + io::to_base64(lock));
+    return fmt::format("{}{}{}", ledger_prefix, settings_.group,
+                       plain ? "/" + lock : "#" + io::to_base64(lock));
 }
 
-amqp::QueueSpec BrokerLink::single_consumer_queue(std::string name) const {
-    amqp::QueueSpec spec{std::move(name),
-                         amqp::QueueSpec::Life::durable,
-                         amqp::QueueType::classic,
-                         {{"x-single-active-consumer", true}}};
-    if (settings_.broker.queue_type == amqp::QueueType::quorum) spec.type = amqp::QueueType::quorum;
-    return spec;
+amqp::QueueSpec BrokerLink::single_consumer_queue(std::string name, amqp::QueueType by_default) const {
+    const amqp::QueueType asked = settings_.broker.queue_type;
+    return {std::move(name),
+            amqp::QueueSpec::Life::durable,
+            asked == amqp::QueueType::broker_default ? by_default : asked,
+            {{"x-single-active-consumer", true}}};
 }
 
 amqp::QueueSpec BrokerLink::ledger(const std::string& lock) const {
-    return single_consumer_queue(ledger_name(lock));
+    // Each side of a split cluster would make a classic queue of its own.
+    return single_consumer_queue(ledger_name(lock), amqp::QueueType::quorum);
+}
+
+amqp::ExchangeSpec BrokerLink::witness(const std::string& lock, std::uint32_t losses) const {
+    std::string name = ledger_name(lock);
+    // No group starts with #.
+    if (losses > 0) name.insert(ledger_prefix.size(), fmt::format("#{}.", losses));
+    return {std::move(name)};
+}
+
+amqp::QueueSpec BrokerLink::kept_list() const {
+    return single_consumer_queue(index().name + "/kept", amqp::QueueType::quorum);
+}
+
+amqp::QueueSpec BrokerLink::scratch_queue() {
+    return {fmt::format("{}#{}", ledger_prefix, io::random_hex(12)),
+            amqp::QueueSpec::Life::durable,
+            amqp::QueueType::quorum,
+            {{"x-expires", std::int64_t{60'000}}, {"x-quorum-initial-group-size", std::int64_t{99}}}};
 }
 
 amqp::QueueSpec BrokerLink::index() const {
-    amqp::QueueSpec spec = single_consumer_queue("warren.locks." + settings_.group);
+    amqp::QueueSpec spec = single_consumer_queue("warren.locks." + settings_.group, amqp::QueueType::classic);
     spec.arguments["x-max-length"] = max_index_entries;
     return spec;
 }

@@ -38,6 +38,10 @@ struct Settings {
 };
 
 locks::Now now();
+/// For a message: lamport-site with these words, for this group and lock.
+std::string command_for(const Settings& settings, std::vector<std::string> words, const std::string& lock);
+/// For a message: how to keep the broker's policies off the ledgers.
+std::string exempt_ledgers(const Settings& settings);
 
 class BrokerLink {
 public:
@@ -61,13 +65,23 @@ public:
     void send(locks::SiteId site, const std::string& lock, const locks::Message& message,
               io::Callback bounced = {});
     void tell_group(Presence::Kind kind);
-    /// `confirmed` does not come if the ledger is missing.
-    void append(const std::string& lock, std::string_view entry, io::Callback confirmed);
+    void append(const std::string& lock, std::string_view entry, io::Callback confirmed,
+                io::Callback missing);
+    /// For a message to one of our queues. A refusal restarts the connection, or throws if it keeps coming.
+    [[nodiscard]] amqp::Channel::OnConfirm when_stored(const std::string& queue, io::Callback done = {});
+    /// Makes one of our queues, or checks that the one of that name will do. Closing the channel that it
+    /// returns cancels `done`.
+    [[nodiscard]] amqp::Channel declare(const amqp::QueueSpec& queue, const io::Callback& done);
     /// Lists the lock in the group's index for two leases, which is how `status` finds it.
     void advertise(const std::string& lock);
 
     [[nodiscard]] amqp::QueueSpec ledger(const std::string& lock) const;
+    /// The exchange that says that the ledger was made, or that so many losses of it were accepted.
+    [[nodiscard]] amqp::ExchangeSpec witness(const std::string& lock, std::uint32_t losses) const;
     [[nodiscard]] amqp::QueueSpec index() const;
+    [[nodiscard]] amqp::QueueSpec kept_list() const;
+    /// A new quorum queue, on every node, to be deleted at once.
+    [[nodiscard]] static amqp::QueueSpec scratch_queue();
 
     [[nodiscard]] io::Loop& loop() { return loop_; }
     [[nodiscard]] const Settings& settings() const { return settings_; }
@@ -77,12 +91,17 @@ public:
 private:
     void open();
     [[nodiscard]] std::string ledger_name(const std::string& lock) const;
-    [[nodiscard]] amqp::QueueSpec single_consumer_queue(std::string name) const;
+    [[nodiscard]] amqp::QueueSpec single_consumer_queue(std::string name, amqp::QueueType by_default) const;
 
     io::Loop& loop_;
     Settings settings_;
     Handlers handlers_;
     std::string inbox_;
+    struct Refusals {
+        std::string queue;
+        io::Instant since;
+        int count = 0;
+    } refusals_;
     amqp::Channel channel_;
     amqp::Connection connection_;
 };

@@ -15,6 +15,22 @@ namespace wire = warren::lock;
 
 constexpr std::uint32_t wire_format = 1;
 
+// Roll.Member.lease in lock.proto explains these.
+constexpr std::int64_t kept_lease_base = std::int64_t{1} << 41U;
+constexpr std::int64_t slot_radix = locks::max_slots + 1;
+constexpr locks::Millis kept_lease_step{5000};
+
+struct LeaseField {
+    locks::Millis lease;
+    std::optional<locks::Member::Kept> kept;
+};
+
+std::int64_t pack(const LeaseField& field) {
+    if (!field.kept) return field.lease.count();
+    const std::int64_t steps = (field.lease + kept_lease_step - locks::Millis(1)) / kept_lease_step;
+    return kept_lease_base + (steps * slot_radix + field.kept->mode.slots) * slot_radix + field.kept->slot;
+}
+
 template <typename Enum>
 std::uint64_t number_of(Enum id) {
     return static_cast<std::uint64_t>(id);
@@ -23,6 +39,15 @@ std::uint64_t number_of(Enum id) {
 /// Bounded, so that no sum of times overflows.
 locks::Millis millis_from(std::int64_t count) {
     return locks::Millis(std::clamp<std::int64_t>(count, 0, std::int64_t{1} << 42U));
+}
+
+LeaseField unpack(std::int64_t count) {
+    const std::int64_t rest = millis_from(count).count() - kept_lease_base;
+    if (rest < 0) return {millis_from(count)};
+    const auto slots = static_cast<std::uint32_t>(rest / slot_radix % slot_radix);
+    const locks::Mode mode{slots > 0 ? locks::Mode::Kind::slot : locks::Mode::Kind::exclusive, slots};
+    return {rest / slot_radix / slot_radix * kept_lease_step,
+            {{mode, static_cast<locks::Slot>(rest % slot_radix)}}};
 }
 
 void put(wire::Identity& out, const locks::Identity& who) {
@@ -71,12 +96,39 @@ void put(wire::Request& out, const locks::Request& request) {
     out.set_urgent(request.urgent);
     out.set_holding(request.holding);
     out.set_since(request.since.count());
+    out.set_slot(request.slot);
 }
 
 locks::Request take(const wire::Request& in) {
     // A mode that we do not know conflicts with all.
     const auto kind = static_cast<locks::Mode::Kind>(wire::Request::Mode_IsValid(in.mode()) ? in.mode() : 0);
-    return {in.time(), {kind, in.slots()}, in.urgent(), in.holding(), millis_from(in.since())};
+    return {in.time(), {kind, in.slots()}, in.urgent(), in.holding(), millis_from(in.since()), in.slot()};
+}
+
+void put(wire::Grant& out, const locks::Grant& grant) {
+    out.set_token(grant.token);
+    put(*out.mutable_request(), {.mode = grant.mode, .since = grant.since, .slot = grant.slot});
+    out.set_once_key(grant.once_key);
+    if (grant.ending) {
+        wire::Grant::Ending& ending = *out.mutable_ending();
+        ending.set_how(static_cast<wire::Grant::Ending::How>(grant.ending->how));
+        ending.set_exit(static_cast<std::uint32_t>(grant.ending->exit));
+        ending.set_wall(grant.ending->wall.count());
+    }
+    if (!grant.unknown_fields.empty()) out.MergeFromString(grant.unknown_fields);
+}
+
+locks::Grant take(const wire::Grant& in) {
+    using How = locks::Ending::How;
+    const locks::Request request = take(in.request());
+    locks::Grant grant{
+        in.token(), request.mode, request.slot, request.since, in.once_key(), {}, io::unknown_fields_of(in)};
+    if (!in.has_ending()) return grant;
+    const wire::Grant::Ending& ending = in.ending();
+    const bool known = wire::Grant::Ending::How_IsValid(ending.how());
+    grant.ending = {known ? static_cast<How>(ending.how()) : How::cut_short,
+                    static_cast<int>(ending.exit() & 0xffU), millis_from(ending.wall())};
+    return grant;
 }
 
 void put(wire::Renewal& out, const locks::Renewal& renewal) {
@@ -86,6 +138,7 @@ void put(wire::Renewal& out, const locks::Renewal& renewal) {
     out.set_standing(static_cast<wire::Renewal::Standing>(renewal.state));
     out.set_ceiling(renewal.ceiling);
     out.set_wall(renewal.wall.count());
+    if (renewal.grant) put(*out.mutable_grant(), *renewal.grant);
 }
 
 locks::Renewal take(const wire::Renewal& in) {
@@ -95,22 +148,32 @@ locks::Renewal take(const wire::Renewal& in) {
             in.renewals(),
             known ? static_cast<locks::LeaseState>(in.standing()) : locks::LeaseState::leased,
             in.ceiling(),
-            millis_from(in.wall())};
+            millis_from(in.wall()),
+            in.has_grant() ? std::optional(take(in.grant())) : std::nullopt};
 }
 
 locks::Snapshot take(wire::Roll& in) {
-    locks::Snapshot snapshot{
-        in.generation(),          in.floor(), {}, take(in.head()), std::move(*in.mutable_data()),
-        io::unknown_fields_of(in)};
+    locks::History history{.has_gap = !in.has_history() || in.history().has_gap()};
+    for (const auto& run : in.history().runs()) history.runs.push_back({take(run.who()), take(run.grant())});
+    in.clear_history();
+    locks::Snapshot snapshot{in.generation(),
+                             in.floor(),
+                             {},
+                             take(in.head()),
+                             std::move(*in.mutable_data()),
+                             std::move(history),
+                             io::unknown_fields_of(in)};
     for (const auto& each : in.members()) {
+        const LeaseField field = unpack(each.lease());
         snapshot.members.push_back(
-            {take(each.who()), millis_from(each.lease()), take(each.latest()), io::unknown_fields_of(each)});
+            {take(each.who()), field.lease, take(each.latest()), field.kept, io::unknown_fields_of(each)});
     }
     return snapshot;
 }
 
 locks::Message take(const wire::State& in, locks::Identity sender) {
     using Kind = locks::Message::Kind;
+    const LeaseField field = unpack(in.lease());
     locks::Message message{
         .kind = wire::State::Kind_IsValid(in.kind()) ? static_cast<Kind>(in.kind()) : Kind::notice,
         .from = locks::MemberId{in.from()},
@@ -119,8 +182,12 @@ locks::Message take(const wire::State& in, locks::Identity sender) {
         .clock = in.clock(),
         .token = in.token(),
         .head = take(in.head()),
-        .lease = millis_from(in.lease()),
-        .renewals = in.renewals()};
+        .lease = field.lease,
+        .renewals = in.renewals(),
+        .keeps = field.kept.has_value(),
+        .once_keys = {in.once_keys().begin(), in.once_keys().end()},
+        .breaks = locks::MemberId{in.breaks()},
+        .obeys_break = in.obeys_break()};
     if (in.has_request()) message.request = take(in.request());
     for (const auto& wait : in.waits()) {
         message.waits.push_back({wait.condition(), wait.ticket(), millis_from(wait.since())});
@@ -139,6 +206,8 @@ std::string with_format(Wire& out) {
 
 template <typename Wire>
 bool parse_into(Wire& in, std::string_view bytes) {
+    // It would write about bad UTF-8 straight to standard error, which may block.
+    const google::protobuf::LogSilencer silencer;
     return in.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()));
 }
 
@@ -162,7 +231,10 @@ std::string encode(const std::string& lock, const locks::Message& message) {
     }
     out.set_token(message.token);
     put(*out.mutable_head(), message.head);
-    out.set_lease(message.lease.count());
+    out.set_lease(pack({message.lease, message.keeps ? std::optional(locks::Member::Kept()) : std::nullopt}));
+    for (const std::string& key : message.once_keys) out.add_once_keys(key);
+    out.set_breaks(number_of(message.breaks));
+    out.set_obeys_break(message.obeys_break);
     out.set_renewals(message.renewals);
     for (const locks::MemberId id : message.gone) out.add_gone(number_of(id));
     for (const locks::MemberId id : message.listed) out.add_listed(number_of(id));
@@ -195,12 +267,18 @@ std::string encode(const locks::Snapshot& snapshot) {
     for (const locks::Member& member : snapshot.members) {
         wire::Roll::Member& each = *out.add_members();
         put(*each.mutable_who(), member.who);
-        each.set_lease(member.lease.count());
+        each.set_lease(pack({member.lease, member.kept}));
         put(*each.mutable_latest(), member.latest);
         each.MergeFromString(member.unknown_fields);
     }
     put(*out.mutable_head(), snapshot.head);
     out.set_data(snapshot.data);
+    out.mutable_history()->set_has_gap(snapshot.history.has_gap);
+    for (const locks::PastRun& run : snapshot.history.runs) {
+        wire::Roll::History::Run& each = *out.mutable_history()->add_runs();
+        put(*each.mutable_who(), run.who);
+        put(*each.mutable_grant(), run.grant);
+    }
     out.MergeFromString(snapshot.unknown_fields);
     return with_format(entry);
 }

@@ -2,137 +2,20 @@
 
 #include <fmt/core.h>
 
-#include <limits>
+#include <algorithm>
 
-#include "warren/amqp/publisher.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/text.h"
+#include "warren/site/variables.h"
 
 namespace warren::site {
 namespace {
 
-constexpr const char* marker_type = "marker";
-constexpr const char* replacement_type = "roll";
-/// RabbitMQ 3.10 saves a new quorum queue's name only after a while, and a crash before that loses even
-/// what it has confirmed.
+constexpr locks::Token tokens_between_losses = 1'000'000'000'000;
+/// So that tokens stay below 2^53.
+constexpr std::uint32_t max_losses = 9000;
+/// By then RabbitMQ has saved a new quorum queue's name of its own accord.
 constexpr io::Duration quorum_queue_settle_time = std::chrono::milliseconds(1500);
-
-amqp::Properties marker(std::string id) {
-    return {.message_id = std::move(id), .type = marker_type, .expiration = "600000"};
-}
-
-}  // namespace
-
-LedgerTransaction::LedgerTransaction(BrokerLink& link, amqp::QueueSpec queue, IfMissing if_missing,
-                                     OnRead on_read)
-    : link_(link),
-      queue_(std::move(queue)),
-      if_missing_(if_missing),
-      on_read_(std::move(on_read)),
-      settle_timer_(link.loop()),
-      id_(io::random_hex(8)) {
-    begin(if_missing == IfMissing::declare);
-}
-
-LedgerTransaction::~LedgerTransaction() {
-    // We may have read the marker that a queued site sent to learn of its turn. Our own marker stays in
-    // the queue unless we replace it, so that site still gets a delivery.
-    for (const amqp::DeliveryTag tag : old_markers_) channel_.ack(tag);
-    // Closing gives the messages back and wakes the next consumer in one step; a cancel would not.
-    channel_.close();
-}
-
-void LedgerTransaction::begin(bool declare) {
-    channel_ = link_.connection().open_channel([this](const amqp::ChannelError& error) { on_closed(error); });
-    if (declare) channel_.declare_queue(queue_);
-    channel_.consume({.queue = queue_.name,
-                      .prefetch = std::numeric_limits<std::uint16_t>::max(),
-                      .on_delivery = [this](amqp::Delivery& delivery) { on_delivery(delivery); }});
-    // Only a delivery tells us that we are the active consumer, so the queue must not be empty.
-    channel_.publish({"", queue_.name}, marker({}), {});
-}
-
-void LedgerTransaction::on_closed(const amqp::ChannelError& error) {
-    if (phase_ == Phase::queueing && error.code == amqp::ChannelError::Code::precondition_failed) {
-        if (!error.is_mismatch("x-single-active-consumer")) return begin(false);
-        throw io::BadValue(
-            fmt::format("the queue {} was not made by Warren: it lacks x-single-active-consumer; delete it",
-                        io::quote(queue_.name)));
-    }
-    if (error.is_missing_queue() && if_missing_ == IfMissing::read_nothing)
-        return std::exchange(on_read_, {})({});
-    link_.connection().fail(error);
-}
-
-void LedgerTransaction::on_delivery(amqp::Delivery& delivery) {
-    const amqp::Properties& properties = delivery.properties;
-    if (phase_ == Phase::queueing) send_marker();
-    if (phase_ == Phase::reading) {
-        if (properties.type != marker_type) {
-            read_.push_back(delivery.tag);
-            bodies_.push_back(std::move(delivery.body));
-        } else if (properties.message_id != id_) {
-            old_markers_.push_back(delivery.tag);
-        } else {
-            read_.push_back(delivery.tag);
-            on_marker();
-        }
-    } else if (properties.type == replacement_type && !read_back_) {
-        // In a cluster, the write of a reader that was cut off may arrive late.
-        if (properties.message_id != id_)
-            return link_.connection().restart("two sites wrote a lock's ledger at once");
-        read_back_ = true;
-        finish_writing();
-    }
-}
-
-void LedgerTransaction::send_marker() {
-    phase_ = Phase::reading;
-    // On the channel that made our inbox's bindings, and so after them: whatever is not in the ledger
-    // before this marker, we hear of through the inbox.
-    link_.channel().publish({"", queue_.name}, marker(id_), {},
-                            amqp::confirm_or_restart(link_.connection(), "the broker refused a marker"));
-}
-
-void LedgerTransaction::on_marker() {
-    const bool may_be_new = bodies_.empty() && if_missing_ == IfMissing::declare;
-    if (may_be_new && queue_.type == amqp::QueueType::quorum && !std::exchange(settled_, true)) {
-        return settle_timer_.start(quorum_queue_settle_time, [this] { send_marker(); });
-    }
-    phase_ = Phase::read;
-    std::exchange(on_read_, {})(std::move(bodies_));
-}
-
-void LedgerTransaction::read_on(std::vector<std::string> bodies, OnRead on_read) {
-    bodies_ = std::move(bodies);
-    on_read_ = std::move(on_read);
-    send_marker();
-}
-
-void LedgerTransaction::replace(std::string_view body, io::Callback done) {
-    phase_ = Phase::writing;
-    on_replaced_ = std::move(done);
-    channel_.publish(
-        amqp::Route::to_queue(queue_.name),
-        {.persistence = amqp::Persistence::persistent, .message_id = id_, .type = replacement_type}, body,
-        amqp::confirm_or_restart(link_.connection(), "the broker refused a lock's ledger", [this] {
-            confirmed_ = true;
-            finish_writing();
-        }));
-}
-
-void LedgerTransaction::finish_writing() {
-    if (!confirmed_ || !read_back_) return;
-    for (const amqp::DeliveryTag tag : read_) channel_.ack(tag);
-    std::exchange(on_replaced_, {})();
-}
-
-std::vector<locks::Member> members_in(const std::string& queue, const std::vector<std::string>& bodies) {
-    const auto skip_data = [](std::string_view, const std::vector<std::string_view>&) {
-        return std::string();
-    };
-    return locks::fold(decode_ledger(queue, bodies), skip_data).members;
-}
 
 std::vector<locks::LedgerEntry> decode_ledger(const std::string& queue,
                                               const std::vector<std::string>& bodies) {
@@ -145,6 +28,133 @@ std::vector<locks::LedgerEntry> decode_ledger(const std::string& queue,
                           fmt::format("cannot read the queue {}: {}", io::quote(queue), cause.what()));
     }
     return entries;
+}
+
+}  // namespace
+
+io::Failure lost_ledger(const Settings& settings, const std::string& lock) {
+    return {
+        io::ExitCode::bad_input,
+        fmt::format("the broker has lost the ledger of {}, with its tokens, variables, --once keys and kept "
+                    "slots: its queue was purged or deleted, or emptied by a policy (message-ttl, expires, "
+                    "max-length, max-length-bytes, delivery-limit); {}; then run: {}",
+                    io::quote(lock), exempt_ledgers(settings), command_for(settings, {"accept-loss"}, lock))};
+}
+
+LedgerTransaction::LedgerTransaction(BrokerLink& link, std::string lock, Intent intent, OnRead on_read)
+    : link_(link),
+      lock_(std::move(lock)),
+      intent_(intent),
+      on_read_(std::move(on_read)),
+      settle_timer_(link.loop()),
+      queue_(link, link.ledger(lock_), std::bind_front(&LedgerTransaction::on_bodies, this),
+             [this] { on_missing(); }) {}
+
+void LedgerTransaction::on_missing() {
+    if (intent_ != Intent::look) return queue_.make_queue();
+    // A witness proves no loss yet: another site may have made both since we looked.
+    find_witness(0, [this](bool exists) { exists ? queue_.make_queue() : hand_over({Finding::none}); });
+}
+
+void LedgerTransaction::on_bodies(std::vector<std::string> bodies) {
+    bodies_ = std::move(bodies);
+    std::vector<locks::LedgerEntry> entries = decode_ledger(link_.ledger(lock_).name, bodies_);
+    has_snapshot_ = std::any_of(entries.begin(), entries.end(), [](const locks::LedgerEntry& entry) {
+        return std::holds_alternative<locks::Snapshot>(entry);
+    });
+    if (has_snapshot_) return hand_over({Finding::intact, std::move(entries)});
+    // Only members append, so there was a snapshot.
+    if (!entries.empty()) return on_lost();
+    find_witness(0, [this](bool exists) {
+        if (exists) return on_lost();
+        intent_ != Intent::look ? prepare_first_use() : hand_over({Finding::none});
+    });
+}
+
+void LedgerTransaction::find_witness(std::uint32_t losses, const std::function<void(bool)>& done) {
+    side_channel_.close();
+    side_channel_ = link_.connection().open_channel([this, done](const amqp::ChannelError& error) {
+        error.is_missing_exchange() ? done(false) : link_.connection().fail(error);
+    });
+    side_channel_.inspect_exchange(link_.witness(lock_, losses).name, [done] { done(true); });
+}
+
+void LedgerTransaction::on_lost() {
+    intent_ == Intent::accept_loss ? accept_loss(1) : hand_over({Finding::lost});
+}
+
+void LedgerTransaction::accept_loss(std::uint32_t losses) {
+    if (losses > max_losses)
+        throw io::BadValue(fmt::format("the lock {} has no tokens left; use another name", io::quote(lock_)));
+    find_witness(losses, [this, losses](bool exists) {
+        if (exists) return accept_loss(losses + 1);
+        accepted_losses_ = losses;
+        queue_.channel().declare_exchange(link_.witness(lock_, losses), [this] { prepare_first_use(); });
+    });
+}
+
+void LedgerTransaction::prepare_first_use() {
+    side_channel_.close();
+    // This checks the arguments of a queue that we only found.
+    side_channel_ = link_.declare(link_.ledger(lock_), [this] {
+        link_.connection().may_forget_new_quorum_queues() ? save_queue_name() : begin_anew();
+    });
+}
+
+// The broker writes the names of its quorum queues to disk about a second late, and a crash before that
+// loses all that a new one has confirmed. But it does so at once when it makes or deletes another.
+void LedgerTransaction::save_queue_name() {
+    const amqp::QueueSpec scratch = link_.scratch_queue();
+    side_channel_ = link_.connection().open_channel([this](const amqp::ChannelError&) {
+        settle_timer_.start(quorum_queue_settle_time, [this] { begin_anew(); });
+    });
+    side_channel_.declare_queue(scratch);
+    side_channel_.delete_queue(scratch.name, [this] { begin_anew(); });
+}
+
+void LedgerTransaction::begin_anew() {
+    if (accepted_losses_ == 0) return hand_over({Finding::none});
+    const locks::Snapshot snapshot = locks::snapshot_after_loss(accepted_losses_ * tokens_between_losses,
+                                                                link_.settings().terms().lease, now().wall);
+    hand_over({Finding::lost, {snapshot}});
+}
+
+void LedgerTransaction::hand_over(Contents contents) {
+    side_channel_.close();
+    std::exchange(on_read_, {})(std::move(contents));
+}
+
+void LedgerTransaction::read_on(OnRead on_read) {
+    on_read_ = std::move(on_read);
+    queue_.read_on(std::move(bodies_), std::bind_front(&LedgerTransaction::on_bodies, this));
+}
+
+void LedgerTransaction::replace(const locks::Snapshot& snapshot, io::Callback done) {
+    bodies_ = {};
+    const amqp::ExchangeSpec witness = link_.witness(lock_, 0);
+    if (has_snapshot_) {
+        // It may lack one still: the first release made none, and its first writer may have died.
+        queue_.channel().declare_exchange(witness);
+        return queue_.replace(encode(snapshot), std::move(done));
+    }
+    queue_.replace(encode(snapshot), [this, witness, done = std::move(done)] {
+        queue_.channel().declare_exchange(witness, done);
+    });
+}
+
+LedgerReader::LedgerReader(BrokerLink& link, std::string lock, Done done)
+    : done_(std::move(done)),
+      transaction_(link, std::move(lock), LedgerTransaction::Intent::look,
+                   std::bind_front(&LedgerReader::on_read, this)) {}
+
+void LedgerReader::on_read(LedgerTransaction::Contents contents) {
+    if (contents.finding == LedgerTransaction::Finding::lost) return std::exchange(done_, {})(std::nullopt);
+    const auto snapshot =
+        std::make_shared<locks::Snapshot>(locks::fold(std::move(contents.entries), Variables::apply_deltas));
+    const auto finish = [this, snapshot] { std::exchange(done_, {})(std::move(*snapshot)); };
+    if (!transaction_.wants_compaction()) return finish();
+    ++snapshot->generation;
+    transaction_.replace(*snapshot, finish);
 }
 
 }  // namespace warren::site

@@ -1,69 +1,84 @@
-// Read, decide and replace, atomically, on a broker that has only queues.
+// A transaction on a lock's ledger, which never takes a lost ledger for a new one.
 //
-// The queue has a single active consumer, so the broker lets one site in at a time and queues the rest.
+// A policy or a purge can empty a queue or delete it, with no word to anyone. Neither touches an exchange.
+// So a ledger's first snapshot is followed by an exchange of the same name, its witness, before anything is
+// granted. A ledger that has a witness and no snapshot is lost. Only such a ledger costs us a question.
 //
-//   1. We consume, and publish a blank marker, so that the queue has something to deliver. The first
-//      delivery, whatever it is, tells us that we are the active consumer.
-//   2. We publish a marker with our id, and read up to it: that is all that was appended before.
-//   3. To write, we publish the replacement, and wait until it is both confirmed and delivered to us with
-//      no other replacement before it. A site that was cut off may still have had one on its way.
-//   4. We acknowledge what we read, and close the channel, which gives the replacement back to the queue.
-//
-// A crash before 4 leaves the old entries, perhaps beside the new snapshot, and `locks::fold` reads both
-// alike. A transaction ends when it is destroyed, or with its connection.
+// The operator may accept the loss. Each time leaves one more witness, and the Nth starts the tokens at
+// N * 10^12. So they rise, although nobody knows the last one.
 #pragma once
 
-#include "warren/site/broker_link.h"
+#include "warren/site/queue_transaction.h"
 
 namespace warren::site {
 
 class LedgerTransaction {
 public:
-    enum class IfMissing { declare, read_nothing, fail };
-    /// May destroy the LedgerTransaction, as may the callback of `replace`.
-    using OnRead = std::function<void(std::vector<std::string> bodies)>;
+    enum class Intent {
+        use,   ///< makes a ledger that never was
+        look,  ///< makes none
+        accept_loss,
+    };
+    enum class Finding { intact, none, lost };
+    struct Contents {
+        Finding finding = Finding::intact;
+        /// Of a lost ledger: none, or with Intent::accept_loss the snapshot that takes its place.
+        std::vector<locks::LedgerEntry> entries;
+    };
+    /// May destroy the transaction, as may the callback of `replace`.
+    using OnRead = std::function<void(Contents)>;
 
-    LedgerTransaction(BrokerLink& link, amqp::QueueSpec queue, IfMissing if_missing, OnRead on_read);
+    LedgerTransaction(BrokerLink& link, std::string lock, Intent intent, OnRead on_read);
     LedgerTransaction(const LedgerTransaction&) = delete;
-    ~LedgerTransaction();
+    ~LedgerTransaction() { side_channel_.close(); }
 
-    /// From inside OnRead: reads up to a new marker, and calls back with all the bodies again.
-    void read_on(std::vector<std::string> bodies, OnRead on_read);
-    /// `done` comes once the message is safe, and is known to be the first replacement of what we read.
-    void replace(std::string_view body, io::Callback done);
+    /// After OnRead: reads what was appended since, and calls back with all of it again.
+    void read_on(OnRead on_read);
+    void replace(const locks::Snapshot& snapshot, io::Callback done);
+    /// Whether a site that only looks should `replace` what it has read.
+    [[nodiscard]] bool wants_compaction() const { return bodies_.size() > 1 || queue_.counts_deliveries(); }
 
 private:
-    enum class Phase { queueing, reading, read, writing };
-
-    void begin(bool declare);
-    void on_closed(const amqp::ChannelError& error);
-    void on_delivery(amqp::Delivery& delivery);
-    void send_marker();
-    void on_marker();
-    void finish_writing();
+    void on_missing();
+    void on_bodies(std::vector<std::string> bodies);
+    void find_witness(std::uint32_t losses, const std::function<void(bool exists)>& done);
+    void on_lost();
+    void accept_loss(std::uint32_t losses);
+    void prepare_first_use();
+    void save_queue_name();
+    void begin_anew();
+    void hand_over(Contents contents);
 
     BrokerLink& link_;
-    amqp::QueueSpec queue_;
-    IfMissing if_missing_;
+    std::string lock_;
+    Intent intent_;
     OnRead on_read_;
-    io::Callback on_replaced_;
-    amqp::Channel channel_;
-    io::Timer settle_timer_;
-    bool settled_ = false;
-    std::string id_;
-    Phase phase_ = Phase::queueing;
     std::vector<std::string> bodies_;
-    std::vector<amqp::DeliveryTag> read_;
-    std::vector<amqp::DeliveryTag> old_markers_;
-    bool confirmed_ = false;
-    bool read_back_ = false;
+    bool has_snapshot_ = false;
+    /// With this one.
+    std::uint32_t accepted_losses_ = 0;
+    /// For the questions that may close their channel.
+    amqp::Channel side_channel_;
+    io::Timer settle_timer_;
+    QueueTransaction queue_;
 };
 
-/// The members that a ledger lists. Throws as decode_ledger does.
-std::vector<locks::Member> members_in(const std::string& queue, const std::vector<std::string>& bodies);
+/// Reads a ledger without joining it, and so without waiting for a holder.
+class LedgerReader {
+public:
+    /// Nothing if the ledger is lost. May destroy the reader.
+    using Done = std::function<void(std::optional<locks::Snapshot>)>;
 
-/// Throws Failure, with the queue's name, if one of them is no entry.
-std::vector<locks::LedgerEntry> decode_ledger(const std::string& queue,
-                                              const std::vector<std::string>& bodies);
+    LedgerReader(BrokerLink& link, std::string lock, Done done);
+
+private:
+    void on_read(LedgerTransaction::Contents contents);
+
+    Done done_;
+    LedgerTransaction transaction_;
+};
+
+/// Names the causes, and the cure.
+io::Failure lost_ledger(const Settings& settings, const std::string& lock);
 
 }  // namespace warren::site

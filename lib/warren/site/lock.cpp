@@ -20,6 +20,13 @@ bool is_exclusive(locks::Mode mode) {
     return mode.kind == locks::Mode::Kind::exclusive;
 }
 
+bool lists_members(std::vector<locks::LedgerEntry> entries) {
+    const auto skip_data = [](std::string_view, const std::vector<std::string_view>&) {
+        return std::string();
+    };
+    return !locks::fold(std::move(entries), skip_data).members.empty();
+}
+
 }  // namespace
 
 Lock::Lock(BrokerLink& link, std::string name, const Observer& observer)
@@ -83,6 +90,7 @@ void Lock::release_and_leave(Owner owner, Done done) {
 void Lock::wait(Owner owner, const std::string& condition, std::optional<io::Duration> timeout, Done done) {
     io::check_name("condition", condition, max_key_bytes);
     Caller& caller = holder(owner, Access::write);
+    if (keeps_) throw io::BadValue("wait would give up the lock, which --keep-on-failure keeps");
     caller.done = std::move(done);
     caller.deadline = after(timeout);
     caller.wait_id = token_;
@@ -112,24 +120,53 @@ Variables& Lock::variables(Owner owner, Access access) {
     return variables_;
 }
 
-void Lock::leave() {
+void Lock::drop_owners() {
     current_.reset();
     queue_.clear();
     sleepers_.clear();
     answers_.clear();
+    on_revoked_ = {};
+}
+
+void Lock::leave() {
+    drop_owners();
     machine_.leave();
     advance();
 }
 
-void Lock::evict_dead_self() {
-    machine_.evict_dead_self();
+void Lock::set_purpose(locks::Purpose purpose) {
+    keeps_ = purpose.keep != locks::Purpose::Keep::never;
+    machine_.set_purpose(std::move(purpose));
+}
+
+void Lock::evict_dead_self(std::optional<locks::Ending> ending) {
+    drop_owners();
+    machine_.evict_dead_self(ending);
+    advance();
+}
+
+bool Lock::begin_once(const std::string& key) {
+    if (machine_.peers().running_once(key)) return false;
+    machine_.begin_once(key);
+    return true;
+}
+
+std::optional<std::string> Lock::lost_once_key(Owner owner) {
+    for (const std::string& key : machine_.unguarded_once_keys()) {
+        if (machine_.peers().running_once(key) || variables(owner, Access::read).was_done(key)) return key;
+    }
+    return std::nullopt;
+}
+
+void Lock::revoke(locks::Revocation revocation, OnRevoked done) {
+    on_revoked_ = std::move(done);
+    machine_.revoke(std::move(revocation));
     advance();
 }
 
 void Lock::connected() {
     link_.subscribe(name_);
     advertised_.reset();
-    ledger_declared_ = false;
     machine_.connected(now());
     advance();
 }
@@ -252,34 +289,39 @@ void Lock::carry_out(effect::Append& effect) {
     const auto* renewal = std::get_if<locks::Renewal>(&effect.entry);
     if (renewal && renewal->state == locks::LeaseState::leased) advertise();
     link_.append(name_, bytes,
-                 then([this, entry = std::move(effect.entry)] { machine_.appended(entry, now()); }));
+                 then([this, entry = std::move(effect.entry)] { machine_.appended(entry, now()); }),
+                 then([this] { machine_.ledger_missing(); }));
 }
 
 void Lock::carry_out(effect::BeginTransaction) {
-    transaction_ = std::make_unique<LedgerTransaction>(link_, link_.ledger(name_),
-                                                       std::exchange(ledger_declared_, true)
-                                                           ? LedgerTransaction::IfMissing::fail
-                                                           : LedgerTransaction::IfMissing::declare,
-                                                       std::bind_front(&Lock::on_read, this));
+    transaction_ =
+        std::make_unique<LedgerTransaction>(link_, name_, intent_, std::bind_front(&Lock::on_read, this));
 }
 
-void Lock::on_read(std::vector<std::string> bodies) {
-    if (!link_.has_inbox() && !members_in(link_.ledger(name_).name, bodies).empty()) {
+void Lock::on_read(LedgerTransaction::Contents contents) {
+    if (contents.finding == LedgerTransaction::Finding::lost && contents.entries.empty()) {
+        // Nothing of ours is left to take out of it, so the site can leave at once.
+        transaction_.reset();
+        drop_owners();
+        machine_ =
+            locks::LockMachine(link_.settings().who, link_.settings().terms(), Variables::apply_deltas);
+        throw lost_ledger(link_.settings(), name_);
+    }
+    if (!link_.has_inbox() && lists_members(contents.entries)) {
         link_.make_inbox();
         link_.subscribe(name_);
-        return transaction_->read_on(std::move(bodies), std::bind_front(&Lock::on_read, this));
+        return transaction_->read_on(std::bind_front(&Lock::on_read, this));
     }
-    if (const locks::Snapshot* snapshot =
-            machine_.read_ledger(decode_ledger(link_.ledger(name_).name, bodies), now())) {
+    if (const locks::Snapshot* snapshot = machine_.read_ledger(std::move(contents.entries), now())) {
         advertise();
-        transaction_->replace(encode(*snapshot), then([this] {
-                                  // Without an inbox we are alone, with a command that will likely be over
-                                  // before others could join and exchange requests. So we keep the ledger's
-                                  // one consumer slot while it runs, and newcomers queue for that slot in the
-                                  // broker.
-                                  if (link_.has_inbox()) transaction_.reset();
-                                  machine_.snapshot_written(now());
-                              }));
+        transaction_->replace(*snapshot, then([this] {
+            // Without an inbox we are alone, with a command that will likely be over
+            // before others could join and exchange requests. So we keep the ledger's
+            // one consumer slot while it runs, and newcomers queue for that slot in the
+            // broker.
+            if (link_.has_inbox()) transaction_.reset();
+            machine_.snapshot_written(now());
+        }));
     } else {
         transaction_.reset();
     }
@@ -301,8 +343,11 @@ void Lock::carry_out(effect::Granted effect) {
     answer(*current_, current_->on_grant);
 }
 
-void Lock::carry_out(effect::Refused effect) {
-    answer(*current_, effect.why == effect::Refused::Why::busy ? Result::timeout : Result::no_answer);
+void Lock::carry_out(const effect::Refused& effect) {
+    if (effect.kept) own_kept_slot_ = *effect.kept;
+    answer(*current_, effect.kept                                ? Result::kept_already
+                      : effect.why == effect::Refused::Why::busy ? Result::timeout
+                                                                 : Result::no_answer);
     current_.reset();
 }
 
@@ -316,7 +361,8 @@ void Lock::carry_out(effect::Released) {
     current_.reset();
 }
 
-void Lock::carry_out(effect::Lost) {
+void Lock::carry_out(effect::Lost effect) {
+    why_lost_ = effect.why;
     announced_deadline_.reset();
     if (!current_) return;
     if (current_->wait_id) machine_.cancel_wait(*current_->wait_id);
@@ -328,6 +374,11 @@ void Lock::carry_out(effect::Lost) {
 
 void Lock::carry_out(const effect::Evicted& effect) {
     if (observer_.on_evicted) observer_.on_evicted(effect.who);
+}
+
+void Lock::carry_out(effect::Revoked& effect) {
+    answers_.emplace_back(
+        [done = std::exchange(on_revoked_, {}), targets = std::move(effect.targets)] { done(targets); });
 }
 
 }  // namespace warren::site

@@ -21,11 +21,13 @@ enum class Result {
     timeout,    ///< after a wait, the lock is held again
     no_answer,  ///< a time-out that learnt nothing of the lock
     lost,
+    kept_already,  ///< see `Lock::own_kept_slot`
 };
 
 class Lock {
 public:
     using Done = std::function<void(Result)>;
+    using OnRevoked = std::function<void(const std::vector<locks::Revocation::Target>&)>;
     enum class Access { read, write };
     enum class Direction { sent, received };
 
@@ -57,12 +59,31 @@ public:
 
     /// Drops all owners without a word, and the changes of an open critical section.
     void leave();
-    void evict_dead_self();
+    /// As LockMachine has them. The last drops all owners too.
+    void set_purpose(locks::Purpose purpose);
+    void end_run(locks::Ending ending) { machine_.end_run(ending); }
+    void skip_run() { machine_.skip_run(); }
+    void evict_dead_self(std::optional<locks::Ending> ending);
+
+    /// While holding: false if another site's command with this key of --once is not over.
+    bool begin_once(const std::string& key);
+    void end_once(const std::string& key) { machine_.end_once(key); }
+    /// After a wait: a key of ours that another site has taken over while we were out of reach.
+    [[nodiscard]] std::optional<std::string> lost_once_key(Owner owner);
+
+    /// Only while nobody here wants the lock.
+    void revoke(locks::Revocation revocation, OnRevoked done);
+    /// From now on a lost ledger is replaced rather than refused.
+    void accept_loss() { intent_ = LedgerTransaction::Intent::accept_loss; }
 
     [[nodiscard]] const std::string& name() const { return name_; }
     /// 0 unless the owner holds it. Notices a lease that has just run out.
     [[nodiscard]] std::size_t depth(Owner owner);
     [[nodiscard]] locks::Token token() const { return token_; }
+    [[nodiscard]] locks::Slot slot() const { return machine_.slot(); }
+    [[nodiscard]] const locks::Request& own_kept_slot() const { return own_kept_slot_; }
+    /// Of the latest loss.
+    [[nodiscard]] locks::effect::Lost::Why why_lost() const { return why_lost_; }
     /// Nothing unless it is held.
     [[nodiscard]] std::optional<io::Instant> deadline() const;
     [[nodiscard]] locks::LogicalTime clock() const { return machine_.state().clock; }
@@ -88,6 +109,7 @@ private:
     enum class Stage { asking, holding, releasing };
 
     Caller& holder(Owner owner, Access access);
+    void drop_owners();
     void end_section(std::optional<std::string> condition);
     void answer(Caller& caller, Result result);
 
@@ -99,11 +121,12 @@ private:
     void carry_out(locks::effect::Append& effect);
     void carry_out(locks::effect::BeginTransaction);
     void carry_out(locks::effect::Granted effect);
-    void carry_out(locks::effect::Refused effect);
+    void carry_out(const locks::effect::Refused& effect);
     void carry_out(locks::effect::Released);
-    void carry_out(locks::effect::Lost);
+    void carry_out(locks::effect::Lost effect);
     void carry_out(const locks::effect::Evicted& effect);
-    void on_read(std::vector<std::string> bodies);
+    void carry_out(locks::effect::Revoked& effect);
+    void on_read(LedgerTransaction::Contents contents);
     void advertise();
     /// Runs `action` and then advances, unless the Lock is gone by then.
     io::Callback then(io::Callback action);
@@ -115,7 +138,7 @@ private:
     io::Timer timer_;
     std::optional<io::Instant> timer_due_;
     std::unique_ptr<LedgerTransaction> transaction_;
-    bool ledger_declared_ = false;
+    LedgerTransaction::Intent intent_ = LedgerTransaction::Intent::use;
     std::optional<io::Instant> advertised_;
     std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 
@@ -125,6 +148,10 @@ private:
     std::list<Caller> sleepers_;
     std::deque<io::Callback> answers_;
     bool answering_ = false;
+    OnRevoked on_revoked_;
+    bool keeps_ = false;
+    locks::Request own_kept_slot_;
+    locks::effect::Lost::Why why_lost_{};
 
     locks::Token token_ = 0;
     std::optional<io::Instant> announced_deadline_;

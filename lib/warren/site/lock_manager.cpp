@@ -4,6 +4,7 @@ namespace warren::site {
 namespace {
 
 constexpr io::Duration longest_stay_without_inbox = std::chrono::milliseconds(150);
+constexpr io::Duration usual_leave_timeout = std::chrono::seconds(2);
 
 }  // namespace
 
@@ -59,7 +60,36 @@ void LockManager::status(const std::optional<std::string>& name, StatusQuery::Do
     if (link_.connection().is_open()) (*position)->connected();
 }
 
+void LockManager::read(const std::string& name, LedgerReader::Done done) {
+    start_request([this, name, done = std::move(done)] {
+        request_.emplace<LedgerReader>(link_, name, [this, done](std::optional<locks::Snapshot> snapshot) {
+            end_request();
+            done(std::move(snapshot));
+        });
+    });
+}
+
+void LockManager::list_as_kept(const std::string& name, const io::Callback& done) {
+    start_request([this, name, done] {
+        request_.emplace<KeptList>(link_, name, [this, done](const std::set<std::string>&) {
+            end_request();
+            done();
+        });
+    });
+}
+
+void LockManager::start_request(io::Callback start) {
+    start_request_ = std::move(start);
+    if (link_.connection().is_open()) start_request_();
+}
+
+void LockManager::end_request() {
+    start_request_ = {};
+    request_.emplace<std::monostate>();
+}
+
 void LockManager::on_open() {
+    if (start_request_) start_request_();
     for (auto& [name, lock] : locks_) lock.connected();
     for (StatusQuery& query : queries_) query.connected();
     brief_stay_.start(longest_stay_without_inbox, [this] {
@@ -107,11 +137,12 @@ void LockManager::note_gone(const locks::Identity& who) {
     if (present_.erase(who.id) > 0) handlers_.on_left(who);
 }
 
-void LockManager::leave(std::function<void(Departure)> done, io::Duration timeout) {
+void LockManager::leave(std::function<void(Departure)> done, std::optional<io::Duration> timeout) {
     on_departed_ = std::move(done);
     queries_.clear();
+    end_request();
     for (auto& [name, lock] : locks_) lock.leave();
-    timeout_.start(timeout, [this] { close(Departure::cut_short); });
+    timeout_.start(timeout.value_or(usual_leave_timeout), [this] { close(Departure::cut_short); });
     sweep_.schedule();
 }
 

@@ -29,12 +29,19 @@ public:
     Lock& lock(const std::string& name);
     [[nodiscard]] std::vector<std::string> held_by(Owner owner);
     void status(const std::optional<std::string>& name, StatusQuery::Done done);
-    /// Gives up all locks, with their uncommitted changes, and says goodbye within `timeout`.
-    void leave(std::function<void(Departure)> done, io::Duration timeout = std::chrono::seconds(2));
+    /// The last committed state, with no wait for a holder; nothing if the ledger is lost. One at a time.
+    void read(const std::string& name, LedgerReader::Done done);
+    /// Before a slot of this lock is kept: sees to it that `status` will find it. One at a time.
+    void list_as_kept(const std::string& name, const io::Callback& done);
+    /// Gives up all locks, with their uncommitted changes, and says goodbye within `timeout` (2 s).
+    void leave(std::function<void(Departure)> done, std::optional<io::Duration> timeout = {});
 
     [[nodiscard]] const Settings& settings() const { return link_.settings(); }
 
 private:
+    /// Runs `start` now if the broker is there, and on each new connection until `end_request`.
+    void start_request(io::Callback start);
+    void end_request();
     void on_open();
     void on_lost();
     void receive(const LockMessage& in);
@@ -50,6 +57,8 @@ private:
     std::set<std::string> resting_;
     io::Deferred sweep_;
     std::list<StatusQuery> queries_;
+    io::Callback start_request_;
+    std::variant<std::monostate, LedgerReader, KeptList> request_;
     std::set<locks::SiteId> present_;
     std::function<void(Departure)> on_departed_;
     io::Timer timeout_;

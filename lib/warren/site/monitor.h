@@ -152,7 +152,8 @@ public:
         std::optional<T>& find_value() {
             for (WorkingCopy* copy : of(monitor_.mutex_)) {
                 Access* outer = copy != this ? dynamic_cast<Access*>(copy) : nullptr;
-                if (outer && outer->monitor_.variable_.name() == monitor_.variable_.name()) return outer->value_;
+                if (outer && outer->monitor_.variable_.name() == monitor_.variable_.name())
+                    return outer->value_;
             }
             return own_value_;
         }
@@ -195,9 +196,7 @@ public:
     Monitor(const Monitor&) = delete;
 
     /// monitor->member(...)
-    Access operator->() {
-        return Access(*this);
-    }
+    Access operator->() { return Access(*this); }
 
     /// Returns what `work(T&)` returns.
     template <typename Work>

@@ -1,5 +1,6 @@
 #include "warren/site/status_query.h"
 
+#include <algorithm>
 #include <array>
 
 #include "warren/algo/lock/peers.h"
@@ -15,6 +16,11 @@ std::vector<Party> in_order(const std::map<Key, Party>& parties) {
     return ordered;
 }
 
+bool lists(const std::vector<locks::Member>& members, locks::MemberId id) {
+    return std::any_of(members.begin(), members.end(),
+                       [id](const locks::Member& each) { return each.id() == id; });
+}
+
 }  // namespace
 
 StatusQuery::StatusQuery(BrokerLink& link, std::set<std::string> names, Scope scope, Done done)
@@ -26,16 +32,22 @@ void StatusQuery::connected() {
     unanswered_ = round_ = 0;
     unread_ = names_;
     if (scope_ == Scope::named) return read_next();
-    transaction_ =
-        std::make_unique<LedgerTransaction>(link_, link_.index(), LedgerTransaction::IfMissing::read_nothing,
-                                            [this](const std::vector<std::string>& names) {
-                                                unread_.insert(names.begin(), names.end());
-                                                read_next();
-                                            });
+    const auto on_index = [this](const std::vector<std::string>& names) {
+        unread_.insert(names.begin(), names.end());
+        read_kept_list();
+    };
+    transaction_.emplace<QueueTransaction>(link_, link_.index(), on_index, [this] { read_next(); });
+}
+
+void StatusQuery::read_kept_list() {
+    transaction_.emplace<KeptList>(link_, std::nullopt, [this](const std::set<std::string>& names) {
+        unread_.insert(names.begin(), names.end());
+        read_next();
+    });
 }
 
 void StatusQuery::read_next() {
-    transaction_.reset();
+    transaction_.emplace<std::monostate>();
     if (unread_.empty()) {
         // A member that does not answer has most likely just left, so the ledger is read again, soon at
         // first.
@@ -46,19 +58,22 @@ void StatusQuery::read_next() {
         return finish_if_answered();
     }
     const std::string lock = unread_.extract(unread_.begin()).value();
-    transaction_ = std::make_unique<LedgerTransaction>(
-        link_, link_.ledger(lock), LedgerTransaction::IfMissing::read_nothing,
-        [this, lock](const std::vector<std::string>& bodies) {
-            ask(lock, members_in(link_.ledger(lock).name, bodies));
-            read_next();
-        });
+    transaction_.emplace<LedgerReader>(link_, lock, [this, lock](std::optional<locks::Snapshot> snapshot) {
+        ask(lock, std::move(snapshot));
+        read_next();
+    });
 }
 
-void StatusQuery::ask(const std::string& lock, std::vector<locks::Member> members) {
+void StatusQuery::ask(const std::string& lock, std::optional<locks::Snapshot> snapshot) {
+    std::vector<locks::Member> members;
+    if (snapshot) {
+        snapshot->data = {};
+        members = snapshot->members;
+    }
+    polls_[lock].snapshot = std::move(snapshot);
     std::vector<locks::Member>& silent = polls_[lock].silent;
     std::erase_if(members, [&](const locks::Member& member) {
-        const auto is_it = [&](const locks::Member& each) { return each.id() == member.id(); };
-        return round_ > 0 && std::none_of(silent.begin(), silent.end(), is_it);
+        return member.parked() || (round_ > 0 && !lists(silent, member.id()));
     });
     unanswered_ = unanswered_ - silent.size() + members.size();
     silent = std::move(members);
@@ -87,28 +102,63 @@ void StatusQuery::finish_if_answered() {
     if (timeout_.armed() && unanswered_ == 0) finish();
 }
 
+void StatusQuery::add_parties(LockStatus& status, const Poll& poll) {
+    std::map<locks::QueuePosition, Party> holders;
+    std::map<locks::QueuePosition, Party> waiters;
+    std::map<locks::Token, Party> sleepers;
+    for (const auto& [id, state] : poll.answers) {
+        const locks::Member* member = poll.snapshot->find(id);
+        if (member != nullptr && member->parked()) continue;
+        if (const auto& request = state.request) {
+            (request->holding ? holders : waiters)[{request->time, id}] = {
+                .who = state.sender, .since = request->since, .mode = request->mode, .slot = request->slot};
+            continue;
+        }
+        for (const locks::Wait& wait : state.waits)
+            sleepers[wait.wait_id] = {state.sender, wait.since, locks::Mode(), wait.condition};
+    }
+    for (const locks::Member& member : poll.snapshot->members) {
+        const bool silent = lists(poll.silent, member.id());
+        if (!member.has_lease() || !(silent || member.parked())) continue;
+        const locks::Request held =
+            member.kept ? member.kept_request() : locks::Request{.since = member.latest.wall};
+        holders[{0, member.id()}] = {
+            member.who, held.since, held.mode, {}, silent, held.slot, member.kept.has_value()};
+    }
+    status.holders = in_order(holders);
+    status.waiters = in_order(waiters);
+    status.sleepers = in_order(sleepers);
+}
+
+void StatusQuery::add_runs(LockStatus& status, const Poll& poll) {
+    using State = RunStatus::State;
+    status.runs_have_gap = poll.snapshot->history.has_gap;
+    for (const locks::PastRun& run : poll.snapshot->history.runs) status.runs.push_back({run.who, run.grant});
+    for (const locks::Member& member : poll.snapshot->members) {
+        if (!member.latest.grant) continue;
+        RunStatus run{member.who, *member.latest.grant, State::running};
+        if (!run.grant.ending && lists(poll.silent, member.id())) {
+            run.state = State::silent;
+            // Nobody has wanted the lock since, or it would have been evicted.
+            if (now().wall - member.latest.wall > member.lease)
+                run.grant.ending = {.how = locks::Ending::How::silent, .wall = member.latest.wall};
+        }
+        if (run.grant.ending) run.state = member.kept ? State::kept : State::ended;
+        std::erase_if(status.runs, [&](const RunStatus& each) { return each.who.id == run.who.id; });
+        status.runs.push_back(std::move(run));
+    }
+    std::stable_sort(status.runs.begin(), status.runs.end(),
+                     [](const RunStatus& a, const RunStatus& b) { return a.grant.token < b.grant.token; });
+}
+
 void StatusQuery::finish() {
     timeout_.cancel();
     std::vector<LockStatus> all;
     for (const auto& [name, poll] : std::exchange(polls_, {})) {
-        std::map<locks::QueuePosition, Party> holders;
-        std::map<locks::QueuePosition, Party> waiters;
-        std::map<locks::Token, Party> sleepers;
-        for (const auto& [id, state] : poll.answers) {
-            if (const auto& request = state.request) {
-                (request->holding ? holders : waiters)[{request->time, id}] = {state.sender, request->since,
-                                                                               request->mode};
-                continue;
-            }
-            for (const locks::Wait& wait : state.waits)
-                sleepers[wait.wait_id] = {state.sender, wait.since, locks::Mode(), wait.condition};
-        }
-        for (const locks::Member& member : poll.silent) {
-            if (member.has_lease())
-                holders[{0, member.id()}] = {.who = member.who, .since = member.latest.wall, .silent = true};
-        }
-        if (holders.empty() && waiters.empty() && sleepers.empty()) continue;
-        all.push_back({name, in_order(holders), in_order(waiters), in_order(sleepers)});
+        LockStatus& status = all.emplace_back(LockStatus{.name = name, .lost = !poll.snapshot});
+        if (status.lost) continue;
+        add_parties(status, poll);
+        add_runs(status, poll);
     }
     std::exchange(done_, {})(std::move(all));
 }

@@ -1,7 +1,7 @@
 // Any lines as traces: the diagram comes to an end, and no text of theirs becomes markup.
 #include <algorithm>
 
-#include "space_time.h"
+#include "diagram/space_time.h"
 #include "warren/algo/invariant.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

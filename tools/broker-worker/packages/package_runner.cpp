@@ -61,7 +61,7 @@ PackageRunner::PackageRunner(io::Loop& loop, PackageSource& source, const Limits
       child_(loop, limits,
              {.on_bytes = [this](Child::Output output, std::string_view bytes) { on_bytes(output, bytes); },
               .on_exit = [this](const io::Exit& exit) { on_exit(exit); },
-.on_leftovers = [this] { builder_.stop_clock(); }},
+              .on_leftovers = [this] { builder_.stop_clock(); }},
              [](const std::string& task_folder) { tree::remove_folder(task_folder); }),
       builder_(loop, limits, child_),
       background_job_(loop) {}

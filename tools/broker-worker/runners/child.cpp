@@ -57,7 +57,8 @@ void Child::launch_with_pipes(io::Launch launch) {
     launch.kill_after = limits_.kill_after;
     launch.deadline = deadline_;
     launch.deadline_warning = limits_.deadline_warning;
-    guard_.start(launch, [this](const io::Exit& exit) { on_exit(exit); }, events_.on_leftovers);
+    guard_.start(
+        launch, [this](const io::Exit& exit) { on_exit(exit); }, events_.on_leftovers);
 }
 
 void Child::on_exit(const io::Exit& exit) {

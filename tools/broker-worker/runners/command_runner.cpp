@@ -19,7 +19,7 @@ CommandRunner::CommandRunner(io::Loop& loop, std::vector<std::string> command, c
           loop, limits,
           {.on_bytes = [this](Child::Output output, std::string_view bytes) { builder_.take(output, bytes); },
            .on_exit = [this](const io::Exit& exit) { on_exit(exit); },
-.on_leftovers = [this] { builder_.stop_clock(); }}),
+           .on_leftovers = [this] { builder_.stop_clock(); }}),
       builder_(loop, limits, child_),
       end_unstarted_(loop, [this] { builder_.end(); }) {}
 

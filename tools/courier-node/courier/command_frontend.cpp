@@ -59,13 +59,14 @@ private:
     void launch() {
         const io::Fd input = file_holding(work_->line().text() + '\n');
         timed_out_ = false;
-        guard_.start({.command = options_.command,
-                      .environment = {"WARREN_ORDER_ID=" + work_->id,
-                                      fmt::format("WARREN_ATTEMPT={}", work_->attempt)},
-                      .descriptors = {{input.get(), STDIN_FILENO}},
-                      .placement = io::Launch::Placement::own_session,
-                      .kill_after = options_.kill_after},
-                     [this](const io::Exit& exit) { on_exit(exit); }, [this] { timeout_.cancel(); });
+        guard_.start(
+            {.command = options_.command,
+             .environment = {"WARREN_ORDER_ID=" + work_->id,
+                             fmt::format("WARREN_ATTEMPT={}", work_->attempt)},
+             .descriptors = {{input.get(), STDIN_FILENO}},
+             .placement = io::Launch::Placement::own_session,
+             .kill_after = options_.kill_after},
+            [this](const io::Exit& exit) { on_exit(exit); }, [this] { timeout_.cancel(); });
         if (options_.timeout == io::Duration::zero()) return;
         timeout_.start(options_.timeout, [this] {
             timed_out_ = true;

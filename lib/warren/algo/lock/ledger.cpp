@@ -41,7 +41,40 @@ void apply_renewal(Snapshot& snapshot, const Renewal& renewal) {
     }
 }
 
+void record_run(History& history, const Member& member) {
+    PastRun run{member.who, *member.latest.grant};
+    if (!run.grant.ending) run.grant.ending = {.how = Ending::How::silent, .wall = member.latest.wall};
+    // A run that was evicted in its sleep has joined again.
+    std::erase_if(history.runs, [&](const PastRun& each) { return each.who.id == run.who.id; });
+    history.runs.push_back(std::move(run));
+    if (history.runs.size() <= History::max_runs) return;
+    history.runs.erase(history.runs.begin(), history.runs.end() - History::max_runs);
+    history.has_gap = false;
+}
+
 }  // namespace
+
+Request Member::kept_request() const {
+    return {.mode = kept->mode,
+            .holding = true,
+            .since = latest.grant ? latest.grant->since : latest.wall,
+            .slot = kept->slot};
+}
+
+Snapshot snapshot_after_loss(Token floor, Millis lease, Millis wall) {
+    const Member stand_in{{.name = "a holder from before the loss"},
+                          lease,
+                          {.member = MemberId{floor},
+                           .renewals = 1,
+                           .state = LeaseState::leased,
+                           .ceiling = floor,
+                           .wall = wall}};
+    return {.generation = floor,
+            .floor = floor,
+            .members = {stand_in},
+            .head = {floor},
+            .history = {.has_gap = true}};
+}
 
 const Member* Snapshot::find(MemberId id) const {
     const auto found =
@@ -54,6 +87,7 @@ std::vector<MemberId> Snapshot::evict(const std::function<bool(const Member&)>& 
     std::erase_if(members, [&](const Member& member) {
         if (!matches(member)) return false;
         floor = std::max(floor, member.latest.ceiling);
+        if (member.latest.grant) record_run(history, member);
         evicted.push_back(member.id());
         return true;
     });

@@ -13,7 +13,7 @@
 #include <string_view>
 #include <variant>
 
-#include "warren/algo/lock/types.h"
+#include "warren/algo/lock/grant.h"
 
 namespace warren::algo::locks {
 
@@ -22,6 +22,9 @@ enum class LeaseState {
     leased,    ///< may be inside until its lease runs out
     left,
 };
+
+/// As a count of renewals: the member's site has stopped, and has left its slot kept.
+inline constexpr std::uint64_t final_renewal = std::uint64_t{1} << 62U;
 
 /// The part of a member's entry that it changes by appending. The highest `renewals` wins.
 struct Renewal {
@@ -32,17 +35,28 @@ struct Renewal {
     /// The member uses no greater token.
     Token ceiling = 0;
     Millis wall{};
+    std::optional<Grant> grant;
 };
 
 struct Member {
+    struct Kept {
+        Mode mode;
+        Slot slot = no_slot;
+    };
+
     Identity who;
     Millis lease{};
     Renewal latest;
+    /// It holds the lock until it leaves or is revoked, whatever becomes of its lease.
+    std::optional<Kept> kept;
     /// Encoded fields of a later release, which a rewrite keeps.
     std::string unknown_fields;
 
     [[nodiscard]] MemberId id() const { return latest.member; }
     [[nodiscard]] bool has_lease() const { return latest.state == LeaseState::leased; }
+    [[nodiscard]] bool parked() const { return latest.renewals == final_renewal; }
+    /// What a kept member would say that it holds.
+    [[nodiscard]] Request kept_request() const;
 };
 
 struct Snapshot {
@@ -53,13 +67,19 @@ struct Snapshot {
     Head head;
     /// The lock's variables at `head`. Opaque here.
     std::string data;
+    History history;
     /// Encoded fields of a later release, which a rewrite keeps.
     std::string unknown_fields;
 
     [[nodiscard]] const Member* find(MemberId id) const;
-    /// Removes the members that match, raises the floor over their tokens, and returns their ids.
+    /// Removes the members that match, raises the floor over their tokens, moves their grants to the history,
+    /// and returns their ids.
     std::vector<MemberId> evict(const std::function<bool(const Member&)>& matches);
 };
+
+/// What takes the place of a ledger that the broker has lost. All its tokens and generations were below
+/// `floor`. It lists a stand-in for a holder from before, which the next holder has to wait out.
+Snapshot snapshot_after_loss(Token floor, Millis lease, Millis wall);
 
 using LedgerEntry = std::variant<Snapshot, Renewal, Commit>;
 

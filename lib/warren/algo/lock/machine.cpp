@@ -33,12 +33,15 @@ std::vector<Effect> LockMachine::step(Now now) {
     wake_at_.reset();
     check_lease(now);
     if (online_ && is_member()) {
+        find_own_slot();
         ask();
         enter(now);
+        pursue_revocation(now);
         watch_peers(now);
     }
     give_up(now);
     if (online_ && is_member()) {
+        park(now);
         depart(now);
         keep_lease(now);
         if (notify_at_ && is_due(*notify_at_, now)) broadcast(stamp(Kind::notice));
@@ -73,6 +76,10 @@ void LockMachine::withdraw() {
 }
 
 void LockMachine::end_turn() {
+    if (holding() && wants_to_keep() && keeps_slot()) {
+        turn_ = Keeping{*request()};
+        return;
+    }
     const bool was_queued = request() != nullptr;
     turn_ = Idle{};
     if (was_queued) broadcast(stamp(Kind::release));
@@ -84,7 +91,9 @@ void LockMachine::release(std::string delta, std::optional<std::string> conditio
     check_lease(now);
     if (!holding()) return;
     std::optional<Wait> wait;
+    WARREN_ASSERT(!condition || !wants_to_keep());
     if (condition) wait = {std::move(*condition), granted_, now.wall};
+    has_slept_ |= wait.has_value();
     if (delta.empty() && signals_ == commit_log_.head().signals)
         return end_section(std::nullopt, std::move(wait), now);
 
@@ -104,6 +113,11 @@ void LockMachine::end_section(std::optional<Commit> commit, std::optional<Wait> 
         learn(token_, commit->head);
         log_weight_ += entry_weight + commit->delta.size();
     }
+    if (wants_to_keep() && keeps_slot()) {
+        end_turn();
+        effects_.emplace_back(effect::Released{});
+        return;
+    }
     turn_ = Idle{};
     last_used_ = now.steady;
     if (transaction_) transaction_->at_our_turn = false;
@@ -121,11 +135,6 @@ void LockMachine::leave() {
     if (auto* committing = std::get_if<Committing>(&turn_)) return committing->wait.reset();
     woken_.clear();
     end_turn();
-}
-
-void LockMachine::evict_dead_self() {
-    may_be_listed_ = true;
-    leave();
 }
 
 bool LockMachine::at_rest() const {
@@ -203,6 +212,10 @@ void LockMachine::receive(const Message& message, Now now) {
             std::find(message.listed.begin(), message.listed.end(), id_) == message.listed.end();
     }
 
+    if (message.breaks == id_ && std::holds_alternative<Holding>(turn_)) {
+        end_run({.how = Ending::How::broken, .wall = now.wall});
+        return lose_membership(effect::Lost::Why::broken);
+    }
     if (message.kind == Kind::hello || message.kind == Kind::probe) return answer(message);
     if (message.kind != Kind::request || !message.request) return;
     // The sender only needs a message from us that is later than its request. We save the reply if we have
@@ -226,7 +239,11 @@ Message LockMachine::state() const {
             .token = token_,
             .head = latest_,
             .lease = terms_.lease,
-            .renewals = lease_.renewals()};
+            .renewals = lease_.renewals(),
+            .keeps = wants_to_keep(),
+            .once_keys =
+                has_slept_ ? std::vector(once_keys_.begin(), once_keys_.end()) : std::vector<std::string>(),
+            .obeys_break = true};
 }
 
 Message LockMachine::stamp(Kind kind) {
@@ -264,20 +281,30 @@ bool LockMachine::is_due(Millis when, Now now) {
 const Request* LockMachine::request() const {
     return std::visit(
         Match{[](const Idle&) -> const Request* { return nullptr; },
+              [](const Revoking&) -> const Request* { return nullptr; },
               [](const Waiting& waiting) { return waiting.request ? &*waiting.request : nullptr; },
               [](const auto& inside) { return &inside.request; }},
         turn_);
 }
 
 bool LockMachine::our_turn() const {
-    return request() && (request()->holding || peers_.admit(position(), request()->mode));
+    if (!request()) return false;
+    const auto* waiting = std::get_if<Waiting>(&turn_);
+    return !waiting || waiting->kept_slot || (peers_.admit(position(), waiting->mode) && !rival());
 }
 
 void LockMachine::ask() {
     // Every member has answered our hello by now, so our clock is past all requests that were made before
     // we joined. An earlier time could put us ahead of a site that is inside already.
     auto* waiting = std::get_if<Waiting>(&turn_);
-    if (!waiting || waiting->request || !peers_.all_acquainted()) return;
+    if (!waiting) return;
+    if (!waiting->kept_slot && rival()) {
+        // It cannot finish while we stand in the queue before it.
+        if (std::exchange(waiting->request, std::nullopt)) broadcast(stamp(Kind::release));
+        if (transaction_) transaction_->at_our_turn = false;
+        return;
+    }
+    if (waiting->request || !peers_.all_acquainted()) return;
     waiting->request = {.time = clock_ + 1,
                         .mode = waiting->mode,
                         .urgent = waiting->give_up_at.has_value(),
@@ -287,7 +314,9 @@ void LockMachine::ask() {
 
 void LockMachine::enter(Now now) {
     if (holding() || !our_turn()) return;
-    if (!lease_.held() || commit_log_.head().version < latest_.version) {
+    const Waiting& waiting = std::get<Waiting>(turn_);
+    if (!lease_.held() || (wants_to_keep() && !waiting.kept_slot) ||
+        commit_log_.head().version < latest_.version) {
         needs_transaction_ |= !transaction_;
         return;
     }
@@ -297,12 +326,16 @@ void LockMachine::enter(Now now) {
         return;
     }
     granted_ = ++token_;
+    Grant grant = grant_for(waiting, granted_, now);
     Request granted = *request();
+    granted.slot = grant.slot;
     granted.holding = true;
     granted.since = now.wall;
     turn_ = Holding{granted};
     signals_ = commit_log_.head().signals;
-    notify_at_ = now.steady + brief_hold;
+    // The next in line for a slot waits to hear which number we took.
+    notify_at_ = granted.slot == no_slot ? now.steady + brief_hold : now.steady;
+    begin_run(std::move(grant), now);
     effects_.emplace_back(effect::Granted{granted_});
 }
 
@@ -314,6 +347,8 @@ std::set<MemberId> LockMachine::awaited_peers() const {
     for (const auto& [id, peer] : peers_.all()) {
         if (!peer.acquainted) ids.insert(id);
     }
+    if (const auto* revoking = std::get_if<Revoking>(&turn_)) ids.merge(revoking->revocation.pending());
+    if (const std::optional<MemberId> id = rival()) ids.insert(*id);
     if (!idle()) return ids;
 
     // A sleeper's signal may lie with a holder that died before it told us, or be meant for a dead sleeper.
@@ -339,8 +374,9 @@ void LockMachine::give_up(Now now) {
     auto* waiting = std::get_if<Waiting>(&turn_);
     if (!waiting || !waiting->give_up_at || !is_due(*waiting->give_up_at, now)) return;
     bool busy = peers_.known_busy(request() ? std::optional(position()) : std::nullopt, waiting->mode);
+    busy |= rival().has_value();
     for (const auto& [id, peer] : peers_.all()) {
-        if (!peer.silence || !peer.has_lease) continue;
+        if (!peer.silence || !peer.has_lease || peer.kept) continue;
         // This holder has not renewed for a whole lease, so it is most likely dead. We stay to evict it:
         // if every caller gave up at its time limit, the lock would be busy for good.
         if (std::chrono::abs(now.wall - peer.renewal_wall) > peer.lease) {

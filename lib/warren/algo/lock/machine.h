@@ -16,11 +16,11 @@
 // and step 3 is Lamport's rule between them. A member drops out of that rule only by leaving or by
 // eviction. One without a lease must read the ledger before it enters, and finds that it is out. One with
 // a lease is evicted only after the lease has run out, and it has stopped by then on its own clock.
-// warren-locks(7) lists what this assumes.
+// warren-locks(7) lists what this assumes, and machine_grants.cpp has the slots that outlive their lease.
 #pragma once
 
 #include "warren/algo/lock/lease.h"
-#include "warren/algo/lock/peers.h"
+#include "warren/algo/lock/revocation.h"
 
 namespace warren::algo::locks {
 
@@ -44,22 +44,30 @@ struct Granted {
     Token token;
 };
 struct Refused {
-    enum class Why { busy, no_answer };
+    enum class Why { busy, no_answer, kept_already };
     Why why;
+    /// For the last of these: what is kept under our site's name.
+    std::optional<Request> kept;
 };
 /// The critical section has ended, and its changes are safe.
 struct Released {};
 /// Instead of Released, or unasked. A commit that was under way may have gone either way.
-struct Lost {};
+struct Lost {
+    enum class Why { lease, broken };
+    Why why = Why::lease;
+};
 struct Evicted {
     Identity who;
+};
+struct Revoked {
+    std::vector<Revocation::Target> targets;
 };
 
 }  // namespace effect
 
 using Effect =
     std::variant<effect::Broadcast, effect::Send, effect::Append, effect::BeginTransaction, effect::Granted,
-                 effect::Refused, effect::Released, effect::Lost, effect::Evicted>;
+                 effect::Refused, effect::Released, effect::Lost, effect::Evicted, effect::Revoked>;
 
 /// Make any calls, then `step`, and carry out what it returns. Step again at `wake_at`.
 class LockMachine {
@@ -79,8 +87,25 @@ public:
     void release(std::string delta, std::optional<std::string> condition, Now now);
     /// Leaves as soon as it is idle. A critical section that was not released leaves no trace.
     void leave();
-    /// Evicts what a dead process with our site id left in the snapshot, and leaves.
-    void evict_dead_self();
+    /// Only while `idle`. Leads to Revoked.
+    void revoke(Revocation revocation);
+
+    /// Before the only `acquire` of a site that has a history, or keeps its slot.
+    void set_purpose(Purpose purpose);
+    /// Before the `release` that ends the run. The first ending stands, unless the lock is then lost.
+    void end_run(Ending ending);
+    /// Instead: nothing ran, so there is nothing to record or to keep.
+    void skip_run();
+    /// Once nothing runs under our site id any more: evicts or parks what it left in the snapshot, with
+    /// no wait for its lease, and leaves. There is an `ending` if its command had started.
+    void evict_dead_self(std::optional<Ending> ending);
+    /// While holding: a command with this key of --once starts or ends.
+    void begin_once(const std::string& key);
+    void end_once(const std::string& key);
+    /// Those keys, if we have been evicted in our sleep: others may have run them meanwhile.
+    [[nodiscard]] std::multiset<std::string> unguarded_once_keys() const {
+        return was_evicted_asleep_ ? once_keys_ : std::multiset<std::string>();
+    }
 
     void signal(const std::string& condition, Wake wake);
     /// The ids of our waits that a signal is meant for, as far as we know.
@@ -99,10 +124,13 @@ public:
     /// next.
     const Snapshot* read_ledger(std::vector<LedgerEntry> entries, Now now);
     void snapshot_written(Now now);
+    /// An entry reached no queue, so the next transaction comes now.
+    void ledger_missing() { needs_transaction_ = true; }
 
     [[nodiscard]] bool idle() const { return std::holds_alternative<Idle>(turn_); }
     [[nodiscard]] bool holding() const { return request() && request()->holding; }
-    /// Nothing of ours is in the snapshot or under way.
+    [[nodiscard]] Slot slot() const { return holding() ? request()->slot : no_slot; }
+    /// Nothing of ours is under way, or in the snapshot unless it is parked.
     [[nodiscard]] bool at_rest() const;
     /// While holding: by then the user must have stopped.
     [[nodiscard]] Millis deadline() const { return lease_.deadline(); }
@@ -122,6 +150,8 @@ private:
         Millis answer_by;
         /// Sent once we are a member, and every other member has answered our hello.
         std::optional<Request> request;
+        /// The ledger has this slot as kept for us, so our turn has come whatever our peers say.
+        std::optional<Slot> kept_slot;
     };
     struct Holding {
         Request request;
@@ -132,7 +162,15 @@ private:
         Commit commit;
         std::optional<Wait> wait;
     };
-    using Turn = std::variant<Idle, Waiting, Holding, Committing>;
+    /// The user is done, and the slot is yet to be parked.
+    struct Keeping {
+        Request request;
+    };
+    struct Revoking {
+        Revocation revocation;
+        Millis ask_at{};
+    };
+    using Turn = std::variant<Idle, Waiting, Holding, Committing, Keeping, Revoking>;
 
     struct Transaction {
         Millis began;
@@ -172,7 +210,23 @@ private:
     void depart(Now now);
     void end_turn();
     void end_section(std::optional<Commit> commit, std::optional<Wait> wait, Now now);
-    void lose_membership();
+    void lose_membership(effect::Lost::Why why = effect::Lost::Why::lease);
+
+    [[nodiscard]] bool wants_to_keep() const { return purpose_ && purpose_->keep != Purpose::Keep::never; }
+    /// Whether a slot that is kept stays so, the way the run has gone.
+    [[nodiscard]] bool keeps_slot() const;
+    [[nodiscard]] Grant grant_for(const Waiting& waiting, Token token, Now now) const;
+    [[nodiscard]] std::optional<Grant> current_grant() const;
+    /// The peer whose run with our key of --once must be over before we ask.
+    [[nodiscard]] std::optional<MemberId> rival() const;
+    [[nodiscard]] bool may_revoke(const Member& member, Millis began) const;
+    /// Puts the grant that is about to follow into our entry of the next snapshot.
+    void announce_grant(Member& member, Now now);
+    void begin_run(Grant grant, Now now);
+    void park(Now now);
+    void settle_former_self(Member& member) const;
+    void find_own_slot();
+    void pursue_revocation(Now now);
 
     Identity who_;
     LeaseTerms terms_;
@@ -216,6 +270,17 @@ private:
     /// While holding: the signals as our commit will leave them, and the waits that took one.
     std::vector<Signal> signals_;
     std::set<Token> woken_;
+
+    std::optional<Purpose> purpose_;
+    /// Only with a purpose: it has been granted.
+    bool has_entered_ = false;
+    std::optional<Grant> grant_;
+    /// The grant that we last sent to the ledger.
+    std::optional<Grant> announced_;
+    std::optional<Ending> ending_;
+    std::multiset<std::string> once_keys_;
+    bool has_slept_ = false;
+    bool was_evicted_asleep_ = false;
 };
 
 }  // namespace warren::algo::locks

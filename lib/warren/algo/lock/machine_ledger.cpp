@@ -52,24 +52,30 @@ void LockMachine::disconnected() {
 
 void LockMachine::check_lease(Now now) {
     if (!lease_.held() || now.steady < lease_.lost_at()) return;
-    if (holding()) return lose_membership();
-    lease_.lapse();
+    if (!holding()) return lease_.lapse();
+    if (std::holds_alternative<Committing>(turn_)) ending_.reset();
+    end_run({.how = Ending::How::lease, .wall = now.wall});
+    lose_membership();
 }
 
 /// Says nothing to the others: our user may still be stopping, and they wait out the lease.
-void LockMachine::lose_membership() {
+void LockMachine::lose_membership(effect::Lost::Why why) {
     if (holding()) {
+        if (!std::holds_alternative<Keeping>(turn_)) effects_.emplace_back(effect::Lost{why});
         turn_ = Idle{};
         std::erase_if(waits_, [&](const Wait& wait) { return woken_.contains(wait.wait_id); });
         woken_.clear();
         may_be_listed_ = true;
-        effects_.emplace_back(effect::Lost{});
     }
+    was_evicted_asleep_ |= has_slept_;
     for (const Wait& wait : std::exchange(waits_, {})) waits_before_eviction_.insert(wait.wait_id);
     // Joining again evicts our old entry, which must not happen while its lease may be relied on.
     if (lease_.held()) rejoin_from_ = lease_.deadline();
     id_ = MemberId::none;
-    if (auto* waiting = std::get_if<Waiting>(&turn_)) waiting->request.reset();
+    if (auto* waiting = std::get_if<Waiting>(&turn_)) {
+        waiting->request.reset();
+        waiting->kept_slot.reset();
+    }
     lease_ = Lease(terms_);
     peers_ = {};
     if (transaction_) transaction_->obsolete = true;
@@ -79,6 +85,7 @@ void LockMachine::append_renewal(LeaseState state, Now now) {
     Renewal renewal = lease_.next(state, token_, now);
     renewal.member = id_;
     renewal.site = who_.id;
+    announced_ = renewal.grant = current_grant();
     log_weight_ += log_limit(commit_log_) / renewals_between_transactions;
     if (state == LeaseState::left) departure_ = renewal;
     effects_.emplace_back(effect::Append{renewal});
@@ -89,9 +96,8 @@ void LockMachine::appended(const std::variant<Renewal, Commit>& entry, Now now) 
     check_lease(now);
     if (const auto* renewal = std::get_if<Renewal>(&entry)) {
         if (renewal->member == id_) lease_.confirm(renewal->renewals);
-        if (renewal->state == LeaseState::left && departure_ && departure_->member == renewal->member) {
+        if (departure_ && departure_->member == renewal->member && departure_->renewals == renewal->renewals)
             departure_.reset();
-        }
     } else if (auto* committing = std::get_if<Committing>(&turn_)) {
         if (committing->commit.head.version == std::get<Commit>(entry).head.version)
             end_section(std::move(committing->commit), std::move(committing->wait), now);
@@ -118,7 +124,8 @@ void LockMachine::keep_lease(Now now) {
 
 void LockMachine::depart(Now now) {
     if (!idle() || !waits_.empty()) return;
-    if (!leaving_ && !is_due(last_used_ + terms_.lease / 3, now)) return;
+    // Others take a member that was to keep its slot for a holder, until it has left.
+    if (!leaving_ && !wants_to_keep() && !is_due(last_used_ + terms_.lease / 3, now)) return;
     // A snapshot that is being written may renew the lease that we would give up.
     if (transaction_ && transaction_->snapshot) return;
     // A release that has not gone out yet travels as part of the departure.
@@ -149,8 +156,17 @@ const Snapshot* LockMachine::read_ledger(std::vector<LedgerEntry> entries, Now n
     }
 
     ++snapshot.generation;
+    const auto is_former_self = [&](const Member& member) {
+        return member.who.id == who_.id && member.id() != id_;
+    };
+    for (Member& member : snapshot.members) {
+        if (is_former_self(member)) settle_former_self(member);
+        // Our last snapshot reached the ledger, though its confirmation did not reach us.
+        if (member.id() == id_ && member.kept && request()) transaction_->at_our_turn = true;
+    }
     transaction_->evicted = snapshot.evict([&](const Member& member) {
-        if (member.who.id == who_.id) return member.id() != id_;
+        if (member.who.id == who_.id) return is_former_self(member) && !member.parked();
+        if (member.kept) return may_revoke(member, transaction_->began);
         return peers_.may_evict(member, terms_.probe_timeout(), transaction_->began);
     });
     // Our own token counts too, in case the broker has lost the ledger.
@@ -162,14 +178,17 @@ const Snapshot* LockMachine::read_ledger(std::vector<LedgerEntry> entries, Now n
         lease_ = Lease(terms_);
         snapshot.members.push_back({who_, terms_.lease, {.member = MemberId{snapshot.generation}}});
     }
-    const bool takes_lease = joins ? !idle() && snapshot.members.size() == 1 : transaction_->at_our_turn;
+    const bool takes_lease = joins ? std::holds_alternative<Waiting>(turn_) && snapshot.members.size() == 1
+                                   : transaction_->at_our_turn;
     if (joins || takes_lease) {
         transaction_->renewal =
             lease_.next(takes_lease ? LeaseState::leased : LeaseState::unleased, token_, now);
         transaction_->renewal.member = joins ? MemberId{snapshot.generation} : id_;
         transaction_->renewal.site = who_.id;
         for (Member& member : snapshot.members) {
-            if (member.id() == transaction_->renewal.member) member.latest = transaction_->renewal;
+            if (member.id() != transaction_->renewal.member) continue;
+            member.latest = transaction_->renewal;
+            announce_grant(member, now);
         }
     }
     transaction_->sent = now.steady;
@@ -193,6 +212,10 @@ void LockMachine::snapshot_written(Now now) {
     if (transaction.renewal.state == LeaseState::leased) {
         lease_.establish(transaction.renewal, transaction.sent);
         last_used_ = now.steady;
+        const Member& ours = *snapshot.find(id_);
+        announced_ = ours.latest.grant;
+        if (auto* waiting = std::get_if<Waiting>(&turn_); waiting && ours.kept)
+            waiting->kept_slot = ours.kept->slot;
     }
     for (const MemberId id : transaction.evicted) {
         if (const std::optional<Identity> who = peers_.remove(id))

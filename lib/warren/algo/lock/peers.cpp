@@ -5,13 +5,16 @@
 namespace warren::algo::locks {
 namespace {
 
+/// Whoever frees a kept slot says so, but may die first. So the ledger is read every so many probe time-outs.
+constexpr int kept_recheck_factor = 10;
+
 /// Longer than a normal hand-over. It grows with the crowd, which would otherwise all ask at once.
 Millis probe_delay(std::size_t peers) {
     return Millis(100) + Millis(4) * static_cast<int>(peers);
 }
 
 bool is_ahead(MemberId id, const Peer& peer, QueuePosition position) {
-    return peer.request && QueuePosition{peer.request->time, id} < position;
+    return peer.kept || (peer.request && QueuePosition{peer.request->time, id} < position);
 }
 
 bool is_suspect(const Peer& peer, Millis probe_timeout, Millis now) {
@@ -44,12 +47,15 @@ bool Peers::hear(const Message& message, MemberId self, Now now) {
     if (message.clock < peer.clock) return true;
     peer.who = message.sender;
     peer.clock = message.clock;
-    peer.request = message.request;
+    if (!peer.kept) peer.request = message.request;
+    peer.kept |= message.keeps && peer.holding();
+    peer.obeys_break = message.obeys_break;
+    peer.once_keys = message.once_keys;
     peer.waits = message.waits;
     peer.lease = message.lease;
     const bool was_acquainted = peer.acquainted;
     // A later member found us in the snapshot that admitted it.
-    peer.acquainted |= id > self || (message.kind == Message::Kind::reply && message.to == self);
+    peer.acquainted |= peer.kept || id > self || (message.kind == Message::Kind::reply && message.to == self);
     peer.has_lease |= peer.holding();
     note_renewal(peer, message.renewals, now.wall, now.steady);
     // A message ends the peer's silence, unless we still wait for its answer to our hello and have not
@@ -77,8 +83,12 @@ std::vector<MemberId> Peers::read(const Snapshot& snapshot, MemberId self, Now n
         if (id == self || departed_.contains(id) || (id <= read_up_to_ && !listed_.contains(id))) continue;
         listed.insert(id);
         // A later member cannot enter before we have answered it, so it needs no entry until it speaks.
-        if (!admits_us && !peers_.contains(id)) continue;
+        if (!admits_us && !peers_.contains(id) && !member.kept) continue;
         Peer& peer = peers_[id];
+        if (member.kept) {
+            peer.request = member.kept_request();
+            peer.kept = peer.acquainted = true;
+        }
         peer.who = member.who;
         peer.lease = member.lease;
         peer.has_lease = member.has_lease();
@@ -109,8 +119,10 @@ bool Peers::all_acquainted() const {
 bool Peers::admit(QueuePosition position, Mode mode) const {
     std::vector<Mode> ahead;
     for (const auto& [id, peer] : peers_) {
-        if (peer.clock <= position.time) return false;
-        if (is_ahead(id, peer, position)) ahead.push_back(peer.request->mode);
+        if (!peer.kept && peer.clock <= position.time) return false;
+        if (!is_ahead(id, peer, position)) continue;
+        if (mode.kind == Mode::Kind::slot && !peer.holding()) return false;
+        ahead.push_back(peer.request->mode);
     }
     return !must_wait(mode, ahead);
 }
@@ -119,7 +131,7 @@ bool Peers::known_busy(std::optional<QueuePosition> position, Mode mode) const {
     std::vector<Mode> ahead;
     for (const auto& [id, peer] : peers_) {
         const bool spoke = position ? peer.clock > position->time : peer.acquainted && peer.holding();
-        if (spoke && is_ahead(id, peer, position.value_or(QueuePosition::last())))
+        if ((spoke || peer.kept) && is_ahead(id, peer, position.value_or(QueuePosition::last())))
             ahead.push_back(peer.request->mode);
     }
     return must_wait(mode, ahead);
@@ -143,12 +155,31 @@ std::set<MemberId> Peers::in_the_way(QueuePosition position, Mode mode) const {
     }
     if (must_wait(mode, holders)) return ids;
     const bool queued = must_wait(mode, ahead);
-    if (queued) ids.insert(next_in_line->member);
+    if (next_in_line && (queued || mode.kind == Mode::Kind::slot)) ids.insert(next_in_line->member);
     for (const auto& [id, peer] : peers_) {
-        const bool owes_answer = position != QueuePosition::last() && peer.clock <= position.time;
+        const bool owes_answer =
+            position != QueuePosition::last() && !peer.kept && peer.clock <= position.time;
         if (owes_answer && !(queued && is_ahead(id, peer, position))) ids.insert(id);
     }
     return ids;
+}
+
+Slot Peers::free_slot(Mode mode) const {
+    if (mode.kind != Mode::Kind::slot) return no_slot;
+    std::set<Slot> taken;
+    for (const auto& [id, peer] : peers_) {
+        if (peer.holding()) taken.insert(peer.request->slot);
+    }
+    Slot slot = 1;
+    while (taken.contains(slot)) ++slot;
+    return slot;
+}
+
+std::optional<MemberId> Peers::running_once(const std::string& key) const {
+    for (const auto& [id, peer] : peers_) {
+        if (std::find(peer.once_keys.begin(), peer.once_keys.end(), key) != peer.once_keys.end()) return id;
+    }
+    return std::nullopt;
 }
 
 Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis probe_timeout, Millis now) {
@@ -164,6 +195,15 @@ Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis probe_timeout, M
         }
         if (!peer.silence) peer.silence = {.since = now};
         Peer::Silence& silence = *peer.silence;
+        if (peer.kept) {
+            const Millis period = probe_timeout * kept_recheck_factor;
+            if (now >= silence.since + period) {
+                alarm.transaction = true;
+                silence.since = now;
+            }
+            is_due(silence.since + period);
+            continue;
+        }
         // A holder that missed our greeting must be asked again, or we would never get into the queue.
         if ((peer.holding() && peer.acquainted) || silence.protected_by_lease) {
             alarm.transaction |= is_due(peer.lease_end());
@@ -182,7 +222,7 @@ Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis probe_timeout, M
 
 bool Peers::may_evict(const Member& member, Millis probe_timeout, Millis began) const {
     const auto found = peers_.find(member.id());
-    if (found == peers_.end() || !found->second.silence) return false;
+    if (member.kept || found == peers_.end() || !found->second.silence) return false;
     const Peer& peer = found->second;
     const bool lease_over = began >= peer.lease_end();
     if (member.has_lease()) return lease_over && member.latest.renewals <= peer.renewals;

@@ -7,6 +7,7 @@
 //   2. If that bounces or gets no answer, we start a ledger transaction, which evicts a peer that has no
 //      lease. That is safe even if it lives, since it cannot enter without reading the ledger.
 //   3. A peer with a lease stays until a lease has passed on our clock since we learnt of its last renewal.
+//      One whose slot is kept stays for good.
 //
 // An id is never used again, so a late message of an evicted peer is known for what it is, and dropped.
 #pragma once
@@ -49,6 +50,10 @@ struct Peer {
     std::vector<Wait> waits;
     /// It knows of us, and we have heard its clock since.
     bool acquainted = false;
+    /// Its `request` holds until the peer is gone, and it need not speak for us to get on.
+    bool kept = false;
+    bool obeys_break = false;
+    std::vector<std::string> once_keys;
 
     Millis lease{};
     std::uint64_t renewals = 0;
@@ -60,6 +65,8 @@ struct Peer {
     std::optional<Silence> silence;
 
     [[nodiscard]] bool holding() const { return request && request->holding; }
+    [[nodiscard]] bool parked() const { return renewals == final_renewal; }
+    [[nodiscard]] bool has_spoken() const { return clock > 0; }
     [[nodiscard]] Millis lease_end() const { return renewal_seen + lease; }
 };
 
@@ -82,12 +89,18 @@ public:
     void bounce(SiteId site);
 
     [[nodiscard]] bool all_acquainted() const;
-    /// Lamport's rule: every peer has spoken since our request, and none ahead of it conflicts.
+    /// Lamport's rule: every peer has spoken since our request, and none ahead of it conflicts. For a slot,
+    /// those ahead must also have said which numbers they took.
     [[nodiscard]] bool admit(QueuePosition position, Mode mode) const;
     /// Peers that have spoken since we asked are in the way.
     [[nodiscard]] bool known_busy(std::optional<QueuePosition> position, Mode mode) const;
     /// The peers that should speak next for a request at `position` to get on.
     [[nodiscard]] std::set<MemberId> in_the_way(QueuePosition position, Mode mode) const;
+
+    /// The lowest number that no holder has; `no_slot` in other modes.
+    [[nodiscard]] Slot free_slot(Mode mode) const;
+    /// A peer whose command has this key of --once, and is not over.
+    [[nodiscard]] std::optional<MemberId> running_once(const std::string& key) const;
 
     /// Times the silence of exactly these peers.
     Alarm watch(const std::set<MemberId>& ids, Millis probe_timeout, Millis now);

@@ -12,6 +12,10 @@ namespace warren::algo::locks {
 using Millis = std::chrono::milliseconds;
 using Token = std::uint64_t;
 using LogicalTime = std::uint64_t;
+/// The number that tells a holder in Mode::Kind::slot from those beside it, from 1.
+using Slot = std::uint32_t;
+inline constexpr Slot no_slot = 0;
+inline constexpr Slot max_slots = 10'000;
 
 /// Safety rests on `steady` alone. `wall` is for display, and for deciding when to stop waiting.
 struct Now {
@@ -49,6 +53,8 @@ struct Request {
     bool holding = false;
     /// Wall time of the request, or of the grant once `holding`.
     Millis since{};
+    /// Once `holding`. The first release takes no number.
+    Slot slot = no_slot;
 };
 
 /// A caller asleep on a condition. `wait_id` is the token of the critical section that it ended.
@@ -104,6 +110,14 @@ struct Message {
     std::vector<MemberId> listed;
     /// A confirmed commit, which saves the next holder a ledger transaction.
     std::optional<Commit> commit;
+    /// What the sender holds is kept: it stays the sender's when the lease has run out.
+    bool keeps = false;
+    /// The keys of --once whose commands have let others in, by waiting on a condition.
+    std::vector<std::string> once_keys;
+    /// In a probe: this member is to stop what it does under the lock.
+    MemberId breaks{};
+    /// False of the first release, which ignores that.
+    bool obeys_break = false;
 };
 
 }  // namespace warren::algo::locks

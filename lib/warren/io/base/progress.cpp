@@ -33,7 +33,8 @@ void Progress::show(const State& state) {
     winsize size{};
     ioctl(STDERR_FILENO, TIOCGWINSZ, &size);
     const std::size_t columns = size.ws_col > 1 ? size.ws_col - 1U : 79U;
-    decorate_standard_error(fmt::format("{}{}\r", erase_line, line(state, now - started_).substr(0, columns)));
+    decorate_standard_error(
+        fmt::format("{}{}\r", erase_line, line(state, now - started_).substr(0, columns)));
     bar_is_drawn = true;
 }
 

@@ -144,7 +144,8 @@ std::optional<Exit> foresee_failed_start(const std::string& program) {
     return Exit{.cause = Exit::Cause::not_started, .error = found.error};
 }
 
-Guard::Guard(Loop& loop, Cleanup cleanup, int kept_open) : loop_(loop), cleanup_(std::move(cleanup)), kept_open_(kept_open) {
+Guard::Guard(Loop& loop, Cleanup cleanup, int kept_open)
+    : loop_(loop), cleanup_(std::move(cleanup)), kept_open_(kept_open) {
     fork_guard();
 }
 

@@ -176,9 +176,10 @@ std::string name_processes(const std::vector<pid_t>& pids) {
         const Fd file(open(fmt::format("/proc/{}/comm", pids[index]).c_str(), O_RDONLY | O_CLOEXEC));
         std::array<char, 32> name{};
         const ssize_t count = read(file.get(), name.data(), name.size());
-        names += fmt::format("{}{} (pid {})", index > 0 ? ", " : "",
-                             count > 0 ? std::string_view(name.data(), static_cast<std::size_t>(count) - 1) : "?",
-                             pids[index]);
+        names +=
+            fmt::format("{}{} (pid {})", index > 0 ? ", " : "",
+                        count > 0 ? std::string_view(name.data(), static_cast<std::size_t>(count) - 1) : "?",
+                        pids[index]);
     }
     return pids.size() > most_named ? fmt::format("{} and {} more", names, pids.size() - most_named) : names;
 }

@@ -1,4 +1,4 @@
-#include "space_time.h"
+#include "diagram/space_time.h"
 
 #include <fmt/core.h>
 

@@ -1,5 +1,5 @@
 // lamport-site diagram: the lines of --trace as SVG.
-#include "space_time.h"
+#include "diagram/space_time.h"
 #include "subcommands.h"
 
 namespace lamport {

@@ -1,0 +1,125 @@
+#include "warren/site/queue_transaction.h"
+
+#include <limits>
+
+#include "warren/io/base/bytes.h"
+
+namespace warren::site {
+namespace {
+
+constexpr const char* marker_type = "marker";
+constexpr const char* replacement_type = "roll";
+
+amqp::Properties marker(std::string id) {
+    return {.message_id = std::move(id), .type = marker_type, .expiration = "600000"};
+}
+
+}  // namespace
+
+QueueTransaction::QueueTransaction(BrokerLink& link, amqp::QueueSpec queue, OnRead on_read,
+                                   io::Callback on_missing)
+    : link_(link),
+      queue_(std::move(queue)),
+      on_read_(std::move(on_read)),
+      on_missing_(std::move(on_missing)),
+      blank_marker_(link.loop(), std::chrono::seconds(2), std::chrono::seconds(30)),
+      id_(io::random_hex(8)) {
+    begin();
+}
+
+QueueTransaction::~QueueTransaction() {
+    // We may have read the marker that a queued site sent to learn of its turn. Our own marker stays in
+    // the queue unless we replace it, so that site still gets a delivery.
+    for (const amqp::DeliveryTag tag : old_markers_) channel_.ack(tag);
+    // Closing gives the messages back and wakes the next consumer in one step; a cancel would not.
+    channel_.close();
+}
+
+void QueueTransaction::begin() {
+    // No declaration comes first: the queue is nearly always there, and may be of either type.
+    channel_ = link_.connection().open_channel([this](const amqp::ChannelError& error) {
+        blank_marker_.cancel();
+        if (phase_ != Phase::queueing || !error.is_missing_queue()) return link_.connection().fail(error);
+        on_missing_ ? std::exchange(on_missing_, {})() : make_queue();
+    });
+    channel_.consume({.queue = queue_.name,
+                      .prefetch = std::numeric_limits<std::uint16_t>::max(),
+                      .on_delivery = [this](amqp::Delivery& delivery) { on_delivery(delivery); }});
+    send_blank_marker();
+}
+
+void QueueTransaction::make_queue() {
+    channel_ = link_.declare(queue_, [this] { begin(); });
+}
+
+void QueueTransaction::send_blank_marker() {
+    channel_.publish({"", queue_.name}, marker({}), {});
+    // A policy or a purge may empty the queue while we wait for our turn.
+    blank_marker_.schedule([this] { send_blank_marker(); });
+}
+
+void QueueTransaction::on_delivery(amqp::Delivery& delivery) {
+    const amqp::Properties& properties = delivery.properties;
+    if (phase_ == Phase::queueing) send_marker();
+    if (phase_ == Phase::reading) {
+        if (properties.type != marker_type) {
+            counts_deliveries_ |= properties.headers.contains("x-delivery-count");
+            read_.push_back(delivery.tag);
+            bodies_.push_back(std::move(delivery.body));
+        } else if (properties.message_id != id_) {
+            old_markers_.push_back(delivery.tag);
+        } else {
+            read_.push_back(delivery.tag);
+            phase_ = Phase::read;
+            std::exchange(on_read_, {})(std::move(bodies_));
+        }
+    } else if (properties.type == replacement_type && !read_back_) {
+        // In a cluster, the write of a reader that was cut off may arrive late.
+        if (properties.message_id != id_)
+            return link_.connection().restart("two sites wrote a lock's ledger at once");
+        read_back_ = true;
+        finish_writing();
+    } else if (properties.type != marker_type && !read_back_) {
+        overtakers_.push_back(std::move(delivery.body));
+    }
+}
+
+void QueueTransaction::send_marker() {
+    phase_ = Phase::reading;
+    blank_marker_.cancel();
+    // On the channel that made our inbox's bindings, and so after them: whatever is not in the ledger
+    // before this marker, we hear of through the inbox.
+    link_.channel().publish({"", queue_.name}, marker(id_), {}, link_.when_stored(queue_.name));
+}
+
+void QueueTransaction::read_on(std::vector<std::string> bodies, OnRead on_read) {
+    bodies_ = std::move(bodies);
+    // They stay in the queue too, and to `locks::fold` a repeat is nothing.
+    for (std::string& body : std::exchange(overtakers_, {})) bodies_.push_back(std::move(body));
+    on_read_ = std::move(on_read);
+    send_marker();
+}
+
+void QueueTransaction::replace(std::string_view body, io::Callback done) {
+    phase_ = Phase::writing;
+    on_replaced_ = std::move(done);
+    channel_.publish(
+        amqp::Route::to_queue(queue_.name),
+        {.persistence = amqp::Persistence::persistent, .message_id = id_, .type = replacement_type}, body,
+        link_.when_stored(queue_.name, [this] {
+            confirmed_ = true;
+            finish_writing();
+        }));
+}
+
+void QueueTransaction::finish_writing() {
+    if (!confirmed_ || !read_back_) return;
+    // A policy drops the oldest message first. With copies of these behind it, that is always the
+    // replacement, whose loss is noticed.
+    for (const std::string& body : std::exchange(overtakers_, {}))
+        channel_.publish({"", queue_.name}, {.persistence = amqp::Persistence::persistent}, body);
+    for (const amqp::DeliveryTag tag : read_) channel_.ack(tag);
+    std::exchange(on_replaced_, {})();
+}
+
+}  // namespace warren::site

@@ -1,0 +1,47 @@
+// What `run` and `acquire` share: the flags that say how to ask for the lock, and the asking.
+#pragma once
+
+#include "common.h"
+
+namespace lamport {
+
+struct LockOptions {
+    /// -n, -w, -E and --slots.
+    void add_flags(io::Flags& flags);
+    /// After parsing. Throws wrong usage.
+    void complete(const std::vector<std::string>& operands);
+    /// The number to report for what was granted: with --slots 1, the whole lock is slot 1.
+    [[nodiscard]] std::optional<locks::Slot> slot_number(locks::Slot granted) const;
+    [[nodiscard]] bool keeps() const { return purpose.keep != locks::Purpose::Keep::never; }
+
+    site::Settings settings;
+    std::string name;
+    locks::Mode mode;
+    locks::Purpose purpose;
+    std::optional<io::Duration> timeout;
+    int conflict_status = 1;
+    std::uint32_t slots = 0;
+    bool at_once = false;
+};
+
+/// A kept slot outlives its process, so by default it belongs to the machine.
+void name_site_after_host(site::Settings& settings);
+
+class LockRequest {
+public:
+    LockRequest(io::Loop& loop, const LockOptions& options) : loop_(loop), options_(options), timer_(loop) {}
+
+    /// Stops the loop with the right status if the lock cannot be had. Else `done` gets `done` or
+    /// `kept_already`.
+    void start(site::LockManager& manager, const site::Lock::Done& done);
+
+private:
+    void acquire(site::Lock& lock, const site::Lock::Done& done);
+    void give_up_unanswered();
+
+    io::Loop& loop_;
+    const LockOptions& options_;
+    io::Timer timer_;
+};
+
+}  // namespace lamport
