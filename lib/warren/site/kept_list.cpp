@@ -14,7 +14,9 @@ constexpr char name_separator = '\0';
 KeptList::KeptList(BrokerLink& link, std::optional<std::string> name, Done done)
     : name_(std::move(name)),
       done_(std::move(done)),
-      transaction_(link, link.kept_list(), std::bind_front(&KeptList::on_read, this)) {}
+      transaction_(link, link.kept_list(), std::bind_front(&KeptList::on_read, this)) {
+    transaction_.make_queue_and_begin();
+}
 
 void KeptList::on_read(const std::vector<std::string>& bodies) {
     std::set<std::string> names;

@@ -47,24 +47,30 @@ LedgerTransaction::LedgerTransaction(BrokerLink& link, std::string lock, Intent 
       intent_(intent),
       on_read_(std::move(on_read)),
       settle_timer_(link.loop()),
-      queue_(link, link.ledger(lock_), std::bind_front(&LedgerTransaction::on_bodies, this),
-             [this] { on_missing(); }) {}
+      queue_(link, link.ledger(lock_), std::bind_front(&LedgerTransaction::on_bodies, this)) {
+    queue_.begin(std::bind_front(&LedgerTransaction::on_missing, this), link.witness(lock_, 0).name);
+}
 
-void LedgerTransaction::on_missing() {
-    if (intent_ != Intent::look) return queue_.make_queue();
-    // A witness proves no loss yet: another site may have made both since we looked.
-    find_witness(0, [this](bool exists) { exists ? queue_.make_queue() : hand_over({Finding::none}); });
+void LedgerTransaction::on_missing(const amqp::ChannelError& missing) {
+    has_witness_ = !missing.is_missing_exchange();
+    if (has_witness_ || intent_ != Intent::look) return queue_.make_queue_and_begin();
+    // The first release made ledgers without a witness.
+    side_channel_ = link_.connection().open_channel([this](const amqp::ChannelError& error) {
+        error.is_missing_queue() ? hand_over({Finding::none}) : link_.connection().fail(error);
+    });
+    side_channel_.inspect_queue(link_.ledger(lock_).name, [this](const amqp::QueueInfo&) { queue_.make_queue_and_begin(); });
 }
 
 void LedgerTransaction::on_bodies(std::vector<std::string> bodies) {
     bodies_ = std::move(bodies);
     std::vector<locks::LedgerEntry> entries = decode_ledger(link_.ledger(lock_).name, bodies_);
-    has_snapshot_ = std::any_of(entries.begin(), entries.end(), [](const locks::LedgerEntry& entry) {
+    const bool has_snapshot = std::any_of(entries.begin(), entries.end(), [](const locks::LedgerEntry& entry) {
         return std::holds_alternative<locks::Snapshot>(entry);
     });
-    if (has_snapshot_) return hand_over({Finding::intact, std::move(entries)});
+    if (has_snapshot) return hand_over({Finding::intact, std::move(entries)});
     // Only members append, so there was a snapshot.
-    if (!entries.empty()) return on_lost();
+    if (has_witness_ || !entries.empty()) return on_lost();
+    // Another site may have made one while we waited for our turn.
     find_witness(0, [this](bool exists) {
         if (exists) return on_lost();
         intent_ != Intent::look ? prepare_first_use() : hand_over({Finding::none});
@@ -93,17 +99,12 @@ void LedgerTransaction::accept_loss(std::uint32_t losses) {
     });
 }
 
-void LedgerTransaction::prepare_first_use() {
-    side_channel_.close();
-    // This checks the arguments of a queue that we only found.
-    side_channel_ = link_.declare(link_.ledger(lock_), [this] {
-        link_.connection().may_forget_new_quorum_queues() ? save_queue_name() : begin_anew();
-    });
-}
-
 // The broker writes the names of its quorum queues to disk about a second late, and a crash before that
 // loses all that a new one has confirmed. But it does so at once when it makes or deletes another.
-void LedgerTransaction::save_queue_name() {
+void LedgerTransaction::prepare_first_use() {
+    if (!link_.connection().may_forget_new_quorum_queues() || link_.ledger(lock_).type != amqp::QueueType::quorum)
+        return begin_anew();
+    side_channel_.close();
     const amqp::QueueSpec scratch = link_.scratch_queue();
     side_channel_ = link_.connection().open_channel([this](const amqp::ChannelError&) {
         settle_timer_.start(quorum_queue_settle_time, [this] { begin_anew(); });
@@ -131,14 +132,8 @@ void LedgerTransaction::read_on(OnRead on_read) {
 
 void LedgerTransaction::replace(const locks::Snapshot& snapshot, io::Callback done) {
     bodies_ = {};
-    const amqp::ExchangeSpec witness = link_.witness(lock_, 0);
-    if (has_snapshot_) {
-        // It may lack one still: the first release made none, and its first writer may have died.
-        queue_.channel().declare_exchange(witness);
-        return queue_.replace(encode(snapshot), std::move(done));
-    }
-    queue_.replace(encode(snapshot), [this, witness, done = std::move(done)] {
-        queue_.channel().declare_exchange(witness, done);
+    queue_.replace(encode(snapshot), [this, done = std::move(done)] {
+        has_witness_ ? done() : queue_.channel().declare_exchange(link_.witness(lock_, 0), done);
     });
 }
 

@@ -2,7 +2,7 @@
 //
 // A policy or a purge can empty a queue or delete it, with no word to anyone. Neither touches an exchange.
 // So a ledger's first snapshot is followed by an exchange of the same name, its witness, before anything is
-// granted. A ledger that has a witness and no snapshot is lost. Only such a ledger costs us a question.
+// granted. A ledger that has a witness and no snapshot is lost.
 //
 // The operator may accept the loss. Each time leaves one more witness, and the Nth starts the tokens at
 // N * 10^12. So they rise, although nobody knows the last one.
@@ -36,16 +36,15 @@ public:
     void read_on(OnRead on_read);
     void replace(const locks::Snapshot& snapshot, io::Callback done);
     /// Whether a site that only looks should `replace` what it has read.
-    [[nodiscard]] bool wants_compaction() const { return bodies_.size() > 1 || queue_.counts_deliveries(); }
+    [[nodiscard]] bool wants_compaction() const { return !bodies_.empty() && (bodies_.size() > 1 || queue_.counts_deliveries() || !has_witness_); }
 
 private:
-    void on_missing();
+    void on_missing(const amqp::ChannelError& missing);
     void on_bodies(std::vector<std::string> bodies);
     void find_witness(std::uint32_t losses, const std::function<void(bool exists)>& done);
     void on_lost();
     void accept_loss(std::uint32_t losses);
     void prepare_first_use();
-    void save_queue_name();
     void begin_anew();
     void hand_over(Contents contents);
 
@@ -54,7 +53,7 @@ private:
     Intent intent_;
     OnRead on_read_;
     std::vector<std::string> bodies_;
-    bool has_snapshot_ = false;
+    bool has_witness_ = true;
     /// With this one.
     std::uint32_t accepted_losses_ = 0;
     /// For the questions that may close their channel.

@@ -9,6 +9,7 @@ namespace {
 
 constexpr const char* marker_type = "marker";
 constexpr const char* replacement_type = "roll";
+constexpr io::Duration longest_queue_start = std::chrono::seconds(3);
 
 amqp::Properties marker(std::string id) {
     return {.message_id = std::move(id), .type = marker_type, .expiration = "600000"};
@@ -16,16 +17,13 @@ amqp::Properties marker(std::string id) {
 
 }  // namespace
 
-QueueTransaction::QueueTransaction(BrokerLink& link, amqp::QueueSpec queue, OnRead on_read,
-                                   io::Callback on_missing)
+QueueTransaction::QueueTransaction(BrokerLink& link, amqp::QueueSpec queue, OnRead on_read)
     : link_(link),
       queue_(std::move(queue)),
       on_read_(std::move(on_read)),
-      on_missing_(std::move(on_missing)),
       blank_marker_(link.loop(), std::chrono::seconds(2), std::chrono::seconds(30)),
-      id_(io::random_hex(8)) {
-    begin();
-}
+      queue_start_(link.loop(), std::chrono::milliseconds(10), std::chrono::milliseconds(200)),
+      id_(io::random_hex(8)) {}
 
 QueueTransaction::~QueueTransaction() {
     // We may have read the marker that a queued site sent to learn of its turn. Our own marker stays in
@@ -35,21 +33,35 @@ QueueTransaction::~QueueTransaction() {
     channel_.close();
 }
 
-void QueueTransaction::begin() {
-    // No declaration comes first: the queue is nearly always there, and may be of either type.
-    channel_ = link_.connection().open_channel([this](const amqp::ChannelError& error) {
+void QueueTransaction::begin(Missing on_missing, const std::string& exchange) {
+    channel_ = link_.connection().open_channel([this, on_missing = std::move(on_missing)](const amqp::ChannelError& error) {
         blank_marker_.cancel();
-        if (phase_ != Phase::queueing || !error.is_missing_queue()) return link_.connection().fail(error);
-        on_missing_ ? std::exchange(on_missing_, {})() : make_queue();
+        const bool is_missing = phase_ == Phase::queueing && (error.is_missing_queue() || error.is_missing_exchange());
+        is_missing && on_missing ? on_missing(error) : link_.connection().fail(error);
     });
+    if (!exchange.empty()) channel_.inspect_exchange(exchange, {});
     channel_.consume({.queue = queue_.name,
                       .prefetch = std::numeric_limits<std::uint16_t>::max(),
                       .on_delivery = [this](amqp::Delivery& delivery) { on_delivery(delivery); }});
     send_blank_marker();
 }
 
-void QueueTransaction::make_queue() {
-    channel_ = link_.declare(queue_, [this] { begin(); });
+void QueueTransaction::make_queue_and_begin() {
+    channel_ = link_.declare(queue_, [this] {
+        channel_ = link_.connection().open_channel();
+        await_queue(io::Clock::now() + longest_queue_start);
+    });
+}
+
+// RabbitMQ 3.10 lists a quorum queue before it runs. A consumer that comes in between crashes its whole
+// connection, but a message is only refused.
+void QueueTransaction::await_queue(io::Instant give_up_at) {
+    channel_.publish({"", queue_.name}, marker({}), {}, [this, give_up_at](amqp::Confirm confirm) {
+        if (confirm == amqp::Confirm::refused && io::Clock::now() < give_up_at)
+            return queue_start_.schedule([this, give_up_at] { await_queue(give_up_at); });
+        channel_.close();
+        begin({});
+    });
 }
 
 void QueueTransaction::send_blank_marker() {

@@ -23,13 +23,16 @@ public:
     /// May destroy the transaction, as may every other callback.
     using OnRead = std::function<void(std::vector<std::string> bodies)>;
 
-    /// A missing queue is made, unless there is an `on_missing`.
-    QueueTransaction(BrokerLink& link, amqp::QueueSpec queue, OnRead on_read, io::Callback on_missing = {});
+    using Missing = std::function<void(const amqp::ChannelError&)>;
+
+    QueueTransaction(BrokerLink& link, amqp::QueueSpec queue, OnRead on_read);
     QueueTransaction(const QueueTransaction&) = delete;
     ~QueueTransaction();
 
-    /// After `on_missing`: makes the queue, and reads it.
-    void make_queue();
+    /// Starts at no cost in round trips, unless the queue is missing, or the `exchange` if one is named.
+    void begin(Missing on_missing, const std::string& exchange = {});
+    /// Starts on a queue that may be missing, or that another site is just making.
+    void make_queue_and_begin();
     /// After OnRead: reads up to a new marker, and calls back with all the bodies again.
     void read_on(std::vector<std::string> bodies, OnRead on_read);
     /// `done` comes once the message is safe, and is known to be the first replacement of what we read.
@@ -44,7 +47,7 @@ public:
 private:
     enum class Phase { queueing, reading, read, writing };
 
-    void begin();
+    void await_queue(io::Instant give_up_at);
     void send_blank_marker();
     void on_delivery(amqp::Delivery& delivery);
     void send_marker();
@@ -53,10 +56,10 @@ private:
     BrokerLink& link_;
     amqp::QueueSpec queue_;
     OnRead on_read_;
-    io::Callback on_missing_;
     io::Callback on_replaced_;
     amqp::Channel channel_;
     io::Retry blank_marker_;
+    io::Retry queue_start_;
     std::string id_;
     Phase phase_ = Phase::queueing;
     std::vector<std::string> bodies_;

@@ -161,6 +161,7 @@ const Snapshot* LockMachine::read_ledger(std::vector<LedgerEntry> entries, Now n
     };
     for (Member& member : snapshot.members) {
         if (is_former_self(member)) settle_former_self(member);
+        if (member.parked()) learn(member.latest.ceiling, snapshot.head);
         // Our last snapshot reached the ledger, though its confirmation did not reach us.
         if (member.id() == id_ && member.kept && request()) transaction_->at_our_turn = true;
     }
