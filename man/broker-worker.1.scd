@@ -118,6 +118,8 @@ for the server that keeps packages.
 
 *--kill-after* _D_
 	The time from TERM to KILL when a command and its descendants are ended (5s).
+	What a command leaves running has as long to finish; see *warren*(7). If it must
+	be ended, the task's *log* and *reason* name it.
 
 *--max-output* _SIZE_
 	Ends and fails a task whose output and statuses together are larger (64M). The

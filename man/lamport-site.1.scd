@@ -6,12 +6,14 @@ lamport-site - flock across machines, with conditions and shared variables
 
 # SYNOPSIS
 
-*lamport-site run* [_flags_] _NAME_ *--* _CMD_...++
+*lamport-site run* [_flags_] _NAME_ [*--*] _CMD_...++
 *lamport-site status* [_flags_] [_NAME_]++
+*lamport-site history*|*acquire*|*release* [_flags_] _NAME_++
+*lamport-site break* [_flags_] _NAME_ [_SITE_]++
 *lamport-site get*|*len*|*del*|*pop* [_flags_] _VAR_++
 *lamport-site set*|*push*|*insert* [_flags_] _VAR_ _VALUE_++
 *lamport-site wait*|*signal*|*broadcast* [_flags_] _COND_++
-*lamport-site dump*|*restore*|*forget* [_flags_] _NAME_++
+*lamport-site dump*|*restore*|*forget*|*accept-loss* [_flags_] _NAME_++
 *lamport-site* [*--watch*] [*--trace*] [*--id* _I_ *--sites* _N_] < _COMMANDS_++
 *lamport-site diagram* [_TRACE_...]
 
@@ -35,12 +37,15 @@ Each lock also has variables and conditions, which make it a monitor.
 # RUN
 
 Waits for the lock _NAME_, runs _CMD_, and unlocks once _CMD_ and all its
-descendants have ended; those that _CMD_ leaves behind are ended for it. _CMD_
+descendants have ended. What _CMD_ leaves behind, such as the filter of
+*exec > >(sort)*, has a short while to finish, and is then ended and named on
+standard error; see *warren*(7). Flags stand before _CMD_. _CMD_
 keeps the standard streams and the terminal, and is passed INT, TERM, HUP, QUIT,
 USR1, USR2 and ALRM. Ctrl-Z stops the renewals too, so the lock is lost unless
 the job goes on within the lease.
 
-Inside _CMD_, a *run* of the same name, group and broker is re-entrant.
+Inside _CMD_, a *run* of the same name, group and broker is re-entrant. Such
+runs that are side by side take turns, by their own flags.
 
 *-n*, *--nonblock*, *--nb*
 	Fail at once if the lock is busy.
@@ -65,11 +70,24 @@ Inside _CMD_, a *run* of the same name, group and broker is re-entrant.
 *--slots* _N_
 	Hold it together with up to _N_-1 others that gave *--slots*. Where their
 	numbers differ, the smallest of those ahead counts. At most 10,000.
+	*WARREN_SLOT* has a number from 1 to _N_ that no other holder has.
 
 *--once* _KEY_
 	Skip _CMD_, with status 0, if it has exited with 0 under this name and key.
-	A crash between its success and the record means one more run. The latest
-	1,000 keys of a name are kept. It needs the lock alone.
+	While _CMD_ is asleep in *wait*, others with the key wait for its end. A _CMD_
+	that got INT, TERM, HUP or QUIT is not done, and if it exits with 0, the status
+	is 128+N. A crash between its success and the record means one more run. The
+	latest 1,000 keys of a name are kept. It needs the lock alone.
+
+*--keep-on-failure*
+	Give the lock or the slot back only if _CMD_ succeeds. If it fails, is
+	interrupted as above, or dies with its machine, see KEPT SLOTS. Not with
+	*--shared* or *wait*, nor inside another *run* of that name.
+
+*-o*, *--close*
+	Let what _CMD_ leaves behind run on, outside the lock, so that it may start a
+	daemon. The lock stays for a nested *run* that has begun. If _CMD_ is
+	interrupted or loses the lock, all of it is ended as usual.
 
 *-c*, *--command* _STRING_
 	Run _STRING_ with *$SHELL -c*, or else with /bin/sh.
@@ -78,10 +96,57 @@ Inside _CMD_, a *run* of the same name, group and broker is re-entrant.
 	The time from TERM to KILL when the command must end. It falls inside the
 	lease, and may be half of it. The default is a sixth, and 5 s at most.
 
+# KEPT SLOTS
+
+A slot, or the whole lock, can be _kept_: it is then held with no process and no
+lease, through reboots, until a *release* or a *break*. It belongs to a site's
+name, which here is the host's unless you give *--site*.
+
+*acquire* _NAME_
+	Waits as *run* does, with *-n*, *-w*, *-E* and *--slots*, and keeps what it
+	gets. Prints *acquired* with *token* and *slot*. If this site keeps one
+	already, it takes no second, and prints *already* and *since* for the token.
+
+*release* _NAME_
+	Gives back all that this site keeps of _NAME_, with a *released* event for each.
+	If that is nothing, or its command still runs, the status is 1. After a machine
+	died in the middle of *run*, it first waits out that run's lease.
+
+# STATUS, HISTORY AND BREAK
+
+*status* [_NAME_]
+	Prints a *lock* event for each lock that is held or wanted, with *name*,
+	*holders* and *waiters* in their order, and *sleepers* if some wait on a
+	condition. Each has *site*, *host*, *pid* and *since* (by its own clock), and
+	where they apply *shared*, *slots*, *slot*, *kept* and *cond*. A holder with
+	*silent* did not answer, and may hold the lock until its lease ends. A lock that
+	has had only sleepers for two leases is shown only when it is named. If the
+	broker is lost, or a lock's queue is on a node that is down, the status is 69.
+
+*history* _NAME_
+	Prints a *run* event for each of the last 100 runs, oldest first, with *site*,
+	*host*, *pid*, *start*, *duration* in seconds, *token*, and where they apply
+	*once*, *shared*, *slot* and *kept*. Runs that were skipped, nested or found the
+	lock busy are left out. Each has one of:
+
+	- *exit*, with *interrupted* if _CMD_ was told to stop;
+	- *running*, or *silent* if it did not answer and its lease is not over;
+	- *lost*: "lease" (it could not renew), "broken", "killed" (*lamport-site* was),
+	  "silent" (it was not heard of again; the duration ends at its last renewal), or
+	  "cut-short" (*lamport-site* ended _CMD_, and said why).
+
+*break* _NAME_ [_SITE_]
+	Takes the lock from all its holders, or from those named _SITE_ (or *--site*), and
+	frees what they keep. A command gets TERM, then KILL, its changes are dropped,
+	and its *run* exits with 75. Only then does the next enter. A holder that does not
+	answer, or that is no *run*, is waited out for its lease. Prints a *broken* event
+	for each; if there is none, the status is 1.
+
 # VARIABLES AND CONDITIONS
 
 Inside *run*, these subcommands act on its lock. Elsewhere they need *--name*,
-and hold that lock for the one call. Holders of a shared lock or a slot may only
+and hold that lock for the one call; but *get*, *len* and *dump* read what was last
+committed, and wait for no holder. Holders of a shared lock or a slot may only
 read.
 
 All changes of one critical section reach the next holder together. They are
@@ -144,15 +209,17 @@ Their flags:
 *-w*, *--wait*, *--timeout* _DURATION_
 	For *wait*: stop sleeping after that long, lock again, and exit with 75.
 
-# STATUS
+# A LOST LEDGER
 
-Prints a *lock* event for each lock that is held or wanted, with *name*,
-*holders* and *waiters* in their order, and *sleepers* if some wait on a
-condition. Each has *site*, *host*, *pid* and *since* (by its own clock), and
-where they apply *shared*, *slots* and *cond*. A holder with *silent* did not
-answer, and may hold the lock until its lease ends. A lock that has had only
-sleepers for two leases is shown only when it is named. If the broker is lost, or
-a lock's queue is on a node that is down, the exit status is 69.
+All that a lock remembers is in one queue, its _ledger_. If a purge or a policy
+has emptied that, every subcommand refuses the lock with 65, and *status* shows it
+as *lost*. The message has the policy that prevents it; see *warren-locks*(7).
+
+*accept-loss* _NAME_
+	Starts such a lock anew, with no variables, keys of *--once*, history or kept
+	slots, and with tokens above all earlier ones. A holder from before is told to
+	stop and waited out for one *--lease*, so give the longest that is in use. For a
+	ledger that is not lost it does nothing, with status 1.
 
 # COMMANDS AS LINES
 
@@ -232,18 +299,20 @@ sites, delete their queues, and start them again.
 	default is *WARREN_GROUP*, or else "default".
 
 *--site* _NAME_
-	This site's name in *status*. The default is its host and pid.
+	This site's name in *status*. The default is its host and pid; but see KEPT
+	SLOTS.
 
 *--lease* _DURATION_
 	From 1 s to 24 h; 30 s by default. Sites may differ. With the defaults, a
 	holder outlasts a broker that is away for 16 s, and often for 21 s.
 
 *--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*, *--cacert*, *--cert*, *--key*
-	See *warren*(7). The heartbeat is a sixth of the lease at most, and 1 s at
+	See *warren*(7). A new ledger is a quorum queue unless *--queue-type* says
+	classic. The heartbeat is a sixth of the lease at most, and 1 s at
 	least.
 
 *--text*, *--max-record*
-	See *warren*(7). The first is for *status* and a site that is driven by lines,
+	See *warren*(7). The first is for all that print events about locks,
 	the second for all that read records.
 
 # LIMITS
@@ -254,7 +323,8 @@ limited to 8 MiB and 63 levels of nesting, and a change past that is refused.
 Each *run* reads and writes
 all of them once or twice, so keep them small where runs are many; a site that
 stays sends only its changes. Each name that was ever used keeps one durable
-queue on the broker. After a lost connection, a site needs an AMQP channel for
+queue and one exchange on the broker. *status* without a name finds the kept slots of
+10,000 names in a group. After a lost connection, a site needs an AMQP channel for
 each lock that it holds or wants, and brokers allow 2,047 by default.
 
 # ENVIRONMENT
@@ -262,8 +332,8 @@ each lock that it holds or wants, and brokers allow 2,047 by default.
 *WARREN_GROUP*
 	The default group. It is set for _CMD_.
 
-*WARREN_LOCK*, *WARREN_TOKEN*
-	Set for _CMD_: the lock's name and its token.
+*WARREN_LOCK*, *WARREN_TOKEN*, *WARREN_SLOT*
+	Set for _CMD_: the lock's name, its token and, with *--slots*, its slot.
 
 *WARREN_SOCKET*
 	Set for _CMD_: how its calls reach the site. It serves the same user and
@@ -281,11 +351,12 @@ could not be started. Otherwise:
 	Done, or skipped by *--once*.
 
 *1*
-	The lock was busy (see *-E*), or a value is missing.
+	The lock was busy (see *-E*), a value is missing, or there was nothing to
+	release, break or accept.
 
 *65*
-	A bad command or value, a lock that is not held, or stored data that this
-	version cannot read.
+	A bad command or value, a lock that is not held, a ledger that is lost or
+	full, or stored data that this version cannot read.
 
 *75*
 	A lock was lost, *wait* timed out, *-n* or *-w* got no answer, or a site with
@@ -300,10 +371,10 @@ One machine at a time; not at all if it is busy; on one machine a day; on three
 at a time:
 
 ```
-lamport-site run backup -- ./backup.sh
-lamport-site run -n backup -- ./backup.sh
-lamport-site run --once "$(date -uI)" report -- ./report.sh
-lamport-site run --slots 3 deploy -- ./restart.sh
+lamport-site run backup ./backup.sh
+lamport-site run -n backup ./backup.sh
+lamport-site run --once "$(date -uI)" report ./report.sh
+lamport-site run --slots 3 deploy ./restart.sh
 ```
 
 Hold a lock for a part of a bash script:
@@ -346,6 +417,20 @@ for site in a b; do
 done
 wait
 lamport-site diagram a.jsonl b.jsonl >run.svg
+```
+
+Did last night's backup run, where, and did it work?
+
+```
+lamport-site history --text backup | tail -n 1
+```
+
+Reboot two machines at a time:
+
+```
+lamport-site acquire --slots 2 reboot      # and then reboot
+lamport-site status reboot
+./healthy.sh && lamport-site release reboot
 ```
 
 # SEE ALSO

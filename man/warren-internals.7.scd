@@ -61,9 +61,10 @@ _control/canceller.cpp_, and reaches the scheduler by _delivery/cancellations.cp
 
 # ONE LOCK
 
-. _lamport-site/run.cpp_ asks _site/lock_manager.cpp_ for the lock, and
+. _lamport-site/run/run.cpp_ asks _site/lock_manager.cpp_ for the lock, and
   _site/lock.cpp_ steps _algo/lock/machine.cpp_.
-. To join, the machine wants the ledger. _site/ledger_transaction.cpp_ reads it,
+. To join, the machine wants the ledger. _site/queue_transaction.cpp_ reads it,
+  _site/ledger_transaction.cpp_ sees that it is not lost,
   _algo/lock/ledger.cpp_ folds it, and _algo/lock/machine_ledger.cpp_ adds us.
 . Requests go through _site/broker_link.cpp_. _algo/lock/peers.cpp_ says when it
   is our turn. Then we take a lease in the ledger, and _algo/lock/lease.cpp_ says
@@ -72,6 +73,8 @@ _control/canceller.cpp_, and reaches the scheduler by _delivery/cancellations.cp
   pass _lamport-site/holder_socket.cpp_ and _lamport-site/execute.cpp_ on their
   way to _site/variables.cpp_.
 . The changes are appended as one commit. Once that is confirmed, we release.
+. How the run ended goes with our last renewal. _algo/lock/machine_grants.cpp_ has
+  that, and the slots that are kept.
 
 # WORDS
 
@@ -98,6 +101,10 @@ commit       the entry with the changes of one holder of a lock
 token        the number of a grant; later grants have higher ones
 lease        a right that ends unless it is renewed
 evict        to remove a silent member of a lock
+revoke       to take a lock from its holder, by break or release
+park         to leave a kept slot in the ledger, with no process
+witness      the exchange that says that a ledger was made
+leftovers    what still runs when a command has exited
 claim        a courier's bid for the next order
 incarnation  one run of one process
 session      a chat client's stay, across servers

@@ -10,6 +10,8 @@ warren-locks - how the locks of lamport-site work, and what they rest on
 - Each exclusive holder's token is greater than every earlier holder's.
 - A holder sees all confirmed changes, and no part of a critical section that
   did not commit.
+- A slot that is kept stays so until it is released or broken.
+- A ledger that the broker has lost is refused, never taken for a new one.
 - Once faults stop, every live waiter is served, in the order of the requests.
   A waiter that was out of reach for some seconds may have to queue again.
 
@@ -29,7 +31,7 @@ up for one that was lost with a connection.
 ## The ledger
 
 Each lock has a durable queue, its _ledger_. It holds one _snapshot_ (the members
-with their leases, a floor for tokens, the variables) and the entries appended
+with their leases, a floor for tokens, the variables, the history) and the entries appended
 since: renewals and commits.
 
 Any member may append at any time. To read, a site runs a _transaction_: it becomes the
@@ -37,6 +39,10 @@ queue's single active consumer, reads up to a marker of its own, folds the
 entries into the next snapshot, and publishes that. Its decisions count only when
 the broker has confirmed the snapshot and delivered it back with no other snapshot
 before it. Only then does it acknowledge what it read.
+
+A site that only looks, as for *status* or *get*, runs a transaction without joining.
+It too writes the snapshot anew where the queue counts deliveries, so that a
+*delivery-limit* is never reached.
 
 ## Joining
 
@@ -81,7 +87,8 @@ A newcomer does the same from its first transaction on, and so waits a whole lea
 A vanished queue proves no death. Only the guard, once it has ended the command's
 tree, evicts its dead site without waiting.
 
-Nothing polls behind a live holder: waiters hear its renewals. A site that waits
+Nothing polls behind a live holder: waiters hear its renewals. Behind a kept slot
+they read the ledger every 10 to 30 s. A site that waits
 behind another waiter, and no holder that conflicts with it, probes that one
 every 1 to 3 s.
 
@@ -90,6 +97,23 @@ every 1 to 3 s.
 A token is the greatest known, plus one. Each renewal reserves the next 10,000
 in the ledger, and no site uses one that is not reserved. Evicting a member
 raises the floor over its reservation. No wall clock is involved.
+
+## Grants, slots and break
+
+A *run* puts its _grant_ (token, slot, start, key of *--once*) into the snapshot that
+gives it its lease, and its ending into the renewal by which it leaves. Whoever
+removes the member moves the grant to the history. So that costs no message.
+
+A request for a slot enters only once those ahead of it have said which numbers they
+took, and takes the lowest that is left.
+
+A slot that is to be kept is marked so in that same snapshot, before anything runs.
+Others count such a member as ahead of them, need no answer from it, and never evict
+it. When its site has stopped, that _parks_ it with a final renewal.
+
+*break* and *release* join the lock without a request. They evict a parked member at
+once. *break* asks any other holder to stop, and that evicts itself once its command
+is gone. One that does not is evicted when its lease has run out.
 
 ## Commits
 
@@ -108,6 +132,10 @@ wait that began before it. It stays until the woken site commits, so it passes
 on if that site dies or has timed out. A sleeper that was evicted may have been
 passed by, and wakes without a signal.
 
+A sleeper's state also has its key of *--once*, and no site with that key asks while
+the sleeper is a member. One that was evicted finds out on waking whether another
+has taken the key over, and then counts its lock as lost.
+
 # WHAT IT ASSUMES
 
 *Clock rates*
@@ -123,18 +151,44 @@ passed by, and wakes without a signal.
 	keeps what it has confirmed.
 
 *The ledger is left alone*
-	Deleting or purging it, restoring the broker from a backup, or a policy that
-	expires or limits *warren.lock.* queues can give two holders and repeat
-	tokens. Delete a ledger only when its name is out of use for good.
+	Its loss is noticed, but not a broker that is restored from a backup, or the
+	removal of single messages. Those can give two holders and repeat tokens.
 
 A site that freezes in the middle of a transaction, as a lone *run* may in its first
 150 ms, keeps others from the ledger until the broker misses its heartbeats.
 Renewals and commits go on meanwhile.
 
+# POLICIES AND LOST LEDGERS
+
+A purge, and the policies *message-ttl*, *expires*, *max-length* and *max-length-bytes*,
+empty or delete a queue with no word to anyone; so does a *delivery-limit* of 0. They
+take the oldest message first, which is the snapshot, and they leave exchanges alone.
+So each ledger has an exchange of the same name, its _witness_, which is made before
+the first grant. A ledger with a witness and no snapshot is lost. A holder that is
+inside at that time may finish, and its changes are lost with the rest.
+
+A queue obeys only the policy of the highest priority, so the second example below
+keeps all others off the locks. An operator policy must leave them out by its own
+pattern.
+
+The _N_th *accept-loss* of a lock leaves one more witness, and starts its tokens at
+_N_ times 10^12. To retire a name for good, delete its queue and its witnesses.
+
+# BESIDE THE FIRST RELEASE
+
+Its sites share a lock with today's, on a ledger of either type, but:
+
+- They make classic ledgers by default, and take a lost one for a new one. A ledger
+  of theirs gets its witness when one of today's sites first uses or looks at it.
+- They never enter a kept slot. While one is kept, they may not get the free ones.
+- Each of their runs erases the history, and *history* says so.
+- They take no slot number, do not wait for a sleeper's key of *--once*, and cannot be
+  stopped by *break*, which says so.
+
 # ON A CLUSTER
 
-The first site that uses a name sets its ledger's type. Use *--queue-type quorum*
-everywhere; *warren-rabbitmq*(7) has the rest of the set-up.
+The first site that uses a name sets its ledger's type, which is quorum by default.
+*warren-rabbitmq*(7) has the rest of the set-up.
 
 ## With a quorum ledger
 
@@ -155,9 +209,10 @@ during a partition is forgotten if the larger side is restarted to join the
 smaller, as *autoheal* may do.
 
 RabbitMQ 3.10 forgets a quorum queue if most of its nodes are killed within about
-a second of its making. The first use of a name therefore waits 1.5 s before
-anything is granted. If the broker dies in that time and the lock then waits for
-ever, stop its sites and delete its ledger, which is still empty.
+a second of its making, unless it has made or deleted another since. Before 4.2, the
+first use of a name therefore makes and deletes a scratch queue, or waits 1.5 s if it
+may not. If the broker dies in those milliseconds and the lock then waits for ever,
+stop its sites and delete its ledger, which is still empty.
 
 ## With a classic ledger
 
@@ -192,10 +247,16 @@ token lower than one that it has seen. See the example below.
 	A site's exclusive queue, which goes with its connection.
 
 *warren.lock.*_GROUP_*/*_NAME_
-	A ledger. It stays, since the token and the variables must.
+	A ledger, and its witness. They stay, since the token and the variables must.
+
+*warren.lock.#*...
+	The witness of an accepted loss, or a scratch queue.
 
 *warren.locks.*_GROUP_
 	The names that were in use within two leases, for *status*.
+
+*warren.locks.*_GROUP_*/kept*
+	The names at which a slot was ever to be kept, for *status*.
 
 A site needs to configure, write and read these, and to write to the default
 exchange. Messages and entries are those of _lock.proto_, which is installed.
@@ -232,7 +293,8 @@ releases then.
 
 The state machine that ships runs in a simulator, under 10,000 seeded schedules
 of deliveries, crashes, freezes, silent and half-closed links, broker restarts
-and drifting clocks, and 3,000 more beside a site that never rests. For three sites with one entry each, every order of turns is
+and drifting clocks, 3,000 more beside a site that never rests, and 3,000 with kept
+slots, keys of *--once* and breaks. For three sites with one entry each, every order of turns is
 searched: from an empty lock, and with one fault of a holder, a waiter or a
 sleeper at any point. In that search a site handles all that has reached it in
 one turn, and time passes only when no site can move.
@@ -256,6 +318,13 @@ chmod +x store
 lamport-site run data -- ./store
 lamport-site run data -- ./store
 WARREN_TOKEN=1 ./store || echo stale
+```
+
+Keep the broker's policies off the locks:
+
+```
+rabbitmqctl set_policy -p / --priority 1000 --apply-to queues warren-locks \\
+    '^warren[.]locks?[.]' '{"overflow":"reject-publish"}'
 ```
 
 # SEE ALSO

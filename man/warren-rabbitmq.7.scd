@@ -14,7 +14,8 @@ what follows, use *warren-local start --nodes 3 --tls*.
 
 . Run three or five nodes, with *cluster_partition_handling = pause_minority*.
 . List every node's URL, with commas between them.
-. Set *WARREN_QUEUE_TYPE=quorum* for every tool, before its first use.
+. Set *WARREN_QUEUE_TYPE=quorum* for every tool, before its first use. A lock's
+  ledger is a quorum queue even without that.
 
 A tool uses the first URL that answers, and the next when it loses that one.
 While a majority of the nodes runs, every tool carries on and nothing confirmed
@@ -33,7 +34,8 @@ more tasks than run. Start the dead node, and restart the one that leads the que
 
 On RabbitMQ 3.10, a node that is killed within about a second of making a quorum
 queue comes back without that queue's messages, confirmed or not. That loses
-them on a single node, or if most nodes die in that second.
+them on a single node, or if most nodes die in that second. Locks see to it that
+this does not happen to them.
 
 ## What is replicated
 
@@ -54,8 +56,9 @@ failure.
 
 A queue is used as it is, whatever *--queue-type* says. A stream cannot stand in for
 one; it is refused, unless it has other arguments that hide its type. To change its type, stop
-the tools, let it run empty, and delete it. Deleting a lock's ledger starts its
-tokens again, so move to a new *--group* instead, if tokens are compared. To see
+the tools, let it run empty, and delete it. For a lock's ledger: save its
+variables with *lamport-site dump*, delete it, and run *accept-loss* and *restore*. That
+forgets its keys of *--once*. To see
 the types, run *rabbitmqctl list_queues name type*.
 
 While a classic queue's node is down, tools that need the queue name that node

@@ -8,7 +8,8 @@ warren-site - C++ locks, conditions and shared data across machines
 
 *#include <warren/site/monitor.h>*
 
-Use C++20, *find_package(Warren)* and the target *Warren::site*. The header
+Use C++20, *find_package(Warren)* and the target *Warren::site*, in a program or a shared
+library. The header
 _warren/site/site.h_ has all but the typed data, and needs no JSON library.
 
 # DESCRIPTION
@@ -75,8 +76,11 @@ and *pop_back*, and a negative index counts from its end. A map also has
 ## Monitor<T>(site, lock, initial = T(), variable = "value")
 
 Each call locks, works on the latest value, and commits the whole value if it
-has changed. A call that throws changes nothing. Do not call one monitor from
-inside its own call: each works on a copy.
+has changed. A call inside a call works on the same T. A *Condition*'s wait inside a
+call commits the value, and wakes with the latest in the same T&; references into
+it are then stale. A call that throws undoes its changes since its last wait.
+A call that changes the value throws *Error* if the variable was also changed in
+another way meanwhile, as by a *SharedList*.
 
 monitor*->*_member_(...)
 	Calls a member of the T.
@@ -91,7 +95,7 @@ monitor.*when*(_condition_, _ready_, _work_)
 # ERRORS
 
 *LockLost*
-	The lease ran out. Every call on that lock throws this until the thread has
+	The lease ran out, or *lamport-site break* took the lock. Every call on that lock throws this until the thread has
 	unlocked it as often as it locked it. The changes are void; if *commit* or a
 	wait throws it, they may have gone either way. Nothing stops the thread
 	itself, so guard outside resources with the token; see *warren-locks*(7).
@@ -99,6 +103,7 @@ monitor.*when*(_condition_, _ready_, _work_)
 *Error*
 	The base of *LockLost*, and all else: no broker at the start, refused
 	credentials, a lock that is not held, a value of another type, the size limit.
+	After a lost ledger (see *lamport-site*(1)), every call of that Site throws it.
 
 A program that dies while it holds a lock, or just after, keeps others waiting
 for its lease.

@@ -48,7 +48,9 @@ are below 2^53. Times are RFC 3339 in UTC.
 	visible.
 
 Standard error is for people, and silent when all is well. A password is never
-printed. A progress bar appears only on a terminal.
+printed. A progress bar appears only on a terminal. If nobody reads it, the tool
+goes on: 1 MiB of messages wait, more are dropped and counted, and at its end the
+tool gives the reader a second.
 
 # INPUT
 
@@ -113,7 +115,8 @@ file, since other users can see a command line.
 
 *--queue-type* *classic*|*quorum*
 	The type of the durable queues that the tool makes; also from
-	*WARREN_QUEUE_TYPE*. The default is the broker's. On a cluster, only quorum
+	*WARREN_QUEUE_TYPE*. The default is the broker's, but quorum for a lock's ledger.
+	On a cluster, only quorum
 	queues outlive a node. A queue that exists is used as it is. See
 	*warren-rabbitmq*(7), also for TLS and permissions.
 
@@ -147,7 +150,8 @@ these:
 # SIGNALS AND COMMANDS
 
 SIGINT, SIGTERM and SIGHUP start an orderly leave, which has a bound; a second
-signal hurries it. Under *nohup*(1), SIGHUP is ignored. A closed pipe ends a tool
+signal hurries it. A tool that was interrupted then dies by that signal, so that
+Ctrl-C ends a shell's loop. Under *nohup*(1), SIGHUP is ignored. A closed pipe ends a tool
 quietly, and what it could not write stays on the broker.
 
 Your command is started without a shell, with the signal mask and dispositions
@@ -155,6 +159,12 @@ that the tool was given, and none of the tool's own descriptors. Its parent is a
 small process named *warren-guard*. That ends the command and all its
 descendants when they must end, with TERM and after *--kill-after* with KILL,
 also those that called *setsid*(2), and also when the tool gets SIGKILL.
+
+What a command leaves running when it exits may be a filter with work to do, as
+after *exec > >(tee log)*. It has *--kill-after* to finish, and 2 s at least, but only
+0.2 s if the command died of a signal or *lamport-site* passed one on. The lock, the
+task, the order or the leadership is held meanwhile, and *--timeout* does not count
+it. What is left then is ended, and named on standard error.
 
 If only the guard is killed, the tool ends the descendants. If both are killed
 at once, the kernel kills the command, but its descendants live on. A descendant

@@ -50,3 +50,52 @@ contend() {
     assert_equal "$(lamport-site dump x | jq -sc 'map(.value)')" '[{"k":[1,2]},"2"]'
     assert_history 3
 }
+
+@test "the release never enters a kept slot, and its rewrites lose none" {
+    released spawn_fed resident lamport-site --lease 1
+    lamport-site acquire --slots 2 --lease 1 --site a x
+    hold b --slots 2 --lease 1 --keep-on-failure
+    feed resident '{"op":"lock","name":"x","slots":2}'
+    await lock_is '.waiters[0]'
+    signal KILL b
+    run -1 released lamport-site run -w 7 --slots 2 --lease 1 x -- true
+    assert_equal "$(replies resident)" ''
+    lock_is '.holders | map([.site, .slot, .slots, .kept]) == [["a", 1, 2, true], ["b", 2, 2, true]]'
+    lamport-site release --site b x
+    run -0 lamport-site history x
+    assert_output --partial 'an older lamport-site has used this lock'
+    lamport-site release --site a x
+    await_event resident '.event == "locked"'
+}
+
+@test "today's slots are numbered beside the release's" {
+    released spawn old lamport-site run --slots 3 x -- stubborn
+    await test -e child
+    seq 6 | xargs -P 6 -I@ lamport-site run --slots 3 x sh -c 'flock -n "slot$WARREN_SLOT" sleep 0.1'
+    touch finish
+    await_exit old 0
+}
+
+@test "break does not claim to have stopped a released holder" {
+    released hold old
+    run -1 lamport-site break x
+    assert_output --partial 'an older lamport-site'
+    run -1 lamport-site run -n x true
+    touch finish
+}
+
+@test "each is re-entrant inside the other" {
+    run -0 released lamport-site run x -- "$BUILD/bin/lamport-site" run -n x echo in
+    assert_output in
+    old=("$WARREN_RELEASED/lamport-site" run -n x --)
+    run -0 lamport-site run x "${old[@]}" "${old[@]}" echo in
+    assert_output in
+}
+
+@test "a ledger that the release made is guarded once today's tools have seen it" {
+    released lamport-site run x -- true
+    lamport-site status x
+    "$PYTHON" -c 'import os, pika
+pika.BlockingConnection(pika.URLParameters(os.environ["AMQP_URL"])).channel().queue_delete("warren.lock.%s/x" % os.environ["NAME"])'
+    run -65 lamport-site run x true
+}

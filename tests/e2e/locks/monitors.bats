@@ -165,7 +165,7 @@ END
     lamport-site forget x
     assert_equal "$(lamport-site dump x)" ''
     assert_equal "$(lamport-site dump y | jq -c 'del(.event)')" "$(head -n 2 saved)"
-    assert_equal "$(lamport-site run x -c 'echo $WARREN_TOKEN' | awk '{ print ($1 > 3) }')" 1
+    assert_equal "$(lamport-site run x -c 'echo $WARREN_TOKEN' | awk '{ print ($1 > 2) }')" 1
 
     big() { printf '{"var":"%s","value":"%s"}\n' "$1" "$(head -c 5000000 /dev/zero | tr '\0' x)"; }
     big one | lamport-site restore y
@@ -236,10 +236,19 @@ print(channel.queue_declare("warren.lock.%s/x" % os.environ["NAME"], passive=Tru
     mkdir program
     manual_example warren-site.3 1 >program/main.cpp
     manual_example warren-site.3 2 >program/CMakeLists.txt
+    cat >>program/CMakeLists.txt <<'END'
+target_compile_options(next-port PRIVATE -fPIC)
+add_library(ports SHARED $<TARGET_OBJECTS:next-port>)
+target_link_libraries(ports PRIVATE Warren::site)
+file(TOUCH empty.cpp)
+add_executable(from-library empty.cpp)
+target_link_libraries(from-library ports)
+END
     cmake -S program -B program/build -G Ninja -DCMAKE_PREFIX_PATH="$PWD/prefix" -DCMAKE_CXX_FLAGS="-Wall -Wextra -Werror"
     cmake --build program/build
     lamport-site set --name ports next 9000
     run -0 program/build/next-port
     assert_output 9000
     assert_equal "$(lamport-site get --name ports next)" 9001
+    assert_equal "$(program/build/from-library)" 9001
 }

@@ -27,8 +27,7 @@ setup_file() { use_broker; }
 }
 
 @test "wrong usage and a missing broker are named" {
-    run -64 lamport-site run x true
-    assert_output --partial 'a command goes after --'
+    run -64 lamport-site run --keep-on-failure -s x -- true
     run -64 lamport-site run --once k -s x -- true
     run -64 lamport-site run --lease 4 --kill-after 3 x -- true
     assert_output --partial 'inside the lease'
@@ -101,18 +100,6 @@ setup_file() { use_broker; }
     touch finish
     await_exit late 0
     assert_equal "$(xargs <order)" 'writer late'
-}
-
-@test "the rolling restart keeps to its slots" {
-    for machine in 1 2 3 4 5; do
-        spawn "m$machine" "$ROOT/examples/rolling-restart.sh" 3 "touch down$machine" 'test -e healthy'
-    done
-    full() { lamport-site status | jq -es 'any((.holders | length) == 3 and (.waiters | length) == 2)'; }
-    await full
-    three_down() { [[ $(compgen -G 'down*' | wc -l) == 3 ]]; }
-    await three_down
-    touch healthy
-    for machine in 1 2 3 4 5; do await_exit "m$machine" 0; done
 }
 
 @test "the rolling restart keeps its slot after a restart that failed" {

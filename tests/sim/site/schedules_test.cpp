@@ -129,11 +129,53 @@ void run_schedule_beside_a_restless_site(World& world, std::uint64_t seed) {
     }
 }
 
-std::string first_violation(Bug bug) {
+Job random_run(Random& random) {
+    Job job{.purpose = Purpose(), .exit = static_cast<int>(random.below(2))};
+    if (random.one_in(4)) {
+        job.work = Job::Work::take;
+        job.purpose->once_key = "key";
+        return job;
+    }
+    job.purpose->keep = static_cast<Purpose::Keep>(random.below(3));
+    if (random.one_in(4)) {
+        job.work = Job::Work::put;
+    } else {
+        job.mode = {Mode::Kind::slot, 3};
+    }
+    if (random.one_in(6)) job.timeout = Millis(random.below(3) * 500);
+    return job;
+}
+
+/// Runs that keep their slots or share a key, and an operator who steps in when nothing moves.
+void run_schedule_of_runs(World& world, std::uint64_t seed) {
+    Random random(seed);
+    const LeaseTerms terms{Millis(3000), Millis(300), 1 + random.below(4)};
+    for (std::uint64_t sites = 3 + random.below(4); sites > 0; --sites)
+        world.add_site(terms, {random_run(random)}, 980 + static_cast<int>(random.below(41)));
+    if (random.one_in(2)) world.add_site(terms, {{.mode = {Mode::Kind::slot, 3}}, {.work = Job::Work::put}});
+    if (random.one_in(2)) world.add_site(terms, {{.work = Job::Work::revoke}, {.work = Job::Work::revoke}});
+    storm_and_heal(world, random);
+    Millis helped = world.now();
+    for (int steps = 0, helps = 0; !world.finished(); ++steps) {
+        if (steps > 50'000 || helps > 8) throw Violation("no progress");
+        if (make_a_move(world, random)) continue;
+        world.pass(world.until_timer().value_or(Millis(1000)));
+        if (world.now() - helped < std::chrono::seconds(25)) continue;
+        if (world.finished()) break;
+        if (!world.needs_operator()) throw Violation("stuck for no reason");
+        helped = world.now();
+        ++helps;
+        for (std::size_t site = 0; site < world.sites().size(); ++site) world.time_out_sleep(site);
+        world.add_site(terms, {{.work = Job::Work::revoke}});
+    }
+    world.check_history();
+}
+
+std::string first_violation(Bug bug, void (*schedule)(World&, std::uint64_t) = run_schedule) {
     for (std::uint64_t seed = 0; seed < 5000; ++seed) {
         World world(bug);
         try {
-            run_schedule(world, seed);
+            schedule(world, seed);
         } catch (const Violation& violation) {
             return violation.what();
         }
@@ -162,6 +204,8 @@ std::optional<World::Counts> run_seeds(void (*schedule)(World&, std::uint64_t), 
         total.evictions += world.counts.evictions;
         total.wakeups += world.counts.wakeups;
         total.refusals += world.counts.refusals;
+        total.kept += world.counts.kept;
+        total.revoked += world.counts.revoked;
     }
     return only ? std::nullopt : std::optional(total);
 }
@@ -178,7 +222,17 @@ TEST(LockSchedules, ARestlessSiteStarvesNobody) {
     run_seeds(run_schedule_beside_a_restless_site, 3000);
 }
 
+TEST(LockSchedules, KeepSlotsNumberThemAndRecordEveryRun) {
+    const std::optional<World::Counts> total = run_seeds(run_schedule_of_runs, 3000);
+    if (!total) return;
+    for (const int seen : {total->kept, total->revoked, total->losses, total->evictions}) EXPECT_GT(seen, 300);
+}
+
 TEST(LockSchedules, CatchPlantedBugs) {
+    EXPECT_NE(first_violation(Bug::kept_ignored, run_schedule_of_runs), "none");
+    EXPECT_EQ(first_violation(Bug::slots_unheard, run_schedule_of_runs), "one slot twice");
+    EXPECT_EQ(first_violation(Bug::once_keys_unheard, run_schedule_of_runs), "one key runs twice");
+    EXPECT_EQ(first_violation(Bug::grants_dropped, run_schedule_of_runs), "a run is not in the history");
     EXPECT_EQ(first_violation(Bug::early_eviction), "two holders");
     EXPECT_EQ(first_violation(Bug::leases_ignored), "two holders");
     EXPECT_NE(first_violation(Bug::no_greeting), "none");

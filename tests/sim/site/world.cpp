@@ -76,7 +76,7 @@ std::uint64_t digest_of(const World::Down& frame) {
 
 void World::add_site(LeaseTerms terms, std::vector<Job> jobs, int rate) {
     const SiteId id{next_id_++};
-    sites_.push_back({.machine = LockMachine({.id = id}, terms, concatenate),
+    sites_.push_back({.machine = LockMachine({id, std::to_string(static_cast<std::uint64_t>(id))}, terms, concatenate),
                       .id = id,
                       .terms = terms,
                       .rate = rate,
@@ -143,6 +143,8 @@ void World::send(std::size_t index) {
 void World::deliver(Site& site, Message message) const {
     if (bug_ == Bug::early_eviction) message.lease /= 2;
     if (bug_ == Bug::tokens_forgotten) message.token = 0;
+    if (bug_ == Bug::slots_unheard && message.request) message.request->slot = no_slot;
+    if (bug_ == Bug::once_keys_unheard) message.once_keys.clear();
     if (site.open_at_broker && site.open_at_site) site.down.emplace_back(std::move(message));
 }
 
@@ -163,7 +165,9 @@ void World::start_transaction() {
             snapshot->members.clear();
         for (Member& member : snapshot->members) {
             if (bug_ == Bug::leases_ignored) member.latest.state = LeaseState::unleased;
+            if (bug_ == Bug::kept_ignored && member.parked()) member.latest.state = LeaseState::left;
         }
+        if (bug_ == Bug::grants_dropped) snapshot->history = {};
     }
     if (reader.open_at_site) reader.down.emplace_back(std::move(entries));
 }
@@ -214,7 +218,12 @@ void World::act(std::size_t index) {
     const Job job = site.jobs.front();
     if (site.doing == Doing::nothing) {
         site.doing = Doing::asking;
-        site.machine.acquire(job.mode, job.timeout, clock(site));
+        if (job.purpose) site.machine.set_purpose(*job.purpose);
+        if (job.work == Job::Work::revoke) {
+            site.machine.revoke({Revocation::Scope::holders, std::nullopt});
+        } else {
+            site.machine.acquire(job.mode, job.timeout, clock(site));
+        }
         return step(site);
     }
     step(site);
@@ -231,11 +240,24 @@ void World::act(std::size_t index) {
         site.wait_id = site.token;
     }
     if (!site.entry.empty()) doubtful_ = site.entry;
-    std::erase_if(holds_, [&](const Hold& hold) { return hold.site == site.id; });
+    if (job.purpose && !condition) {
+        const bool succeeds = job.exit == 0 && job.purpose->keep != Purpose::Keep::always;
+        if (job.purpose->keep != Purpose::Keep::always) site.machine.end_run({.exit = job.exit});
+        if (succeeds) runs_[site.id] = true;
+        for (Hold& hold : holds_) hold.kept &= hold.site != site.id || !succeeds;
+    }
+    end_hold(site);
     site.doing = Doing::releasing;
     site.machine.release(site.entry, condition, clock(site));
     if (!condition && site.jobs.size() == 1) site.machine.leave();
     step(site);
+}
+
+void World::end_hold(const Site& site) {
+    for (Hold& hold : holds_) {
+        if (hold.site == site.id) hold.until = {};
+    }
+    std::erase_if(holds_, [&](const Hold& hold) { return hold.site == site.id && !hold.kept; });
 }
 
 void World::finish_job(Site& site) {
@@ -249,6 +271,9 @@ void World::step(Site& site) {
     site.history = mix(site.history, now_.count());
     for (bool again = true; again;) {
         const Doing before = site.doing;
+        if (site.doing == Doing::asking && site.jobs.front().work == Job::Work::revoke) {
+            for (Hold& hold : holds_) hold.kept = false;
+        }
         if (site.doing == Doing::sleeping && !site.machine.due_waits().empty()) {
             site.doing = Doing::asking;
             site.machine.acquire({}, std::nullopt, clock(site));
@@ -269,7 +294,13 @@ void World::step(Site& site) {
                     } else if constexpr (std::is_same_v<T, effect::Lost> ||
                                          std::is_same_v<T, effect::Refused>) {
                         ++(std::is_same_v<T, effect::Lost> ? counts.losses : counts.refusals);
+                        if constexpr (std::is_same_v<T, effect::Lost>) {
+                            for (Hold& hold : holds_) hold.kept &= hold.site != site.id || each.why != T::Why::broken;
+                        }
                         if (site.wait_id) site.machine.cancel_wait(*site.wait_id);
+                        finish_job(site);
+                    } else if constexpr (std::is_same_v<T, effect::Revoked>) {
+                        counts.revoked += static_cast<int>(each.targets.size());
                         finish_job(site);
                     } else if constexpr (std::is_same_v<T, effect::Evicted>) {
                         ++counts.evictions;
@@ -298,17 +329,60 @@ void World::on_granted(Site& site, Token token) {
     }
     counts.wakeups += std::exchange(site.wait_id, std::nullopt).has_value();
     site.doing = Doing::inside;
-    holds_.push_back({site.id, site.jobs.front().mode, {}});
+    const Job& job = site.jobs.front();
+    const bool kept = job.purpose && job.purpose->keep != Purpose::Keep::never;
+    counts.kept += kept;
+    holds_.push_back({site.id, job.mode, {}, site.machine.slot(), kept});
+    if (!job.purpose || site.note) return;
+    check_once(site);
+    site.note = {Ending::How::killed};
+    site.started_as = site.machine.state().from;
+    if (job.purpose->keep != Purpose::Keep::always) runs_[site.id] = false;
+}
+
+void World::check_once(const Site& site) const {
+    const std::string& key = site.jobs.front().purpose->once_key;
+    const Snapshot snapshot = fold(entries(), concatenate);
+    for (const Site& other : sites_) {
+        const bool sleeps = other.note && other.wait_id && snapshot.find(other.started_as) && !other.jobs.empty();
+        if (sleeps && !key.empty() && other.jobs.front().purpose->once_key == key) throw Violation("one key runs twice");
+    }
+}
+
+bool World::needs_operator() const {
+    std::vector<Mode> kept;
+    for (const Member& member : fold(entries(), concatenate).members) {
+        if (member.kept) kept.push_back(member.kept->mode);
+    }
+    return std::any_of(sites_.begin(), sites_.end(), [&](const Site& site) {
+        return site.doing == Doing::sleeping || (site.doing == Doing::asking && must_wait(site.jobs.front().mode, kept));
+    });
+}
+
+void World::check_history() const {
+    const Snapshot snapshot = fold(entries(), concatenate);
+    std::map<SiteId, Grant> recorded;
+    for (const PastRun& run : snapshot.history.runs) recorded[run.who.id] = run.grant;
+    for (const Member& member : snapshot.members) {
+        if (member.latest.grant) recorded[member.who.id] = *member.latest.grant;
+    }
+    for (const auto& [id, succeeded] : runs_) {
+        if (!recorded.contains(id)) throw Violation("a run is not in the history");
+        const std::optional<Ending>& ending = recorded.at(id).ending;
+        if (ending && ending->succeeded() && !succeeded) throw Violation("a false success is in the history");
+    }
 }
 
 void World::check_grant(const Site& site, Token token) {
     const Mode mode = site.jobs.front().mode;
-    std::erase_if(holds_, [&](const Hold& hold) { return hold.until <= now_; });
+    std::erase_if(holds_, [&](const Hold& hold) { return hold.until <= now_ && !hold.kept; });
     for (const Hold& hold : holds_) {
         const bool share = mode.kind == hold.mode.kind && mode.kind != Mode::Kind::exclusive;
         if (!share || (mode.kind == Mode::Kind::slot && holds_.size() >= mode.slots))
             throw Violation("two holders");
+        if (mode.kind == Mode::Kind::slot && hold.slot == site.machine.slot()) throw Violation("one slot twice");
     }
+    if (site.machine.slot() > mode.slots) throw Violation("no such slot");
     if (mode.kind == Mode::Kind::exclusive && token <= greatest_token_)
         throw Violation("the token did not grow");
     greatest_token_ = std::max(greatest_token_, token);
@@ -322,7 +396,7 @@ void World::check_grant(const Site& site, Token token) {
 
 void World::note(const Site& site, const Effect& effect) {
     static constexpr const char* effects[] = {"",        "",         "append", "visit", "granted",
-                                              "refused", "released", "lost",   "evicts"};
+                                              "refused", "released", "lost",   "evicts", "revoked"};
     static constexpr const char* kinds[] = {"hello", "request", "reply", "release",
                                             "probe", "notice",  "leave"};
     const auto number = [](SiteId id) { return std::to_string(static_cast<std::uint64_t>(id)); };
@@ -358,14 +432,14 @@ void World::kill(std::size_t index, Guard guard) {
     close_at_site(index);
     Site& site = sites_[index];
     if (guard == Guard::survives) {
-        std::erase_if(holds_, [&](const Hold& hold) { return hold.site == site.id; });
+        end_hold(site);
         site.jobs.clear();
     } else {
         site.id = SiteId{next_id_++};
         if (site.doing != Doing::nothing) site.jobs.erase(site.jobs.begin());
     }
-    site.machine = LockMachine({.id = site.id}, site.terms, concatenate);
-    if (guard == Guard::survives) site.machine.evict_dead_self();
+    site.machine = LockMachine({site.id, std::to_string(static_cast<std::uint64_t>(site.id))}, site.terms, concatenate);
+    if (guard == Guard::survives) site.machine.evict_dead_self(site.note);
     site.doing = Doing::nothing;
     site.wait_id.reset();
     site.frozen = false;

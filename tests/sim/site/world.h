@@ -1,4 +1,4 @@
-// Seats, their users and a broker, as one value that a test steps. Each link is a queue in each
+// Sites, their users and a broker, as one value that a test steps. Each link is a queue in each
 // direction, so the test decides what happens next. What must never happen throws Violation.
 #pragma once
 
@@ -17,10 +17,13 @@ struct Violation : std::runtime_error {
 
 /// One critical section. The data is a list of entries, "+TOKEN " for a put and "-TOKEN " for a take.
 struct Job {
-    enum class Work { look, put, take };
+    enum class Work { look, put, take, revoke };
     Work work = Work::look;
     Mode mode;
     std::optional<Millis> timeout;
+    /// Only for a site's one job, which is then a run.
+    std::optional<Purpose> purpose;
+    int exit = 0;
 };
 
 /// Faults that the protocol does not allow for, to show that the checks can fail.
@@ -31,7 +34,11 @@ enum class Bug {
     no_greeting,
     tokens_forgotten,
     commits_dropped,
-    no_signals
+    no_signals,
+    kept_ignored,
+    slots_unheard,
+    once_keys_unheard,
+    grants_dropped
 };
 
 class World {
@@ -64,6 +71,9 @@ public:
         Token token = 0;
         std::optional<Token> wait_id;
         std::string entry;
+        /// Of a run: what its guard would report, and the member that it started as.
+        std::optional<Ending> note;
+        MemberId started_as{};
         bool open_at_broker = false;
         bool open_at_site = false;
         bool frozen = false;
@@ -106,6 +116,10 @@ public:
 
     /// Every user is done and gone, or asleep with nothing to take.
     [[nodiscard]] bool finished() const;
+    /// Sleepers or kept slots stand in the way of all who wait.
+    [[nodiscard]] bool needs_operator() const;
+    /// Every run that started is in the history, and none that did not succeed is there as a success.
+    void check_history() const;
     [[nodiscard]] std::uint64_t digest() const;
     [[nodiscard]] const std::vector<Site>& sites() const { return sites_; }
     [[nodiscard]] Millis now() const { return now_; }
@@ -116,6 +130,8 @@ public:
         int evictions = 0;
         int wakeups = 0;
         int refusals = 0;
+        int kept = 0;
+        int revoked = 0;
     } counts;
     /// If set, gets a line for each effect.
     std::optional<std::string> trace;
@@ -131,6 +147,9 @@ private:
         Mode mode;
         /// When its guard has ended it, in real time.
         Millis until;
+        Slot slot = no_slot;
+        /// It outlasts `until`, so long as nobody tries to break it.
+        bool kept = false;
     };
 
     [[nodiscard]] Now clock(const Site& site) const;
@@ -138,6 +157,8 @@ private:
     void note(const Site& site, const Effect& effect);
     void on_granted(Site& site, Token token);
     void check_grant(const Site& site, Token token);
+    void check_once(const Site& site) const;
+    void end_hold(const Site& site);
     void finish_job(Site& site);
     void append(Site& site, LedgerEntry entry);
     void deliver(Site& site, Message message) const;
@@ -158,6 +179,8 @@ private:
     std::uint64_t read_up_to_ = 0;
 
     std::vector<Hold> holds_;
+    /// Whether each run that started has succeeded.
+    std::map<SiteId, bool> runs_;
     Token greatest_token_ = 0;
     /// What every later holder must find, and the entry that may follow it after an unanswered unlock.
     std::string data_;

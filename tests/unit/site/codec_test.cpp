@@ -62,6 +62,30 @@ TEST(Codec, CarriesEveryFieldOfAMessage) {
         std::tie(sent.to, sent.token, sent.lease, sent.renewals, sent.gone, sent.listed));
 }
 
+TEST(Codec, AKeptSlotIsALeaseThatNeverEnds) {
+    const locks::Mode widest{locks::Mode::Kind::slot, locks::max_slots};
+    for (const locks::Member::Kept kept : {locks::Member::Kept{}, {widest, locks::max_slots}}) {
+        for (const Millis lease : {Millis(1001), Millis(std::chrono::hours(24))}) {
+            const locks::Snapshot stored{.generation = 1, .members = {{.lease = lease, .kept = kept}}};
+            const locks::Member member = std::get<locks::Snapshot>(decode_entry(encode(stored))).members.at(0);
+            ASSERT_TRUE(member.kept);
+            EXPECT_EQ(std::tie(member.kept->mode, member.kept->slot), std::tie(kept.mode, kept.slot));
+            EXPECT_EQ(member.lease, std::max(lease, Millis(5000)));
+        }
+    }
+}
+
+TEST(Codec, TheHistoryIsBounded) {
+    locks::Snapshot snapshot{.generation = 1, .history = {.has_gap = true}};
+    for (locks::Token token = 1; token <= locks::History::max_runs + 5; ++token) {
+        snapshot.members = {{.who = {locks::SiteId{token}}, .latest = {.state = locks::LeaseState::left, .grant = {{token}}}}};
+        snapshot = locks::fold({decode_entry(encode(snapshot))}, Variables::apply_deltas);
+        EXPECT_EQ(snapshot.history.has_gap, token <= locks::History::max_runs);
+    }
+    EXPECT_EQ(snapshot.history.runs.size(), locks::History::max_runs);
+    EXPECT_EQ(snapshot.history.runs.front().grant.token, 6U);
+}
+
 TEST(Codec, RefusesWhatItDidNotWrite) {
     for (const std::string_view bytes : {"", "hello", "\x08\x02", "\x08\x01"}) {
         EXPECT_THROW(decode_entry(bytes), io::BadValue);

@@ -123,7 +123,7 @@ private:
 
     /// No lease covers a time of grace now: the lock may be another's already.
     void on_wait_failed(const std::string& why) {
-        loss_ = {How::cut_short, why + ", so the command was killed"};
+        if (!loss_) loss_ = {How::cut_short, why + ", so the command was killed"};
         guard_.kill();
     }
 

@@ -85,7 +85,9 @@ void LockMachine::append_renewal(LeaseState state, Now now) {
     Renewal renewal = lease_.next(state, token_, now);
     renewal.member = id_;
     renewal.site = who_.id;
-    announced_ = renewal.grant = current_grant();
+    const bool is_about_to_enter = !has_entered_ && state == LeaseState::leased && request();
+    if (!is_about_to_enter) announced_ = current_grant();
+    renewal.grant = announced_;
     log_weight_ += log_limit(commit_log_) / renewals_between_transactions;
     if (state == LeaseState::left) departure_ = renewal;
     effects_.emplace_back(effect::Append{renewal});

@@ -1,0 +1,119 @@
+#!/usr/bin/env bats
+# A broker that empties ledgers, by policy or by hand.
+# shellcheck disable=SC2016,SC2153,SC2154
+
+load ../helpers
+load helpers
+
+setup_file() { own_broker; }
+
+# channel CODE: Python, with `channel` and `ledger`, the queue of the lock x.
+channel() {
+    "$PYTHON" -c 'import os, pika
+channel = pika.BlockingConnection(pika.URLParameters(os.environ["AMQP_URL"])).channel()
+ledger = "warren.lock.%s/x" % os.environ["WARREN_GROUP"]
+'"$1"
+}
+is_empty() { channel 'assert channel.queue_declare(ledger, passive=True).method.message_count == 0'; }
+purge() { channel 'channel.queue_purge(ledger)' && is_empty; }
+is_lost() { lamport-site status x | grep '"lost":true'; }
+policy() { rabbitctl set_policy --apply-to queues "$WARREN_GROUP" "$WARREN_GROUP" "$1"; }
+# Without a look at it, which might keep it alive.
+has_no_ledger() { ! rabbitctl list_queues name messages | grep "^warren.lock.$WARREN_GROUP/x"$'\t[1-9]'; }
+
+assert_refused() {
+    run -65 lamport-site "$@"
+    assert_output --partial 'has lost the ledger of "x"'
+}
+
+@test "a purged or deleted ledger is refused by all, until its loss is accepted, and tokens still rise" {
+    lamport-site run --once k x section lamport-site set v 1
+    run -1 lamport-site accept-loss x
+    await purge
+    for words in 'run --once k x section true' 'get --name x v' 'dump x' 'forget x' 'acquire x' 'history x' 'status x' status; do
+        # shellcheck disable=SC2086
+        assert_refused $words
+    done
+    assert_output --partial "then run: lamport-site accept-loss --group $NAME x"
+    assert_refused <<<'lock x'
+    lamport-site accept-loss --lease 1 x
+    lamport-site run --once k x section true
+    channel 'channel.queue_delete(ledger)'
+    assert_refused run x section true
+    lamport-site accept-loss --lease 1 x
+    lamport-site run x section true
+    assert_history 3
+}
+
+@test "a holder from before the loss has stopped before the next enters" {
+    hold holder --lease 3
+    await purge
+    assert_refused run x section true
+    lamport-site accept-loss --lease 3 x
+    lamport-site run x section true
+    await_exit holder
+    assert_history 2
+
+    rm child
+    hold holder --lease 6
+    channel 'channel.queue_delete(ledger)'
+    await_exit holder 65
+}
+
+@test "each policy that empties a ledger is named, and the policy that is advised mends it" {
+    cases=('message-ttl":200' 'expires":2000' 'max-length-bytes":20')
+    for pass in use check; do
+        for type in quorum classic; do
+            for number in "${!cases[@]}"; do
+                WARREN_GROUP=$NAME-$type-$number
+                if [[ $pass == use ]]; then
+                    lamport-site run --queue-type $type --once k x true
+                    continue
+                fi
+                await has_no_ledger
+                assert_refused run --once k x echo ran
+                assert_output --partial "${cases[number]%\"*}"
+            done
+        done
+        [[ $pass == use ]] || break
+        for number in "${!cases[@]}"; do WARREN_GROUP="$NAME-.*-$number" policy "{\"${cases[number]}}"; done
+    done
+    advice=$(grep -o 'rabbitmqctl [^;]*' <<<"$output")
+    assert_equal "$advice" "$(manual_example warren-locks.7 2 | tr -d '\\\n' | tr -s ' ')"
+    eval "rabbitctl ${advice#rabbitmqctl }"
+    for WARREN_GROUP in "$NAME"-{quorum,classic}-2; do
+        lamport-site accept-loss --lease 1 x
+        lamport-site run --once k x true
+        lamport-site run --once k x false
+    done
+    rabbitctl clear_policy warren-locks
+}
+
+@test "under a delivery limit, looking at a lock does not use it up" {
+    policy '{"delivery-limit":1}'
+    lamport-site run --once k x lamport-site set v 1
+    for _ in 1 2 3; do
+        lamport-site status x && lamport-site history x && lamport-site get --name x v
+    done
+    lamport-site run --once k x false
+}
+
+@test "a ledger that is full is an error, not a wait" {
+    policy '{"max-length":1,"overflow":"reject-publish"}'
+    run -65 timeout "$PATIENCE" lamport-site run --queue-type classic --lease 6 x sleep 600
+    assert_output --partial 'a policy (max-length, max-length-bytes) limits it'
+}
+
+@test "a new ledger is a quorum queue, and outlives a crash of the broker right after its first use" {
+    seq 20 | xargs -P 20 -I@ lamport-site run --group "$NAME-crowd" x true 2>warnings
+    assert_equal "$(<warnings)" ''
+    lamport-site run --once k x section lamport-site set v 1
+    kill_broker
+    restart_broker
+    run -0 rabbitctl list_queues name type
+    assert_line "warren.lock.$NAME/x"$'\t'quorum
+    refute_output --partial 'warren.lock.#'
+    timeout "$PATIENCE" lamport-site run --once k x false
+    lamport-site run x section true
+    assert_history 2
+}
