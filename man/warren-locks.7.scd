@@ -171,8 +171,8 @@ A queue obeys only the policy of the highest priority, so the second example bel
 keeps all others off the locks. An operator policy must leave them out by its own
 pattern.
 
-The _N_th *accept-loss* of a lock leaves one more witness, and starts its tokens at
-_N_ times 10^12. To retire a name for good, delete its queue and its witnesses.
+Each *accept-loss* of a lock leaves one more witness, and starts its tokens at their
+number times 10^12. To retire a name for good, delete its queue and its witnesses.
 
 # BESIDE THE FIRST RELEASE
 

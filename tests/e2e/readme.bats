@@ -22,9 +22,9 @@ setup_file() {
 
 @test "locks" {
     run_example < <(manual_example README 4)
-    assert_output --regexp $'^holding token [0-9]+\nreporting\n8000$'
+    assert_output --regexp $'^holding token [0-9]+\nreporting\nrun [^\n]* exit=0\n8000$'
     run_example < <(manual_example README 4)
-    assert_output --regexp $'^holding token [0-9]+\n8001$'
+    assert_output --regexp $'^holding token [0-9]+\nrun [^\n]* exit=0\n8001$'
 }
 
 @test "a leader" {

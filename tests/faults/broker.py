@@ -6,6 +6,7 @@ import datetime
 import json
 import os
 import re
+import shutil
 import signal
 from subprocess import PIPE
 
@@ -19,16 +20,21 @@ def expiry_of(queue):
 
 
 class Broker:
-    def __init__(self, folder):
+    def __init__(self, folder, size):
         self.folder = folder
-        self.keeper = self.url = self.port = self.pid = None
+        self.nodes = [f"node{number}" for number in range(1, size + 1)]
+        self.keeper = self.url = None
+        self.ports, self.pids = [], {}
+        # Held while a node is down or frozen, and while rabbitmqctl needs it up.
+        self.turn = asyncio.Lock()
         # RabbitMQ 3.10 may never elect a leader for a quorum queue that it made just before it was killed.
         # No client can remove such a queue.
         self.half_made = []
 
     async def start(self):
         self.keeper = await asyncio.create_subprocess_exec(
-            *("warren-local", "run", "--dir", self.folder, "--", "sh", "-c", 'echo "$AMQP_URL"; exec cat'),
+            *("warren-local", "run", "--dir", self.folder, "--nodes", str(len(self.nodes))),
+            *("--", "sh", "-c", 'echo "$AMQP_URL"; exec cat'),
             stdin=PIPE,
             stdout=PIPE,
             start_new_session=True,
@@ -37,30 +43,39 @@ class Broker:
         if not url:
             raise RuntimeError("the broker did not start")
         self.url = url
-        self.port = int(url.rpartition(":")[2])
-        self.note_pid()
+        self.ports = [int(each.rpartition(":")[2]) for each in url.split(",")]
+        self.note_pids()
 
-    def note_pid(self):
-        self.pid = int((self.folder / "node1.pid").read_text())
+    def note_pids(self):
+        self.pids = {node: int((self.folder / f"{node}.pid").read_text()) for node in self.nodes}
 
-    def url_through(self, port):
-        return f"{self.url.rpartition(':')[0]}:{port}"
+    def url_through(self, ports):
+        return ",".join(f"{self.url.split(',')[0].rpartition(':')[0]}:{port}" for port in ports)
 
-    def signal(self, number):
-        os.kill(self.pid, number)
+    async def freeze(self, node, seconds):
+        async with self.turn:
+            os.kill(self.pids[node], signal.SIGSTOP)
+            await asyncio.sleep(seconds)
+            os.kill(self.pids[node], signal.SIGCONT)
 
-    async def kill(self):
-        pid, self.pid = self.pid, None
+    async def kill(self, node):
+        pid = self.pids.pop(node)
         os.kill(pid, signal.SIGKILL)
         since = datetime.datetime.now(datetime.timezone.utc) - datetime.timedelta(seconds=2)
         await until(lambda: not soak.is_alive(pid), 60)
-        for log in (self.folder / "node1" / "log").glob("*.log"):
+        for log in (self.folder / node / "log").glob("*.log"):
             made = re.findall(r"^(\S+ \S+) .* ra: started cluster %2F_(\S+)", log.read_text(errors="replace"), re.M)
             self.half_made += [name for when, name in made if datetime.datetime.fromisoformat(when) > since]
 
-    async def restart(self):
-        await self.local("start")
-        self.note_pid()
+    async def crash(self, node):
+        async with self.turn:
+            await self.kill(node)
+            await self.local("start")
+            self.note_pids()
+
+    async def ctl(self, *arguments):
+        async with self.turn:
+            return await self.local("ctl", "--", "-q", *arguments)
 
     async def local(self, action, *arguments):
         process = await asyncio.create_subprocess_exec(
@@ -72,7 +87,7 @@ class Broker:
         return output
 
     async def queues(self):
-        listing = await self.local("ctl", "--", "-q", "list_queues", "name", "arguments", "--formatter", "json")
+        listing = await self.ctl("list_queues", "name", "arguments", "--formatter", "json")
         return [
             {"name": queue["name"], "expires": expiry_of(queue)}
             for queue in json.loads(listing)
@@ -81,8 +96,10 @@ class Broker:
     async def stop(self):
         if not self.keeper:
             return
-        if self.pid:
+        for node in list(self.pids):
             with contextlib.suppress(ProcessLookupError):
-                await self.kill()
+                await self.kill(node)
         self.keeper.stdin.close()
         await self.keeper.wait()
+        for node in self.nodes:
+            shutil.rmtree(self.folder / node / "data", ignore_errors=True)

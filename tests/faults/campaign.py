@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import itertools
 import os
-import shutil
 import signal
 import time
 
@@ -26,9 +25,11 @@ class Campaign:
         self.history = History(folder / "campaign.jsonl")
         self.network = links.NETWORKS[options.links]()
         self.workloads = [WORKLOADS[name](self, name) for name in options.only]
-        self.broker = Broker(folder / "broker") if any(each.needs_broker for each in self.workloads) else None
+        needs_broker = any(each.needs_broker for each in self.workloads)
+        self.broker = Broker(folder / "broker", options.nodes) if needs_broker else None
         self.tasks = []
         self.faults = 0
+        self.storm_ends = 0
 
     def spawn(self, coroutine):
         task = self.group.create_task(coroutine)
@@ -51,7 +52,6 @@ class Campaign:
                     os.kill(pid, signal.SIGKILL)
             if self.broker:
                 await self.broker.stop()
-                shutil.rmtree(self.broker.folder / "node1" / "data", ignore_errors=True)
             self.network.close()
 
     async def play(self):
@@ -75,12 +75,16 @@ class Campaign:
 
     async def storm(self, round_number):
         seed, seconds = self.options.seed, self.options.storm
+        self.storm_ends = time.monotonic() + seconds
         async with asyncio.TaskGroup() as lanes:
             for workload in self.workloads:
                 for number, choices in enumerate(workload.lanes()):
                     plan = schedule.plan_lane(seed, round_number, f"{workload.name}{number}", choices, seconds)
                     lanes.create_task(self.strike_workload(workload, plan))
-            if self.broker:
+            if self.options.nodes > 1:
+                plan = schedule.plan_cluster(seed, round_number, self.broker.nodes, seconds)
+                lanes.create_task(self.strike_broker(plan))
+            elif self.broker:
                 lanes.create_task(self.strike_broker(schedule.plan_broker(seed, round_number, seconds)))
 
     @contextlib.contextmanager
@@ -103,9 +107,12 @@ class Campaign:
             if not await workload.may_strike(fault):
                 self.history.add("skipped", workload=workload.name, kind=fault.kind, target=fault.target)
                 continue
-            self.record(workload.name, fault)
-            with self.afflicting([workload], fault):
-                await self.inflict(workload, fault)
+            await self.strike(workload, fault)
+
+    async def strike(self, workload, fault):
+        self.record(workload.name, fault)
+        with self.afflicting([workload], fault):
+            await self.inflict(workload, fault)
 
     async def inflict(self, workload, fault):
         if fault.kind in schedule.LINK_FAULTS:
@@ -128,14 +135,12 @@ class Campaign:
         for fault in plan:
             await asyncio.sleep(fault.pause)
             self.record("broker", fault)
+            node = "node1" if fault.target == "broker" else fault.target
             with self.afflicting([each for each in self.workloads if each.needs_broker], fault):
                 if fault.kind == "freeze":
-                    self.broker.signal(signal.SIGSTOP)
-                    await asyncio.sleep(fault.seconds)
-                    self.broker.signal(signal.SIGCONT)
+                    await self.broker.freeze(node, fault.seconds)
                 else:
-                    await self.broker.kill()
-                    await self.broker.restart()
+                    await self.broker.crash(node)
 
     async def calm(self, workload, round_number):
         start, before = time.monotonic(), workload.progress()

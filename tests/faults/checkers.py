@@ -1,6 +1,7 @@
 """Each checker reads one history, and yields what is wrong with it."""
 
 import collections
+import itertools
 import math
 
 from history import only
@@ -15,6 +16,9 @@ DOOMED = "doomed"
 AFTERMATH = 5
 # With the campaign's --renew, a task is leased by this age unless a fault is in the way.
 LEASED_AFTER = 4
+SLOTS = 2
+# After an accepted loss, a lock's tokens go on from a higher multiple of this.
+TOKENS_PER_LOSS = 10**12
 
 
 def sections(events):
@@ -33,6 +37,39 @@ def no_overlap(events):
             yield f"{event['section']} was still inside after {latest} had entered"
         else:
             latest = event["section"]
+
+
+def meetings(events):
+    """The first lines of each two sections that were inside together."""
+    lines = only(events, "inside", "sharing")
+    ends = {line["section"]: place for place, line in enumerate(lines)}
+    present = {}
+    for place, line in enumerate(lines):
+        if line["section"] not in present:
+            yield from ((other, line) for other in present.values())
+            present[line["section"]] = line
+        if ends[line["section"]] == place:
+            del present[line["section"]]
+
+
+def no_reader_beside_a_writer(events):
+    for one, other in meetings(events):
+        if one["event"] != other["event"]:
+            yield f"{other['section']} entered beside {one['section']}"
+
+
+def holders_share(events):
+    if not any(one["event"] == other["event"] == "sharing" for one, other in meetings(events)):
+        yield "no two were ever inside together"
+
+
+def one_holder_per_slot(events):
+    for line in only(events, "sharing"):
+        if line["slot"] not in range(1, SLOTS + 1):
+            yield f"{line['section']} has slot {line['slot']} of {SLOTS}"
+    for one, other in meetings(events):
+        if one["slot"] == other["slot"]:
+            yield f"{other['section']} got slot {one['slot']} while {one['section']} had it"
 
 
 def growing_tokens(events):
@@ -54,14 +91,19 @@ def growing_terms(events):
 
 
 def no_lost_increment(events):
-    """In the order of tokens, a confirmed section adds one, and any other adds one or nothing."""
+    """In the order of tokens, a confirmed section adds one, and any other adds one or nothing.
+
+    An accepted loss starts the counter again.
+    """
     confirmed = {event["section"] for event in only(events, "confirmed")}
     reads = sorted(only(events, "read"), key=lambda event: event["token"])
     totals = [{"section": "the final read", **event} for event in only(events, "total")]
     if not totals:
         yield "the counter could not be read at the end"
-    possible = {0}
+    possible, losses = {0}, 0
     for read in reads + totals:
+        if read.get("token", 0) // TOKENS_PER_LOSS > losses:
+            possible, losses = {0}, read["token"] // TOKENS_PER_LOSS
         value = read["value"]
         if value not in possible:
             yield f"{read['section']} read {value}, not one of {sorted(possible)}"
@@ -77,6 +119,64 @@ def count_faults(what, seen, owed, allowed):
 
 def values(events, name, key):
     return [event[key] for event in only(events, name)]
+
+
+def each_item_once(events):
+    """A section that is not confirmed may have put or taken its item, or not."""
+    confirmed, put = set(values(events, "confirmed", "section")), set(values(events, "put", "item"))
+    if not only(events, "left"):
+        yield "the buffer could not be read at the end"
+    left = [{"section": "the final read", "item": item} for items in values(events, "left", "value") for item in items]
+    takers = {}
+    for take in only(events, "took") + left:
+        item = take["item"]
+        if item not in put:
+            yield f"{item} came from nowhere"
+        if takers.get(item) in confirmed:
+            yield f"{item} came out again, to {take['section']} after {takers[item]}"
+        takers[item] = take["section"]
+    yield from (f"{item} is missing" for item in sorted((put & confirmed) - takers.keys()))
+
+
+def entries_and_losses(events):
+    """Each section's first line, and whether accept-loss may have started the lock anew since the one before."""
+    verdicts = iter(only(events, "accepted", "intact"))
+    entered, accepting, is_anew = set(), False, False
+    for event in only(events, "inside", "accepting", "accepted"):
+        if event["event"] != "inside":
+            accepting = event["event"] == "accepting" and next(verdicts, event)["event"] != "intact"
+            is_anew |= accepting
+        elif event["section"] not in entered:
+            entered.add(event["section"])
+            yield event, is_anew
+            is_anew = accepting
+
+
+def once_per_key(events):
+    keys = {event["section"]: event["key"] for event in only(events, "asked")}
+    confirmed, done = set(values(events, "confirmed", "section")), {}
+    for entry, is_anew in entries_and_losses(events):
+        section, key = entry["section"], keys[entry["section"]]
+        if is_anew:
+            done.clear()
+        if key in done:
+            yield f"{section} ran {key} again after {done[key]}"
+        if section in confirmed:
+            done[key] = section
+
+
+def losses_are_accounted_for(events):
+    """No site refuses before a fault has struck the ledger, and none starts it anew by itself."""
+    for event in itertools.takewhile(lambda event: event.get("target") != "ledger", events):
+        if event["event"] == "refused":
+            yield f"{event['section']} was refused without a cause"
+    losses = 0
+    for entry, is_anew in entries_and_losses(events):
+        before, losses = losses, entry["token"] // TOKENS_PER_LOSS
+        if losses != before and not is_anew:
+            yield f"{entry['section']} has token {entry['token']}, though no loss was accepted"
+    if 0 not in values(events, "accepted", "status"):
+        yield "no loss was ever accepted"
 
 
 def one_result_per_task(events):
@@ -244,7 +344,10 @@ def no_leak(events):
 
 
 CHECKERS = {
-    "locks": [no_overlap, growing_tokens, no_lost_increment],
+    "locks": [no_overlap, growing_tokens, no_lost_increment, no_reader_beside_a_writer, holders_share],
+    "slots": [one_holder_per_slot, holders_share],
+    "monitor": [each_item_once],
+    "policy": [no_overlap, growing_tokens, no_lost_increment, once_per_key, losses_are_accounted_for],
     "leader": [no_overlap, growing_terms],
     "batch": [one_result_per_task, no_needless_repeat],
     "courier": [one_courier_per_order],

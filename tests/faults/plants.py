@@ -38,7 +38,7 @@ def token_goes_back(events):
 
 @plant(checkers.growing_tokens, "given twice")
 def token_is_repeated(events):
-    last(events, "read", who="site-resident")["token"] = checkers.sections(events)[0]["token"]
+    events.append({**last(events, "read"), "section": "latecomer", "token": checkers.sections(events)[0]["token"]})
 
 
 @plant(checkers.growing_terms, "leads in term")
@@ -56,6 +56,85 @@ def increment_is_lost(events):
 @plant(checkers.no_lost_increment, "the final read")
 def increment_comes_from_nowhere(events):
     last(events, "total")["value"] += 2
+
+
+@plant(checkers.no_reader_beside_a_writer, "intruder entered beside")
+def writer_joins_a_reader(events):
+    reader = last(events, "sharing")
+    events += [{**last(events, "inside"), "section": "intruder"}, reader]
+
+
+@plant(checkers.no_reader_beside_a_writer, "intruder entered beside")
+def reader_joins_a_writer(events):
+    writer = last(events, "inside")
+    events += [{**last(events, "sharing"), "section": "intruder"}, writer]
+
+
+@plant(checkers.holders_share, "ever inside together")
+def holders_take_turns(events):
+    events.sort(key=lambda event: event.get("section", ""))
+
+
+@plant(checkers.one_holder_per_slot, "had it")
+def slot_is_given_twice(events):
+    holder = last(events, "sharing")
+    events += [{**holder, "section": "intruder"}, holder]
+
+
+@plant(checkers.one_holder_per_slot, "has slot")
+def slot_is_one_too_many(events):
+    last(events, "sharing")["slot"] = checkers.SLOTS + 1
+
+
+def confirmed_take(events):
+    confirmed = set(checkers.values(events, "confirmed", "section"))
+    return next(take for take in only(events, "took") if {take["section"], take["item"]} <= confirmed)
+
+
+@plant(checkers.each_item_once, "is missing")
+def item_is_lost(events):
+    item = confirmed_take(events)["item"]
+    events[:] = [event for event in events if (event["event"], event.get("item")) != ("took", item)]
+
+
+@plant(checkers.each_item_once, "came out again")
+def item_is_taken_twice(events):
+    events.append({**confirmed_take(events), "section": "latecomer"})
+
+
+@plant(checkers.each_item_once, "the final read")
+def taken_item_stays(events):
+    last(events, "left")["value"].append(confirmed_take(events)["item"])
+
+
+@plant(checkers.each_item_once, "from nowhere")
+def item_was_never_put(events):
+    last(events, "took")["item"] = "stray"
+
+
+@plant(checkers.once_per_key, "again")
+def key_is_forgotten_without_a_loss(events):
+    done = last(events, "asked", section=only(events, "confirmed")[0]["section"])
+    entry = last(events, "inside", section=done["section"])
+    place = events.index(entry) + 1
+    again = [{**done, "section": "repeater"}, {**entry, "section": "repeater"}]
+    events[place:place] = [{"event": "accepting"}, {"event": "intact"}, *again]
+
+
+@plant(checkers.losses_are_accounted_for, "without a cause")
+def intact_ledger_is_refused(events):
+    events.insert(0, {"event": "refused", "section": "sceptic"})
+
+
+@plant(checkers.losses_are_accounted_for, "though no loss")
+def site_accepts_a_loss_by_itself(events):
+    checkers.sections(events)[0]["token"] += checkers.TOKENS_PER_LOSS
+
+
+@plant(checkers.losses_are_accounted_for, "ever accepted")
+def loss_goes_unnoticed(events):
+    for event in only(events, "accepted"):
+        event["event"] = "intact"
 
 
 @plant(checkers.one_result_per_task, "is missing")

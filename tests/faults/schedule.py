@@ -43,3 +43,15 @@ def plan_broker(seed, round_number, storm):
     if round_number % ROUNDS_PER_BROKER_KILL == 1:
         faults.append(Fault(round(rng.uniform(0.2, 0.3) * storm, 2), "kill", "broker", 0))
     return faults
+
+
+def plan_cluster(seed, round_number, nodes, storm):
+    """One node at a time, so that a majority is left. Each is killed in its turn."""
+    rng = random.Random(f"{seed}/{round_number}/cluster")
+
+    def pause():
+        return round(rng.uniform(0.05, 0.15) * storm, 2)
+
+    # The longer freeze has the others elect new leaders, but is far too short to split the cluster.
+    freezes = [Fault(pause(), "freeze", rng.choice(nodes), seconds) for seconds in (duration(rng), 4 * LEASE)]
+    return [*freezes, Fault(pause(), "kill", nodes[(round_number - 1) % len(nodes)], 0)]

@@ -20,9 +20,18 @@ def work_done(name, events):
     def count(event):
         return len(only(events, event))
 
+    def entered(*names):
+        return len({event["section"] for event in only(events, *names)})
+
     if name == "locks":
-        entered = {event["section"] for event in only(events, "inside", "read")}
-        return f"{len(entered)} sections, {count('confirmed')} confirmed"
+        return f"{entered('inside', 'read')} sections, {count('confirmed')} confirmed, {entered('sharing')} shared"
+    if name == "slots":
+        return f"{entered('sharing')} sections"
+    if name == "monitor":
+        return f"{count('put')} items, {count('confirmed')} sections confirmed, {count('slept')} after a sleep"
+    if name == "policy":
+        losses = checkers.values(events, "accepted", "status").count(0)
+        return f"{count('asked')} runs, {entered('inside')} entered, {count('refused')} refused, {losses} losses accepted"
     if name == "leader":
         return f"{len(checkers.sections(events))} commands started"
     if name == "batch":

@@ -58,15 +58,16 @@ void LedgerTransaction::on_missing(const amqp::ChannelError& missing) {
     side_channel_ = link_.connection().open_channel([this](const amqp::ChannelError& error) {
         error.is_missing_queue() ? hand_over({Finding::none}) : link_.connection().fail(error);
     });
-    side_channel_.inspect_queue(link_.ledger(lock_).name, [this](const amqp::QueueInfo&) { queue_.make_queue_and_begin(); });
+    side_channel_.inspect_queue(link_.ledger(lock_).name,
+                                [this](const amqp::QueueInfo&) { queue_.make_queue_and_begin(); });
 }
 
 void LedgerTransaction::on_bodies(std::vector<std::string> bodies) {
     bodies_ = std::move(bodies);
     std::vector<locks::LedgerEntry> entries = decode_ledger(link_.ledger(lock_).name, bodies_);
-    const bool has_snapshot = std::any_of(entries.begin(), entries.end(), [](const locks::LedgerEntry& entry) {
-        return std::holds_alternative<locks::Snapshot>(entry);
-    });
+    const bool has_snapshot = std::any_of(
+        entries.begin(), entries.end(),
+        [](const locks::LedgerEntry& entry) { return std::holds_alternative<locks::Snapshot>(entry); });
     if (has_snapshot) return hand_over({Finding::intact, std::move(entries)});
     // Only members append, so there was a snapshot.
     if (has_witness_ || !entries.empty()) return on_lost();
@@ -102,7 +103,8 @@ void LedgerTransaction::accept_loss(std::uint32_t losses) {
 // The broker writes the names of its quorum queues to disk about a second late, and a crash before that
 // loses all that a new one has confirmed. But it does so at once when it makes or deletes another.
 void LedgerTransaction::prepare_first_use() {
-    if (!link_.connection().may_forget_new_quorum_queues() || link_.ledger(lock_).type != amqp::QueueType::quorum)
+    if (!link_.connection().may_forget_new_quorum_queues() ||
+        link_.ledger(lock_).type != amqp::QueueType::quorum)
         return begin_anew();
     side_channel_.close();
     const amqp::QueueSpec scratch = link_.scratch_queue();

@@ -36,7 +36,9 @@ public:
     void read_on(OnRead on_read);
     void replace(const locks::Snapshot& snapshot, io::Callback done);
     /// Whether a site that only looks should `replace` what it has read.
-    [[nodiscard]] bool wants_compaction() const { return !bodies_.empty() && (bodies_.size() > 1 || queue_.counts_deliveries() || !has_witness_); }
+    [[nodiscard]] bool wants_compaction() const {
+        return !bodies_.empty() && (bodies_.size() > 1 || queue_.counts_deliveries() || !has_witness_);
+    }
 
 private:
     void on_missing(const amqp::ChannelError& missing);

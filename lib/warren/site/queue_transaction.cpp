@@ -34,11 +34,13 @@ QueueTransaction::~QueueTransaction() {
 }
 
 void QueueTransaction::begin(Missing on_missing, const std::string& exchange) {
-    channel_ = link_.connection().open_channel([this, on_missing = std::move(on_missing)](const amqp::ChannelError& error) {
-        blank_marker_.cancel();
-        const bool is_missing = phase_ == Phase::queueing && (error.is_missing_queue() || error.is_missing_exchange());
-        is_missing && on_missing ? on_missing(error) : link_.connection().fail(error);
-    });
+    channel_ = link_.connection().open_channel(
+        [this, on_missing = std::move(on_missing)](const amqp::ChannelError& error) {
+            blank_marker_.cancel();
+            const bool is_missing =
+                phase_ == Phase::queueing && (error.is_missing_queue() || error.is_missing_exchange());
+            is_missing&& on_missing ? on_missing(error) : link_.connection().fail(error);
+        });
     if (!exchange.empty()) channel_.inspect_exchange(exchange, {});
     channel_.consume({.queue = queue_.name,
                       .prefetch = std::numeric_limits<std::uint16_t>::max(),

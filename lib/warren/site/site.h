@@ -20,7 +20,8 @@ public:
     using std::runtime_error::runtime_error;
 };
 
-/// The lease ran out, or the lock was broken. The changes of the critical section are void, or of unknown fate if it was ending.
+/// The lease ran out, or the lock was broken. The changes of the critical section are void, or of unknown
+/// fate if it was ending.
 class LockLost : public Error {
 public:
     using Error::Error;

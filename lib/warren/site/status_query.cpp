@@ -36,7 +36,8 @@ void StatusQuery::connected() {
         unread_.insert(names.begin(), names.end());
         read_kept_list();
     };
-    transaction_.emplace<QueueTransaction>(link_, link_.index(), on_index).begin([this](const amqp::ChannelError&) { read_next(); });
+    transaction_.emplace<QueueTransaction>(link_, link_.index(), on_index)
+        .begin([this](const amqp::ChannelError&) { read_next(); });
 }
 
 void StatusQuery::read_kept_list() {

@@ -15,11 +15,11 @@ ledger = "warren.lock.%s/x" % os.environ["WARREN_GROUP"]
 '"$1"
 }
 is_empty() { channel 'assert channel.queue_declare(ledger, passive=True).method.message_count == 0'; }
-purge() { channel 'channel.queue_purge(ledger)' && is_empty; }
-is_lost() { lamport-site status x | grep '"lost":true'; }
+# It misses what a site is just reading.
+purge() { channel 'channel.queue_purge(ledger)' && ! lamport-site dump x; }
 policy() { rabbitctl set_policy --apply-to queues "$WARREN_GROUP" "$WARREN_GROUP" "$1"; }
 # Without a look at it, which might keep it alive.
-has_no_ledger() { ! rabbitctl list_queues name messages | grep "^warren.lock.$WARREN_GROUP/x"$'\t[1-9]'; }
+is_deleted() { ! rabbitctl list_queues name | grep -xF "warren.lock.$WARREN_GROUP/x"; }
 
 assert_refused() {
     run -65 lamport-site "$@"
@@ -35,6 +35,7 @@ assert_refused() {
         assert_refused $words
     done
     assert_output --partial "then run: lamport-site accept-loss --group $NAME x"
+    assert_line --partial '"lost":true'
     assert_refused <<<'lock x'
     lamport-site accept-loss --lease 1 x
     lamport-site run --once k x section true
@@ -61,27 +62,20 @@ assert_refused() {
 }
 
 @test "each policy that empties a ledger is named, and the policy that is advised mends it" {
-    cases=('message-ttl":200' 'expires":2000' 'max-length-bytes":20')
-    for pass in use check; do
-        for type in quorum classic; do
-            for number in "${!cases[@]}"; do
-                WARREN_GROUP=$NAME-$type-$number
-                if [[ $pass == use ]]; then
-                    lamport-site run --queue-type $type --once k x true
-                    continue
-                fi
-                await has_no_ledger
-                assert_refused run --once k x echo ran
-                assert_output --partial "${cases[number]%\"*}"
-            done
-        done
-        [[ $pass == use ]] || break
-        for number in "${!cases[@]}"; do WARREN_GROUP="$NAME-.*-$number" policy "{\"${cases[number]}}"; done
+    policies=(message-ttl:500 expires:2000 max-length-bytes:20 delivery-limit:0)
+    for each in "${policies[@]}"; do WARREN_GROUP=$NAME-${each%:*} policy "{\"${each%:*}\":${each#*:}}"; done
+    groups=("$NAME"-{message-ttl,expires,max-length-bytes}-{quorum,classic} "$NAME-delivery-limit-quorum")
+    for WARREN_GROUP in "${groups[@]}"; do lamport-site run --queue-type "${WARREN_GROUP##*-}" --once k x true; done
+    for WARREN_GROUP in "${groups[@]}"; do
+        [[ $WARREN_GROUP != *expires* ]] || await is_deleted
+        [[ $WARREN_GROUP != *ttl* ]] || await is_empty
+        assert_refused run --once k x echo ran
     done
+    for each in "${policies[@]}"; do assert_output --partial "${each%:*}"; done
     advice=$(grep -o 'rabbitmqctl [^;]*' <<<"$output")
     assert_equal "$advice" "$(manual_example warren-locks.7 2 | tr -d '\\\n' | tr -s ' ')"
     eval "rabbitctl ${advice#rabbitmqctl }"
-    for WARREN_GROUP in "$NAME"-{quorum,classic}-2; do
+    for WARREN_GROUP in "$NAME"-max-length-bytes-{quorum,classic}; do
         lamport-site accept-loss --lease 1 x
         lamport-site run --once k x true
         lamport-site run --once k x false

@@ -3,5 +3,9 @@ from .chat import Chat
 from .courier import Courier
 from .leader import Leader
 from .locks import Locks
+from .monitor import Monitor
+from .policy import Policy
+from .slots import Slots
 
-WORKLOADS = {"locks": Locks, "leader": Leader, "batch": Batch, "courier": Courier, "chat": Chat}
+LOCK_WORKLOADS = {"locks": Locks, "slots": Slots, "monitor": Monitor, "policy": Policy}
+WORKLOADS = {**LOCK_WORKLOADS, "leader": Leader, "batch": Batch, "courier": Courier, "chat": Chat}

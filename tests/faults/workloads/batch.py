@@ -37,7 +37,7 @@ class Batch(Workload):
         folder = self.campaign.folder
         self.abandoned_clients = []
         self.doomed = set()
-        await self.campaign.broker.local("ctl", "--", "set_policy", "lossy", "^lossy$", '{"message-ttl":500}')
+        await self.campaign.broker.ctl("set_policy", "lossy", "^lossy$", '{"message-ttl":500}')
         os.mkfifo(folder / "starts")
         self.campaign.spawn(self.note_starts(os.fdopen(os.open(folder / "starts", os.O_RDWR), "rb")))
         for name in WORKERS:

@@ -39,9 +39,10 @@ class Workload:
 
     async def broker_flags(self, name):
         broker = self.campaign.broker
-        port = await self.campaign.network.link(broker.port)
-        self.cables[name] = [port]
-        return ["--url", broker.url_through(port), "--heartbeat", 1, "--connect-timeout", 3]
+        ports = self.cables[name] = [await self.campaign.network.link(port) for port in broker.ports]
+        # On a cluster, each process tries another node first.
+        first = len(self.cables) % len(ports)
+        return ["--url", broker.url_through(ports[first:] + ports[:first]), "--heartbeat", 1, "--connect-timeout", 3]
 
     def drive(self, coroutine):
         self.drivers.append(self.campaign.spawn(coroutine))

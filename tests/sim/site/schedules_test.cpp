@@ -225,7 +225,8 @@ TEST(LockSchedules, ARestlessSiteStarvesNobody) {
 TEST(LockSchedules, KeepSlotsNumberThemAndRecordEveryRun) {
     const std::optional<World::Counts> total = run_seeds(run_schedule_of_runs, 3000);
     if (!total) return;
-    for (const int seen : {total->kept, total->revoked, total->losses, total->evictions}) EXPECT_GT(seen, 300);
+    for (const int seen : {total->kept, total->revoked, total->losses, total->evictions})
+        EXPECT_GT(seen, 300);
 }
 
 TEST(LockSchedules, CatchPlantedBugs) {

@@ -76,11 +76,12 @@ std::uint64_t digest_of(const World::Down& frame) {
 
 void World::add_site(LeaseTerms terms, std::vector<Job> jobs, int rate) {
     const SiteId id{next_id_++};
-    sites_.push_back({.machine = LockMachine({id, std::to_string(static_cast<std::uint64_t>(id))}, terms, concatenate),
-                      .id = id,
-                      .terms = terms,
-                      .rate = rate,
-                      .jobs = std::move(jobs)});
+    sites_.push_back(
+        {.machine = LockMachine({id, std::to_string(static_cast<std::uint64_t>(id))}, terms, concatenate),
+         .id = id,
+         .terms = terms,
+         .rate = rate,
+         .jobs = std::move(jobs)});
 }
 
 Now World::clock(const Site& site) const {
@@ -295,7 +296,8 @@ void World::step(Site& site) {
                                          std::is_same_v<T, effect::Refused>) {
                         ++(std::is_same_v<T, effect::Lost> ? counts.losses : counts.refusals);
                         if constexpr (std::is_same_v<T, effect::Lost>) {
-                            for (Hold& hold : holds_) hold.kept &= hold.site != site.id || each.why != T::Why::broken;
+                            for (Hold& hold : holds_)
+                                hold.kept &= hold.site != site.id || each.why != T::Why::broken;
                         }
                         if (site.wait_id) site.machine.cancel_wait(*site.wait_id);
                         finish_job(site);
@@ -344,8 +346,10 @@ void World::check_once(const Site& site) const {
     const std::string& key = site.jobs.front().purpose->once_key;
     const Snapshot snapshot = fold(entries(), concatenate);
     for (const Site& other : sites_) {
-        const bool sleeps = other.note && other.wait_id && snapshot.find(other.started_as) && !other.jobs.empty();
-        if (sleeps && !key.empty() && other.jobs.front().purpose->once_key == key) throw Violation("one key runs twice");
+        const bool sleeps =
+            other.note && other.wait_id && snapshot.find(other.started_as) && !other.jobs.empty();
+        if (sleeps && !key.empty() && other.jobs.front().purpose->once_key == key)
+            throw Violation("one key runs twice");
     }
 }
 
@@ -355,7 +359,8 @@ bool World::needs_operator() const {
         if (member.kept) kept.push_back(member.kept->mode);
     }
     return std::any_of(sites_.begin(), sites_.end(), [&](const Site& site) {
-        return site.doing == Doing::sleeping || (site.doing == Doing::asking && must_wait(site.jobs.front().mode, kept));
+        return site.doing == Doing::sleeping ||
+               (site.doing == Doing::asking && must_wait(site.jobs.front().mode, kept));
     });
 }
 
@@ -380,7 +385,8 @@ void World::check_grant(const Site& site, Token token) {
         const bool share = mode.kind == hold.mode.kind && mode.kind != Mode::Kind::exclusive;
         if (!share || (mode.kind == Mode::Kind::slot && holds_.size() >= mode.slots))
             throw Violation("two holders");
-        if (mode.kind == Mode::Kind::slot && hold.slot == site.machine.slot()) throw Violation("one slot twice");
+        if (mode.kind == Mode::Kind::slot && hold.slot == site.machine.slot())
+            throw Violation("one slot twice");
     }
     if (site.machine.slot() > mode.slots) throw Violation("no such slot");
     if (mode.kind == Mode::Kind::exclusive && token <= greatest_token_)
@@ -395,7 +401,7 @@ void World::check_grant(const Site& site, Token token) {
 }
 
 void World::note(const Site& site, const Effect& effect) {
-    static constexpr const char* effects[] = {"",        "",         "append", "visit", "granted",
+    static constexpr const char* effects[] = {"",        "",         "append", "visit",  "granted",
                                               "refused", "released", "lost",   "evicts", "revoked"};
     static constexpr const char* kinds[] = {"hello", "request", "reply", "release",
                                             "probe", "notice",  "leave"};
@@ -438,7 +444,8 @@ void World::kill(std::size_t index, Guard guard) {
         site.id = SiteId{next_id_++};
         if (site.doing != Doing::nothing) site.jobs.erase(site.jobs.begin());
     }
-    site.machine = LockMachine({site.id, std::to_string(static_cast<std::uint64_t>(site.id))}, site.terms, concatenate);
+    site.machine =
+        LockMachine({site.id, std::to_string(static_cast<std::uint64_t>(site.id))}, site.terms, concatenate);
     if (guard == Guard::survives) site.machine.evict_dead_self(site.note);
     site.doing = Doing::nothing;
     site.wait_id.reset();

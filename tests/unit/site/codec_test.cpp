@@ -67,7 +67,8 @@ TEST(Codec, AKeptSlotIsALeaseThatNeverEnds) {
     for (const locks::Member::Kept kept : {locks::Member::Kept{}, {widest, locks::max_slots}}) {
         for (const Millis lease : {Millis(1001), Millis(std::chrono::hours(24))}) {
             const locks::Snapshot stored{.generation = 1, .members = {{.lease = lease, .kept = kept}}};
-            const locks::Member member = std::get<locks::Snapshot>(decode_entry(encode(stored))).members.at(0);
+            const locks::Member member =
+                std::get<locks::Snapshot>(decode_entry(encode(stored))).members.at(0);
             ASSERT_TRUE(member.kept);
             EXPECT_EQ(std::tie(member.kept->mode, member.kept->slot), std::tie(kept.mode, kept.slot));
             EXPECT_EQ(member.lease, std::max(lease, Millis(5000)));
@@ -78,7 +79,8 @@ TEST(Codec, AKeptSlotIsALeaseThatNeverEnds) {
 TEST(Codec, TheHistoryIsBounded) {
     locks::Snapshot snapshot{.generation = 1, .history = {.has_gap = true}};
     for (locks::Token token = 1; token <= locks::History::max_runs + 5; ++token) {
-        snapshot.members = {{.who = {locks::SiteId{token}}, .latest = {.state = locks::LeaseState::left, .grant = {{token}}}}};
+        snapshot.members = {{.who = {locks::SiteId{token}},
+                             .latest = {.state = locks::LeaseState::left, .grant = {{token}}}}};
         snapshot = locks::fold({decode_entry(encode(snapshot))}, Variables::apply_deltas);
         EXPECT_EQ(snapshot.history.has_gap, token <= locks::History::max_runs);
     }
