@@ -66,6 +66,8 @@ faults:
 	@.ci/deps build run test
 	@$(MAKE) --no-print-directory all
 	@$(TOOLS) tests/faults/run $(if $(SEED),--seed $(SEED)) $(if $(MINUTES),--minutes $(MINUTES))
+	@$(TOOLS) tests/faults/run --nodes 3 $(if $(SEED),--seed $(SEED)) --minutes $(or $(MINUTES),3)
+	@WARREN_BUILD="$(abspath $(BUILD))" tests/faults/cluster-partition
 
 install: all
 	DESTDIR="$(DESTDIR)" cmake --install $(BUILD) --prefix "$(PREFIX)"
