@@ -208,8 +208,8 @@ The ledger can still be lost, and tokens repeat: a name that was first used
 during a partition is forgotten if the larger side is restarted to join the
 smaller, as *autoheal* may do.
 
-RabbitMQ 3.10 forgets a quorum queue if most of its nodes are killed within about
-a second of its making, unless it has made or deleted another since. Before 4.2, the
+RabbitMQ (3.10 and 4.2 alike) forgets a quorum queue if most of its nodes are killed within about
+a second of its making, unless it has made or deleted another since. The
 first use of a name therefore makes and deletes a scratch queue, or waits 1.5 s if it
 may not. If the broker dies in those milliseconds and the lock then waits for ever,
 stop its sites and delete its ledger, which is still empty.

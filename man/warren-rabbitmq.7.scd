@@ -32,7 +32,7 @@ seconds before it is held, or if the node dies in the moment when a worker repla
 its consumer. *rabbitmqctl list_queues name messages_unacknowledged* then shows
 more tasks than run. Start the dead node, and restart the one that leads the queue.
 
-On RabbitMQ 3.10, a node that is killed within about a second of making a quorum
+On RabbitMQ 3.10 and 4.2, a node that is killed within about a second of making a quorum
 queue comes back without that queue's messages, confirmed or not. That loses
 them on a single node, or if most nodes die in that second. Locks see to it that
 this does not happen to them.

@@ -42,9 +42,6 @@ public:
     [[nodiscard]] bool is_blocked() const;
     /// False from RabbitMQ 4.3 on, where Life::auto_delete and Life::transient close the connection.
     [[nodiscard]] bool allows_transient_queues() const { return version() < BrokerVersion{4, 3}; }
-    /// A crash within a second of making one loses it, or what it has confirmed. Seen on 3.10, and not
-    /// on 4.2.
-    [[nodiscard]] bool may_forget_new_quorum_queues() const { return version() < BrokerVersion{4, 2}; }
     /// While it is open: the node that we talk to.
     [[nodiscard]] BrokerVersion version() const;
     [[nodiscard]] const io::Address& address() const;

@@ -27,10 +27,11 @@ void KeptList::on_read(const std::vector<std::string>& bodies) {
     }
     const bool grows = name_ && names.size() < max_kept_names && names.insert(*name_).second;
     const auto finish = [this, names] { std::exchange(done_, {})(names); };
-    if (!grows && !transaction_.counts_deliveries()) return finish();
+    if (!bodies.empty() && !grows && !transaction_.counts_deliveries()) return finish();
     std::string body;
     for (const std::string& name : names) body += name + name_separator;
-    transaction_.replace(body, finish);
+    const auto write = [this, body, finish] { transaction_.replace(body, finish); };
+    bodies.empty() ? transaction_.save_new_queue(write) : write();
 }
 
 }  // namespace warren::site

@@ -14,8 +14,6 @@ namespace {
 constexpr locks::Token tokens_between_losses = 1'000'000'000'000;
 /// So that tokens stay below 2^53.
 constexpr std::uint32_t max_losses = 9000;
-/// By then RabbitMQ has saved a new quorum queue's name of its own accord.
-constexpr io::Duration quorum_queue_settle_time = std::chrono::milliseconds(1500);
 
 std::vector<locks::LedgerEntry> decode_ledger(const std::string& queue,
                                               const std::vector<std::string>& bodies) {
@@ -46,7 +44,6 @@ LedgerTransaction::LedgerTransaction(BrokerLink& link, std::string lock, Intent 
       lock_(std::move(lock)),
       intent_(intent),
       on_read_(std::move(on_read)),
-      settle_timer_(link.loop()),
       queue_(link, link.ledger(lock_), std::bind_front(&LedgerTransaction::on_bodies, this)) {
     queue_.begin(std::bind_front(&LedgerTransaction::on_missing, this), link.witness(lock_, 0).name);
 }
@@ -74,7 +71,7 @@ void LedgerTransaction::on_bodies(std::vector<std::string> bodies) {
     // Another site may have made one while we waited for our turn.
     find_witness(0, [this](bool exists) {
         if (exists) return on_lost();
-        intent_ != Intent::look ? prepare_first_use() : hand_over({Finding::none});
+        intent_ != Intent::look ? begin_anew() : hand_over({Finding::none});
     });
 }
 
@@ -96,30 +93,17 @@ void LedgerTransaction::accept_loss(std::uint32_t losses) {
     find_witness(losses, [this, losses](bool exists) {
         if (exists) return accept_loss(losses + 1);
         accepted_losses_ = losses;
-        queue_.channel().declare_exchange(link_.witness(lock_, losses), [this] { prepare_first_use(); });
+        queue_.channel().declare_exchange(link_.witness(lock_, losses), [this] { begin_anew(); });
     });
-}
-
-// The broker writes the names of its quorum queues to disk about a second late, and a crash before that
-// loses all that a new one has confirmed. But it does so at once when it makes or deletes another.
-void LedgerTransaction::prepare_first_use() {
-    if (!link_.connection().may_forget_new_quorum_queues() ||
-        link_.ledger(lock_).type != amqp::QueueType::quorum)
-        return begin_anew();
-    side_channel_.close();
-    const amqp::QueueSpec scratch = link_.scratch_queue();
-    side_channel_ = link_.connection().open_channel([this](const amqp::ChannelError&) {
-        settle_timer_.start(quorum_queue_settle_time, [this] { begin_anew(); });
-    });
-    side_channel_.declare_queue(scratch);
-    side_channel_.delete_queue(scratch.name, [this] { begin_anew(); });
 }
 
 void LedgerTransaction::begin_anew() {
-    if (accepted_losses_ == 0) return hand_over({Finding::none});
-    const locks::Snapshot snapshot = locks::snapshot_after_loss(accepted_losses_ * tokens_between_losses,
-                                                                link_.settings().terms().lease, now().wall);
-    hand_over({Finding::lost, {snapshot}});
+    queue_.save_new_queue([this] {
+        if (accepted_losses_ == 0) return hand_over({Finding::none});
+        const locks::Token floor = accepted_losses_ * tokens_between_losses;
+        hand_over(
+            {Finding::lost, {locks::snapshot_after_loss(floor, link_.settings().terms().lease, now().wall)}});
+    });
 }
 
 void LedgerTransaction::hand_over(Contents contents) {

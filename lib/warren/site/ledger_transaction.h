@@ -46,7 +46,6 @@ private:
     void find_witness(std::uint32_t losses, const std::function<void(bool exists)>& done);
     void on_lost();
     void accept_loss(std::uint32_t losses);
-    void prepare_first_use();
     void begin_anew();
     void hand_over(Contents contents);
 
@@ -60,7 +59,6 @@ private:
     std::uint32_t accepted_losses_ = 0;
     /// For the questions that may close their channel.
     amqp::Channel side_channel_;
-    io::Timer settle_timer_;
     QueueTransaction queue_;
 };
 

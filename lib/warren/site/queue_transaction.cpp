@@ -10,6 +10,8 @@ namespace {
 constexpr const char* marker_type = "marker";
 constexpr const char* replacement_type = "roll";
 constexpr io::Duration longest_queue_start = std::chrono::seconds(3);
+/// By then RabbitMQ has saved a new quorum queue's name of its own accord.
+constexpr io::Duration quorum_queue_settle_time = std::chrono::milliseconds(1500);
 
 amqp::Properties marker(std::string id) {
     return {.message_id = std::move(id), .type = marker_type, .expiration = "600000"};
@@ -23,6 +25,7 @@ QueueTransaction::QueueTransaction(BrokerLink& link, amqp::QueueSpec queue, OnRe
       on_read_(std::move(on_read)),
       blank_marker_(link.loop(), std::chrono::seconds(2), std::chrono::seconds(30)),
       queue_start_(link.loop(), std::chrono::milliseconds(10), std::chrono::milliseconds(200)),
+      settle_timer_(link.loop()),
       id_(io::random_hex(8)) {}
 
 QueueTransaction::~QueueTransaction() {
@@ -31,6 +34,7 @@ QueueTransaction::~QueueTransaction() {
     for (const amqp::DeliveryTag tag : old_markers_) channel_.ack(tag);
     // Closing gives the messages back and wakes the next consumer in one step; a cancel would not.
     channel_.close();
+    scratch_channel_.close();
 }
 
 void QueueTransaction::begin(Missing on_missing, const std::string& exchange) {
@@ -112,6 +116,18 @@ void QueueTransaction::read_on(std::vector<std::string> bodies, OnRead on_read) 
     for (std::string& body : std::exchange(overtakers_, {})) bodies_.push_back(std::move(body));
     on_read_ = std::move(on_read);
     send_marker();
+}
+
+// RabbitMQ writes the names of its quorum queues to disk about a second late, and a crash before that leaves
+// a new one dead, with all that it has confirmed. But it writes them at once when it makes or deletes
+// another.
+void QueueTransaction::save_new_queue(const io::Callback& done) {
+    if (queue_.type != amqp::QueueType::quorum) return done();
+    const amqp::QueueSpec scratch = BrokerLink::scratch_queue();
+    scratch_channel_ = link_.connection().open_channel(
+        [this, done](const amqp::ChannelError&) { settle_timer_.start(quorum_queue_settle_time, done); });
+    scratch_channel_.declare_queue(scratch);
+    scratch_channel_.delete_queue(scratch.name, done);
 }
 
 void QueueTransaction::replace(std::string_view body, io::Callback done) {

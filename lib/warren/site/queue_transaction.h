@@ -35,6 +35,8 @@ public:
     void make_queue_and_begin();
     /// After OnRead: reads up to a new marker, and calls back with all the bodies again.
     void read_on(std::vector<std::string> bodies, OnRead on_read);
+    /// After an OnRead that found the queue empty: sees to it that the queue outlives a crash of the broker.
+    void save_new_queue(const io::Callback& done);
     /// `done` comes once the message is safe, and is known to be the first replacement of what we read.
     void replace(std::string_view body, io::Callback done);
 
@@ -60,6 +62,8 @@ private:
     amqp::Channel channel_;
     io::Retry blank_marker_;
     io::Retry queue_start_;
+    amqp::Channel scratch_channel_;
+    io::Timer settle_timer_;
     std::string id_;
     Phase phase_ = Phase::queueing;
     std::vector<std::string> bodies_;
