@@ -131,12 +131,15 @@ template <typename T>
 class Monitor {
 public:
     /// The value, for as long as the lock is held.
-    class Access : public detail::WorkingCopy {
+    class Access final : public detail::WorkingCopy {
     public:
         Access(const Access&) = delete;
         ~Access() noexcept(false) override {
-            if (!section_.unwinding()) return store();
-            if (&value_ != &own_value_) value_.emplace(*detail::from_text<T>(before_));
+            if (!section_.unwinding()) {
+                store();
+            } else if (&value_ != &own_value_) {
+                value_.emplace(*detail::from_text<T>(before_));
+            }
         }
         T* operator->() { return &*value_; }
         T& operator*() { return *value_; }
@@ -144,14 +147,17 @@ public:
     private:
         friend class Monitor;
         explicit Access(Monitor& monitor)
-            : WorkingCopy(monitor.mutex_), monitor_(monitor), section_(monitor.mutex_), value_(find_value()) {
+            : WorkingCopy(monitor.mutex_, &kind_of_access),
+              monitor_(monitor),
+              section_(monitor.mutex_),
+              value_(find_value()) {
             load();
         }
 
         /// That of the outermost call.
         std::optional<T>& find_value() {
             for (WorkingCopy* copy : of(monitor_.mutex_)) {
-                Access* outer = copy != this ? dynamic_cast<Access*>(copy) : nullptr;
+                Access* outer = copy != this && copy->kind == kind ? static_cast<Access*>(copy) : nullptr;
                 if (outer && outer->monitor_.variable_.name() == monitor_.variable_.name())
                     return outer->value_;
             }
@@ -178,6 +184,8 @@ public:
             monitor_.variable_.set(after);
             stored_ = before_ = std::move(after);
         }
+
+        static inline char kind_of_access = 0;
 
         Monitor& monitor_;
         detail::Section section_;

@@ -192,7 +192,7 @@ Site::Site() : Site(Options()) {}
 Site::Site(const Options& options) : worker_(std::make_unique<Worker>(options)) {}
 Site::~Site() = default;
 
-detail::WorkingCopy::WorkingCopy(const Mutex& mutex) : mutex_(mutex) {
+detail::WorkingCopy::WorkingCopy(const Mutex& mutex, const void* own_kind) : kind(own_kind), mutex_(mutex) {
     working_copies.push_back(this);
 }
 

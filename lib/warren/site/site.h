@@ -75,8 +75,11 @@ public:
     virtual void store() = 0;
     virtual void load() = 0;
 
+    /// The same for all copies of one type. Not dynamic_cast, since a program may be built without RTTI.
+    const void* const kind;
+
 protected:
-    explicit WorkingCopy(const Mutex& mutex);
+    WorkingCopy(const Mutex& mutex, const void* own_kind);
     virtual ~WorkingCopy() noexcept(false);
 
 private:

@@ -237,7 +237,7 @@ print(channel.queue_declare("warren.lock.%s/x" % os.environ["NAME"], passive=Tru
     manual_example warren-site.3 1 >program/main.cpp
     manual_example warren-site.3 2 >program/CMakeLists.txt
     cat >>program/CMakeLists.txt <<'END'
-target_compile_options(next-port PRIVATE -fPIC)
+target_compile_options(next-port PRIVATE -fPIC -fno-rtti)
 add_library(ports SHARED $<TARGET_OBJECTS:next-port>)
 target_link_libraries(ports PRIVATE Warren::site)
 file(TOUCH empty.cpp)
