@@ -14,8 +14,12 @@ has left hanging first runs out its *--connect-timeout*.
 
 ## lamport-site
 
-No two holders are inside at once. Tokens grow. A holder sees every confirmed
-change, and nothing of a section that did not commit.
+No two holders whose modes conflict are inside at once, and no two have the same
+slot. Tokens grow. A holder sees every confirmed change, and nothing of a section
+that did not commit. On a split cluster, a *--once* key runs on one side at most.
+
+If a purge or a policy empties a lock's ledger, its commands exit with 65 until
+*accept-loss*. Tokens then still grow; the variables and *--once* keys are gone.
 
 It cannot stop a command on a machine that is paused as a whole or too busy to
 deliver a signal, or work that the command handed on; have the resource check
@@ -62,9 +66,16 @@ over across a split may overtake what it had heard or said before. The lock of
 # THE CAMPAIGN
 
 In the source tree, *make faults* [*SEED=*_N_] [*MINUTES=*_M_] runs the real tools
-against a RabbitMQ node of its own, for 8 minutes by default. It exits 0 if every
-check passes; otherwise it keeps the history and names its folder. *make test*
-runs one short round. *tests/faults/run --help* has more options.
+against RabbitMQ nodes of its own, in three parts:
+
+. All workloads on one node, for 8 minutes or _M_.
+. The four workloads of *lamport-site* on a cluster of three, for 3 minutes or _M_.
+  Each site has the URLs of all nodes, and no *--queue-type*.
+. Three splits of a cluster, which take about 5 minutes; see *Splits*.
+
+It exits 0 if every check passes; otherwise it keeps the history and names its
+folder. *make test* runs one short round on one node. *tests/faults/run --help*
+has more options.
 
 ## Workloads
 
@@ -73,7 +84,19 @@ All run at once, with leases of 2 s and heartbeats of 1 s.
 *locks*
 	Three loops of *lamport-site run*, and a site driven by lines, add to one
 	shared counter. A command ignores TERM, and stays inside for as long as a
-	fault afflicts its site.
+	fault afflicts its site. Two loops of *run --shared* take the same lock.
+
+*slots*
+	Three loops of *run --slots 2*.
+
+*monitor*
+	Two producers and two consumers pass items through a list of at most one, with
+	*wait* and *signal*. A *broadcast* ends them.
+
+*policy*
+	Three loops of *run --once* add to a counter, and every other run repeats a key
+	that is done. An operator runs *accept-loss* after each refusal, and after each
+	fault of the ledger.
 
 *leader*
 	Five nodes on seven links, with a quorum of three. Their command ignores TERM.
@@ -99,7 +122,15 @@ schedule, but not what the processes are doing when a fault strikes.
 
 *kill*, *terminate*, *freeze*
 	SIGKILL or SIGTERM and a restart, or SIGSTOP and SIGCONT. The broker is frozen
-	in each round, and killed in every fourth.
+	in each round, and killed in every fourth. On a cluster, each round has two
+	freezes of a node, one of them for 8 s, and a kill; one node at a time.
+
+*message-ttl*, *expires*, *max-length*, *max-length-bytes*, *delivery-limit*
+	That policy is set on the ledger of *policy*, and cleared again. Through a long
+	one the holder stays inside, until after *accept-loss*.
+
+*purge*, *delete*
+	The same ledger is purged or deleted, with its holder as above.
 
 *break*
 	A worker's command is not executable.
@@ -125,12 +156,27 @@ it might otherwise hold the only copy of a message.
 	A holder's or leader's command appends to one file every 40 ms. None may write
 	after the next has begun.
 
+*No reader beside a writer*, *One holder per slot*, *Holders share*
+	By the same lines. Readers must meet each other at some time, and so must the
+	holders of slots.
+
 *Growing tokens and terms*
 	In the order of that file. No token is given twice.
 
 *No lost increment*
 	In the order of the tokens, each confirmed section adds exactly one, and any
-	other one or nothing.
+	other one or nothing. An accepted loss starts the counter again.
+
+*Each item once*
+	An item whose *push* was confirmed comes out, or is in the list at the end. It
+	never comes out again after a confirmed *pop*.
+
+*Once per key*
+	A key that is done runs again only after an accepted loss.
+
+*Losses are accounted for*
+	No site is refused before the first fault of its ledger. Tokens jump as for a
+	loss only when *accept-loss* has run, and at least one loss is accepted.
 
 *One result per task*
 	And it is that task's own, or ERROR for one that the policy has dropped.
@@ -150,8 +196,8 @@ it might otherwise hold the only copy of a message.
 
 *Progress*
 	In each calm, every site, worker, submitter, courier, customer and chat client
-	finishes new work within 90 s, and all nodes agree on a leader whose command
-	runs.
+	finishes new work within 90 s, sleepers are woken and commit, and all nodes
+	agree on a leader whose command runs.
 
 *No crash*
 	No process exits with a status that its fault does not explain.
@@ -164,13 +210,32 @@ it might otherwise hold the only copy of a message.
 	belongs to a run that a fault struck as it ended, or was made within 2 s before
 	the broker was killed.
 
-After each run, 31 faults are planted one by one in copies of the history, such as
+After each run, 43 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.
+
+## Splits
+
+*tests/faults/cluster-partition* [_CASE_...] splits a cluster of three, whose sites
+have no *--queue-type* and one node's URL each.
+
+*stopped*
+	A node gets SIGSTOP for longer than *net_ticktime*, here 8 s, and stays apart
+	after SIGCONT. Three new names are then used with *--once* on both sides: the
+	smaller first, the larger first, and both together. Each may run on one side
+	at most, and must have run exactly once after that node's restart. A fourth, with
+	a classic ledger, must run on both, which shows that the split is real.
+
+*ignore*, *pause_minority*
+	Under that setting, nftables cuts off the node that has the ledgers' leader and a
+	holder, while sites on every node contend. That holder must stop, its side must
+	grant nothing, and the others must go on. These two are skipped where the
+	system allows no network namespace.
 
 ## What it does not cover
 
-A cluster, TLS, power cuts, full disks, clocks that drift or jump, a killed or
-frozen guard, shared locks, conditions, packages, IRC, and the couriers' gRPC app.
+Tasks, couriers and chat on a cluster, TLS, power cuts, full disks, clocks that
+drift or jump, a killed or frozen guard, kept slots, *break* and *history* of a
+lock, packages, IRC, and the couriers' gRPC app.
 
 # RESULTS
 

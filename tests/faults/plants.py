@@ -25,6 +25,13 @@ def leave_queue(events, **queue):
     events.append({**listing, "queues": [queue]})
 
 
+def grow_veteran(events, key, amount):
+    """Loops of `lamport-site run` have no process that stays, so a history may have no sample."""
+    sample = {"event": "holds", "who": "veteran", "kib": 0, "descriptors": 0, "zombies": 0}
+    first, _ = next(iter(checkers.holdings(events).values()), (sample, sample))
+    events += [first, first, {**first, key: first[key] + amount}]
+
+
 @plant(checkers.no_overlap, "still inside")
 def old_holder_writes_again(events):
     holder = last(events, "inside")
@@ -248,19 +255,17 @@ def tool_aborts(events):
 
 @plant(checkers.no_leak, "KiB")
 def memory_leaks(events):
-    first, final = next(iter(checkers.holdings(events).values()))
-    final["kib"] = first["kib"] + checkers.MEMORY_ALLOWANCE_KIB + 1
+    grow_veteran(events, "kib", checkers.MEMORY_ALLOWANCE_KIB + 1)
 
 
 @plant(checkers.no_leak, "descriptors")
 def descriptors_leak(events):
-    first, final = next(iter(checkers.holdings(events).values()))
-    final["descriptors"] = first["descriptors"] + checkers.DESCRIPTOR_ALLOWANCE + 1
+    grow_veteran(events, "descriptors", checkers.DESCRIPTOR_ALLOWANCE + 1)
 
 
 @plant(checkers.no_leak, "zombies")
 def child_is_not_reaped(events):
-    last(events, "holds")["zombies"] = 1
+    grow_veteran(events, "zombies", 1)
 
 
 @plant(checkers.no_leak, "the process")

@@ -31,7 +31,7 @@ def work_done(name, events):
         return f"{count('put')} items, {count('confirmed')} sections confirmed, {count('slept')} after a sleep"
     if name == "policy":
         losses = checkers.values(events, "accepted", "status").count(0)
-        return f"{count('asked')} runs, {entered('inside')} entered, {count('refused')} refused, {losses} losses accepted"
+        return f"{count('asked')} runs, {entered('inside')} entered, {count('refused')} refused, {losses} losses"
     if name == "leader":
         return f"{len(checkers.sections(events))} commands started"
     if name == "batch":

@@ -50,7 +50,8 @@ class Sites(Workload):
         """One command that no fault of a process or a link strikes."""
         operator = Actor(self.campaign, f"{self.name}-operator", on_event, excuses=excuses)
         flags = ["--url", self.campaign.broker.url, "--connect-timeout", 60, "--lease", LEASE]
-        return await operator.run("timeout", self.campaign.options.patience, "lamport-site", subcommand, *flags, *arguments)
+        command = ["lamport-site", subcommand, *flags, *arguments]
+        return await operator.run("timeout", self.campaign.options.patience, *command)
 
     async def read_at_last(self, event, variable, default):
         def note(value):
