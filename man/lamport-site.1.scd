@@ -76,8 +76,8 @@ runs that are side by side take turns, by their own flags.
 	Skip _CMD_, with status 0, if it has exited with 0 under this name and key.
 	While _CMD_ is asleep in *wait*, others with the key wait for its end. A _CMD_
 	that got INT, TERM, HUP or QUIT is not done, and if it exits with 0, the status
-	is 128+N. A crash between its success and the record means one more run. The
-	latest 1,000 keys of a name are kept. It needs the lock alone.
+	is 128+N. A crash between its success and the record means one more run. A
+	nested run's key is recorded when the outermost ends. The latest 1,000 keys of a name are kept. It needs the lock alone.
 
 *--keep-on-failure*
 	Give the lock or the slot back only if _CMD_ succeeds. If it fails, is
@@ -100,7 +100,8 @@ runs that are side by side take turns, by their own flags.
 
 A slot, or the whole lock, can be _kept_: it is then held with no process and no
 lease, through reboots, until a *release* or a *break*. It belongs to a site's
-name, which here is the host's unless you give *--site*.
+name, which here is the host's unless you give *--site*. Each *run* takes a slot of
+its own, so release the one that a failure left before you try again.
 
 *acquire* _NAME_
 	Waits as *run* does, with *-n*, *-w*, *-E* and *--slots*, and keeps what it
@@ -129,7 +130,8 @@ name, which here is the host's unless you give *--site*.
 	*once*, *shared*, *slot* and *kept*. Runs that were skipped, nested or found the
 	lock busy are left out. Each has one of:
 
-	- *exit*, with *interrupted* if _CMD_ was told to stop;
+	- *exit*, with *interrupted* if _CMD_ was told to stop, and *leftovers_ended* if
+	  what it left running did not finish;
 	- *running*, or *silent* if it did not answer and its lease is not over;
 	- *lost*: "lease" (it could not renew), "broken", "killed" (*lamport-site* was),
 	  "silent" (it was not heard of again; the duration ends at its last renewal), or
@@ -218,7 +220,8 @@ as *lost*. The message has the policy that prevents it; see *warren-locks*(7).
 *accept-loss* _NAME_
 	Starts such a lock anew, with no variables, keys of *--once*, history or kept
 	slots, and with tokens above all earlier ones. A holder from before is told to
-	stop and waited out for one *--lease*, so give the longest that is in use. For a
+	stop and waited out for one *--lease*, so give the longest that is in use. Mend
+	the policy first, or the ledger is lost again. For a
 	ledger that is not lost it does nothing, with status 1.
 
 # COMMANDS AS LINES

@@ -204,9 +204,12 @@ hold when the cluster is partitioned, with *pause_minority* or without:
 - Under *pause_minority* sites on the smaller side move to their next URL. Under
   *ignore* they wait, until that side's nodes are restarted.
 
+A node that was only paused stays apart under *ignore*, but still reaches the others.
+Then whichever side first uses a new name gets it, and the other side waits.
+
 The ledger can still be lost, and tokens repeat: a name that was first used
-during a partition is forgotten if the larger side is restarted to join the
-smaller, as *autoheal* may do.
+during a partition is forgotten, with its witness, if the side that made it is
+restarted to join the other, as *autoheal* may do.
 
 RabbitMQ (3.10 and 4.2 alike) forgets a quorum queue if most of its nodes are killed within about
 a second of its making, unless it has made or deleted another since. The
@@ -256,7 +259,8 @@ token lower than one that it has seen. See the example below.
 	The names that were in use within two leases, for *status*.
 
 *warren.locks.*_GROUP_*/kept*
-	The names at which a slot was ever to be kept, for *status*.
+	The names at which a slot was ever to be kept, for *status*. If this or the last
+	is emptied, *status* shows such a lock only when it is named.
 
 A site needs to configure, write and read these, and to write to the default
 exchange. Messages and entries are those of _lock.proto_, which is installed.
@@ -301,7 +305,8 @@ one turn, and time passes only when no site can move.
 
 _tests/faults/cluster-partition_ cuts the node with the ledgers' leader and a holder
 off a real cluster of three, under *ignore* and under *pause_minority*, while sites
-on every node contend.
+on every node contend. It also pauses a node until the cluster stays split, and tries
+new names with *--once* on both sides.
 
 # EXAMPLES
 

@@ -41,6 +41,7 @@ named() { echo "left running, whose work may be cut short: sleep (pid $(<left))"
     run -0 submit <<<'{}'
     assert_jq '.[0] | [.status, (.reason, .log | contains("'"$(named)"'"))]' '["OK",true,true]'
     for name in lock leader customer; do await_exit $name 0; done
+    lamport-site history x | jq -e '.exit == 0 and .leftovers_ended'
     for tool in lock worker leader courier; do
         cd "../$tool"
         await_stderr $tool "$(named)"

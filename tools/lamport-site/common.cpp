@@ -68,8 +68,10 @@ void serve_once(const site::Settings& settings,
 }
 
 std::string_view describe(locks::effect::Lost::Why why) {
-    return why == locks::effect::Lost::Why::broken ? "it was taken away with lamport-site break"
-                                                   : "its lease could not be renewed in time";
+    using Why = locks::effect::Lost::Why;
+    if (why == Why::unlisted) return "the broker has lost its ledger";
+    return why == Why::broken ? "it was taken away with lamport-site break"
+                              : "its lease could not be renewed in time";
 }
 
 std::string release_command(const site::Settings& settings, const std::string& name) {

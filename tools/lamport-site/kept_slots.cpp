@@ -77,11 +77,11 @@ int acquire(const io::Arguments& arguments) {
             event.add("token", lock.token()).add_if("slot", options.slot_number(lock.slot()));
             return;
         }
-        const locks::Request& kept = lock.own_kept_slot();
-        if (kept.mode.kind == locks::Mode::Kind::slot && options.mode != kept.mode) {
+        const locks::Request kept = *lock.parked_slot();
+        if (options.mode != kept.mode) {
             throw io::BadValue(
-                fmt::format("this site keeps one of {} slots of {} already; give that --slots, or release it",
-                            kept.mode.slots, io::quote(options.name)));
+                fmt::format("this site keeps {} already, but with --slots {}; give that, or release it",
+                            io::quote(options.name), std::max(kept.mode.slots, 1U)));
         }
         event.add_if("slot", options.slot_number(kept.slot))
             .add("already", true)

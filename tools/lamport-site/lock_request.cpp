@@ -9,6 +9,7 @@ namespace {
 
 /// As long as a request for the lock itself may go unanswered.
 constexpr io::Duration listing_allowance = std::chrono::seconds(7);
+constexpr io::Duration own_slot_warning_time = std::chrono::seconds(1);
 
 }  // namespace
 
@@ -43,7 +44,8 @@ void LockRequest::start(site::LockManager& manager, const site::Lock::Done& done
     if (options_.timeout)
         timer_.start(*options_.timeout + listing_allowance, [this] { give_up_unanswered(); });
     manager.list_as_kept(options_.name, [this, &manager, done] {
-        timer_.cancel();
+        timer_.start(own_slot_warning_time,
+                     [this, &manager] { warn_of_own_slot(manager.lock(options_.name)); });
         acquire(manager.lock(options_.name), done);
     });
 }
@@ -51,9 +53,17 @@ void LockRequest::start(site::LockManager& manager, const site::Lock::Done& done
 void LockRequest::acquire(site::Lock& lock, const site::Lock::Done& done) {
     lock.set_purpose(options_.purpose);
     lock.acquire(the_owner, options_.mode, options_.timeout, [this, done](site::Result result) {
+        timer_.cancel();
         if (result == site::Result::no_answer) return give_up_unanswered();
         result == site::Result::timeout ? loop_.stop(options_.conflict_status) : done(result);
     });
+}
+
+void LockRequest::warn_of_own_slot(const site::Lock& lock) const {
+    if (!lock.parked_slot()) return;
+    io::warn(
+        fmt::format("waiting for {}, of which this site keeps a slot from before; if that is over, run: {}",
+                    io::quote(options_.name), release_command(options_.settings, options_.name)));
 }
 
 void LockRequest::give_up_unanswered() {

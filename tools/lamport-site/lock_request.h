@@ -37,6 +37,7 @@ public:
 
 private:
     void acquire(site::Lock& lock, const site::Lock::Done& done);
+    void warn_of_own_slot(const site::Lock& lock) const;
     void give_up_unanswered();
 
     io::Loop& loop_;

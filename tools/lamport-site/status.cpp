@@ -64,6 +64,7 @@ io::Object run_event(const std::string& name, const site::RunStatus& run) {
         event.add("lost", losses.at(static_cast<std::size_t>(how)));
     }
     if (how == How::interrupted) event.add("interrupted", true);
+    if (grant.ending->leftovers_ended) event.add("leftovers_ended", true);
     return run.state == State::kept ? event.add("kept", true) : event;
 }
 

@@ -114,6 +114,7 @@ void put(wire::Grant& out, const locks::Grant& grant) {
         ending.set_how(static_cast<wire::Grant::Ending::How>(grant.ending->how));
         ending.set_exit(static_cast<std::uint32_t>(grant.ending->exit));
         ending.set_wall(grant.ending->wall.count());
+        ending.set_leftovers_ended(grant.ending->leftovers_ended);
     }
     if (!grant.unknown_fields.empty()) out.MergeFromString(grant.unknown_fields);
 }
@@ -127,7 +128,8 @@ locks::Grant take(const wire::Grant& in) {
     const wire::Grant::Ending& ending = in.ending();
     const bool known = wire::Grant::Ending::How_IsValid(ending.how());
     grant.ending = {known ? static_cast<How>(ending.how()) : How::cut_short,
-                    static_cast<int>(ending.exit() & 0xffU), millis_from(ending.wall())};
+                    static_cast<int>(ending.exit() & 0xffU), millis_from(ending.wall()),
+                    ending.leftovers_ended()};
     return grant;
 }
 

@@ -190,6 +190,8 @@ void Lock::answer(Caller& caller, Result result) {
 void Lock::advance() {
     for (bool again = true; again;) {
         serve_callers();
+        // The step may leave the lock, and forget its peers.
+        if (keeps_ && current_) parked_slot_ = machine_.parked_slot();
         std::vector<locks::Effect> effects = machine_.step(now());
         for (locks::Effect& effect : effects) std::visit([this](auto& each) { carry_out(each); }, effect);
         again = !effects.empty();
@@ -315,6 +317,7 @@ void Lock::on_read(LedgerTransaction::Contents contents) {
     if (const locks::Snapshot* snapshot = machine_.read_ledger(std::move(contents.entries), now())) {
         advertise();
         transaction_->replace(*snapshot, then([this] {
+            intent_ = LedgerTransaction::Intent::use;
             // Without an inbox we are alone, with a command that will likely be over
             // before others could join and exchange requests. So we keep the ledger's
             // one consumer slot while it runs, and newcomers queue for that slot in the
@@ -343,11 +346,10 @@ void Lock::carry_out(effect::Granted effect) {
     answer(*current_, current_->on_grant);
 }
 
-void Lock::carry_out(const effect::Refused& effect) {
-    if (effect.kept) own_kept_slot_ = *effect.kept;
-    answer(*current_, effect.kept                                ? Result::kept_already
-                      : effect.why == effect::Refused::Why::busy ? Result::timeout
-                                                                 : Result::no_answer);
+void Lock::carry_out(effect::Refused effect) {
+    using Why = effect::Refused::Why;
+    const Result refusal = effect.why == Why::busy ? Result::timeout : Result::no_answer;
+    answer(*current_, effect.why == Why::kept_already ? Result::kept_already : refusal);
     current_.reset();
 }
 

@@ -21,7 +21,7 @@ enum class Result {
     timeout,    ///< after a wait, the lock is held again
     no_answer,  ///< a time-out that learnt nothing of the lock
     lost,
-    kept_already,  ///< see `Lock::own_kept_slot`
+    kept_already,  ///< see `Lock::parked_slot`
 };
 
 class Lock {
@@ -73,7 +73,7 @@ public:
 
     /// Only while nobody here wants the lock.
     void revoke(locks::Revocation revocation, OnRevoked done);
-    /// From now on a lost ledger is replaced rather than refused.
+    /// If the next transaction finds the ledger lost, it replaces it.
     void accept_loss() { intent_ = LedgerTransaction::Intent::accept_loss; }
 
     [[nodiscard]] const std::string& name() const { return name_; }
@@ -81,7 +81,8 @@ public:
     [[nodiscard]] std::size_t depth(Owner owner);
     [[nodiscard]] locks::Token token() const { return token_; }
     [[nodiscard]] locks::Slot slot() const { return machine_.slot(); }
-    [[nodiscard]] const locks::Request& own_kept_slot() const { return own_kept_slot_; }
+    /// What is kept under our site's name, as of our wait for the lock.
+    [[nodiscard]] std::optional<locks::Request> parked_slot() const { return parked_slot_; }
     /// Of the latest loss.
     [[nodiscard]] locks::effect::Lost::Why why_lost() const { return why_lost_; }
     /// Nothing unless it is held.
@@ -121,7 +122,7 @@ private:
     void carry_out(locks::effect::Append& effect);
     void carry_out(locks::effect::BeginTransaction);
     void carry_out(locks::effect::Granted effect);
-    void carry_out(const locks::effect::Refused& effect);
+    void carry_out(locks::effect::Refused effect);
     void carry_out(locks::effect::Released);
     void carry_out(locks::effect::Lost effect);
     void carry_out(const locks::effect::Evicted& effect);
@@ -150,7 +151,7 @@ private:
     bool answering_ = false;
     OnRevoked on_revoked_;
     bool keeps_ = false;
-    locks::Request own_kept_slot_;
+    std::optional<locks::Request> parked_slot_;
     locks::effect::Lost::Why why_lost_{};
 
     locks::Token token_ = 0;

@@ -1,6 +1,7 @@
 """lamport-site beside etcd. Python drives both, and waits for each reply before the next request."""
 
 import contextlib
+import itertools
 import json
 import multiprocessing
 import os
@@ -137,9 +138,19 @@ def pushes(bench):
 def commands(bench, etcdctl):
     ours, theirs = ["lamport-site", "run", "x", "--", "true"], [*etcdctl, "lock", "x", "true"]
     floor = ["flock", f"{bench.folder}/flock", "true"]
+    # A lock in real use has a full history, which each run reads and writes.
+    for _ in range(100):
+        seconds(ours)
     alone = in_turns(40, *(lambda command=command: seconds(command) * 1000 for command in (ours, theirs, floor)))
     bench.report("run x -- true, alone", "ms", alone[0], "etcdctl lock", alone[1], at_most=0.7)
     bench.report("run x -- true, alone", "ms", alone[0], "local flock", alone[2])
+    names = (f"new{number}" for number in itertools.count())
+    first = in_turns(
+        20,
+        lambda: seconds(["lamport-site", "run", next(names), "true"]) * 1000,
+        lambda: seconds([*etcdctl, "lock", next(names), "true"]) * 1000,
+    )
+    bench.report("run NEW -- true, the first use of a name", "ms", first[0], "etcdctl lock", first[1])
 
     def loops(command):
         return 80 / seconds(f"seq 8 | xargs -P 8 -I@ sh -ec 'for i in $(seq 10); do {' '.join(command)}; done'")

@@ -119,6 +119,11 @@ runs_are() { [[ $(runs "$1") == "$2" ]]; }
     run -3 keep -c 'lamport-site set v kept; exit 3'
     assert_output --partial "stays kept; to give it back, run: lamport-site release --site $(uname -n) --group $NAME x"
     run -1 keep true
+    run -65 lamport-site acquire --slots 2 x
+    spawn again lamport-site run --keep-on-failure x true
+    await_stderr again 'this site keeps'
+    signal TERM again
+    await_exit again 143
     assert_equal "$(lamport-site get --name x v) $(runs '[.exit, .kept]')" 'kept [[3,true]]'
     lamport-site release x
     run -65 keep lamport-site wait c

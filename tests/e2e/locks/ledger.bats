@@ -53,6 +53,7 @@ assert_refused() {
     lamport-site accept-loss --lease 3 x
     lamport-site run x section true
     await_exit holder
+    await_stderr holder ledger
     assert_history 2
 
     rm child
@@ -72,6 +73,8 @@ assert_refused() {
         assert_refused run --once k x echo ran
     done
     for each in "${policies[@]}"; do assert_output --partial "${each%:*}"; done
+    WARREN_GROUP=${groups[0]}
+    run -65 timeout "$PATIENCE" lamport-site accept-loss --lease 2 x
     advice=$(grep -o 'rabbitmqctl [^;]*' <<<"$output")
     assert_equal "$advice" "$(manual_example warren-locks.7 2 | tr -d '\\\n' | tr -s ' ')"
     eval "rabbitctl ${advice#rabbitmqctl }"

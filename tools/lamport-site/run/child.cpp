@@ -56,7 +56,11 @@ warren::algo::Outcome judge_and_report(const io::Exit& exit, const RunOptions& o
     if (const auto message = exit.ended_leftovers(options.command.front())) {
         const bool could_detach =
             exit.cause == io::Exit::Cause::by_itself && exit.signal == 0 && !interruption();
-        io::warn(*message + (could_detach ? "; wait for it in the script, or give -o to let it run on" : ""));
+        io::warn(*message +
+                 (could_detach
+                      ? fmt::format("; wait for it in the script, or let it run on with -o on the run of {}",
+                                    io::quote(options.name))
+                      : ""));
     }
     if (exit.survivors)
         io::warn("some of the command's processes could not be ended, and run on without the lock");
@@ -65,7 +69,7 @@ warren::algo::Outcome judge_and_report(const io::Exit& exit, const RunOptions& o
 
 locks::Ending ending_of(const io::Exit& exit) {
     return {interruption() ? locks::Ending::How::interrupted : locks::Ending::How::exited, exit.status(),
-            site::now().wall};
+            site::now().wall, exit.leftovers.front() != '\0'};
 }
 
 int status_for(const locks::Ending& ending, const RunOptions& options) {

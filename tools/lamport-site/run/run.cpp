@@ -111,10 +111,11 @@ private:
     }
 
     void on_lost(const site::Lock& lock) {
-        const bool broken = lock.why_lost() == locks::effect::Lost::Why::broken;
-        lose({broken ? How::broken : How::lease, stage_ == Stage::committing
-                                                     ? "the broker may or may not have its changes"
-                                                     : ended_because(lock.why_lost())});
+        using Why = locks::effect::Lost::Why;
+        const How unless_broken = lock.why_lost() == Why::lease ? How::lease : How::cut_short;
+        lose({lock.why_lost() == Why::broken ? How::broken : unless_broken,
+              stage_ == Stage::committing ? "the broker may or may not have its changes"
+                                          : ended_because(lock.why_lost())});
     }
 
     static std::string ended_because(locks::effect::Lost::Why why) {

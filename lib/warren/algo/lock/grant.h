@@ -23,9 +23,10 @@ struct Ending {
     /// For the first two.
     int exit = 0;
     Millis wall{};
+    /// What the command left running did not finish, and was ended.
+    bool leftovers_ended = false;
 
     [[nodiscard]] bool succeeded() const { return how == How::exited && exit == 0; }
-    bool operator==(const Ending&) const = default;
 };
 
 struct Grant {

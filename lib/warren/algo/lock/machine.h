@@ -46,14 +46,16 @@ struct Granted {
 struct Refused {
     enum class Why { busy, no_answer, kept_already };
     Why why;
-    /// For the last of these: what is kept under our site's name.
-    std::optional<Request> kept;
 };
 /// The critical section has ended, and its changes are safe.
 struct Released {};
 /// Instead of Released, or unasked. A commit that was under way may have gone either way.
 struct Lost {
-    enum class Why { lease, broken };
+    enum class Why {
+        lease,
+        broken,
+        unlisted,  ///< only a ledger that was lost and begun anew can lack a holder
+    };
     Why why = Why::lease;
 };
 struct Evicted {
@@ -99,6 +101,8 @@ public:
     /// Once nothing runs under our site id any more: evicts or parks what it left in the snapshot, with
     /// no wait for its lease, and leaves. There is an `ending` if its command had started.
     void evict_dead_self(std::optional<Ending> ending);
+    /// What is parked under our site's name, if anything.
+    [[nodiscard]] std::optional<Request> parked_slot() const;
     /// While holding: a command with this key of --once starts or ends.
     void begin_once(const std::string& key);
     void end_once(const std::string& key);

@@ -100,14 +100,20 @@ std::optional<MemberId> LockMachine::rival() const {
     return purpose_ && !has_entered_ ? peers_.running_once(purpose_->once_key) : std::nullopt;
 }
 
+std::optional<Request> LockMachine::parked_slot() const {
+    for (const auto& [id, peer] : peers_.all()) {
+        if (peer.parked() && peer.who.name == who_.name) return peer.request;
+    }
+    return std::nullopt;
+}
+
 void LockMachine::find_own_slot() {
     const auto* waiting = std::get_if<Waiting>(&turn_);
-    if (!waiting || waiting->kept_slot || !purpose_ || purpose_->keep != Purpose::Keep::always) return;
-    for (const auto& [id, peer] : peers_.all()) {
-        if (!peer.parked() || peer.who.name != who_.name) continue;
-        effects_.emplace_back(effect::Refused{effect::Refused::Why::kept_already, peer.request});
-        return withdraw();
-    }
+    if (!waiting || waiting->kept_slot || !purpose_ || purpose_->keep != Purpose::Keep::always ||
+        !parked_slot())
+        return;
+    withdraw();
+    effects_.emplace_back(effect::Refused{effect::Refused::Why::kept_already});
 }
 
 void LockMachine::revoke(Revocation revocation) {

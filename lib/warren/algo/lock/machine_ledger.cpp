@@ -151,7 +151,7 @@ const Snapshot* LockMachine::read_ledger(std::vector<LedgerEntry> entries, Now n
     check_lease(now);
     Snapshot snapshot = fold(std::move(entries), apply_deltas_);
     const Member* listed = snapshot.find(id_);
-    if (is_member() && (!listed || listed->who.id != who_.id)) lose_membership();
+    if (is_member() && (!listed || listed->who.id != who_.id)) lose_membership(effect::Lost::Why::unlisted);
     if (transaction_->obsolete || (!is_member() && !needs_membership())) {
         transaction_.reset();
         return nullptr;
