@@ -154,6 +154,14 @@ void run_schedule_of_runs(World& world, std::uint64_t seed) {
         world.add_site(terms, {random_run(random)}, 980 + static_cast<int>(random.below(41)));
     if (random.one_in(2)) world.add_site(terms, {{.mode = {Mode::Kind::slot, 3}}, {.work = Job::Work::put}});
     if (random.one_in(2)) world.add_site(terms, {{.work = Job::Work::revoke}, {.work = Job::Work::revoke}});
+    // Left to chance, few faults would meet a holder, and fewer outlast its lease.
+    const auto is_inside = [](const World::Site& site) { return site.doing == World::Site::Doing::inside; };
+    for (std::uint64_t steps = random.below(200); steps > 0 && make_a_move(world, random); --steps) {
+        if (std::none_of(world.sites().begin(), world.sites().end(), is_inside) || !random.one_in(4))
+            continue;
+        inject_fault(world, random);
+        world.pass(Millis(random.below(3500)));
+    }
     storm_and_heal(world, random);
     Millis helped = world.now();
     for (int steps = 0, helps = 0; !world.finished(); ++steps) {
