@@ -148,7 +148,7 @@ its own, so release the one that a failure left before you try again.
 
 Inside *run*, these subcommands act on its lock. Elsewhere they need *--name*,
 and hold that lock for the one call; but *get*, *len* and *dump* read what was last
-committed, and wait for no holder. Holders of a shared lock or a slot may only
+committed, and wait for no holder (to wait, call them in *run -s*). Holders of a shared lock or a slot may only
 read.
 
 All changes of one critical section reach the next holder together. They are

@@ -106,7 +106,7 @@ int acquire(const io::Arguments& arguments) {
 
 int release(const io::Arguments& arguments) {
     io::Flags flags({"lamport-site release [flags] NAME",
-                     "Gives back what this machine keeps of the lock. If that is nothing, the status is 1.",
+                     "Gives back what this machine keeps of the lock. If nothing, the status is 1.",
                      "curl -fs localhost/health && lamport-site release reboot"});
     site::Settings settings;
     io::Style style = io::Style::json;

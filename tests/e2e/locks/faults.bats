@@ -56,7 +56,8 @@ setup_file() { own_broker; }
     link proxy silence
     feed site 'unlock x'
     await_event site '.lost'
-    run -0 lamport-site get --name x v
+    # Taking the lock evicts the site, which is what makes its commit void.
+    run -0 lamport-site run -s x lamport-site get v
     assert_output kept
 
     # The commit that was held up in the link reaches the broker now.
