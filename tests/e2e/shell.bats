@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # What shell scripts and their callers do to every tool: filters, Ctrl-C, and a standard error that stalls.
-# shellcheck disable=SC2016,SC2154
+# shellcheck disable=SC2016,SC2153,SC2154
 load batch/helpers
 load courier/helpers
 
