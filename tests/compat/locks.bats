@@ -53,11 +53,10 @@ contend() {
 
 @test "the release never enters a kept slot, and its rewrites lose none" {
     released spawn_fed resident lamport-site --lease 1
-    lamport-site acquire --slots 2 --lease 1 --site a x
-    hold b --slots 2 --lease 1 --keep-on-failure
+    for site in a b; do rm -f child && hold $site --slots 2 --lease 1 --keep-on-failure; done
     feed resident '{"op":"lock","name":"x","slots":2}'
     await lock_is '.waiters[0]'
-    signal KILL b
+    for site in a b; do signal KILL $site; done
     run -1 released lamport-site run -w 7 --slots 2 --lease 1 x -- true
     assert_equal "$(replies resident)" ''
     lock_is '.holders | map([.site, .slot, .slots, .kept]) == [["a", 1, 2, true], ["b", 2, 2, true]]'
@@ -66,6 +65,11 @@ contend() {
     assert_output --partial 'an older lamport-site has used this lock'
     lamport-site release --site a x
     await_event resident '.event == "locked"'
+
+    lamport-site acquire --lease 1 y
+    run -1 released lamport-site run -w 7 --lease 1 y -- true
+    lamport-site release y
+    released lamport-site run -n y -- true
 }
 
 @test "today's slots are numbered beside the release's" {
