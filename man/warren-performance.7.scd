@@ -11,7 +11,7 @@ two take turns, and a figure is the median of their rounds. It prints the ratios
 with their spread, and writes JSON lines to _build/bench.jsonl_.
 
 A figure and its peer are from one run on an otherwise idle virtual machine: two cores
-of an AMD EPYC, Debian 12, ext4, RabbitMQ 3.10.8 with classic queues, etcd 3.4,
+of an AMD EPYC, Debian 12, ext4, RabbitMQ 3.10.8 with its default queues, etcd 3.4,
 Celery 5.2 and ngIRCd 26. Broker, clients and load share the two cores. Rounds
 differ by a quarter or more, so read a ratio near its target as a tie. Machines of
 this one kind differ by up to a factor of two, for Warren and its peers alike.
@@ -101,53 +101,59 @@ nothing.
 :[ *Peer*
 :[ *Target*
 |  run x -- true
-:  20.8 ms
-:  etcdctl 28.7, flock 3.5
-:  0.7: *missed*, 0.72
+:  20.3 ms
+:  etcdctl 21.3, flock 2.8
+:  0.7: *missed*, 0.95
+|  the first use of a name
+:  37 ms
+:  etcdctl 17 ms
+:[
 |  8 shell loops on one lock
-:  81/s
-:  etcdctl 49/s
-:  1.5 times: met
+:  85/s
+:  etcdctl 74/s
+:  1.5 times: *missed*, 1.15
 |  lock, unlock: alone
-:  9,900/s
-:  etcd 530/s
+:  16,100/s
+:  etcd 800/s
 :  3 times: met
 |  2 contending
-:  1,450/s
-:  132/s
+:  2,540/s
+:  60/s
 :[
 |  8 contending
-:  830/s
-:  75/s
+:  880/s
+:  82/s
 :[
 |  32 contending
-:  220/s
-:  280/s
+:  230/s
+:  290/s
 :[
 |  lock, read, write, unlock: alone
-:  1,030/s
+:  910/s
 :  310/s
 :  twice: met
 |  8 contending
-:  470/s
-:  77/s
+:  370/s
+:  78/s
 :  twice: met
 |  push onto 100,000 items
-:  0.92 ms
-:  empty list 0.87 ms
+:  0.88 ms
+:  empty list 0.73 ms
 :  twice: met
 |  holder's SIGKILL to the next
-:  20 ms
+:  25 ms
 :  etcdctl 10.2 s
 :  250 ms: met
 |  a waiting run
-:  7.1 MiB
+:  7.4 MiB
 :[
 :  12 MiB: met
 
-Each *run* pays for a process and a connection, which a site that stays pays for
-once. Its rounds took from 0.5 to 1.1 of the time of *etcdctl*. Python drives both sides of the rows for sites that stay, through pipes for
-Warren and gRPC for etcd.
+The ledgers are quorum queues, and the lock *x* has a full history, which each *run*
+reads and writes. Each *run* also pays for a process and a connection, which a site
+that stays pays for once. Its rounds took from 0.6 to 1.5 of the time of *etcdctl*.
+Python drives both sides of the rows for sites that stay, through pipes for Warren
+and gRPC for etcd.
 
 # LEADERS
 
