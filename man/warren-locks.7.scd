@@ -167,6 +167,12 @@ So each ledger has an exchange of the same name, its _witness_, which is made be
 the first grant. A ledger with a witness and no snapshot is lost. A holder that is
 inside at that time may finish, and its changes are lost with the rest.
 
+A new *message-ttl* is the exception: it spares the snapshot that is there already, and
+would take the commits behind it unnoticed. So a site that has committed a second or more
+after its last snapshot writes another before it leaves. One gap remains, which no client
+can see: a commit may vanish if the policy is set within that second, or if it expires
+before it is in a snapshot.
+
 A queue obeys only the policy of the highest priority, so the second example below
 keeps all others off the locks. An operator policy must leave them out by its own
 pattern.

@@ -19,7 +19,8 @@ slot. Tokens grow. A holder sees every confirmed change, and nothing of a sectio
 that did not commit. On a split cluster, a *--once* key runs on one side at most.
 
 If a purge or a policy empties a lock's ledger, its commands exit with 65 until
-*accept-loss*. Tokens then still grow; the variables and *--once* keys are gone.
+*accept-loss*. Tokens then still grow; the variables and *--once* keys are gone. A
+*message-ttl* may take one section's changes unnoticed at the moment that it is set.
 
 It cannot stop a command on a machine that is paused as a whole or too busy to
 deliver a signal, or work that the command handed on; have the resource check
@@ -165,7 +166,8 @@ it might otherwise hold the only copy of a message.
 
 *No lost increment*
 	In the order of the tokens, each confirmed section adds exactly one, and any
-	other one or nothing. An accepted loss starts the counter again.
+	other one or nothing. An accepted loss starts the counter again. A section during
+	which a *message-ttl* is set does not count as confirmed.
 
 *Each item once*
 	An item whose *push* was confirmed comes out, or is in the list at the end. It
@@ -207,8 +209,8 @@ it might otherwise hold the only copy of a message.
 	first calm to the end none may gain 4 MiB of private memory or over four
 	descriptors, or keep a zombie. At the end no process is left, and each queue on
 	the broker is one that its manual says will stay, expires within a minute, or
-	belongs to a run that a fault struck as it ended, or was made within 2 s before
-	the broker was killed.
+	belongs to a run that a fault struck as it ended, or has had no leader since
+	the broker was killed as it made it.
 
 After each run, 43 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.

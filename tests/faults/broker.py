@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import datetime
 import json
 import os
 import re
@@ -27,9 +26,6 @@ class Broker:
         self.ports, self.pids = [], {}
         # Held while a node is down or frozen, and while rabbitmqctl needs it up.
         self.turn = asyncio.Lock()
-        # RabbitMQ 3.10 may never elect a leader for a quorum queue that it made just before it was killed.
-        # No client can remove such a queue.
-        self.half_made = []
 
     async def start(self):
         self.keeper = await asyncio.create_subprocess_exec(
@@ -61,11 +57,7 @@ class Broker:
     async def kill(self, node):
         pid = self.pids.pop(node)
         os.kill(pid, signal.SIGKILL)
-        since = datetime.datetime.now(datetime.timezone.utc) - datetime.timedelta(seconds=2)
         await until(lambda: not soak.is_alive(pid), 60)
-        for log in (self.folder / node / "log").glob("*.log"):
-            made = re.findall(r"^(\S+ \S+) .* ra: started cluster %2F_(\S+)", log.read_text(errors="replace"), re.M)
-            self.half_made += [name for when, name in made if datetime.datetime.fromisoformat(when) > since]
 
     async def crash(self, node):
         async with self.turn:
@@ -92,6 +84,14 @@ class Broker:
             {"name": queue["name"], "expires": expiry_of(queue)}
             for queue in json.loads(listing)
         ]
+
+    async def half_made(self):
+        """RabbitMQ may never elect a leader for a quorum queue that it made just before it was killed.
+
+        No client can remove such a queue.
+        """
+        leaderless = "[Name || {Name, _} <- ets:tab2list(ra_state), ets:lookup(ra_leaderboard, Name) == []]."
+        return re.findall(r"'%2F_([^']+)'", (await self.ctl("eval", leaderless)).decode())
 
     async def stop(self):
         if not self.keeper:

@@ -86,6 +86,19 @@ assert_refused() {
     rabbitctl clear_policy warren-locks
 }
 
+@test "a message-ttl that is set during a run does not take the run's changes alone" {
+    spawn job lamport-site run --once k x sh -c 'touch inside; until [ -e go ]; do sleep 0.05; done; sleep 1'
+    await test -e inside
+    # Only messages from now on expire, and only once they are first in their queue.
+    policy '{"message-ttl":500}'
+    touch go
+    await_exit job 0
+    channel 'channel.queue_declare(ledger + "-clock"); channel.confirm_delivery(); channel.basic_publish("", ledger + "-clock", "")'
+    await channel 'assert channel.queue_declare(ledger + "-clock", passive=True).method.message_count == 0'
+    rabbitctl clear_policy "$WARREN_GROUP"
+    assert_refused run --once k x echo ran again
+}
+
 @test "under a delivery limit, looking at a lock does not use it up" {
     policy '{"delivery-limit":1}'
     lamport-site run --once k x lamport-site set v 1

@@ -30,6 +30,13 @@ MOST_OPEN = 6
 NOT_EXECUTABLE = 126
 
 
+def has_content(path):
+    """A finished journal is emptied before it is removed, and a kill may come in between."""
+    with contextlib.suppress(FileNotFoundError):
+        return path.stat().st_size > 0
+    return False
+
+
 class Batch(Workload):
     lasting_queues = ("work", "lossy")
 
@@ -120,7 +127,7 @@ class Batch(Workload):
             with contextlib.suppress(FileNotFoundError, ValueError):
                 run = run or json.loads(journal.read_text().partition("\n")[0])["run"]
             await asyncio.wait([running], timeout=0.02)
-        if run and not journal.exists() and self.is_afflicted(actor.name):
+        if run and not has_content(journal) and self.is_afflicted(actor.name):
             self.abandoned_clients.append(f"warren.{run}")
         return running.result()
 
@@ -135,7 +142,7 @@ class Batch(Workload):
             tasks = "\n".join(json.dumps(self.new_task(actor.name)) for _ in range(BATCH_SIZE))
             while await self.run_batch(actor, command, tasks, journal) not in (0, 1):
                 # It was killed after it had finished; the same command would now start afresh.
-                if not journal.exists() and output.exists() and output.stat().st_size:
+                if not has_content(journal) and has_content(output):
                     break
                 await asyncio.sleep(0.2)
             for event in history.read(output):

@@ -29,6 +29,8 @@ class Policy(Sites):
         self.done = []
         self.keys = itertools.count()
         self.losses = 0
+        # Odd while one is being set.
+        self.ttl_settings = 0
         self.operator = asyncio.Lock()
         self.refused = asyncio.Event()
         for name in "job1", "job2", "job3":
@@ -41,11 +43,13 @@ class Policy(Sites):
             key = self.done[-1] if number % 2 and self.done else f"key{next(self.keys)}"
             self.history.add("asked", section=section, key=key)
             self.entered.discard(actor.name)
+            settings = self.ttl_settings
             status = await self.hold(actor, [*flags, "--once", key], section, "count")
             if status == os.EX_DATAERR:
                 self.history.add("refused", section=section)
                 self.refused.set()
-            elif status == 0 and actor.name in self.entered:
+            # A message-ttl that comes between a snapshot and its commit may take the commit alone.
+            elif status == 0 and actor.name in self.entered and settings == self.ttl_settings and settings % 2 == 0:
                 self.confirm(actor, section)
                 self.done.append(key)
             await asyncio.sleep(0.2)
@@ -79,7 +83,9 @@ class Policy(Sites):
             sign.touch()
         if fault.kind in POLICIES:
             definition = json.dumps({fault.kind: POLICIES[fault.kind]})
+            self.ttl_settings += fault.kind == "message-ttl"
             await broker.ctl("set_policy", "--apply-to", "queues", self.name, f"^{re.escape(self.ledger)}$", definition)
+            self.ttl_settings += fault.kind == "message-ttl"
             await asyncio.sleep(fault.seconds)
             await broker.ctl("clear_policy", self.name)
         else:

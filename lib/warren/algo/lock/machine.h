@@ -267,6 +267,9 @@ private:
     CommitLog commit_log_;
     /// Roughly the bytes appended to the ledger since our last transaction.
     std::size_t log_weight_ = 0;
+    Millis snapshot_at_{};
+    /// When the broker confirmed a commit of ours that lies behind a much older snapshot.
+    std::optional<Millis> late_commit_;
 
     std::vector<Wait> waits_;
     /// Waits from before an eviction. A signal may have passed them by, so they wake without taking one.

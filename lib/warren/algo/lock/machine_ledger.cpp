@@ -16,6 +16,9 @@ constexpr std::size_t renewals_between_transactions = 64;
 constexpr Millis short_linger{250};
 constexpr Millis linger_per_peer{30};
 constexpr std::size_t cheap_transaction_bytes = std::size_t{64} << 10U;
+/// A message-ttl that is set after a snapshot spares that, and takes the commits behind it unnoticed. So we
+/// fold those before we leave, unless they came too soon after it to be worth a transaction.
+constexpr Millis late_commit_after{1000};
 
 std::size_t log_limit(const CommitLog& commit_log) {
     return std::max(min_log_limit, commit_log.data().size());
@@ -78,6 +81,7 @@ void LockMachine::lose_membership(effect::Lost::Why why) {
     }
     lease_ = Lease(terms_);
     peers_ = {};
+    late_commit_.reset();
     if (transaction_) transaction_->obsolete = true;
 }
 
@@ -101,8 +105,9 @@ void LockMachine::appended(const std::variant<Renewal, Commit>& entry, Now now) 
         if (departure_ && departure_->member == renewal->member && departure_->renewals == renewal->renewals)
             departure_.reset();
     } else if (auto* committing = std::get_if<Committing>(&turn_)) {
-        if (committing->commit.head.version == std::get<Commit>(entry).head.version)
-            end_section(std::move(committing->commit), std::move(committing->wait), now);
+        if (committing->commit.head.version != std::get<Commit>(entry).head.version) return;
+        if (now.steady - snapshot_at_ >= late_commit_after) late_commit_ = now.steady;
+        end_section(std::move(committing->commit), std::move(committing->wait), now);
     }
 }
 
@@ -130,6 +135,10 @@ void LockMachine::depart(Now now) {
     if (!leaving_ && !wants_to_keep() && !is_due(last_used_ + terms_.lease / 3, now)) return;
     // A snapshot that is being written may renew the lease that we would give up.
     if (transaction_ && transaction_->snapshot) return;
+    if (late_commit_) {
+        needs_transaction_ |= !transaction_;
+        return;
+    }
     // A release that has not gone out yet travels as part of the departure.
     std::optional<Commit> commit;
     std::erase_if(effects_, [&](const Effect& each) {
@@ -229,6 +238,8 @@ void LockMachine::snapshot_written(Now now) {
     peers_.note_leased_suspects(terms_.probe_timeout(), transaction.began);
     commit_log_.rebase(std::move(snapshot.head), std::move(snapshot.data));
     log_weight_ = 0;
+    snapshot_at_ = transaction.sent;
+    if (late_commit_ <= transaction.began) late_commit_.reset();
     if (transaction.at_our_turn) latest_ = commit_log_.head();
 
     if (!must_greet_ && transaction.evicted.empty()) return;
