@@ -214,8 +214,9 @@ A node that was only paused stays apart under *ignore*, but still reaches the ot
 Then whichever side first uses a new name gets it, and the other side waits.
 
 The ledger can still be lost, and tokens repeat: a name that was first used
-during a partition is forgotten, with its witness, if the side that made it is
-restarted to join the other, as *autoheal* may do.
+during a partition may be forgotten, with its witness, if the side that made it is
+restarted to join the other, as *autoheal* may do. Its *--once* keys then run again. Use
+each name once while the cluster is whole.
 
 RabbitMQ (3.10 and 4.2 alike) forgets a quorum queue if most of its nodes are killed within about
 a second of its making, unless it has made or deleted another since. The

@@ -253,23 +253,23 @@ with chat servers.
 :[ *Usual*
 :[ *Ten times*
 |  tasks of 0.1 s, on 4 and 40 workers
-:  37/s
-:  364/s
+:  38/s
+:  366/s
 |  trivial tasks, on 4 and 40 workers
-:  5,300/s
-:  4,400/s
+:  5,700/s
+:  5,200/s
 |  a turn, with 20 and 200 waiters
-:  7.0 ms
-:  21.9 ms
+:  14.9 ms
+:  17.2 ms
 |  a waiter's memory
-:  7.2 MiB
-:  7.3 MiB
-|  each of 1,000 and 10,000 new lock names
-:  8.0 ms
-:  9.3 ms
+:  7.5 MiB
+:  7.8 MiB
+|  each of 100 and 1,000 new lock names
+:  26.9 ms
+:  28.3 ms
 |  that site's memory
-:  10.7 MiB
-:  12.3 MiB
+:  7.8 MiB
+:  9.1 MiB
 
 # WHERE EACH DESIGN STOPS
 

@@ -224,7 +224,8 @@ have no *--queue-type* and one node's URL each.
 	A node gets SIGSTOP for longer than *net_ticktime*, here 8 s, and stays apart
 	after SIGCONT. Three new names are then used with *--once* on both sides: the
 	smaller first, the larger first, and both together. Each may run on one side
-	at most, and must have run exactly once after that node's restart. A fourth, with
+	at most. After that node's restart it may run again only if that node had made its
+	ledger, which RabbitMQ may then forget. A fourth, with
 	a classic ledger, must run on both, which shows that the split is real.
 
 *ignore*, *pause_minority*
@@ -241,47 +242,65 @@ lock, packages, IRC, and the couriers' gRPC app.
 
 # RESULTS
 
-*make faults SEED=1* struck *2,057 faults* in 15 rounds and 541 s, and every check
-passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two cores of an
-AMD EPYC.
+On one node, *make faults SEED=1* struck *2,284 faults* in 11 rounds and 521 s, and every
+check passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two cores that
+had other work too.
 
-The faults were 280 kills, 253 terminations, 392 freezes, 574 silences, 396 resets
-and 162 breaks. Four of the kills and 15 of the freezes were the broker's. The last column
-is the time from the start of a calm, with the broker listening again, until all
-had made progress: the median and the longest, in seconds.
+The faults were 331 kills, 313 terminations, 401 freezes, 657 silences, 418 resets,
+117 breaks and 47 faults of a ledger. Three of the kills and 11 of the freezes were the
+broker's. The last column is the time from the start of a calm, with the broker listening
+again, until all had made progress: the median and the longest, in seconds.
 
 [[ *Workload*
 :] *Faults*
 :[ *Work*
 :] *Progress*
 |  locks
-:  363
-:  2,515 sections, 2,416 confirmed
-:  0.9, 1.6
+:  252
+:  1,476 sections, 1,448 confirmed, 623 shared
+:  1.9, 2.5
+|  slots
+:  239
+:  2,210 sections
+:  0.7, 1.1
+|  monitor
+:  253
+:  1,118 items, 771 sections after a sleep
+:  1.3, 2.8
+|  policy
+:  296
+:  1,633 runs, 259 refused, 34 losses
+:  2.0, 2.4
 |  leader
-:  505
-:  159 commands started
-:  0.1, 0.5
+:  374
+:  118 commands started
+:  0.1, 0.1
 |  batch
-:  492
-:  3,411 tasks, 3,529 starts, 9 dropped
-:  0.9, 2.8
+:  360
+:  3,572 tasks, 3,675 starts, 9 dropped
+:  0.6, 1.5
 |  courier
-:  343
-:  2,319 orders, 14 jobs revoked
-:  1.0, 1.6
+:  258
+:  2,274 orders, 18 jobs revoked
+:  1.1, 1.4
 |  chat
-:  335
-:  8,879 messages, 11 failovers
+:  238
+:  8,503 messages, 8 failovers
 :  0.7, 0.9
 
 No chat message was heard out of order, so none had to be excused.
 
 Of the eleven processes that were never killed, none kept a zombie or ended with
-more descriptors. The courier's memory grew most, by 788 KiB.
+more descriptors. The courier's memory grew most, by 816 KiB.
 
-No holding queue was left. Twelve reply queues were left to expire, of runs that a
-fault struck as they ended.
+Twelve reply queues and one holding queue were left to expire, each for a cause that
+*No leak* allows.
+
+On the cluster it struck 389 faults in 228 s, among them 4 kills and 8 freezes of a
+node. Every check passed, and progress took 2.9 s at most.
+
+The three splits passed. In *stopped*, the node that was apart made two of the three
+ledgers, and RabbitMQ forgot both at its restart, so their keys ran again.
 
 # FUZZING
 

@@ -56,7 +56,7 @@ def run(bench):
                                  ("trivial tasks", lambda count: 20000, ["--persistent", "--", "cat"])):
         few, many = in_turns(3, lambda: workers(bench, 4, tasks(4), command), lambda: workers(bench, 40, tasks(40), command))
         bench.report(f"40 workers, {work}", "/s", many, "with 4", few)
-    for work, measure, usual in (("waiters on one lock", waiters, 20), ("lock names in turn", names, 1000)):
+    for work, measure, usual in (("waiters on one lock", waiters, 20), ("lock names in turn", names, 100)):
         few, many = measure(bench, usual), measure(bench, usual * 10)
         bench.report(f"{usual * 10:,} {work}: each", "ms", many[0], f"with {usual:,}", few[0])
         bench.report(f"{usual * 10:,} {work}: a site's peak", "MiB", many[1], f"with {usual:,}", few[1])
