@@ -95,7 +95,7 @@ assert_refused() {
     await_exit job 0
     channel 'channel.queue_declare(ledger + "-clock"); channel.confirm_delivery(); channel.basic_publish("", ledger + "-clock", "")'
     await channel 'assert channel.queue_declare(ledger + "-clock", passive=True).method.message_count == 0'
-    rabbitctl clear_policy "$WARREN_GROUP"
+    rabbitctl clear_policy "$NAME"
     assert_refused run --once k x echo ran again
 }
 
