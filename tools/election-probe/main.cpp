@@ -8,6 +8,7 @@ int run(const io::Arguments& arguments) {
     const io::Flags::Help help{.usage =
                                    "election-probe node [flags] [-- CMD...]\n"
                                    "election-probe status [flags] ADDR...\n"
+                                   "election-probe handover [flags] ADDR\n"
                                    "election-probe elect [flags] ADDR\n"
                                    "election-probe simulate --topology SHAPE [flags]",
                                .purpose =
@@ -17,9 +18,13 @@ int run(const io::Arguments& arguments) {
                                    "election-probe node --id a --listen 7001 &\n"
                                    "election-probe node --id b --listen 7002 --peer 7001 &\n"
                                    "election-probe status 7001 --expect 2"};
-    return io::dispatch(
-        arguments,
-        {{"node", run_node}, {"status", run_status}, {"elect", run_elect}, {"simulate", run_simulate}}, help);
+    return io::dispatch(arguments,
+                        {{"node", run_node},
+                         {"status", run_status},
+                         {"handover", run_handover},
+                         {"elect", run_elect},
+                         {"simulate", run_simulate}},
+                        help);
 }
 
 }  // namespace

@@ -1,6 +1,8 @@
 // election-probe node: a member of the mesh that reports each election and takes ops.
 #include <fmt/core.h>
 
+#include "group_warnings.h"
+#include "last_release.h"
 #include "leader_command.h"
 #include "subcommands.h"
 #include "warren/io/base/environment.h"
@@ -11,56 +13,30 @@
 namespace warren::probe {
 namespace {
 
-struct NodeOptions {
-    mesh::Options mesh;
-    io::Launch launch;
-    io::Style style = io::Style::json;
-    io::InputOptions input{.framing = io::Framing::commands,
-                           .in_background = io::InputOptions::InBackground::end_input};
-};
-
-NodeOptions parse_node_options(const io::Arguments& arguments) {
-    NodeOptions options;
-    io::Flags flags(
-        {.usage = "election-probe node [flags] [-- CMD...]",
-         .purpose = "Join a network of peers, and print its leader after each election.\n"
-                    "CMD runs only while this node leads; it needs --quorum.\n"
-                    "Ops on standard input: connect PEER, disconnect PEER, elect, status.",
-         .example = "election-probe node --id b --listen 7002 --peer 7001 --quorum 2 -- ./scheduler"});
-    mesh::add_flags(flags, options.mesh);
-    flags.add("--lease D", "how long CMD may outlast its quorum (3s)", options.mesh.lease);
-    flags.add("--kill-after D", "from TERM to KILL when CMD must stop (5s)", options.launch.kill_after);
-    flags.add_style(options.style);
-    flags.add_max_record(options.input.max_record);
-    flags.command(options.launch.command);
-    flags.parse(arguments);
-    if (!options.launch.command.empty() && options.mesh.quorum == 0) {
-        io::throw_usage(
-            "a command needs --quorum, of more than half of all the nodes; without it, each side of "
-            "a split would run one");
-    }
-    if (options.mesh.lease < std::chrono::milliseconds(100) || options.mesh.lease > std::chrono::hours(1)) {
-        io::throw_usage("--lease must be from 100ms to 1h");
-    }
-    return options;
-}
-
 class NodeService {
 public:
     explicit NodeService(const NodeOptions& options)
-        : quorum_(options.mesh.quorum),
-          guard_(options.launch.command.empty() ? nullptr : std::make_unique<io::Guard>(loop_)),
+        : guard_(options.launch.command.empty()
+                     ? nullptr
+                     : std::make_unique<io::Guard>(loop_, last_release(options.mesh.security))),
+          check_(options.check ? make_check(*options.check) : nullptr),
+          fitness_(check_ ? algo::mesh::Fitness::Check::periodic : algo::mesh::Fitness::Check::none),
           signals_(loop_, [this](io::Signal) { leave(); }),
           output_(loop_, options.style),
           mesh_(loop_, options.mesh,
                 {.on_link = [this](auto&&... link) { report(mesh::link_event(link...)); },
                  .on_view = [this](const algo::View& view) { on_view(view); },
                  .on_lease = [this] { command_->follow(); }}),
-          input_(loop_, &output_, options.input, {[this](io::Record& record) { carry_out(record); }, [] {}}) {
+          input_(loop_, &output_, options.input, {[this](io::Record& record) { carry_out(record); }, [] {}}),
+          warnings_({.id = mesh_.id(), .quorum = options.mesh.quorum, .candidacy = options.mesh.candidacy}) {
         if (guard_) {
-            command_.emplace(*guard_, mesh_, options.launch,
-                             LeaderCommand::Handlers{[this](const io::Object& event) { report(event); },
-                                                     [this](int status) { leave_mesh(status); }});
+            command_.emplace(
+                loop_, *guard_, mesh_, fitness_, options,
+                LeaderCommand::Handlers{[this](const io::Object& event) { report(event); },
+                                        [this] {
+                                            if (check_) check_->run_within(algo::mesh::Fitness::start_time);
+                                        },
+                                        [this](int status) { leave_mesh(status); }});
         }
         io::Object ready = io::event("ready").add("id", mesh_.id());
         if (const auto address = mesh_.listening()) ready.add("listen", address->text());
@@ -82,6 +58,13 @@ public:
     }
 
 private:
+    std::unique_ptr<HealthCheck> make_check(const CheckOptions& options) {
+        return std::make_unique<HealthCheck>(
+            loop_, options,
+            HealthCheck::Handlers{[this] { return begin_check(); },
+                                  [this](const auto& failure) { end_check(failure); }});
+    }
+
     void carry_out(io::Record& record) {
         const std::string op = record.op({"connect", "disconnect", "elect", "status"});
         if (op == "connect" || op == "disconnect") {
@@ -131,13 +114,33 @@ private:
         report(mesh::leader_event(view));
         if (owed_reply_) reply(std::exchange(owed_reply_, {})());
         if (command_) command_->follow();
-        const bool no_majority = quorum_ != 0 && view.members.size() >= 2 * std::size_t{quorum_};
-        if (no_majority && !std::exchange(warned_of_quorum_, true)) {
+        warnings_.examine(view);
+    }
+
+    std::vector<std::string> begin_check() {
+        fitness_.check_began();
+        return command_ ? command_->environment() : std::vector<std::string>();
+    }
+
+    void end_check(const std::optional<CheckFailure>& failure) {
+        const algo::mesh::Condition before = fitness_.condition();
+        failure ? fitness_.check_failed(failure->why, mesh::now_in_millis())
+                : fitness_.check_passed(mesh::now_in_millis());
+        const algo::mesh::Condition after = fitness_.condition();
+        mesh_.set_condition(after);
+        if (after.health != before.health) report_health(failure);
+        if (after.give_ups > before.give_ups)
             io::warn(
-                fmt::format("--quorum {} is not more than half of the {} members, so a split could leave two "
-                            "leaders; use at least {}",
-                            quorum_, view.members.size(), view.members.size() / 2 + 1));
-        }
+                "the check keeps failing while the command runs here, so any other node that is fit keeps "
+                "it");
+        if (command_) command_->follow();
+    }
+
+    void report_health(const std::optional<CheckFailure>& failure) {
+        if (!failure) return report(io::event("check").add("state", "passing"));
+        report(io::event("check").add("state", "failing").add("reason", failure->why));
+        io::warn(fmt::format("the check fails: {}{}; this node stands back until it passes", failure->why,
+                             failure->output.empty() ? "" : ": " + io::visible(failure->output)));
     }
 
     // The network cannot be made to wait for our reader, so a reader that is behind gets the outcome.
@@ -161,22 +164,24 @@ private:
         leaving_ = true;
         input_.pause();
         status_ = status;
+        if (check_) check_->stop();
         mesh_.leave([this, status] { loop_.stop(status); });
     }
 
-    std::uint32_t quorum_;
     io::Loop loop_;
     std::unique_ptr<io::Guard> guard_;
+    std::unique_ptr<HealthCheck> check_;
+    algo::mesh::Fitness fitness_;
     io::Signals signals_;
     io::Output output_;
     mesh::Mesh mesh_;
     io::Input input_;
+    GroupWarnings warnings_;
     io::Timer next_turn_{loop_};
     std::optional<LeaderCommand> command_;
     std::optional<io::Json> op_id_;
     std::function<io::Object()> owed_reply_;
     std::uint64_t skipped_ = 0;
-    bool warned_of_quorum_ = false;
     bool leaving_ = false;
     std::optional<int> status_;
 };
@@ -185,7 +190,8 @@ private:
 
 int run_node(const io::Arguments& arguments) {
     io::allow_closed_output();
-    return NodeService(parse_node_options(arguments)).run();
+    const NodeOptions options = parse_node_options(arguments);
+    return NodeService(options).run();
 }
 
 }  // namespace warren::probe

@@ -15,7 +15,8 @@
 namespace warren::probe {
 namespace {
 
-// Nodes hear of an election one after the other, and that passing difference is no cause for alarm.
+// Nodes hear of an election one after the other, and a command takes a moment to move. Neither is a
+// cause for alarm.
 constexpr std::chrono::milliseconds time_to_settle{500};
 constexpr std::chrono::milliseconds watch_redial{500};
 
@@ -35,8 +36,9 @@ StatusOptions parse_status_options(const io::Arguments& arguments) {
     std::vector<std::string> operands;
     io::Flags flags({.usage = "election-probe status [flags] ADDR...",
                      .purpose =
-                         "Ask nodes for the leader, the members and the links. Exits as a monitoring\n"
-                         "plugin: 0 well, 1 too few members, 2 no leader or no agreement, 3 no answer.",
+                         "Ask nodes for the leader, the members, the links and where the command runs.\n"
+                         "Exits as a monitoring plugin: 0 well, 1 too few members or another doubt,\n"
+                         "2 no leader, no agreement or no running command, 3 no answer.",
                      .example = "election-probe status 7001 7002 --expect 2 --text"});
     flags.add_number("--expect N", "exit 1 with fewer members", options.expect, 1, 1'000'000);
     bool text = false;
@@ -130,7 +132,7 @@ private:
 
     void consider() {
         if (!survey_.complete()) return;
-        if (!survey_.electing() && survey_.agrees()) return show();
+        if (!survey_.electing() && survey_.agrees() && !survey_.runs_nowhere()) return show();
         if (!settling_.armed()) settling_.start(time_to_settle, [this] { show(); });
     }
 

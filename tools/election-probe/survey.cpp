@@ -7,35 +7,43 @@
 #include <map>
 #include <set>
 
+#include "diagnosis.h"
 #include "warren/io/base/text.h"
 #include "warren/mesh/events.h"
 
 namespace warren::probe {
 namespace {
 
-// Of differing views, the one that is most likely at work. Empty if nobody answered.
-const algo::View& main_view(const Survey& survey) {
-    static const algo::View none;
-    const auto weight = [](const algo::View& view) {
-        return std::tuple(view.leader() != nullptr, view.members.size(), view.term);
+// Of differing replies, the one that is most likely at work, and tells most. Empty if nobody answered.
+const mesh::wire::Status& main_status(const Survey& survey) {
+    static const mesh::wire::Status none{std::make_shared<algo::View>()};
+    const auto weight = [](const mesh::wire::Status& status) {
+        const algo::View& view = *status.view;
+        return std::tuple(view.leader() != nullptr, view.members.size(), view.term,
+                          Diagnosis(status).has_command());
     };
-    const algo::View* best = &none;
+    const mesh::wire::Status* best = &none;
     for (const Survey::Reply& reply : survey.replies) {
-        if (reply.status && weight(*reply.status->view) > weight(*best)) best = reply.status->view.get();
+        if (reply.status && weight(*reply.status) > weight(*best)) best = &*reply.status;
     }
     return *best;
 }
 
-std::string count_members(const algo::View& view) {
-    return fmt::format("{} member{}", view.members.size(), view.members.size() == 1 ? "" : "s");
+const algo::View& main_view(const Survey& survey) {
+    return *main_status(survey).view;
 }
 
-std::string describe_view(const algo::View& view) {
-    if (const algo::Member* leader = view.leader()) {
-        return fmt::format("leader {}, term {}, {}", leader->id, view.term, count_members(view));
-    }
-    if (view.members.empty()) return "no election has ended yet";
-    return fmt::format("no leader, {} of a quorum of {}", count_members(view), view.quorum());
+bool has_given_up(const algo::Member& member) {
+    return member.candidacy && member.candidacy->gave_up_in != 0;
+}
+
+// Otherwise the leader and the members say it all.
+bool worth_explaining(const mesh::wire::Status& status) {
+    const std::vector<algo::Member>& members = status.view->members;
+    return Diagnosis(status).has_command() ||
+           std::any_of(members.begin(), members.end(), [](const algo::Member& member) {
+               return member.candidacy && member.candidacy->has_preferences;
+           });
 }
 
 std::string dot_name(std::string_view id) {
@@ -79,14 +87,22 @@ bool Survey::agrees() const {
     });
 }
 
+bool Survey::runs_nowhere() const {
+    const Diagnosis diagnosis(main_status(*this));
+    return diagnosis.has_command() && diagnosis.running_on() == nullptr;
+}
+
 Health Survey::health() const {
     if (std::none_of(replies.begin(), replies.end(),
                      [](const Reply& reply) { return reply.status.has_value(); })) {
         return Health::unknown;
     }
     const algo::View& view = main_view(*this);
-    if (view.leader() == nullptr || !agrees()) return Health::critical;
-    return view.members.size() < expected_members ? Health::warning : Health::ok;
+    if (view.leader() == nullptr || !agrees() || runs_nowhere()) return Health::critical;
+    const Diagnosis diagnosis(main_status(*this));
+    const algo::Member* host = diagnosis.running_on();
+    const bool doubtful = diagnosis.ignores_preferences() || (host != nullptr && has_given_up(*host));
+    return view.members.size() < expected_members || doubtful ? Health::warning : Health::ok;
 }
 
 io::Object Survey::event() const {
@@ -105,6 +121,18 @@ io::Object Survey::event() const {
                             .add("members", view.ids()));
     }
     io::Object event = mesh::status_event(main_view(*this));
+    const Diagnosis diagnosis(main_status(*this));
+    if (diagnosis.has_command()) {
+        const algo::Member* host = diagnosis.running_on();
+        event.add("running", host == nullptr ? io::Json() : io::Json(host->id));
+    }
+    if (worth_explaining(main_status(*this))) {
+        std::vector<io::Json> nodes;
+        for (const algo::Member& member : main_view(*this).members)
+            nodes.push_back(io::Object().add("id", member.id).add("reason", diagnosis.explain(member)));
+        event.add("nodes", nodes);
+    }
+    if (diagnosis.ignores_preferences()) event.add("warning", preferences_ignored);
     if (electing()) event.add("electing", true);
     if (!unreachable.empty()) event.add("unreachable", unreachable);
     if (!agrees()) event.add("views", views);
@@ -118,7 +146,12 @@ std::string Survey::plugin_line() const {
     std::string summary = reply == Health::unknown ? "no node answers"
                           : agreed                 ? describe_view(view)
                                                    : "the nodes disagree";
-    if (reply == Health::warning) summary += fmt::format(", expected {}", expected_members);
+    if (reply == Health::warning && view.members.size() < expected_members)
+        summary += fmt::format(", expected {}", expected_members);
+    const Diagnosis diagnosis(main_status(*this));
+    if (agreed && runs_nowhere()) summary += "; the command runs nowhere";
+    if (agreed && worth_explaining(main_status(*this))) summary += "; " + diagnosis.explain_all();
+    if (diagnosis.ignores_preferences()) summary += fmt::format("; {}", preferences_ignored);
     for (const Reply& reply : replies) {
         if (reply.status && agreed) continue;
         summary += fmt::format("; {}: {}", reply.address,

@@ -27,6 +27,8 @@ struct Survey {
     [[nodiscard]] bool complete() const;
     [[nodiscard]] bool electing() const;
     [[nodiscard]] bool agrees() const;
+    /// Whether there is a command, and no member runs it.
+    [[nodiscard]] bool runs_nowhere() const;
     [[nodiscard]] Health health() const;
 
     [[nodiscard]] io::Object event() const;

@@ -14,10 +14,6 @@ namespace {
 
 using algo::mesh::Millis;
 
-Millis now_in_millis() {
-    return std::chrono::duration_cast<Millis>(io::Clock::now().time_since_epoch());
-}
-
 algo::Incarnation new_incarnation() {
     return std::stoull(io::random_hex(6), nullptr, 16) + 1;
 }
@@ -39,6 +35,10 @@ std::string checked_payload(std::string_view payload) {
 
 }  // namespace
 
+Millis now_in_millis() {
+    return std::chrono::duration_cast<Millis>(io::Clock::now().time_since_epoch());
+}
+
 class Mesh::Driver {
 public:
     Driver(io::Loop& loop, const Options& options, Handlers given)
@@ -47,8 +47,13 @@ public:
           acceptor(open_doors(loop, options)),
           listening(acceptor ? std::optional(acceptor->address()) : std::nullopt),
           term_file(options.state_dir, id),
-          node({id, new_incarnation(), advertised(listening), options.quorum}, term_file.term(),
-               std::chrono::duration_cast<Millis>(options.lease), now_in_millis()),
+          node({.id = id,
+                .incarnation = new_incarnation(),
+                .address = advertised(listening),
+                .quorum = options.quorum,
+                .candidacy = options.candidacy},
+               term_file.term(), {std::chrono::duration_cast<Millis>(options.lease), term_file.lease()},
+               now_in_millis()),
           links(loop, {node.self(), options.application}, dialling_tls(options.security),
                 options.link_timeout, link_handlers()),
           probes(options.link_timeout),
@@ -128,11 +133,28 @@ private:
 
     void on_probe(std::unique_ptr<FramedSocket> socket, wire::Inquiry inquiry) {
         FramedSocket& probe = probes.add(std::move(socket));
-        if (inquiry.elect) {
-            change_node().elect();
-        } else {
-            probe.send(wire::encode(wire::Status{view, !node.settled()}));
+        if (inquiry.appoint != algo::nobody) change_node().appoint(inquiry.appoint);
+        if (inquiry.release_for != algo::nobody)
+            change_node().release_lease_for(inquiry.release_for, now_in_millis());
+        inquiry.elect ? change_node().elect() : probe.send(wire::encode(status()));
+    }
+
+    [[nodiscard]] wire::Status status() const {
+        wire::Status status{view, !node.settled(), node.lease().users()};
+        if (node.self().candidacy && !view->has_candidacies()) {
+            // A node of the first release may have dropped ours, and a probe must learn of our command.
+            auto restored = std::make_shared<algo::View>(*view);
+            for (algo::Member& member : restored->members) {
+                if (member.id == id) member.candidacy = node.self().candidacy;
+            }
+            status.view = std::move(restored);
         }
+        return status;
+    }
+
+    void publish_status() {
+        published_users_ = node.lease().users();
+        probes.publish(status());
     }
 
     void step() {
@@ -144,7 +166,7 @@ private:
         }
         algo::mesh::Effects effects = node.step(now_in_millis());
         try {
-            if (node.view().term > term_file.term()) term_file.store(node.view().term);
+            term_file.store(node.view().term, node.lease().longest_promise(now_in_millis()));
         } catch (const io::Failure& failure) {
             return give_up(failure);
         }
@@ -153,9 +175,10 @@ private:
         for (algo::mesh::Notice& notice : effects.notices) {
             if (!left_) std::visit([this](auto& each) { this->act_on(each); }, notice);
         }
-        const auto& held_lease = node.lease().held_lease();
-        const Millis until = held_lease ? held_lease->until : Millis{};
-        if (std::exchange(told_until_, until) != until && held_lease) tell(handlers.on_lease);
+        // Not during an election: a probe that asked for one takes the next status for its result.
+        if (node.settled() && node.lease().users() != published_users_) publish_status();
+        const auto held_lease = node.lease().held_lease();
+        if (std::exchange(told_lease_, held_lease) != held_lease && held_lease) tell(handlers.on_lease);
     }
 
     void transmit(const algo::mesh::Effects& effects) {
@@ -178,7 +201,7 @@ private:
 
     void act_on(const algo::mesh::Elected& elected) {
         view = elected.view;
-        probes.publish({view, !node.settled()});
+        publish_status();
         tell(handlers.on_view, *view);
     }
 
@@ -220,7 +243,8 @@ private:
 
     io::Timer alarm_;
     std::optional<Millis> alarm_due_;
-    Millis told_until_{};
+    std::optional<algo::mesh::HeldLease> told_lease_;
+    std::vector<algo::mesh::LeaseUser> published_users_;
     bool begun_ = false;
     bool left_ = false;
 };
@@ -295,14 +319,21 @@ void Mesh::seek_lease(bool wanted) {
 }
 
 std::optional<HeldLease> Mesh::held_lease() const {
-    const algo::mesh::LeaderLease& lease = driver_->node.lease();
-    const auto& held = lease.held_lease();
+    const auto& held = driver_->node.lease().held_lease();
     if (!held) return std::nullopt;
-    return HeldLease{held->term, io::Instant(lease.wind_down_at(*held)), io::Instant(held->until)};
+    return HeldLease{held->term, io::Instant(held->wind_down), io::Instant(held->until)};
 }
 
 void Mesh::release_lease() {
     driver_->change_node().release_lease(now_in_millis());
+}
+
+void Mesh::set_activity(algo::mesh::Activity activity) {
+    driver_->change_node().set_activity(activity);
+}
+
+void Mesh::set_condition(algo::mesh::Condition condition) {
+    driver_->change_node().set_condition(std::move(condition));
 }
 
 void Mesh::leave(io::Callback done) {

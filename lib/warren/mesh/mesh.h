@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "warren/algo/mesh/fitness.h"
 #include "warren/algo/mesh/view.h"
 #include "warren/mesh/framed_socket.h"
 #include "warren/mesh/links.h"
@@ -47,6 +48,9 @@ struct HeldLease {
     io::Instant wind_down;
     io::Instant until;
 };
+
+/// Our clock as the state machines read it.
+algo::mesh::Millis now_in_millis();
 
 class Mesh {
 public:
@@ -91,6 +95,10 @@ public:
     /// out, only a release lets a new one begin.
     [[nodiscard]] std::optional<HeldLease> held_lease() const;
     void release_lease();
+    /// What we do under the lease, for probes at any node to see.
+    void set_activity(algo::mesh::Activity activity);
+    /// For a node with Options::candidacy. It starts an election if this can change who leads.
+    void set_condition(algo::mesh::Condition condition);
 
     /// Writes what is queued and closes everything, within a second. No handler runs after this call.
     void leave(io::Callback done);

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "warren/algo/mesh/candidacy.h"
 #include "warren/io/cli/flags.h"
 #include "warren/io/net/tls.h"
 #include "warren/mesh/handshake.h"
@@ -28,6 +29,8 @@ struct Options {
     std::string application;
     /// Has no flag here, since it matters only where Mesh::seek_lease is used.
     io::Duration lease = std::chrono::seconds(3);
+    /// Has no flags here. Without one, the greatest id leads.
+    std::optional<algo::Candidacy> candidacy;
 };
 
 void add_flags(io::Flags& flags, Options& options);

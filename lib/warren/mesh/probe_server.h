@@ -1,4 +1,4 @@
-// The probes that are connected to a node. Each is told the status after every election.
+// The probes that are connected to a node. Each is told the status whenever it changes.
 #pragma once
 
 #include <list>

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <filesystem>
 
 #include "warren/io/base/bytes.h"
@@ -23,20 +24,6 @@ std::string term_file_name(const std::string& id) {
     return name + ".term";
 }
 
-std::uint64_t read_term(const std::string& path) {
-    try {
-        const io::Record record = io::Record::from_json(io::read_setting(path));
-        if (record.integer("version") != term_file_version) throw io::BadValue("it is not of version 1");
-        const std::int64_t term = record.integer("term").value_or(-1);
-        if (term < 0 || term >= std::int64_t{1} << 52U) throw io::BadValue("it has no term");
-        return static_cast<std::uint64_t>(term);
-    } catch (const io::BadValue& bad) {
-        throw io::Failure(io::ExitCode::bad_input,
-                          fmt::format("cannot use {}: {}; remove it to take the term from the other nodes",
-                                      path, bad.what()));
-    }
-}
-
 }  // namespace
 
 TermFile::TermFile(const std::string& folder, const std::string& id) {
@@ -48,17 +35,36 @@ TermFile::TermFile(const std::string& folder, const std::string& id) {
         throw io::Failure(io::ExitCode::write_failed,
                           fmt::format("cannot make {}: {}", folder, error.message()));
     }
-    if (std::filesystem::exists(path_, error)) {
-        term_ = read_term(path_);
-    } else {
-        store(0);
+    std::filesystem::exists(path_, error) ? read() : write();
+}
+
+void TermFile::store(std::uint64_t term, std::chrono::milliseconds lease) {
+    if (term <= term_ && lease == lease_) return;
+    term_ = std::max(term_, term);
+    lease_ = lease;
+    if (!path_.empty()) write();
+}
+
+void TermFile::read() {
+    try {
+        const io::Record record = io::Record::from_json(io::read_setting(path_));
+        if (record.integer("version") != term_file_version) throw io::BadValue("it is not of version 1");
+        const std::int64_t term = record.integer("term").value_or(-1);
+        if (term < 0 || term >= std::int64_t{1} << 52U) throw io::BadValue("it has no term");
+        term_ = static_cast<std::uint64_t>(term);
+        lease_ = std::chrono::milliseconds(record.integer("lease_ms").value_or(0));
+        if (lease_.count() < 0 || lease_ > max_lease) throw io::BadValue("its lease_ms is out of range");
+    } catch (const io::BadValue& bad) {
+        throw io::Failure(io::ExitCode::bad_input,
+                          fmt::format("cannot use {}: {}; remove it to take the term from the other nodes",
+                                      path_, bad.what()));
     }
 }
 
-void TermFile::store(std::uint64_t term) {
-    term_ = term;
-    if (path_.empty()) return;
-    io::replace_file(path_, io::Object().add("version", term_file_version).add("term", term).text() + "\n");
+void TermFile::write() const {
+    io::Object content;
+    content.add("version", term_file_version).add("term", term_).add("lease_ms", lease_.count());
+    io::replace_file(path_, content.text() + "\n");
 }
 
 }  // namespace warren::mesh

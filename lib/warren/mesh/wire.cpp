@@ -19,6 +19,29 @@ void put(pb::Wave* out, const Wave& wave) {
     out->set_initiator(wave.initiator);
 }
 
+void put(pb::Candidacy* out, const algo::Candidacy& candidacy) {
+    out->set_role(static_cast<pb::Candidacy::Role>(candidacy.role));
+    out->set_has_preferences(candidacy.has_preferences);
+    out->set_priority(candidacy.priority);
+    out->set_sticky(candidacy.sticky);
+    out->set_health(static_cast<pb::Candidacy::Health>(candidacy.health));
+    out->set_gave_up_in(candidacy.gave_up_in);
+    out->set_claim_term(candidacy.claim.term);
+    out->set_appointed(candidacy.claim.appointed);
+    out->set_trouble(candidacy.trouble);
+    out->set_lease(ticks(candidacy.lease));
+    out->MergeFromString(candidacy.unknown_fields);
+}
+
+void put(pb::Status::LeaseUsers* out, const std::vector<LeaseUser>& users) {
+    for (const LeaseUser& user : users) {
+        auto* added = out->add_users();
+        added->set_node(user.node);
+        added->set_activity(static_cast<pb::Activity>(user.activity));
+        added->set_length(ticks(user.length));
+    }
+}
+
 void put(pb::Member* out, const algo::Member& member) {
     out->set_id(member.id);
     out->set_incarnation(member.incarnation);
@@ -26,6 +49,7 @@ void put(pb::Member* out, const algo::Member& member) {
     out->set_quorum(member.quorum);
     for (const algo::Incarnation neighbour : member.neighbours) out->add_neighbours(neighbour);
     out->set_parent(member.parent);
+    if (member.candidacy) put(out->mutable_candidacy(), *member.candidacy);
     out->MergeFromString(member.unknown_fields);
 }
 
@@ -40,16 +64,22 @@ struct Encoder {
     void operator()(const Message& message) { std::visit(*this, message); }
     void operator()(LinkReply reply) { frame.set_verdict(static_cast<pb::Verdict>(reply)); }
     void operator()(const Direct& direct) { frame.set_direct(direct.payload); }
-    void operator()(const Inquiry& inquiry) { frame.mutable_inquiry()->set_elect(inquiry.elect); }
     void operator()(const Explore& explore) { put(frame.mutable_explore(), explore.wave); }
 
     void operator()(const Hello& hello) {
         put(frame.mutable_hello()->mutable_sender(), hello.sender);
         frame.mutable_hello()->set_application(hello.application);
     }
+    void operator()(const Inquiry& inquiry) {
+        auto* out = frame.mutable_inquiry();
+        out->set_elect(inquiry.elect);
+        out->set_appoint(inquiry.appoint);
+        out->set_release_for(inquiry.release_for);
+    }
     void operator()(const Status& status) {
         put(frame.mutable_status()->mutable_view(), *status.view);
         frame.mutable_status()->set_electing(status.electing);
+        if (status.lease_users) put(frame.mutable_status()->mutable_lease_users(), *status.lease_users);
     }
     void operator()(const Reports& reports) {
         put(frame.mutable_reports()->mutable_wave(), reports.wave);
@@ -77,6 +107,7 @@ struct Encoder {
         out->set_from(routed.from);
         out->set_to(routed.to);
         out->set_payload(routed.payload);
+        out->set_appointment(routed.purpose == Routed::Purpose::appointment);
     }
     void operator()(const Question& question) {
         auto* out = frame.mutable_question();
@@ -117,6 +148,8 @@ struct Encoder {
         out->set_intent(static_cast<pb::LeaseRequest::Intent>(request.intent));
         out->set_sent_at(ticks(request.sent_at));
         out->set_length(ticks(request.length));
+        out->set_activity(static_cast<pb::Activity>(request.activity));
+        out->set_assured_for(ticks(request.assured_for));
     }
     void operator()(const LeaseVote& vote) {
         auto* out = frame.mutable_lease_vote();
@@ -153,6 +186,24 @@ Wave get(const pb::Wave& wave) {
     return {number(wave.round()), somebody(wave.initiator())};
 }
 
+Activity get(pb::Activity activity) {
+    return pb::Activity_IsValid(activity) ? static_cast<Activity>(activity) : Activity::waiting;
+}
+
+algo::Candidacy get(const pb::Candidacy& in) {
+    return {pb::Candidacy::Role_IsValid(in.role()) ? static_cast<algo::Role>(in.role()) : algo::Role::witness,
+            in.has_preferences(),
+            in.priority(),
+            in.sticky(),
+            pb::Candidacy::Health_IsValid(in.health()) ? static_cast<algo::NodeHealth>(in.health())
+                                                       : algo::NodeHealth::failing,
+            number(in.gave_up_in()),
+            {number(in.claim_term()), in.appointed()},
+            io::repair_utf8(in.trouble()),
+            millis(in.lease()),
+            io::unknown_fields_of(in)};
+}
+
 algo::Member get(const pb::Member& member) {
     io::check_name("id", member.id(), max_id_bytes);
     return {member.id(),
@@ -161,7 +212,8 @@ algo::Member get(const pb::Member& member) {
             member.quorum(),
             {member.neighbours().begin(), member.neighbours().end()},
             member.parent(),
-            io::unknown_fields_of(member)};
+            io::unknown_fields_of(member),
+            member.has_candidacy() ? std::optional(get(member.candidacy())) : std::nullopt};
 }
 
 std::shared_ptr<const algo::View> get(const pb::View& in) {
@@ -173,6 +225,15 @@ std::shared_ptr<const algo::View> get(const pb::View& in) {
         view->members.push_back(get(member));
     }
     return view;
+}
+
+Status get(const pb::Status& in) {
+    Status status{get(in.view()), in.electing()};
+    if (!in.has_lease_users()) return status;
+    auto& users = status.lease_users.emplace();
+    for (const auto& user : in.lease_users().users())
+        users.push_back({somebody(user.node()), get(user.activity()), millis(user.length())});
+    return status;
 }
 
 Reports get(const pb::Reports& in) {
@@ -203,7 +264,8 @@ Expel get(const pb::Expel& in) {
 }
 
 Routed get(const pb::Routed& in) {
-    return {get(in.wave()), somebody(in.from()), somebody(in.to()), in.payload()};
+    return {get(in.wave()), somebody(in.from()), somebody(in.to()), in.payload(),
+            in.appointment() ? Routed::Purpose::appointment : Routed::Purpose::application};
 }
 
 Question get(const pb::Question& in) {
@@ -212,8 +274,9 @@ Question get(const pb::Question& in) {
 
 LeaseRequest get(const pb::LeaseRequest& in) {
     require(pb::LeaseRequest::Intent_IsValid(in.intent()), "a request for the lease has an unknown intent");
-    return {somebody(in.holder()), in.serial(), static_cast<LeaseIntent>(in.intent()), millis(in.sent_at()),
-            millis(in.length())};
+    return {somebody(in.holder()),   in.serial(),         static_cast<LeaseIntent>(in.intent()),
+            millis(in.sent_at()),    millis(in.length()), get(in.activity()),
+            millis(in.assured_for())};
 }
 
 LeaseVote get(const pb::LeaseVote& in) {
@@ -261,9 +324,10 @@ Frame decode(std::string_view bytes) {
     case pb::Frame::kLeaseVote:
         return get(in.lease_vote());
     case pb::Frame::kInquiry:
-        return Inquiry{in.inquiry().elect()};
+        return Inquiry{in.inquiry().elect(), number(in.inquiry().appoint()),
+                       number(in.inquiry().release_for())};
     case pb::Frame::kStatus:
-        return Status{get(in.status().view()), in.status().electing()};
+        return get(in.status());
     case pb::Frame::KIND_NOT_SET:
         break;
     }

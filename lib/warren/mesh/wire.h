@@ -2,10 +2,13 @@
 // this header.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 #include <variant>
+#include <vector>
 
+#include "warren/algo/mesh/leader_lease.h"
 #include "warren/algo/mesh/message.h"
 
 namespace warren::mesh {
@@ -31,10 +34,16 @@ struct Direct {
 };
 struct Inquiry {
     bool elect = false;
+    /// Who is to take the lead.
+    algo::Incarnation appoint = algo::nobody;
+    /// A dead node whose command is gone.
+    algo::Incarnation release_for = algo::nobody;
 };
 struct Status {
     std::shared_ptr<const algo::View> view;
     bool electing = false;
+    /// The first release does not tell.
+    std::optional<std::vector<algo::mesh::LeaseUser>> lease_users;
 };
 
 using Frame = std::variant<Unknown, Hello, LinkReply, Direct, algo::mesh::Message, Inquiry, Status>;

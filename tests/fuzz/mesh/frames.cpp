@@ -30,7 +30,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const std::string_view stream(reinterpret_cast<const char*>(data) + 1, size - 1);
 
     Millis now{0};
-    algo::mesh::Node node({.id = "a", .incarnation = 1}, 0, Millis(100), now);
+    algo::mesh::Node node({.id = "a", .incarnation = 1, .candidacy = algo::Candidacy{}}, 0, {Millis(100)},
+                          now);
     node.seek_lease(true);
     node.link_up(2);
     node.link_up(3);

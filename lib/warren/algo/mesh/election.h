@@ -38,6 +38,9 @@ public:
     void receive(Incarnation from, const Announce& announce, Effects& out);
     void receive(Incarnation from, const Expel& expel, Effects& out);
 
+    /// What our next report will say. A change counts at once only with request().
+    std::optional<Candidacy>& candidacy() { return self_.candidacy; }
+
     [[nodiscard]] const Member& self() const { return self_; }
     [[nodiscard]] const std::shared_ptr<const View>& view() const { return view_; }
     [[nodiscard]] const Wave& wave() const { return wave_; }

@@ -9,6 +9,9 @@
 //
 // Any two majorities share a voter. That voter's promises do not overlap, and each outlasts the time that
 // its holder counts on it.
+//
+// Nodes may differ in the length of their lease. No voter promises more than its own, so the holder
+// renews and winds down by the shortest among its voters.
 #pragma once
 
 #include <map>
@@ -23,19 +26,40 @@ namespace warren::algo::mesh {
 /// The right to act as leader until a time on our own clock.
 struct HeldLease {
     std::uint64_t term = 0;
+    /// When to begin stopping if no renewal has come, so as to be done by `until`.
+    Millis wind_down{};
     Millis until{};
+    bool operator==(const HeldLease&) const = default;
+};
+
+/// A node that holds the lease or asks for it, by its latest request.
+struct LeaseUser {
+    Incarnation node = nobody;
+    Activity activity = Activity::waiting;
+    Millis length{};
+    bool operator==(const LeaseUser&) const = default;
+};
+
+struct LeaseLength {
+    Millis ours{};
+    /// LeaderLease::longest_promise of our previous incarnation, if that is known.
+    Millis inherited{};
 };
 
 class LeaderLease {
 public:
-    LeaderLease(std::string id, Incarnation self, Millis length, Millis now);
+    LeaderLease(std::string id, Incarnation self, LeaseLength length, Millis now);
 
-    void follow(const View& view);
+    void follow(const View& view, Millis now, Effects& out);
     /// Whether to ask for the lease whenever the view names us leader.
     void seek(bool wanted) { wanted_ = wanted; }
+    /// Goes out with the renewals, so that every node knows.
+    void set_activity(Activity activity);
     /// The owner has stopped acting. Until this call a held lease is renewed, even under a new leader,
     /// so that the owner can stop in good order.
     void release(const std::vector<Incarnation>& neighbours, Millis now, Effects& out);
+    /// Releases in the name of a node that is dead, and whose command is known to be gone.
+    void release_for(Incarnation dead, const std::vector<Incarnation>& neighbours, Millis now, Effects& out);
 
     void advance(const std::vector<Incarnation>& neighbours, Millis now, Effects& out);
     /// When advance() next has work to do.
@@ -47,14 +71,19 @@ public:
 
     /// Once `until` has passed it never moves again: release, and a new held lease may follow.
     [[nodiscard]] const std::optional<HeldLease>& held_lease() const { return held_lease_; }
-    /// When to begin stopping if no renewal has come, so as to be done by `until`.
-    [[nodiscard]] Millis wind_down_at(const HeldLease& held_lease) const;
+    /// Ourselves too.
+    [[nodiscard]] std::vector<LeaseUser> users() const;
+    /// For how long a next incarnation must not vote.
+    [[nodiscard]] Millis longest_promise(Millis now) const;
 
 private:
-    struct ReturnPath {
-        std::uint64_t serial = 0;
+    /// The latest request of another node.
+    struct Requester {
+        LeaseRequest request;
         Incarnation back = nobody;
-        Millis expires{};
+        Millis heard{};
+        /// Until then the request tells what its sender does. Empty after that, and for a release.
+        std::optional<Millis> current_until;
     };
     struct Promise {
         Incarnation holder = nobody;
@@ -63,26 +92,36 @@ private:
     };
 
     [[nodiscard]] bool candidate() const { return wanted_ && leader_ == self_; }
+    [[nodiscard]] Millis shortest_length() const;
+    [[nodiscard]] Millis request_period() const;
     void ask(LeaseIntent intent, const std::vector<Incarnation>& neighbours, Millis now, Effects& out);
     void consider(const LeaseRequest& request, Millis now, Effects& out);
+    void consider_again(Millis now, Effects& out);
     void count(Millis now);
 
     std::string id_;
     Incarnation self_;
     Millis length_;
+    Millis born_;
+    Millis first_wait_;
     Incarnation leader_ = nobody;
     std::uint64_t term_ = 0;
     std::size_t quorum_ = 1;
 
     Promise promise_;
-    std::map<Incarnation, ReturnPath> return_paths_;
+    std::map<Incarnation, Requester> requesters_;
 
     bool wanted_ = false;
+    Activity activity_ = Activity::waiting;
     std::uint64_t serial_ = 0;
     std::uint64_t released_serial_ = 0;
+    Millis asked_at_{};
     Millis next_request_{};
     std::map<std::string, LeaseVote> votes_;  ///< By id: a restarted voter counts once.
+    std::map<std::string, Millis> voter_lengths_;
     std::optional<HeldLease> held_lease_;
+    /// shortest_length() when the held lease last grew.
+    Millis held_length_{};
 };
 
 }  // namespace warren::algo::mesh

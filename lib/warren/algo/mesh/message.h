@@ -63,10 +63,14 @@ struct Expel {
     std::shared_ptr<const Member> original;
 };
 struct Routed {
+    /// An appointment tells its receiver to take the lead, and has no payload.
+    enum class Purpose : std::uint8_t { application, appointment };
+
     Wave wave;
     Incarnation from = nobody;
     Incarnation to = nobody;
     std::string payload;
+    Purpose purpose = Purpose::application;
 };
 struct Question {
     Wave wave;
@@ -89,12 +93,23 @@ struct Heard {
 };
 
 enum class LeaseIntent : std::uint8_t { acquire, keep, release };
+/// What the holder's command does. The first release does not say, and runs it whenever it holds.
+enum class Activity : std::uint8_t {
+    running,
+    starting,    ///< Too young to tell whether it works.
+    restarting,  ///< The same, after a failure on this node.
+    stopping,
+    waiting,
+};
 struct LeaseRequest {
     Incarnation holder = nobody;
     std::uint64_t serial = 0;
     LeaseIntent intent = LeaseIntent::acquire;
     Millis sent_at{};  ///< By the holder's clock.
     Millis length{};
+    Activity activity = Activity::running;
+    /// For how long the command goes on if this is the holder's last word; 0 if it does not say.
+    Millis assured_for{};
 };
 struct LeaseVote {
     Incarnation holder = nobody;

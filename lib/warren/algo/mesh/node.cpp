@@ -1,11 +1,13 @@
 #include "warren/algo/mesh/node.h"
 
+#include <algorithm>
 #include <utility>
+
 #include "warren/algo/match.h"
 
 namespace warren::algo::mesh {
 
-Node::Node(Member self, std::uint64_t term, Millis lease, Millis now)
+Node::Node(Member self, std::uint64_t term, LeaseLength lease, Millis now)
     : election_(std::move(self), term, now),
       lease_(election_.self().id, election_.self().incarnation, lease, now),
       gather_(election_.self().incarnation),
@@ -47,9 +49,30 @@ bool Node::route(Incarnation to, std::string payload) {
     return forward({election_.wave(), self().incarnation, to, std::move(payload)});
 }
 
+void Node::set_condition(Condition condition) {
+    std::optional<Candidacy>& candidacy = election_.candidacy();
+    if (!candidacy) return;
+    const bool changed = candidacy->health != condition.health || give_ups_ != condition.give_ups;
+    if (condition.give_ups > give_ups_) {
+        candidacy->gave_up_in = std::max<std::uint64_t>(view().term, 1);
+        candidacy->claim = {};
+    }
+    if (condition.give_ups == 0) candidacy->gave_up_in = 0;
+    give_ups_ = condition.give_ups;
+    candidacy->health = condition.health;
+    candidacy->trouble = std::move(condition.trouble);
+    // When the first election begins is the owner's choice.
+    if (changed && election_.wave().round != 0) election_.request();
+}
+
+void Node::appoint(Incarnation member) {
+    forward({election_.wave(), self().incarnation, member, "", Routed::Purpose::appointment});
+}
+
 Effects Node::step(Millis now) {
     follow_election(now);
     if (!election_.expelled()) lease_.advance(self().neighbours, now, out_);
+    if (settled()) update_claim();
     return std::exchange(out_, {});
 }
 
@@ -62,17 +85,41 @@ void Node::follow_election(Millis now) {
         const Member* leader = view().leader();
         leads_ = leader != nullptr && leader->incarnation == self().incarnation;
         next_hops_.clear();
-        lease_.follow(view());
+        update_claim();
+        lease_.follow(view(), now, out_);
         gather_.suspend();
         gather_.resume(election_.wave(), election_.tree(), out_);
     }
+}
+
+// A leader whose command has yet to start has nothing to keep. So nodes that boot together end up with
+// the best of them, not the first.
+void Node::update_claim() {
+    std::optional<Candidacy>& candidacy = election_.candidacy();
+    if (!candidacy) return;
+    if (!leads_) {
+        candidacy->claim = {};
+    } else if (candidacy->claim.term != 0 || candidacy->role != Role::has_command || lease_.held_lease()) {
+        candidacy->claim.term = view().term;
+    }
+}
+
+void Node::accept_appointment() {
+    std::optional<Candidacy>& candidacy = election_.candidacy();
+    if (!candidacy) return;
+    candidacy->claim = {.term = view().term + 1, .appointed = true};
+    election_.request();
 }
 
 // The announcement went down these same FIFO links, so nothing routed can overtake it.
 bool Node::forward(Routed routed) {
     if (!settled() || routed.wave != election_.wave()) return false;
     if (routed.to == self().incarnation) {
-        out_.notices.emplace_back(std::move(routed));
+        if (routed.purpose == Routed::Purpose::appointment) {
+            accept_appointment();
+        } else {
+            out_.notices.emplace_back(std::move(routed));
+        }
         return true;
     }
     auto hop = next_hops_.find(routed.to);

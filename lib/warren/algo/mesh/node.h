@@ -8,6 +8,7 @@
 
 #include "warren/algo/mesh/broadcast.h"
 #include "warren/algo/mesh/election.h"
+#include "warren/algo/mesh/fitness.h"
 #include "warren/algo/mesh/gather.h"
 #include "warren/algo/mesh/leader_lease.h"
 
@@ -17,7 +18,7 @@ namespace warren::algo::mesh {
 /// when alarm() is due.
 class Node {
 public:
-    Node(Member self, std::uint64_t term, Millis lease, Millis now);
+    Node(Member self, std::uint64_t term, LeaseLength lease, Millis now);
 
     void link_up(Incarnation neighbour);
     void link_down(Incarnation neighbour);
@@ -31,6 +32,14 @@ public:
     void answer(GatherId id, std::string value) { gather_.answer(id, std::move(value), out_); }
     void seek_lease(bool wanted) { lease_.seek(wanted); }
     void release_lease(Millis now) { lease_.release(self().neighbours, now, out_); }
+    void release_lease_for(Incarnation dead, Millis now) {
+        lease_.release_for(dead, self().neighbours, now, out_);
+    }
+    void set_activity(Activity activity) { lease_.set_activity(activity); }
+    /// Starts an election if this can change who leads.
+    void set_condition(Condition condition);
+    /// Asks a member to take the lead. An election drops the request, as it does all that is routed.
+    void appoint(Incarnation member);
 
     /// Sends may name a neighbour whose link has gone: drop those.
     [[nodiscard]] Effects step(Millis now);
@@ -44,6 +53,8 @@ public:
 
 private:
     void follow_election(Millis now);
+    void update_claim();
+    void accept_appointment();
     bool forward(Routed routed);
 
     Election election_;
@@ -52,6 +63,7 @@ private:
     Broadcast broadcast_;
     std::uint64_t followed_term_ = 0;
     bool leads_ = false;
+    std::uint32_t give_ups_ = 0;
     std::map<Incarnation, Incarnation> next_hops_;
     Effects out_;
 };

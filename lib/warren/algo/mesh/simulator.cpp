@@ -5,9 +5,12 @@
 namespace warren::algo::mesh {
 
 Simulator::Simulator(Topology topology, std::uint64_t seed, std::uint32_t quorum)
+    : Simulator(std::move(topology), seed, [quorum](std::size_t) { return Settings{.quorum = quorum}; }) {}
+
+Simulator::Simulator(Topology topology, std::uint64_t seed, Configure configure)
     : topology_(std::move(topology)),
       random_(seed),
-      quorum_(quorum),
+      configure_(std::move(configure)),
       hosts_(topology_.ids.size()),
       link_states_(topology_.links.size()) {
     for (std::size_t host = 0; host < hosts_.size(); ++host) boot(host);
@@ -43,7 +46,7 @@ void Simulator::mend(std::size_t link) {
 }
 
 void Simulator::crash(std::size_t host) {
-    hosts_[host] = Host{.stored_term = hosts_[host].stored_term};
+    hosts_[host] = Host{.stored_term = hosts_[host].stored_term, .stored_lease = hosts_[host].stored_lease};
     reconcile();
 }
 
@@ -103,8 +106,13 @@ const Node* Simulator::node(std::size_t host) const {
 void Simulator::boot(std::size_t host) {
     Host& booted = hosts_[host];
     booted.clock_offset = Millis(random_.below(1'000'000));
-    Member self{.id = topology_.ids[host], .incarnation = (random_.next() >> 11U) | 1U, .quorum = quorum_};
-    booted.node.emplace(std::move(self), booted.stored_term, lease, clock_of(host));
+    Settings settings = configure_(host);
+    Member self{.id = topology_.ids[host],
+                .incarnation = (random_.next() >> 11U) | 1U,
+                .quorum = settings.quorum,
+                .candidacy = std::move(settings.candidacy)};
+    const LeaseLength length{settings.lease, settings.stores_lease ? booted.stored_lease : Millis{}};
+    booted.node.emplace(std::move(self), booted.stored_term, length, clock_of(host));
     booted.node->elect();
     wake(host, now_);
 }
@@ -186,6 +194,7 @@ void Simulator::deliver(Event& event) {
 void Simulator::step(std::size_t index) {
     Host& host = hosts_[index];
     Effects effects = host.node->step(clock_of(index));
+    host.stored_lease = host.node->lease().longest_promise(clock_of(index));
     for (Envelope& envelope : effects.sends) transmit(index, std::move(envelope));
     if (const auto alarm = host.node->alarm(); alarm != host.alarm) {
         host.alarm = alarm;
@@ -262,10 +271,12 @@ std::optional<std::string> Simulator::disagreement() const {
 std::optional<std::string> Simulator::disagreement_in(const std::vector<std::size_t>& part) const {
     const View& view = hosts_[part.front()].node->view();
     std::string greatest;
+    std::uint32_t quorum = 0;
     for (const std::size_t host : part) {
         const Node& node = *hosts_[host].node;
         const std::string& id = topology_.ids[host];
         greatest = std::max(greatest, id);
+        quorum = std::max(quorum, node.self().quorum);
         if (!node.settled()) return id + " is still electing";
         // An announcement is shared rather than copied, so equal views are the same object.
         if (&node.view() != &view) return id + " has a view of its own";
@@ -275,7 +286,8 @@ std::optional<std::string> Simulator::disagreement_in(const std::vector<std::siz
     }
     if (view.members.size() != part.size()) return "the view has members that are not connected";
     const Member* leader = view.leader();
-    if (part.size() < quorum_ ? leader != nullptr : leader == nullptr || leader->id != greatest) {
+    const bool by_id = leader != nullptr && leader->id == greatest;
+    if (part.size() < quorum ? leader != nullptr : !by_id && !view.has_candidacies()) {
         return "the part with " + greatest + " has the wrong leader";
     }
     return std::nullopt;

@@ -29,7 +29,19 @@ public:
         std::function<void(std::size_t host)> on_step;
     };
 
+    /// A node's flags.
+    struct Settings {
+        std::uint32_t quorum = 0;
+        Millis lease = Simulator::lease;
+        std::optional<Candidacy> candidacy;
+        /// False for a node that keeps its term but forgets how long its last lease was.
+        bool stores_lease = true;
+    };
+    /// Called at each start of a node.
+    using Configure = std::function<Settings(std::size_t host)>;
+
     /// Every link is up, and every node about to start an election.
+    Simulator(Topology topology, std::uint64_t seed, Configure configure);
     Simulator(Topology topology, std::uint64_t seed, std::uint32_t quorum = 0);
 
     void run_for(Millis time);
@@ -95,6 +107,7 @@ private:
         std::optional<Node> node;
         std::unordered_map<Incarnation, std::size_t> connections;
         std::uint64_t stored_term = 0;
+        Millis stored_lease{};
         std::uint64_t round = 0;
         Millis clock_offset{};
         Millis frozen_until{};
@@ -117,7 +130,7 @@ private:
 
     Topology topology_;
     Random random_;
-    std::uint32_t quorum_;
+    Configure configure_;
     std::vector<Host> hosts_;
     std::vector<LinkState> link_states_;
     std::vector<Connection> connections_;

@@ -1,9 +1,19 @@
 #include "warren/algo/mesh/view.h"
 
 #include <algorithm>
+#include <tuple>
 #include <unordered_map>
 
 namespace warren::algo {
+namespace {
+
+// Total, so that a view off the wire needs no check first.
+const Candidacy& candidacy_of(const Member& member) {
+    static const Candidacy none;
+    return member.candidacy ? *member.candidacy : none;
+}
+
+}  // namespace
 
 std::uint32_t View::quorum() const {
     std::uint32_t greatest = 0;
@@ -11,8 +21,59 @@ std::uint32_t View::quorum() const {
     return greatest;
 }
 
+bool View::has_candidacies() const {
+    return std::all_of(members.begin(), members.end(),
+                       [](const Member& member) { return member.candidacy.has_value(); });
+}
+
+bool View::has_command() const {
+    return std::any_of(members.begin(), members.end(),
+                       [](const Member& member) { return candidacy_of(member).role == Role::has_command; });
+}
+
+std::vector<const Member*> View::ranking() const {
+    // As with the quorum, what one member asks for holds for all, so a flag can be added node by node.
+    bool sticky = false;
+    bool has_preferences = false;
+    std::uint64_t newest_claim = 0;
+    for (const Member& member : members) {
+        const Candidacy& candidacy = candidacy_of(member);
+        sticky = sticky || candidacy.sticky;
+        has_preferences = has_preferences || candidacy.has_preferences;
+        newest_claim = std::max(newest_claim, candidacy.claim.term);
+    }
+    const bool needs_command = has_preferences && has_command();
+    std::vector<const Member*> ranked;
+    for (const Member& member : members) {
+        const Candidacy& candidacy = candidacy_of(member);
+        const bool able =
+            needs_command ? candidacy.role == Role::has_command : candidacy.role != Role::witness;
+        if (able && candidacy.health == NodeHealth::healthy) ranked.push_back(&member);
+    }
+    const auto merit = [&](const Member* member) {
+        const Candidacy& candidacy = candidacy_of(*member);
+        const Claim& claim = candidacy.claim;
+        const bool stays = claim.term != 0 && claim.term == newest_claim && (sticky || claim.appointed);
+        // Nodes that have all given up take turns.
+        const auto trust = -static_cast<std::int64_t>(candidacy.gave_up_in);
+        return std::tuple(stays, trust, candidacy.priority, std::string_view(member->id));
+    };
+    std::sort(ranked.begin(), ranked.end(),
+              [&](const Member* a, const Member* b) { return merit(a) > merit(b); });
+    return ranked;
+}
+
 const Member* View::leader() const {
-    return members.empty() || members.size() < quorum() ? nullptr : &members.back();
+    if (!has_quorum()) return nullptr;
+    if (!has_candidacies()) return &members.back();
+    const std::vector<const Member*> ranked = ranking();
+    return ranked.empty() ? nullptr : ranked.front();
+}
+
+const Member* View::find(std::string_view id) const {
+    const auto found = std::partition_point(members.begin(), members.end(),
+                                            [&](const Member& member) { return member.id < id; });
+    return found == members.end() || found->id != id ? nullptr : &*found;
 }
 
 const Member* View::find(Incarnation incarnation) const {

@@ -245,8 +245,10 @@ void Guard::kill() {
     if (running()) send_request(socket_.get(), {.kind = GuardRequest::Kind::kill});
 }
 
-void Guard::set_deadline(Instant deadline) {
-    if (running()) send_request(socket_.get(), {.kind = GuardRequest::Kind::deadline, .deadline = deadline});
+void Guard::set_deadline(Instant deadline, std::optional<Duration> warning) {
+    if (!running()) return;
+    send_request(socket_.get(), {.kind = GuardRequest::Kind::deadline,
+                                 .launch = {.deadline = deadline, .deadline_warning = warning}});
 }
 
 void Guard::set_note(std::string note) {

@@ -126,7 +126,8 @@ public:
     void terminate();
     void kill();
     /// Moves Launch::deadline. Once TERM has gone out, it can only put off KILL, up to `kill_after`.
-    void set_deadline(Instant deadline);
+    /// A `warning` replaces Launch::deadline_warning.
+    void set_deadline(Instant deadline, std::optional<Duration> warning = std::nullopt);
     /// An empty note means no cleanup.
     void set_note(std::string note);
 

@@ -126,7 +126,8 @@ private:
             if (phase_ == Phase::terminating) step_at_ = Clock::now();
             return;
         case GuardRequest::Kind::deadline:
-            deadline_ = request->deadline;
+            deadline_ = request->launch.deadline;
+            warning_ = request->launch.deadline_warning.value_or(warning_);
             return;
         case GuardRequest::Kind::note:
             note_ = std::move(request->note);

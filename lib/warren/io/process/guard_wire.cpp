@@ -62,11 +62,10 @@ struct OrderReader {
 template <typename Request, typename Visitor>
 void visit_fields(Request& request, Visitor& visit) {
     auto& launch = request.launch;
-    std::apply(
-        [&](auto&... field) { (visit(field), ...); },
-        std::tie(request.kind, request.signal, request.deadline, request.note, launch.command,
-                 launch.environment, launch.directory, launch.descriptors, launch.limits, launch.placement,
-                 launch.leftovers, launch.kill_after, launch.deadline, launch.deadline_warning));
+    std::apply([&](auto&... field) { (visit(field), ...); },
+               std::tie(request.kind, request.signal, request.note, launch.command, launch.environment,
+                        launch.directory, launch.descriptors, launch.limits, launch.placement,
+                        launch.leftovers, launch.kill_after, launch.deadline, launch.deadline_warning));
 }
 
 // The owner may freeze in the middle of an order, which only a start can be long enough for.

@@ -15,7 +15,6 @@ struct GuardRequest {
 
     Kind kind{};
     int signal = 0;
-    Instant deadline;
     std::string note;
     Launch launch;
     /// On the guard's side, owns the descriptors that `launch` names.
