@@ -2,12 +2,13 @@ election-probe(1) "Warren" "Warren Manual"
 
 # NAME
 
-election-probe - elect and watch a leader on any network of peers, with no broker
+election-probe - elect a leader and keep a daemon on it, with no broker
 
 # SYNOPSIS
 
 *election-probe node* [_flags_] [*--* _CMD_...]++
 *election-probe status* [_flags_] _ADDR_...++
+*election-probe handover* [_flags_] _ADDR_++
 *election-probe elect* [_flags_] _ADDR_++
 *election-probe simulate* *--topology* _SHAPE_ [_flags_]
 
@@ -16,11 +17,11 @@ election-probe - elect and watch a leader on any network of peers, with no broke
 Run *node* on each machine to learn which of them leads, or to keep a daemon
 running on exactly one. Nodes are joined by direct TCP links in any shape, and
 each needs to know only a neighbour. After every change, each connected part
-agrees on its members and on its leader, which is the greatest id. Ids are
-compared byte by byte, so *9* beats *10*.
+agrees on its members and on its leader. By default that is the greatest id. Ids
+are compared byte by byte, so *9* beats *10*.
 
-*status* and *elect* talk to a running node, or to a *chat-server*(1).
-*simulate* needs none. *warren-mesh*(7) explains the protocol, and *warren*(7)
+*status*, *handover* and *elect* talk to a running node; *status* and *elect* also
+to a *chat-server*(1). *simulate* needs none. *warren-mesh*(7) explains the protocol, and *warren*(7)
 the forms of addresses, times and input. Every subcommand takes *--help* and
 *--version*.
 
@@ -50,11 +51,29 @@ A node runs until SIGINT, SIGTERM or SIGHUP, also after its input ends.
 
 *--state-dir* _DIR_
 	Keep the term in _DIR_/_NAME_.term, so that terms grow even across a restart
-	of all nodes.
+	of all nodes, and the length of the lease, so that it can be shortened safely.
+
+*--priority* _N_
+	Of the nodes that may lead, the highest does; the id breaks ties (0; from
+	-1000000 to 1000000).
+
+*--sticky*
+	A healthy leader stays when a better node joins or returns. On one node, it
+	holds for the whole group.
+
+*--witness*
+	Vote, and never lead. With two servers and *--quorum 2*, any small third
+	machine makes a safe group. It takes no _CMD_, priority or check.
+
+*--check* _COMMAND_
+	A line for *sh*(1). The node may lead only while it exits 0; see *Checks*.
+
+*--check-every* _D_
+	How often (1s; from 10ms to 1h). A check that takes longer than this, and
+	longer than a second, is killed and has failed.
 
 *--lease* _D_
-	How long _CMD_ may outlast its quorum (3s; from 100ms to 1h). Give all nodes
-	the same.
+	How long _CMD_ may outlast its quorum (3s; from 100ms to 1h).
 
 *--kill-after* _D_
 	From TERM to KILL when _CMD_ must stop (5s).
@@ -91,19 +110,22 @@ the op's *id*.
 	First, with *id*, and *listen* if it listens.
 
 *leader*
-	After each election: the leader's *id* (null without a quorum), *term* and
+	After each election: the leader's *id* (null if there is none), *term* and
 	*members*. Terms grow, but may skip numbers.
 
 *link*
 	The link to *peer* has the *state* *up*, or *down* for a *reason*.
+
+*check*
+	The check has the new *state* *passing*, or *failing* for a *reason*.
 
 *started*
 	_CMD_ was started in this *term*.
 
 *stopped*
 	The _CMD_ of this *term* and all its descendants are gone, with its *exit*.
-	The *reason* is *exited*, *deposed* (another leader, or no quorum), *lease*
-	(not renewed in time), *leaving* or *guard* (the guard process was killed).
+	The *reason* is *exited*, *deposed* (another leader, or no quorum), *check*,
+	*lease* (not renewed in time), *leaving* or *guard* (the guard process was killed).
 
 *skipped*
 	Standard output was not being read, and this many *events* were left out.
@@ -111,6 +133,23 @@ the op's *id*.
 
 *error*
 	A bad op, with its *line* and a *message*.
+
+## Who leads
+
+While no member has *--priority*, *--sticky*, *--witness* or *--check*, the greatest
+id leads, even if it has no command. Once one has, a node may lead only if it is
+no witness, passes its check, and has a command where any member has one. Of
+those it is:
+
+. the leader, if it got there by a handover, or the group is sticky and its command
+  has started;
+. else a node that has not given up the command, or the one that did so first;
+. among equals, the highest priority, and then the greatest id.
+
+Nodes of the first release know none of this. While one is a member, the greatest
+id leads: the nodes with these flags warn of it, *status* exits 1, and *handover*
+is refused. A node whose check fails still runs nothing, and a witness with the
+greatest id exits with 64. So upgrade all nodes before adding the flags.
 
 ## A command on the leader
 
@@ -128,25 +167,54 @@ when the leader is frozen or killed, and not when voters restart.
   *--kill-after*. The next leader starts as soon as the old command is gone.
 - When renewals fail, the command gets TERM seven tenths of a lease after the
   last one, and KILL at nine tenths. A guard process sees to that even if the
-  node is frozen or killed. The next leader starts once the lease has run out.
+  node is frozen. The next leader starts once the lease has run out.
+- When the node is killed, its guard stops the command and then tells the nodes
+  that it can dial. The next leader starts at once. Only if the guard dies too,
+  as with its machine or its systemd unit, does that wait for the lease.
 - An election that keeps the leader does not restart the command.
-- If the command ends by itself, the node leaves with its status.
+- If the command ends by itself, a node without *--check* leaves with its status.
+  So a daemon must stay in the foreground.
 
-The greatest id leads whether or not it has a command. Give a node that only
-votes the least id.
+Nodes may differ in *--lease* and *--quorum*, so both can be changed one node at a
+time. The leader then keeps to the shortest lease among its voters. A node without
+*--state-dir* must stay down for as long as its lease gets shorter.
 
 The command shares the node's output, and its input is /dev/null. Nothing can
 stop it in time if the whole machine is paused, or if the node and its guard are
 both frozen or both killed. So have the resource that it writes to refuse a
 *WARREN_TERM* lower than one it has seen.
 
+## Checks
+
+Every node runs its own check, whether it leads or not, and runs no command before
+that has passed. After three failures in a row it stops the command and stands
+back, until two pass in a row. It still votes. The check's last line of output is
+in the node's warning.
+
+For the check, *WARREN_TERM* is empty unless the command runs on this node. A check
+of the daemon itself must look at that, or no node would ever start it:
+*[ -z "$WARREN_TERM" ] || curl -fsS localhost*. The daemon has about twice
+*--check-every* to come up.
+
+With a check, a command that ends by itself is started again after a second. When
+it has ended or been stopped by the check three times, with no run of a minute in
+between, the node gives it up. It then gets the command only by a handover, or if
+no other node is fit. A run of a minute or a restart of the node clears that. To
+have this alone, give *--check true*.
+
 # STATUS
 
 Prints a *status* event with *leader*, *term*, *members* and *links*, a list of
-pairs of ids. Addresses that gave no answer are under *unreachable*, and do not
+pairs of ids. In a group with a command, *running* is the id of the node that runs
+it, or null, and *nodes* has each member's *id* and the *reason* why it does or does
+not. A command that is stopping does not count as running, nor does one that has
+failed and is not yet up again. A node of the first release cannot tell any of
+this, so ask a newer one; *warning* says if the group has flags that it ignores.
+
+Addresses that gave no answer are under *unreachable*, and do not
 count as disagreeing. If the nodes disagree, *views* has what each one said. An
-election gets half a second to end; after that the last result is shown, with
-*electing*.
+election gets half a second to end, and a command as long to start. After that the
+last result is shown, with *electing* if the election goes on.
 
 *--expect* _N_
 	Exit 1 with fewer than _N_ members.
@@ -163,6 +231,21 @@ election gets half a second to end; after that the last result is shown, with
 
 *--wait*, *--timeout* _D_
 	How long to wait for a node (3s).
+
+# HANDOVER
+
+Moves the lead, and with it the command, to another node. _ADDR_ is any node, and
+none is stopped. It prints *handover* with *from*, *leader* and *term* once the
+command is up there: it has run for a second, and passed a check if there is one.
+
+The new leader stays, whatever the priorities, until it fails, leaves, loses its
+quorum or hands over again. Takes *--text* too.
+
+*--to* _ID_
+	The new leader. By default, the best of the other nodes.
+
+*--wait*, *--timeout* _D_
+	How long to wait (30s). The handover goes on after that.
 
 # ELECT
 
@@ -193,7 +276,7 @@ All nodes start an election at once. The *simulated* event has *leader*, *nodes*
 
 # SECURITY
 
-These are for *node*, *status* and *elect*. Whoever passes the check is trusted
+These are for all but *simulate*. Whoever passes the check is trusted
 fully.
 
 *--secret-file* _FILE_
@@ -223,24 +306,24 @@ A node whose peer refuses it says so once and keeps dialling.
 *status* exits as a monitoring plugin:
 
 [- 0
-:[ there is a leader, and all who answered agree
+:[ there is a leader, all who answered agree, and a command, if any, runs
 |- 1
-:[ so it is, but with fewer members than *--expect*
+:[ so it is, but with fewer members than *--expect*, with flags that the group ignores, or on a node that had given up the command
 |- 2
-:[ there is no leader, or the nodes disagree
+:[ there is no leader, the nodes disagree, or the command runs nowhere
 |- 3
 :[ no node answered or let the probe in, or its credentials cannot be read
 |- 64
 :[ wrong usage
 
-*node* passes on the status of a _CMD_ that ends by itself. Otherwise:
+Without *--check*, *node* passes on the status of a _CMD_ that ends by itself. Otherwise:
 
 [- 0
 :[ done, or left on a signal
 |- 1
-:[ *elect* found no quorum; *simulate* found a disagreement
+:[ *elect* found no leader; *handover* was refused or failed; *simulate* found a disagreement
 |- 64
-:[ wrong usage, or a duplicate id
+:[ wrong usage, a duplicate id, or a witness that the group refuses
 |- 65
 :[ a bad op, list of links or term file
 |- 66
@@ -250,7 +333,7 @@ A node whose peer refuses it says so once and keeps dialling.
 |- 74
 :[ the output or the term cannot be written
 |- 75
-:[ the election did not end in time; part of _CMD_ could not be killed
+:[ the election or the handover did not end in time; part of _CMD_ could not be killed
 |- 77
 :[ credentials refused
 
@@ -281,6 +364,22 @@ What an election costs on a ring that keeps failing:
 ```
 election-probe simulate --topology ring:100 --seed 7 --faults
 ```
+
+Two servers and a witness. The daemon starts on *a*, and is moved to *b*:
+
+```
+group='--peer 7001 --peer 7002 --peer 7003 --quorum 2 --sticky'
+election-probe node --id a --listen 7001 $group --priority 2 \\
+	--check 'test -w .' -- sleep 600 & a=$!
+election-probe node --id b --listen 7002 $group \\
+	--check 'test -w .' -- sleep 600 & b=$!
+election-probe node --id z --listen 7003 $group --witness & z=$!
+until election-probe status 7003 --expect 3 --text; do sleep 0.5; done
+election-probe handover 7003 --to b
+kill $a $b $z
+```
+
+_web-failover.sh_, among the installed examples, does this for a web server.
 
 # SEE ALSO
 

@@ -103,7 +103,10 @@ lease        a right that ends unless it is renewed
 evict        to remove a silent member of a lock
 revoke       to take a lock from its holder, by break or release
 park         to leave a kept slot in the ledger, with no process
-witness      the exchange that says that a ledger was made
+witness      the exchange that says that a ledger was made; in a
+             mesh, a node that only votes
+candidacy    what a node tells an election of its fitness to lead
+tenure       a leader's word that it leads now, and so may stay
 leftovers    what still runs when a command has exited
 claim        a courier's bid for the next order
 incarnation  one run of one process

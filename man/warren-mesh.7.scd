@@ -45,20 +45,21 @@ for that time-out, has 64 MiB unwritten, or carries a frame that does not parse.
 Two nodes exchange *Hello*. The greater incarnation then answers *WELCOME*, or
 *ALREADY_LINKED* if the two have a link, so nodes that dial each other keep one.
 A peer that does not answer is dialled again after 20 ms at first, and at least
-every second. A probe sends *Inquiry* in place of *Hello*, and gets *Status*.
+every second. A probe sends *Inquiry* in place of *Hello*, and gets *Status* after
+each election, and when the use of the lease changes.
 
 # ELECTION
 
 An election is an echo wave. The initiator sends *explore* to its neighbours. A
 node takes the first sender as its parent, and sends *explore* to all the others.
 Once it has heard from each of them, it sends its parent *Reports*: its own id,
-links, quorum and term, and those from its children.
+links, quorum, term and candidacy, and those from its children.
 
 The initiator ends up with a report of every member. It makes the _view_: the
 members, the links, and a term one greater than any reported. *Announce* carries
-that down the tree of parents. The greatest id in the view leads, if the members
-are at least the greatest quorum among them. Each node stores the term before it
-acts on the view.
+that down the tree of parents. Each node works out the leader from the view alone. There
+is none unless the members are at least the greatest quorum among them. Each node
+stores the term before it acts on the view.
 
 A wave is named by a round and its initiator's incarnation. A node always joins a
 greater wave and ignores a lesser one, so of any number of waves one survives.
@@ -73,6 +74,19 @@ That makes the cost of the order of E log N, however the ids lie.
 Terms grow at each node. Two parts that are cut off from each other may use the
 same term. A link that keeps flapping faster than a wave completes holds up the
 election for as long as it does so.
+
+## The choice of leader
+
+A _candidacy_ has a node's role, priority and health; *election-probe*(1) gives the
+order. A node whose health changes starts an election. If any member has no
+candidacy, the greatest id leads. Chat servers have none, nor have nodes of the
+first release, so old and new nodes always draw the same conclusion.
+
+A leader whose command has started also reports its _tenure_: the term of its last
+view. Only the newest tenure in a view counts, so a leader that was frozen does not
+depose its successor. For a handover, an *Inquiry* names the successor. That node is
+told by a *Routed* message, reports an appointed tenure for the next term, and starts
+an election. A tenure ends with the first view that names another leader, or none.
 
 ## Duplicate ids
 
@@ -91,20 +105,28 @@ one. Each *LeaseVote* returns along the path that the request took, so renewal
 waits neither for an election nor for a frozen node that it can go around.
 
 . A node votes for the leader of its view, and promises to vote for no other for
-  one lease. If the two nodes' leases differ, the shorter counts.
+  one lease. If the two nodes' leases differ, the shorter counts, and the holder
+  renews and winds down by the shortest of all.
 . A node that has just started votes for nobody for one lease, since it may have
-  made a promise before.
+  made a promise before. If the term file has a longer *lease_ms*, it waits for that.
 . The holder counts a vote from when it sent the request, and for nine tenths of
   the lease. Its lease lasts while a quorum of votes does.
 . A lease begins only with a quorum of votes in the holder's own term.
 . Voters go on renewing a deposed holder while its command stops. It then floods
   a release, which frees them at once.
+. The guard of a killed node waits until the command is gone. It then sends an
+  *Inquiry* to up to 32 peers and neighbours, and they flood the release in the dead
+  node's name.
+
+A voter looks at the leader's last request again after each view and each release,
+so a takeover waits for no timer. Each renewal says what the command does and for how
+long that is assured, which is how any node can tell a probe where it runs.
 
 Any two majorities share a voter, whose promises do not overlap, so neither do
 two leases. That voter's term grew between them, so the later lease has the
 greater term. This rests on three things: each quorum is more than half of all
 nodes, clocks run at rates within a few percent of each other, and a node that
-comes back with a shorter *--lease* was down for the difference.
+comes back with a shorter *--lease* has its term file or was down for the difference.
 
 # FOR APPLICATIONS
 

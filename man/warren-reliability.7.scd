@@ -30,7 +30,8 @@ See *warren-locks*(7).
 ## election-probe
 
 With a *--quorum* of more than half of all nodes, two commands never run at once.
-With *--state-dir*, each new leader's term is greater.
+With *--state-dir*, each new leader's term is greater. A witness never leads, and a
+node whose check fails starts no command.
 
 A *leader* event alone promises nothing, since a node that is cut off believes
 it for a while. Without a quorum no command runs, and a paused machine is the
@@ -102,6 +103,10 @@ All run at once, with leases of 2 s and heartbeats of 1 s.
 *leader*
 	Five nodes on seven links, with a quorum of three. Their command ignores TERM.
 
+*failover*
+	Three sticky servers with checks and two witnesses, with a quorum of three. Two
+	have twice the lease of the others.
+
 *batch*
 	Three workers, a submitter that streams, and one that is run again with its
 	journal until its batch is done. Some tasks are leased, for the default 3
@@ -136,6 +141,9 @@ schedule, but not what the processes are doing when a fault strikes.
 *break*
 	A worker's command is not executable.
 
+*sickness*, *handover*
+	A server's check fails, or an operator asks for a handover to it.
+
 *silence*, *silence-up*, *silence-down*
 	Nothing passes, both ways or one way, and nobody is told.
 
@@ -163,6 +171,9 @@ it might otherwise hold the only copy of a message.
 
 *Growing tokens and terms*
 	In the order of that file. No token is given twice.
+
+*No witness leads*, *No start when sick*
+	By the events of each node.
 
 *No lost increment*
 	In the order of the tokens, each confirmed section adds exactly one, and any
@@ -212,7 +223,7 @@ it might otherwise hold the only copy of a message.
 	belongs to a run that a fault struck as it ended, or has had no leader since
 	the broker was killed as it made it.
 
-After each run, 43 faults are planted one by one in copies of the history, such as
+After each run, 47 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.
 
 ## Splits

@@ -15,7 +15,7 @@ Warren lets shell scripts and cron jobs on many machines work together.
 	Locks across machines, with conditions and shared variables, over RabbitMQ.
 
 *election-probe*(1)
-	Elects and watches a leader, with no broker.
+	Elects a leader and keeps a daemon on it, with no broker.
 
 *chat-server*(1)
 	Chat for scripts and IRC clients that outlives any server, with no broker.

@@ -17,6 +17,7 @@ AFTERMATH = 5
 # With the campaign's --renew, a task is leased by this age unless a fault is in the way.
 LEASED_AFTER = 4
 SLOTS = 2
+WITNESSES = ("y", "z")
 # After an accepted loss, a lock's tokens go on from a higher multiple of this.
 TOKENS_PER_LOSS = 10**12
 
@@ -88,6 +89,22 @@ def growing_terms(events):
     for earlier, later in zip(entries, entries[1:]):
         if later["token"] < earlier["token"] + (later["who"] != earlier["who"]):
             yield f"{later['who']} leads in term {later['token']} after {earlier['who']} in {earlier['token']}"
+
+
+def no_witness_leads(events):
+    for event in only(events, "elected"):
+        if event["leader"] in WITNESSES:
+            yield f"{event['who']} took the witness {event['leader']} for the leader"
+
+
+def no_start_when_sick(events):
+    """By each node's own events, which are in order."""
+    passing = {}
+    for event in only(events, "ready", "check", "started"):
+        if event["event"] != "started":
+            passing[event["who"]] = event["state"] == "passing"
+        elif not passing[event["who"]]:
+            yield f"{event['who']} started the command without a passing check"
 
 
 def no_lost_increment(events):
@@ -349,6 +366,7 @@ CHECKERS = {
     "monitor": [each_item_once],
     "policy": [no_overlap, growing_tokens, no_lost_increment, once_per_key, losses_are_accounted_for],
     "leader": [no_overlap, growing_terms],
+    "failover": [no_overlap, growing_terms, no_witness_leads, no_start_when_sick],
     "batch": [one_result_per_task, no_needless_repeat],
     "courier": [one_courier_per_order],
     "chat": [chat_exactly_once, chat_causal_order],

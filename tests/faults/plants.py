@@ -53,6 +53,17 @@ def two_leaders_share_a_term(events):
     events.append({**last(events, "inside"), "who": "usurper", "section": "usurper"})
 
 
+@plant(checkers.no_witness_leads, "took the witness")
+def witness_is_elected(events):
+    last(events, "elected")["leader"] = checkers.WITNESSES[-1]
+
+
+@plant(checkers.no_start_when_sick, "without a passing check")
+def sick_node_starts(events):
+    start = last(events, "started")
+    events += [{**start, "event": "check", "state": "failing"}, start]
+
+
 @plant(checkers.no_lost_increment, "not one of")
 def increment_is_lost(events):
     lost = last(events, "read", section=only(events, "confirmed")[0]["section"])

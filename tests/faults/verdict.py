@@ -34,6 +34,9 @@ def work_done(name, events):
         return f"{count('asked')} runs, {entered('inside')} entered, {count('refused')} refused, {losses} losses"
     if name == "leader":
         return f"{len(checkers.sections(events))} commands started"
+    if name == "failover":
+        sick = checkers.values(events, "check", "state").count("failing")
+        return f"{len(checkers.sections(events))} commands started, {count('handover')} handovers, {sick} nodes fell sick"
     if name == "batch":
         dropped = checkers.values(events, "result", "status").count("ERROR")
         return f"{count('submitted')} tasks, {count('started')} starts, {dropped} dropped"

@@ -17,7 +17,7 @@ std::string describe_run(const algo::Member& member, Activity activity) {
     if (activity == Activity::restarting) return "has started the command again after a failure";
     if (candidacy.gave_up_in != 0)
         return "runs the command, though that kept failing there: " + candidacy.trouble;
-    return candidacy.claim.appointed ? "runs the command, by a handover" : "runs the command";
+    return candidacy.tenure.appointed ? "runs the command, by a handover" : "runs the command";
 }
 
 }  // namespace

@@ -26,8 +26,8 @@ void put(pb::Candidacy* out, const algo::Candidacy& candidacy) {
     out->set_sticky(candidacy.sticky);
     out->set_health(static_cast<pb::Candidacy::Health>(candidacy.health));
     out->set_gave_up_in(candidacy.gave_up_in);
-    out->set_claim_term(candidacy.claim.term);
-    out->set_appointed(candidacy.claim.appointed);
+    out->set_tenure_term(candidacy.tenure.term);
+    out->set_appointed(candidacy.tenure.appointed);
     out->set_trouble(candidacy.trouble);
     out->set_lease(ticks(candidacy.lease));
     out->MergeFromString(candidacy.unknown_fields);
@@ -198,7 +198,7 @@ algo::Candidacy get(const pb::Candidacy& in) {
             pb::Candidacy::Health_IsValid(in.health()) ? static_cast<algo::NodeHealth>(in.health())
                                                        : algo::NodeHealth::failing,
             number(in.gave_up_in()),
-            {number(in.claim_term()), in.appointed()},
+            {number(in.tenure_term()), in.appointed()},
             io::repair_utf8(in.trouble()),
             millis(in.lease()),
             io::unknown_fields_of(in)};

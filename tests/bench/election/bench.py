@@ -1,4 +1,4 @@
-"""election-probe: failover beside etcd, the cost of an idle node, and how elections grow."""
+"""election-probe: failover and takeover beside etcd, the cost of an idle node, and how elections grow."""
 
 import contextlib
 import http.client
@@ -63,6 +63,53 @@ def etcd_failover(bench, memory):
         return (time.perf_counter() - start) * 1000
 
 
+# It ends once its output is closed, since etcdctl leaves it behind.
+DAEMON = ["sh", "-c", "while echo up; do sleep 0.5; done"]
+
+
+def seconds_to_next_daemon(first, second):
+    def await_daemon(process):
+        next(line for line in process.stdout if line == b"up\n")
+
+    await_daemon(first)
+    time.sleep(0.5)
+    start = time.perf_counter()
+    first.kill()
+    await_daemon(second)
+    return time.perf_counter() - start
+
+
+def mesh_takeover(bench, *flags):
+    """Two servers and a witness, with the default lease."""
+    ports = [free_port() for _ in range(3)]
+    roles = [["--priority=2", "--", *DAEMON], ["--", *DAEMON], ["--witness"]]
+    with contextlib.ExitStack() as stack:
+        nodes = []
+        for name, port, role in zip("abz", ports, roles):
+            command = ["election-probe", "node", f"--id={name}", f"--listen={port}", "--quorum=2", *flags]
+            command += [f"--peer={peer}" for peer in ports]
+            nodes.append(stack.enter_context(bench.process([*command, *role], stdout=subprocess.PIPE)))
+        return seconds_to_next_daemon(nodes[0], nodes[1]) * 1000
+
+
+def etcd_takeover(bench):
+    with bench.etcd(3) as nodes:
+        lock = ["etcdctl", f"--endpoints=127.0.0.1:{nodes[0][1]}", "lock", "daemon", "--", *DAEMON]
+        with bench.process(lock, stdout=subprocess.PIPE) as first:
+            first.stdout.readline()
+            with bench.process(lock, stdout=subprocess.PIPE) as second:
+                return seconds_to_next_daemon(first, second) * 1000
+
+
+def takeovers(bench, secret):
+    work = "mesh: leader killed to its command running elsewhere"
+    ours, theirs = in_turns(3, lambda: mesh_takeover(bench), lambda: etcd_takeover(bench))
+    ours += tuple(mesh_takeover(bench) for _ in range(7))
+    bench.report(work, "ms", ours, at_most=100)
+    bench.report(work, "ms", ours, "etcdctl lock", theirs)
+    bench.report("mesh: the same with a secret", "ms", [mesh_takeover(bench, secret) for _ in range(5)], at_most=100)
+
+
 def cpu_seconds(pid):
     with open(f"/proc/{pid}/schedstat") as counters:
         return int(counters.read().split()[0]) / 1e9
@@ -96,6 +143,7 @@ def run(bench):
     with open(secret, "w") as file:
         file.write(os.urandom(32).hex())
     idle(bench, "idle node with a secret", f"--secret-file={secret}")
+    takeovers(bench, f"--secret-file={secret}")
 
     for shape in ["ring:100", "ring:1000", "grid:1000", "random:100", "random:1000", "random:10000", "complete:100"]:
         times, costs = zip(*(simulate(shape, seed) for seed in range(1, 4)))

@@ -1,6 +1,7 @@
 from .batch import Batch
 from .chat import Chat
 from .courier import Courier
+from .failover import Failover
 from .leader import Leader
 from .locks import Locks
 from .monitor import Monitor
@@ -8,4 +9,4 @@ from .policy import Policy
 from .slots import Slots
 
 LOCK_WORKLOADS = {"locks": Locks, "slots": Slots, "monitor": Monitor, "policy": Policy}
-WORKLOADS = {**LOCK_WORKLOADS, "leader": Leader, "batch": Batch, "courier": Courier, "chat": Chat}
+WORKLOADS = {**LOCK_WORKLOADS, "leader": Leader, "failover": Failover, "batch": Batch, "courier": Courier, "chat": Chat}

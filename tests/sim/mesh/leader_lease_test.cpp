@@ -1,69 +1,9 @@
 #include <gtest/gtest.h>
 
-#include "churn.h"
+#include "commands.h"
 
 namespace warren::algo::mesh {
 namespace {
-
-/// Runs a command under each held lease. It is as slow to stop as the guard allows: on a dead or frozen
-/// node it lasts to the deadline.
-class Commands {
-public:
-    struct Run {
-        std::size_t host;
-        Incarnation incarnation;
-        std::uint64_t term;
-        Millis until;
-        bool released = false;
-    };
-
-    Commands(Simulator& simulator, std::uint64_t seed) : simulator_(simulator), random_(seed) {
-        simulator.hooks.on_step = [this](std::size_t host) { follow(host); };
-    }
-
-    [[nodiscard]] bool running_at(std::size_t host) const {
-        return !runs.empty() && runs.back().host == host && runs.back().until > simulator_.now();
-    }
-
-    std::vector<Run> runs;
-    Problem problem;
-
-private:
-    void follow(std::size_t host) {
-        const Node& node = *simulator_.node(host);
-        if (seeking_.insert(node.self().incarnation).second) {
-            simulator_.act(host, [](Node& self) { self.seek_lease(true); });
-        }
-        const auto& held_lease = node.lease().held_lease();
-        if (!held_lease) return;
-        const Millis now = simulator_.now();
-        const Millis until = now + (held_lease->until - simulator_.clock_of(host));
-        auto run = std::find_if(runs.begin(), runs.end(), [&](const Run& each) {
-            return each.incarnation == node.self().incarnation && !each.released;
-        });
-        if (run == runs.end()) {
-            check_start(node.self().incarnation, held_lease->term);
-            runs.push_back({host, node.self().incarnation, held_lease->term, until});
-        } else if (until <= now || (!node.leads() && random_.one_in(8))) {
-            run->until = std::min(until, now);
-            run->released = true;
-            simulator_.act(host, [&](Node& self) { self.release_lease(simulator_.clock_of(host)); });
-        } else {
-            run->until = until;
-        }
-    }
-
-    void check_start(Incarnation starter, std::uint64_t term) {
-        for (const Run& run : runs) {
-            if (run.until > simulator_.now()) problem = "two commands at once";
-            if (!problem && run.term + (run.incarnation == starter ? 0 : 1) > term) problem = "a stale term";
-        }
-    }
-
-    Simulator& simulator_;
-    Random random_;
-    std::set<Incarnation> seeking_;
-};
 
 Problem lead_under_churn(std::uint64_t seed, const Tamper& tamper) {
     Random random(seed);
@@ -104,6 +44,68 @@ TEST(LeaderLease, ElectionsAndAFrozenFollowerDoNotEndATenure) {
     }
     EXPECT_EQ(commands.runs.size(), 1);
     EXPECT_TRUE(commands.running_at(4));
+}
+
+Simulator::Configure leases(std::vector<Millis> lengths) {
+    return [lengths = std::move(lengths)](std::size_t host) {
+        return Simulator::Settings{.quorum = 2, .lease = lengths.at(host)};
+    };
+}
+
+TEST(LeaderLease, AHolderKeepsToTheShortestLeaseOfItsVoters) {
+    const Millis brief = Simulator::lease;
+    const Millis long_one = 10 * brief;
+    for (const auto& lengths : {std::vector{brief, brief, long_one}, std::vector{brief, long_one, long_one},
+                                std::vector{long_one, long_one, brief}}) {
+        // Whichever voter is lost, the other one's votes must do.
+        for (const std::size_t lost : {0U, 1U}) {
+            Simulator simulator(Topology::complete(3), 1, leases(lengths));
+            Commands commands(simulator, 1);
+            simulator.run_for(2 * long_one);
+            simulator.crash(lost);
+            simulator.run_for(3 * long_one);
+            EXPECT_EQ(commands.runs.size(), 1);
+            EXPECT_TRUE(commands.running_at(2));
+        }
+    }
+}
+
+TEST(LeaderLease, ARollingChangeOfTheVotersLeaseDoesNotStopTheCommand) {
+    const Millis long_one = 10 * Simulator::lease;
+    std::vector<Millis> lengths(3, long_one);
+    Simulator simulator(Topology::complete(3), 1, [&](std::size_t host) { return leases(lengths)(host); });
+    Commands commands(simulator, 1);
+    for (const Millis length : {Simulator::lease, long_one}) {
+        for (const std::size_t host : {0U, 1U}) {
+            simulator.run_for(2 * long_one);
+            lengths[host] = length;
+            simulator.restart(host);
+        }
+    }
+    simulator.run_for(2 * long_one);
+    EXPECT_EQ(commands.runs.size(), 1);
+    EXPECT_TRUE(commands.running_at(2));
+}
+
+// The holder is cut off, and both voters come back at once with a tenth of the lease that they promised.
+Problem shorten_the_lease_behind_a_split(bool stores_lease) {
+    Millis length = 10 * Simulator::lease;
+    Simulator simulator(Topology::line(3), 1, [&](std::size_t) {
+        return Simulator::Settings{.quorum = 2, .lease = length, .stores_lease = stores_lease};
+    });
+    Commands commands(simulator, 1);
+    simulator.run_for(2 * length);
+    simulator.freeze(2, 10 * length);
+    simulator.cut(1);
+    length = Simulator::lease;
+    for (const std::size_t host : {0U, 1U}) simulator.restart(host);
+    simulator.run_for(12 * length);
+    return commands.problem || commands.running_at(1) ? commands.problem : "the command never moved";
+}
+
+TEST(LeaderLease, AVoterThatRestartsWithAShorterLeaseKeepsItsOldPromise) {
+    EXPECT_EQ(shorten_the_lease_behind_a_split(true), std::nullopt);
+    EXPECT_EQ(shorten_the_lease_behind_a_split(false), "two commands at once");
 }
 
 TEST(LeaderLease, ANewVoterWaitsOutOneLease) {

@@ -45,6 +45,34 @@ TEST(Wire, VersionOneStaysAsItIs) {
     }
 }
 
+TEST(Wire, CarriesCandidaciesHandoversAndActivity) {
+    const algo::Candidacy candidacy{algo::Role::has_command,
+                                    true,
+                                    -1,
+                                    true,
+                                    algo::NodeHealth::failing,
+                                    2,
+                                    {3, true},
+                                    "x",
+                                    Millis(4),
+                                    "\x78\x01"};
+    const std::vector<std::pair<Frame, std::string>> frames{
+        {Hello{{.id = "a", .incarnation = 1, .candidacy = candidacy}},
+         "0a200a1e0a016110013a1708011001180120012802300238034001"
+         "4a017850047801"},
+        {Routed{{1, 2}, 3, 4, "", Routed::Purpose::appointment}, "420c0a0408011002100318042801"},
+        {LeaseRequest{1, 2, LeaseIntent::keep, {}, {}, Activity::stopping, Millis(5)},
+         "6a0a08011002180130033805"},
+        {Inquiry{false, 1, 2}, "7a0410011802"},
+        {Status{std::make_shared<algo::View>(), false, {{{1, Activity::waiting, Millis(2)}}}},
+         "82010c0a001a080a06080110041802"},
+    };
+    for (const auto& [frame, hex] : frames) {
+        EXPECT_EQ(io::to_hex(encode(frame)), hex);
+        EXPECT_EQ(io::to_hex(encode(decode(encode(frame)))), hex);
+    }
+}
+
 TEST(Wire, IgnoresAKindFromALaterVersion) {
     EXPECT_TRUE(std::holds_alternative<Unknown>(decode("\xa2\x06\x01x")));
 }

@@ -12,9 +12,9 @@ enum class Role : std::uint8_t { no_command, has_command, witness };
 /// By its check. A node that has none is healthy.
 enum class NodeHealth : std::uint8_t { healthy, unchecked, failing };
 
-/// A leader's reason to stay one. Only the newest claim in a view counts, so that of a leader which was
-/// frozen or cut off loses to its successor's.
-struct Claim {
+/// Says that a node leads now, which is its reason to stay. Only the newest tenure in a view counts, so that
+/// of a leader which was frozen or cut off loses to its successor's.
+struct Tenure {
     /// 0 for none.
     std::uint64_t term = 0;
     /// It comes from a handover, and so holds in a group that is not sticky too.
@@ -31,7 +31,7 @@ struct Candidacy {
     NodeHealth health = NodeHealth::healthy;
     /// The term in which it last gave up a command that kept failing; 0 if the command is trusted here.
     std::uint64_t gave_up_in = 0;
-    Claim claim;
+    Tenure tenure;
 
     // For people; no part of the choice.
     std::string trouble;

@@ -55,7 +55,7 @@ void Node::set_condition(Condition condition) {
     const bool changed = candidacy->health != condition.health || give_ups_ != condition.give_ups;
     if (condition.give_ups > give_ups_) {
         candidacy->gave_up_in = std::max<std::uint64_t>(view().term, 1);
-        candidacy->claim = {};
+        candidacy->tenure = {};
     }
     if (condition.give_ups == 0) candidacy->gave_up_in = 0;
     give_ups_ = condition.give_ups;
@@ -72,7 +72,7 @@ void Node::appoint(Incarnation member) {
 Effects Node::step(Millis now) {
     follow_election(now);
     if (!election_.expelled()) lease_.advance(self().neighbours, now, out_);
-    if (settled()) update_claim();
+    if (settled()) update_tenure();
     return std::exchange(out_, {});
 }
 
@@ -85,7 +85,7 @@ void Node::follow_election(Millis now) {
         const Member* leader = view().leader();
         leads_ = leader != nullptr && leader->incarnation == self().incarnation;
         next_hops_.clear();
-        update_claim();
+        update_tenure();
         lease_.follow(view(), now, out_);
         gather_.suspend();
         gather_.resume(election_.wave(), election_.tree(), out_);
@@ -94,20 +94,20 @@ void Node::follow_election(Millis now) {
 
 // A leader whose command has yet to start has nothing to keep. So nodes that boot together end up with
 // the best of them, not the first.
-void Node::update_claim() {
+void Node::update_tenure() {
     std::optional<Candidacy>& candidacy = election_.candidacy();
     if (!candidacy) return;
     if (!leads_) {
-        candidacy->claim = {};
-    } else if (candidacy->claim.term != 0 || candidacy->role != Role::has_command || lease_.held_lease()) {
-        candidacy->claim.term = view().term;
+        candidacy->tenure = {};
+    } else if (candidacy->tenure.term != 0 || candidacy->role != Role::has_command || lease_.held_lease()) {
+        candidacy->tenure.term = view().term;
     }
 }
 
 void Node::accept_appointment() {
     std::optional<Candidacy>& candidacy = election_.candidacy();
     if (!candidacy) return;
-    candidacy->claim = {.term = view().term + 1, .appointed = true};
+    candidacy->tenure = {.term = view().term + 1, .appointed = true};
     election_.request();
 }
 

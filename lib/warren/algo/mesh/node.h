@@ -53,7 +53,7 @@ public:
 
 private:
     void follow_election(Millis now);
-    void update_claim();
+    void update_tenure();
     void accept_appointment();
     bool forward(Routed routed);
 

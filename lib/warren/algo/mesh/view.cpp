@@ -35,12 +35,12 @@ std::vector<const Member*> View::ranking() const {
     // As with the quorum, what one member asks for holds for all, so a flag can be added node by node.
     bool sticky = false;
     bool has_preferences = false;
-    std::uint64_t newest_claim = 0;
+    std::uint64_t newest_tenure = 0;
     for (const Member& member : members) {
         const Candidacy& candidacy = candidacy_of(member);
         sticky = sticky || candidacy.sticky;
         has_preferences = has_preferences || candidacy.has_preferences;
-        newest_claim = std::max(newest_claim, candidacy.claim.term);
+        newest_tenure = std::max(newest_tenure, candidacy.tenure.term);
     }
     const bool needs_command = has_preferences && has_command();
     std::vector<const Member*> ranked;
@@ -52,8 +52,8 @@ std::vector<const Member*> View::ranking() const {
     }
     const auto merit = [&](const Member* member) {
         const Candidacy& candidacy = candidacy_of(*member);
-        const Claim& claim = candidacy.claim;
-        const bool stays = claim.term != 0 && claim.term == newest_claim && (sticky || claim.appointed);
+        const Tenure& tenure = candidacy.tenure;
+        const bool stays = tenure.term != 0 && tenure.term == newest_tenure && (sticky || tenure.appointed);
         // Nodes that have all given up take turns.
         const auto trust = -static_cast<std::int64_t>(candidacy.gave_up_in);
         return std::tuple(stays, trust, candidacy.priority, std::string_view(member->id));
