@@ -54,8 +54,8 @@ A node runs until SIGINT, SIGTERM or SIGHUP, also after its input ends.
 	of all nodes, and the length of the lease, so that it can be shortened safely.
 
 *--priority* _N_
-	Of the nodes that may lead, the highest does; the id breaks ties (0; from
-	-1000000 to 1000000).
+	Of the nodes that may lead, the highest does; the id breaks ties (0; at most a
+	million either way).
 
 *--sticky*
 	A healthy leader stays when a better node joins or returns. On one node, it

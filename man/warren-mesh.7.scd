@@ -100,8 +100,8 @@ leave. No view has an id twice.
 A view says who should lead, but an old leader may not have heard yet. To run a
 command, the leader also needs a lease.
 
-It floods *LeaseRequest* six times in each lease, and twice as often until it has
-one. Each *LeaseVote* returns along the path that the request took, so renewal
+It floods *LeaseRequest* six times in each lease. Until it has one it does so twice
+as often, and at least four times a second. Each *LeaseVote* returns along the path that the request took, so renewal
 waits neither for an election nor for a frozen node that it can go around.
 
 . A node votes for the leader of its view, and promises to vote for no other for

@@ -10,6 +10,8 @@ namespace {
 
 constexpr int renewals_per_lease = 6;
 constexpr int attempts_per_lease = 12;
+// Before the first vote we cannot know how much shorter the voters' leases are than ours.
+constexpr Millis longest_attempt_period{250};
 // A holder leaves this fraction of each promise unused: for clocks that run at different rates,
 // and for the time that a kill takes.
 constexpr int lease_margin_divisor = 10;
@@ -102,8 +104,9 @@ Millis LeaderLease::shortest_length() const {
 }
 
 Millis LeaderLease::request_period() const {
-    const Millis period = held_lease_ ? std::min(shortest_length(), held_length_) / renewals_per_lease
-                                      : shortest_length() / attempts_per_lease;
+    const Millis period = held_lease_
+                              ? std::min(shortest_length(), held_length_) / renewals_per_lease
+                              : std::min(shortest_length() / attempts_per_lease, longest_attempt_period);
     return std::max(period, Millis{1});
 }
 
