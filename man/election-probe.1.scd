@@ -51,7 +51,8 @@ A node runs until SIGINT, SIGTERM or SIGHUP, also after its input ends.
 
 *--state-dir* _DIR_
 	Keep the term in _DIR_/_NAME_.term, so that terms grow even across a restart
-	of all nodes, and the length of the lease, so that it can be shortened safely.
+	of all nodes. It also has the last vote, so that a node which restarts goes on
+	voting for the same leader at once.
 
 *--priority* _N_
 	Of the nodes that may lead, the highest does; the id breaks ties (0; at most a
@@ -161,8 +162,8 @@ While every node's quorum is more than half of all the nodes there are, two
 commands never run at once: not in a partition, not when a greater id joins, not
 when the leader is frozen or killed, and not when voters restart.
 
-- A node votes only after it has run for one lease, so the first start takes
-  that long.
+- A node votes for a new leader only after it has run for one lease, so the first
+  start takes that long.
 - A leader that is deposed or told to leave sends TERM, and KILL after
   *--kill-after*. The next leader starts as soon as the old command is gone.
 - When renewals fail, the command gets TERM seven tenths of a lease after the
@@ -177,11 +178,13 @@ when the leader is frozen or killed, and not when voters restart.
 
 Nodes may differ in *--lease* and *--quorum*, so both can be changed one node at a
 time. The leader then keeps to the shortest lease among its voters. A node without
-*--state-dir* must stay down for as long as its lease gets shorter.
+*--state-dir* must stay down for as long as its lease gets shorter, and casts no
+vote in its first lease: wait that long before you restart the next.
 
 The command shares the node's output, and its input is /dev/null. Nothing can
 stop it in time if the whole machine is paused, or if the node and its guard are
-both frozen or both killed. So have the resource that it writes to refuse a
+both frozen or both killed; in the last case only the command's own process dies
+with them, so end a wrapper script with *exec*. Have the resource that it writes to refuse a
 *WARREN_TERM* lower than one it has seen.
 
 ## Checks
@@ -194,7 +197,8 @@ in the node's warning.
 For the check, *WARREN_TERM* is empty unless the command runs on this node. A check
 of the daemon itself must look at that, or no node would ever start it:
 *[ -z "$WARREN_TERM" ] || curl -fsS localhost*. The daemon has about twice
-*--check-every* to come up.
+*--check-every* to come up. Do not look for it with *pgrep -f*, which finds _CMD_ in
+the node's own command line.
 
 With a check, a command that ends by itself is started again after a second. When
 it has ended or been stopped by the check three times, with no run of a minute in
@@ -207,13 +211,15 @@ have this alone, give *--check true*.
 Prints a *status* event with *leader*, *term*, *members* and *links*, a list of
 pairs of ids. In a group with a command, *running* is the id of the node that runs
 it, or null, and *nodes* has each member's *id* and the *reason* why it does or does
-not. A command that is stopping does not count as running, nor does one that has
-failed and is not yet up again. A node of the first release cannot tell any of
-this, so ask a newer one; *warning* says if the group has flags that it ignores.
+not. A command does not count as running while it stops, before it has passed a
+check, or in its first second after a failure. A node remembers up to 16 former
+members that had a command, so losing them all is no success either. A node of the
+first release cannot tell any of this; ask a newer one. *warning* names flags that the
+group ignores, or a quorum that is no majority.
 
 Addresses that gave no answer are under *unreachable*, and do not
 count as disagreeing. If the nodes disagree, *views* has what each one said. An
-election gets half a second to end, and a command as long to start. After that the
+election gets half a second to end, and a command up to a second more to come up. After that the
 last result is shown, with *electing* if the election goes on.
 
 *--expect* _N_
@@ -308,7 +314,7 @@ A node whose peer refuses it says so once and keeps dialling.
 [- 0
 :[ there is a leader, all who answered agree, and a command, if any, runs
 |- 1
-:[ so it is, but with fewer members than *--expect*, with flags that the group ignores, or on a node that had given up the command
+:[ so it is, but with fewer members than *--expect*, with a *warning*, or with a command whose last check failed or whose node had given it up
 |- 2
 :[ there is no leader, the nodes disagree, or the command runs nowhere
 |- 3

@@ -108,7 +108,8 @@ waits neither for an election nor for a frozen node that it can go around.
   one lease. If the two nodes' leases differ, the shorter counts, and the holder
   renews and winds down by the shortest of all.
 . A node that has just started votes for nobody for one lease, since it may have
-  made a promise before. If the term file has a longer *lease_ms*, it waits for that.
+  made a promise before. With a term file it still votes for the incarnation in
+  *voted_for*, and for others waits *lease_ms* if that is longer.
 . The holder counts a vote from when it sent the request, and for nine tenths of
   the lease. Its lease lasts while a quorum of votes does.
 . A lease begins only with a quorum of votes in the holder's own term.

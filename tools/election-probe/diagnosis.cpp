@@ -2,8 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
-
 #include "warren/io/base/clock.h"
 
 namespace warren::probe {
@@ -14,7 +12,8 @@ using algo::mesh::Activity;
 std::string describe_run(const algo::Member& member, Activity activity) {
     if (activity == Activity::stopping) return "is stopping the command";
     const algo::Candidacy candidacy = member.candidacy.value_or(algo::Candidacy{});
-    if (activity == Activity::restarting) return "has started the command again after a failure";
+    if (activity == Activity::unproven) return "has started the command, which is not up yet";
+    if (activity == Activity::doubted) return "runs the command, but its last check failed";
     if (candidacy.gave_up_in != 0)
         return "runs the command, though that kept failing there: " + candidacy.trouble;
     return candidacy.tenure.appointed ? "runs the command, by a handover" : "runs the command";
@@ -33,39 +32,53 @@ std::string describe_view(const algo::View& view) {
     for (const algo::Member& member : view.members) {
         if (member.quorum == view.quorum()) strictest.push_back(member.id);
     }
-    const std::string text = fmt::format("no leader, {} of a quorum of {}", members, view.quorum());
+    std::string text = fmt::format("no leader, {} of a quorum of {}", members, view.quorum());
     if (strictest.size() == view.members.size()) return text;
     return fmt::format("{}, as set on {}", text, fmt::join(strictest, ", "));
 }
 
+std::optional<std::string> unsafe_quorum(std::uint32_t quorum, const algo::View& view) {
+    const std::size_t members = view.members.size();
+    if (quorum == 0 || members < 2 * std::size_t{quorum}) return std::nullopt;
+    return fmt::format(
+        "--quorum {} is not more than half of the {} members, so a split could leave two leaders; use at "
+        "least {}",
+        quorum, members, members / 2 + 1);
+}
+
 bool Diagnosis::has_command() const {
-    return status_.lease_users && (view_.has_command() || !status_.lease_users->empty());
+    return status_.lease_users &&
+           (view_.has_command() || !status_.absent_hosts.empty() || !status_.lease_users->empty());
 }
 
 const algo::Member* Diagnosis::running_on() const {
     for (const algo::Member& member : view_.members) {
-        const algo::mesh::LeaseUser* use = lease_use_of(member);
-        if (use != nullptr && (use->activity == Activity::running || use->activity == Activity::starting))
+        const Activity activity = activity_of(member);
+        if (activity == Activity::running || activity == Activity::starting || activity == Activity::doubted)
             return &member;
     }
     return nullptr;
 }
 
-bool Diagnosis::is_up_on(const algo::Member& member) const {
+Activity Diagnosis::activity_of(const algo::Member& member) const {
     const algo::mesh::LeaseUser* use = lease_use_of(member);
-    return use != nullptr && use->activity == Activity::running;
+    return use == nullptr ? Activity::waiting : use->activity;
 }
 
-bool Diagnosis::ignores_preferences() const {
-    return !view_.has_candidacies() &&
-           std::any_of(view_.members.begin(), view_.members.end(), [](const algo::Member& member) {
-               return member.candidacy && member.candidacy->has_preferences;
-           });
+std::optional<std::string> Diagnosis::misconfiguration() const {
+    if (!view_.has_candidacies() && view_.has_preferences()) return std::string(preferences_ignored);
+    return has_command() ? unsafe_quorum(view_.quorum(), view_) : std::nullopt;
+}
+
+bool Diagnosis::has_doubt() const {
+    const algo::Member* host = running_on();
+    return host != nullptr &&
+           (activity_of(*host) == Activity::doubted || (host->candidacy && host->candidacy->gave_up_in != 0));
 }
 
 std::string Diagnosis::explain(const algo::Member& member) const {
-    const algo::mesh::LeaseUser* use = lease_use_of(member);
-    if (use != nullptr && use->activity != Activity::waiting) return describe_run(member, use->activity);
+    if (const Activity activity = activity_of(member); activity != Activity::waiting)
+        return describe_run(member, activity);
     const bool leads = view_.leader() == &member;
     if (!member.candidacy) return leads ? explain_leader(member) : "does not lead";
     const algo::Candidacy& candidacy = *member.candidacy;
@@ -78,11 +91,21 @@ std::string Diagnosis::explain(const algo::Member& member) const {
     return view_.has_quorum() ? "stands by" : "has no quorum";
 }
 
+std::vector<Diagnosis::Reason> Diagnosis::reasons() const {
+    std::vector<Reason> reasons;
+    reasons.reserve(view_.members.size());
+    for (const algo::Member& member : view_.members) reasons.push_back({member.id, explain(member)});
+    if (running_on() != nullptr) return reasons;
+    for (const std::string& id : status_.absent_hosts)
+        reasons.push_back({id, "has the command, but is no member"});
+    return reasons;
+}
+
 std::string Diagnosis::explain_all() const {
-    std::vector<std::string> sentences;
-    sentences.reserve(view_.members.size());
-    for (const algo::Member& member : view_.members) sentences.push_back(member.id + ' ' + explain(member));
-    return fmt::format("{}", fmt::join(sentences, "; "));
+    std::string text;
+    for (const Reason& reason : reasons())
+        text += fmt::format("{}{} {}", text.empty() ? "" : "; ", reason.id, reason.text);
+    return text;
 }
 
 const algo::mesh::LeaseUser* Diagnosis::lease_use_of(const algo::Member& member) const {

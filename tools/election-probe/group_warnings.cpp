@@ -1,7 +1,5 @@
 #include "group_warnings.h"
 
-#include <fmt/core.h>
-
 #include <utility>
 
 #include "diagnosis.h"
@@ -24,15 +22,11 @@ void GroupWarnings::examine(const algo::View& view) {
 }
 
 void GroupWarnings::examine_quorum(const algo::View& view) {
-    const std::size_t members = view.members.size();
     if (self_.quorum == 0) return;
-    if (members >= 2 * std::size_t{self_.quorum} && !std::exchange(warned_of_minority_, true)) {
-        io::warn(
-            fmt::format("--quorum {} is not more than half of the {} members, so a split could leave two "
-                        "leaders; use at least {}",
-                        self_.quorum, members, members / 2 + 1));
-    }
-    if (members >= self_.quorum && !view.has_quorum() && !std::exchange(warned_of_greater_quorum_, true))
+    const std::optional<std::string> warning = unsafe_quorum(self_.quorum, view);
+    if (warning && !std::exchange(warned_of_minority_, true)) io::warn(*warning);
+    if (view.members.size() >= self_.quorum && !view.has_quorum() &&
+        !std::exchange(warned_of_greater_quorum_, true))
         io::warn(io::visible(describe_view(view)) + "; the greatest --quorum counts");
 }
 

@@ -43,9 +43,9 @@ HandoverOptions parse_handover_options(const io::Arguments& arguments) {
 }
 
 // Those who may lead and would then run the command, the best first.
-std::vector<const algo::Member*> successors(const algo::View& view) {
+std::vector<const algo::Member*> successors(const algo::View& view, const Diagnosis& diagnosis) {
     std::vector<const algo::Member*> ranked = view.ranking();
-    if (view.has_command()) {
+    if (diagnosis.has_command()) {
         std::erase_if(ranked, [](const algo::Member* member) {
             return !member->candidacy || member->candidacy->role != algo::Role::has_command;
         });
@@ -79,7 +79,7 @@ private:
         if (deadline_.armed()) return;
         deadline_.start(options_.timeout, [this] {
             throw io::Failure(io::ExitCode::try_again,
-                              fmt::format("the handover did not end within {}, and may still: {}",
+                              fmt::format("the handover is not done after {}, and goes on; now {}",
                                           io::format_duration(options_.timeout), io::visible(state_)));
         });
     }
@@ -94,13 +94,18 @@ private:
         state_ = diagnosis.explain_all();
         const bool first = asked_in_ == 0;
         if (first) from_ = mesh::leader_id(view);
+        if (has_led_ && mesh::leader_id(view) != io::Json(options_.to)) {
+            throw io::Failure(
+                io::ExitCode::said_no,
+                io::visible(fmt::format("the handover failed: {} took the lead and lost it again; now {}",
+                                        options_.to.value_or(""), state_)));
+        }
         const algo::Member& successor = find_successor(view, diagnosis);
         options_.to = successor.id;
         if (!first && view.leader() == &successor) {
             has_led_ = true;
-            if (!view.has_command() || diagnosis.is_up_on(successor)) succeed(view);
-        } else if (has_led_) {
-            refuse_handover(fmt::format("{} took the lead and lost it again: {}", successor.id, state_));
+            if (!diagnosis.has_command() || diagnosis.activity_of(successor) == algo::mesh::Activity::running)
+                succeed(view);
         } else if (view.term > asked_in_) {
             // Also again, since another election drops a request that is under way.
             asked_in_ = view.term;
@@ -110,7 +115,7 @@ private:
 
     [[nodiscard]] const algo::Member& find_successor(const algo::View& view,
                                                      const Diagnosis& diagnosis) const {
-        std::vector<const algo::Member*> able = successors(view);
+        std::vector<const algo::Member*> able = successors(view, diagnosis);
         if (!options_.to) {
             std::erase(able, view.leader());
             if (able.empty()) refuse_handover("no other node can take over: " + state_);

@@ -48,8 +48,8 @@ void LeaderCommand::follow() {
     } else {
         return mesh_.release_lease();
     }
-    mesh_.set_activity(stop_ == Stop::none ? fitness_.activity(mesh::now_in_millis())
-                                           : algo::mesh::Activity::stopping);
+    mesh_.set_activity(stop_ == Stop::none && !exited_ ? fitness_.activity(mesh::now_in_millis())
+                                                       : algo::mesh::Activity::stopping);
 }
 
 void LeaderCommand::retire() {
@@ -82,6 +82,7 @@ std::string_view LeaderCommand::reason_for(const algo::Outcome& outcome) const {
 void LeaderCommand::start(const mesh::HeldLease& held_lease) {
     term_ = held_lease.term;
     stop_ = Stop::none;
+    exited_ = false;
     // Standard input carries our own ops.
     const io::Fd no_input = io::open_for_reading("/dev/null");
     io::Launch launch = options_.launch;
@@ -90,7 +91,12 @@ void LeaderCommand::start(const mesh::HeldLease& held_lease) {
     launch.placement = io::Launch::Placement::own_session;
     launch.deadline = held_lease.until;
     launch.deadline_warning = warning_for(held_lease);
-    guard_.start(launch, [this](const io::Exit& exit) { ended(exit); });
+    guard_.start(
+        launch, [this](const io::Exit& exit) { ended(exit); },
+        [this] {
+            exited_ = true;
+            follow();
+        });
     fitness_.command_started(mesh::now_in_millis());
     start_time_.start(algo::mesh::Fitness::start_time, [this] { follow(); });
     handlers_.on_event(io::event("started").add("term", term_));

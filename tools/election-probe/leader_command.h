@@ -54,6 +54,8 @@ private:
     io::Timer start_time_;
     std::uint64_t term_ = 0;
     Stop stop_ = Stop::none;
+    /// The command has exited, and only its leftovers still run.
+    bool exited_ = false;
     std::string note_;
     bool retiring_ = false;
 };

@@ -129,10 +129,15 @@ private:
         const algo::mesh::Condition after = fitness_.condition();
         mesh_.set_condition(after);
         if (after.health != before.health) report_health(failure);
-        if (after.give_ups > before.give_ups)
+        if (after.give_ups > before.give_ups) {
             io::warn(
                 "the check keeps failing while the command runs here, so any other node that is fit keeps "
-                "it");
+                "it; if the command is just slow to start, raise --check-every");
+        }
+        if (before.health == algo::NodeHealth::unchecked && failure && command_)
+            io::warn(
+                "the command starts only after a check has passed; one that tests the command itself must "
+                "pass while $WARREN_TERM is empty");
         if (command_) command_->follow();
     }
 

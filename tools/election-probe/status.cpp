@@ -9,6 +9,7 @@
 #include "inquiry.h"
 #include "subcommands.h"
 #include "survey.h"
+#include "warren/algo/mesh/fitness.h"
 #include "warren/io/loop/retry.h"
 #include "warren/io/loop/signals.h"
 
@@ -133,7 +134,9 @@ private:
     void consider() {
         if (!survey_.complete()) return;
         if (!survey_.electing() && survey_.agrees() && !survey_.runs_nowhere()) return show();
-        if (!settling_.armed()) settling_.start(time_to_settle, [this] { show(); });
+        const auto start_time =
+            survey_.awaits_proof() ? algo::mesh::Fitness::start_time : algo::mesh::Millis{};
+        if (!settling_.armed()) settling_.start(time_to_settle + start_time, [this] { show(); });
     }
 
     void show() {

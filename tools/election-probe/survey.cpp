@@ -33,17 +33,9 @@ const algo::View& main_view(const Survey& survey) {
     return *main_status(survey).view;
 }
 
-bool has_given_up(const algo::Member& member) {
-    return member.candidacy && member.candidacy->gave_up_in != 0;
-}
-
 // Otherwise the leader and the members say it all.
 bool worth_explaining(const mesh::wire::Status& status) {
-    const std::vector<algo::Member>& members = status.view->members;
-    return Diagnosis(status).has_command() ||
-           std::any_of(members.begin(), members.end(), [](const algo::Member& member) {
-               return member.candidacy && member.candidacy->has_preferences;
-           });
+    return Diagnosis(status).has_command() || status.view->has_preferences();
 }
 
 std::string dot_name(std::string_view id) {
@@ -92,6 +84,12 @@ bool Survey::runs_nowhere() const {
     return diagnosis.has_command() && diagnosis.running_on() == nullptr;
 }
 
+bool Survey::awaits_proof() const {
+    const mesh::wire::Status& status = main_status(*this);
+    const algo::Member* leader = status.view->leader();
+    return leader != nullptr && Diagnosis(status).activity_of(*leader) == algo::mesh::Activity::unproven;
+}
+
 Health Survey::health() const {
     if (std::none_of(replies.begin(), replies.end(),
                      [](const Reply& reply) { return reply.status.has_value(); })) {
@@ -100,8 +98,7 @@ Health Survey::health() const {
     const algo::View& view = main_view(*this);
     if (view.leader() == nullptr || !agrees() || runs_nowhere()) return Health::critical;
     const Diagnosis diagnosis(main_status(*this));
-    const algo::Member* host = diagnosis.running_on();
-    const bool doubtful = diagnosis.ignores_preferences() || (host != nullptr && has_given_up(*host));
+    const bool doubtful = diagnosis.has_doubt() || diagnosis.misconfiguration();
     return view.members.size() < expected_members || doubtful ? Health::warning : Health::ok;
 }
 
@@ -128,11 +125,11 @@ io::Object Survey::event() const {
     }
     if (worth_explaining(main_status(*this))) {
         std::vector<io::Json> nodes;
-        for (const algo::Member& member : main_view(*this).members)
-            nodes.push_back(io::Object().add("id", member.id).add("reason", diagnosis.explain(member)));
+        for (const Diagnosis::Reason& reason : diagnosis.reasons())
+            nodes.push_back(io::Object().add("id", reason.id).add("reason", reason.text));
         event.add("nodes", nodes);
     }
-    if (diagnosis.ignores_preferences()) event.add("warning", preferences_ignored);
+    event.add_if("warning", diagnosis.misconfiguration());
     if (electing()) event.add("electing", true);
     if (!unreachable.empty()) event.add("unreachable", unreachable);
     if (!agrees()) event.add("views", views);
@@ -151,7 +148,7 @@ std::string Survey::plugin_line() const {
     const Diagnosis diagnosis(main_status(*this));
     if (agreed && runs_nowhere()) summary += "; the command runs nowhere";
     if (agreed && worth_explaining(main_status(*this))) summary += "; " + diagnosis.explain_all();
-    if (diagnosis.ignores_preferences()) summary += fmt::format("; {}", preferences_ignored);
+    if (const auto warning = diagnosis.misconfiguration()) summary += "; " + *warning;
     for (const Reply& reply : replies) {
         if (reply.status && agreed) continue;
         summary += fmt::format("; {}: {}", reply.address,

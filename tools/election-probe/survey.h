@@ -29,6 +29,8 @@ struct Survey {
     [[nodiscard]] bool agrees() const;
     /// Whether there is a command, and no member runs it.
     [[nodiscard]] bool runs_nowhere() const;
+    /// Whether the leader has started the command, and it is too early to say that it is up.
+    [[nodiscard]] bool awaits_proof() const;
     [[nodiscard]] Health health() const;
 
     [[nodiscard]] io::Object event() const;

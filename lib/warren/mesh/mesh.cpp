@@ -14,6 +14,8 @@ namespace {
 
 using algo::mesh::Millis;
 
+constexpr std::size_t max_absent_hosts = 16;
+
 algo::Incarnation new_incarnation() {
     return std::stoull(io::random_hex(6), nullptr, 16) + 1;
 }
@@ -52,7 +54,7 @@ public:
                 .address = advertised(listening),
                 .quorum = options.quorum,
                 .candidacy = options.candidacy},
-               term_file.term(), {std::chrono::duration_cast<Millis>(options.lease), term_file.lease()},
+               term_file.term(), {std::chrono::duration_cast<Millis>(options.lease), term_file.votes()},
                now_in_millis()),
           links(loop, {node.self(), options.application}, dialling_tls(options.security),
                 options.link_timeout, link_handlers()),
@@ -70,7 +72,14 @@ public:
     }
 
     void leave(io::Callback done) {
-        if (!std::exchange(left_, true)) transmit(node.step(now_in_millis()));
+        if (!std::exchange(left_, true)) {
+            algo::mesh::Effects effects = node.step(now_in_millis());
+            // Nothing is stored any more, and a vote must not go out before its record.
+            std::erase_if(effects.sends, [](const algo::mesh::Envelope& send) {
+                return std::holds_alternative<algo::mesh::LeaseVote>(send.message);
+            });
+            transmit(effects);
+        }
         acceptor.reset();
         probes.clear();
         alarm_.cancel();
@@ -140,7 +149,7 @@ private:
     }
 
     [[nodiscard]] wire::Status status() const {
-        wire::Status status{view, !node.settled(), node.lease().users()};
+        wire::Status status{view, !node.settled(), node.lease().users(), absent_hosts_};
         if (node.self().candidacy && !view->has_candidacies()) {
             // A node of the first release may have dropped ours, and a probe must learn of our command.
             auto restored = std::make_shared<algo::View>(*view);
@@ -150,6 +159,17 @@ private:
             status.view = std::move(restored);
         }
         return status;
+    }
+
+    // Without this, a group that has lost every node with a command would look like one that never had any.
+    void note_absent_hosts(const algo::View& before) {
+        for (const algo::Member& member : before.members) {
+            if (member.candidacy && member.candidacy->role == algo::Role::has_command)
+                absent_hosts_.push_back(member.id);
+        }
+        std::erase_if(absent_hosts_, [this](const std::string& host) { return view->find(host) != nullptr; });
+        if (absent_hosts_.size() > max_absent_hosts)
+            absent_hosts_.erase(absent_hosts_.begin(), absent_hosts_.end() - max_absent_hosts);
     }
 
     void publish_status() {
@@ -166,7 +186,7 @@ private:
         }
         algo::mesh::Effects effects = node.step(now_in_millis());
         try {
-            term_file.store(node.view().term, node.lease().longest_promise(now_in_millis()));
+            term_file.store(node.view().term, node.lease().vote_record(now_in_millis()));
         } catch (const io::Failure& failure) {
             return give_up(failure);
         }
@@ -200,7 +220,7 @@ private:
     }
 
     void act_on(const algo::mesh::Elected& elected) {
-        view = elected.view;
+        note_absent_hosts(*std::exchange(view, elected.view));
         publish_status();
         tell(handlers.on_view, *view);
     }
@@ -245,6 +265,7 @@ private:
     std::optional<Millis> alarm_due_;
     std::optional<algo::mesh::HeldLease> told_lease_;
     std::vector<algo::mesh::LeaseUser> published_users_;
+    std::vector<std::string> absent_hosts_;
     bool begun_ = false;
     bool left_ = false;
 };

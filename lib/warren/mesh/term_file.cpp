@@ -38,10 +38,10 @@ TermFile::TermFile(const std::string& folder, const std::string& id) {
     std::filesystem::exists(path_, error) ? read() : write();
 }
 
-void TermFile::store(std::uint64_t term, std::chrono::milliseconds lease) {
-    if (term <= term_ && lease == lease_) return;
+void TermFile::store(std::uint64_t term, const algo::mesh::VoteRecord& votes) {
+    if (term <= term_ && votes == votes_) return;
     term_ = std::max(term_, term);
-    lease_ = lease;
+    votes_ = votes;
     if (!path_.empty()) write();
 }
 
@@ -52,8 +52,10 @@ void TermFile::read() {
         const std::int64_t term = record.integer("term").value_or(-1);
         if (term < 0 || term >= std::int64_t{1} << 52U) throw io::BadValue("it has no term");
         term_ = static_cast<std::uint64_t>(term);
-        lease_ = std::chrono::milliseconds(record.integer("lease_ms").value_or(0));
-        if (lease_.count() < 0 || lease_ > max_lease) throw io::BadValue("its lease_ms is out of range");
+        votes_.length = std::chrono::milliseconds(record.integer("lease_ms").value_or(0));
+        votes_.holder = static_cast<algo::Incarnation>(record.integer("voted_for").value_or(0));
+        if (votes_.length.count() < 0 || votes_.length > max_lease)
+            throw io::BadValue("its lease_ms is out of range");
     } catch (const io::BadValue& bad) {
         throw io::Failure(io::ExitCode::bad_input,
                           fmt::format("cannot use {}: {}; remove it to take the term from the other nodes",
@@ -63,7 +65,8 @@ void TermFile::read() {
 
 void TermFile::write() const {
     io::Object content;
-    content.add("version", term_file_version).add("term", term_).add("lease_ms", lease_.count());
+    content.add("version", term_file_version).add("term", term_);
+    content.add("voted_for", votes_.holder).add("lease_ms", votes_.length.count());
     io::replace_file(path_, content.text() + "\n");
 }
 

@@ -1,10 +1,12 @@
-// What a node keeps across its restarts: the greatest term that it has seen, and for how long it may
-// have promised its vote, which a restart with a shorter lease must still honour.
+// What a node keeps across its restarts: the greatest term that it has seen, and what it may have
+// promised with its vote.
 #pragma once
 
 #include <chrono>
 #include <cstdint>
 #include <string>
+
+#include "warren/algo/mesh/leader_lease.h"
 
 namespace warren::mesh {
 
@@ -16,10 +18,9 @@ public:
     TermFile(const std::string& folder, const std::string& id);
 
     [[nodiscard]] std::uint64_t term() const { return term_; }
-    /// 0 if it is not known.
-    [[nodiscard]] std::chrono::milliseconds lease() const { return lease_; }
+    [[nodiscard]] const algo::mesh::VoteRecord& votes() const { return votes_; }
     /// Returns once both are on disk; at once if neither is new. Throws Failure.
-    void store(std::uint64_t term, std::chrono::milliseconds lease);
+    void store(std::uint64_t term, const algo::mesh::VoteRecord& votes);
 
 private:
     void read();
@@ -27,7 +28,7 @@ private:
 
     std::string path_;
     std::uint64_t term_ = 0;
-    std::chrono::milliseconds lease_{};
+    algo::mesh::VoteRecord votes_;
 };
 
 }  // namespace warren::mesh

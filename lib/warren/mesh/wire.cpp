@@ -80,6 +80,7 @@ struct Encoder {
         put(frame.mutable_status()->mutable_view(), *status.view);
         frame.mutable_status()->set_electing(status.electing);
         if (status.lease_users) put(frame.mutable_status()->mutable_lease_users(), *status.lease_users);
+        for (const std::string& id : status.absent_hosts) frame.mutable_status()->add_absent_hosts(id);
     }
     void operator()(const Reports& reports) {
         put(frame.mutable_reports()->mutable_wave(), reports.wave);
@@ -229,6 +230,7 @@ std::shared_ptr<const algo::View> get(const pb::View& in) {
 
 Status get(const pb::Status& in) {
     Status status{get(in.view()), in.electing()};
+    status.absent_hosts = {in.absent_hosts().begin(), in.absent_hosts().end()};
     if (!in.has_lease_users()) return status;
     auto& users = status.lease_users.emplace();
     for (const auto& user : in.lease_users().users())

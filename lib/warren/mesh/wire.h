@@ -44,6 +44,8 @@ struct Status {
     bool electing = false;
     /// The first release does not tell.
     std::optional<std::vector<algo::mesh::LeaseUser>> lease_users;
+    /// The ids of former members that had a command.
+    std::vector<std::string> absent_hosts;
 };
 
 using Frame = std::variant<Unknown, Hello, LinkReply, Direct, algo::mesh::Message, Inquiry, Status>;

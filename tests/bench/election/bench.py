@@ -107,7 +107,8 @@ def takeovers(bench, secret):
     ours += tuple(mesh_takeover(bench) for _ in range(7))
     bench.report(work, "ms", ours, at_most=100)
     bench.report(work, "ms", ours, "etcdctl lock", theirs)
-    bench.report("mesh: the same with a secret", "ms", [mesh_takeover(bench, secret) for _ in range(5)], at_most=100)
+    kept = [mesh_takeover(bench, secret, f"--state-dir={bench.folder}/terms") for _ in range(5)]
+    bench.report("mesh: the same with a secret and --state-dir", "ms", kept, at_most=100)
 
 
 def cpu_seconds(pid):

@@ -122,8 +122,8 @@ teardown() {
 
 @test "a daemon that forks is named, and is not reported as running" {
     node a --quorum 1 --lease 1 --kill-after 0 --check true -- sh -c 'sleep 600 &'
+    await status_says 2 'runs nowhere; a is stopping the command' a
     await_stderr a 'a daemon must stay in the foreground'
-    await status_says 2 'runs nowhere' a
 }
 
 @test "a handover goes to a named node or any, stops no node, and lasts" {
@@ -159,7 +159,7 @@ teardown() {
     server b
     await test -s stubborn
     run -75 election-probe handover "${PORT[b]}" --wait 1
-    assert_output --partial 'did not end within 1s, and may still'
+    assert_output --partial 'is not done after 1s, and goes on'
     await status_says 2 'a is stopping the command; b leads, and waits for votes' b
     kill -KILL "$(<stubborn)"
     await runs_are b
@@ -258,4 +258,53 @@ teardown() {
     served_by a
     kill_node a
     await served_by b
+}
+
+@test "a daemon that has not passed its check is not running, and one that has begun to fail is in doubt" {
+    echo '[ -z "$WARREN_TERM" ] || [ -e up ]' >check
+    node a --quorum 1 --lease 1 --check 'sh check' --check-every 1h -- sleep 600
+    await_event a '.event == "started"'
+    status_says 2 'a has started the command, which is not up yet' a
+
+    # It passes once while the command runs.
+    node b --quorum 1 --lease 1 --check-every 3 --check '[ -z "$WARREN_TERM" ] || mkdir once' -- sleep 600
+    await status_says 1 'b runs the command, but its last check failed' b
+    run election-probe handover "${PORT[b]}" --to b
+    assert_failure
+}
+
+@test "status is critical when the only node with a command has gone" {
+    server a
+    node b a f --quorum 2 --priority 1
+    witness
+    await runs_are a
+    kill_node a
+    await agree b b f
+    status_says 2 'the command runs nowhere; b leads, but has no command: give it --witness; f is a witness; a has the command, but is no member'
+    node a b f --quorum 2
+    await status_says 0 'leader b'
+}
+
+@test "status warns of a quorum that would let the command run twice" {
+    node a --quorum 1 --lease 1 -- sleep 600
+    node b a --quorum 1 --lease 1 -- sleep 600
+    await status_says 1 'b runs the command; --quorum 1 is not more than half of the 2 members' b
+}
+
+@test "voters with a state directory can be restarted in quick succession, with a new lease" {
+    server a --priority 2
+    server b --state-dir state
+    witness --state-dir state
+    await runs_are a
+    await grep -q '"voted_for":[1-9]' state/b.term
+    await grep -q '"voted_for":[1-9]' state/f.term
+    kill_node f
+    witness --state-dir state --lease 1h
+    await agree a a b f
+    kill_node b
+    server b --state-dir state --lease 1h
+    # This takes longer than the votes from before the restarts last.
+    election-probe node --id d --quorum 1 --lease 4 -- true </dev/null
+    status_is '.running == "a"' "${PORT[b]}"
+    runs_are a
 }

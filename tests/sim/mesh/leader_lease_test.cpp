@@ -8,7 +8,10 @@ namespace {
 Problem lead_under_churn(std::uint64_t seed, const Tamper& tamper) {
     Random random(seed);
     const Topology topology = small_topology(random);
-    Simulator simulator(topology, seed, static_cast<std::uint32_t>(topology.ids.size() / 2 + 1));
+    Simulator simulator(topology, seed, [&](std::size_t) {
+        return Simulator::Settings{.quorum = static_cast<std::uint32_t>(topology.ids.size() / 2 + 1),
+                                   .stores_votes = random.one_in(2)};
+    });
     simulator.hooks.on_send = tamper;
     Commands commands(simulator, seed);
     simulator.run_for(Simulator::lease);
@@ -48,7 +51,7 @@ TEST(LeaderLease, ElectionsAndAFrozenFollowerDoNotEndATenure) {
 
 Simulator::Configure leases(std::vector<Millis> lengths) {
     return [lengths = std::move(lengths)](std::size_t host) {
-        return Simulator::Settings{.quorum = 2, .lease = lengths.at(host)};
+        return Simulator::Settings{.quorum = 2, .lease = lengths.at(host), .stores_votes = true};
     };
 }
 
@@ -76,8 +79,9 @@ TEST(LeaderLease, ARollingChangeOfTheVotersLeaseDoesNotStopTheCommand) {
     Simulator simulator(Topology::complete(3), 1, [&](std::size_t host) { return leases(lengths)(host); });
     Commands commands(simulator, 1);
     for (const Millis length : {Simulator::lease, long_one}) {
+        simulator.run_for(2 * long_one);
         for (const std::size_t host : {0U, 1U}) {
-            simulator.run_for(2 * long_one);
+            simulator.run_for(Simulator::lease / 2);
             lengths[host] = length;
             simulator.restart(host);
         }
@@ -88,10 +92,10 @@ TEST(LeaderLease, ARollingChangeOfTheVotersLeaseDoesNotStopTheCommand) {
 }
 
 // The holder is cut off, and both voters come back at once with a tenth of the lease that they promised.
-Problem shorten_the_lease_behind_a_split(bool stores_lease) {
+Problem shorten_the_lease_behind_a_split(bool stores_votes) {
     Millis length = 10 * Simulator::lease;
     Simulator simulator(Topology::line(3), 1, [&](std::size_t) {
-        return Simulator::Settings{.quorum = 2, .lease = length, .stores_lease = stores_lease};
+        return Simulator::Settings{.quorum = 2, .lease = length, .stores_votes = stores_votes};
     });
     Commands commands(simulator, 1);
     simulator.run_for(2 * length);

@@ -99,10 +99,11 @@ private:
                                .priority = -static_cast<std::int32_t>(host),
                                .sticky = sticky_,
                                .health = NodeHealth::unchecked};
-        return {.quorum = static_cast<std::uint32_t>((witness + 1) / 2 + 1),
-                .lease = random.one_in(3) ? longest_lease : Simulator::lease,
-                .candidacy =
-                    host == witness ? Candidacy{.role = Role::witness, .has_preferences = true} : server};
+        return {
+            .quorum = static_cast<std::uint32_t>((witness + 1) / 2 + 1),
+            .lease = random.one_in(3) ? longest_lease : Simulator::lease,
+            .candidacy = host == witness ? Candidacy{.role = Role::witness, .has_preferences = true} : server,
+            .stores_votes = true};
     }
 
     Fitness& fitness_of(const Node& node) {

@@ -75,14 +75,16 @@ TEST(Fitness, ACommandIsUpOnceItIsOldEnoughAndHasPassedACheckOfItsOwn) {
     fitness.check_began();
     fitness.command_started({});
     fitness.check_passed({});
-    EXPECT_EQ(fitness.activity(Fitness::start_time), Activity::starting);
+    EXPECT_EQ(fitness.activity(Fitness::start_time), Activity::unproven);
     fitness.check_began();
     fitness.check_passed({});
     EXPECT_EQ(fitness.activity(Fitness::start_time / 2), Activity::starting);
     EXPECT_EQ(fitness.activity(Fitness::start_time), Activity::running);
+    fitness.check_failed("no", {});
+    EXPECT_EQ(fitness.activity(Fitness::start_time), Activity::doubted);
     fitness.command_failed("exit", {});
     fitness.command_started({});
-    EXPECT_EQ(fitness.activity({}), Activity::restarting);
+    EXPECT_EQ(fitness.activity({}), Activity::unproven);
 }
 
 TEST(Fitness, ThreeShortRunsGiveUpAndASteadyOneForgives) {

@@ -62,10 +62,10 @@ TEST(Wire, CarriesCandidaciesHandoversAndActivity) {
          "4a017850047801"},
         {Routed{{1, 2}, 3, 4, "", Routed::Purpose::appointment}, "420c0a0408011002100318042801"},
         {LeaseRequest{1, 2, LeaseIntent::keep, {}, {}, Activity::stopping, Millis(5)},
-         "6a0a08011002180130033805"},
+         "6a0a08011002180130043805"},
         {Inquiry{false, 1, 2}, "7a0410011802"},
-        {Status{std::make_shared<algo::View>(), false, {{{1, Activity::waiting, Millis(2)}}}},
-         "82010c0a001a080a06080110041802"},
+        {Status{std::make_shared<algo::View>(), false, {{{1, Activity::waiting, Millis(2)}}}, {"x"}},
+         "82010f0a001a080a06080110051802220178"},
     };
     for (const auto& [frame, hex] : frames) {
         EXPECT_EQ(io::to_hex(encode(frame)), hex);

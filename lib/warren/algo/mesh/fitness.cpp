@@ -53,8 +53,10 @@ Condition Fitness::condition() const {
 
 Activity Fitness::activity(Millis now) const {
     if (!started_) return Activity::waiting;
-    if (run_passed_check_ && now - *started_ >= start_time) return Activity::running;
-    return failed_runs_ == 0 && give_ups_ == 0 ? Activity::starting : Activity::restarting;
+    if (!run_passed_check_) return Activity::unproven;
+    if (contrary_checks_ > 0) return Activity::doubted;
+    if (now - *started_ >= start_time) return Activity::running;
+    return failed_runs_ == 0 && give_ups_ == 0 ? Activity::starting : Activity::unproven;
 }
 
 }  // namespace warren::algo::mesh

@@ -22,14 +22,12 @@ constexpr std::chrono::minutes requester_memory{1};
 
 }  // namespace
 
-// An earlier incarnation may have given a promise, so we begin bound to an unknown holder.
-LeaderLease::LeaderLease(std::string id, Incarnation self, LeaseLength length, Millis now)
+LeaderLease::LeaderLease(std::string id, Incarnation self, LeaseSettings settings, Millis now)
     : id_(std::move(id)),
       self_(self),
-      length_(length.ours),
-      born_(now),
-      first_wait_(std::max(length.ours, length.inherited)),
-      promise_{nobody, 0, now + first_wait_} {}
+      length_(settings.length),
+      inherited_{settings.inherited.holder, std::max(settings.length, settings.inherited.length)},
+      inherited_until_(now + inherited_.length) {}
 
 void LeaderLease::follow(const View& view, Millis now, Effects& out) {
     const Member* leader = view.leader();
@@ -93,8 +91,8 @@ std::vector<LeaseUser> LeaderLease::users() const {
     return users;
 }
 
-Millis LeaderLease::longest_promise(Millis now) const {
-    return now < born_ + first_wait_ ? first_wait_ : length_;
+VoteRecord LeaderLease::vote_record(Millis now) const {
+    return now < inherited_until_ ? inherited_ : VoteRecord{last_voted_for_, length_};
 }
 
 Millis LeaderLease::shortest_length() const {
@@ -147,6 +145,7 @@ void LeaderLease::consider(const LeaseRequest& request, Millis now, Effects& out
         if (request.holder != self_) next_request_ = now;
         return consider_again(now, out);
     }
+    if (now < inherited_until_ && request.holder != inherited_.holder) return;
     const bool bound = now < promise_.until;
     const bool incumbent = bound && promise_.holder == request.holder;
     const bool deserves = request.holder == leader_ || (incumbent && request.intent == LeaseIntent::keep);
@@ -155,6 +154,7 @@ void LeaderLease::consider(const LeaseRequest& request, Millis now, Effects& out
     const Millis length = std::min(request.length, length_);
     promise_ = {request.holder, std::max(request.serial, incumbent ? promise_.serial : 0),
                 std::max(promise_.until, now + length)};
+    last_voted_for_ = request.holder;
     const Millis until = request.sent_at + length - length / lease_margin_divisor;
     receive(LeaseVote{request.holder, request.serial, id_, term_, until}, now, out);
 }

@@ -4,7 +4,8 @@
 //
 //   1. The leader floods a request. Votes return along its path, so neither waits for an election.
 //   2. A voter promises its vote to that node for one lease, by its own clock, and to no other meanwhile.
-//      After a start it is bound for one lease too, since it may have promised before.
+//      After a start it is bound for one lease too, since it may have promised before: to the node in
+//      its stored record, or without one to nobody that it could name.
 //   3. The leader counts each vote from when it asked, less a margin, and holds while a quorum of them does.
 //
 // Any two majorities share a voter. That voter's promises do not overlap, and each outlasts the time that
@@ -40,15 +41,24 @@ struct LeaseUser {
     bool operator==(const LeaseUser&) const = default;
 };
 
-struct LeaseLength {
-    Millis ours{};
-    /// LeaderLease::longest_promise of our previous incarnation, if that is known.
-    Millis inherited{};
+/// What a node may have promised, for its next incarnation to honour.
+struct VoteRecord {
+    /// The only node that may still count on a vote; `nobody` if that is not known.
+    Incarnation holder = nobody;
+    /// For how long at most; 0 if that is not known.
+    Millis length{};
+    bool operator==(const VoteRecord&) const = default;
+};
+
+struct LeaseSettings {
+    Millis length{};
+    /// Our previous incarnation's, if it stored one.
+    VoteRecord inherited;
 };
 
 class LeaderLease {
 public:
-    LeaderLease(std::string id, Incarnation self, LeaseLength length, Millis now);
+    LeaderLease(std::string id, Incarnation self, LeaseSettings settings, Millis now);
 
     void follow(const View& view, Millis now, Effects& out);
     /// Whether to ask for the lease whenever the view names us leader.
@@ -73,8 +83,8 @@ public:
     [[nodiscard]] const std::optional<HeldLease>& held_lease() const { return held_lease_; }
     /// Ourselves too.
     [[nodiscard]] std::vector<LeaseUser> users() const;
-    /// For how long a next incarnation must not vote.
-    [[nodiscard]] Millis longest_promise(Millis now) const;
+    /// If it is stored at all, then before any vote that was sent since goes out.
+    [[nodiscard]] VoteRecord vote_record(Millis now) const;
 
 private:
     /// The latest request of another node.
@@ -102,13 +112,14 @@ private:
     std::string id_;
     Incarnation self_;
     Millis length_;
-    Millis born_;
-    Millis first_wait_;
+    VoteRecord inherited_;
+    Millis inherited_until_;
     Incarnation leader_ = nobody;
     std::uint64_t term_ = 0;
     std::size_t quorum_ = 1;
 
     Promise promise_;
+    Incarnation last_voted_for_ = nobody;
     std::map<Incarnation, Requester> requesters_;
 
     bool wanted_ = false;

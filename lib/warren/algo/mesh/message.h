@@ -96,8 +96,9 @@ enum class LeaseIntent : std::uint8_t { acquire, keep, release };
 /// What the holder's command does. The first release does not say, and runs it whenever it holds.
 enum class Activity : std::uint8_t {
     running,
-    starting,    ///< Too young to tell whether it works.
-    restarting,  ///< The same, after a failure on this node.
+    starting,  ///< Young, with nothing against it.
+    unproven,  ///< It has yet to pass a check, or is young after a failure.
+    doubted,   ///< It was up, but the last check failed.
     stopping,
     waiting,
 };

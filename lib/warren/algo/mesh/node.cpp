@@ -7,7 +7,7 @@
 
 namespace warren::algo::mesh {
 
-Node::Node(Member self, std::uint64_t term, LeaseLength lease, Millis now)
+Node::Node(Member self, std::uint64_t term, LeaseSettings lease, Millis now)
     : election_(std::move(self), term, now),
       lease_(election_.self().id, election_.self().incarnation, lease, now),
       gather_(election_.self().incarnation),

@@ -18,7 +18,7 @@ namespace warren::algo::mesh {
 /// when alarm() is due.
 class Node {
 public:
-    Node(Member self, std::uint64_t term, LeaseLength lease, Millis now);
+    Node(Member self, std::uint64_t term, LeaseSettings lease, Millis now);
 
     void link_up(Incarnation neighbour);
     void link_down(Incarnation neighbour);

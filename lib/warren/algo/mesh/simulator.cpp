@@ -46,7 +46,7 @@ void Simulator::mend(std::size_t link) {
 }
 
 void Simulator::crash(std::size_t host) {
-    hosts_[host] = Host{.stored_term = hosts_[host].stored_term, .stored_lease = hosts_[host].stored_lease};
+    hosts_[host] = Host{.stored_term = hosts_[host].stored_term, .stored_votes = hosts_[host].stored_votes};
     reconcile();
 }
 
@@ -111,8 +111,9 @@ void Simulator::boot(std::size_t host) {
                 .incarnation = (random_.next() >> 11U) | 1U,
                 .quorum = settings.quorum,
                 .candidacy = std::move(settings.candidacy)};
-    const LeaseLength length{settings.lease, settings.stores_lease ? booted.stored_lease : Millis{}};
-    booted.node.emplace(std::move(self), booted.stored_term, length, clock_of(host));
+    const LeaseSettings lease_settings{settings.lease,
+                                       settings.stores_votes ? booted.stored_votes : VoteRecord{}};
+    booted.node.emplace(std::move(self), booted.stored_term, lease_settings, clock_of(host));
     booted.node->elect();
     wake(host, now_);
 }
@@ -194,7 +195,7 @@ void Simulator::deliver(Event& event) {
 void Simulator::step(std::size_t index) {
     Host& host = hosts_[index];
     Effects effects = host.node->step(clock_of(index));
-    host.stored_lease = host.node->lease().longest_promise(clock_of(index));
+    host.stored_votes = host.node->lease().vote_record(clock_of(index));
     for (Envelope& envelope : effects.sends) transmit(index, std::move(envelope));
     if (const auto alarm = host.node->alarm(); alarm != host.alarm) {
         host.alarm = alarm;

@@ -34,8 +34,8 @@ public:
         std::uint32_t quorum = 0;
         Millis lease = Simulator::lease;
         std::optional<Candidacy> candidacy;
-        /// False for a node that keeps its term but forgets how long its last lease was.
-        bool stores_lease = true;
+        /// False for a node that keeps its term but forgets its votes.
+        bool stores_votes = false;
     };
     /// Called at each start of a node.
     using Configure = std::function<Settings(std::size_t host)>;
@@ -107,7 +107,7 @@ private:
         std::optional<Node> node;
         std::unordered_map<Incarnation, std::size_t> connections;
         std::uint64_t stored_term = 0;
-        Millis stored_lease{};
+        VoteRecord stored_votes;
         std::uint64_t round = 0;
         Millis clock_offset{};
         Millis frozen_until{};

@@ -31,18 +31,21 @@ bool View::has_command() const {
                        [](const Member& member) { return candidacy_of(member).role == Role::has_command; });
 }
 
+bool View::has_preferences() const {
+    return std::any_of(members.begin(), members.end(),
+                       [](const Member& member) { return candidacy_of(member).has_preferences; });
+}
+
 std::vector<const Member*> View::ranking() const {
     // As with the quorum, what one member asks for holds for all, so a flag can be added node by node.
     bool sticky = false;
-    bool has_preferences = false;
     std::uint64_t newest_tenure = 0;
     for (const Member& member : members) {
         const Candidacy& candidacy = candidacy_of(member);
         sticky = sticky || candidacy.sticky;
-        has_preferences = has_preferences || candidacy.has_preferences;
         newest_tenure = std::max(newest_tenure, candidacy.tenure.term);
     }
-    const bool needs_command = has_preferences && has_command();
+    const bool needs_command = has_preferences() && has_command();
     std::vector<const Member*> ranked;
     for (const Member& member : members) {
         const Candidacy& candidacy = candidacy_of(member);

@@ -43,6 +43,7 @@ struct View {
     [[nodiscard]] bool has_candidacies() const;
     /// Whether some member is known to have a command.
     [[nodiscard]] bool has_command() const;
+    [[nodiscard]] bool has_preferences() const;
     /// The members that may lead, the best first. Needs has_candidacies().
     [[nodiscard]] std::vector<const Member*> ranking() const;
     /// Null without a quorum, or if no member may lead.
