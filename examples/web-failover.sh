@@ -22,7 +22,7 @@ check='test -r "$WEB_ROOT/index.html" &&
 
 case ${NODES:+${1-} $#} in
 'server 3')
-    set -- --priority "$2" --sticky --check "$check" -- \
+    set -- --priority "$2" --sticky --check "$check" --check-every 2 -- \
         python3 -m http.server --bind "$WEB_ADDRESS" --directory "$WEB_ROOT" "$WEB_PORT"
     ;;
 'witness 1') set -- --witness ;;

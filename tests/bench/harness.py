@@ -4,6 +4,7 @@ A benchmark is tests/bench/NAME/bench.py with a function run(bench).
 """
 
 import contextlib
+import itertools
 import json
 import os
 import signal
@@ -15,10 +16,15 @@ import time
 PATIENCE = 120
 
 
+# Below the range that outgoing connections draw from, one of which could take a port before its server does.
+PORTS = itertools.count(12000 + os.getpid() % 15000)
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in PORTS:
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
 
 
 def wait_until(condition, what):

@@ -54,8 +54,8 @@ teardown() {
 
 @test "a sticky leader stays when a better node returns, from a crash or from a freeze" {
     server a --priority 2 --sticky
-    server b --sticky --link-timeout 1
-    witness --link-timeout 1
+    server b --sticky
+    witness
     await runs_are a
     signal STOP a
     await runs_are a b
@@ -117,7 +117,7 @@ teardown() {
     server b
     witness
     await status_says 0 'a gave up the command, which kept failing: its check failed: exit status 1; b runs'
-    assert_equal "$(grep -c a runs)" 3
+    assert_equal "$(events a '.event == "started"' | wc -l)" 3
 }
 
 @test "a daemon that forks is named, and is not reported as running" {
