@@ -125,3 +125,13 @@ teardown() {
     await runs_on c
     history_is_sound
 }
+
+@test "what a command starts just as it is stopped gets TERM too, and holds up no takeover" {
+    for _ in {1..5}; do
+        rm -f forking
+        node a --quorum 1 --lease 1 --kill-after 600 -- sh -c 'touch forking; for _ in $(seq 2000); do sleep 99 & done; wait'
+        await test -e forking
+        signal TERM a
+        await_exit a 0
+    done
+}

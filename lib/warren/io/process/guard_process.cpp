@@ -73,6 +73,13 @@ bool take_term() {
     return sigtimedwait(&term, nullptr, &at_once) == SIGTERM;
 }
 
+void send_term(const std::vector<pid_t>& pids) {
+    for (const pid_t pid : pids) {
+        kill(pid, SIGTERM);
+        kill(pid, SIGCONT);
+    }
+}
+
 Fd watch_children() {
     sigset_t set;
     sigemptyset(&set);
@@ -170,6 +177,10 @@ private:
             command_ = 0;
             if (WIFSIGNALED(status)) outcome_.signal = WTERMSIG(status);
             if (WIFEXITED(status)) outcome_.exit_code = WEXITSTATUS(status);
+            // It may have forked between our look at the tree and its TERM. It had no handler, so such an
+            // orphan is no part of an orderly end, and would only run on until KILL.
+            if (phase_ == Phase::terminating && outcome_.signal == SIGTERM)
+                send_term(descendants_of(getpid(), termed_));
         }
         if (phase_ == Phase::idle) return;
         if (pid < 0) return report();
@@ -193,16 +204,13 @@ private:
 
     void terminate(Exit::Cause cause) {
         if (phase_ != Phase::running && phase_ != Phase::leftovers) return;
-        const std::vector<pid_t> tree = descendants_of(getpid());
+        termed_ = descendants_of(getpid());
         if (phase_ == Phase::leftovers)
-            name_processes(tree).copy(outcome_.leftovers.data(), outcome_.leftovers.size() - 1);
+            name_processes(termed_).copy(outcome_.leftovers.data(), outcome_.leftovers.size() - 1);
         outcome_.cause = cause;
         phase_ = Phase::terminating;
         step_at_ = Clock::now() + kill_after_;
-        for (const pid_t pid : tree) {
-            kill(pid, SIGTERM);
-            kill(pid, SIGCONT);
-        }
+        send_term(termed_);
     }
 
     [[nodiscard]] std::optional<Instant> next_step() const {
@@ -255,6 +263,7 @@ private:
     std::optional<Instant> armed_for_;
     Phase phase_ = Phase::idle;
     pid_t command_ = 0;
+    std::vector<pid_t> termed_;
     Launch::Leftovers leftovers_{};
     bool hurried_ = false;
     Duration kill_after_{};
