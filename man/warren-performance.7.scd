@@ -161,16 +161,24 @@ and gRPC for etcd.
 :[ *Warren*
 :[ *Peer*
 :[ *Target*
+|  leader's SIGKILL to its command running elsewhere
+:  7.8 ms
+:  etcdctl lock 9,240 ms
+:  100 ms: met
+|  the same with a secret and --state-dir
+:  30 ms
+:[
+:  100 ms: met
 |  leader's SIGKILL to a new one, 5 nodes
-:  1.6 ms
-:  etcd 1,070 ms
+:  1.7 ms
+:  etcd 1,090 ms
 :  a tenth: met
 |  an idle node
-:  6.7 MiB, 0.06% of a core
+:  6.9 MiB, 0.06% of a core
 :  etcd 27 MiB
 :  8 MiB, 0.5%: met
 |  the same with a secret
-:  10.1 MiB, 0.09%
+:  10.3 MiB, 0.10%
 :[
 :  8 MiB: *missed*
 |  simulating 1,000 nodes
@@ -181,6 +189,10 @@ and gRPC for etcd.
 :  1.0 to 1.6
 :[
 :  near 1: met
+
+The command moves between two servers with a witness, or between two clients of three
+etcd nodes, all with their default leases. It is a shell loop that obeys TERM; a daemon
+adds the time that it takes to stop. A lost machine costs the lease.
 
 A killed leader's links close at once. One that freezes is missed only after
 *--link-timeout*. With a secret, all but 1.5 MiB of a node is shared code, and

@@ -223,7 +223,7 @@ it might otherwise hold the only copy of a message.
 	belongs to a run that a fault struck as it ended, or has had no leader since
 	the broker was killed as it made it.
 
-After each run, 47 faults are planted one by one in copies of the history, such as
+After each run, 54 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.
 
 ## Splits
@@ -253,62 +253,69 @@ lock, packages, IRC, and the couriers' gRPC app.
 
 # RESULTS
 
-On one node, *make faults SEED=1* struck *2,284 faults* in 11 rounds and 521 s, and every
-check passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two cores that
-had other work too.
+On one node, *make faults SEED=1* struck *2,652 faults* in 506 s, and every
+check passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two cores.
 
-The faults were 331 kills, 313 terminations, 401 freezes, 657 silences, 418 resets,
-117 breaks and 47 faults of a ledger. Three of the kills and 11 of the freezes were the
-broker's. The last column is the time from the start of a calm, with the broker listening
-again, until all had made progress: the median and the longest, in seconds.
+The faults were 362 kills, 366 terminations, 445 freezes, 738 silences, 462 resets,
+117 breaks, 59 sicknesses, 62 handovers and 41 faults of a ledger. Three of the kills
+and 11 of the freezes were the broker's. The last column is the time from the start of
+a calm, with the broker listening again, until all had made progress: the median and
+the longest, in seconds.
 
 [[ *Workload*
 :] *Faults*
 :[ *Work*
 :] *Progress*
 |  locks
-:  252
-:  1,476 sections, 1,448 confirmed, 623 shared
-:  1.9, 2.5
+:  251
+:  1,495 sections, 1,463 confirmed, 614 shared
+:  1.7, 2.1
 |  slots
 :  239
-:  2,210 sections
-:  0.7, 1.1
+:  2,257 sections
+:  0.7, 0.8
 |  monitor
-:  253
-:  1,118 items, 771 sections after a sleep
-:  1.3, 2.8
+:  254
+:  1,133 items, 793 sections after a sleep
+:  1.2, 1.9
 |  policy
-:  296
-:  1,633 runs, 259 refused, 34 losses
-:  2.0, 2.4
+:  290
+:  1,642 runs, 323 refused, 36 losses
+:  1.7, 1.9
 |  leader
 :  374
-:  118 commands started
+:  149 commands started
+:  0.1, 0.1
+|  failover
+:  373
+:  72 commands started, 23 handovers done
 :  0.1, 0.1
 |  batch
 :  360
-:  3,572 tasks, 3,675 starts, 9 dropped
-:  0.6, 1.5
+:  3,337 tasks, 3,427 starts, 9 dropped
+:  0.8, 1.8
 |  courier
 :  258
-:  2,274 orders, 18 jobs revoked
-:  1.1, 1.4
+:  2,216 orders, 13 jobs revoked
+:  1.0, 1.2
 |  chat
-:  238
-:  8,503 messages, 8 failovers
-:  0.7, 0.9
+:  239
+:  8,328 messages, 9 failovers
+:  0.6, 0.8
 
 No chat message was heard out of order, so none had to be excused.
 
-Of the eleven processes that were never killed, none kept a zombie or ended with
-more descriptors. The courier's memory grew most, by 816 KiB.
+Of the twelve processes that were never killed, none kept a zombie or ended with
+more descriptors. The courier's memory grew most, by 784 KiB.
 
-Twelve reply queues and one holding queue were left to expire, each for a cause that
-*No leak* allows.
+Nine queues were left to expire, each for a cause that *No leak* allows.
 
-On the cluster it struck 389 faults in 228 s, among them 4 kills and 8 freezes of a
-node. Every check passed, and progress took 2.9 s at most.
+On the cluster, one of two runs passed: 293 faults in 217 s, among them 3 kills and 6
+freezes of a node, with progress after 4.2 s at most. *The other stalled.* An *expires*
+policy deleted a ledger while a node was down, and a site made it anew. The node came back
+with its replica of the old queue, which RabbitMQ then elected to lead the new one. From
+then on every site and *accept-loss* waited for that lock without end, though no two
+held it at once.
 
 The three splits passed. In *stopped*, the node that was apart made two of the three
 ledgers, and RabbitMQ forgot both at its restart, so their keys ran again.
