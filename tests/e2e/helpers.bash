@@ -161,6 +161,19 @@ stop_broker() {
 
 ### Links
 
+# Sets FIRST_PORT. The 64 ports from there are this test's alone, also while nothing listens on them: they
+# lie above those of outgoing connections and of warren-local, and other tests heed the lock.
+reserve_ports() {
+    local block lock
+    for block in $(shuf -i 0-69); do
+        FIRST_PORT=$((61000 + 64 * block))
+        exec {lock}>>"$BUILD/ports.$block.lock"
+        flock -n $lock && [[ ! $(ss -Hltn "sport >= $FIRST_PORT and sport < $((FIRST_PORT + 64))") ]] && return
+        exec {lock}>&-
+    done
+    fail 'no block of ports is free'
+}
+
 # start_proxy NAME PORT: a link to a loopback port that `link` can break. Sets PROXY_PORT.
 start_proxy() {
     spawn_fed "$1" "$PYTHON" "$ROOT/tests/e2e/proxy.py" "$2"
@@ -198,12 +211,11 @@ manual_example() {
 
 # Runs the script on standard input with ports that are free here, and then ends its jobs.
 run_example() {
-    local port=$((12000 + SRANDOM % 20000)) taken fixed
-    taken=$(ss -Hltn)
+    local index=0 fixed
+    reserve_ports
     { echo "trap 'jobs -p | xargs -r kill; wait' EXIT" && cat; } >example.sh
     for fixed in 7001 7002 7011 7012 6667; do
-        while [[ $taken == *":$((++port)) "* ]]; do :; done
-        sed -i "s/\b$fixed\b/$port/g" example.sh
+        sed -i "s/\b$fixed\b/$((FIRST_PORT + index++))/g" example.sh
     done
     run -0 --separate-stderr timeout "$PATIENCE" bash -e example.sh 3>&-
 }

@@ -3,13 +3,9 @@
 setup() {
     common_setup
     declare -gA PORT
-    # Below the range that outgoing connections draw from, so a port stays free while its node is down.
-    local id port=$((12000 + SRANDOM % 20000)) taken
-    taken=$(ss -Hltn)
-    for id in {a..f} {01..50}; do
-        while [[ $taken == *":$((++port)) "* ]]; do :; done
-        PORT[$id]=$port
-    done
+    local id index=0
+    reserve_ports
+    for id in {a..f} {01..50}; do PORT[$id]=$((FIRST_PORT + index++)); done
 }
 
 # node ID [PEER...] [FLAG...]: starts it, and waits until it listens. With FED set, it takes `feed`.
