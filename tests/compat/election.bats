@@ -1,12 +1,11 @@
 #!/usr/bin/env bats
 # Released and today's election nodes in one group.
-# shellcheck disable=SC2016
 load ../e2e/helpers
 load ../e2e/election/helpers
 load released
 
 @test "the command moves between the two kinds, and never runs twice" {
-    local flags=(--quorum 3 --lease 1 -- sh -c 'exec 9>>lock; flock -n 9 || echo overlap >>runs; echo $0 >>runs; exec sleep 600')
+    local flags=(--quorum 3 --lease 1 -- sh -c "$DAEMON")
     released node e "${flags[@]}" e
     node d e "${flags[@]}" d
     assert_released e
@@ -33,9 +32,6 @@ load released
     kill_node c
     await agree b a b
 }
-
-DAEMON='exec 9>>lock; flock -n 9 || echo overlap >>runs; echo $0 >>runs; exec sleep 600'
-runs_are() { [[ $(xargs <runs) == "$*" ]]; }
 
 @test "beside a released node all go by the greatest id and say so, until it is upgraded" {
     node a --quorum 2 --priority 9 -- sh -c "$DAEMON" a

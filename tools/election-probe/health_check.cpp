@@ -5,7 +5,6 @@
 #include <array>
 #include <cerrno>
 
-#include "warren/algo/match.h"
 #include "warren/io/base/text.h"
 
 namespace warren::probe {
@@ -80,20 +79,13 @@ void HealthCheck::end(const io::Exit& exit) {
     pipe_.reset();
     if (!handlers_.on_end) return;
     schedule();
+    const algo::Outcome outcome = exit.judge("/bin/sh");
+    if (std::holds_alternative<algo::Succeeded>(outcome)) return handlers_.on_end(std::nullopt);
+    const std::string why = is_interrupted(outcome, algo::Interrupted::By::deadline)
+                                ? "no end within " + io::format_duration(timeout())
+                                : algo::fault_reason(outcome).value_or("its guard was killed");
     const std::string_view output = io::trim(output_);
-    const auto failed = [&](std::string why) {
-        return std::optional(
-            CheckFailure{std::move(why), std::string(output.substr(output.rfind('\n') + 1))});
-    };
-    handlers_.on_end(std::visit(algo::Match{[](algo::Succeeded) { return std::optional<CheckFailure>(); },
-                                            [&](algo::Interrupted interrupted) {
-                                                return failed(
-                                                    interrupted.by == algo::Interrupted::By::deadline
-                                                        ? "no end within " + io::format_duration(timeout())
-                                                        : "its guard was killed");
-                                            },
-                                            [&](const auto& fault) { return failed(fault.reason); }},
-                                exit.judge("/bin/sh")));
+    handlers_.on_end(CheckFailure{why, std::string(output.substr(output.rfind('\n') + 1))});
 }
 
 }  // namespace warren::probe

@@ -11,12 +11,6 @@ using By = algo::Interrupted::By;
 
 constexpr std::chrono::seconds restart_pause{1};
 
-std::string describe_end(const algo::Outcome& outcome) {
-    if (const auto* fault = std::get_if<algo::TaskFault>(&outcome)) return fault->reason;
-    if (const auto* fault = std::get_if<algo::HostFault>(&outcome)) return fault->reason;
-    return "exit status 0";
-}
-
 }  // namespace
 
 LeaderCommand::LeaderCommand(io::Loop& loop, io::Guard& guard, mesh::Mesh& mesh, algo::mesh::Fitness& fitness,
@@ -141,7 +135,7 @@ void LeaderCommand::ended(const io::Exit& exit) {
 }
 
 void LeaderCommand::restart_later(const algo::Outcome& outcome) {
-    const std::string why = describe_end(outcome);
+    const std::string why = algo::fault_reason(outcome).value_or("exit status 0");
     const std::uint32_t give_ups = fitness_.condition().give_ups;
     fitness_.command_failed(why, mesh::now_in_millis());
     io::warn(fmt::format("{} ended by itself: {}; {}", io::quote(options_.launch.command.front()), why,

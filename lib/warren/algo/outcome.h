@@ -2,6 +2,7 @@
 // lock all decide what follows from this, and none of them from an exit status.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <variant>
 
@@ -23,6 +24,13 @@ struct Interrupted {
 };
 
 using Outcome = std::variant<Succeeded, TaskFault, HostFault, Interrupted>;
+
+/// The reason of a fault, whoever's it is.
+inline std::optional<std::string> fault_reason(const Outcome& outcome) {
+    if (const auto* fault = std::get_if<TaskFault>(&outcome)) return fault->reason;
+    if (const auto* fault = std::get_if<HostFault>(&outcome)) return fault->reason;
+    return std::nullopt;
+}
 
 inline bool is_interrupted(const Outcome& outcome, Interrupted::By by) {
     const auto* interrupted = std::get_if<Interrupted>(&outcome);

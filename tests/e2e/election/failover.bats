@@ -5,15 +5,10 @@
 load ../helpers
 load helpers
 
-# It notes each start. The kernel's lock tells if another is still alive.
-DAEMON='exec 9>>lock; flock -n 9 || echo overlap >>runs; echo $0 >>runs; [ ! -e $0.crashes ] || exit 3; exec sleep 600'
-
 # server ID [FLAG...]. A busy machine must not cost it a lease, since the tests count the runs.
 server() { node "$1" a b f --quorum 2 --lease 3 "${@:2}" -- sh -c "$DAEMON" "$1"; }
 checked() { server "$1" --check "sh check $1" --check-every 0.1 "${@:2}"; }
 witness() { node f a b --quorum 2 --lease 3 --witness "$@"; }
-
-runs_are() { [[ $(xargs <runs) == "$*" ]]; }
 
 # status_says STATUS TEXT [ID]
 status_says() {

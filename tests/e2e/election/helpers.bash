@@ -20,6 +20,12 @@ node() {
     await grep -q '"ready"' "$id.out"
 }
 
+# A command for sh -c. It notes each start. The kernel's lock tells if another is still alive.
+# shellcheck disable=SC2016,SC2034
+DAEMON='exec 9>>lock; flock -n 9 || echo overlap >>runs; echo $0 >>runs; [ ! -e $0.crashes ] || exit 3; exec sleep 600'
+
+runs_are() { [[ $(xargs <runs) == "$*" ]]; }
+
 kill_node() {
     signal KILL "$1"
     await_exit "$1"

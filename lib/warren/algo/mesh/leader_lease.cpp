@@ -92,7 +92,7 @@ std::vector<LeaseUser> LeaderLease::users() const {
 }
 
 VoteRecord LeaderLease::vote_record(Millis now) const {
-    return now < inherited_until_ ? inherited_ : VoteRecord{last_voted_for_, length_};
+    return now < inherited_until_ ? inherited_ : VoteRecord{promise_.holder, length_};
 }
 
 Millis LeaderLease::shortest_length() const {
@@ -141,7 +141,7 @@ void LeaderLease::receive(Incarnation from, const LeaseRequest& request,
 
 void LeaderLease::consider(const LeaseRequest& request, Millis now, Effects& out) {
     if (request.intent == LeaseIntent::release) {
-        if (promise_.holder == request.holder && promise_.serial < request.serial) promise_ = {};
+        if (promise_.holder == request.holder && promise_.serial < request.serial) promise_.until = {};
         if (request.holder != self_) next_request_ = now;
         return consider_again(now, out);
     }
@@ -154,7 +154,6 @@ void LeaderLease::consider(const LeaseRequest& request, Millis now, Effects& out
     const Millis length = std::min(request.length, length_);
     promise_ = {request.holder, std::max(request.serial, incumbent ? promise_.serial : 0),
                 std::max(promise_.until, now + length)};
-    last_voted_for_ = request.holder;
     const Millis until = request.sent_at + length - length / lease_margin_divisor;
     receive(LeaseVote{request.holder, request.serial, id_, term_, until}, now, out);
 }

@@ -119,7 +119,6 @@ private:
     std::size_t quorum_ = 1;
 
     Promise promise_;
-    Incarnation last_voted_for_ = nobody;
     std::map<Incarnation, Requester> requesters_;
 
     bool wanted_ = false;
