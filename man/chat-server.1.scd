@@ -7,6 +7,7 @@ chat-server - chat that outlives any server, for scripts and for IRC clients
 # SYNOPSIS
 
 *chat-server serve* [_flags_]++
+*chat-server send* [_flags_] _ADDR_... [*--* _TEXT_]++
 *chat-server connect* [_flags_] _ADDR_ [_SPARE_...]++
 *chat-server ctl* [_flags_] _ADDR_ _OP_ [_PEER_]
 
@@ -14,28 +15,64 @@ chat-server - chat that outlives any server, for scripts and for IRC clients
 
 *serve* runs one server of a chat network. Servers are linked in any shape, so
 one lost link need not split them, and what is said during a split is delivered
-after it. *connect* is a client for scripts and terminals; when its server dies
-it moves to another and loses nothing. People can also use any IRC client.
-*ctl* gives a server an operator's command. No broker is needed.
+after it. With *--state-dir* they keep the rooms' history on disk. *send* leaves one
+message, such as an alert. *connect* is a client for scripts and terminals; it can
+replay the history, and when its server dies it moves to another and loses nothing.
+People can also use any IRC client. *ctl* gives a server an operator's command. No
+broker is needed.
 
 *warren-chat*(7) says what is guaranteed. Addresses, durations and the forms of
-input are those of *warren*(7). Every subcommand takes *--help*, *--version* and
-*--text*, which prints lines for people instead of JSON.
+input are those of *warren*(7). Every subcommand takes *--help* and *--version*, and
+all but *send* take *--text*, which prints lines for people instead of JSON.
+
+# SEND
+
+Sends _TEXT_, or without *--* all of standard input, as one message of at most 64 KiB,
+and prints nothing. Exit status 0 means that the message is stored: synced to disk if
+the server has a *--state-dir*, and held by a second server where there is one.
+
+It needs no free nickname, and nobody sees it join or leave. It tries the addresses in
+order, and moves on from a server that dies, cannot write, or gives no answer within
+*--connect-timeout* (at least 10s). That never doubles the message. After a failure
+the message may still appear, so a second *send* can.
+
+*--room* _ROOM_
+	Where to say it (*#all*).
+
+It also takes *--nick*, *--password-file*, *--tls*, *--cacert*, *--link-timeout* and
+*--connect-timeout*, as *connect* does.
 
 # CONNECT
 
 The client joins *#all* and prints what happens there. At the end of its input
-it waits until all its messages are accepted, and exits. It uses the first
+it waits until any replay has ended and all its messages are accepted, and exits. It uses the first
 address that answers and keeps a connection to a spare open: the next address,
 or else a server that it has learned of.
 
 *--nick* _NAME_
 	Your nickname; the default is your login name. It is unique in the network
 	whatever its letter case. If it is still in use after two seconds, the exit
-	status is 1, so jobs that may overlap need a nickname each.
+	status is 1. Jobs that may overlap should use *send*.
 
 *--room* _ROOM_
 	Join this room too, and speak there unless a command names another.
+
+*--since* _WHEN_
+	First replay the room's messages since then, and go on live with no gap and no
+	repeat. _WHEN_ is a duration (*12h*), the last such time of day (*22:00*), or a
+	date with an optional time and zone (*2026-12-24T22:00Z*). Without a zone it is
+	local time. The room is that of *--room*, or else *#all*.
+
+*--last* _N_
+	The same with its last _N_ messages, at most 100000.
+
+*--cursor* _FILE_
+	The same with all that no earlier run with this file has printed, at any server.
+	The first run starts at *--since* or *--last*, or else at the oldest message; later
+	runs ignore those two. A file serves one room, and one run at a time, which locks
+	_FILE.lock_. It moves on only once the output is in its file or was read from its
+	pipe, so a crash can repeat messages but not skip one. What the reader then does
+	with them is not checked.
 
 *--lines*
 	Every line that is not blank is a text to say, whatever it starts with.
@@ -110,11 +147,10 @@ do Ctrl-A, B, E, F, U and W. Ctrl-D on an empty line leaves.
 
 *gap*
 	At least _missed_ updates, of any room, left the history before they reached
-	you.
+	you. With *--since*, *--last* or *--cursor*, standard error says so too.
 
 *shutdown*
-	The network was stopped. Standard error counts your messages that came too
-	late.
+	The network was stopped. If that leaves lines unsaid, the exit status is 75.
 
 *error*
 	_message_, and the _line_ of a bad record.
@@ -150,9 +186,17 @@ logs what it has, and leaves; its *connect* clients fail over.
 	Drop a client for which more than this waits (4MiB) once it has read nothing
 	for two seconds, and at sixteen times as much in any case.
 
+*--state-dir* _DIR_
+	Keep the history and the election's term here, in files named after *--id*. Give
+	it to every server. Without it the history is in memory, holds at most 100000
+	updates and 32 MiB, and ends when the last server does.
+
+*--retain-age* _D_, *--retain-size* _SIZE_
+	Drop the oldest history beyond this age (30d) or size (1GiB), of all rooms together.
+
 *--history* _N_
-	Keep this many updates for splits and failovers (100000, which is the most),
-	within 32 MiB. A message, a join and a leave are one update each.
+	Also drop it beyond this many updates, at most 100000. A message, a join and a leave
+	are one update each.
 
 *--grace* _D_
 	How long the users of a lost server have to fail over before they have left
@@ -160,9 +204,6 @@ logs what it has, and leaves; its *connect* clients fail over.
 
 *--link-timeout* _D_
 	Drop a link that is silent for this long (3s).
-
-*--state-dir* _DIR_
-	Keep the election's term here, so that it grows across restarts.
 
 *--motd* _FILE_
 	The message of the day for IRC, at most 16 KiB.
@@ -172,7 +213,7 @@ logs what it has, and leaves; its *connect* clients fail over.
 	*warren-mesh*(7). Without them, whoever can reach *--listen* is an operator.
 
 *--password-file* _FILE_
-	The password of *connect* and of IRC's PASS.
+	The password of *connect*, *send* and IRC's PASS.
 
 *--tls-cert* _FILE_, *--tls-key* _FILE_
 	Require TLS of both kinds of client, with this certificate. Without it their
@@ -202,8 +243,8 @@ These are read on standard input and from *ctl*. A chat client cannot use them.
 *status*
 	The reply *status* has _leader_, _term_, _members_ and _links_; _token_, with
 	its _holder_, its _waiters_ in order, and its _generation_; whether this
-	server is _locked_; and the counts of its _clients_, its _history_, its
-	_clock\_entries_ and its _unlogged_ messages.
+	server is _locked_; whether its history is being _stored_ on disk; and the counts of
+	its _clients_, its _history_ and _history\_bytes_, its _clock\_entries_ and its _unlogged_ messages.
 
 *lock*
 	Wait for the network's token and keep it; the reply is *locked*, with the
@@ -239,39 +280,41 @@ Prints the reply to one op of *serve*. It takes *--secret-file*, or *--cert*,
 # EXIT STATUS
 
 *0*
-	Done, or the network was shut down. After the event *shutdown*, lines may be unsaid.
+	Done, or the network was shut down with nothing left to say.
 
 *1*
 	A *tell* to nobody, a nickname in use, or an op that the server refused.
 
 *64*, *65*, *66*
-	Wrong usage; a bad record; a file that cannot be read.
+	Wrong usage; a bad record, text, cursor or history file; a file that cannot be read.
 
 *69*
-	No server can be reached, or an address cannot be bound.
+	No server can be reached or is new enough, or an address cannot be bound.
 
 *74*
-	The log or standard output cannot be written, or a server stopped with
-	messages that it could not log.
+	A server cannot write its history. The log, the cursor or standard output cannot be
+	written, or a server stopped with messages that it could not log.
 
 *75*
-	*--wait* ran out, the lock was lost, or a signal came and some messages were
-	not accepted within two seconds.
+	*--wait* ran out, the lock was lost, *send* got no answer, or the cursor is in use.
+	Messages were not accepted before a shutdown, or within two seconds of a signal. A
+	shutdown cut a replay short, or left lines unread; with *--lines* and without
+	*--follow*, any input that has not ended counts as that.
 
 *77*
 	The password, secret or certificate was refused.
 
 *128*+_N_
-	Signal _N_ ended *connect* before the end of its input, so lines may be unsaid. With
-	*--follow* or on a terminal, a client that has got in leaves with 0.
+	Signal _N_ ended *connect* before the end of its input or replay. With *--follow* and
+	no line waiting, or on a terminal, a client that has got in leaves with 0.
 
 # EXAMPLES
 
-Start two servers that share a log; IRC clients can connect to port 6667:
+Start two servers that keep their history and share a log; IRC clients can connect to port 6667:
 
 ```
-chat-server serve --id a --listen 7001 --irc 6667 --log chat.log &
-chat-server serve --id b --listen 7002 --peer 7001 --log chat.log &
+chat-server serve --id a --listen 7001 --irc 6667 --state-dir state --log chat.log &
+chat-server serve --id b --listen 7002 --peer 7001 --state-dir state --log chat.log &
 ```
 
 Listen, with the second server as the spare:
@@ -280,10 +323,18 @@ Listen, with the second server as the spare:
 chat-server connect --nick ann --follow --text 7001 7002
 ```
 
-Report from a cron job, which mails only if that fails:
+Raise an alert from a cron job, which mails only if that fails too:
 
 ```
-echo 'backup done' | chat-server connect --nick cron --lines 7002 7001 >/dev/null
+test -s backup.tar || chat-server send --room alerts 7002 7001 -- "no backup on $(hostname)"
+```
+
+Read the night's alerts; and from a crontab, pass on each new one:
+
+```
+chat-server connect --nick oncall --room alerts --since 12h --text 7001 7002 </dev/null
+chat-server connect --nick pager --room alerts --cursor seen 7001 7002 </dev/null |
+    jq -r 'select(.room == "#alerts").text // empty' >>pages
 ```
 
 Rotate the log while no server writes to it, then stop the network:

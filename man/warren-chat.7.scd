@@ -16,8 +16,8 @@ only the token and the shutdown.
 *Once, everywhere.* If a server that survives has delivered a message, every
 server connected to it does, exactly once, also when the sender's server died
 half-way. A message is _accepted_ when a second server holds it, or at once at a
-server without links. History is kept in memory only: a message is lost if all
-who hold it die before they pass it on.
+server without links. A server with *--state-dir* holds a message once it is synced to
+disk. Without that, a message is lost if all who hold it die.
 
 *In causal order.* An update carries the entries of its server's vector clock
 that have changed since the last one, and is delivered only after all that they
@@ -25,10 +25,10 @@ name. So no answer comes before its question. Messages that know nothing of each
 other may come in a different order at different servers.
 
 *After a split.* The ends of a new link exchange their clocks, and each sends from
-its history what the other lacks. The history is the last 100,000 updates
-(*--history*) within 32 MiB. For what is older, clients get a *gap* event and IRC
-users a notice. A client is not told what was said on the other side before it
-arrived; that alone relies on the machines' wall clocks.
+its history what the other lacks; a new or restarted server catches up in the same way.
+For what has left the history, clients get a *gap* event and IRC users a notice. A
+client that asked for no replay is not told what was said on the other side before it
+arrived, which relies on the machines' wall clocks.
 
 *Bounds.* A restarted server is a new entry in the clocks. Beyond the entries that
 have an update in the history, the 256 most recent are kept. An update as old as a
@@ -37,8 +37,40 @@ twice. What the other side of a split has forgotten in this way is reported only
 if we have not forgotten something later ourselves.
 
 A neighbour that is 4 MiB behind makes a server slow its own clients down, and up
-to 32 MiB is kept for it whatever *--history* says. A slow client slows no one: it
-is dropped at *--max-queue*.
+to 32 MiB is kept for it whatever the retention says. While a neighbour takes over a
+stored history, messages are accepted without it. A slow client slows no one: it is
+dropped at *--max-queue*.
+
+# HISTORY
+
+A server has one history, for other servers and for readers: all updates, in the order
+in which it delivered them. It ends at *--retain-age* and *--retain-size*, and after
+10,000 restarts of servers, since each is an entry in the clocks. An update counts as its
+bytes and 128 more. A server that catches up may keep what it gets for the whole age
+again. Give all servers a state directory and the same retention: one that first
+hears from a server with a shorter history takes the rest as a gap.
+
+*Replay.* A server answers a reader only once it has all that the servers in its reach
+had. After a restart it gives its former neighbours 1.5 seconds to dial it. During a split
+a replay lacks what was said on the other side; a cursor gets that later. *--since* goes by
+the clock of the server that took the message. Only rooms are replayed.
+
+*A cursor* is a vector clock with the ids of the last 256 messages, as a JSON file of
+version 1 and at most 2 MiB. It gets a *gap* if a message of any room has left the history
+unread, or if the server knows none of the servers that it has read from.
+
+*The file* _ID.history_ is an SQLite database with a write-ahead log, _ID.history-wal_, and
+has its version, now 1, as *user\_version*. The table *updates* holds each update as in
+_chat.proto_, *origins* the clock, and *state* the bounds. What arrives during one sync
+shares the next. A transaction that a crash tore is dropped, and the server gets its updates
+again from the others. A damaged file is an error; move both away to start from the others'
+history. The server keeps other processes out, so stop it to copy them. They also hold private
+messages, and only their owner can read them.
+
+*A full disk.* The server warns, refuses messages to rooms, and tries again each second.
+*send* goes on to its next address, and exits 74 if there is none; an IRC user gets 404. What
+other servers send is kept in memory, so they do not wait. Beyond 32 MiB of that, or if it
+must store an election's term, the server exits 74. It does not start on a full disk.
 
 # FAILOVER
 
@@ -68,7 +100,7 @@ password can take a free one.
 
 A room is # and a name without space or comma, 64 bytes in all, in any letter case.
 It and its topic last while somebody is in it. A private message passes through every
-server, and is shown only to its recipient and never logged.
+server, and is shown only to the session that it was sent to, and is never logged.
 
 # THE TOKEN
 
@@ -109,9 +141,10 @@ file system must honour *flock*(2), and the server does nothing else while it wr
 
 A server that is frozen inside that write keeps the others from the file until it wakes
 or dies. Messages wait in memory, up to 256 MiB, while there is no token or the file
-cannot be written. A renamed or emptied file is followed. A server that starts after
-such a rotation cannot tell what was logged before it, and logs again what the history
-still holds; the _id_ shows the repeats.
+cannot be written. A renamed or emptied file is followed. With *--state-dir* a server
+knows across restarts what it has yet to log. One that is new or has none cannot tell what
+was logged before a rotation, and logs again what the history still holds; the _id_ shows the
+repeats.
 
 # SHUTDOWN
 
@@ -131,20 +164,33 @@ keep running.
 # IRC
 
 The server follows the modern IRC client protocol for CAP, PASS, NICK, USER, PING, PONG,
-QUIT, JOIN, PART, PRIVMSG, NOTICE, TOPIC, NAMES, LIST, WHO, WHOIS, AWAY, MOTD, LUSERS,
-LINKS, MODE and ISUPPORT, with the capabilities *server-time* and *echo-message*.
+QUIT, JOIN, PART, PRIVMSG, NOTICE, TAGMSG, TOPIC, NAMES, LIST, WHO, WHOIS, AWAY, MOTD,
+LUSERS, LINKS, MODE, CHATHISTORY and ISUPPORT, with the capabilities *server-time*,
+*message-tags*, *echo-message*, *batch* and *draft/chathistory*.
+
+CHATHISTORY answers for a channel that you are in, with up to 1000 messages or 1 MiB; for a
+nickname the answer is empty. A _msgid_ is the _id_ of the log. A client that has *server-time*
+and either *message-tags* or *batch*, but not *draft/chathistory*, is sent a channel's last 24
+hours within the same bounds whenever it joins. WeeChat is one. In any other client, type
+*/quote CHATHISTORY LATEST #alerts \* 100*.
 
 Rooms are channels, and IRC users join *#all* as any other. There are no channel
-operators, bans or keys; MODE only answers queries. An IRC user must be in a channel to
+operators, bans or keys, and the one user mode is *+i*. An IRC user must be in a channel to
 speak there. A text with line breaks becomes one PRIVMSG a line, and a long one is split
 between characters. Input that is not UTF-8 is read as Latin-1. A script's text cannot
 be a CTCP request. A client has 30 seconds to register, is pinged after 90 seconds of
 silence, and is dropped after 180.
 
+A client with *message-tags* may send 512 bytes and 4094 of tags; any other, 8703 in all. A longer
+line gets 417. Names are compared without regard to the case of any letter, which is advertised
+as CASEMAPPING=rfc7613. Unlike that standard the server does not normalise them, so that it agrees
+with older servers: *ß* is not *ss*, and a letter with a combining accent is not the composed one.
+
 # PROTOCOL
 
 Frames are the messages of _chat.proto_, which is installed with Warren, on the channels
-of *warren-mesh*(7). A client names its version, now 1, in its first frame. Servers pass
+of *warren-mesh*(7). A client names its version, now 1, in its first frame. A server's greeting
+lists its features; *send* and a replay pass over one of the first release, which has none. Servers pass
 on and otherwise ignore an update of a kind that they do not know. A *ctl* frame is an op
 or its reply as JSON.
 

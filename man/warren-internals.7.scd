@@ -111,6 +111,9 @@ leftovers    what still runs when a command has exited
 claim        a courier's bid for the next order
 incarnation  one run of one process
 session      a chat client's stay, across servers
+origin       one run of a chat server, as its updates name it
+replay       the history that a chat client is sent before what is live
+cursor       a reader's place in a room's history
 link         a connection between two peers; a channel is AMQP's
 record       one unit of a tool's input
 ```
@@ -128,7 +131,7 @@ A package's _driver_ is another thing: the program that *--driver* names.
 	Add it to the _.proto_ file, to the codec beside its driver, and as a struct to
 	the state machine, which never sees a Protobuf or JSON object. The chat's client
 	protocol has no codec: _client/session.cpp_ and _server/native_client.cpp_ use
-	its messages as they are.
+	its messages as they are, as does _send.cpp_.
 
 *A test*
 	Drop a file into a folder of _tests/unit_, _tests/sim_ or _tests/e2e_; the

@@ -60,8 +60,9 @@ See *warren-courier*(7).
 Every client hears each message once, and no answer before its question. What is
 said during a split arrives after it. The log has each message once.
 
-History is in memory and has a limit: a message dies with the last server that
-holds it, and a long split leaves a *gap*. What a client says after it has failed
+With *--state-dir*, an accepted message outlives a crash of every server; without,
+it dies with the last server that holds it. A split that outlasts the retention
+leaves a *gap*. What a client says after it has failed
 over across a split may overtake what it had heard or said before. The lock of
 *ctl* is not exclusive during a split. See *warren-chat*(7).
 

@@ -1,78 +1,79 @@
 #include <fmt/format.h>
-#include <pwd.h>
 #include <unistd.h>
 
+#include "client/cursor_keeper.h"
 #include "client/readable.h"
 #include "client/session.h"
 #include "client/terminal.h"
-#include "password.h"
+#include "client_flags.h"
 #include "state/names.h"
+#include "state/replay.h"
+#include "state/times.h"
 #include "subcommands.h"
 #include "warren/io/lines/input.h"
-#include "warren/mesh/options.h"
 
 namespace warren::chat {
 namespace {
 
 constexpr io::Duration goodbye_time = std::chrono::seconds(2);
+constexpr io::Duration last_look_time = std::chrono::milliseconds(50);
 
 struct ConnectOptions {
     Session::Options session;
     std::string room{common_room};
+    std::optional<CursorFile> cursor_file;
     bool lines = false;
     bool follow = false;
     io::Style style = io::Style::json;
     std::size_t max_record = io::default_max_record;
 };
 
-std::string login_name() {
-    const passwd* user = ::getpwuid(::geteuid());
-    if (user == nullptr) io::throw_usage("give a nickname with --nick");
-    return user->pw_name;
+/// A cursor that has been used says where to go on, so `start` is for its first run alone.
+void choose_start(ConnectOptions& options, Cursor start, const std::optional<std::string>& cursor_path) {
+    start.room = options.room;
+    if (start.since > wall_stamp())
+        io::warn("--since is in the future, so there is nothing to replay; is its zone right?");
+    if (cursor_path) {
+        if (auto saved = options.cursor_file.emplace(*cursor_path).load(options.room))
+            start = std::move(*saved);
+    }
+    options.session.cursor = std::move(start);
+    options.session.uplink.needs_history = true;
+    options.session.uplink.purpose = "read the history";
 }
 
 ConnectOptions parse_connect(const io::Arguments& arguments) {
     ConnectOptions options;
-    Uplink::Options& uplink = options.session.uplink;
-    std::vector<std::string> addresses;
-    std::optional<std::string> password_file;
-    bool tls = false;
-    io::TlsFiles tls_files;
+    ClientFlags common;
+    std::optional<Stamp> since;
+    std::optional<std::uint64_t> last;
+    std::optional<std::string> cursor_path;
     io::Flags flags({
         .usage = "chat-server connect [flags] ADDR [SPARE...]",
         .purpose = "Joins the chat, prints what is said, and reads commands on standard input:\n"
                    "say TEXT, tell NICK TEXT, join ROOM, part ROOM, clients, servers, quit.",
-        .example = "echo 'backup done' | chat-server connect --nick cron --lines 7001 7002",
-    });
-    flags.add("--nick NAME", "your nickname (your login name)", [&](const std::string& nick) {
-        check_nick(nick);
-        options.session.nick = nick;
+        .example = "chat-server connect --nick oncall --room alerts --since 12h 7001 7002",
     });
     flags.add("--room ROOM", "join this room too, and speak there (#all)",
               [&](const std::string& room) { options.room = room_named(room); });
     flags.add("--lines", "every line of input is text to say", options.lines);
     flags.add("--follow", "keep listening after the end of input", options.follow);
-    flags.add("--password-file FILE", "the clients' password", password_file);
-    flags.add("--tls", "use TLS, and verify the server", tls);
-    flags.add("--cacert FILE", "as --tls, trusting these certificates", tls_files.cacert);
-    flags.add("--link-timeout D", "leave a server that is silent this long (3s)", uplink.timeout);
-    flags.add("--connect-timeout D", "give up after this long without any server (10s)",
-              uplink.connect_timeout);
+    flags.add("--since WHEN", "first replay the room from a time, or a duration ago",
+              [&](const std::string& text) { since = parse_since(text, wall_stamp()); });
+    flags.add("--last N", "first replay the room's last N messages", [&](const std::string& text) {
+        last = static_cast<std::uint64_t>(io::parse_integer(text, 0, RoomReplay::max_last));
+    });
+    flags.add("--cursor FILE", "first replay what no earlier run with this file printed", cursor_path);
+    common.add_to(flags);
     flags.add_style(options.style);
     flags.add_max_record(options.max_record);
-    flags.operands(addresses);
     flags.parse(arguments);
 
-    if (addresses.empty()) io::throw_usage("give the address of a server");
-    if (uplink.timeout < std::chrono::milliseconds(250))
-        io::throw_usage("--link-timeout must be at least 250ms");
-    io::check_usage([&] {
-        for (const auto& address : addresses) uplink.servers.push_back(mesh::parse_peer(address));
-    });
-    if (options.session.nick.empty()) options.session.nick = login_name();
+    options.session.uplink = common.uplink();
+    options.session.nick = common.nick();
     options.session.rooms = {std::string(common_room), options.room};
-    if (password_file) uplink.password = read_password(*password_file);
-    if (tls || !tls_files.cacert.empty()) uplink.tls = io::TlsContext::client(tls_files);
+    if (since || last || cursor_path)
+        choose_start(options, {.since = since.value_or(0), .last = last}, cursor_path);
     return options;
 }
 
@@ -89,9 +90,11 @@ public:
                        .on_event = [this](const io::Object& event) { show(event); },
                        .on_refused = [this](const std::string& why) { terminal_ ? void() : io::warn(why); },
                        .on_progress = [this] { regulate_input(); },
-                       .on_end = [this] { finish(io::ExitCode::ok); },
+                       .on_end = [this] { on_session_end(); },
+                       .on_cursor = [this] { keeper_ ? keeper_->schedule() : void(); },
                    }),
           deadline_(loop) {
+        if (options_.cursor_file) keeper_.emplace(loop, output, *options_.cursor_file, *session_.cursor());
         const bool typed = ::isatty(STDIN_FILENO) == 1;
         plain_ = options_.lines ? PlainLines::text : typed ? PlainLines::typed : PlainLines::commands;
         if (Terminal::is_available()) {
@@ -106,15 +109,25 @@ public:
             .in_background = io::InputOptions::InBackground::end_input};
         input_.emplace(loop, &output, input,
                        io::Input::Handlers{[this](io::Record& record) { on_record(record); },
-                                           [this] { options_.follow ? void() : quit(); }});
+                                           [this] { on_input_end(); }});
         input_->pause();
+    }
+
+    /// Call it after the loop. Throws io::Failure.
+    void save_cursor() {
+        if (keeper_) keeper_->finish();
     }
 
 private:
     void on_record(io::Record& record) {
         Request request = read_request(record, plain_, options_.room);
+        if (ending_) {
+            left_a_line_ = left_a_line_ || request.is_message();
+            if (left_a_line_ || request.op == Request::Op::quit) on_input_end();
+            return;
+        }
         if (quitting_) return;
-        quitting_ = request.op == Request::Op::quit;
+        quitting_ = input_ended_ = request.op == Request::Op::quit;
         // Nothing comes back for a private message, and the typed line is gone from the screen.
         if (terminal_ && request.op == Request::Op::tell) {
             show(io::event("message")
@@ -138,7 +151,7 @@ private:
     void regulate_input() {
         const bool paused = quitting_ || session_.full();
         if (terminal_) terminal_->set_paused(paused);
-        if (input_) paused ? input_->pause() : input_->resume();
+        if (input_ && !ending_) paused ? input_->pause() : input_->resume();
     }
 
     void show(const io::Object& event) {
@@ -161,22 +174,49 @@ private:
 
     void on_signal(io::Signal signal) {
         if (!session_.ready()) return loop_.stop(io::status_of_signal(signal.number));
-        if (deadline_.armed()) return finish(io::ExitCode::try_again);
-        if (input_ && !quitting_ && !options_.follow) input_cut_by_ = signal.number;
-        deadline_.start(goodbye_time, [this] { finish(io::ExitCode::try_again); });
+        if (signal_) return finish();
+        signal_ = signal.number;
+        deadline_.start(goodbye_time, [this] { finish(); });
         quit();
     }
 
-    void finish(io::ExitCode if_unconfirmed) {
+    void on_input_end() {
+        input_ended_ = true;
+        if (ending_) return finish();
+        if (!options_.follow) quit();
+    }
+
+    /// If we end before our input does, one look at it shows whether a line is left there.
+    void on_session_end() {
+        if (!input_ || input_ended_) return finish();
+        ending_ = true;
+        input_->resume();
+        deadline_.start(last_look_time, [this] { finish(); });
+    }
+
+    void finish() { loop_.stop(status()); }
+
+    [[nodiscard]] int status() const {
+        const auto try_again = io::status_of(io::ExitCode::try_again);
+        const int cut_short = signal_ ? io::status_of_signal(*signal_) : try_again;
         if (const std::size_t count = session_.unconfirmed_messages(); count != 0) {
             io::warn(fmt::format("{} of our messages were not accepted in time; send them again", count));
-            return loop_.stop(if_unconfirmed);
+            return try_again;
         }
-        if (terminal_) return loop_.stop();
-        // Lines may be unread, and a script takes 0 to mean that they were said.
-        if (input_cut_by_) return loop_.stop(io::status_of_signal(*input_cut_by_));
-        if (input_->saw_bad_records()) return loop_.stop(io::ExitCode::bad_input);
-        loop_.stop(session_.saw_refusal() ? io::ExitCode::said_no : io::ExitCode::ok);
+        if (terminal_) return 0;
+        // A script takes 0 to mean that all its lines were said, also those that it has yet to write.
+        const bool expects_more = !input_ended_ && !options_.follow && (signal_ || options_.lines);
+        if (left_a_line_ || expects_more || session_.is_replaying()) {
+            if (!signal_) {
+                io::warn(session_.is_replaying()
+                             ? "the network was shut down before the end of the replay"
+                             : "the network was shut down before the end of our input; lines may be unsaid");
+            }
+            return cut_short;
+        }
+        if (session_.saw_disk_failure()) return io::status_of(io::ExitCode::write_failed);
+        if (input_->saw_bad_records()) return io::status_of(io::ExitCode::bad_input);
+        return io::status_of(session_.saw_refusal() ? io::ExitCode::said_no : io::ExitCode::ok);
     }
 
     io::Loop& loop_;
@@ -188,7 +228,12 @@ private:
     std::optional<Terminal> terminal_;
     std::optional<io::Input> input_;
     io::Timer deadline_;
-    std::optional<int> input_cut_by_;
+    std::optional<CursorKeeper> keeper_;
+    std::optional<int> signal_;
+    bool input_ended_ = false;
+    /// The session is over, and the input is only looked at.
+    bool ending_ = false;
+    bool left_a_line_ = false;
     bool quitting_ = false;
     bool held_back_ = false;
 };
@@ -199,10 +244,16 @@ int connect(const io::Arguments& arguments) {
     ConnectOptions options = parse_connect(arguments);
     io::Loop loop;
     io::Output output(loop, options.style);
-    const int status = [&] {
-        Conversation conversation(loop, output, std::move(options));
-        return loop.run();
-    }();
+    std::optional<Conversation> conversation(std::in_place, loop, output, std::move(options));
+    int status = 0;
+    try {
+        status = loop.run();
+    } catch (const io::Failure& failure) {
+        if (!failure.is_of_output()) conversation->save_cursor();
+        throw;
+    }
+    conversation->save_cursor();
+    conversation.reset();
     output.finish();
     return status;
 }

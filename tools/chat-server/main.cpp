@@ -7,6 +7,7 @@ namespace {
 int run(const io::Arguments& arguments) {
     const io::Flags::Help help{.usage =
                                    "chat-server serve [flags]\n"
+                                   "chat-server send [flags] ADDR... [-- TEXT]\n"
                                    "chat-server connect [flags] ADDR [SPARE...]\n"
                                    "chat-server ctl [flags] ADDR OP [PEER]",
                                .purpose =
@@ -14,8 +15,9 @@ int run(const io::Arguments& arguments) {
                                    "Each subcommand has its own --help.",
                                .example =
                                    "chat-server serve --id a --listen 7001 --irc 6667 &\n"
-                                   "echo 'backup done' | chat-server connect --nick cron --lines 7001"};
-    return io::dispatch(arguments, {{"serve", serve}, {"connect", connect}, {"ctl", ctl}}, help);
+                                   "chat-server send --room alerts 7001 -- 'backup failed'"};
+    return io::dispatch(arguments, {{"serve", serve}, {"send", send}, {"connect", connect}, {"ctl", ctl}},
+                        help);
 }
 
 }  // namespace

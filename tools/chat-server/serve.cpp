@@ -51,7 +51,9 @@ ServeOptions parse_serve(const io::Arguments& arguments) {
     flags.add("--password-file FILE", "the password that clients must give", password_file);
     flags.add_number("--rate N", "commands a second from one client (1000; 0 for no limit)", server.hub.rate,
                      0, 1'000'000'000);
-    flags.add_number("--history N", "", server.replica.limits.history_updates, 0, 100'000);
+    flags.add_number("--history N", "", server.replica.retention.updates, 0, History::max_memory_updates);
+    flags.add("--retain-age D", "", server.replica.retention.age);
+    flags.add_size("--retain-size SIZE", "", server.replica.retention.bytes);
     flags.add_size("--max-queue SIZE", "", server.hub.max_queue);
     flags.add("--grace D", "", server.replica.grace);
     flags.add("--tls-cert FILE", "", client_tls.cert);
@@ -65,6 +67,9 @@ ServeOptions parse_serve(const io::Arguments& arguments) {
     server.mesh.application = "chat";
     if (!server.mesh.listen && server.mesh.peers.empty() && !server.irc)
         io::throw_usage("give --listen, --peer or --irc");
+    // Elsewhere 0 means no limit, and here it would keep nothing.
+    if (server.replica.retention.age == io::Duration::zero() || server.replica.retention.bytes == 0)
+        io::throw_usage("--retain-age and --retain-size must be more than 0");
     if (password_file) server.hub.password = read_password(*password_file);
     if (motd_file) server.hub.motd = read_motd(*motd_file);
     if (client_tls.cert.empty() && !client_tls.key.empty()) io::throw_usage("--tls-key needs --tls-cert");

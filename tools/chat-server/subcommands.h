@@ -6,6 +6,7 @@
 namespace warren::chat {
 
 int serve(const io::Arguments& arguments);
+int send(const io::Arguments& arguments);
 int connect(const io::Arguments& arguments);
 int ctl(const io::Arguments& arguments);
 

@@ -15,20 +15,20 @@ namespace {
 
 constexpr int term_file_version = 1;
 
-std::string term_file_name(const std::string& id) {
+}  // namespace
+
+std::string state_path(const std::string& folder, const std::string& id, const std::string& suffix) {
     std::string name;
     for (const char byte : id) {
         const bool plain = std::isalnum(static_cast<unsigned char>(byte)) != 0 || byte == '-' || byte == '.';
         name += plain ? std::string(1, byte) : "%" + io::to_hex({&byte, 1});
     }
-    return name + ".term";
+    return folder + "/" + name + suffix;
 }
-
-}  // namespace
 
 TermFile::TermFile(const std::string& folder, const std::string& id) {
     if (folder.empty()) return;
-    path_ = folder + "/" + term_file_name(id);
+    path_ = state_path(folder, id, ".term");
     std::error_code error;
     std::filesystem::create_directories(folder, error);
     if (error) {

@@ -12,6 +12,9 @@ namespace warren::mesh {
 
 inline constexpr std::chrono::hours max_lease{1};
 
+/// A node's file in a state directory, which nodes may share.
+std::string state_path(const std::string& folder, const std::string& id, const std::string& suffix);
+
 class TermFile {
 public:
     /// With no folder, nothing is kept. Nodes may share one. Throws Failure.

@@ -19,16 +19,20 @@ localised() { sed "s/listen 700[12]/listen 0/; s/6667/0/; s/7001/${PORT[a]-}/g; 
     await grep -q 'you are ann' ann.out
     run -0 sh -ec "$(manual_example chat-server.1 3 | localised)"
     assert_output ''
-    await grep -q '<cron> backup done' ann.out
-    await grep -q 'backup done' chat.log
+    for _ in 1 2; do
+        run -0 sh -ec "$(manual_example chat-server.1 4 | localised)"
+        assert_output --partial "#alerts <$(id -un)> no backup on"
+    done
+    assert_equal "$(<pages)" "no backup on $(hostname)"
+    await grep -q 'no backup' chat.log
     # A rotation that fails must not leave the lock behind, since nothing would be logged any more.
     mkdir elsewhere
-    run sh -c "cd elsewhere; $(manual_example chat-server.1 4 | localised | head -n 1)"
+    run sh -c "cd elsewhere; $(manual_example chat-server.1 5 | localised | head -n 1)"
     assert_output --partial 'mv: '
     status_is a '.locked == false'
-    run -0 sh -ec "$(manual_example chat-server.1 4 | localised)"
+    run -0 sh -ec "$(manual_example chat-server.1 5 | localised)"
     for id in a b ann; do await_exit "$id" 0; done
-    assert_equal "$(jq -r .text chat.log.1)" 'backup done'
+    assert_equal "$(jq -r .text chat.log.1)" "no backup on $(hostname)"
 }
 
 @test "alert-to-chat.sh reports a failure, and only that" {
@@ -37,8 +41,8 @@ localised() { sed "s/listen 700[12]/listen 0/; s/6667/0/; s/7001/${PORT[a]-}/g; 
     run -0 "$ROOT/examples/alert-to-chat.sh" "${PORT[a]}" echo fine
     run -3 "$ROOT/examples/alert-to-chat.sh" "${PORT[a]}" sh -c 'printf "disk \377full\n" >&2; exit 3'
     assert_output ''
-    await_text ann 'disk full'
-    assert_equal "$(texts ann)" "sh failed on $HOSTNAME with status 3"$'\ndisk full'
+    await_event ann '.text'
+    assert_equal "$(texts ann)" "sh failed on $HOSTNAME with status 3"$'\ndisk ÿfull'
 }
 
 @test "the demo's chat loses nothing" {

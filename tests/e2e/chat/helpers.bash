@@ -84,3 +84,21 @@ end_talk() {
 # check_history [FILE...]: of the talkers, and of these logs.
 # shellcheck disable=SC2120
 check_history() { "$PYTHON" "$ROOT/tests/e2e/chat/check_history.py" "${TALKERS[@]/%/.out}" "$@"; }
+
+irc() { "$PYTHON" "$ROOT/tests/e2e/chat/irc.py" "$@"; }
+
+# alert ID [ARGUMENT...]: sends to #alerts through that server.
+alert() { chat-server send --room alerts "${PORT[$1]}" "${@:2}"; }
+
+# alerts ID FLAG...: the texts that this replay of #alerts prints, on one line.
+alerts() {
+    chat-server connect --nick oncall --room alerts "${PORT[$1]}" "${@:2}" </dev/null >replay || echo "status $?"
+    jq -r '.text // empty' replay | paste -sd ' '
+}
+
+# crash ID...
+crash() {
+    local id
+    for id; do signal KILL "$id"; done
+    for id; do await has_exited "$id"; done
+}

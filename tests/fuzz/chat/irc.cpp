@@ -39,7 +39,7 @@ void check_reading(std::string_view bytes) {
 
 void check_writing(const std::string& text) {
     const std::string output =
-        format_event({Message{{1, text, text, text}, 1, text, 0, text}}, "a.warren", Tags::none);
+        format_event({Message{{1, text, text, text}, 1, text, 0, text}}, "a.warren", {});
     for (const auto line : io::split(output, '\n')) WARREN_ASSERT(line.size() < 512 && io::is_utf8(line));
     for (const Line& line : read_in_steps(output, output.size())) {
         WARREN_ASSERT(line.command == "PRIVMSG" && line.parameters.size() == 2);

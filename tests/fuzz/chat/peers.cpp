@@ -18,7 +18,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
             if (const auto* packet = std::get_if<Replica::Packet>(&frame.what)) replica.receive(2, *packet);
             for (auto& [to, packet] : replica.flush()) encode_peer_frame({std::move(packet)});
         }
-        replica.replay({}, 0, ignore);
+        for (FailoverReplay all(replica.history(), replica.broadcast(), {}, 0); all.tell_page(ignore);) {
+        }
     } catch (const warren::io::BadValue&) {
         // The link would be dropped.
     }

@@ -19,7 +19,7 @@ std::vector<Line> read_all(std::string_view bytes, std::size_t step = 100'000) {
     return lines;
 }
 
-std::string rendered(const std::string& text, const std::string& nick = "ann", Tags tags = Tags::none) {
+std::string rendered(const std::string& text, const std::string& nick = "ann", Tags tags = {}) {
     return format_event({Message{{1, nick}, 1, "#all", 0, text, Message::Kind::plain, 1'500'000}}, "a.warren",
                         tags);
 }
@@ -34,6 +34,17 @@ TEST(IrcLine, DropsTagsAndSourceAndKeepsTheTrailingParameter) {
     EXPECT_EQ(lines[2].parameters, Words{"x"});
 }
 
+TEST(IrcLine, KeepsTheLastOfEachClientOnlyTagAndMeasuresTagsAndBodyApart) {
+    EXPECT_EQ(read_all("@+b=1;time=x;+a=x\\sy;+b=2;+;+c=\xe9 TAGMSG #all\n").at(0).client_tags,
+              "+a=x\\sy;+b=2");
+    const auto length = [](std::size_t tags, std::size_t body) {
+        return read_all('@' + std::string(tags, 't') + ' ' + std::string(body, 'B') + "\r\n").at(0).length;
+    };
+    EXPECT_EQ(length(4094, 510), Line::Length::legal);
+    EXPECT_EQ(length(4095, 1), Line::Length::beyond_protocol);
+    EXPECT_EQ(length(1, 511), Line::Length::beyond_protocol);
+}
+
 TEST(IrcLine, ReadsLatin1) {
     EXPECT_EQ(read_all("PRIVMSG a :caf\xe9\n").at(0).parameters.at(1), "café");
 }
@@ -42,7 +53,7 @@ TEST(IrcLine, ALineTooLongIsReportedOnceAndCostsNoOther) {
     for (const std::size_t step : {100U, 100'000U}) {
         const auto lines = read_all("PRIVMSG a :" + std::string(50'000, 'x') + "\r\nPING x\r\n", step);
         ASSERT_EQ(lines.size(), 2U);
-        EXPECT_TRUE(lines[0].too_long);
+        EXPECT_EQ(lines[0].length, Line::Length::beyond_buffer);
         EXPECT_EQ(lines[1].command, "PING");
     }
 }
@@ -52,8 +63,14 @@ TEST(IrcFormat, TextAndNamesStayText) {
               ":_a_b!json@warren PRIVMSG #all :one\r\n"
               ":_a_b!json@warren PRIVMSG #all :QUIT :x\r\n"
               ":_a_b!json@warren PRIVMSG #all : VERSION \r\n");
-    EXPECT_EQ(rendered("hi", "ann", Tags::time),
+    EXPECT_EQ(rendered("hi", "ann", {.time = true}),
               "@time=1970-01-01T00:00:01.500Z :ann!json@warren PRIVMSG #all :hi\r\n");
+}
+
+TEST(IrcFormat, EachLineHasAMsgidOfItsOwn) {
+    EXPECT_EQ(rendered("one\ntwo", "ann", {.of_message = true, .batch = "b"}),
+              "@batch=b;msgid=0000000000000001-1 :ann!json@warren PRIVMSG #all :one\r\n"
+              "@batch=b;msgid=0000000000000001-1.1 :ann!json@warren PRIVMSG #all :two\r\n");
 }
 
 TEST(IrcFormat, ALongTextIsSplitBetweenCharacters) {

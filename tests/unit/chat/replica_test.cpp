@@ -24,11 +24,10 @@ std::string line_of(const Event& event) {
 /// Two replicas, and a link that carries what they encode.
 struct TwoReplicas : testing::Test {
     static Replica make(Origin origin, Lines& lines) {
-        return {{origin, std::to_string(origin)},
-                {.limits = {.history_updates = 20}},
-                [&lines](const Event& event) {
-                    if (!line_of(event).empty()) lines.push_back(line_of(event));
-                }};
+        return {
+            {origin, std::to_string(origin)}, {.retention = {.updates = 20}}, [&lines](const Event& event) {
+                if (!line_of(event).empty()) lines.push_back(line_of(event));
+            }};
     }
     static bool pass(Replica& from, Replica& to) {
         const auto packets = from.flush();
@@ -117,7 +116,9 @@ TEST_F(TwoReplicas, AReplayStartsAtThePositionOrSaysWhatIsGone) {
     a.flush();
     const auto replay = [&](std::uint64_t seen) {
         Lines lines;
-        a.replay({{1, seen}}, 0, [&](const Event& event) { lines.push_back(line_of(event)); });
+        FailoverReplay missed(a.history(), a.broadcast(), {{1, seen}}, 0);
+        while (missed.tell_page([&](const Event& event) { lines.push_back(line_of(event)); })) {
+        }
         return lines;
     };
     EXPECT_EQ(replay(28), (Lines{"m29", "m30"}));

@@ -6,18 +6,31 @@
 #include <map>
 
 #include "state/names.h"
+#include "state/times.h"
 #include "warren/io/base/text.h"
 
 namespace warren::chat {
 namespace {
 
-/// The local time of an RFC 3339 time, or of now.
-std::string clock_time(const std::string& time) {
+std::tm local_parts(Stamp stamp) {
     std::tm parts{};
-    const bool given = strptime(time.c_str(), "%FT%T", &parts) != nullptr;
-    const std::time_t seconds = given ? timegm(&parts) : std::time(nullptr);
+    const auto seconds = static_cast<std::time_t>(stamp / stamps_per_second);
     localtime_r(&seconds, &parts);
-    return fmt::format("{:02}:{:02}", parts.tm_hour, parts.tm_min);
+    return parts;
+}
+
+/// The local time of an RFC 3339 time, or of now; with its date if it is history of another day.
+std::string clock_time(const std::string& time) {
+    constexpr Stamp live_delay = 60 * stamps_per_second;
+    const Stamp now = wall_stamp();
+    const Stamp stamp = parse_date_time(time).value_or(now);
+    const std::tm parts = local_parts(stamp);
+    const std::tm today = local_parts(now);
+    const bool is_today =
+        stamp + live_delay > now || (parts.tm_year == today.tm_year && parts.tm_yday == today.tm_yday);
+    const std::string date =
+        fmt::format("{}-{:02}-{:02} ", parts.tm_year + 1900, parts.tm_mon + 1, parts.tm_mday);
+    return fmt::format("{}{:02}:{:02}", is_today ? "" : date, parts.tm_hour, parts.tm_min);
 }
 
 std::string sentence(std::map<std::string, std::string>& keys) {

@@ -34,7 +34,7 @@ Request read_command(io::Record& record, const std::string& room) {
         record.name_words({});
         record.allow_only({"op", "id"});
     }
-    if (request.op == Request::Op::say || request.op == Request::Op::tell) {
+    if (request.is_message()) {
         request.text = record.required_text("text");
         check_text(request.text);
     }

@@ -13,6 +13,8 @@ struct Request {
     /// The numbers are those of chat.proto.
     enum class Op : std::uint8_t { say = 1, tell, join, part, clients, servers, quit };
 
+    [[nodiscard]] bool is_message() const { return op == Op::say || op == Op::tell; }
+
     Op op = Op::say;
     std::string target;
     std::string text;

@@ -1,5 +1,7 @@
 #include "client/session.h"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 #include "chat.pb.h"
@@ -7,6 +9,7 @@
 #include "state/names.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::chat {
 namespace {
@@ -16,14 +19,9 @@ using namespace std::chrono_literals;
 /// Together they keep a frame under the server's limit.
 constexpr std::size_t max_pending_requests = 2048;
 constexpr std::size_t max_pending_bytes = std::size_t{512} << 10U;
-constexpr std::size_t secret_bytes = 16;
 /// A script's previous run, if it was killed, keeps the nickname for a second.
 constexpr io::Duration nick_timeout = 2s;
 constexpr io::Duration nick_retry = 100ms;
-
-bool is_message(const Request& request) {
-    return request.op == Request::Op::say || request.op == Request::Op::tell;
-}
 
 }  // namespace
 
@@ -32,6 +30,8 @@ Session::Session(io::Loop& loop, Options options, Handlers handlers)
       secret_(io::random_bytes(secret_bytes)),
       nick_(std::move(options.nick)),
       rooms_(std::move(options.rooms)),
+      cursor_(std::move(options.cursor)),
+      replaying_(cursor_.has_value()),
       send_(loop, [this] { send_requests(); }),
       login_again_(loop),
       uplink_(loop, std::move(options.uplink),
@@ -53,7 +53,7 @@ bool Session::full() const {
 }
 
 std::size_t Session::unconfirmed_messages() const {
-    return static_cast<std::size_t>(std::count_if(pending_.begin(), pending_.end(), is_message));
+    return static_cast<std::size_t>(std::ranges::count_if(pending_, &Request::is_message));
 }
 
 void Session::log_in() {
@@ -68,6 +68,14 @@ void Session::log_in() {
         auto& mark = *login.mutable_seen()->add_marks();
         mark.set_origin(origin);
         mark.set_count(count);
+    }
+    if (news_since_) login.set_news_since(*news_since_);
+    if (replaying_) {
+        auto& replay = *login.mutable_replay();
+        replay.set_room(cursor_->room);
+        replay.set_since(cursor_->since);
+        if (cursor_->last) replay.set_last(*cursor_->last);
+        to_wire(cursor_->seen, *replay.mutable_seen());
     }
     uplink_.send(frame.SerializeAsString());
 }
@@ -92,13 +100,14 @@ void Session::on_lost() {
     logged_in_ = false;
     sent_ = 0;
     login_again_.cancel();
-    if (!pending_.empty() && pending_.front().op == Request::Op::quit) end();
+    if (!replaying_ && !pending_.empty() && pending_.front().op == Request::Op::quit) end();
 }
 
 void Session::on_shutdown() {
     if (!ready())
         throw io::Failure(io::ExitCode::unreachable, "cannot join the chat: the network was shut down");
-    if (!ended_) handlers_.on_event(io::event("shutdown"));
+    if (ended_) return;
+    handlers_.on_event(io::event("shutdown"));
     end();
 }
 
@@ -108,9 +117,11 @@ void Session::end() {
 
 void Session::on_event(const wire::Event& event) {
     if (ended_) return;
-    if (event.origin() != 0) position_[event.origin()] = std::max(position_[event.origin()], event.count());
+    // A room's replay says nothing of what we have been told of the rest.
+    if (event.origin() != 0 && !replaying_)
+        position_[event.origin()] = std::max(position_[event.origin()], event.count());
     if (event.has_message()) {
-        on_message(from_wire(event.message()));
+        on_message(event);
     } else if (event.has_reply()) {
         on_reply(event.reply());
     } else if (event.has_change()) {
@@ -118,8 +129,17 @@ void Session::on_event(const wire::Event& event) {
     } else if (event.has_position()) {
         position_.clear();
         for (const auto& mark : event.position().marks()) position_[mark.origin()] = mark.count();
+        if (cursor_ && !replaying_) advance_cursor(from_wire(event.position()));
+    } else if (event.has_replay_start() && replaying_) {
+        news_since_ = cursor_->since = event.replay_start().since();
+        cursor_->last.reset();
+        advance_cursor(from_wire(event.replay_start().expired()));
+    } else if (event.has_replay_end() && replaying_) {
+        replaying_ = false;
+        cursor_->since = 0;
+        advance_cursor(from_wire(event.replay_end()));
     } else if (event.has_gap()) {
-        handlers_.on_event(io::event("gap").add("missed", event.gap()));
+        on_gap(event.gap());
     } else if (event.has_welcome()) {
         on_welcome(event.welcome());
     } else if (event.has_refusal()) {
@@ -151,13 +171,33 @@ void Session::on_refusal(const wire::Refusal& refusal) {
     throw io::Failure(io::ExitCode::said_no, refusal.message());
 }
 
-void Session::on_message(const Message& message) {
+void Session::on_gap(std::uint64_t updates) {
+    handlers_.on_event(io::event("gap").add("missed", updates));
+    if (!cursor_) return;
+    io::warn(
+        fmt::format("messages of {} may be missing: the history at {} does not reach back so far; see "
+                    "the server's --state-dir, --retain-age and --retain-size",
+                    cursor_->room, uplink_.address()));
+}
+
+void Session::advance_cursor(const VectorClock& clock) {
+    if (left_cursors_room_) return;
+    cursor_->cover(clock);
+    handlers_.on_cursor();
+}
+
+void Session::on_message(const wire::Event& event) {
+    const Message message = from_wire(event.message());
+    const bool is_tracked = cursor_ && !left_cursors_room_ && message.recipient == 0 &&
+                            room_key(message.target) == room_key(cursor_->room);
+    if (is_tracked && !cursor_->take(message, event.origin(), event.count())) return;
     if (!seen_.insert(message.from.session, message.number)) return;
     handlers_.on_event(io::event("message")
                            .add("from", message.from.nick)
                            .add(message.recipient == 0 ? "room" : "to", message.target)
                            .add("text", message.text)
                            .add("time", io::format_time(wall_time(message.time))));
+    if (is_tracked) handlers_.on_cursor();
 }
 
 void Session::on_change(const wire::Change& change) {
@@ -173,6 +213,9 @@ void Session::on_change(const wire::Change& change) {
         std::erase_if(rooms_,
                       [&](const std::string& room) { return room_key(room) == room_key(change.room()); });
         if (joined) rooms_.push_back(change.room());
+        // We are not told of its messages from here on, so the cursor must stay where it is.
+        if (!joined && cursor_ && room_key(change.room()) == room_key(cursor_->room))
+            left_cursors_room_ = true;
     }
     handlers_.on_event(
         io::event(joined ? "joined" : "left").add("nick", change.who().nick()).add("room", change.room()));
@@ -194,6 +237,7 @@ void Session::report(const Request& request, const wire::Reply* reply) {
     const bool is_list = request.op == Request::Op::clients || request.op == Request::Op::servers;
     if (reply != nullptr && !reply->error().empty()) {
         saw_refusal_ = true;
+        saw_disk_failure_ = saw_disk_failure_ || reply->disk_failed();
         handlers_.on_refused(reply->error());
         handlers_.on_event(io::event("error").add("message", reply->error()).add_if("id", request.id));
     } else if (reply != nullptr && is_list) {

@@ -65,7 +65,7 @@ void Uplink::arrange() {
 
     if (is_hopeless()) give_up();
     for (Server& server : servers_) {
-        if (!server.socket && !server.redial.pending()) dial(server);
+        if (!server.socket && !server.rejected && !server.redial.pending()) dial(server);
     }
 }
 
@@ -85,7 +85,7 @@ void Uplink::keep_one_spare() {
     bool has_spare = false;
     Server* next = nullptr;
     for (Server& server : servers_) {
-        if (&server == active_) continue;
+        if (&server == active_ || server.rejected) continue;
         if (server.greeted && std::exchange(has_spare, true)) {
             server.socket.reset();
             server.greeted = false;
@@ -131,6 +131,9 @@ void Uplink::on_frame(Server& server, std::string_view bytes) {
             return arrange();
         }
         if (event.has_greeting()) {
+            if (options_.needs_history && std::ranges::count(event.features(), wire::HISTORY) == 0)
+                return reject(server,
+                              {io::ExitCode::unreachable, "its version is too old for that; upgrade it"});
             server.greeted = true;
             server.failure.reset();
             arrange();
@@ -139,6 +142,7 @@ void Uplink::on_frame(Server& server, std::string_view bytes) {
             spare_saw_shutdown_ = server.heard;
         } else if (&server == active_) {
             event.has_servers() ? learn(event) : handlers_.on_event(event);
+            if (server.rejected) return;
         }
     }
 }
@@ -153,9 +157,19 @@ void Uplink::fail(Server& server, const io::Failure& why) {
     active_ = nullptr;
     last_served_ = io::Clock::now();
     // Our server died in the midst of a shutdown, or the spare was only stopped with its side of a split.
-    if (spare_saw_shutdown_ && server.heard < *spare_saw_shutdown_ + options_.timeout)
+    if (!server.rejected && spare_saw_shutdown_ && server.heard < *spare_saw_shutdown_ + options_.timeout)
         return handlers_.on_shutdown();
     handlers_.on_lost();
+}
+
+void Uplink::reject_server(const io::Failure& why) {
+    if (active_ != nullptr) reject(*active_, why);
+}
+
+void Uplink::reject(Server& server, const io::Failure& why) {
+    server.rejected = true;
+    fail(server, why);
+    arrange();
 }
 
 void Uplink::learn(const wire::Event& event) {
@@ -182,7 +196,7 @@ bool Uplink::is_hopeless() const {
         refused = refused || server.failure->code() == io::ExitCode::refused;
     }
     // A server may be about to start, but waiting does not mend a wrong password.
-    return (refused && !last_served_) ||
+    return (refused && !last_served_) || std::ranges::all_of(servers_, &Server::rejected) ||
            io::Clock::now() - last_served_.value_or(started_) > options_.connect_timeout;
 }
 
@@ -192,9 +206,10 @@ void Uplink::give_up() const {
     for (const Server& server : servers_) {
         causes += fmt::format("{}{} ({})", causes.empty() ? "" : ", ", server.address.text(),
                               server.failure->what());
-        if (server.failure->code() == io::ExitCode::refused) code = io::ExitCode::refused;
+        // The greatest says most: a wrong password, a message in doubt, a full disk, and last no answer.
+        code = std::max(code, server.failure->code());
     }
-    throw io::Failure(code, "cannot join the chat at " + causes);
+    throw io::Failure(code, fmt::format("cannot {} at {}", options_.purpose, causes));
 }
 
 }  // namespace warren::chat

@@ -27,6 +27,10 @@ public:
         mesh::Tls tls;
         io::Duration timeout = std::chrono::seconds(3);
         io::Duration connect_timeout = std::chrono::seconds(10);
+        /// A server of the first release will not do: it would ignore a post, or the request for a replay.
+        bool needs_history = false;
+        /// For the last message: "cannot `purpose` at ADDR (why)".
+        std::string purpose = "join the chat";
     };
     struct Handlers {
         /// A connection has come into use: log in on it.
@@ -40,6 +44,8 @@ public:
 
     /// Dropped if no connection is in use.
     void send(std::string_view frame);
+    /// Leaves the server in use for good.
+    void reject_server(const io::Failure& why);
     /// While paused, the server's silence is not held against it.
     void set_paused(bool paused);
     /// Of the connection in use.
@@ -53,6 +59,7 @@ private:
         bool learned = false;
         std::unique_ptr<mesh::FramedSocket> socket;
         bool greeted = false;
+        bool rejected = false;
         io::Instant heard;
         io::Instant failed_at;
         io::Retry redial;
@@ -66,6 +73,7 @@ private:
     void dial(Server& server);
     void on_frame(Server& server, std::string_view bytes);
     void fail(Server& server, const io::Failure& why);
+    void reject(Server& server, const io::Failure& why);
     void learn(const wire::Event& event);
     [[nodiscard]] bool is_hopeless() const;
     [[noreturn]] void give_up() const;

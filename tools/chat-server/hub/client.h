@@ -13,8 +13,8 @@
 namespace warren::chat {
 
 /// Clients of one dialect get the same bytes for an event.
-enum class Dialect : std::uint8_t { native, irc, irc_with_time };
-inline constexpr std::size_t dialect_count = 3;
+enum class Dialect : std::uint8_t { native, irc, irc_with_time, irc_with_tags, irc_with_time_and_tags };
+inline constexpr std::size_t dialect_count = 5;
 
 /// Why the server ends a connection.
 enum class CloseReason : std::uint8_t { server_leaves, network_stops };
@@ -36,6 +36,8 @@ public:
 
     [[nodiscard]] virtual bool can_transmit() const = 0;
     virtual void transmit(std::string_view bytes) = 0;
+    /// The next page of what must come before all that it is told live; empty if there is no more.
+    virtual std::string next_replay_page() { return {}; }
     /// Everything has been transmitted: end the connection in order, then call Hub::discard.
     virtual void hang_up() = 0;
 
@@ -56,7 +58,7 @@ private:
     bool hears_itself_ = true;
     bool dirty_ = false;
     SessionId session_ = 0;
-    Stamp arrived_ = 0;
+    Stamp news_since_ = 0;
     std::uint64_t last_event_ = 0;
     Outbox outbox_;
     std::vector<std::string> room_keys_;

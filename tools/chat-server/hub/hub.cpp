@@ -73,7 +73,8 @@ void Hub::tell_room(const std::string& room, const Event& event, SessionId sende
     std::array<Slice, dialect_count> rendered;
     const Stamp happened = event.happened.value_or(~Stamp{0});
     for (Client* client : found->second.clients) {
-        if (std::exchange(client->last_event_, events_) == events_ || happened < client->arrived_) continue;
+        if (std::exchange(client->last_event_, events_) == events_ || happened < client->news_since_)
+            continue;
         if (client->session_ == sender && !client->hears_itself_) continue;
         const auto dialect = static_cast<std::size_t>(client->dialect_);
         Slice& slice = rendered[dialect];
@@ -90,7 +91,7 @@ void Hub::tell(SessionId session, const Event& event) {
 
 void Hub::tell(Client& client, const Event& event) {
     if (std::exchange(client.last_event_, events_) == events_) return;
-    if (!event.happened || *event.happened >= client.arrived_) send(client, client.render(event));
+    if (!event.happened || *event.happened >= client.news_since_) send(client, client.render(event));
 }
 
 void Hub::send(Client& client, std::string_view bytes) {
@@ -127,9 +128,15 @@ void Hub::flush() {
 }
 
 void Hub::write_out(Client& client, io::Instant now) {
-    while (client.outbox_.bytes() != 0 && client.can_transmit()) {
-        client.outbox_.take(batch_);
-        client.transmit(batch_);
+    while (client.can_transmit()) {
+        if (const std::string page = client.next_replay_page(); !page.empty()) {
+            client.transmit(page);
+        } else if (client.outbox_.bytes() != 0) {
+            client.outbox_.take(batch_);
+            client.transmit(batch_);
+        } else {
+            break;
+        }
         client.progressed_ = now;
     }
     if (client.phase_ == Client::Phase::closing && client.outbox_.bytes() == 0 && client.can_transmit()) {
@@ -166,7 +173,7 @@ void Hub::resume_later(Client& client) {
     });
 }
 
-void Hub::enter(Client& client, User user, Stamp arrived) {
+void Hub::enter(Client& client, User user, Stamp since) {
     const SessionId session = user.who.session;
     if (const auto earlier = sessions_.find(session); earlier != sessions_.end()) {
         discard(*earlier->second, {}, Departure::may_resume);
@@ -175,7 +182,7 @@ void Hub::enter(Client& client, User user, Stamp arrived) {
     const std::vector<std::string> rooms = user.rooms;
     replica_.put_user(std::move(user));
     client.session_ = session;
-    client.arrived_ = arrived;
+    client.news_since_ = since;
     sessions_[session] = &client;
     for (const auto& room : rooms) listen(client, room_key(room));
     schedule_flush_();

@@ -43,8 +43,8 @@ public:
     /// Whether one more command may run now. If not, the client's `resume` is called later.
     bool admit(Client& client);
     void resume_later(Client& client);
-    /// The client hears the user's rooms from now on, and news of the past since `arrived`.
-    void enter(Client& client, User user, Stamp arrived);
+    /// The client hears the user's rooms from now on, and news of the past back to `since`.
+    void enter(Client& client, User user, Stamp since);
     /// These do nothing if it is so already. `join` throws io::BadValue.
     void join(Client& client, const std::string& room);
     void part(Client& client, const std::string& room, const std::string& reason);
@@ -57,7 +57,7 @@ public:
     void send(Client& client, std::string_view bytes);
     /// The client may be able to transmit again.
     void wake(Client& client);
-    /// Calls the client's `resume` once a second server holds more of our updates.
+    /// Calls the client's `resume` once more of our updates are accepted.
     void await_acceptance(Client& client) { awaiting_.insert(&client); }
 
     [[nodiscard]] static bool is_in(const Client& client, std::string_view room);

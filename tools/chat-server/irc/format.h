@@ -1,18 +1,21 @@
 // Writes IRC lines. Whatever a name or a text holds, a line is one command of at most 512 bytes.
 #pragma once
 
-#include <cstddef>
 #include <string>
 #include <string_view>
 
+#include "irc/line.h"
 #include "state/model.h"
 
 namespace warren::chat::irc {
 
-/// Without the CRLF and the tags.
-inline constexpr std::size_t max_output_line = 510;
-
-enum class Tags : std::uint8_t { none, time };
+/// Which tags a client gets.
+struct Tags {
+    bool time = false;
+    /// `msgid`, and those that the sender gave.
+    bool of_message = false;
+    std::string_view batch;
+};
 
 /// With a dot, by which clients tell a server from a user.
 std::string server_word(std::string_view id);
@@ -26,7 +29,8 @@ std::string mask_of(const Identity& who);
 /// `text`, cut to fit, without line breaks, and with its CRLF.
 std::string finish_line(std::string_view text);
 
-/// Any number of lines. A message is split at its line breaks, and where it is too long.
+/// Any number of lines. A message is split at its line breaks, and where it is too long. The
+/// msgid of each further line has a dot and a number added.
 std::string format_event(const Event& event, std::string_view server, Tags tags);
 
 }  // namespace warren::chat::irc

@@ -7,6 +7,8 @@
 #include <array>
 #include <cstring>
 
+#include "irc/capabilities.h"
+#include "irc/chat_history.h"
 #include "irc/format.h"
 #include "irc/line.h"
 #include "irc/replies.h"
@@ -21,7 +23,7 @@ using namespace std::chrono_literals;
 
 constexpr io::Duration registration_time = 30s;
 constexpr io::Duration ping_after = 90s;
-constexpr std::size_t max_login_bytes = 16;
+constexpr const char* disk_failed = "The server cannot write its history";
 
 SessionId random_session() {
     return std::max<SessionId>(io::random_number(), 1);
@@ -58,11 +60,15 @@ public:
     }
 
     [[nodiscard]] std::string render(const Event& event) const override {
-        return format_event(event, server_, dialect() == Dialect::irc_with_time ? Tags::time : Tags::none);
+        return format_event(event, server_, capabilities_.tags());
     }
 
     void resume() override {
         while (is_open() && (waiting_ || (waiting_ = reader_.next()))) {
+            if (reads_history(*waiting_) && !replica_.caught_up(io::Clock::now())) {
+                hub_.resume_later(*this);
+                return stream_->pause_reading();
+            }
             if (!hub_.admit(*this)) return stream_->pause_reading();
             execute(*std::exchange(waiting_, std::nullopt));
         }
@@ -73,6 +79,9 @@ public:
 
     void tick(io::Instant now) override {
         if (registration_ && now > registration_->deadline) return close("Registration timed out");
+        if (replica_.history().failure() && std::exchange(last_said_, 0) > replica_.stored())
+            replies().send_command(
+                fmt::format("NOTICE {} :{}; your last messages may be lost", own_nick(), disk_failed));
         if (waiting_ || now - heard_ < ping_after) return;
         if (now - heard_ > 2 * ping_after) return close("Ping timeout");
         if (!std::exchange(pinged_, true)) send_line("PING :" + server_);
@@ -105,6 +114,7 @@ private:
         bool negotiating = false;
         io::Instant deadline = io::Clock::now() + registration_time;
     };
+    using Complain = std::function<void(Numeric, std::string_view rest)>;
     enum class When : std::uint8_t { always, unregistered, registered };
     struct Command {
         std::string_view name;
@@ -149,6 +159,12 @@ private:
     }
     [[nodiscard]] std::string own_nick() const { return user().who.nick.empty() ? "*" : user().who.nick; }
     Replies replies() { return {hub_, *this, server_, own_nick()}; }
+    ChatHistory history() { return {hub_, *this, replies(), user(), capabilities_}; }
+
+    [[nodiscard]] bool reads_history(const Line& line) const {
+        return line.command == "CHATHISTORY" ||
+               (line.command == "JOIN" && capabilities_.wants_replay_on_join());
+    }
 
     template <void (Replies::*query)(const Parameters&)>
     void ask(const Parameters& parameters) {
@@ -156,9 +172,11 @@ private:
     }
 
     static const Command* find_command(std::string_view name) {
-        static constexpr std::array<Command, 21> commands{{
+        static constexpr std::array<Command, 23> commands{{
             {"PRIVMSG", When::registered, 0, &IrcClient::speak<Message::Kind::irc_message>},
             {"NOTICE", When::registered, 0, &IrcClient::speak<Message::Kind::irc_notice>},
+            {"TAGMSG", When::registered, 0, &IrcClient::speak<Message::Kind::irc_tags>},
+            {"CHATHISTORY", When::registered, 0, &IrcClient::chat_history},
             {"PING", When::always, 0, &IrcClient::ping},
             {"PONG", When::always, 0, nullptr},
             {"CAP", When::always, 1, &IrcClient::cap},
@@ -186,7 +204,11 @@ private:
 
     void execute(const Line& line) {
         const Command* command = find_command(line.command);
-        if (line.too_long) {
+        client_tags_ = line.client_tags;
+        // Scripts rely on longer lines, which are split on the way out; a client that knows tags knows the
+        // limits.
+        const bool is_strict = capabilities_.has(Capability::message_tags);
+        if (line.length == Line::Length::beyond_buffer || (is_strict && line.length != Line::Length::legal)) {
             replies().send(Numeric::line_too_long, ":Input line was too long");
         } else if (command == nullptr) {
             replies().complain(Numeric::unknown_command, line.command, "Unknown command");
@@ -194,7 +216,8 @@ private:
             replies().send(Numeric::not_registered, ":You have not registered");
         } else if (command->when == When::unregistered && !registration_) {
             replies().send(Numeric::already_registered, ":You may not reregister");
-        } else if (line.parameters.size() < command->parameters) {
+        } else if (line.parameters.size() < command->parameters ||
+                   (command->parameters != 0 && line.parameters[0].empty())) {
             replies().complain(Numeric::need_more_parameters, line.command, "Not enough parameters");
         } else if (command->action != nullptr) {
             (this->*command->action)(line.parameters);
@@ -221,47 +244,30 @@ private:
     }
 
     void ping(const Parameters& parameters) {
-        if (parameters.empty()) return replies().send(Numeric::no_origin, ":No origin specified");
+        if (parameters.empty() || parameters[0].empty())
+            return replies().send(Numeric::no_origin, ":No origin specified");
         send_line(fmt::format(":{0} PONG {0} :{1}", server_, parameters[0]));
     }
 
     void cap(const Parameters& parameters) {
         const std::string verb = io::ascii_lower(parameters[0]);
-        const std::string wanted = parameters.size() > 1 ? parameters[1] : "";
         const auto answer = [&](std::string_view word, std::string_view names) {
-            send_line(fmt::format(":{} CAP {} {} :{}", server_, own_nick(), word, names));
+            replies().send_command(fmt::format("CAP {} {} :{}", own_nick(), word, names));
         };
-        if (registration_ && verb != "list") registration_->negotiating = verb == "ls" || verb == "req";
         if (verb == "ls") {
-            answer("LS", "echo-message server-time");
+            answer("LS", Capabilities::offered());
         } else if (verb == "list") {
-            answer("LIST", io::trim(std::string(hears_itself() ? "echo-message " : "") +
-                                    (dialect() == Dialect::irc_with_time ? "server-time" : "")));
+            return answer("LIST", capabilities_.enabled());
+        } else if (verb == "req" && parameters.size() == 1) {
+            return replies().complain(Numeric::need_more_parameters, "CAP", "Not enough parameters");
         } else if (verb == "req") {
-            answer(request_capabilities(wanted) ? "ACK" : "NAK", wanted);
+            answer(capabilities_.request(parameters[1]) ? "ACK" : "NAK", parameters[1]);
+            set_hears_itself(capabilities_.has(Capability::echo_message));
+            set_dialect(capabilities_.dialect());
         } else if (verb != "end") {
-            replies().complain(Numeric::bad_cap_command, parameters[0], "Invalid CAP command");
+            return replies().complain(Numeric::bad_cap_command, parameters[0], "Invalid CAP command");
         }
-    }
-
-    /// All of them, or none.
-    bool request_capabilities(std::string_view names) {
-        bool echo = hears_itself();
-        bool time = dialect() == Dialect::irc_with_time;
-        for (auto name : io::split(names, ' ')) {
-            const bool enable = !name.starts_with('-');
-            name.remove_prefix(enable ? 0 : 1);
-            if (name == "echo-message") {
-                echo = enable;
-            } else if (name == "server-time") {
-                time = enable;
-            } else if (!name.empty()) {
-                return false;
-            }
-        }
-        set_hears_itself(echo);
-        set_dialect(time ? Dialect::irc_with_time : Dialect::irc);
-        return true;
+        if (registration_) registration_->negotiating = verb != "end";
     }
 
     void pass(const Parameters& parameters) { registration_->password = parameters[0]; }
@@ -307,13 +313,14 @@ private:
             } catch (const io::BadValue& error) {
                 const bool full = user().rooms.size() >= max_rooms_per_user;
                 const auto bad_name =
-                    name.starts_with('#') ? Numeric::bad_socket_name : Numeric::no_such_socket;
-                replies().complain(full ? Numeric::too_many_sockets : bad_name, name, error.what());
+                    name.starts_with('#') ? Numeric::bad_channel_name : Numeric::no_such_channel;
+                replies().complain(full ? Numeric::too_many_channels : bad_name, name, error.what());
                 continue;
             }
             const auto& room = *replica_.directory().find_room(name);
             if (!room.topic.text.empty()) replies().topic_of(room);
             replies().names_in(name);
+            if (capabilities_.wants_replay_on_join()) history().replay_recent(room.name);
         }
     }
 
@@ -327,7 +334,7 @@ private:
 
     void part(const Parameters& parameters) {
         for (const auto name : io::split(parameters[0], ',')) {
-            if (own_room(name, Numeric::not_on_socket))
+            if (own_room(name, Numeric::not_on_channel))
                 hub_.part(*this, std::string(name), remark(parameters, 1));
         }
     }
@@ -335,7 +342,7 @@ private:
     void topic(const Parameters& parameters) {
         if (parameters.size() == 1) {
             if (const auto* room = replies().existing_room(parameters[0])) replies().topic_of(*room);
-        } else if (const auto* room = own_room(parameters[0], Numeric::not_on_socket)) {
+        } else if (const auto* room = own_room(parameters[0], Numeric::not_on_channel)) {
             replica_.set_topic({room->name, remark(parameters, 1), user().who});
         }
     }
@@ -351,14 +358,19 @@ private:
         replica_.put_user(std::move(changed));
     }
 
+    void chat_history(const Parameters& parameters) { history().answer(parameters); }
+
     template <Message::Kind kind>
     void speak(const Parameters& parameters) {
         // A NOTICE never gets an automatic answer: that is what keeps two programs out of a loop.
-        const auto complain = [&](Numeric numeric, std::string_view rest) {
+        const Complain complain = [&](Numeric numeric, std::string_view rest) {
             if (kind != Message::Kind::irc_notice) replies().send(numeric, rest);
         };
-        if (parameters.empty()) return complain(Numeric::no_recipient, ":No recipient given (PRIVMSG)");
-        if (parameters.size() < 2 || parameters[1].empty())
+        constexpr bool has_text = kind != Message::Kind::irc_tags;
+        if (parameters.empty() || parameters[0].empty())
+            return complain(Numeric::no_recipient,
+                            has_text ? ":No recipient given (PRIVMSG)" : ":No recipient given (TAGMSG)");
+        if (has_text && (parameters.size() < 2 || parameters[1].empty()))
             return complain(Numeric::no_text, ":No text to send");
         const auto targets = io::split(parameters[0], ',');
         if (targets.size() > max_targets) {
@@ -366,30 +378,40 @@ private:
                             parameter(targets[max_targets]) + " :Too many recipients");
         }
         for (const auto target : targets) {
-            Message message{.from = user().who, .number = said_ + 1, .text = parameters[1], .kind = kind};
-            if (target.starts_with('#')) {
-                const auto* room = replica_.directory().find_room(target);
-                if (room == nullptr) {
-                    complain(Numeric::no_such_socket, parameter(target) + " :No such channel");
-                } else if (!room->members.contains(session())) {
-                    complain(Numeric::cannot_send, room->name + " :Cannot send to channel");
-                } else {
-                    message.target = room->name;
-                }
-            } else if (const User* recipient = replica_.directory().find_nick(target)) {
-                message.target = recipient->who.nick;
-                message.recipient = recipient->who.session;
-                message.time = wall_stamp();
-                if (hears_itself()) hub_.send(*this, render({.what = message}));
-                if (!recipient->away.empty())
-                    complain(Numeric::away, irc_word(message.target) + " :" + recipient->away);
-            } else {
-                complain(Numeric::no_such_nick, parameter(target) + " :No such nick");
-            }
-            if (message.target.empty()) continue;
-            ++said_;
-            replica_.say(std::move(message));
+            Message message{.from = user().who,
+                            .number = ++said_,
+                            .text = has_text ? parameters[1] : "",
+                            .kind = kind,
+                            .time = wall_stamp()};
+            if (capabilities_.has(Capability::message_tags)) message.tags = client_tags_;
+            target.starts_with('#') ? say(std::move(message), target, complain)
+                                    : tell(std::move(message), target, complain);
         }
+    }
+
+    void say(Message message, std::string_view target, const Complain& complain) {
+        const auto* room = replica_.directory().find_room(target);
+        if (room == nullptr)
+            return complain(Numeric::no_such_channel, parameter(target) + " :No such channel");
+        if (!room->members.contains(session()))
+            return complain(Numeric::cannot_send, room->name + " :Cannot send to channel");
+        if (replica_.history().failure())
+            return complain(Numeric::cannot_send, room->name + " :" + disk_failed);
+        message.target = room->name;
+        replica_.say(std::move(message));
+        last_said_ = replica_.published();
+    }
+
+    void tell(Message message, std::string_view target, const Complain& complain) {
+        const User* recipient = find_user(replica_.directory(), target);
+        if (recipient == nullptr)
+            return complain(Numeric::no_such_nick, parameter(target) + " :No such nick");
+        message.target = recipient->who.nick;
+        message.recipient = recipient->who.session;
+        if (hears_itself()) hub_.send(*this, render({.what = message}));
+        if (!recipient->away.empty() && message.kind == Message::Kind::irc_message)
+            complain(Numeric::away, irc_word(message.target) + " :" + recipient->away);
+        replica_.say(std::move(message));
     }
 
     Hub& hub_;
@@ -400,7 +422,12 @@ private:
     LineReader reader_;
     std::optional<Line> waiting_;
     io::Instant heard_ = io::Clock::now();
+    Capabilities capabilities_;
+    /// Of the line that is being carried out.
+    std::string client_tags_;
     std::uint64_t said_ = 0;
+    /// The update of its last message to a room.
+    std::uint64_t last_said_ = 0;
     bool started_ = false;
     bool pinged_ = false;
     bool input_ended_ = false;

@@ -1,6 +1,7 @@
 #include "irc/line.h"
 
 #include <algorithm>
+#include <map>
 #include <utility>
 
 #include "warren/io/base/text.h"
@@ -19,16 +20,31 @@ std::string_view take_word(std::string_view& text) {
     return word;
 }
 
+std::string client_only(std::string_view tags) {
+    std::map<std::string_view, std::string_view> by_key;
+    for (const auto tag : io::split(tags, ';')) {
+        const std::string_view key = tag.substr(0, tag.find('='));
+        if (key.size() > 1 && key.front() == '+' && io::is_utf8(tag)) by_key[key] = tag;
+    }
+    std::string kept;
+    for (const auto& [key, tag] : by_key) kept.append(kept.empty() ? "" : ";").append(tag);
+    return kept;
+}
+
 Line parse_line(std::string_view bytes) {
     std::string clean(bytes);
     std::erase(clean, '\0');
-    if (!io::is_utf8(clean)) clean = io::repair_utf8(clean);
     std::string_view rest = clean;
     skip_spaces(rest);
-    if (rest.starts_with('@')) take_word(rest);
+    const std::string_view tags = rest.starts_with('@') ? take_word(rest).substr(1) : "";
+    Line line;
+    if (tags.size() > max_client_tags || rest.size() > max_line_body)
+        line.length = Line::Length::beyond_protocol;
+    if (!tags.empty() && tags.size() <= max_client_tags) line.client_tags = client_only(tags);
+    if (!io::is_utf8(rest)) rest = clean = io::repair_utf8(rest);
     if (rest.starts_with(':')) take_word(rest);
 
-    Line line{.command = std::string(take_word(rest))};
+    line.command = take_word(rest);
     for (char& letter : line.command) {
         if (letter >= 'a' && letter <= 'z') letter = static_cast<char>(letter - 'a' + 'A');
     }
@@ -58,7 +74,8 @@ std::optional<Line> LineReader::next() {
         }
         const std::string_view bytes(rest.begin(), end);
         start_ += bytes.size() + 1;
-        if (std::exchange(skipping_, false) || bytes.size() > max_input_line) return Line{.too_long = true};
+        if (std::exchange(skipping_, false) || bytes.size() > max_input_line)
+            return Line{.length = Line::Length::beyond_buffer};
         if (bytes.empty()) continue;
         if (Line line = parse_line(bytes); !line.command.empty()) return line;
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -11,13 +12,18 @@ namespace warren::chat::irc {
 
 /// The protocol's 512 bytes and 8191 of tags. Either may use the other's share.
 inline constexpr std::size_t max_input_line = 8703;
+/// Without the CRLF and the tags.
+inline constexpr std::size_t max_line_body = 510;
+inline constexpr std::size_t max_client_tags = 4094;
 inline constexpr std::size_t max_parameters = 15;
 
-/// All of it is UTF-8 without CR, LF or NUL. Tags and source are dropped.
+/// All of it is UTF-8 without CR, LF or NUL. The source is dropped.
 struct Line {
     std::string command;  ///< In upper case.
     std::vector<std::string> parameters;
-    bool too_long = false;
+    /// Those that start with a plus, each key once, still escaped and with semicolons between them.
+    std::string client_tags;
+    enum class Length : std::uint8_t { legal, beyond_protocol, beyond_buffer } length = Length::legal;
 };
 
 class LineReader {

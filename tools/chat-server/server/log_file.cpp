@@ -9,6 +9,7 @@
 #include <cerrno>
 #include <charconv>
 
+#include "state/names.h"
 #include "warren/io/base/clock.h"
 #include "warren/io/base/failure.h"
 #include "warren/io/lines/json.h"
@@ -32,7 +33,7 @@ std::string log_line(const Message& message, std::uint64_t generation) {
                .add("room", message.target)
                .add("text", message.text)
                .add("time", io::format_time(wall_time(message.time)))
-               .add("id", fmt::format("{:016x}-{}", message.from.session, message.number))
+               .add("id", format_message_id(message.id()))
                .add("generation", generation)
                .text() +
            '\n';

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "state/replay.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
 
@@ -29,7 +30,7 @@ LogWriter::LogWriter(io::Loop& loop, NetworkLock& lock, const std::string& path,
 }
 
 void LogWriter::add(const Message& message) {
-    if (message.recipient != 0 || file_.contains(message)) return;
+    if (message.recipient != 0 || message.kind == Message::Kind::irc_tags || file_.contains(message)) return;
     pending_.push_back(message);
     for (pending_bytes_ += message_bytes(message); pending_bytes_ > max_unlogged_bytes;
          pending_.pop_front()) {
@@ -39,6 +40,16 @@ void LogWriter::add(const Message& message) {
                              path_, io::format_size(max_unlogged_bytes)));
     }
     check_soon();
+}
+
+void LogWriter::add_unlogged(const History& history) {
+    for (Index next = std::max(history.begin(), history.state().logged); next < history.end();) {
+        for (const HistoryEntry& entry : history.entries_from(next)) {
+            ++next;
+            if (!entry.message || entry.message->room.empty()) continue;
+            if (const auto message = message_of(entry)) add(*message);
+        }
+    }
 }
 
 void LogWriter::check_soon() {

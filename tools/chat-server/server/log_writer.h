@@ -8,6 +8,7 @@
 
 #include "server/log_file.h"
 #include "server/network_lock.h"
+#include "state/history.h"
 #include "warren/io/loop/loop.h"
 
 namespace warren::chat {
@@ -18,6 +19,8 @@ public:
     LogWriter(io::Loop& loop, NetworkLock& lock, const std::string& path, io::Callback on_progress);
 
     void add(const Message& message);
+    /// Takes the messages that an earlier run stored and may not have logged.
+    void add_unlogged(const History& history);
 
     /// Nothing waits, or the file has refused it for so long that a shutdown should not wait more.
     [[nodiscard]] bool finished() const;

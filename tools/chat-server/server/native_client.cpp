@@ -6,6 +6,8 @@
 #include <deque>
 
 #include "chat.pb.h"
+#include "server/native_events.h"
+#include "server/native_replay.h"
 #include "state/codec.h"
 #include "state/names.h"
 #include "warren/io/base/bytes.h"
@@ -28,25 +30,6 @@ SessionId session_of(const std::string& secret) {
     return std::max<SessionId>(io::short_sha256(secret), 1);
 }
 
-std::string frame_of(wire::Event event) {
-    wire::ServerFrame frame;
-    *frame.add_events() = std::move(event);
-    return frame.SerializeAsString();
-}
-
-bool write_change(const Change& change, wire::Change& out) {
-    if (change.kind == Change::Kind::quit || change.kind == Change::Kind::moved) return false;
-    to_wire({change.who.session, change.who.nick}, *out.mutable_who());
-    if (change.kind == Change::Kind::renamed) {
-        out.set_kind(wire::Change::RENAMED);
-        out.set_new_nick(change.text);
-    } else {
-        out.set_kind(change.kind == Change::Kind::joined ? wire::Change::JOINED : wire::Change::LEFT);
-        out.set_room(change.rooms[0]);
-    }
-    return true;
-}
-
 class NativeClient final : public Client {
 public:
     NativeClient(Hub& hub, std::unique_ptr<mesh::FramedSocket> socket)
@@ -58,29 +41,19 @@ public:
         });
     }
 
-    [[nodiscard]] std::string render(const Event& event) const override {
-        wire::Event out;
-        out.set_origin(event.origin);
-        out.set_count(event.count);
-        if (const auto* message = std::get_if<Message>(&event.what)) {
-            to_wire(*message, *out.mutable_message());
-        } else if (const auto* gap = std::get_if<Gap>(&event.what)) {
-            out.set_gap(gap->updates);
-        } else if (const auto* change = std::get_if<Change>(&event.what);
-                   change == nullptr || !write_change(*change, *out.mutable_change())) {
-            return {};
-        }
-        return frame_of(std::move(out));
-    }
+    [[nodiscard]] std::string render(const Event& event) const override { return frame_of(event); }
 
     void resume() override {
         if (input_.has_login()) try_login();
+        if (input_.has_post()) try_post();
         while (session() != 0 && next_request_ < input_.requests_size() && has_caught_up() &&
                hub_.admit(*this)) {
-            carry_out(input_.requests(next_request_++));
+            const wire::Request& request = input_.requests(next_request_++);
+            answer(request.number(), [&](wire::Reply& reply) { perform(request, reply); });
         }
         send_replies();
-        const bool blocked = input_.has_login() || (session() != 0 && next_request_ < input_.requests_size());
+        const bool blocked = input_.has_login() || input_.has_post() ||
+                             (session() != 0 && next_request_ < input_.requests_size());
         if (blocked) {
             hub_.resume_later(*this);
         } else {
@@ -113,16 +86,22 @@ public:
 
     [[nodiscard]] bool can_transmit() const override { return !welcome_ && socket_->queued() == 0; }
     void transmit(std::string_view bytes) override { socket_->send(bytes); }
+    std::string next_replay_page() override {
+        std::string page = replay_ ? replay_->next_page() : "";
+        if (page.empty()) replay_.reset();
+        return page;
+    }
     void hang_up() override {
         socket_->resume();
         socket_->finish();
     }
 
 private:
-    /// Something that may be said once a second server holds our update number `count`.
+    /// Something that may be said once our update number `count` is accepted.
     struct PendingReply {
-        std::uint64_t count;
+        std::uint64_t count = 0;
         wire::Reply reply;
+        bool needs_disk = false;
     };
     struct PendingWelcome {
         std::uint64_t count;
@@ -131,7 +110,6 @@ private:
 
     void drop(const std::string& reason) { hub_.discard(*this, reason, Hub::Departure::may_resume); }
     void send(wire::Event event) { hub_.send(*this, frame_of(std::move(event))); }
-    [[nodiscard]] std::uint64_t own_updates() const { return replica_.broadcast().count(replica_.self()); }
 
     void refuse(wire::Refusal::Cause cause, const std::string& message) {
         wire::Event event;
@@ -164,14 +142,19 @@ private:
         heartbeat_ = std::chrono::milliseconds(hello.heartbeat_ms());
         wire::Event event;
         event.set_greeting(true);
+        event.add_features(wire::HISTORY);
         send(std::move(event));
+    }
+
+    /// A server that has only just started knows neither who has a nickname nor who could hold a message.
+    [[nodiscard]] bool waits_for_news() const {
+        return !replica_.informed() && io::Clock::now() - heard_ < news_timeout;
     }
 
     void try_login() {
         const bool is_new = input_.login().arrived() == 0;
-        // A server that has only just started cannot yet tell whether the nickname is free.
-        const bool waits_for_news = !replica_.informed() && io::Clock::now() - heard_ < news_timeout;
-        if (is_new && (waits_for_news || !hub_.admit(*this))) return;
+        if (input_.login().has_replay() && !replica_.caught_up(io::Clock::now())) return;
+        if (is_new && (waits_for_news() || !hub_.admit(*this))) return;
         try {
             if (session() == 0) log_in(input_.login());
         } catch (const io::BadValue& error) {
@@ -189,6 +172,7 @@ private:
             if (keys.insert(room_key(room)).second) user.rooms.push_back(room);
         }
         if (keys.size() > max_rooms_per_user) throw io::BadValue("too many rooms");
+        if (login.has_replay()) check_room(login.replay().room());
         return user;
     }
 
@@ -218,32 +202,16 @@ private:
         welcome.set_nick(user.who.nick);
         welcome.set_arrived(is_new ? now : login.arrived());
         welcome.set_server(replica_.server_name(replica_.self()));
-        send(event);
-        if (!is_new) catch_up(id, login);
-        hub_.enter(*this, std::move(user), welcome.arrived());
-        if (is_new) welcome_ = {own_updates(), io::Clock::now() + welcome_timeout};
+        for (const auto& mark : login.seen().marks()) seen_elsewhere_[mark.origin()] = mark.count();
+        replay_.emplace(replica_, login, event, seen_elsewhere_);
+        hub_.enter(*this, std::move(user), replay_->news_since());
+        if (is_new) {
+            welcome_ = {replica_.published(), io::Clock::now() + welcome_timeout};
+            replay_->add_to_welcome(position_event());
+        }
+        hub_.wake(*this);
         send_position();
         send_addresses();
-    }
-
-    void catch_up(SessionId id, const wire::Login& login) {
-        for (const auto& mark : login.seen().marks()) seen_elsewhere_[mark.origin()] = mark.count();
-        std::set<std::string> keys;
-        for (const auto& room : login.rooms()) keys.insert(room_key(room));
-        const auto is_ours = [&](const std::string& room) { return keys.contains(room_key(room)); };
-        replica_.replay(seen_elsewhere_, login.arrived(), [&](const Event& event) {
-            const auto* message = std::get_if<Message>(&event.what);
-            const auto* change = std::get_if<Change>(&event.what);
-            if (message != nullptr &&
-                (message->recipient == 0 ? !is_ours(message->target) : message->recipient != id)) {
-                return;
-            }
-            if (change != nullptr && (change->who.session == id ||
-                                      std::none_of(change->rooms.begin(), change->rooms.end(), is_ours))) {
-                return;
-            }
-            hub_.send(*this, render(event));
-        });
     }
 
     /// What the client says next may answer something that it saw at its last server.
@@ -257,22 +225,36 @@ private:
         return true;
     }
 
-    void carry_out(const wire::Request& request) {
-        wire::Reply reply;
-        reply.set_number(request.number());
+    /// Runs `action`, and queues the reply to request `number`.
+    void answer(std::uint64_t number, const std::function<void(wire::Reply&)>& action) {
+        PendingReply pending;
+        pending.reply.set_number(number);
+        const std::uint64_t said_before = said_in_rooms_;
         try {
-            perform(request, reply);
+            action(pending.reply);
         } catch (const io::BadValue& error) {
-            reply.set_error(error.what());
+            pending.reply.set_error(error.what());
         }
-        replies_.push_back({own_updates(), std::move(reply)});
+        pending.count = replica_.published();
+        pending.needs_disk = said_in_rooms_ != said_before;
+        replies_.push_back(std::move(pending));
+    }
+
+    void try_post() {
+        if (waits_for_news() || !hub_.admit(*this)) return;
+        answer(1, [this, &post = input_.post()](wire::Reply& reply) {
+            check_nick(post.nick());
+            say({{session_of(post.secret()), post.nick()}, 1, post.room(), 0, post.text()}, reply);
+        });
+        input_.clear_post();
     }
 
     void perform(const wire::Request& request, wire::Reply& reply) {
         switch (request.op()) {
         case wire::Request::SAY:
+            return say(message_in(request), reply);
         case wire::Request::TELL:
-            return say(request);
+            return tell(message_in(request));
         case wire::Request::JOIN:
             send_position();  // So that a failover does not retell the room's past.
             return hub_.join(*this, request.target());
@@ -292,23 +274,35 @@ private:
         }
     }
 
-    void say(const wire::Request& request) {
-        check_text(request.text());
-        const Directory& directory = replica_.directory();
-        Message message{directory.find(session())->who, request.number(), request.target(), 0,
-                        request.text()};
-        if (request.op() == wire::Request::SAY) {
-            check_room(request.target());
-            if (const auto* room = directory.find_room(request.target())) message.target = room->name;
-        } else if (const User* recipient = directory.find_nick(request.target())) {
+    void say(Message message, wire::Reply& reply) {
+        check_text(message.text);
+        check_room(message.target);
+        if (replica_.history().failure()) return blame_disk(reply);
+        if (const auto* room = replica_.directory().find_room(message.target)) message.target = room->name;
+        ++said_in_rooms_;
+        replica_.say(std::move(message));
+    }
+
+    void tell(Message message) {
+        check_text(message.text);
+        if (const User* recipient = replica_.directory().find_nick(message.target)) {
             message.target = recipient->who.nick;
             message.recipient = recipient->who.session;
-        } else if (replica_.has_message(session(), request.number())) {
-            return;  // It arrived before the failover, and the recipient has left since.
-        } else {
-            throw io::BadValue(fmt::format("nobody is called {}", io::quote(request.target())));
+            replica_.say(std::move(message));
+        } else if (!replica_.history().has_message(message.id())) {
+            // Otherwise it arrived before a failover, and the recipient has left since.
+            throw io::BadValue(fmt::format("nobody is called {}", io::quote(message.target)));
         }
-        replica_.say(std::move(message));
+    }
+
+    [[nodiscard]] Message message_in(const wire::Request& request) const {
+        return {replica_.directory().find(session())->who, request.number(), request.target(), 0,
+                request.text()};
+    }
+
+    void blame_disk(wire::Reply& reply) const {
+        reply.set_error(replica_.history().failure().value_or("cannot store the history"));
+        reply.set_disk_failed(true);
     }
 
     void send_replies() {
@@ -317,6 +311,7 @@ private:
         while (!replies_.empty() && replies_.front().count <= accepted) {
             PendingReply pending = std::move(replies_.front());
             replies_.pop_front();
+            if (pending.needs_disk && pending.count > replica_.stored()) blame_disk(pending.reply);
             const bool next_covers_it = !replies_.empty() && replies_.front().count <= accepted &&
                                         pending.reply.error().empty() && pending.reply.names().empty();
             if (next_covers_it) continue;
@@ -335,19 +330,16 @@ private:
     }
 
     /// Doubles as the heartbeat, and is an empty event when there is no news.
-    void send_position() {
+    wire::Event position_event() {
         wire::Event event;
         std::uint64_t total = 0;
         for (const auto& [origin, mark] : replica_.broadcast().clock()) total += mark.count;
-        if (session() != 0 && std::exchange(position_total_, total) != total) {
-            for (const auto& [origin, mark] : replica_.broadcast().clock()) {
-                auto& out = *event.mutable_position()->add_marks();
-                out.set_origin(origin);
-                out.set_count(mark.count);
-            }
-        }
-        send(std::move(event));
+        if (session() != 0 && std::exchange(position_total_, total) != total)
+            to_wire(replica_.broadcast().clock(), *event.mutable_position());
+        return event;
     }
+
+    void send_position() { send(position_event()); }
 
     void send_addresses() {
         if (session() == 0) return;
@@ -372,7 +364,9 @@ private:
     io::Duration heartbeat_{};
     io::Instant next_heartbeat_;
     std::optional<PendingWelcome> welcome_;
+    std::optional<NativeReplay> replay_;
     std::deque<PendingReply> replies_;
+    std::uint64_t said_in_rooms_ = 0;
     Position seen_elsewhere_;
     std::uint64_t behind_ = 0;
     io::Instant gained_ground_;

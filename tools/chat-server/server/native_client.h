@@ -1,4 +1,4 @@
-// The server's end of `chat-server connect`.
+// The server's end of `chat-server connect` and `send`.
 #pragma once
 
 #include <memory>

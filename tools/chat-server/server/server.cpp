@@ -6,6 +6,7 @@
 #include "server/native_client.h"
 #include "warren/io/base/tool.h"
 #include "warren/mesh/events.h"
+#include "warren/mesh/term_file.h"
 
 namespace warren::chat {
 namespace {
@@ -17,6 +18,15 @@ constexpr io::Duration expiry_interval = 100ms;
 constexpr io::Duration leaving_step_time = 2s;
 /// After a shutdown, clients that keep reading get this long for what waits for them.
 constexpr io::Duration last_delivery_time = 30s;
+/// For the history of a quiet server: it expires, or its disk may have recovered.
+constexpr io::Duration history_tick = 1s;
+
+Replica::Settings replica_settings(const ServerOptions& options, const std::string& id) {
+    Replica::Settings settings = options.replica;
+    if (!options.mesh.state_dir.empty())
+        settings.history_file = mesh::state_path(options.mesh.state_dir, id, ".history");
+    return settings;
+}
 
 }  // namespace
 
@@ -25,16 +35,20 @@ Server::Server(io::Loop& loop, io::Output& output, ServerOptions options)
       output_(output),
       options_(std::move(options)),
       flush_(loop, [this] { flush(); }),
+      save_(loop, [this] { save(); }),
       mesh_(loop, options_.mesh, mesh_handlers()),
-      replica_({mesh_.incarnation(), mesh_.id()}, options_.replica,
+      replica_({mesh_.incarnation(), mesh_.id()}, replica_settings(options_, mesh_.id()),
                [this](const Event& event) { on_event(event); }),
       hub_(loop, replica_, options_.hub, [this] { flush_.schedule(); }),
       lock_(mesh_, !options_.mesh.peers.empty(), tracer()),
       shutdown_(mesh_, {[this] { drain(); }, [this] { close(CloseReason::network_stops); }, tracer()}),
       admin_(mesh_, lock_, shutdown_, output, [this](io::Object& status) { describe(status); }),
       expiry_(loop),
+      tick_(loop),
       deadline_(loop) {
     if (options_.log) log_.emplace(loop, lock_, *options_.log, [this] { flush_.schedule(); });
+    if (log_) log_->add_unlogged(replica_.history());
+    tick();
     io::Object ready = io::event("ready").add("id", mesh_.id());
     if (const auto address = mesh_.listening()) ready.add("listen", address->text());
     if (options_.irc) {
@@ -123,8 +137,11 @@ void Server::notify(const io::Object& event) {
 }
 
 void Server::describe(io::Object& status) const {
+    const History& history = replica_.history();
     status.add("clients", hub_.local_users())
-        .add("history", replica_.broadcast().history().size())
+        .add("history", history.end() - history.begin())
+        .add("history_bytes", history.state().bytes)
+        .add("stored", history.is_durable() && !history.failure())
         .add("clock_entries", replica_.broadcast().clock().size());
     if (log_) status.add("unlogged", log_->unlogged());
 }
@@ -142,6 +159,10 @@ void Server::flush() {
         mesh_.send(neighbour, encode_peer_frame({std::move(packet)}));
     }
     hub_.flush();
+    // A server that leaves takes no more messages for its log.
+    if (!log_ || (log_->unlogged() == 0 && !leaving_)) replica_.history().mark_logged();
+    // After the sending, so that others sync while we do. All that arrives meanwhile shares the next sync.
+    if (replica_.wants_saving()) save_.schedule();
     if (replica_.awaits_expiry() && !expiry_.armed()) {
         expiry_.start(expiry_interval, [this] {
             replica_.expire(io::Clock::now());
@@ -151,6 +172,21 @@ void Server::flush() {
     if (closing_ || !replica_.broadcast().settled() || (log_ && !log_->finished())) return;
     if (leaving_ && !shutdown_.draining()) return close(CloseReason::server_leaves);
     shutdown_.idle();
+}
+
+void Server::save() {
+    const bool was_failing = replica_.history().failure().has_value();
+    replica_.save();
+    const auto& failure = replica_.history().failure();
+    if (failure && !was_failing)
+        io::warn(*failure + "; messages to rooms are refused until it can be written");
+    if (!failure && was_failing) io::warn("the history can be written again");
+    flush_.schedule();
+}
+
+void Server::tick() {
+    flush_.schedule();
+    tick_.start(history_tick, [this] { tick(); });
 }
 
 void Server::leave() {
@@ -176,6 +212,11 @@ void Server::close(CloseReason why) {
 }
 
 void Server::finish() {
+    replica_.history().save(replica_.broadcast().summary());
+    if (const auto& failure = replica_.history().failure()) {
+        io::warn(*failure + "; the latest of it is not stored here");
+        loop_.stop(io::ExitCode::write_failed);
+    }
     if (log_ && log_->unlogged() != 0) {
         io::warn(fmt::format("{} messages are not in {}: the token or the file was not to be had",
                              log_->unlogged(), *options_.log));

@@ -48,6 +48,8 @@ private:
     void describe(io::Object& status) const;
     void drain();
     void flush();
+    void save();
+    void tick();
     void close(CloseReason why);
     void finish();
 
@@ -55,6 +57,7 @@ private:
     io::Output& output_;
     ServerOptions options_;
     io::Deferred flush_;
+    io::Deferred save_;
     mesh::Mesh mesh_;
     Replica replica_;
     Hub hub_;
@@ -64,6 +67,7 @@ private:
     std::optional<LogWriter> log_;
     std::optional<io::Listener> irc_listener_;
     io::Timer expiry_;
+    io::Timer tick_;
     io::Timer deadline_;
     bool closing_ = false;
     bool leaving_ = false;

@@ -19,6 +19,7 @@ void write(const User& user, wire::User& out) {
     out.set_real_name(user.real_name);
     out.set_away(user.away);
     for (const auto& room : user.rooms) out.add_rooms(room);
+    out.set_invisible(user.invisible);
 }
 
 User read_user(const wire::User& in, Origin home) {
@@ -28,7 +29,8 @@ User read_user(const wire::User& in, Origin home) {
             in.since(),
             in.real_name(),
             in.away(),
-            {in.rooms().begin(), in.rooms().end()}};
+            {in.rooms().begin(), in.rooms().end()},
+            in.invisible()};
 }
 
 void write(const Topic& topic, wire::Topic& out) {
@@ -81,18 +83,25 @@ std::pair<Origin, Causal::Mark> read_mark(const wire::Mark& in) {
     return {in.origin(), {in.count(), in.stamp()}};
 }
 
+void write(const Causal::Update& update, wire::Update& out) {
+    write(update.origin, update.mark, *out.mutable_mark());
+    for (const auto& [origin, mark] : update.after) write(origin, mark, *out.add_after());
+    out.set_payload(update.payload);
+    out.set_lost(update.lost);
+}
+
+Causal::UpdatePtr read_update(wire::Update& in) {
+    auto update = std::make_shared<Causal::Update>();
+    std::tie(update->origin, update->mark) = read_mark(in.mark());
+    for (const auto& mark : in.after()) update->after.push_back(read_mark(mark));
+    update->payload = std::move(*in.mutable_payload());
+    update->lost = in.lost();
+    return update;
+}
+
 void write(const Causal::Packet& packet, wire::Packet& out) {
-    if (packet.hello) {
-        auto& hello = *out.mutable_hello();
-        for (const auto& [origin, mark] : *packet.hello) write(origin, mark, *hello.add_marks());
-    }
-    for (const auto& update : packet.updates) {
-        auto& sent = *out.add_updates();
-        write(update->origin, update->mark, *sent.mutable_mark());
-        for (const auto& [origin, mark] : update->after) write(origin, mark, *sent.add_after());
-        sent.set_payload(update->payload);
-        sent.set_lost(update->lost);
-    }
+    if (packet.hello) to_wire(*packet.hello, *out.mutable_hello());
+    for (const auto& update : packet.updates) write(*update, *out.add_updates());
     out.set_received_bytes(packet.received_bytes);
     out.set_holds(packet.holds);
     out.set_horizon(packet.horizon);
@@ -104,18 +113,8 @@ Causal::Packet read_packet(wire::Packet& in) {
                           .holds = in.holds(),
                           .horizon = in.horizon(),
                           .forgot_unsent = in.forgot_unsent()};
-    if (in.has_hello()) {
-        packet.hello.emplace();
-        for (const auto& mark : in.hello().marks()) packet.hello->insert(read_mark(mark));
-    }
-    for (auto& received : *in.mutable_updates()) {
-        auto update = std::make_shared<Causal::Update>();
-        std::tie(update->origin, update->mark) = read_mark(received.mark());
-        for (const auto& mark : received.after()) update->after.push_back(read_mark(mark));
-        update->payload = std::move(*received.mutable_payload());
-        update->lost = received.lost();
-        packet.updates.push_back(std::move(update));
-    }
+    if (in.has_hello()) packet.hello = from_wire(in.hello());
+    for (auto& update : *in.mutable_updates()) packet.updates.push_back(read_update(update));
     return packet;
 }
 
@@ -158,6 +157,28 @@ Mutex::Message read_report(const wire::Census& in) {
 
 }  // namespace
 
+void to_wire(const VectorClock& clock, wire::Clock& out) {
+    for (const auto& [origin, mark] : clock) write(origin, mark, *out.add_marks());
+}
+
+VectorClock from_wire(const wire::Clock& clock) {
+    VectorClock marks;
+    for (const auto& mark : clock.marks()) marks.insert(read_mark(mark));
+    return marks;
+}
+
+std::string encode_update(const Causal::Update& update) {
+    wire::Update out;
+    write(update, out);
+    return out.SerializeAsString();
+}
+
+Causal::UpdatePtr decode_update(std::string_view bytes) {
+    wire::Update in;
+    const bool whole = in.ParseFromArray(bytes.data(), static_cast<int>(bytes.size())) && in.has_mark();
+    return whole ? read_update(in) : nullptr;
+}
+
 void to_wire(const Identity& identity, wire::Identity& out) {
     out.set_session(identity.session);
     out.set_nick(identity.nick);
@@ -171,8 +192,9 @@ void to_wire(const Message& message, wire::Message& out) {
     out.set_target(message.target);
     out.set_recipient(message.recipient);
     out.set_text(message.text);
-    out.set_kind(static_cast<wire::Message::Kind>(message.kind));
+    if (message.kind != Message::Kind::irc_tags) out.set_kind(static_cast<wire::Message::Kind>(message.kind));
     out.set_time(message.time);
+    if (!message.tags.empty()) out.set_tags(message.tags);
 }
 
 Message from_wire(const wire::Message& message) {
@@ -183,12 +205,17 @@ Message from_wire(const wire::Message& message) {
             message.recipient(),
             message.text(),
             static_cast<Message::Kind>(kind),
-            message.time()};
+            message.time(),
+            message.tags()};
 }
 
 std::string encode_payload(const Payload& payload) {
     wire::Payload out;
-    if (const auto* message = std::get_if<Message>(&payload)) to_wire(*message, *out.mutable_message());
+    if (const auto* message = std::get_if<Message>(&payload)) {
+        // A kind of its own, or the first release would show it as an empty line.
+        const bool tags_only = message->kind == Message::Kind::irc_tags;
+        to_wire(*message, tags_only ? *out.mutable_tags_only() : *out.mutable_message());
+    }
     if (const auto* presence = std::get_if<Presence>(&payload)) write(*presence, *out.mutable_presence());
     if (const auto* topic = std::get_if<Topic>(&payload)) write(*topic, *out.mutable_topic());
     if (const auto* roster = std::get_if<Roster>(&payload)) write(*roster, *out.mutable_roster());
@@ -199,6 +226,11 @@ Payload decode_payload(const std::string& bytes, Origin origin) {
     wire::Payload in;
     if (!in.ParseFromString(bytes)) return {};
     if (in.has_message()) return from_wire(in.message());
+    if (in.has_tags_only()) {
+        Message message = from_wire(in.tags_only());
+        message.kind = Message::Kind::irc_tags;
+        return message;
+    }
     if (in.has_presence()) return read_presence(in.presence(), origin);
     if (in.has_topic()) return read_topic(in.topic());
     if (in.has_roster()) return read_roster(in.roster(), origin);

@@ -13,6 +13,7 @@
 namespace warren::chat {
 
 namespace wire {
+class Clock;
 class Identity;
 class Message;
 }  // namespace wire
@@ -34,6 +35,12 @@ Payload decode_payload(const std::string& bytes, Origin origin);
 std::string encode_peer_frame(const PeerFrame& frame);
 PeerFrame decode_peer_frame(std::string_view bytes);
 
+std::string encode_update(const algo::CausalBroadcast::Update& update);
+/// Null if it cannot be read.
+algo::CausalBroadcast::UpdatePtr decode_update(std::string_view bytes);
+
+void to_wire(const VectorClock& clock, wire::Clock& out);
+VectorClock from_wire(const wire::Clock& clock);
 void to_wire(const Identity& identity, wire::Identity& out);
 void to_wire(const Message& message, wire::Message& out);
 Message from_wire(const wire::Message& message);

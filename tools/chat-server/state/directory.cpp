@@ -72,6 +72,8 @@ Changes Directory::put(User user, const std::string& reason) {
         entry.user.who.nick = fallback_nick(entry.claimed, session);
 
     const Changes own = changes_between(old ? &old->user : nullptr, &entry.user, reason);
+    if (entry.user.invisible) ++invisible_;
+    if (old && old->user.invisible) --invisible_;
     entries_[session] = std::move(entry);
     apply_to_rooms(own);
     append_changes(changes, own);
@@ -85,6 +87,7 @@ Changes Directory::remove(SessionId session, std::uint64_t epoch, const std::str
     Changes changes = changes_between(&found->second.user, nullptr, reason);
     apply_to_rooms(changes);
     release_contender(found->second, changes);
+    if (found->second.user.invisible) --invisible_;
     entries_.erase(found);
     return changes;
 }

@@ -44,6 +44,7 @@ public:
     [[nodiscard]] const Room* find_room(std::string_view name) const;
     [[nodiscard]] const std::unordered_map<SessionId, Entry>& entries() const { return entries_; }
     [[nodiscard]] const std::map<std::string, Room>& rooms() const { return rooms_; }
+    [[nodiscard]] std::size_t invisible() const { return invisible_; }
 
 private:
     void contender(const Entry& entry, Changes& changes);
@@ -55,6 +56,7 @@ private:
     /// For each nickname's key, those who want it, oldest first.
     std::unordered_map<std::string, std::set<std::pair<Stamp, SessionId>>> contenders_;
     std::map<std::string, Room> rooms_;
+    std::size_t invisible_ = 0;
 };
 
 }  // namespace warren::chat

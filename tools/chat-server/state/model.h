@@ -17,12 +17,26 @@ using Origin = algo::CausalBroadcast::Origin;
 using Stamp = algo::CausalBroadcast::Stamp;
 /// One client's stay in the network, across failovers. Never 0.
 using SessionId = std::uint64_t;
+using Index = algo::CausalBroadcast::Index;
+using VectorClock = algo::CausalBroadcast::VectorClock;
+/// How many of each server's updates a client has been told of.
+using Position = algo::CausalBroadcast::Counts;
+
+inline std::uint64_t count_at(const Position& position, Origin origin) {
+    const auto found = position.find(origin);
+    return found == position.end() ? 0 : found->second;
+}
 
 inline constexpr std::uint32_t protocol_version = 1;
 
+inline constexpr Stamp stamps_per_second = 1'000'000;
+
+inline Stamp stamps_in(std::chrono::nanoseconds span) {
+    return static_cast<Stamp>(std::chrono::duration_cast<std::chrono::microseconds>(span).count());
+}
+
 inline Stamp wall_stamp() {
-    const auto now = std::chrono::system_clock::now().time_since_epoch();
-    return static_cast<Stamp>(std::chrono::duration_cast<std::chrono::microseconds>(now).count());
+    return stamps_in(std::chrono::system_clock::now().time_since_epoch());
 }
 
 inline std::chrono::system_clock::time_point wall_time(Stamp stamp) {
@@ -46,18 +60,31 @@ struct User {
     std::string real_name;
     std::string away;
     std::vector<std::string> rooms;
+    bool invisible = false;  ///< IRC's mode +i.
+};
+
+/// Names a message however often it is sent.
+struct MessageId {
+    SessionId session = 0;
+    std::uint64_t number = 0;
+
+    auto operator<=>(const MessageId&) const = default;
 };
 
 struct Message {
-    enum class Kind : std::uint8_t { plain, irc_message, irc_notice };
+    /// `irc_tags` has no text, and is only for the IRC clients that are there.
+    enum class Kind : std::uint8_t { plain, irc_message, irc_notice, irc_tags };
+
+    [[nodiscard]] MessageId id() const { return {from.session, number}; }
 
     Identity from;
-    std::uint64_t number = 0;  ///< With the session, it names the message however often it is sent.
-    std::string target;        ///< A room, or the recipient's nickname.
-    SessionId recipient = 0;   ///< 0 for a room.
+    std::uint64_t number = 0;
+    std::string target;       ///< A room, or the recipient's nickname.
+    SessionId recipient = 0;  ///< 0 for a room.
     std::string text;
     Kind kind = Kind::plain;
     Stamp time = 0;
+    std::string tags;  ///< IRC's client-only tags, as they were written.
 };
 
 /// `before` lets a server retell the change to a client that missed it while failing over.

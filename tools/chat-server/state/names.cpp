@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <charconv>
 #include <clocale>
 #include <cwctype>
 
@@ -88,6 +89,19 @@ std::string nick_key(std::string_view nick) {
 
 std::string room_key(std::string_view room) {
     return fold_case(room);
+}
+
+std::string format_message_id(MessageId id) {
+    return fmt::format("{:016x}-{}", id.session, id.number);
+}
+
+std::optional<MessageId> parse_message_id(std::string_view text) {
+    MessageId id;
+    const char* const end = text.data() + text.size();
+    const auto session = std::from_chars(text.data(), end, id.session, 16);
+    if (session.ec != std::errc() || session.ptr == end || *session.ptr != '-') return std::nullopt;
+    const auto number = std::from_chars(session.ptr + 1, end, id.number);
+    return number.ec == std::errc() && number.ptr == end ? std::optional(id) : std::nullopt;
 }
 
 std::string fallback_nick(std::string_view nick, SessionId session) {

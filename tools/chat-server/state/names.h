@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -24,6 +25,10 @@ std::string irc_word(std::string_view name);
 /// Equal for nicknames that differ only in letter case, or that IRC would show alike.
 std::string nick_key(std::string_view nick);
 std::string room_key(std::string_view room);
+
+/// As the log, a cursor and IRC's msgid have it.
+std::string format_message_id(MessageId id);
+std::optional<MessageId> parse_message_id(std::string_view text);
 
 /// What a user is called while an older one has its nickname.
 std::string fallback_nick(std::string_view nick, SessionId session);

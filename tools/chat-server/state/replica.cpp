@@ -9,28 +9,33 @@
 namespace warren::chat {
 namespace {
 
-constexpr const char* split_reason = "Its server is out of reach";
+/// IRC clients know a split by this reason.
+constexpr const char* split_reason = "*.net *.split";
 /// With the longest names and the most rooms, a part stays well within a frame of the mesh.
 constexpr std::size_t roster_part_entries = 256;
-
-const User* user_or_null(const std::optional<User>& user) {
-    return user ? &*user : nullptr;
-}
-
-std::uint64_t count_at(const Position& position, Origin origin) {
-    const auto found = position.find(origin);
-    return found == position.end() ? 0 : found->second;
-}
+/// Longer than a peer waits before it dials again.
+constexpr io::Duration redial_allowance = std::chrono::milliseconds(1500);
 
 }  // namespace
 
-Replica::Replica(const Server& self, Settings settings, Sink sink)
-    : self_(self.origin), grace_(settings.grace), sink_(std::move(sink)), broadcast_(self_, settings.limits) {
+Replica::Replica(const Server& self, const Settings& settings, EventSink sink)
+    : self_(self.origin),
+      grace_(settings.grace),
+      sink_(std::move(sink)),
+      history_(settings.history_file, settings.retention),
+      broadcast_(self_, {}, history_, history_.take_summary()) {
     homes_[self_] = {.server = self, .known = true};
+    if (history_.state().had_neighbour) expects_link_until_ = io::Clock::now() + redial_allowance;
+}
+
+void Replica::link_up(Origin neighbour) {
+    broadcast_.link_up(neighbour);
+    history_.mark_neighbour();
+    expects_link_until_.reset();
 }
 
 void Replica::say(Message message) {
-    message.time = wall_stamp();
+    if (message.time == 0) message.time = wall_stamp();
     publish(std::move(message));
 }
 
@@ -53,9 +58,9 @@ void Replica::set_topic(Topic topic) {
 }
 
 void Replica::publish(Payload payload) {
-    Event cause{.origin = self_};
-    if (!silent_) cause.count = broadcast_.broadcast(encode_payload(payload), wall_stamp())->mark.count;
-    apply(std::move(payload), std::move(cause));
+    if (silent_) return apply(std::move(payload), {.origin = self_});
+    const auto [index, update] = broadcast_.broadcast(encode_payload(payload), wall_stamp());
+    apply(std::move(payload), {.origin = self_, .count = update->mark.count}, index);
 }
 
 void Replica::receive(Origin neighbour, const Packet& packet) {
@@ -64,7 +69,7 @@ void Replica::receive(Origin neighbour, const Packet& packet) {
         sink_({.what = arrival.gap, .happened = arrival.gap.newest});
         for (const auto& [origin, home] : homes_) to_ask_.insert(origin);
     }
-    for (const auto& update : arrival.delivered) {
+    for (const auto& [index, update] : arrival.delivered) {
         Payload payload = decode_payload(update->payload, update->origin);
         if (const auto* roster = std::get_if<Roster>(&payload)) {
             apply_roster(*roster, *update);
@@ -76,14 +81,15 @@ void Replica::receive(Origin neighbour, const Packet& packet) {
         if (home == homes_.end() || home->second.departed || update->mark.stamp < home->second.entered) {
             cause.happened = update->mark.stamp;
         }
-        apply(std::move(payload), std::move(cause));
+        apply(std::move(payload), std::move(cause), index);
     }
 }
 
-void Replica::apply(Payload payload, Event cause) {
+void Replica::apply(Payload payload, Event cause, std::optional<Index> index) {
     if (auto* message = std::get_if<Message>(&payload)) {
         // A client that fails over sends again what was not confirmed, through another origin.
-        if (!seen_.insert(message->from.session, message->number)) return;
+        if (index && message->kind != Message::Kind::irc_tags && !history_.add_message(*index, *message))
+            return;
         cause.what = std::move(*message);
         sink_(cause);
     } else if (const auto* presence = std::get_if<Presence>(&payload)) {
@@ -174,6 +180,7 @@ std::vector<std::pair<Origin, Replica::Packet>> Replica::flush() {
         put_user(std::move(user));
     }
     if (!silent_ && (roster_due_ || !to_ask_.empty())) publish_roster();
+    if (!history_.is_durable()) save();
     return broadcast_.flush();
 }
 
@@ -198,34 +205,10 @@ void Replica::publish_roster() {
     for (Roster& part : parts) broadcast_.broadcast(encode_payload(std::move(part)), wall_stamp());
 }
 
-void Replica::replay(const Position& position, Stamp arrived, const Sink& sink) const {
-    const auto missed = [&](Origin origin, algo::CausalBroadcast::Mark mark) {
-        const std::uint64_t seen = count_at(position, origin);
-        const bool before_its_time = seen == 0 && mark.stamp < arrived;
-        return before_its_time || mark.count <= seen ? 0 : mark.count - seen;
-    };
-    Gap gap;
-    for (const auto& [origin, mark] : broadcast_.floor()) gap.updates += missed(origin, mark);
-    if (gap.updates != 0) sink({.what = gap});
-
-    for (const auto& update : broadcast_.history()) {
-        const std::uint64_t updates = missed(update->origin, update->mark);
-        if (updates == 0) continue;
-        Event event{.what = Gap{updates}, .origin = update->origin, .count = update->mark.count};
-        Payload payload = decode_payload(update->payload, update->origin);
-        if (auto* message = std::get_if<Message>(&payload)) {
-            event.what = std::move(*message);
-            sink(event);
-        } else if (const auto* presence = std::get_if<Presence>(&payload)) {
-            for (auto& change : changes_between(user_or_null(presence->before), user_or_null(presence->after),
-                                                presence->reason)) {
-                event.what = std::move(change);
-                sink(event);
-            }
-        } else if (update->lost) {
-            sink(event);
-        }
-    }
+void Replica::save() {
+    if (!history_.failure() || history_.wants_saving()) history_.save(broadcast_.summary());
+    if (!history_.failure()) stored_ = published();
+    broadcast_.persisted();
 }
 
 std::uint64_t Replica::behind(const Position& position) const {
@@ -234,14 +217,20 @@ std::uint64_t Replica::behind(const Position& position) const {
     return updates;
 }
 
-bool Replica::has_message(SessionId sender, std::uint64_t number) const {
-    return seen_.contains(sender, number);
-}
-
 bool Replica::informed() const {
     return had_view_ && std::all_of(homes_.begin(), homes_.end(), [](const auto& entry) {
                return entry.second.known || entry.second.departed;
            });
+}
+
+bool Replica::caught_up(io::Instant now) const {
+    // A server's roster follows all that it had before, so to be informed is to have that too.
+    const auto is_member = [this](Origin neighbour) {
+        const auto home = homes_.find(neighbour);
+        return home != homes_.end() && !home->second.departed;
+    };
+    return now >= expects_link_until_.value_or(now) && informed() &&
+           std::ranges::all_of(broadcast_.neighbours(), is_member);
 }
 
 std::vector<Replica::Server> Replica::servers() const {

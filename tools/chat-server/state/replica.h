@@ -1,5 +1,5 @@
 // One server's copy of the chat: it turns the causal broadcast into events, each once, and keeps
-// the directory in step with the servers that come and go. It does no I/O.
+// the directory in step with the servers that come and go. Its only I/O is the history's.
 #pragma once
 
 #include <functional>
@@ -10,24 +10,22 @@
 #include <vector>
 
 #include "state/directory.h"
+#include "state/history.h"
 #include "state/model.h"
+#include "state/replay.h"
 #include "warren/algo/chat/causal_broadcast.h"
-#include "warren/algo/chat/seen_set.h"
 #include "warren/io/base/clock.h"
 
 namespace warren::chat {
 
-/// How many of each server's updates a client has been told of.
-using Position = std::map<Origin, std::uint64_t>;
-
 class Replica {
 public:
     using Packet = algo::CausalBroadcast::Packet;
-    /// Must not change the replica.
-    using Sink = std::function<void(const Event&)>;
 
     struct Settings {
-        algo::CausalBroadcast::Limits limits;
+        History::Retention retention;
+        /// Empty to keep the history in memory.
+        std::string history_file;
         /// How long a departed server's users stay, so that they can fail over unnoticed.
         io::Duration grace = std::chrono::seconds(5);
     };
@@ -37,8 +35,10 @@ public:
         std::string address;
     };
 
-    Replica(const Server& self, Settings settings, Sink sink);
+    /// `sink` must not change the replica. Throws io::Failure.
+    Replica(const Server& self, const Settings& settings, EventSink sink);
 
+    /// Its time is now, unless it has one.
     void say(Message message);
     /// Makes this server the user's home.
     void put_user(User user, const std::string& reason = {});
@@ -48,7 +48,7 @@ public:
     /// From now on our own changes stay here, so that the network can fall quiet.
     void fall_silent() { silent_ = true; }
 
-    void link_up(Origin neighbour) { broadcast_.link_up(neighbour); }
+    void link_up(Origin neighbour);
     void link_down(Origin neighbour) { broadcast_.link_down(neighbour); }
     void receive(Origin neighbour, const Packet& packet);
     void change_view(const std::vector<Server>& members, io::Instant now);
@@ -58,20 +58,31 @@ public:
     /// What to send now. Call it after each batch of the calls above.
     std::vector<std::pair<Origin, Packet>> flush();
 
-    /// Retells what a client at `position`, in the network since `arrived`, has missed.
-    void replay(const Position& position, Stamp arrived, const Sink& sink) const;
+    /// Syncs the history, which lets `flush` confirm it. If the disk fails, what is in memory is confirmed
+    /// to other servers instead, so that they do not wait for us, and `stored` stays behind.
+    void save();
+    [[nodiscard]] bool wants_saving() const {
+        return broadcast_.awaits_persistence() || history_.wants_saving();
+    }
+    /// How many of our own updates are in the history's file, if it has one.
+    [[nodiscard]] std::uint64_t stored() const { return stored_; }
+    [[nodiscard]] std::uint64_t published() const { return broadcast_.count(self_); }
+
     /// How many updates a client at `position` has seen and we have not.
     [[nodiscard]] std::uint64_t behind(const Position& position) const;
-    [[nodiscard]] bool has_message(SessionId sender, std::uint64_t number) const;
 
     Stamp tick() { return broadcast_.tick(wall_stamp()); }
     /// We have had a view, and know the users of all its members.
     [[nodiscard]] bool informed() const;
+    /// We have all that the servers in reach had when we met them, so a reader can be answered.
+    [[nodiscard]] bool caught_up(io::Instant now) const;
     /// The members whose users we know, by name.
     [[nodiscard]] std::vector<Server> servers() const;
     [[nodiscard]] std::string server_name(Origin origin) const;
     [[nodiscard]] Origin self() const { return self_; }
     [[nodiscard]] const Directory& directory() const { return directory_; }
+    [[nodiscard]] History& history() { return history_; }
+    [[nodiscard]] const History& history() const { return history_; }
     [[nodiscard]] const algo::CausalBroadcast& broadcast() const { return broadcast_; }
 
 private:
@@ -83,7 +94,8 @@ private:
     };
 
     void publish(Payload payload);
-    void apply(Payload payload, Event cause);
+    /// `index` is that of its update, if it has one.
+    void apply(Payload payload, Event cause, std::optional<Index> index = {});
     void apply_presence(const Presence& presence, const Event& cause);
     void apply_roster(const Roster& roster, const algo::CausalBroadcast::Update& update);
     void announce(const Changes& changes, Event cause);
@@ -91,9 +103,12 @@ private:
 
     Origin self_;
     io::Duration grace_;
-    Sink sink_;
+    EventSink sink_;
+    History history_;
     algo::CausalBroadcast broadcast_;
-    algo::SeenSet seen_;
+    std::uint64_t stored_ = 0;
+    /// Until then, a neighbour of our last run may be about to dial us.
+    std::optional<io::Instant> expects_link_until_;
     Directory directory_;
     std::map<Origin, Home> homes_;
     std::set<Origin> to_ask_;

@@ -40,6 +40,8 @@ public:
     /// Some such callback has not come yet.
     [[nodiscard]] bool is_waiting() const { return !marks_.empty(); }
     [[nodiscard]] bool congested() const;
+    /// Some output was given up, after a failure or a signal.
+    [[nodiscard]] bool has_dropped() const { return failed_; }
     [[nodiscard]] Style style() const { return style_; }
 
     /// As the destructor, but throws if a write fails. Call it after Loop::run, for a true status.
