@@ -29,11 +29,11 @@ all but *send* take *--text*, which prints lines for people instead of JSON.
 
 Sends _TEXT_, or without *--* all of standard input, as one message of at most 64 KiB,
 and prints nothing. Exit status 0 means that the message is stored: synced to disk if
-the server has a *--state-dir*, and held by a second server where there is one.
+the server has a *--state-dir*, and passed on to a second server where one is linked.
 
 It needs no free nickname, and nobody sees it join or leave. It tries the addresses in
-order, and moves on from a server that dies, cannot write, or gives no answer within
-*--connect-timeout* (at least 10s). That never doubles the message. After a failure
+order, and moves on from a server that dies, cannot write, is silent for *--link-timeout*, or
+has not confirmed within *--connect-timeout* (at least 10s). That never doubles the message. After a failure
 the message may still appear, so a second *send* can.
 
 *--room* _ROOM_
@@ -64,15 +64,15 @@ or else a server that it has learned of.
 	local time. The room is that of *--room*, or else *#all*.
 
 *--last* _N_
-	The same with its last _N_ messages, at most 100000.
+	The same with the last _N_ messages that the history has of it, at most 100000.
 
 *--cursor* _FILE_
 	The same with all that no earlier run with this file has printed, at any server.
 	The first run starts at *--since* or *--last*, or else at the oldest message; later
 	runs ignore those two. A file serves one room, and one run at a time, which locks
 	_FILE.lock_. It moves on only once the output is in its file or was read from its
-	pipe, so a crash can repeat messages but not skip one. What the reader then does
-	with them is not checked.
+	pipe, so a crash can repeat messages but not skip one. For a reader that may fail
+	after it has read them, see EXAMPLES.
 
 *--lines*
 	Every line that is not blank is a text to say, whatever it starts with.
@@ -147,7 +147,7 @@ do Ctrl-A, B, E, F, U and W. Ctrl-D on an empty line leaves.
 
 *gap*
 	At least _missed_ updates, of any room, left the history before they reached
-	you. With *--since*, *--last* or *--cursor*, standard error says so too.
+	you. In a replay, standard error says so too; the exit status is not affected.
 
 *shutdown*
 	The network was stopped. If that leaves lines unsaid, the exit status is 75.
@@ -329,12 +329,19 @@ Raise an alert from a cron job, which mails only if that fails too:
 test -s backup.tar || chat-server send --room alerts 7002 7001 -- "no backup on $(hostname)"
 ```
 
-Read the night's alerts; and from a crontab, pass on each new one:
+Read the night's alerts:
 
 ```
 chat-server connect --nick oncall --room alerts --since 12h --text 7001 7002 </dev/null
-chat-server connect --nick pager --room alerts --cursor seen 7001 7002 </dev/null |
-    jq -r 'select(.room == "#alerts").text // empty' >>pages
+```
+
+From a crontab, pass on each new one, without the other events and *#all*. The cursor is a
+copy until _notify_ has succeeded, so the next run makes up for a failure:
+
+```
+touch seen && cp seen seen.new &&
+chat-server connect --nick pager --room alerts --cursor seen.new 7001 7002 </dev/null |
+    jq -r 'select(.room == "#alerts").text // empty' | ./notify && mv seen.new seen
 ```
 
 Rotate the log while no server writes to it, then stop the network:

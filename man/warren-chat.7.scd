@@ -51,8 +51,9 @@ again. Give all servers a state directory and the same retention: one that first
 hears from a server with a shorter history takes the rest as a gap.
 
 *Replay.* A server answers a reader only once it has all that the servers in its reach
-had. After a restart it gives its former neighbours 1.5 seconds to dial it. During a split
-a replay lacks what was said on the other side; a cursor gets that later. *--since* goes by
+had. After a restart, or the loss of its last link, it gives its neighbours 1.5 seconds to dial it. During a split
+a replay lacks what was said on the other side. A cursor gets that later, and a reader is
+warned if its server has no link to the others. *--since* goes by
 the clock of the server that took the message. Only rooms are replayed.
 
 *A cursor* is a vector clock with the ids of the last 256 messages, as a JSON file of
@@ -69,7 +70,7 @@ messages, and only their owner can read them.
 
 *A full disk.* The server warns, refuses messages to rooms, and tries again each second.
 *send* goes on to its next address, and exits 74 if there is none; an IRC user gets 404. What
-other servers send is kept in memory, so they do not wait. Beyond 32 MiB of that, or if it
+other servers send is kept in memory and confirmed from there, so they do not wait. Beyond 32 MiB of that, or if it
 must store an election's term, the server exits 74. It does not start on a full disk.
 
 # FAILOVER
@@ -142,8 +143,8 @@ file system must honour *flock*(2), and the server does nothing else while it wr
 A server that is frozen inside that write keeps the others from the file until it wakes
 or dies. Messages wait in memory, up to 256 MiB, while there is no token or the file
 cannot be written. A renamed or emptied file is followed. With *--state-dir* a server
-knows across restarts what it has yet to log. One that is new or has none cannot tell what
-was logged before a rotation, and logs again what the history still holds; the _id_ shows the
+knows across restarts what it has yet to log. It cannot tell what others
+logged before a rotation while it was away, and logs that again as it catches up; the _id_ shows the
 repeats.
 
 # SHUTDOWN
@@ -168,7 +169,7 @@ QUIT, JOIN, PART, PRIVMSG, NOTICE, TAGMSG, TOPIC, NAMES, LIST, WHO, WHOIS, AWAY,
 LUSERS, LINKS, MODE, CHATHISTORY and ISUPPORT, with the capabilities *server-time*,
 *message-tags*, *echo-message*, *batch* and *draft/chathistory*.
 
-CHATHISTORY answers for a channel that you are in, with up to 1000 messages or 1 MiB; for a
+CHATHISTORY answers for a channel that you are in, with whole messages up to 1000 lines or 1 MiB; for a
 nickname the answer is empty. A _msgid_ is the _id_ of the log. A client that has *server-time*
 and either *message-tags* or *batch*, but not *draft/chathistory*, is sent a channel's last 24
 hours within the same bounds whenever it joins. WeeChat is one. In any other client, type

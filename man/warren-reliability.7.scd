@@ -117,8 +117,10 @@ All run at once, with leases of 2 s and heartbeats of 1 s.
 	Two routers, a logger, three couriers and two customers.
 
 *chat*
-	Three servers that share a log, three clients that answer each other, and a
-	job that says one line at a time.
+	Three servers that store their history and share a log, three clients that answer
+	each other, a job that sends one line at a time, and a pager that reads with a cursor
+	at one server after another. At the end all servers are killed, one loses its history,
+	and each replays everything.
 
 ## Faults
 
@@ -156,9 +158,7 @@ mesh. The campaign moves into a network namespace of its own, where nftables dro
 and resets the packets. Where the system allows none, a proxy on loopback does the
 like. Neither needs root.
 
-A long fault of a site waits up to a second for that site to hold the lock. A chat
-server is ended only when it has been linked to a surviving one for a second, since
-it might otherwise hold the only copy of a message.
+A long fault of a site waits up to a second for that site to hold the lock.
 
 ## Checks
 
@@ -205,7 +205,7 @@ it might otherwise hold the only copy of a message.
 	customers printed agrees with it, and the logger has every order.
 
 *Chat exactly once, in causal order*
-	At each client; the log has each message once too. An inversion is excused, and
+	At each client, the pager and each replay; the log has each message once too. An inversion is excused, and
 	counted, only if the speaker failed over between cause and effect.
 
 *Progress*

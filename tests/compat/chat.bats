@@ -23,3 +23,35 @@ load released
     await_exit c 0
     check_history chat.log
 }
+
+@test "alerts pass through a released relay to a stored history, and it is passed over by those who need more" {
+    serve a --state-dir state
+    alert a -- early
+    released serve b --peer "${PORT[a]}"
+    serve c --state-dir state --peer "${PORT[b]}"
+    assert_released b
+    await_members 3 a b c
+    released client ann --room alerts "${PORT[b]}"
+    run -69 alert b -- refused
+    assert_output --partial 'too old'
+    run -69 chat-server connect --last 1 "${PORT[b]}" </dev/null
+    irc bob="${IRC[a]}" <<'END'
+bob > CAP REQ :message-tags echo-message
+bob > NICK bob
+bob > USER bob 0 * :Bob
+bob > CAP END
+bob > MODE bob +i
+bob > JOIN #alerts
+bob > @+typing=active TAGMSG #alerts
+bob > @+a=b PRIVMSG #alerts :tagged
+bob < PRIVMSG #alerts :tagged
+END
+    alert b "${PORT[a]}" -- late
+    await_text ann late
+    released chat-server connect --nick old --room alerts "${PORT[c]}" <<<'say old' >/dev/null
+    await_text ann old
+    assert_equal "$(texts ann | xargs)" 'tagged late old'
+    crash a b c
+    serve c --state-dir state
+    assert_equal "$(alerts c --since 1h)" 'early tagged late old'
+}

@@ -33,8 +33,8 @@ setup_file() {
 }
 
 @test "chat" {
-    run_example < <(manual_example README 6 && echo 'until grep -qs done chat.log; do sleep 0.05; done')
-    assert_equal "$(jq -r '"\(.from): \(.text)"' chat.log)" 'cron: backup done'
+    run_example < <(manual_example README 6)
+    assert_output --partial '#alerts <cron> backup failed'
 }
 
 @test "an order" {

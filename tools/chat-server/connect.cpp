@@ -30,13 +30,13 @@ struct ConnectOptions {
 
 /// A cursor that has been used says where to go on, so `start` is for its first run alone.
 void choose_start(ConnectOptions& options, Cursor start, const std::optional<std::string>& cursor_path) {
-    start.room = options.room;
     if (start.since > wall_stamp())
         io::warn("--since is in the future, so there is nothing to replay; is its zone right?");
     if (cursor_path) {
         if (auto saved = options.cursor_file.emplace(*cursor_path).load(options.room))
             start = std::move(*saved);
     }
+    start.room = options.room;
     options.session.cursor = std::move(start);
     options.session.uplink.needs_history = true;
     options.session.uplink.purpose = "read the history";
@@ -45,6 +45,7 @@ void choose_start(ConnectOptions& options, Cursor start, const std::optional<std
 ConnectOptions parse_connect(const io::Arguments& arguments) {
     ConnectOptions options;
     ClientFlags common;
+    int rooms = 0;
     std::optional<Stamp> since;
     std::optional<std::uint64_t> last;
     std::optional<std::string> cursor_path;
@@ -54,8 +55,10 @@ ConnectOptions parse_connect(const io::Arguments& arguments) {
                    "say TEXT, tell NICK TEXT, join ROOM, part ROOM, clients, servers, quit.",
         .example = "chat-server connect --nick oncall --room alerts --since 12h 7001 7002",
     });
-    flags.add("--room ROOM", "join this room too, and speak there (#all)",
-              [&](const std::string& room) { options.room = room_named(room); });
+    flags.add("--room ROOM", "join this room too, and speak there (#all)", [&](const std::string& room) {
+        options.room = room_named(room);
+        ++rooms;
+    });
     flags.add("--lines", "every line of input is text to say", options.lines);
     flags.add("--follow", "keep listening after the end of input", options.follow);
     flags.add("--since WHEN", "first replay the room from a time, or a duration ago",
@@ -72,8 +75,9 @@ ConnectOptions parse_connect(const io::Arguments& arguments) {
     options.session.uplink = common.uplink();
     options.session.nick = common.nick();
     options.session.rooms = {std::string(common_room), options.room};
-    if (since || last || cursor_path)
-        choose_start(options, {.since = since.value_or(0), .last = last}, cursor_path);
+    if (!since && !last && !cursor_path) return options;
+    if (rooms > 1) io::throw_usage("a replay is of one room; give --room once");
+    choose_start(options, {.since = since.value_or(0), .last = last}, cursor_path);
     return options;
 }
 

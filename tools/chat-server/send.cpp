@@ -96,7 +96,7 @@ private:
 
 int send(const io::Arguments& arguments) {
     ClientFlags common;
-    std::string room{common_room};
+    std::optional<std::string> room;
     std::vector<std::string> words;
     io::Flags flags({
         .usage = "chat-server send [flags] ADDR... [-- TEXT]",
@@ -104,8 +104,10 @@ int send(const io::Arguments& arguments) {
                    "Exit status 0 means that it is stored.",
         .example = "backup || chat-server send --room alerts 7001 7002 -- 'backup failed'",
     });
-    flags.add("--room ROOM", "where to say it (#all)",
-              [&](const std::string& name) { room = room_named(name); });
+    flags.add("--room ROOM", "where to say it (#all)", [&](const std::string& name) {
+        if (room) throw io::BadValue("a message goes to one room");
+        room = room_named(name);
+    });
     common.add_to(flags);
     flags.command(words);
     flags.parse(arguments);
@@ -117,7 +119,7 @@ int send(const io::Arguments& arguments) {
     wire::Post& post = *frame.mutable_post();
     post.set_secret(io::random_bytes(secret_bytes));
     post.set_nick(common.nick());
-    post.set_room(room);
+    post.set_room(room.value_or(std::string(common_room)));
     // After `-- $EMPTY`, standard input is not what was meant.
     const bool has_text = std::ranges::count(arguments, "--") != 0;
     post.set_text(io::repair_utf8(has_text ? fmt::to_string(fmt::join(words, " ")) : read_text()));

@@ -38,7 +38,7 @@ void add_flags(io::Flags& flags, Options& options) {
                   if (options.link_timeout < std::chrono::milliseconds(20))
                       throw io::BadValue("it must be at least 20ms");
               });
-    flags.add("--state-dir DIR", "keep the term here, so that it grows across restarts", options.state_dir);
+    flags.add("--state-dir DIR", "keep here what must outlive a restart", options.state_dir);
     flags.add_protection(options.security);
 }
 

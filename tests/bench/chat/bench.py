@@ -1,15 +1,19 @@
-"""chat-server beside ngIRCd, under the same IRC load generator."""
+"""chat-server beside ngIRCd and the last release, under the same IRC load generator; and a long history."""
 
 import contextlib
 import json
 import os
+import shlex
 import shutil
 import socket
 import subprocess
+import time
 
-from harness import answers, free_port, in_turns, memory_mib, wait_until
+from harness import answers, free_port, in_turns, memory_mib, seconds, wait_until
 
 ROUNDS = 3
+# A difference of a tenth needs more.
+CLOSE_ROUNDS = 9
 SECONDS = 0.7
 # Latency is compared at one load that both can carry.
 PACED_DELIVERIES = 100_000
@@ -78,9 +82,9 @@ def ngircd(bench, index, ports):
 
 
 @contextlib.contextmanager
-def generator(bench, clients, seconds, ports):
+def generator(bench, clients, duration, ports):
     """Once all clients have joined: a function that runs one round at a pace."""
-    command = ["irc-load", str(clients), str(seconds), *map(str, ports)]
+    command = ["irc-load", str(clients), str(duration), *map(str, ports)]
     with bench.process(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as load:
 
         def talk(pace):
@@ -91,27 +95,82 @@ def generator(bench, clients, seconds, ports):
         yield talk
 
 
+def stored(bench, index, ports):
+    return [*warren(bench, index, ports), "--state-dir", os.path.join(bench.folder, f"state{ports[0]}")]
+
+
+def released(bench, index, ports):
+    return [os.path.join(released.folder, "chat-server"), *warren(bench, index, ports)[1:]]
+
+
 def compare(bench, size, clients):
     with contextlib.ExitStack() as stack:
-        talks = []
-        for kind in (warren, ngircd):
+        talks = {}
+        for kind in (warren, released, stored, ngircd):
             ports, _ = stack.enter_context(network(bench, size, kind))
-            talks.append(stack.enter_context(generator(bench, clients, SECONDS, ports)))
-        full = in_turns(ROUNDS, *(lambda talk=talk: talk(0) for talk in talks))
-        paced = in_turns(ROUNDS, *(lambda talk=talk: talk(PACED_DELIVERIES / clients) for talk in talks))
+            talks[kind] = stack.enter_context(generator(bench, clients, SECONDS, ports))
 
-    def report(what, unit, rounds, key, **target):
-        ours, theirs = ([result[key] for result in side] for side in rounds)
-        bench.report(f"chat, {clients} clients on {size}: {what}", unit, ours, "ngIRCd", theirs, **target)
+        def rounds(count, pace, *kinds):
+            return dict(zip(kinds, in_turns(count, *(lambda kind=kind: talks[kind](pace) for kind in kinds))))
+
+        full = rounds(ROUNDS, 0, warren, stored, ngircd)
+        paced = rounds(ROUNDS, PACED_DELIVERIES / clients, warren, ngircd)
+        close = rounds(CLOSE_ROUNDS, 0, warren, released)
+
+    def report(what, unit, results, key, ours=warren, theirs=ngircd, **target):
+        figures = {kind: [result[key] for result in results[kind]] for kind in (ours, theirs)}
+        peer = "ngIRCd" if theirs is ngircd else "last release"
+        bench.report(f"chat, {clients} clients on {size}: {what}", unit, figures[ours], peer, figures[theirs], **target)
 
     report("deliveries", "/s", full, "per_second", at_least=1.5)
+    report("deliveries", "/s", close, "per_second", theirs=released, at_least=0.9)
+    report("deliveries, stored", "/s", full, "per_second", ours=stored, at_least=1)
     report("p99 at full speed", "ms", full, "p99_ms", at_most=1)
     report(f"p99 at {PACED_DELIVERIES:,}/s", "ms", paced, "p99_ms", at_most=1)
 
 
+def long_history(bench):
+    first, second = free_port(), free_port()
+    state = os.path.join(bench.folder, "long")
+
+    def server(port, *flags):
+        return bench.process(["chat-server", "serve", "--id", str(port), "--listen", str(port), "--state-dir", state, *flags])
+
+    def read(port, *flags):
+        return ["chat-server", "connect", "--room", "alerts", *flags, str(port)]
+
+    def say(count):
+        return seconds(f"seq -f 'backup %.0f failed on some machine' {count} | {shlex.join(read(first, '--lines'))}")
+
+    def start(port, *flags):
+        """Until the last message has been read."""
+        begun = time.perf_counter()
+        with server(port, *flags):
+            wait_until(lambda: answers(port), "a chat server")
+            assert b"backup 900000 " in subprocess.check_output(read(port, "--last", "1"), stdin=subprocess.DEVNULL)
+            return time.perf_counter() - begun
+
+    with server(first, "--rate", "0") as process:
+        say(100_000)
+        small = memory_mib(process.pid)
+        bench.report("chat, storing messages", "/s", 900_000 / say(900_000))
+        bench.report("chat, a million stored: memory", "MiB", memory_mib(process.pid), "at 100,000", small, at_most=1.1)
+    bench.report("chat, a million stored: disk", "MiB", sum(file.stat().st_size for file in os.scandir(state)) / 2**20)
+    bench.report("chat, a million stored: start after SIGKILL", "s", [start(first) for _ in range(5)], at_most=1)
+    with server(first) as process:
+        bench.report("chat, a million stored: a new server catches up", "s", start(second, "--peer", str(first)))
+        bench.report("chat, a million stored: replay of all", "s", seconds(read(first, "--since", "1d"), stdin=subprocess.DEVNULL))
+        bench.report("chat, a million stored: memory for those two", "MiB", memory_mib(process.pid))
+        send = ["chat-server", "send", str(first), "--", "backup failed"]
+        bench.report("chat, a million stored: send", "ms", [1000 * seconds(send) for _ in range(30)])
+
+
 def run(bench):
+    compat = os.path.join(os.path.dirname(__file__), "../../compat/run")
+    released.folder = subprocess.check_output([compat, ".", "release"], text=True).splitlines()[-1]
     for size in (1, 3):
         for clients in (100, 1000):
             compare(bench, size, clients)
     with network(bench, 1, warren) as (ports, server), generator(bench, 10_000, 0, ports):
         bench.report("chat, 10,000 idle clients", "MiB", memory_mib(server.pid), at_most=100)
+    long_history(bench)

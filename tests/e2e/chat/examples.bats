@@ -19,18 +19,20 @@ localised() { sed "s/listen 700[12]/listen 0/; s/6667/0/; s/7001/${PORT[a]-}/g; 
     await grep -q 'you are ann' ann.out
     run -0 sh -ec "$(manual_example chat-server.1 3 | localised)"
     assert_output ''
-    for _ in 1 2; do
-        run -0 sh -ec "$(manual_example chat-server.1 4 | localised)"
-        assert_output --partial "#alerts <$(id -un)> no backup on"
-    done
+    run -0 sh -ec "$(manual_example chat-server.1 4 | localised)"
+    assert_output --partial "#alerts <$(id -un)> no backup on"
+    printf '#!/bin/sh\ncat >/dev/null; exit 3\n' >notify && chmod +x notify
+    run -3 sh -c "$(manual_example chat-server.1 5 | localised)"
+    printf '#!/bin/sh\ncat >>pages\n' >notify
+    for _ in 1 2; do run -0 sh -c "$(manual_example chat-server.1 5 | localised)"; done
     assert_equal "$(<pages)" "no backup on $(hostname)"
     await grep -q 'no backup' chat.log
     # A rotation that fails must not leave the lock behind, since nothing would be logged any more.
     mkdir elsewhere
-    run sh -c "cd elsewhere; $(manual_example chat-server.1 5 | localised | head -n 1)"
+    run sh -c "cd elsewhere; $(manual_example chat-server.1 6 | localised | head -n 1)"
     assert_output --partial 'mv: '
     status_is a '.locked == false'
-    run -0 sh -ec "$(manual_example chat-server.1 5 | localised)"
+    run -0 sh -ec "$(manual_example chat-server.1 6 | localised)"
     for id in a b ann; do await_exit "$id" 0; done
     assert_equal "$(jq -r .text chat.log.1)" "no backup on $(hostname)"
 }

@@ -33,6 +33,8 @@ stored_pair() {
     assert_output --partial 'longer than 64'
     run -64 alert a forgot the dashes
     run -64 chat-server send -- no address
+    run -64 alert a --room ops -- 'two rooms'
+    run -64 chat-server connect --room alerts --room ops --last 1 "${PORT[a]}"
     assert_equal "$(alerts a --last 9)" 'grün  zwei grün  zwei grün  zwei'
     signal KILL a
     run -69 alert a --connect-timeout 0 -- late
@@ -53,11 +55,23 @@ stored_pair() {
     assert_equal "$(alerts c --since 12h)" 'one two three'
     crash a b c
     serve c --state-dir state
-    assert_equal "$(alerts c --since "$since")|$(alerts c --last 1)" 'two three|three'
+    assert_equal "$(alerts c --since "$since")|$(alerts c --last 1 2>warning)" 'two three|three'
+    assert_regex "$(<warning)" 'may be incomplete.*no link'
     status_is c '.stored and .history_bytes > 0'
     assert_equal "$(stat -c %a state/c.history*| uniq)" 600
     run -64 chat-server connect --since yesterday "${PORT[c]}"
     assert_output --partial 'neither a duration'
+}
+
+@test "a server that wakes from a freeze catches up before it answers a reader" {
+    stored_pair --link-timeout 0.5
+    signal STOP b
+    await_members 1 a
+    chat-server send --room ALERTS "${PORT[a]}" -- missed
+    spawn reader chat-server connect --room alerts --since 1h --link-timeout 60 "${PORT[b]}"
+    signal CONT b
+    await_exit reader 0
+    has_events reader '.room == "#alerts" and .text == "missed"'
 }
 
 @test "a message that its server stored and could not confirm is not doubled by the next" {
@@ -138,8 +152,7 @@ stored_pair() {
 
 @test "a reader is told when retention has passed it, or the history is gone" {
     serve a --state-dir state --retain-size 4K
-    alert a -- first
-    assert_equal "$(alerts a --cursor seen)" first
+    assert_equal "$(alerts a --cursor seen)" ''
     seq 100 | chat-server connect --nick cron --room alerts --lines "${PORT[a]}" >/dev/null
     run -0 --separate-stderr chat-server connect --room alerts --cursor seen "${PORT[a]}" </dev/null
     assert_line -n 1 --partial '"event":"gap"'

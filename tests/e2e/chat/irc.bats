@@ -289,6 +289,23 @@ ann = FAIL CHATHISTORY INVALID_PARAMS LATEST :
 END
 }
 
+@test "a replay on joining counts lines, keeps a message whole, and says when it is cut" {
+    serve a
+    alert a -- older
+    seq 1200 | alert a
+    irc ann="${IRC[a]}" <<'END'
+ann > CAP REQ :message-tags server-time
+ann > NICK ann
+ann > USER ann 0 * :Ann
+ann > CAP END
+ann > JOIN #alerts
+ann < 366
+ann = NOTICE #alerts :Older messages
+ann = PRIVMSG #alerts :1$
+ann < PRIVMSG #alerts :1200$
+END
+}
+
 @test "WeeChat shows the night's alerts with their real times" {
     spawn night env LD_PRELOAD="$(compgen -G '/usr/lib/*/faketime/libfaketime.so.1')" FAKETIME=-5h \
         chat-server serve --id a --listen 0 --state-dir state

@@ -1,17 +1,16 @@
-"""Three chat servers with one log, three talkers that answer each other, and a job that says one line."""
+"""Three chat servers with stored histories and one log, three talkers that answer each other, a job that
+says one line, and a pager that reads with a cursor."""
 
 import asyncio
 import itertools
+import signal
 import time
 
 import history
 import links
-from actor import until
 
 from .workload import Workload
 
-# A minute of talk. It is soon full, so that memory which grows after that is a leak.
-HISTORY = 1000
 SERVERS = "abc"
 EDGES = ["ab", "bc", "ca"]
 TALKERS = {"ann": "abc", "bob": "bca", "cat": "cba"}
@@ -24,7 +23,7 @@ class Chat(Workload):
         network = self.campaign.network
         self.log = self.campaign.folder / "chat.log"
         self.linked_since = {}
-        ports = {server: links.free_port() for server in SERVERS}
+        ports = self.ports = {server: links.free_port() for server in SERVERS}
         wires = {edge: await network.link(ports[edge[1]]) for edge in EDGES}
         for (server, peer), port in wires.items():
             name = f"server-{server}"
@@ -33,7 +32,7 @@ class Chat(Workload):
             actor = self.actor(name, lambda event, server=server: self.on_server(server, event), veteran=server == "a")
             actor.keep_running(
                 *("chat-server", "serve", "--id", server, "--listen", ports[server], "--peer", port),
-                *("--link-timeout", 1, "--history", HISTORY, "--log", self.log, "--state-dir", "chat-terms"),
+                *("--link-timeout", 1, "--log", self.log, "--state-dir", "chat-state"),
             )
         self.server_faults = self.process_faults(self.actors) + self.link_faults(self.cables)
         await self.expect(lambda: len(self.linked_since) == 2 * len(EDGES), "the servers do not link")
@@ -52,7 +51,9 @@ class Chat(Workload):
         for nick in TALKERS:
             self.drive(self.talk(self.actors[nick]))
         self.drive(self.report(self.actor("cron", excuses=(0, 69, 75)), [ports[server] for server in "cba"]))
-        self.steps.update({f"{nick} hearing {sender}": 0 for nick in TALKERS for sender in [*TALKERS, "cron"]})
+        self.speakers = list(self.drivers)
+        self.drive(self.page(self.reader("pager"), list(ports.values())))
+        self.steps.update({f"{nick} hearing {sender}": 0 for nick in self.heard for sender in [*TALKERS, "cron"]})
 
     def lanes(self):
         talkers_cables = [name for name in self.cables if name[:3] in TALKERS]
@@ -67,24 +68,14 @@ class Chat(Workload):
             for peer in SERVERS:
                 self.linked_since.pop((server, peer), None)
 
-    async def may_strike(self, fault):
-        # What only a dying server holds is lost, as warren-chat(7) says, so it must have passed that on.
-        if fault.target.startswith("server-") and fault.kind in ("kill", "terminate"):
-            ends = [("a", fault.target[-1]), (fault.target[-1], "a")]
-
-            def is_settled():
-                now = time.monotonic()
-                return all(now - self.linked_since.get(end, now) > 1 for end in ends)
-
-            if not await until(is_settled, 3):
-                return False
-        return await super().may_strike(fault)
-
     def on_talker(self, nick, event):
         if event["event"] == "ready":
             self.present.add(nick)
             self.history.add("listens", who=nick)
-        elif event["event"] in ("failover", "gap"):
+        self.on_news(nick, event)
+
+    def on_news(self, nick, event):
+        if event["event"] in ("failover", "gap"):
             self.history.add(event["event"], who=nick)
         elif event["event"] == "message":
             text = event["text"]
@@ -110,10 +101,46 @@ class Chat(Workload):
         for number in itertools.takewhile(lambda _: not self.finishing, itertools.count(1)):
             text = f"cron.{number}"
             self.history.add("said", who="cron", text=text, after=[])
-            command = ["chat-server", "connect", "--nick", f"cron{number}", "--lines", "--link-timeout", 1.5, *ports]
-            if await actor.run(*command, text=text) == 0:
+            way = ["send"] if number % 4 else ["connect", "--nick", f"cron{number}", "--lines"]
+            if await actor.run("chat-server", *way, "--link-timeout", 1.5, *ports, text=text) == 0:
                 self.promise(text)
             await asyncio.sleep(0.4)
+
+    def reader(self, nick):
+        self.heard[nick] = set()
+        self.history.add("listens", who=nick)
+        return self.actor(nick, lambda event: self.on_news(nick, event), excuses=(0, 69))
+
+    async def read(self, actor, number, *flags):
+        return await actor.run("chat-server", "connect", "--nick", f"{actor.name}{number}", *flags, text="")
+
+    async def page(self, actor, ports):
+        """Each run starts at another server."""
+        for number in itertools.count():
+            if self.finishing and self.is_said() and self.owed <= self.heard["pager"]:
+                return
+            first = number % len(ports)
+            await self.read(actor, number, "--cursor", "chat-cursor", "--link-timeout", 1.5, *ports[first:], *ports[:first])
+            await asyncio.sleep(0.4)
+
+    def is_said(self):
+        return all(speaker.done() for speaker in self.speakers)
+
+    async def replay_after_a_crash_of_all(self):
+        """Server c loses its disk as well."""
+        servers = [self.actors[f"server-{server}"] for server in SERVERS]
+        for actor in servers:
+            actor.may_start.clear()
+            actor.signal(signal.SIGKILL)
+        for actor in servers:
+            await actor.await_exit()
+        for path in (self.campaign.folder / "chat-state").glob("c.history*"):
+            path.unlink()
+        for actor in servers:
+            actor.may_start.set()
+        for server, port in self.ports.items():
+            if await self.read(self.reader(f"replay-{server}"), "", "--since", "1d", "--connect-timeout", 60, port):
+                self.history.add("stalled", what=f"server {server} does not replay")
 
     def promise(self, text):
         self.history.add("owed", text=text)
@@ -125,6 +152,7 @@ class Chat(Workload):
         await self.expect(self.is_logged, "messages do not reach the log")
         for line in history.read(self.log):
             self.history.add("logged", text=line["text"])
+        await self.replay_after_a_crash_of_all()
 
     def is_logged(self):
         text = self.log.read_text() if self.log.exists() else ""

@@ -131,9 +131,7 @@ void Session::on_event(const wire::Event& event) {
         for (const auto& mark : event.position().marks()) position_[mark.origin()] = mark.count();
         if (cursor_ && !replaying_) advance_cursor(from_wire(event.position()));
     } else if (event.has_replay_start() && replaying_) {
-        news_since_ = cursor_->since = event.replay_start().since();
-        cursor_->last.reset();
-        advance_cursor(from_wire(event.replay_start().expired()));
+        on_replay_start(event.replay_start());
     } else if (event.has_replay_end() && replaying_) {
         replaying_ = false;
         cursor_->since = 0;
@@ -171,6 +169,16 @@ void Session::on_refusal(const wire::Refusal& refusal) {
     throw io::Failure(io::ExitCode::said_no, refusal.message());
 }
 
+void Session::on_replay_start(const wire::ReplayStart& start) {
+    if (start.cut_off()) {
+        io::warn(fmt::format("the replay may be incomplete: {} has no link to the other servers",
+                             uplink_.address()));
+    }
+    news_since_ = cursor_->since = start.since();
+    cursor_->last.reset();
+    advance_cursor(from_wire(start.expired()));
+}
+
 void Session::on_gap(std::uint64_t updates) {
     handlers_.on_event(io::event("gap").add("missed", updates));
     if (!cursor_) return;
@@ -192,11 +200,13 @@ void Session::on_message(const wire::Event& event) {
                             room_key(message.target) == room_key(cursor_->room);
     if (is_tracked && !cursor_->take(message, event.origin(), event.count())) return;
     if (!seen_.insert(message.from.session, message.number)) return;
-    handlers_.on_event(io::event("message")
-                           .add("from", message.from.nick)
-                           .add(message.recipient == 0 ? "room" : "to", message.target)
-                           .add("text", message.text)
-                           .add("time", io::format_time(wall_time(message.time))));
+    // A replayed room is spelled as its reader did, or a filter would miss what was sent to #Alerts.
+    handlers_.on_event(
+        io::event("message")
+            .add("from", message.from.nick)
+            .add(message.recipient == 0 ? "room" : "to", is_tracked ? cursor_->room : message.target)
+            .add("text", message.text)
+            .add("time", io::format_time(wall_time(message.time))));
     if (is_tracked) handlers_.on_cursor();
 }
 

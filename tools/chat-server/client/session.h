@@ -19,6 +19,7 @@ namespace warren::chat {
 namespace wire {
 class Change;
 class Refusal;
+class ReplayStart;
 class Reply;
 class Welcome;
 }  // namespace wire
@@ -72,6 +73,7 @@ private:
     void on_welcome(const wire::Welcome& welcome);
     void on_refusal(const wire::Refusal& refusal);
     void on_message(const wire::Event& event);
+    void on_replay_start(const wire::ReplayStart& start);
     void on_gap(std::uint64_t updates);
     void advance_cursor(const VectorClock& clock);
     void on_change(const wire::Change& change);

@@ -27,12 +27,26 @@ struct HistoryError {
     std::string_view text;
 };
 
+/// A client counts lines. A message is never cut, so the last one may go beyond the limit.
+struct AnswerSize {
+    void add(const std::string& message) {
+        lines += static_cast<std::size_t>(std::ranges::count(message, '\n'));
+        bytes += message.size();
+    }
+    [[nodiscard]] bool reaches(std::size_t limit) const {
+        return lines >= limit || bytes >= max_answer_bytes;
+    }
+
+    std::size_t lines = 0;
+    std::size_t bytes = 0;
+};
+
 std::size_t parse_limit(const std::string& word) {
     std::size_t limit = 0;
     const auto [end, error] = std::from_chars(word.data(), word.data() + word.size(), limit);
-    if (error != std::errc() || end != word.data() + word.size())
+    if (error != std::errc() || end != word.data() + word.size() || limit == 0)
         throw HistoryError{"INVALID_PARAMS", parameter(word), "Invalid limit"};
-    return limit == 0 ? max_history_messages : std::min(limit, max_history_messages);
+    return std::min(limit, max_history_messages);
 }
 
 Stamp parse_timestamp(std::string_view reference) {
@@ -137,6 +151,11 @@ void ChatHistory::answer_targets(const Parameters& parameters, std::size_t limit
 
 void ChatHistory::replay_recent(const std::string& room) {
     const Lines lines = select(room, newest_of({.since = wall_stamp() - recent_time}), max_history_messages);
+    AnswerSize size;
+    for (const std::string& message : lines) size.add(message);
+    if (size.reaches(max_history_messages))
+        replies_.send_command(
+            fmt::format("NOTICE {} :Older messages of the last day may be left out here", room));
     if (!lines.empty()) send_batch("chathistory " + room, lines);
 }
 
@@ -159,14 +178,14 @@ ChatHistory::Lines ChatHistory::select(const std::string& room, RoomQuery query,
     const bool backwards = query.order == RoomQuery::Order::newest_first;
     query.room = room_key(room);
     Lines lines;
-    std::size_t bytes = 0;
-    const auto has_room = [&] { return lines.size() < limit && bytes < max_answer_bytes; };
+    AnswerSize size;
+    const auto has_room = [&] { return !size.reaches(limit); };
     for (std::vector<HistoryEntry> page; has_room() && !(page = history_.search(query)).empty();) {
         for (const HistoryEntry& entry : page) {
             auto message = has_room() ? message_of(entry) : std::nullopt;
             if (!message) continue;
             message->target = room;
-            bytes += lines.emplace_back(format_event({std::move(*message)}, {}, tags)).size();
+            size.add(lines.emplace_back(format_event({std::move(*message)}, {}, tags)));
         }
         backwards ? query.to = page.back().index : query.from = page.back().index + 1;
     }

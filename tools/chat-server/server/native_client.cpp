@@ -208,6 +208,8 @@ private:
         if (is_new) {
             welcome_ = {replica_.published(), io::Clock::now() + welcome_timeout};
             replay_->add_to_welcome(position_event());
+            // Once more after the replay, or a cursor of a new network would stay empty, like one never used.
+            if (login.has_replay()) position_total_ = 0;
         }
         hub_.wake(*this);
         send_position();

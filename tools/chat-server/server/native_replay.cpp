@@ -30,6 +30,7 @@ void NativeReplay::start_room(const Replica& replica, const wire::Login& login) 
 
     if (room_->missed() != 0) welcome_ += frame_of(Event{.what = Gap{room_->missed()}});
     wire::Event start;
+    start.mutable_replay_start()->set_cut_off(replica.is_cut_off());
     start.mutable_replay_start()->set_since(room_->since());
     to_wire(replica.broadcast().summary().floor, *start.mutable_replay_start()->mutable_expired());
     add_to_welcome(std::move(start));

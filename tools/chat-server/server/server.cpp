@@ -23,6 +23,7 @@ constexpr io::Duration history_tick = 1s;
 
 Replica::Settings replica_settings(const ServerOptions& options, const std::string& id) {
     Replica::Settings settings = options.replica;
+    settings.has_peers = !options.mesh.peers.empty();
     if (!options.mesh.state_dir.empty())
         settings.history_file = mesh::state_path(options.mesh.state_dir, id, ".history");
     return settings;

@@ -53,8 +53,8 @@ void History::mark_logged() {
     if (std::exchange(state_.logged, end()) != end()) changed_ = true;
 }
 
-void History::mark_neighbour() {
-    if (!std::exchange(state_.had_neighbour, true)) changed_ = true;
+bool History::was_linked() const {
+    return state_.linked != 0 && state_.linked + stamps_in(retention_.age) > clock_();
 }
 
 const HistoryEntry& History::oldest() const {

@@ -49,7 +49,10 @@ public:
     /// Notes that an entry which is not yet saved holds this message. False if it is a repeat.
     bool add_message(Index index, const Message& message);
     void mark_logged();
-    void mark_neighbour();
+    /// It is stored with the next change.
+    void mark_linked() { state_.linked = clock_(); }
+    /// We have had a link within the retention, so there may be servers that know more.
+    [[nodiscard]] bool was_linked() const;
 
     /// What was stored with the file; for the broadcast, once.
     Summary take_summary() { return std::move(loaded_summary_); }

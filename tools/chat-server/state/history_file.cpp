@@ -26,7 +26,7 @@ CREATE INDEX by_id ON updates (session, number) WHERE session IS NOT NULL;
 CREATE INDEX by_room ON updates (room, idx, time) WHERE room IS NOT NULL;
 CREATE TABLE origins (origin INTEGER PRIMARY KEY, count, stamp, floor_count, floor_stamp,
     missing_count, missing_stamp, frontier);
-CREATE TABLE state (first_idx, next_idx, bytes, dated, logged, had_neighbour, horizon);
+CREATE TABLE state (first_idx, next_idx, bytes, dated, logged, linked, horizon);
 INSERT INTO state VALUES (0, 0, 0, 0, 0, 0, 0);
 )";
 
@@ -77,7 +77,7 @@ void HistoryFile::check_format(const std::string& path) {
 void HistoryFile::load(HistoryState& state, Summary& summary) {
     auto row = database_.query("SELECT * FROM state");
     if (!row.next()) database_.throw_damaged("it has no state");
-    state = {row.number(0), row.number(1), row.number(2), row.number(3), row.number(4), row.number(5) != 0};
+    state = {row.number(0), row.number(1), row.number(2), row.number(3), row.number(4), row.number(5)};
     summary = {.horizon = row.number(6)};
     for (auto rows = database_.query("SELECT * FROM origins"); rows.next();) {
         const Origin origin = rows.number(0);
@@ -112,10 +112,9 @@ void HistoryFile::save(const std::deque<HistoryEntry>& entries, const HistorySta
         for (const HistoryEntry& entry : entries) insert(entry);
         save_origins(origins);
         database_.run(
-            "REPLACE INTO state (rowid, first_idx, next_idx, bytes, dated, logged, had_neighbour, "
+            "REPLACE INTO state (rowid, first_idx, next_idx, bytes, dated, logged, linked, "
             "horizon) VALUES (1, ?, ?, ?, ?, ?, ?, ?)",
-            {state.begin, state.end, state.bytes, state.dated, state.logged,
-             std::uint64_t{state.had_neighbour}, summary.horizon});
+            {state.begin, state.end, state.bytes, state.dated, state.logged, state.linked, summary.horizon});
         if (database_.number("PRAGMA freelist_count") > max_free_pages)
             database_.run("PRAGMA incremental_vacuum(1024)");
         database_.run("COMMIT");

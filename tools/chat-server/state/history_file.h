@@ -25,7 +25,8 @@ struct HistoryState {
     Stamp dated = 0;  ///< Of the last entry.
     /// Up to here, the messages are in the file of --log.
     Index logged = 0;
-    bool had_neighbour = false;
+    /// When we last had a link to another server; 0 for never.
+    Stamp linked = 0;
     /// For each origin, the newest update that we lack and that may be a room's message.
     VectorClock missing;
 };

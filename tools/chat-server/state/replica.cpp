@@ -21,17 +21,23 @@ constexpr io::Duration redial_allowance = std::chrono::milliseconds(1500);
 Replica::Replica(const Server& self, const Settings& settings, EventSink sink)
     : self_(self.origin),
       grace_(settings.grace),
+      has_peers_(settings.has_peers),
       sink_(std::move(sink)),
       history_(settings.history_file, settings.retention),
       broadcast_(self_, {}, history_, history_.take_summary()) {
     homes_[self_] = {.server = self, .known = true};
-    if (history_.state().had_neighbour) expects_link_until_ = io::Clock::now() + redial_allowance;
+    if (history_.was_linked()) expects_link_until_ = io::Clock::now() + redial_allowance;
 }
 
 void Replica::link_up(Origin neighbour) {
     broadcast_.link_up(neighbour);
-    history_.mark_neighbour();
+    history_.mark_linked();
     expects_link_until_.reset();
+}
+
+void Replica::link_down(Origin neighbour) {
+    broadcast_.link_down(neighbour);
+    if (!broadcast_.has_neighbours()) expects_link_until_ = io::Clock::now() + redial_allowance;
 }
 
 void Replica::say(Message message) {
@@ -180,6 +186,7 @@ std::vector<std::pair<Origin, Replica::Packet>> Replica::flush() {
         put_user(std::move(user));
     }
     if (!silent_ && (roster_due_ || !to_ask_.empty())) publish_roster();
+    if (broadcast_.has_neighbours()) history_.mark_linked();
     if (!history_.is_durable()) save();
     return broadcast_.flush();
 }
@@ -231,6 +238,10 @@ bool Replica::caught_up(io::Instant now) const {
     };
     return now >= expects_link_until_.value_or(now) && informed() &&
            std::ranges::all_of(broadcast_.neighbours(), is_member);
+}
+
+bool Replica::is_cut_off() const {
+    return !broadcast_.has_neighbours() && (has_peers_ || history_.was_linked());
 }
 
 std::vector<Replica::Server> Replica::servers() const {

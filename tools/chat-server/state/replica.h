@@ -26,6 +26,7 @@ public:
         History::Retention retention;
         /// Empty to keep the history in memory.
         std::string history_file;
+        bool has_peers = false;
         /// How long a departed server's users stay, so that they can fail over unnoticed.
         io::Duration grace = std::chrono::seconds(5);
     };
@@ -49,7 +50,7 @@ public:
     void fall_silent() { silent_ = true; }
 
     void link_up(Origin neighbour);
-    void link_down(Origin neighbour) { broadcast_.link_down(neighbour); }
+    void link_down(Origin neighbour);
     void receive(Origin neighbour, const Packet& packet);
     void change_view(const std::vector<Server>& members, io::Instant now);
     /// Removes the users of servers whose grace is over.
@@ -76,6 +77,8 @@ public:
     [[nodiscard]] bool informed() const;
     /// We have all that the servers in reach had when we met them, so a reader can be answered.
     [[nodiscard]] bool caught_up(io::Instant now) const;
+    /// There are other servers, and we have no link to any.
+    [[nodiscard]] bool is_cut_off() const;
     /// The members whose users we know, by name.
     [[nodiscard]] std::vector<Server> servers() const;
     [[nodiscard]] std::string server_name(Origin origin) const;
@@ -103,11 +106,12 @@ private:
 
     Origin self_;
     io::Duration grace_;
+    bool has_peers_;
     EventSink sink_;
     History history_;
     algo::CausalBroadcast broadcast_;
     std::uint64_t stored_ = 0;
-    /// Until then, a neighbour of our last run may be about to dial us.
+    /// We have just started or lost our last link. Until then, a neighbour that knows more may dial us.
     std::optional<io::Instant> expects_link_until_;
     Directory directory_;
     std::map<Origin, Home> homes_;

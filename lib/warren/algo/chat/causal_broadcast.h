@@ -153,6 +153,7 @@ public:
     [[nodiscard]] const Summary& summary() const { return summary_; }
     /// Where in the log the first update is that these counts lack.
     [[nodiscard]] Index first_lacking(const Counts& counts) const;
+    [[nodiscard]] bool has_neighbours() const { return !links_.empty(); }
     [[nodiscard]] std::vector<Origin> neighbours() const;
 
 private:
