@@ -203,34 +203,50 @@ nodes.
 # CHAT
 
 Deliveries a second in one room, in millions, and the 99th percentile of their
-delay in milliseconds: at full speed, and at 100,000 deliveries a second. Each cell
-has Warren, then ngIRCd.
+delay in milliseconds: at full speed, and at 100,000 deliveries a second. A cell with
+two figures has Warren without *--state-dir*, then ngIRCd. _Stored_ is Warren's
+deliveries with it, and _Release_ is those without it, over the last release's.
 
 [[ *Clients, servers*
 :[ *Deliveries*
+:[ *Stored*
+:[ *Release*
 :[ *Full speed*
 :[ *Paced*
 |  100, 1
-:  4.0, 0.30
-:  5.5, 77
-:  2.3, 2.5
+:  5.6, 0.70
+:  2.6
+:  0.96
+:  4.6, 45
+:  2.4, 2.7
 |  1,000, 1
-:  4.9, 0.93
-:  42, 242
-:  37, 34
+:  6.4, 0.93
+:  5.3
+:  1.09
+:  38, 255
+:  22.9, 22.5
 |  100, 3
-:  3.0, 0.84
-:  7.7, 48
-:  2.2, 3.2
+:  3.6, 1.0
+:  2.2
+:  1.07
+:  6.8, 44
+:  1.7, 2.5
 |  1,000, 3
-:  4.5, 0.99
-:  47, 311
-:  34, 50
+:  4.9, 1.0
+:  4.1
+:  0.95
+:  48, 298
+:  38, 46
 
-The target of 1.5 times ngIRCd is met in every row. That of a delay no worse is
-*missed* in one: paced, with 1,000 clients on one server, where the rounds went
-from 0.7 to 1.1 of ngIRCd's. 10,000 idle clients
-take 46 MiB, against a target of 100.
+Every row meets the targets of 1.5 times ngIRCd, of more than ngIRCd when stored, and of
+0.9 of the last release, where single rounds went from 0.78 to 1.45. That of a delay no
+worse is *missed* in one: paced, with 1,000 clients on one server, where the rounds went
+from 0.97 to 1.16 of ngIRCd's. 10,000 idle clients take 51 MiB, against a target of 100.
+
+A million stored messages of 35 bytes take 265 MiB of disk, and one client stores 45,000 a
+second. The server's memory peaks at 15 MiB, as it did at 100,000. After SIGKILL it has started
+and replayed the last message in 27 ms, against a target of a second. A replay of all takes
+5.8 s, a new server catches up in 17 s, and *chat-server send* takes 10 ms.
 
 # COURIERS
 

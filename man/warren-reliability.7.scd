@@ -323,9 +323,9 @@ ledgers, and RabbitMQ forgot both at its restart, so their keys ran again.
 
 # FUZZING
 
-*make fuzz* [*FUZZ_SECONDS=*_N_] [*ONLY=*_NAME_] runs 23 libFuzzer targets under
+*make fuzz* [*FUZZ_SECONDS=*_N_] [*ONLY=*_NAME_] runs 24 libFuzzer targets under
 ASan and UBSan. They cover the readers of input lines, tables, URLs and the broker's
-frames; journals, ledgers, region logs and chat logs; packages and drivers'
+frames; journals, ledgers, region logs, chat logs and cursors; packages and drivers'
 output; and what peers, chat servers, chat clients and IRC clients send.
 
 Each ran for three minutes without a finding. That was from 18,000 inputs, for

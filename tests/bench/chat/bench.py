@@ -158,8 +158,8 @@ def long_history(bench):
     bench.report("chat, a million stored: disk", "MiB", sum(file.stat().st_size for file in os.scandir(state)) / 2**20)
     bench.report("chat, a million stored: start after SIGKILL", "s", [start(first) for _ in range(5)], at_most=1)
     with server(first) as process:
-        bench.report("chat, a million stored: a new server catches up", "s", start(second, "--peer", str(first)))
         bench.report("chat, a million stored: replay of all", "s", seconds(read(first, "--since", "1d"), stdin=subprocess.DEVNULL))
+        bench.report("chat, a million stored: a new server catches up", "s", start(second, "--peer", str(first)))
         bench.report("chat, a million stored: memory for those two", "MiB", memory_mib(process.pid))
         send = ["chat-server", "send", str(first), "--", "backup failed"]
         bench.report("chat, a million stored: send", "ms", [1000 * seconds(send) for _ in range(30)])

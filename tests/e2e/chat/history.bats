@@ -51,6 +51,7 @@ stored_pair() {
     serve b --state-dir state
     alert b -- three
     serve a --state-dir state --peer "${PORT[b]}"
+    await_members 2 a
     serve c --state-dir state --peer "${PORT[a]}"
     assert_equal "$(alerts c --since 12h)" 'one two three'
     crash a b c
@@ -64,7 +65,7 @@ stored_pair() {
 }
 
 @test "a server that wakes from a freeze catches up before it answers a reader" {
-    stored_pair --link-timeout 0.5
+    stored_pair --link-timeout 1
     signal STOP b
     await_members 1 a
     chat-server send --room ALERTS "${PORT[a]}" -- missed

@@ -199,7 +199,7 @@ old > USER old 0 * :Old
 old > JOIN #y
 old < 366
 ann > PRIVMSG #x :sync
-ann = ^@msgid=\S+ :É_!\S+ PRIVMSG #x :sync$
+ann < ^@msgid=\S+ :É_!\S+ PRIVMSG #x :sync$
 bob > CAP REQ message-tags
 bob > NICK bob
 bob > USER bob 0 * :Bob
