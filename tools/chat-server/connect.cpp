@@ -192,7 +192,7 @@ private:
 
     /// If we end before our input does, one look at it shows whether a line is left there.
     void on_session_end() {
-        if (!input_ || input_ended_) return finish();
+        if (!input_ || input_ended_ || (signal_ && !options_.follow)) return finish();
         ending_ = true;
         input_->resume();
         deadline_.start(last_look_time, [this] { finish(); });

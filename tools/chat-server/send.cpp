@@ -37,9 +37,10 @@ std::string read_text() {
     }
     text += decoder.finish();
     std::string lines;
-    for (std::string_view line : io::split(text, '\n'))
-        lines.append(line.substr(0, line.size() - (line.ends_with('\r') ? 1 : 0))).append(1, '\n');
-    return lines.substr(0, lines.find_last_not_of('\n') + 1);
+    for (std::size_t at = 0; at < text.size(); ++at) {
+        if (text.compare(at, 2, "\r\n") != 0) lines += text[at] == '\r' ? '\n' : text[at];
+    }
+    return lines.substr(0, lines.find_last_not_of(" \t\n") + 1);
 }
 
 /// Offers one message to one server after another. All get the same id, by which they drop a repeat.

@@ -25,7 +25,7 @@ stored_pair() {
 @test "send takes its input as one message, however it was saved, and refuses what it cannot send" {
     serve a
     printf '\xef\xbb\xbfgr\xc3\xbcn\r\n\r\nzwei\r\n' | alert a
-    printf 'gr\xfcn\n\nzwei' | alert a
+    printf 'gr\xfcn\r\rzwei\r  ' | alert a
     printf 'grün\r\n\r\nzwei\r\n' | iconv -f UTF-8 -t UTF-16 | alert a
     run -65 alert a </dev/null
     run -65 alert a -- <<<'not this'

@@ -56,9 +56,12 @@ void Database::check(int result) const {
 }
 
 void Database::throw_damaged(std::string_view how) const {
-    throw io::BadValue(fmt::format(
-        "cannot use {}: {}; move it away, with any -wal file, to take the history from the other servers",
-        path_, how));
+    // Not a BadValue, which would only end the link or the request that came upon it.
+    throw io::Failure(
+        io::ExitCode::bad_input,
+        fmt::format(
+            "cannot use {}: {}; move it away, with any -wal file, to take the history from the other servers",
+            path_, how));
 }
 
 Database::Rows Database::query(const char* sql, std::initializer_list<Value> values) const {
