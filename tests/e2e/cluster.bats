@@ -206,6 +206,17 @@ has_a_waiter() { lamport-site status x | jq -es 'any((.holders | length) == 1 an
     await_event logger '.id == "o31"'
 }
 
+@test "a router and a courier move on from a node that has no replica of their region" {
+    "$PYTHON" -c 'import pika, sys
+pika.BlockingConnection(pika.URLParameters(sys.argv[1])).channel().queue_declare(sys.argv[2], durable=True, arguments={
+    "x-queue-type": "stream", "x-initial-cluster-size": 1, "x-queue-leader-locator": "client-local",
+    "x-max-length-bytes": 32 << 20, "x-stream-max-segment-size-bytes": 1 << 20})' "$(url_of_node 3)" "warren.region.$NAME"
+    spawn router courier-node route
+    spawn courier courier-node serve --region "$NAME" --name "$NAME" -- true
+    orders 3 | timeout "$PATIENCE" courier-node order --until delivered "${PATIENT[@]}"
+    for tool in router courier; do await_stderr $tool 'has no replica'; done
+}
+
 @test "one process at a time reads a client's answers, on a quorum queue too" {
     spawn router courier-node route
     spawn courier courier-node serve --region "$NAME" --name "$NAME" -- true

@@ -27,6 +27,9 @@ public:
 
     static constexpr Duration quick = std::chrono::seconds(2);
 
+    /// It is failing after more quick failures in a row than this, until a success shows that to be too few.
+    explicit HealthMonitor(std::uint64_t tolerated = 4) : tolerated_(tolerated) {}
+
     void note(const Outcome& outcome, Duration took) {
         if (std::holds_alternative<Interrupted>(outcome)) return;
         const bool was_broken = std::exchange(is_broken_, std::holds_alternative<HostFault>(outcome));
@@ -60,7 +63,7 @@ public:
 private:
     static constexpr std::uint64_t most_tolerated = 200;
 
-    std::uint64_t tolerated_ = 4;
+    std::uint64_t tolerated_;
     /// Of quick failures, or of failed starts.
     std::uint64_t streak_ = 0;
     bool is_broken_ = false;

@@ -32,6 +32,17 @@ bool ChannelError::is_stream_instead() const {
     return is_mismatch() && text.find("'stream'", text.rfind(" but current is ")) != std::string::npos;
 }
 
+bool ChannelError::is_queue_limit() const {
+    return code == Code::precondition_failed &&
+           text.starts_with("PRECONDITION_FAILED - cannot declare queue") &&
+           (mentions(*this, "queue limit") || text.ends_with("..."));
+}
+
+bool ChannelError::may_lack_replica() const {
+    return code == Code::precondition_failed &&
+           (mentions(*this, "replica on the local") || text.ends_with("..."));
+}
+
 bool ChannelError::has_exclusive_consumer() const {
     return mentions(*this, "exclusive use");
 }

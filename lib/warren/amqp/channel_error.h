@@ -23,6 +23,10 @@ struct ChannelError {
     /// The queue exists with settings other than those declared; with this argument, if one is named.
     [[nodiscard]] bool is_mismatch(std::string_view argument = {}) const;
     [[nodiscard]] bool is_stream_instead() const;
+    /// The virtual host, or the node, may have no more queues.
+    [[nodiscard]] bool is_queue_limit() const;
+    /// A stream cannot be read through this node. Also if a long name has cut the cause from the text.
+    [[nodiscard]] bool may_lack_replica() const;
     [[nodiscard]] bool has_exclusive_consumer() const;
     /// The broker's max_message_size, if a message has passed it.
     [[nodiscard]] std::optional<std::size_t> size_limit() const;

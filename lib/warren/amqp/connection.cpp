@@ -168,6 +168,10 @@ const io::Address& Connection::address() const {
     return state_->endpoints[state_->current].address;
 }
 
+const std::string& Connection::vhost() const {
+    return state_->endpoints[state_->current].vhost;
+}
+
 bool Connection::has_several_nodes() const {
     return state_->endpoints.size() > 1;
 }

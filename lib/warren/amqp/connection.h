@@ -45,6 +45,7 @@ public:
     /// While it is open: the node that we talk to.
     [[nodiscard]] BrokerVersion version() const;
     [[nodiscard]] const io::Address& address() const;
+    [[nodiscard]] const std::string& vhost() const;
     /// Whether it was given more than one URL.
     [[nodiscard]] bool has_several_nodes() const;
     /// In `on_lost`: the cause, for people.

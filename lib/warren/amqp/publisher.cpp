@@ -9,14 +9,8 @@
 #include "warren/io/base/tool.h"
 
 namespace warren::amqp {
-namespace {
 
 using namespace std::chrono_literals;
-
-// A quorum queue refuses while it chooses a leader, and a full one for good.
-constexpr io::Duration foreign_timeout = 10s;
-
-}  // namespace
 
 Publisher::Publisher(io::Loop& loop, Connection& connection, Destination destination)
     : connection_(connection),
@@ -97,8 +91,8 @@ void Publisher::on_refused(Entry entry) {
     retry_.schedule([this] { channel_.is_open() && in_flight_.empty() ? open() : send_waiting(); });
     if (destination_ == Destination::several) return finish(std::move(entry), Result::refused);
     if (!entry.first_refusal) entry.first_refusal = io::Clock::now();
-    if (destination_ == Destination::foreign && io::Clock::now() - *entry.first_refusal > foreign_timeout)
-        return finish(std::move(entry), Result::abandoned);
+    if (destination_ == Destination::foreign && io::Clock::now() - *entry.first_refusal >= patience)
+        return finish(std::move(entry), Result::refused);
     waiting_.push_back(std::move(entry));
 }
 
@@ -121,7 +115,8 @@ void Publisher::on_channel_error(const ChannelError& error) {
         }
     }
     open();
-    for (Entry& entry : abandoned) finish(std::move(entry), Result::abandoned);
+    const bool may_mend = destination_ == Destination::foreign && !error.is_missing_exchange();
+    for (Entry& entry : abandoned) finish(std::move(entry), may_mend ? Result::refused : Result::abandoned);
 }
 
 void Publisher::finish(Entry entry, Result result) {

@@ -25,8 +25,8 @@ struct Outgoing {
 class Publisher {
 public:
     /// An exchange that a stranger has named may be gone, forbidden or full for good. Messages to it
-    /// are `abandoned` after a while, and in silence. With `several` queues, one that is full must not
-    /// hold up the others, so its message comes back as `refused`.
+    /// are `abandoned` if it is gone, and else `refused` after a while, in silence. With `several` queues,
+    /// one that is full must not hold up the others, so its message comes back as `refused` at once.
     enum class Destination { ours, foreign, several };
     enum class Result { confirmed, unroutable, too_large, abandoned, refused };
     /// The message may be moved from, to publish it again.
@@ -48,8 +48,10 @@ public:
     /// Known once a message was too large.
     [[nodiscard]] std::size_t size_limit() const { return size_limit_; }
 
-    /// Optional: we lack the right to publish. Those messages are `abandoned`.
+    /// Optional: we lack the right to publish. Those messages are `abandoned`, or `refused` if `foreign`.
     Connection::OnChannelError on_forbidden;
+    /// How long a `foreign` exchange may refuse a message. A quorum queue does while it chooses a leader.
+    io::Duration patience = std::chrono::seconds(10);
 
 private:
     struct Entry {

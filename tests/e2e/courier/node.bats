@@ -71,8 +71,6 @@ setup() { courier_setup; }
     start_courier c1
     await_work c1 o1
     assert_equal "$(orders o1 | order)" "$first"
-    # Who knows only the id, as every courier does, does not get the key.
-    assert_equal "$(orders o1 | order --client "$NAME")" "$(jq -c 'del(.key)' <<<"$first")"
     feed c1 free
     await_event c1 '.event == "delivered"'
     run order --until delivered < <(orders o1)
@@ -265,17 +263,17 @@ delivered slow'
 @test "retention drops the history and no open order, and a full region refuses aloud" {
     start_router
     start_courier holder
-    orders kept | order
     long() { jq -nc --arg region "$REGION" "range($2) | {id: \"$1\\(.)\", from: (\"a\" * 4000), to: (\"b\" * 4000), \$region}"; }
+    long kept 1 | order --client "$NAME"
+    long kept 1 | jq -c '{IDRequest: .id, moradaRecolha: .from, moradaDestino: .to, regiao: .region, nomeExchange: "warren.client.\(env.NAME)"}' >copy
     # Copies of an open order fill the log without any work for a courier.
-    long kept 1 | jq -c '{IDRequest: "kept", moradaRecolha: .from, moradaDestino: .to, regiao: .region, nomeExchange: env.NAME}' >copy
     pika flood "$EXCHANGE" "$(<copy)" 4400
     orders last | order --detach --client "$NAME"
     await courier-node cancel last --region "$REGION" --wait "$PATIENCE"
-    await bash -c '! courier-node status --region "$1" --history | grep -q "\"placed\",\"id\":\"kept\""' bash "$REGION"
+    await bash -c '! courier-node status --region "$1" --history | grep -q "\"placed\",\"id\":\"kept0\""' bash "$REGION"
     crash holder
     start_courier holder
-    await_work holder kept
+    await_work holder kept0
 
     long more 600 | order --detach --client "$NAME"
     await_event router '.id == "more599" and (.reason | contains("too many open orders"))'

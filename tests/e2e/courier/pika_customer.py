@@ -4,6 +4,7 @@ pika_customer.py order EXCHANGE BODY...   sends the bodies, with $ME as its exch
 pika_customer.py flood EXCHANGE BODY N    only sends it, N times
 pika_customer.py read QUEUE COUNT         prints messages with their headers
 pika_customer.py bytes STREAM             prints all that a stream holds
+pika_customer.py delete QUEUE
 """
 
 import json
@@ -23,6 +24,10 @@ if mode == "flood":
     sys.exit()
 
 channel.confirm_delivery()
+
+if mode == "delete":
+    channel.queue_delete(target)
+    sys.exit()
 
 if mode == "read":
     messages = channel.consume(target, auto_ack=True)

@@ -1,4 +1,5 @@
-// Any bytes as a message of a region's stream, folded as every reader folds it, and as a checkpoint.
+// Any bytes as a message of a region's stream, folded as every reader folds it, as a checkpoint, and as a
+// message of the archive.
 #include "region/log_codec.h"
 #include "warren/io/base/failure.h"
 
@@ -14,5 +15,6 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         static_cast<void>(courier::encode_snapshot(courier::decode_snapshot(bytes)));
     } catch (const io::Failure&) {
     }
+    static_cast<void>(courier::encode_ended(courier::decode_ended(bytes)));
     return 0;
 }

@@ -12,10 +12,12 @@ std::uint64_t seed_count() {
     return given ? std::stoull(given) : 40;
 }
 
-std::string first_violation(Bug bug) {
+std::string first_violation(Bug bug, Scenario scenario = {.couriers = 2}) {
+    scenario.bug = bug;
     for (std::uint64_t seed = 1; seed <= 40; ++seed) {
         try {
-            simulate({.seed = seed, .couriers = 2, .bug = bug});
+            scenario.seed = seed;
+            simulate(scenario);
         } catch (const Violation& violation) {
             return violation.what();
         }
@@ -32,7 +34,13 @@ TEST(Region, EveryOrderIsDeliveredOnceUnderCrashesFreezesAndRetention) {
         total.revocations += tally.revocations;
         total.restores += tally.restores;
         total.dropped += tally.dropped;
+        total.recalls += tally.recalls;
+        total.conflicts += tally.conflicts;
+        total.skips += tally.skips;
     }
+    EXPECT_GT(total.recalls, 0);
+    EXPECT_GT(total.conflicts, 0);
+    EXPECT_GT(total.skips, 0);
     EXPECT_GT(total.revocations, 0);
     EXPECT_GT(total.restores, 0);
     EXPECT_GT(total.dropped, 0U);
@@ -44,6 +52,29 @@ TEST(Region, FiftyFreeCouriersShareEvenlyAndAnOrderCostsTwoClaims) {
     for (const auto& [courier, count] : tally.deliveries) EXPECT_EQ(count, 1) << courier;
     // One takes the order, and one rides with its completion to join the line again.
     EXPECT_LE(tally.claims, 50 + 2 * 50);
+}
+
+constexpr Scenario with_broken{.couriers = 3, .orders = 40, .broken_couriers = 2, .faults = false};
+constexpr Scenario with_deadly{.couriers = 2, .orders = 20, .deadly_order = true, .faults = false};
+
+TEST(Region, OneGoodCourierAmongBrokenOnesDeliversAll) {
+    EXPECT_EQ(first_violation(Bug::none, with_broken), "none");
+    EXPECT_EQ(first_violation(Bug::couriers_ignore_advice, with_broken),
+              "an order has failed, with a good courier there");
+}
+
+TEST(Region, AnOrderThatKillsItsCourierEnds) {
+    EXPECT_EQ(first_violation(Bug::none, with_deadly), "none");
+    EXPECT_EQ(simulate(with_deadly).deadly_tries, 3);
+    EXPECT_EQ(first_violation(Bug::couriers_ignore_advice, with_deadly), "an order goes on killing couriers");
+}
+
+TEST(Region, ChecksCatchARouterThatForgets) {
+    EXPECT_TRUE(first_violation(Bug::router_has_no_archive).ends_with("was placed twice"));
+}
+
+TEST(Region, ChecksCatchARouterThatTakesAnotherClientsOrderForItsOwn) {
+    EXPECT_EQ(first_violation(Bug::router_acknowledges_a_clash), "no progress");
 }
 
 TEST(Region, ChecksCatchAReaderThatSkipsAClaim) {

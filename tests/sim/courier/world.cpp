@@ -1,11 +1,14 @@
 #include "world.h"
 
+#include "warren/algo/region/admission.h"
+#include "warren/algo/region/choice.h"
+
 namespace warren::algo::region {
 namespace {
 
 using namespace std::chrono_literals;
 
-constexpr Limits limits{.window = 1000, .capacity = 1000};
+constexpr Limits limits{.window = 90, .capacity = 1000};
 constexpr MaintenanceSettings maintenance_settings{
     .least_growth = 12000, .most_overdue = 24000, .timeout = 300ms, .stall = 800ms};
 constexpr std::size_t retained_entries = 200;
@@ -16,6 +19,38 @@ void require(bool condition, const std::string& what) {
     if (!condition) throw Violation(what);
 }
 
+/// As the first release has it.
+Snapshot without_advice(Snapshot snapshot) {
+    const auto strip = [](OpenOrder& open) {
+        open.order.customer.vetted = false;
+        for (Customer& customer : open.later_customers) customer.vetted = false;
+        open.losses = 0;
+        open.tried.clear();
+    };
+    for (auto& [serial, open] : snapshot.pending) strip(open);
+    for (auto& [name, member] : snapshot.members) {
+        member.standing = Standing::unknown;
+        if (member.job) strip(member.job->open);
+    }
+    for (Finished& end : snapshot.recent) end.addresses = {};
+    snapshot.notices.erase(snapshot.notices.lower_bound(first_recall), snapshot.notices.end());
+    for (auto& [serial, notice] : snapshot.notices) {
+        notice.customer.vetted = false;
+        notice.end.addresses = {};
+    }
+    return snapshot;
+}
+
+std::string name_of(const std::string& id, const std::string& exchange) {
+    return exchange + "/" + plain_id(id);
+}
+
+Order numbered(int number) {
+    return {"o" + std::to_string(number / 2), "a", "b", {number % 2 == 0 ? "shop" : "mall", true}};
+}
+
+constexpr std::string_view deadly = "shop/o3";
+
 struct Process {
     std::unique_ptr<Replica> replica;
     Maintenance maintenance{maintenance_settings};
@@ -25,7 +60,8 @@ struct Process {
     Time written{};
     Time frozen_until{};
     std::optional<Time> job_done;
-    std::vector<std::string> placing;
+    std::optional<Order> placing;
+    Admission::Verdict verdict = Admission::Verdict::deferred;
 };
 
 class World {
@@ -40,7 +76,8 @@ public:
             require(now_ < 90s, "no progress");
             if (scenario_.faults && sent_ < scenario_.orders && random_.one_in(60)) strike();
             if (sent_ < scenario_.orders && (scenario_.trickle ? is_at_rest() : random_.one_in(12))) {
-                unrouted_.push_back("o" + std::to_string(sent_++));
+                unrouted_.push_back(numbered(sent_++));
+                if (scenario_.faults && random_.one_in(5)) send_again();
             }
             while (!wire_.empty() && !random_.one_in(3)) append();
             for (std::size_t index = 0; index < processes_.size(); ++index) {
@@ -51,13 +88,21 @@ public:
     }
 
 private:
+    void send_again() {
+        Order order = numbered(static_cast<int>(random_.below(static_cast<std::uint64_t>(sent_))));
+        if (delivered_.contains(name_of(order.id, order.customer.exchange)) && random_.one_in(3))
+            order.to = "c";
+        unrouted_.push_back(order);
+    }
+
     bool is_at_rest() const {
         return delivered_.size() == static_cast<std::size_t>(sent_) &&
                truth_.now().line.size() == static_cast<std::size_t>(scenario_.couriers);
     }
 
     bool is_over() const {
-        return told_.size() == static_cast<std::size_t>(scenario_.orders) && truth_.now().notices.empty();
+        return told_.size() == static_cast<std::size_t>(scenario_.orders) && unrouted_.empty() &&
+               truth_.now().notices.begin() == truth_.now().notices.lower_bound(first_recall);
     }
 
     void start(std::size_t index) {
@@ -73,10 +118,10 @@ private:
                                                     [](Offset, const Change&) {});
         if (index >= 2) {
             // Now and then a courier comes back without its secret.
-            const KeyId key_id{random_.one_in(5) ? random_.next() : index};
+            const KeyId key_id{scenario_.faults && random_.one_in(5) ? random_.next() : index};
             const Time lease = scenario_.faults ? 1500ms : 1h;
-            process.courier.emplace(
-                CourierSettings{"c" + std::to_string(index), incarnation, key_id, lease, 1000, 300ms});
+            process.courier.emplace(CourierSettings{"c" + std::to_string(index), incarnation, key_id, lease,
+                                                    scenario_.faults ? 1000U : 3U, 300ms});
         }
         reconnect(process);
     }
@@ -90,10 +135,10 @@ private:
 
     /// As the broker does with what a router has not acknowledged.
     void requeue(Process& process) {
-        if (scenario_.bug != Bug::router_forgets_unplaced_orders) {
-            unrouted_.insert(unrouted_.begin(), process.placing.begin(), process.placing.end());
-        }
-        process.placing.clear();
+        if (process.placing && scenario_.bug != Bug::router_forgets_unplaced_orders)
+            unrouted_.push_front(*process.placing);
+        process.placing.reset();
+        process.verdict = Admission::Verdict::deferred;
     }
 
     void strike() {
@@ -131,7 +176,7 @@ private:
         if (end() % segment_entries == 0 && end() > 0) log_.emplace_back();
         log_.emplace_back(std::move(chosen->second));
         wire_.erase(chosen);
-        audit(*log_.back());
+        for (const Entry& part : with_skips(*log_.back())) audit(part);
         if (log_.size() > retained_entries) {
             log_.erase(log_.begin(), log_.begin() + segment_entries);
             tally_.dropped += segment_entries;
@@ -141,18 +186,23 @@ private:
 
     /// Keeps books of its own, from the changes alone.
     void audit(const Entry& entry) {
-        for (const Operation& operation : entry.operations)
-            tally_.claims += std::holds_alternative<Claim>(operation);
+        bool may_overtake = false;
+        for (const Operation& operation : entry.operations) {
+            const auto* claim = std::get_if<Claim>(&operation);
+            tally_.claims += claim != nullptr;
+            tally_.skips += claim && claim->skip > 0;
+            tally_.recalls += std::holds_alternative<Recall>(operation);
+            may_overtake |= std::holds_alternative<Join>(operation) || (claim && claim->skip > 0);
+        }
         if (entry.checkpoint) ++tally_.checkpoints;
         for (const Change& change : truth_.apply(entry)) {
-            const std::string& id = change.id;
+            const std::string id = name_of(change.id, change.exchange);
             if (change.kind == Change::Kind::placed) {
                 require(ages_.emplace(id, ages_.size()).second, id + " was placed twice");
                 waiting_.insert(ages_[id]);
             } else if (change.kind == Change::Kind::assigned) {
                 require(waiting_.contains(ages_.at(id)), id + " has two couriers");
-                const bool rekeyed = std::holds_alternative<Join>(entry.operations.front());
-                require(rekeyed || *waiting_.begin() == ages_[id], id + " overtook an older order");
+                require(may_overtake || *waiting_.begin() == ages_[id], id + " overtook an older order");
                 require(jobs_.emplace(change.courier, id).second, change.courier + " has two jobs");
                 waiting_.erase(ages_[id]);
                 tickets_[change.parcel_id] = change.courier;
@@ -161,10 +211,16 @@ private:
                         id + " ended without its courier");
                 jobs_.erase(change.courier);
                 tally_.revocations += change.kind == Change::Kind::revoked;
+                if (change.kind == Change::Kind::failed) {
+                    require(scenario_.deadly_order && id == deadly,
+                            "an order has failed, with a good courier there");
+                    continue;
+                }
                 if (change.kind != Change::Kind::delivered) {
                     waiting_.insert(ages_[id]);
                     continue;
                 }
+                archive_[{digest(change.id), digest(change.exchange)}] = *truth_.finished(change.id);
                 require(delivered_.emplace(id, change.courier).second, id + " was delivered twice");
                 ++tally_.deliveries[change.courier];
             }
@@ -183,7 +239,12 @@ private:
                 });
             }
             const bool was_writing = !replica.may_write();
-            const Replica::Step result = replica.receive(process.cursor++, std::move(entry));
+            Replica::Step result = Replica::Step::loading;
+            for (Entry& part : with_skips(std::move(entry))) {
+                result = replica.receive(process.cursor, std::move(part));
+                if (result != Replica::Step::loading && result != Replica::Step::folded) break;
+            }
+            ++process.cursor;
             if (was_writing && replica.may_write()) process.maintenance.returned(process.written, now_);
             if (result == Replica::Step::rewind) process.cursor = replica.rewind_to();
             if (result == Replica::Step::gap || result == Replica::Step::broken) return reconnect(process);
@@ -193,7 +254,8 @@ private:
             return;
         }
         if (process.cursor == end() && random_.one_in(20)) {
-            require(replica.state().now() == truth_.now(), "a reader disagrees with the log");
+            require(without_advice(replica.state().now()) == without_advice(truth_.now()),
+                    "a reader disagrees with the log");
         }
         take_turn(process);
     }
@@ -210,43 +272,75 @@ private:
             Entry entry = replica.stamp({});
             entry.checkpoint = replica.position();
             entry.checkpoint->image = std::to_string(images_.size());
-            images_.push_back(replica.state().now());
+            const bool is_old_release = scenario_.faults && random_.one_in(4);
+            images_.push_back(is_old_release ? without_advice(replica.state().now()) : replica.state().now());
             return write(process, std::move(entry));
         }
         for (const std::uint64_t serial : process.maintenance.due_notices(replica, now_)) {
-            told_.insert(replica.state().now().notices.at(serial).id);
+            const Notice& notice = replica.state().now().notices.at(serial);
+            if (notice.end.exchange_digest == digest(notice.customer.exchange))
+                told_.insert(name_of(notice.id, notice.customer.exchange));
             process.maintenance.sent(serial, now_);
         }
         std::optional<std::vector<Operation>> wanted = process.courier ? work(process) : route(process);
+        if (process.courier && process.courier->job() && is_deadly(process.courier->job()->open.order)) {
+            require(++tally_.deadly_tries <= 3, "an order goes on killing couriers");
+            return start(static_cast<std::size_t>(&process - processes_.data()));
+        }
         process.maintenance.contribute(replica, now_, wanted);
         if (!wanted) return;
 
         Entry entry = replica.stamp(std::move(*wanted));
         if (process.courier) entry.courier = process.courier->settings().name;
-
+        if (process.courier) entry.standing = process.courier->standing();
         write(process, std::move(entry));
     }
 
+    bool is_deadly(const Order& order) const {
+        return scenario_.deadly_order && name_of(order.id, order.customer.exchange) == deadly;
+    }
+
     std::optional<std::vector<Operation>> route(Process& process) {
+        using Verdict = Admission::Verdict;
         const State& state = process.replica->state();
-        std::erase_if(process.placing,
-                      [&](const std::string& id) { return state.is_open(id) || state.finished(id); });
-        if (process.placing.empty() && !unrouted_.empty()) {
-            process.placing.push_back(unrouted_.front());
+        Admission admission(state,
+                            [this](std::uint64_t id, std::uint64_t exchange) -> std::optional<Finished> {
+                                const auto found = archive_.find({id, exchange});
+                                if (found == archive_.end() || scenario_.bug == Bug::router_has_no_archive)
+                                    return std::nullopt;
+                                return found->second;
+                            });
+        const Verdict last = std::exchange(process.verdict, Verdict::deferred);
+        const bool trusts = scenario_.bug == Bug::router_acknowledges_a_clash;
+        if (last == Verdict::recalled ||
+            (last == Verdict::placed && (trusts || admission.is_settled(*process.placing))))
+            process.placing.reset();
+        if (!process.placing && !unrouted_.empty()) {
+            process.placing = unrouted_.front();
             // A customer may send an order twice.
             if (!scenario_.faults || !random_.one_in(10)) unrouted_.pop_front();
         }
-        if (process.placing.empty() || !process.maintenance.admits_orders(*process.replica))
-            return std::nullopt;
-        const Order order{process.placing.front(), "a", "b", {"shop", true}};
-        if (weight(order) > state.room()) return std::nullopt;
-        return std::vector<Operation>{PlaceOrder{order}};
+        if (!process.placing || !process.maintenance.admits_orders(*process.replica)) return std::nullopt;
+        if (!process.maintenance.is_current(now_)) return std::vector<Operation>{};
+        process.verdict = admission.offer(*process.placing);
+        if (process.verdict == Verdict::conflict) {
+            require(process.placing->to != "b", "an identical repeat was rejected");
+            ++tally_.conflicts;
+            process.placing.reset();
+        }
+        if (admission.operations().empty()) return std::nullopt;
+        return admission.operations();
     }
 
     std::optional<std::vector<Operation>> work(Process& process) {
         Courier& courier = *process.courier;
         const std::string& name = courier.settings().name;
-        const State& state = process.replica->state();
+        std::optional<State> blind;
+        if (scenario_.bug == Bug::couriers_ignore_advice)
+            blind.emplace(limits, without_advice(process.replica->state().now()));
+        const State& state = blind ? *blind : process.replica->state();
+        const bool is_broken = std::stoi(name.substr(1)) - 2 < scenario_.broken_couriers;
+        const std::optional<Job> job = courier.job();
         const bool on_break = scenario_.faults && random_.one_in(100);
         courier.set_free(!process.job_done && !on_break);
         for (const Courier::News& news : courier.observe(state)) {
@@ -255,8 +349,10 @@ private:
                 require(tickets_[courier.job()->parcel_id] == name,
                         name + " works on a job that is not its own");
                 process.job_done = now_ + step_time * random_.below(scenario_.faults ? 40 : 2);
+                if (scenario_.broken_couriers > 0 && !is_broken) *process.job_done += 600ms;
             }
-            const bool credited = delivered_.contains(news.id) && delivered_[news.id] == name;
+            const std::string id = name_of(news.id, job ? job->open.order.customer.exchange : "");
+            const bool credited = delivered_.contains(id) && delivered_[id] == name;
             require(news.kind != Courier::News::Kind::delivered || credited,
                     name + " takes a refusal for a delivery");
             require(news.kind != Courier::News::Kind::superseded, name + " was ousted by a dead process");
@@ -264,7 +360,8 @@ private:
         if (process.job_done && now_ >= *process.job_done) {
             process.job_done.reset();
             courier.answered(courier.job()->parcel_id);
-            courier.finish(scenario_.faults && random_.one_in(10) ? JobResult::failed : JobResult::delivered);
+            courier.finish(is_broken || (scenario_.faults && random_.one_in(10)) ? JobResult::failed
+                                                                                 : JobResult::delivered);
         }
         courier.set_free(!process.job_done && !on_break);
         return courier.decide(state, now_, ParcelId{random_.next()});
@@ -274,7 +371,7 @@ private:
     Random random_;
     Time now_{};
     std::vector<Process> processes_;
-    std::deque<std::string> unrouted_;
+    std::deque<Order> unrouted_;
     int sent_ = 0;
     /// Entries on their way to the log, each with its earliest arrival.
     std::vector<std::pair<Time, Entry>> wire_;
@@ -289,6 +386,7 @@ private:
     std::map<ParcelId, std::string> tickets_;
     std::map<std::string, std::string> delivered_;
     std::set<std::string> told_;
+    std::map<std::pair<std::uint64_t, std::uint64_t>, Finished> archive_;
     Tally tally_;
 };
 

@@ -15,12 +15,26 @@ struct Violation : std::runtime_error {
 };
 
 /// Bugs that the tests plant, to show that the checks can fail.
-enum class Bug { none, reader_skips_a_claim, nobody_writes_checkpoints, router_forgets_unplaced_orders };
+enum class Bug {
+    none,
+    reader_skips_a_claim,
+    nobody_writes_checkpoints,
+    router_forgets_unplaced_orders,
+    router_has_no_archive,
+    router_acknowledges_a_clash,
+    couriers_ignore_advice
+};
 
 struct Scenario {
     std::uint64_t seed = 1;
     int couriers = 5;
-    int orders = 120;
+    /// Two customers each number theirs from 0.
+    int orders = 160;
+    /// These fail every job at once, and the others are slow.
+    int broken_couriers = 0;
+    /// One order kills each courier that starts it.
+    bool deadly_order = false;
+    /// Without them, an order has three attempts, and no job fails by chance.
     bool faults = true;
     /// One order at a time, each after the region has come to rest.
     bool trickle = false;
@@ -33,10 +47,14 @@ struct Tally {
     int revocations = 0;
     int checkpoints = 0;
     int restores = 0;
+    int recalls = 0;
+    int conflicts = 0;
+    int skips = 0;
+    int deadly_tries = 0;
     Offset dropped = 0;
 };
 
-/// Runs until every order is delivered and its customer told. Throws Violation.
+/// Runs until every order has ended and its customer told. Throws Violation.
 Tally simulate(const Scenario& scenario);
 
 }  // namespace warren::algo::region

@@ -183,9 +183,9 @@ TEST_F(Stored, AFileThatCannotBeOursIsNamed) {
     say(1);
     save();
     run.reset();
-    Database(path).run_script("PRAGMA user_version = 2");
+    sqlite::Database(path, {}).run_script("PRAGMA user_version = 2");
     EXPECT_NE(refusal().find("it is of version 2"), std::string::npos);
-    Database(path).run_script("PRAGMA user_version = 1");
+    sqlite::Database(path, {}).run_script("PRAGMA user_version = 1");
     fs::resize_file(path, fs::file_size(path) - 10);
     EXPECT_NE(refusal().find("its end is missing"), std::string::npos);
     io::replace_file(path, std::string(5000, 'x'));

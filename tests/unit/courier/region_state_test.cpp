@@ -4,6 +4,7 @@
 
 #include "region/log_codec.h"
 #include "warren/algo/random.h"
+#include "warren/algo/region/identity.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/failure.h"
 #include "warren/io/base/text.h"
@@ -125,7 +126,7 @@ Operation random_operation(Random& random, const State& state, const std::string
         member && member->job && !random.one_in(5) ? member->job->parcel_id : ParcelId{random.below(9)};
     const std::string id = "o" + std::to_string(random.below(12));
     const auto& notices = state.now().notices;
-    switch (random.below(14)) {
+    switch (random.below(16)) {
     case 0:
         return Cancel{id};
     case 1:
@@ -142,10 +143,14 @@ Operation random_operation(Random& random, const State& state, const std::string
         return NoticeSent{notices.empty() ? 0 : notices.begin()->first};
     case 7:
     case 8:
-        return Finish{parcel_id, static_cast<JobResult>(random.below(4)), 2, "why"};
+        return Finish{parcel_id, static_cast<JobResult>(random.below(5)), 2, "why"};
     case 9:
     case 10:
         return Claim{parcel_id, random.one_in(3)};
+    case 11:
+        return Recall{id, {"x0"}, {.id_digest = digest(id), .courier = courier, .addresses = {1, 2}}};
+    case 12:
+        return Archived{digest(id)};
     default:
         return PlaceOrder{{id, "from", "to", {"x" + std::to_string(random.below(3)), random.one_in(2)}}};
     }
@@ -158,13 +163,15 @@ TEST(RegionProperty, AnyRecordsKeepTheStateSoundAndACheckpointChangesNothing) {
         Random random(seed);
         State plain(limits);
         State restored(limits);
-        for (int step = 0; step < 300; ++step) {
+        for (int step = 0; step < 400; ++step) {
             const std::string name = "c" + std::to_string(random.below(4));
             const Entry entry{Incarnation{random.one_in(8) ? 2U : 1U},
                               1,
                               name,
                               {},
-                              {random_operation(random, plain, name)}};
+                              {random_operation(random, plain, name)},
+                              {},
+                              static_cast<Standing>(random.below(6))};
             for (const Change& change : plain.apply(entry))
                 assignments += change.kind == Change::Kind::assigned;
             restored.apply(courier::decode_entries(
@@ -188,6 +195,28 @@ TEST(RegionProperty, AnyRecordsKeepTheStateSoundAndACheckpointChangesNothing) {
         }
     }
     EXPECT_GT(assignments, 500U);
+}
+
+TEST_F(RegionState, AdviceWeighsWhatTheFirstReleaseCountsForIt) {
+    State old;
+    old.apply({});
+    state.apply({.operations = {Recall{"o1", {"shop"}}, Archived{1}}});
+    EXPECT_EQ(state.now().notices.size(), 1U);
+    EXPECT_EQ(state.now().volume, old.now().volume);
+    EXPECT_EQ(state.now().next_serial, old.now().next_serial);
+    EXPECT_EQ(state.size(), old.size());
+}
+
+TEST_F(RegionState, AnIdThatLooksLikeAnAliasTakesNobodysPlace) {
+    place("7", "one");
+    const std::string alias = free_id(state, "7", "two");
+    EXPECT_EQ(plain_id(alias), "7");
+    const std::string literal = free_id(state, alias, "two");
+    EXPECT_EQ(plain_id(literal), alias);
+    place(alias, "two");
+    EXPECT_FALSE(find_order(state, alias, "two"));
+    EXPECT_FALSE(find_order(state, "7", "three"));
+    EXPECT_EQ(find_order(state, "7", "two")->id, alias);
 }
 
 TEST(LogCodec, VersionOneStaysAsItIs) {

@@ -45,7 +45,12 @@ algo::CausalBroadcast::Mark mark_at(const VectorClock& clock, Origin origin) {
 
 }  // namespace
 
-HistoryFile::HistoryFile(const std::string& path) : database_(made_if_missing(path)) {
+HistoryFile::HistoryFile(const std::string& path)
+    : database_(
+          made_if_missing(path),
+          {.contents = "the history",
+           .if_busy = "is a server with this --id running?",
+           .if_damaged = "move it away, with any -wal file, to take the history from the other servers"}) {
     database_.run_script("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL");
     if (database_.number("SELECT count(*) FROM sqlite_schema") == 0) {
         database_.run_script(
@@ -126,7 +131,7 @@ void HistoryFile::save(const std::deque<HistoryEntry>& entries, const HistorySta
 }
 
 void HistoryFile::insert(const HistoryEntry& entry) {
-    Database::Value session, number, room, time;
+    sqlite::Database::Value session, number, room, time;
     if (entry.message) {
         session = entry.message->id.session;
         number = entry.message->id.number;
@@ -150,7 +155,7 @@ void HistoryFile::save_origins(const std::map<Origin, OriginRow>& rows) {
     }
 }
 
-HistoryEntry HistoryFile::entry_of(const Database::Rows& row) const {
+HistoryEntry HistoryFile::entry_of(const sqlite::Database::Rows& row) const {
     HistoryEntry entry{row.number(0), decode_update(row.bytes(8)), row.number(3)};
     if (!entry.update) database_.throw_damaged(fmt::format("its entry {} cannot be read", entry.index));
     if (!row.is_null(4))

@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "state/history_entry.h"
-#include "state/sqlite.h"
+#include "warren/sqlite/database.h"
 
 namespace warren::chat {
 
@@ -59,9 +59,9 @@ private:
     void check_format(const std::string& path);
     void insert(const HistoryEntry& entry);
     void save_origins(const std::map<Origin, OriginRow>& rows);
-    [[nodiscard]] HistoryEntry entry_of(const Database::Rows& row) const;
+    [[nodiscard]] HistoryEntry entry_of(const sqlite::Database::Rows& row) const;
 
-    Database database_;
+    sqlite::Database database_;
     std::map<Origin, OriginRow> saved_origins_;
 };
 

@@ -4,7 +4,9 @@
 
 #include <algorithm>
 #include <array>
+#include <charconv>
 
+#include "warren/algo/region/identity.h"
 #include "warren/amqp/message.h"
 #include "warren/io/base/decoder.h"
 #include "warren/io/base/text.h"
@@ -63,24 +65,38 @@ void add_text(io::Object& object, std::string_view key, const std::string& value
     if (!value.empty()) object.add(key, value);
 }
 
+/// 0 if the text is no number.
+template <typename Number>
+Number number_in(std::string_view text, int base) {
+    Number number = 0;
+    std::from_chars(text.data(), text.data() + text.size(), number, base);
+    return number;
+}
+
 }  // namespace
 
 Request Request::from_input(const io::Record& record) {
     record.allow_only({"id", "from", "to", "region", "IDRequest", "moradaRecolha", "moradaDestino", "regiao",
                        "regioao", "nomeExchange"});
-    return {{optional_name(record, {"id", "IDRequest"}, max_id_bytes),
-             required_name(record, {"from", "moradaRecolha"}, max_address_bytes),
-             required_name(record, {"to", "moradaDestino"}, max_address_bytes),
-             {optional_name(record, {"nomeExchange"}, amqp::max_name_bytes)}},
-            Region::parse(required_name(record, {"region", "regiao", "regioao"}, max_address_bytes))};
+    // In steps: GCC 12 frees a nested aggregate twice if a later initialiser throws.
+    Request request;
+    request.order.id = optional_name(record, {"id", "IDRequest"}, max_id_bytes);
+    request.order.from = required_name(record, {"from", "moradaRecolha"}, max_address_bytes);
+    request.order.to = required_name(record, {"to", "moradaDestino"}, max_address_bytes);
+    request.order.customer.exchange = optional_name(record, {"nomeExchange"}, amqp::max_name_bytes);
+    request.region = Region::parse(required_name(record, {"region", "regiao", "regioao"}, max_address_bytes));
+    return request;
 }
 
 Request Request::from_wire(std::string_view body) {
     const io::Record record = parse_body(body);
-    return {{required_name(record, {"IDRequest"}, max_id_bytes),
-             required_name(record, {"moradaRecolha"}, max_address_bytes),
-             required_name(record, {"moradaDestino"}, max_address_bytes), customer_of(record)},
-            Region::parse(required_name(record, {"regiao", "regioao"}, max_address_bytes))};
+    Request request;
+    request.order.id = required_name(record, {"IDRequest"}, max_id_bytes);
+    request.order.from = required_name(record, {"moradaRecolha"}, max_address_bytes);
+    request.order.to = required_name(record, {"moradaDestino"}, max_address_bytes);
+    request.order.customer = customer_of(record);
+    request.region = Region::parse(required_name(record, {"regiao", "regioao"}, max_address_bytes));
+    return request;
 }
 
 std::string Request::to_wire() const {
@@ -115,7 +131,13 @@ Answer Answer::from_wire(std::string_view body) {
                   text("courier"),
                   text("IDEncomenda"),
                   text("chave"),
-                  text("reason")};
+                  text("reason"),
+                  text("warning")};
+    const auto lenient = [&](std::string_view key) { return record.json(key).value_or("").bare(); };
+    const auto digests = number_in<std::uint64_t>(lenient("addressDigests"), 16);
+    answer.addresses = {static_cast<std::uint32_t>(digests >> 32U), static_cast<std::uint32_t>(digests)};
+    answer.attempt = number_in<std::uint32_t>(lenient("attempt"), 10);
+    answer.late = lenient("late") == "true";
     // An order has an id too, and must not pass for its own assignment.
     if (answer.is_assignment() && answer.parcel.empty())
         throw io::BadValue("\"IDEncomenda\" is missing or empty");
@@ -131,6 +153,11 @@ std::string Answer::to_wire() const {
     add_text(object, "courier", courier);
     add_text(object, "region", region);
     add_text(object, "reason", reason);
+    add_text(object, "warning", warning);
+    if (addresses.known())
+        object.add("addressDigests", fmt::format("{:08x}{:08x}", addresses.from, addresses.to));
+    if (attempt > 0) object.add("attempt", attempt);
+    if (late) object.add("late", true);
     return object.text();
 }
 
@@ -142,11 +169,24 @@ io::Object Answer::line() const {
     add_text(object, "key", key);
     add_text(object, "region", region);
     add_text(object, "reason", reason);
+    add_text(object, "warning", warning);
     return object;
 }
 
 std::string parcel_text(ParcelId parcel_id) {
     return fmt::format("{:016x}", static_cast<std::uint64_t>(parcel_id));
+}
+
+std::string other_addresses(const Order& order, Addresses known, const Order* earlier) {
+    const Addresses given = algo::region::addresses_of(order);
+    std::string reason = "this client has used the id for another order";
+    const auto name = [&](std::string_view key, const std::string Order::*address) {
+        reason += fmt::format("; \"{}\" is {} now, and was {}", key, io::quote(order.*address),
+                              earlier ? io::quote(earlier->*address) : "another address");
+    };
+    if (known.from != given.from) name("from", &Order::from);
+    if (known.to != given.to) name("to", &Order::to);
+    return reason;
 }
 
 }  // namespace warren::courier

@@ -10,6 +10,7 @@
 
 namespace warren::courier {
 
+using algo::region::Addresses;
 using algo::region::Customer;
 using algo::region::Order;
 using algo::region::ParcelId;
@@ -54,8 +55,20 @@ struct Answer {
     std::string parcel;
     std::string key;
     std::string reason;
+    /// Why the order may have been delivered twice, or to other addresses.
+    std::string warning;
+
+    // These are not printed, and an answer of the first release lacks them.
+    /// Of the order that this answers.
+    Addresses addresses;
+    /// Of an assignment, from 1.
+    std::uint32_t attempt = 0;
+    /// It has waited on the broker, so later answers may have come first.
+    bool late = false;
 };
 
 std::string parcel_text(ParcelId parcel_id);
+/// The reason for rejecting an order whose id its customer has used for `known`. `earlier` may be null.
+std::string other_addresses(const Order& order, Addresses known, const Order* earlier);
 
 }  // namespace warren::courier

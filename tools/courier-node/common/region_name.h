@@ -14,6 +14,8 @@ struct Region {
     static Region parse(std::string_view spelling);
 
     [[nodiscard]] std::string stream() const { return "warren.region." + key; }
+    /// Under the stream's prefix, so that it needs no further permission. No key has capital letters.
+    [[nodiscard]] std::string archive() const;
     /// Each courier consumes from it; see relay.h.
     [[nodiscard]] std::string couriers_queue() const { return "warren.couriers." + key; }
 

@@ -134,13 +134,13 @@ private:
     void show_inbox() {
         for (const ::Work& work : std::exchange(inbox_, {})) {
             if (work.kind() == ::Work::REVOKED && work.id() == holding_) {
-                output_.emit(io::event("revoked").add("id", work.id()));
+                output_.emit(order_event("revoked", work.id()));
                 revoked_ = std::exchange(holding_, {});
             } else if (work.kind() == ::Work::WORK && work.parcel() != parcel_) {
-                output_.emit(
-                    Work{work.id(), work.addresssrc(), work.addressdest(), work.parcel(), work.attempt()}
-                        .line());
-                holding_ = work.id();
+                output_.emit(Work{work.id(), work.addresssrc(), work.addressdest(), work.parcel(),
+                                  work.attempt(), work.customer()}
+                                 .line());
+                holding_ = latest_ = work.id();
                 parcel_ = work.parcel();
             }
         }
@@ -150,6 +150,7 @@ private:
         input_.pause();
         op_ = op;
         quitting_ = op.kind == Op::Kind::quit;
+        op_->order = meant_order(op.order, {revoked_, latest_});
         if (op.kind == Op::Kind::free && !op.order) op_->order = revoked_.empty() ? holding_ : revoked_;
         send_op();
     }
@@ -190,7 +191,7 @@ private:
     void report_free(const Op& op, bool refused) {
         const std::string& order = *op.order;
         if (!order.empty() && order == holding_) {
-            output_.emit(io::event(refused ? "revoked" : "delivered").add("id", std::exchange(holding_, {})));
+            output_.emit(order_event(refused ? "revoked" : "delivered", std::exchange(holding_, {})));
         }
         if (order == revoked_) revoked_.clear();
         output_.emit(op.reply(refused ? "refused" : "free", order));
@@ -222,6 +223,8 @@ private:
     bool quitting_ = false;
     bool busy_ = false;
     std::string holding_;
+    /// The latest job, also once it has ended.
+    std::string latest_;
     /// Of the latest job, which a call that crossed our `free` may send again.
     std::string parcel_;
     std::string revoked_;

@@ -20,8 +20,12 @@ void Availability::set_busy(bool busy) {
     node_.poke();
 }
 
-void Availability::give_back() {
-    if (unfinished()) finish(region::JobResult::returned);
+void Availability::give_back(region::JobResult result) {
+    if (unfinished()) finish(result);
+}
+
+std::optional<std::string> Availability::meant(const std::optional<std::string>& order) const {
+    return meant_order(order, {revoked_.value_or(""), has_job() ? job_id() : "", last_ended_});
 }
 
 Availability::Finishing& Availability::finish(region::JobResult result) {
@@ -37,6 +41,7 @@ void Availability::forget_revoked() {
 
 void Availability::ended(const std::string& id, Frontend::End how) {
     if (unfinished() && how == Frontend::End::revoked) revoke(id);
+    last_ended_ = id;
     const auto job = std::exchange(job_, NoJob{});
     if (!std::holds_alternative<Finishing>(job)) return;
     for (const Reply& reply : std::get<Finishing>(job).replies) {

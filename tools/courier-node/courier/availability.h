@@ -17,8 +17,10 @@ public:
     /// The reply comes once the region has agreed.
     void free(const std::optional<std::string>& order, Reply reply);
     void set_busy(bool busy);
-    /// Gives the unfinished job back.
-    void give_back();
+    /// Gives the unfinished job back, as `returned` or `lost`.
+    void give_back(region::JobResult result);
+    /// The id in the log for an order that was named by its customer's id.
+    [[nodiscard]] std::optional<std::string> meant(const std::optional<std::string>& order) const;
 
     /// The courier may not know yet, so it gets no new job that its late `free` could be taken for.
     void revoke(const std::string& id) { revoked_ = id; }
@@ -56,6 +58,7 @@ private:
     bool busy_ = false;
     std::variant<NoJob, Work, Finishing> job_;
     std::optional<std::string> revoked_;
+    std::string last_ended_;
 };
 
 }  // namespace warren::courier

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "courier/frontends.h"
+#include "warren/algo/region/identity.h"
 #include "warren/io/loop/signals.h"
 #include "warren/io/process/guard.h"
 
@@ -27,12 +28,9 @@ public:
           options_(options),
           guard_(runtime.loop),
           timeout_(runtime.loop),
-          grace_(runtime.loop),
-          rest_(runtime.loop) {}
+          grace_(runtime.loop) {}
 
-    [[nodiscard]] bool is_free() const override {
-        return !work_ && !guard_.running() && !rest_.armed() && !leaving_;
-    }
+    [[nodiscard]] bool is_free() const override { return !work_ && !guard_.running() && !leaving_; }
 
     void started(const Work& work) override {
         work_ = work;
@@ -61,7 +59,7 @@ private:
         timed_out_ = false;
         guard_.start(
             {.command = options_.command,
-             .environment = {"WARREN_ORDER_ID=" + work_->id,
+             .environment = {"WARREN_ORDER_ID=" + region::plain_id(work_->id),
                              fmt::format("WARREN_ATTEMPT={}", work_->attempt)},
              .descriptors = {{input.get(), STDIN_FILENO}},
              .placement = io::Launch::Placement::own_session,
@@ -89,23 +87,24 @@ private:
         // As at a shutdown. Its status then says nothing about the order.
         const bool was_signalled_with_us = exit.shows_term() && io::told_to_leave();
         if (work && timed_out_) {
-            fail(*work, "the command ran past " + io::format_duration(options_.timeout));
+            fail(*work, region::JobResult::failed,
+                 "the command ran past " + io::format_duration(options_.timeout));
+        } else if (work && algo::is_interrupted(outcome, algo::Interrupted::By::lost_guard) && !leaving_) {
+            fail(*work, region::JobResult::lost, "the process that watched the command was killed");
         } else if (work && (std::holds_alternative<algo::Interrupted>(outcome) || was_signalled_with_us)) {
             node_.finish(region::JobResult::returned);
         } else if (work && std::holds_alternative<algo::TaskFault>(outcome)) {
-            fail(*work, fmt::format("the command exited with status {}", exit.status()));
+            fail(*work, region::JobResult::failed,
+                 fmt::format("the command exited with status {}", exit.status()));
         } else if (work) {
             node_.finish(region::JobResult::delivered);
         }
         leaving_ ? node_.leave(LeaveMode::give_job_back) : node_.poke();
     }
 
-    void fail(const Work& work, const std::string& reason) {
-        // A rest lets another courier try the order first.
-        constexpr std::chrono::milliseconds rest{250};
-        io::warn(fmt::format("order {} was not delivered: {}", io::quote(work.id), reason));
-        node_.finish(region::JobResult::failed, reason);
-        rest_.start(rest, [this] { node_.poke(); });
+    void fail(const Work& work, region::JobResult result, const std::string& reason) {
+        io::warn(fmt::format("order {} was not delivered: {}", io::quote(region::plain_id(work.id)), reason));
+        node_.finish(result, reason);
     }
 
     io::Output& output_;
@@ -114,7 +113,6 @@ private:
     io::Guard guard_;
     io::Timer timeout_;
     io::Timer grace_;
-    io::Timer rest_;
     /// Until it has its result, or is taken away.
     std::optional<Work> work_;
     bool timed_out_ = false;

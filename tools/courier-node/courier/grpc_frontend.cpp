@@ -140,7 +140,7 @@ private:
     /// Answers `disconnect` once the region has the job back. Only joining shows a job of an earlier run.
     void see_off() {
         if (leaving_.empty() || (node_.region() && !joined_)) return;
-        availability_.give_back();
+        availability_.give_back(region::JobResult::returned);
         if (availability_.has_job()) return;
         for (const CallPtr& call : std::exchange(leaving_, {})) call->end(grpc::Status::OK);
     }
@@ -192,6 +192,7 @@ private:
         message.set_id(work.id);
         message.set_parcel(work.parcel);
         message.set_attempt(work.attempt);
+        message.set_customer(work.customer);
         shown_ = true;
         send(message);
     }
@@ -215,7 +216,7 @@ private:
         if (app_) return;
         absence_.start(node_.settings().lease, [this] {
             if (const Work* job = availability_.unfinished()) availability_.revoke(job->id);
-            availability_.give_back();
+            availability_.give_back(region::JobResult::lost);
         });
     }
 

@@ -40,11 +40,11 @@ private:
     void obey(const Op& op) {
         switch (op.kind) {
         case Op::Kind::free:
-            availability_.free(
-                op.order, [this, op](Availability::Decision decision, const std::string& order) {
-                    output_.emit(
-                        op.reply(decision == Availability::Decision::accepted ? "free" : "refused", order));
-                });
+            availability_.free(availability_.meant(op.order), [this, op](Availability::Decision decision,
+                                                                         const std::string& order) {
+                output_.emit(
+                    op.reply(decision == Availability::Decision::accepted ? "free" : "refused", order));
+            });
             if (availability_.replies_due() >= most_replies_due) input_.pause();
             return;
         case Op::Kind::busy:

@@ -1,5 +1,11 @@
 #include "courier/node.h"
 
+#include <fmt/core.h>
+#include <poll.h>
+#include <unistd.h>
+
+#include "region/notice_answers.h"
+#include "warren/algo/region/identity.h"
 #include "warren/io/base/bytes.h"
 
 namespace warren::courier {
@@ -14,6 +20,11 @@ region::CourierSettings with_identity(region::CourierSettings settings, const Ke
     settings.incarnation = region::Incarnation{io::random_number()};
     settings.key_id = keyring.key_id();
     return settings;
+}
+
+bool has_lost_reader() {
+    pollfd output{STDOUT_FILENO, 0, 0};
+    return poll(&output, 1, 0) == 1 && (output.revents & POLLERR) != 0;
 }
 
 }  // namespace
@@ -41,7 +52,7 @@ int Node::run(Frontend& frontend, const std::optional<io::Address>& grpc) {
     } catch (const io::Failure& failure) {
         if (!failure.is_of_output()) throw;
         // Nobody can learn of a job now, so it must not wait for our lease to end.
-        if (!status_) leave(LeaveMode::give_job_back);
+        leave(LeaveMode::give_job_back);
         runtime_.loop.run();
         throw;
     }
@@ -62,7 +73,9 @@ void Node::join(const Region& region) {
                                   .on_turn = [this] { return take_turn(); },
                                   .on_loaded = [this] { answer_due_ = true; },
                                   .on_change = on_change,
-                                  .key_for = key_for});
+                                  .standing = [this] { return courier_.standing(); },
+                                  .key_for = key_for},
+                 RegionLog::Stay::lasting);
     if (name_.was_acquired()) enter_region();
 }
 
@@ -71,7 +84,13 @@ void Node::poke() {
 }
 
 void Node::finish(region::JobResult result, std::string_view reason) {
+    const algo::Health before = courier_.health().health();
     courier_.finish(result, std::string(io::utf8_prefix(reason, max_reason_bytes)));
+    if (before == algo::Health::well && courier_.health().health() != before) {
+        io::warn(fmt::format(
+            "this courier keeps failing ({} orders in a row); it slows down until it delivers one",
+            courier_.health().streak()));
+    }
     poke();
 }
 
@@ -79,7 +98,10 @@ void Node::leave(LeaveMode parting, int status) {
     if (status_) return;
     status_ = status;
     if (!log_ || !name_.was_acquired()) return runtime_.exit(status);
-    courier_.leave(parting);
+    // The program that reads our jobs and ends our input may have died of this one.
+    const bool is_lost = courier_.job() && has_lost_reader();
+    if (is_lost) courier_.finish(region::JobResult::lost);
+    courier_.leave(is_lost ? LeaveMode::give_job_back : parting);
     poke();
     parting_.start(leave_timeout, [this] { leave_now(); });
 }
@@ -87,7 +109,7 @@ void Node::leave(LeaveMode parting, int status) {
 void Node::leave_now() {
     const auto& job = courier_.job();
     if (!job) return runtime_.exit(*status_);
-    io::warn("left without word from the broker; order " + io::quote(job->open.order.id) +
+    io::warn("left without word from the broker; order " + io::quote(region::plain_id(job->open.order.id)) +
              " may still be this courier's, until its lease ends");
     runtime_.exit(io::ExitCode::try_again);
 }
@@ -131,18 +153,21 @@ void Node::handle(const region::Courier::News& news) {
     case Kind::started: {
         const auto& [open, parcel_id] = *courier_.job();
         answer_due_ = true;
-        return frontend_->started(
-            {open.order.id, open.order.from, open.order.to, parcel_text(parcel_id), open.assignments});
+        return frontend_->started({open.order.id, open.order.from, open.order.to, parcel_text(parcel_id),
+                                   open.assignments, open.order.customer.exchange});
     }
     case Kind::delivered:
-        runtime_.output.emit(io::event("delivered").add("id", news.id));
+        runtime_.output.emit(order_event("delivered", news.id));
         return frontend_->ended(news.id, Frontend::End::delivered);
     case Kind::returned:
-        runtime_.output.emit(io::event("returned").add("id", news.id));
+        runtime_.output.emit(order_event("returned", news.id));
         return frontend_->ended(news.id, Frontend::End::returned);
     case Kind::revoked:
-        runtime_.output.emit(io::event("revoked").add("id", news.id));
+        runtime_.output.emit(order_event("revoked", news.id));
         return frontend_->ended(news.id, Frontend::End::revoked);
+    case Kind::gave_up:
+        return io::warn("order " + io::quote(region::plain_id(news.id)) +
+                        " has failed, since its courier was lost again and again");
     case Kind::superseded:
         throw io::Failure(
             io::ExitCode::try_again,
@@ -155,16 +180,22 @@ void Node::handle(const region::Courier::News& news) {
 void Node::answer() {
     const auto& [open, parcel_id] = *log_->state().member(settings().name)->job;
     Answer answer{.kind = open.assignments > 1 ? Answer::Kind::reassigned : Answer::Kind::assigned,
-                  .id = open.order.id,
+                  .id = region::plain_id(open.order.id),
                   .region = log_->region().key,
                   .courier = settings().name,
-                  .parcel = parcel_text(parcel_id)};
-    const std::string key = keyring_.key(log_->region(), open.order.id, parcel_id);
-    for (const Customer& later_customer : open.later_customers) {
-        answer.key = later_customer.exchange == open.order.customer.exchange ? key : std::string();
-        runtime_.answer_publisher.send(later_customer, answer, [] {});
+                  .parcel = parcel_text(parcel_id),
+                  .key = keyring_.key(log_->region(), open.order.id, parcel_id),
+                  .addresses = region::addresses_of(open.order),
+                  .attempt = open.assignments};
+    if (open.order.doubtful)
+        answer.warning =
+            "the region has forgotten some orders early; if this one was sent before, it goes twice";
+    for (const Customer& later : open.later_customers) {
+        const bool is_same_client = later.exchange == open.order.customer.exchange;
+        if (const auto told =
+                is_same_client ? answer : answer_to_stranger(later, open.order.id, log_->region()))
+            runtime_.answer_publisher.send(later, *told, [] {});
     }
-    answer.key = key;
     runtime_.answer_publisher.send(open.order.customer, answer, [this, parcel_id = parcel_id] {
         courier_.answered(parcel_id);
         poke();

@@ -1,14 +1,28 @@
 #include "courier/work.h"
 
+#include "warren/algo/region/identity.h"
+
 namespace warren::courier {
 
 io::Object Work::line() const {
-    return io::event("work")
-        .add("id", id)
+    return order_event("work", id)
         .add("from", from)
         .add("to", to)
         .add("parcel", parcel)
-        .add("attempt", attempt);
+        .add("attempt", attempt)
+        .add("customer", customer);
+}
+
+io::Object order_event(std::string_view name, const std::string& id) {
+    return io::event(name).add("id", algo::region::plain_id(id));
+}
+
+std::optional<std::string> meant_order(const std::optional<std::string>& order,
+                                       std::initializer_list<std::string> candidates) {
+    for (const std::string& id : candidates) {
+        if (!id.empty() && order == algo::region::plain_id(id)) return id;
+    }
+    return order;
 }
 
 Op Op::parse(io::Record& record) {
@@ -25,7 +39,7 @@ Op Op::parse(io::Record& record) {
 
 io::Object Op::reply(std::string_view name, const std::string& concerned) const {
     io::Object line = io::event(name).add_if("id", id);
-    if (!concerned.empty()) line.add("order", concerned);
+    if (!concerned.empty()) line.add("order", algo::region::plain_id(concerned));
     return line;
 }
 

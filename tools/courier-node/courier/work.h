@@ -9,12 +9,20 @@ namespace warren::courier {
 struct Work {
     [[nodiscard]] io::Object line() const;
 
+    /// As the region's log has it, and so unique. Lines show the customer's own.
     std::string id;
     std::string from;
     std::string to;
     std::string parcel;
     std::uint32_t attempt = 1;
+    std::string customer;
 };
+
+/// The event `name`, about the order with this id in the log.
+io::Object order_event(std::string_view name, const std::string& id);
+/// The id in the log that an op's `order` means: the first of `candidates` that a line has shown as that.
+std::optional<std::string> meant_order(const std::optional<std::string>& order,
+                                       std::initializer_list<std::string> candidates);
 
 struct Op {
     enum class Kind { free, busy, quit };

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include "warren/algo/region/identity.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/environment.h"
 
@@ -16,7 +17,10 @@ constexpr std::chrono::seconds answer_queue_timeout{2};
 
 std::optional<Answer> parse_answer(const std::string& body) {
     try {
-        return Answer::from_wire(body);
+        Answer answer = Answer::from_wire(body);
+        // A courier of the first release passes on the id as the log has it.
+        if (!answer.addresses.known()) answer.id = algo::region::plain_id(answer.id);
+        return answer;
     } catch (const io::BadValue& bad) {
         io::warn(fmt::format("dropped a message that is no answer: {}", bad.what()));
         return std::nullopt;
@@ -34,15 +38,16 @@ AnswerQueue::AnswerQueue(Runtime& runtime, const std::string& client, io::Output
                      "; wait for it, or use another name"),
       timer_(runtime.loop) {
     queue_.type = runtime.broker.queue_type;
-    if (!client.empty()) {
-        queue_.name = address_.exchange = "warren.client." + client;
-        return;
-    }
-    // A key goes only to the exchange that first sent its order, so a user's runs share one.
-    address_.exchange = fmt::format("warren.customer.{}.{}", io::host_name(), getuid());
+    queue_.name = address_.exchange = exchange_of(client);
+    if (!client.empty()) return;
     address_.routing_key = io::random_hex(8);
     queue_.name = address_.exchange + "." + address_.routing_key;
     queue_.arguments.emplace("x-expires", std::int64_t{orphan_life.count()});
+}
+
+std::string AnswerQueue::exchange_of(const std::string& client) {
+    if (!client.empty()) return "warren.client." + client;
+    return fmt::format("warren.customer.{}.{}", io::host_name(), getuid());
 }
 
 void AnswerQueue::open(const Reader& reader, const amqp::Channel::OnQueue& done) {
@@ -63,7 +68,7 @@ void AnswerQueue::consume(const Reader& reader, io::Callback started) {
                               if (closing_) return;
 
                               const std::optional<Answer> answer = parse_answer(delivery.body);
-                              reader(answer ? &*answer : nullptr);
+                              reader(answer ? &*answer : nullptr, delivery.exchange);
                               output_.when_synced(amqp::PendingAck{channel_, delivery.tag});
                           },
                       .on_started = std::move(started)});

@@ -10,10 +10,13 @@ class AnswerQueue {
 public:
     /// It may print to `output`; the answer is removed once that is synced. Null for a message that is no
     /// answer.
-    using Reader = std::function<void(const Answer*)>;
+    using Reader = std::function<void(const Answer*, const std::string& exchange)>;
 
     /// Without a client's name, the queue is this run's alone and goes with it.
     AnswerQueue(Runtime& runtime, const std::string& client, io::Output& output);
+
+    /// The exchange that identifies a client; without a name, this user on this host.
+    static std::string exchange_of(const std::string& client);
 
     [[nodiscard]] const Customer& address() const { return address_; }
 

@@ -1,19 +1,44 @@
 // `cancel`: withdraws an order by an operation in its region's log.
 #include "common/subcommands.h"
+#include "customer/answer_queue.h"
 #include "region/region_query.h"
+#include "warren/algo/region/identity.h"
 
 namespace warren::courier {
+namespace {
+
+bool has_alias(const region::State& state, const std::string& id) {
+    const auto is_alias = [&](const Order& order) {
+        return order.id != id && region::plain_id(order.id) == id;
+    };
+    const region::Snapshot& now = state.now();
+    return std::ranges::any_of(now.pending, [&](const auto& each) { return is_alias(each.second.order); }) ||
+           std::ranges::any_of(now.members, [&](const auto& each) {
+               return each.second.job && is_alias(each.second.job->open.order);
+           });
+}
+
+std::optional<region::KnownOrder> find_own(const region::State& state, const std::string& id,
+                                           const std::string& client) {
+    auto own = region::find_order(state, id, AnswerQueue::exchange_of(client));
+    // Another program is known only by its exchange.
+    return own || client.empty() ? own : region::find_order(state, id, client);
+}
+
+}  // namespace
 
 int cancel(const io::Arguments& arguments) {
     CommonOptions options;
     std::optional<Region> region;
     std::vector<std::string> ids;
+    std::string client;
     io::Duration wait = std::chrono::seconds(2);
     io::Flags flags({.usage = "courier-node cancel ID --region NAME [flags]",
                      .purpose = "Withdraws an order that no courier has taken yet.",
                      .example = "courier-node cancel o1 --region Lisboa"});
     flags.operands(ids);
     add_region_flag(flags, "the order's region", region);
+    add_name_flag(flags, "--client NAME", "whose order it is, where several have the id", client);
     flags.add("--wait D", "how long an unknown order may take to reach its region (2s)", wait);
     options.add_flags(flags);
     flags.parse(arguments);
@@ -33,9 +58,19 @@ int cancel(const io::Arguments& arguments) {
     const auto take_turn = [&]() -> std::optional<Operations> {
         if (query->ended) return std::nullopt;
         const region::State& state = query->log.state();
-        const region::Finished* end = state.finished(id);
-        if (state.is_pending(id)) return Operations{region::Cancel{id}};
-        if (const std::string* courier = state.holder(id)) {
+        const std::optional<region::KnownOrder> own = find_own(state, id, client);
+        if (!own && !client.empty()) {
+            unknown();
+            return std::nullopt;
+        }
+        if (!own && has_alias(state, id)) {
+            refuse("ambiguous", "several clients have used this id; give --client");
+            return std::nullopt;
+        }
+        const std::string& logged = own ? own->id : id;
+        const region::Finished* end = state.finished(logged);
+        if (state.is_pending(logged)) return Operations{region::Cancel{logged}};
+        if (const std::string* courier = state.holder(logged)) {
             refuse("taken", "courier " + io::quote(*courier) + " has it");
         } else if (!end) {
             unknown();

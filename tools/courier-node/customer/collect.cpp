@@ -6,6 +6,7 @@
 
 #include "common/subcommands.h"
 #include "customer/answer_queue.h"
+#include "customer/answer_warnings.h"
 #include "warren/algo/region/state.h"
 #include "warren/io/lines/line_file.h"
 
@@ -45,11 +46,12 @@ public:
     int run() {
         const int status = runtime_.run([this] {
             quiet_.cancel();
-            answer_queue_.open([this](const Answer* answer) { receive(answer); },
-                               [this](const amqp::QueueInfo& queue) {
-                                   unread_ = queue.messages;
-                                   advance();
-                               });
+            answer_queue_.open(
+                [this](const Answer* answer, const std::string& exchange) { receive(answer, exchange); },
+                [this](const amqp::QueueInfo& queue) {
+                    unread_ = queue.messages;
+                    advance();
+                });
         });
         output_.finish();
         return status;
@@ -58,14 +60,15 @@ public:
 private:
     [[nodiscard]] int descriptor() const { return archive_ ? archive_->descriptor() : STDOUT_FILENO; }
 
-    void receive(const Answer* answer) {
+    void receive(const Answer* answer, const std::string& exchange) {
         if (unread_ > 0) --unread_;
         if (answer) {
             const io::Object line = answer->line();
             if (lines_.insert(algo::region::digest(line.text())).second) output_.emit(line);
-            orders_.insert(algo::region::digest(answer->region + '\0' + answer->id));
+            orders_.insert(algo::region::digest(exchange + '\0' + answer->region + '\0' + answer->id));
             if (!answer->is_assignment() && answer->kind != Answer::Kind::delivered)
                 verdict_ = io::ExitCode::said_no;
+            warnings_.pass_on(*answer);
         }
         advance();
     }
@@ -97,6 +100,7 @@ private:
     const CollectOptions& options_;
     Digests lines_;
     Digests orders_;
+    AnswerWarnings warnings_;
     Runtime runtime_;
     std::unique_ptr<io::LineFile> archive_;
     io::Output output_;

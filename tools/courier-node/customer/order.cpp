@@ -10,6 +10,7 @@
 #include "common/order_queues.h"
 #include "common/subcommands.h"
 #include "customer/answer_queue.h"
+#include "customer/awaited_orders.h"
 #include "warren/algo/region/state.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/lines/input.h"
@@ -64,11 +65,6 @@ public:
     }
 
 private:
-    /// The id, then the region's key.
-    using Key = std::pair<std::string, std::string>;
-    /// The parcels that were printed for an order that is not yet settled.
-    using Parcels = std::set<std::string>;
-
     void open() {
         if (options_.wait && !deadline_.armed()) deadline_.start(*options_.wait, [this] { time_out(); });
         is_open_ = false;
@@ -76,8 +72,8 @@ private:
         options_.queues.declare(runtime_, [this](const amqp::QueueInfo& routers) {
             unrouted_ = routers.consumers == 0 && !connected_before_;
             connected_before_ = true;
-            const AnswerQueue::Reader reader = [this](const Answer* answer) {
-                if (answer) receive(*answer);
+            const AnswerQueue::Reader reader = [this](const Answer* answer, const std::string& exchange) {
+                if (answer) receive(*answer, exchange);
             };
             answer_queue_.open(options_.detach ? nullptr : reader,
                                [this](const amqp::QueueInfo&) { bind_again(bound_.begin()); });
@@ -101,14 +97,15 @@ private:
         Request request = Request::from_input(record);
         Order& order = request.order;
         check_exchange(order.customer.exchange);
+        if (order.customer.exchange.empty()) order.customer = answer_queue_.address();
+        const auto id = order.id.empty() ? AwaitedOrders::Id::generated : AwaitedOrders::Id::given;
         if (order.id.empty()) {
             order.id = io::random_hex(12);
         } else if (is_repeat(request)) {
             return;
         }
-        if (order.customer.exchange.empty()) order.customer = answer_queue_.address();
         order.customer.wants_delivery = options_.until == OrderOptions::Until::delivered;
-        if (!options_.detach) awaited_[{order.id, request.region.key}];
+        if (!options_.detach) awaited_.add(request, id);
         unsent_.push_back(std::move(request));
         advance();
     }
@@ -126,12 +123,10 @@ private:
         using algo::region::digest;
         const Order& order = request.order;
         const std::uint64_t content = digest(order.from + '\0' + order.to);
-        const auto [earlier, added] =
-            contents_.try_emplace(digest(request.region.key + '\0' + order.id), content);
-        if (earlier->second != content) {
+        const std::string name = request.region.key + '\0' + order.id;
+        if (contents_.try_emplace(digest(name), content).first->second != content)
             throw io::BadValue("an earlier order has the id " + io::quote(order.id) + " and other addresses");
-        }
-        return !added;
+        return !contents_.try_emplace(digest(name + '\0' + order.customer.exchange), content).second;
     }
 
     void advance() {
@@ -145,7 +140,8 @@ private:
         in_flight >= most_unconfirmed || awaited_.size() >= most_unanswered ? input_.pause()
                                                                             : input_.resume();
         if (!input_ended_ || in_flight > 0 || !awaited_.empty() || regions_unchecked_ > 0) return;
-        stop(io::status_of(input_.saw_bad_records() ? io::ExitCode::bad_input : verdict_));
+        const io::ExitCode verdict = awaited_.has_bad_news() ? io::ExitCode::said_no : io::ExitCode::ok;
+        stop(io::status_of(input_.saw_bad_records() ? io::ExitCode::bad_input : verdict));
     }
 
     bool is_bound(const std::string& exchange) {
@@ -202,35 +198,9 @@ private:
             [checked](const amqp::ChannelError&) { checked(); });
     }
 
-    void receive(Answer answer) {
-        // A rejection may not know the region.
-        const auto found = answer.region.empty() ? awaited_.lower_bound({answer.id, ""})
-                                                 : awaited_.find({answer.id, answer.region});
-        if (found == awaited_.end() || found->first.first != answer.id) return receive_stray(answer);
-
-        Parcels& parcels = found->second;
-        if (answer.is_assignment()) {
-            if (!parcels.insert(answer.parcel).second) return;
-            answer.kind = parcels.size() == 1 ? Answer::Kind::assigned : Answer::Kind::reassigned;
-        } else if (answer.kind != Answer::Kind::delivered) {
-            verdict_ = io::ExitCode::said_no;
-        } else if (parcels.empty()) {
-            // The news of an earlier run's order; the answer to ours is still to come.
-            return receive_stray(answer);
-        }
-        runtime_.output.emit(answer.line());
-        if (answer.is_assignment() && options_.until == OrderOptions::Until::delivered) return;
-        if (!options_.client.empty()) settled_.insert(algo::region::digest(answer.id + '\0' + answer.parcel));
-        awaited_.erase(found);
+    void receive(const Answer& answer, const std::string& exchange) {
+        for (const Answer& shown : awaited_.receive(answer, exchange)) runtime_.output.emit(shown.line());
         advance();
-    }
-
-    /// A named client's answers to other orders are nobody else's to print.
-    void receive_stray(const Answer& answer) {
-        if (options_.client.empty() ||
-            settled_.contains(algo::region::digest(answer.id + '\0' + answer.parcel)))
-            return;
-        runtime_.output.emit(answer.line());
     }
 
     void time_out() {
@@ -238,7 +208,7 @@ private:
         std::string message = "gave up after " + io::format_duration(*options_.wait);
         if (!awaited_.empty()) {
             message += fmt::format(": still waiting for {} order(s), such as {}; those that were placed stay",
-                                   awaited_.size(), io::quote(awaited_.begin()->first.first));
+                                   awaited_.size(), io::quote(awaited_.some_id()));
         }
         if (unplaced > 0) message += fmt::format("; the broker has not confirmed {} order(s)", unplaced);
         if (!input_ended_) message += "; the input was not read to its end";
@@ -261,10 +231,10 @@ private:
     amqp::Publisher publisher_{runtime_.loop, runtime_.connection};
 
     std::deque<Request> unsent_;
-    std::map<Key, Parcels> awaited_;
-    /// Digests: of each given id with its addresses, and of the answers that settled an order.
+    AwaitedOrders awaited_{options_.client.empty() ? AwaitedOrders::Strays::drop
+                                                   : AwaitedOrders::Strays::show};
+    /// Digests: of each given id, alone and with its exchange, and of its addresses.
     std::unordered_map<std::uint64_t, std::uint64_t> contents_;
-    std::set<std::uint64_t> settled_;
     /// Whether each exchange's binding is confirmed.
     std::map<std::string, bool> bound_;
     std::set<std::string> regions_;
@@ -275,7 +245,6 @@ private:
     bool unrouted_ = false;
     bool input_ended_ = false;
     bool stopped_ = false;
-    io::ExitCode verdict_ = io::ExitCode::ok;
 };
 
 }  // namespace

@@ -16,6 +16,16 @@ std::string encode_bundle(algo::region::Incarnation writer, const std::vector<st
 /// Throws Failure for an entry of a later version.
 std::vector<algo::region::Entry> decode_entries(std::string_view bytes);
 
+/// One message of a region's archive.
+struct EndedOrders {
+    std::chrono::sys_seconds time;
+    bool from_start = false;
+    std::deque<algo::region::Finished> orders;
+};
+std::string encode_ended(const EndedOrders& ended);
+/// Without orders if the bytes are no such message.
+EndedOrders decode_ended(const std::string& bytes);
+
 std::string encode_snapshot(const algo::region::Snapshot& snapshot);
 /// Throws Failure if it is damaged.
 algo::region::Snapshot decode_snapshot(const std::string& bytes);

@@ -1,6 +1,8 @@
 #include "region/region_log.h"
 
 #include "region/log_codec.h"
+#include "region/notice_answers.h"
+#include "warren/algo/region/choice.h"
 
 namespace warren::courier {
 namespace {
@@ -10,11 +12,8 @@ using namespace std::chrono_literals;
 /// It must hold two checkpoints of a full region and all that may be written between them, even
 /// while a third arrives late: about 4 * Limits::capacity + MaintenanceSettings::most_overdue + a segment.
 constexpr std::int64_t retention_bytes = std::int64_t{32} << 20U;
-/// Larger than any entry but a checkpoint, as region::Replica demands.
-constexpr std::int64_t segment_bytes = std::int64_t{1} << 20U;
 constexpr std::uint16_t stream_prefetch = 1024;
 constexpr io::Duration tick_period = 100ms;
-constexpr io::Duration reopen_delay = 250ms;
 /// An entry that has not come back by then is taken for lost.
 constexpr io::Duration silence_limit = 10s;
 constexpr int most_broken_reads = 3;
@@ -29,7 +28,7 @@ region::Time steady_now() {
     return io::Clock::now().time_since_epoch();
 }
 
-RegionLog::RegionLog(Runtime& runtime, Region region, Owner owner)
+RegionLog::RegionLog(Runtime& runtime, Region region, Owner owner, Stay stay)
     : runtime_(runtime),
       region_(std::move(region)),
       owner_(std::move(owner)),
@@ -37,29 +36,34 @@ RegionLog::RegionLog(Runtime& runtime, Region region, Owner owner)
                [this](region::Offset offset, const region::Change& change) {
                    if (owner_.on_change) owner_.on_change(offset, change);
                }),
+      stream_(
+          runtime, region_.stream(), retention_bytes,
+          {.on_retry = [this] { open(); },
+           .on_message = [this](region::Offset offset, const std::string& body) { receive(offset, body); },
+           .on_unusable =
+               [this](const std::string& why) {
+                   if (!owner_.on_unusable) throw io::Failure(io::ExitCode::unreachable, why);
+                   owner_.on_unusable(why);
+               }}),
       turn_(runtime.loop, [this] { take_turn(); }),
-      tick_(runtime.loop),
-      reopen_(runtime.loop, reopen_delay, reopen_delay) {}
+      tick_(runtime.loop) {
+    if (stay == Stay::lasting) archive_.emplace(runtime, region_, owner_.incarnation);
+}
 
 RegionLog::~RegionLog() {
-    channel_.close();
     relay_.close();
 }
 
 void RegionLog::open() {
-    reopen_.cancel();
     if (!runtime_.connection.is_open()) return;
     if (!owner_.courier.empty() && !relay_.is_open())
         relay_.open(runtime_.connection, region_, [this] { poke(); });
     maintenance_.reset();
     bundling_ = false;
     const region::Entry marker = replica_.restart();
-    open_channel();
-    channel_.declare_queue({.name = region_.stream(),
-                            .type = amqp::QueueType::stream,
-                            .arguments = {{"x-max-length-bytes", retention_bytes},
-                                          {"x-stream-max-segment-size-bytes", segment_bytes}}});
-    read_from(std::string(owner_.from == region::Replica::From::oldest ? "first" : "last"));
+    stream_.open();
+    stream_.read_from(std::string(owner_.from == region::Replica::From::oldest ? "first" : "last"),
+                      stream_prefetch);
     write(marker);
     tick();
 }
@@ -70,34 +74,9 @@ void RegionLog::when_idle(io::Callback callback) {
     poke();
 }
 
-void RegionLog::open_channel() {
-    unacknowledged_.clear();
-    channel_.close();
-    channel_ = runtime_.connection.open_channel([this](const amqp::ChannelError& error) {
-        if (error.code == amqp::ChannelError::Code::access_refused) return runtime_.connection.fail(error);
-        if (error.is_mismatch()) {
-            return give_up("a queue of another kind has its name (" + error.text + "); delete that queue");
-        }
-        reopen_.schedule([this] { open(); });
-    });
-}
-
-void RegionLog::read_from(const amqp::Field& position) {
-    channel_.consume({.queue = region_.stream(),
-                      .prefetch = stream_prefetch,
-                      .arguments = {{"x-stream-offset", position}},
-                      .on_delivery = [this](amqp::Delivery& delivery) { receive(delivery); },
-                      .on_cancelled = [this] { open(); }});
-}
-
-void RegionLog::receive(const amqp::Delivery& delivery) {
-    unacknowledged_.push_back(delivery.tag);
-    if (unacknowledged_.size() >= stream_prefetch / 4) acknowledge();
-    const auto offset = amqp::field<std::int64_t>(delivery.properties.headers, "x-stream-offset");
-    if (!offset) return give_up("it is not a stream; delete that queue");
-
-    for (region::Entry& entry : decode_entries(delivery.body)) {
-        if (!fold(static_cast<region::Offset>(*offset), std::move(entry))) break;
+void RegionLog::receive(region::Offset offset, const std::string& body) {
+    for (region::Entry& entry : decode_entries(body)) {
+        if (!fold(offset, std::move(entry))) break;
     }
 }
 
@@ -112,13 +91,13 @@ bool RegionLog::fold(region::Offset offset, region::Entry entry) {
     case Step::loading:
         return true;
     case Step::rewind:
-        open_channel();
-        read_from(static_cast<std::int64_t>(replica_.rewind_to()));
+        stream_.open();
+        stream_.read_from(static_cast<std::int64_t>(replica_.rewind_to()), stream_prefetch);
         return false;
     case Step::broken:
         // Retention may just have overtaken a slow search.
         if (++broken_reads_ < most_broken_reads) break;
-        give_up(
+        stream_.give_up(
             "it has lost its checkpoints, as under a policy that shortens its retention; "
             "delete the stream, and send the open orders again");
         return false;
@@ -127,6 +106,7 @@ bool RegionLog::fold(region::Offset offset, region::Entry entry) {
     case Step::folded:
         broken_reads_ = 0;
         if (was_writing && replica_.may_write()) maintenance_.returned(written_, steady_now());
+        if (!was_loaded) stream_.end_trouble();
         if (!was_loaded && owner_.on_loaded) owner_.on_loaded();
         poke();
         return true;
@@ -135,31 +115,20 @@ bool RegionLog::fold(region::Offset offset, region::Entry entry) {
     return false;
 }
 
-/// To a stream this only gives credit, and it costs the broker as much as a delivery: so do it seldom.
-void RegionLog::acknowledge() {
-    for (const amqp::DeliveryTag tag : unacknowledged_) channel_.ack(tag);
-    unacknowledged_.clear();
-}
-
-void RegionLog::give_up(const std::string& why) {
-    channel_.close();
-    const std::string message = "cannot use " + io::quote(region_.stream()) + ": " + why;
-    if (!owner_.on_unusable) throw io::Failure(io::ExitCode::unreachable, message);
-    owner_.on_unusable(message);
-}
-
 void RegionLog::tick() {
     tick_.start(tick_period, [this] {
         if (runtime_.connection.is_blocked()) progress_ = steady_now();
-        if (channel_.is_open() && !replica_.may_write() && steady_now() - progress_ > silence_limit)
+        if (stream_.is_open() && !replica_.may_write() && steady_now() - progress_ > silence_limit) {
+            stream_.name_trouble("what is written to it does not come back (are most of its nodes down?)");
             return open();
+        }
         if (relayed_ && !replica_.may_write() && steady_now() - written_ > relay_timeout) {
             relayed_ = false;
             shun_relay_until_ = steady_now() + relay_pause;
             replica_.abandon();
             maintenance_.reset();
         }
-        acknowledge();
+        stream_.acknowledge();
         tick();
         take_turn();
     });
@@ -167,33 +136,41 @@ void RegionLog::tick() {
 
 void RegionLog::take_turn() {
     write_bundle();
-    if (!channel_.is_open() || !replica_.may_write()) return;
+    if (!stream_.is_open() || !replica_.may_write()) return;
     if (region::Maintenance::owes_checkpoint(replica_)) {
         region::Entry entry = replica_.stamp({});
         entry.checkpoint = replica_.position();
         entry.checkpoint->image = encode_snapshot(state().now());
-        return write(entry);
+        return write(std::move(entry));
     }
     const region::Time now = steady_now();
     for (const std::uint64_t serial : maintenance_.due_notices(replica_, now)) send_notice(serial);
 
     std::optional<Operations> wanted = owner_.on_turn();
+    if (const auto archived = archive_ ? archive_->advance(state()) : std::nullopt) {
+        if (!wanted) wanted.emplace();
+        wanted->emplace_back(*archived);
+    }
     maintenance_.contribute(replica_, now, wanted);
     if (wanted) {
         region::Entry entry = replica_.stamp(std::move(*wanted));
         entry.courier = owner_.courier;
-        write(entry);
+        if (owner_.standing) entry.standing = owner_.standing();
+        write(std::move(entry));
     } else if (on_idle_ && maintenance_.idle()) {
         std::exchange(on_idle_, {})();
     }
 }
 
-void RegionLog::write(const region::Entry& entry) {
+void RegionLog::write(region::Entry entry) {
     progress_ = written_ = steady_now();
-    relayed_ = !entry.courier.empty() && is_worth_relaying();
-    if (relayed_) return relay_.send(encode_entry(entry));
-    channel_.publish({"", region_.stream()}, {.persistence = amqp::Persistence::persistent},
-                     encode_entry(entry));
+    const bool may_relay = !entry.courier.empty() && is_worth_relaying();
+    std::vector<std::string> encoded;
+    for (const region::Entry& part : region::with_skips(std::move(entry)))
+        encoded.push_back(encode_entry(part));
+    relayed_ = may_relay && encoded.size() == 1;
+    if (relayed_) return relay_.send(encoded.front());
+    stream_.append(encoded.size() == 1 ? encoded.front() : encode_bundle(owner_.incarnation, encoded));
 }
 
 bool RegionLog::is_worth_relaying() const {
@@ -208,29 +185,14 @@ void RegionLog::write_bundle() {
     const std::vector<std::string> entries = relay_.take();
     if (entries.empty()) return;
     bundling_ = true;
-    channel_.publish({"", region_.stream()}, {.persistence = amqp::Persistence::persistent},
-                     encode_bundle(owner_.incarnation, entries));
+    stream_.append(encode_bundle(owner_.incarnation, entries));
 }
 
 void RegionLog::send_notice(std::uint64_t serial) {
     const region::Notice& notice = state().now().notices.at(serial);
-    const region::Ending ending = notice.end.ending;
-    Answer news{
-        .kind = Answer::Kind::cancelled, .id = notice.id, .region = region_.key, .reason = notice.reason};
-    if (ending != region::Ending::cancelled) {
-        news.kind = ending == region::Ending::delivered ? Answer::Kind::delivered : Answer::Kind::failed;
-        news.courier = notice.end.courier;
-        news.parcel = parcel_text(notice.end.parcel_id);
-    }
-    std::vector<Answer> answers;
-    if (notice.repeat && ending == region::Ending::delivered) {
-        Answer& again = answers.emplace_back(news);
-        again.kind = Answer::Kind::assigned;
-        const bool entitled = notice.end.exchange_digest == region::digest(notice.customer.exchange);
-        if (entitled && owner_.key_for) again.key = owner_.key_for(notice);
-    }
-    if (answers.empty() || notice.customer.wants_delivery) answers.push_back(news);
-
+    const std::vector<Answer> answers =
+        answers_for(notice, region_, notice.repeat && owner_.key_for ? owner_.key_for(notice) : "");
+    if (answers.empty()) return maintenance_.sent(serial, steady_now());
     const auto unsent = std::make_shared<std::size_t>(answers.size());
     for (const Answer& answer : answers) {
         runtime_.answer_publisher.send(notice.customer, answer,

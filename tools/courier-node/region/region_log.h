@@ -8,10 +8,10 @@
 #pragma once
 
 #include "common/runtime.h"
+#include "region/archive_writer.h"
 #include "region/relay.h"
 #include "warren/algo/region/maintenance.h"
 #include "warren/io/base/bytes.h"
-#include "warren/io/loop/retry.h"
 
 namespace warren::courier {
 
@@ -34,13 +34,17 @@ public:
         /// The state was read afresh, so changes may have been missed.
         io::Callback on_loaded;
         region::Replica::Observer on_change;
+        std::function<region::Standing()> standing;
         /// The key of a finished order, or "" if it is not ours to make.
         std::function<std::string(const region::Notice&)> key_for;
         /// The stream cannot be used, however often we try. By default that ends the tool.
         std::function<void(const std::string& why)> on_unusable;
     };
 
-    RegionLog(Runtime& runtime, Region region, Owner owner);
+    /// Only one that stays takes a share in keeping the archive.
+    enum class Stay { brief, lasting };
+
+    RegionLog(Runtime& runtime, Region region, Owner owner, Stay stay);
     ~RegionLog();
 
     /// Call it each time the connection is made.
@@ -49,22 +53,21 @@ public:
     void poke() { turn_.schedule(); }
     /// Calls back once our share of the maintenance is done.
     void when_idle(io::Callback callback);
+    /// Writes all the finished orders that the state has to the archive.
+    void archive_again() { archive_->start_over(); }
 
     [[nodiscard]] const Region& region() const { return region_; }
     [[nodiscard]] const region::State& state() const { return replica_.state(); }
     [[nodiscard]] bool admits_orders() const { return maintenance_.admits_orders(replica_); }
+    [[nodiscard]] bool is_current() const { return maintenance_.is_current(steady_now()); }
 
 private:
-    void open_channel();
-    void read_from(const amqp::Field& position);
-    void receive(const amqp::Delivery& delivery);
+    void receive(region::Offset offset, const std::string& body);
     /// False if the rest of the message is to be skipped.
     bool fold(region::Offset offset, region::Entry entry);
-    void acknowledge();
-    void give_up(const std::string& why);
     void tick();
     void take_turn();
-    void write(const region::Entry& entry);
+    void write(region::Entry entry);
     [[nodiscard]] bool is_worth_relaying() const;
     void write_bundle();
     void send_notice(std::uint64_t serial);
@@ -74,8 +77,8 @@ private:
     Owner owner_;
     region::Replica replica_;
     region::Maintenance maintenance_;
-    amqp::Channel channel_;
-    std::vector<amqp::DeliveryTag> unacknowledged_;
+    Stream stream_;
+    std::optional<ArchiveWriter> archive_;
     Relay relay_;
     /// Whether our latest entry went through the relay, and whether our latest bundle is still on its way.
     bool relayed_ = false;
@@ -87,7 +90,6 @@ private:
     io::Callback on_idle_;
     io::Deferred turn_;
     io::Timer tick_;
-    io::Retry reopen_;
     /// The publisher's callbacks may outlive us.
     std::shared_ptr<RegionLog*> self_ = std::make_shared<RegionLog*>(this);
 };

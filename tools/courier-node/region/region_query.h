@@ -10,7 +10,7 @@ class RegionQuery {
 public:
     RegionQuery(const CommonOptions& options, const std::optional<Region>& region, RegionLog::Owner owner)
         : runtime(options, amqp::Connection::AtStart::give_up),
-          log(runtime, required(region), std::move(owner)),
+          log(runtime, required(region), std::move(owner), RegionLog::Stay::brief),
           retry_(runtime.loop),
           deadline_(runtime.loop) {}
 

@@ -3,6 +3,7 @@
 
 #include "common/subcommands.h"
 #include "region/region_query.h"
+#include "warren/algo/region/identity.h"
 
 namespace warren::courier {
 namespace {
@@ -10,15 +11,22 @@ namespace {
 io::Object describe_region(const Region& region, const region::State& state) {
     std::vector<io::Json> pending;
     for (const auto& [serial, open] : state.now().pending) {
-        pending.push_back(
-            io::Object().add("id", open.order.id).add("from", open.order.from).add("to", open.order.to));
+        io::Object order;
+        order.add("id", region::plain_id(open.order.id))
+            .add("from", open.order.from)
+            .add("to", open.order.to);
+        pending.push_back(order.add("customer", open.order.customer.exchange));
     }
     std::vector<io::Json> couriers;
     for (const auto& [name, member] : state.now().members) {
         io::Object courier;
         courier.add("name", name).add("state", member.job ? "working" : state.rank(name) ? "free" : "busy");
-        if (member.job)
-            courier.add("job", member.job->open.order.id).add("parcel", parcel_text(member.job->parcel_id));
+        if (member.job) {
+            const Order& order = member.job->open.order;
+            courier.add("job", region::plain_id(order.id)).add("parcel", parcel_text(member.job->parcel_id));
+            courier.add("customer", order.customer.exchange);
+        }
+        if (member.standing == region::Standing::failing) courier.add("failing", true);
         couriers.push_back(courier);
     }
     return io::event("region").add("region", region.name).add("pending", pending).add("couriers", couriers);
@@ -29,10 +37,10 @@ io::Object describe_change(region::Offset offset, const region::Change& change) 
                                                               "assigned",  "returned", "revoked",
                                                               "delivered", "failed",   "cancelled"};
     io::Object line = io::event(names.at(static_cast<std::size_t>(change.kind)));
-    line.add("id", change.id).add("offset", offset);
+    line.add("id", region::plain_id(change.id)).add("offset", offset);
     if (change.parcel_id != ParcelId{})
         line.add("courier", change.courier).add("parcel", parcel_text(change.parcel_id));
-    return line;
+    return line.add("customer", change.exchange);
 }
 
 }  // namespace

@@ -5,7 +5,9 @@
 
 #include "common/order_queues.h"
 #include "common/subcommands.h"
-#include "region/region_log.h"
+#include "router/archive_reader.h"
+#include "router/unsent_answers.h"
+#include "warren/algo/region/admission.h"
 
 namespace warren::courier {
 namespace {
@@ -13,7 +15,6 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr std::uint16_t route_prefetch = 256;
-constexpr std::size_t most_batch_weight = std::size_t{256} << 10U;
 /// A full region holds the other regions' orders up, so it may do so only while it makes room.
 constexpr io::Duration full_region_timeout = 2s;
 constexpr io::Duration idle_backlog_life = 5min;
@@ -21,38 +22,60 @@ constexpr std::size_t most_idle_backlogs = 256;
 
 class Router {
 public:
-    Router(const CommonOptions& options, OrderQueues queues)
+    Router(const CommonOptions& options, OrderQueues queues, io::Duration remember)
         : runtime_(options, amqp::Connection::AtStart::keep_trying),
           queues_(std::move(queues)),
+          remember_(remember),
+          unsent_answers_(runtime_),
           sweep_(runtime_.loop) {
         runtime_.on_signal = [this](int) { runtime_.exit(io::ExitCode::ok); };
     }
 
     int run() {
         return runtime_.run([this] {
-            backlogs_.clear();
+            reopen_backlogs();
             runtime_.connection.ensure_queue(
                 {.name = queues_.dead_queue(), .type = runtime_.broker.queue_type},
                 [this](const amqp::QueueInfo&) {
-                    queues_.declare(runtime_, [this](const auto&) { consume(); });
+                    queues_.declare(runtime_,
+                                    [this](const auto&) { unsent_answers_.open([this] { consume(); }); });
                 });
         });
     }
 
 private:
+    using Verdict = region::Admission::Verdict;
+
     struct PendingOrder {
         amqp::Delivery delivery;
         Order order;
+        /// As of our latest entry.
+        Verdict verdict = Verdict::deferred;
     };
-    /// The orders on their way into one region; the first `written` are in our latest entry.
+    /// The orders on their way into one region.
     struct Backlog {
         std::optional<RegionLog> log;
+        /// Once the region's state has begun to forget.
+        std::optional<ArchiveReader> archive;
         std::deque<PendingOrder> pending_orders;
-        std::size_t written = 0;
         std::optional<io::Instant> full_since;
         io::Instant used;
         bool unusable = false;
     };
+
+    /// The broker has taken our orders back. An index is slow to make again, and a stream's trouble may go
+    /// on.
+    void reopen_backlogs() {
+        std::erase_if(backlogs_, [](const auto& named) {
+            const Backlog& backlog = named.second;
+            return backlog.unusable || (!backlog.archive && backlog.pending_orders.empty());
+        });
+        for (auto& [key, backlog] : backlogs_) {
+            backlog.pending_orders.clear();
+            backlog.log->open();
+            if (backlog.archive) backlog.archive->reopen();
+        }
+    }
 
     void consume() {
         channel_ = runtime_.connection.open_channel();
@@ -73,7 +96,7 @@ private:
                 throw io::BadValue("\"nomeExchange\" names the exchange of all orders");
             }
         } catch (const io::BadValue& bad) {
-            return reject(delivery, bad.what());
+            return reject(delivery, {.reason = bad.what()});
         }
         Backlog& backlog = backlog_for(request.region);
         backlog.used = io::Clock::now();
@@ -88,86 +111,102 @@ private:
         }
         if (backlogs_.size() >= most_idle_backlogs) close_idle_backlogs(io::Duration::zero());
         Backlog& backlog = backlogs_[region.key];
+        const auto forget_entry = [&backlog] {
+            for (PendingOrder& pending : backlog.pending_orders) pending.verdict = Verdict::deferred;
+        };
+        const auto reject_all = [this, &backlog](const std::string& why) {
+            io::warn(why + "; its orders are rejected");
+            backlog.unusable = true;
+            for (const PendingOrder& pending : std::exchange(backlog.pending_orders, {}))
+                reject(backlog, pending, why);
+        };
         backlog.log.emplace(runtime_, region,
                             RegionLog::Owner{.on_turn = [this, &backlog] { return take_turn(backlog); },
-                                             .on_loaded = [&backlog] { backlog.written = 0; },
-                                             .on_unusable =
-                                                 [this, &backlog](const std::string& why) {
-                                                     backlog.unusable = true;
-                                                     while (!backlog.pending_orders.empty())
-                                                         reject_first(backlog, why);
-                                                 }});
+                                             .on_loaded = forget_entry,
+                                             .on_unusable = reject_all},
+                            RegionLog::Stay::lasting);
         backlog.log->open();
         return backlog;
     }
 
     std::optional<Operations> take_turn(Backlog& backlog) {
-        settle(backlog);
-        if (backlog.pending_orders.empty() || !backlog.log->admits_orders()) return std::nullopt;
-
+        using Memory = ArchiveReader::Memory;
+        if (backlog.pending_orders.empty()) return std::nullopt;
         const region::State& state = backlog.log->state();
-        Operations operations;
-        std::size_t weight = 0;
-        for (const PendingOrder& pending : backlog.pending_orders) {
-            weight += region::weight(pending.order);
-            if (weight > std::min(state.room(), most_batch_weight)) break;
-            operations.emplace_back(region::PlaceOrder{pending.order});
+        region::FindArchived find_archived;
+        Memory memory = Memory::whole;
+        if (state.has_forgotten()) {
+            if (!backlog.archive) backlog.archive.emplace(runtime_, *backlog.log, remember_);
+            memory = backlog.archive->check();
+            find_archived = std::bind_front(&ArchiveReader::find, &*backlog.archive);
         }
-        if (!operations.empty()) {
-            backlog.full_since.reset();
-        } else if (const Order& first = backlog.pending_orders.front().order; state.is_open(first.id)) {
-            // A copy of an open order needs no room, and must not be called rejected.
-            operations.emplace_back(region::PlaceOrder{first});
-        }
-        backlog.written = operations.size();
-        if (!operations.empty()) return operations;
+        region::Admission admission(state, find_archived);
+        settle(backlog, admission);
+        if (memory == Memory::loading || !backlog.log->admits_orders()) return std::nullopt;
+        if (!backlog.log->is_current()) return Operations{};
 
-        if (!backlog.full_since) backlog.full_since = io::Clock::now();
-        if (io::Clock::now() - *backlog.full_since >= full_region_timeout) {
-            if (state.finished(backlog.pending_orders.front().order.id)) {
-                backlog.written = 1;
+        const bool stays_full =
+            backlog.full_since && io::Clock::now() - *backlog.full_since >= full_region_timeout;
+        bool is_full = false;
+        bool has_placed = false;
+        std::deque<PendingOrder> kept;
+        for (PendingOrder& pending : std::exchange(backlog.pending_orders, {})) {
+            const Order& order = pending.order;
+            pending.order.doubtful = memory == Memory::doubtful;
+            pending.verdict = admission.offer(order);
+            is_full |= pending.verdict == Verdict::full;
+            has_placed |= pending.verdict == Verdict::placed && !is_full;
+            if (pending.verdict == Verdict::conflict) {
+                const auto known =
+                    region::find_order(state, order.id, order.customer.exchange, find_archived);
+                reject(backlog, pending, other_addresses(order, known->addresses, known->open));
+            } else if (pending.verdict == Verdict::full && stays_full && !has_placed) {
+                reject(backlog, pending, "the region has too many open orders");
             } else {
-                reject_first(backlog, "the region has too many open orders");
+                kept.push_back(std::move(pending));
             }
-            backlog.log->poke();
         }
-        return std::nullopt;
+        backlog.pending_orders = std::move(kept);
+        if (has_placed) backlog.full_since.reset();
+        if (is_full && !backlog.full_since) backlog.full_since = io::Clock::now();
+        if (admission.operations().empty()) return std::nullopt;
+        return std::move(admission.operations());
     }
 
     /// The broker forgets an order once it is acknowledged, so it must be in the region's state first.
-    void settle(Backlog& backlog) {
-        const region::State& state = backlog.log->state();
-        auto pending = backlog.pending_orders.begin();
-        for (; backlog.written > 0; --backlog.written) {
-            const std::string& id = pending->order.id;
-            const bool placed = state.is_open(id) || state.finished(id);
-            if (placed) channel_.ack(pending->delivery.tag);
-            pending = placed ? backlog.pending_orders.erase(pending) : std::next(pending);
-        }
+    void settle(Backlog& backlog, const region::Admission& admission) {
+        std::erase_if(backlog.pending_orders, [&](const PendingOrder& pending) {
+            const bool is_settled =
+                pending.verdict == Verdict::recalled ||
+                (pending.verdict == Verdict::placed && admission.is_settled(pending.order));
+            if (is_settled) channel_.ack(pending.delivery.tag);
+            return is_settled;
+        });
+        for (PendingOrder& pending : backlog.pending_orders) pending.verdict = Verdict::deferred;
     }
 
-    void reject_first(Backlog& backlog, const std::string& reason) {
-        reject(backlog.pending_orders.front().delivery, reason, backlog.log->region().key);
-        backlog.pending_orders.pop_front();
+    void reject(const Backlog& backlog, const PendingOrder& pending, const std::string& reason) {
+        reject(pending.delivery, {.region = backlog.log->region().key,
+                                  .reason = reason,
+                                  .addresses = region::addresses_of(pending.order)});
     }
 
-    void reject(const amqp::Delivery& delivery, const std::string& reason, const std::string& region = {}) {
+    void reject(const amqp::Delivery& delivery, Answer answer) {
         const std::optional<Sender> sender = Sender::of(delivery.body);
-        const std::string id = sender ? sender->id : std::string();
-        runtime_.output.emit(io::event("rejected").add("id", id).add("reason", reason));
+        answer.kind = Answer::Kind::rejected;
+        answer.id = sender ? sender->id : std::string();
+        runtime_.output.emit(io::event("rejected").add("id", answer.id).add("reason", answer.reason));
 
         // Waiting for the line to be written lets a slow reader slow us down.
         const io::Callback acknowledge = [this, ack = amqp::PendingAck{channel_, delivery.tag}] {
             runtime_.output.when_written(ack);
         };
-        const auto tell_customer = [this, sender, reason, region, acknowledge] {
+        const auto tell_customer = [this, sender, answer, acknowledge] {
             if (!sender || sender->customer.exchange == queues_.exchange) return acknowledge();
-            const Answer answer{
-                .kind = Answer::Kind::rejected, .id = sender->id, .region = region, .reason = reason};
             runtime_.answer_publisher.send(sender->customer, answer, acknowledge);
         };
         amqp::Properties properties = persistent_json();
-        properties.headers.emplace("x-warren-reason", reason);
+        properties.headers.emplace("x-warren-reason", answer.reason);
         channel_.publish(amqp::Route::to_queue(queues_.dead_queue()), properties, delivery.body,
                          amqp::confirm_or_restart(runtime_.connection,
                                                   queues_.dead_queue() + " took no message", tell_customer));
@@ -181,12 +220,15 @@ private:
     void close_idle_backlogs(io::Duration age) {
         std::erase_if(backlogs_, [&](const auto& named) {
             const Backlog& backlog = named.second;
-            return backlog.pending_orders.empty() && io::Clock::now() - backlog.used >= age;
+            const bool keeps_index = backlog.archive && age > io::Duration::zero();
+            return backlog.pending_orders.empty() && io::Clock::now() - backlog.used >= age && !keeps_index;
         });
     }
 
     Runtime runtime_;
     OrderQueues queues_;
+    io::Duration remember_;
+    UnsentAnswers unsent_answers_;
     amqp::Channel channel_;
     std::map<std::string, Backlog> backlogs_;
     io::Timer sweep_;
@@ -197,14 +239,16 @@ private:
 int route(const io::Arguments& arguments) {
     CommonOptions options;
     OrderQueues queues;
+    io::Duration remember = std::chrono::weeks(1);
     io::Flags flags({.usage = "courier-node route [flags]",
                      .purpose = "Passes each order to its region. Any number of routers share the work.",
                      .example = "courier-node route &"});
+    flags.add("--remember D", "how long a finished order is not delivered again (7d)", remember);
     queues.add_flags(flags);
     options.add_flags(flags);
     flags.parse(arguments);
     io::allow_closed_output();
-    return Router(options, queues).run();
+    return Router(options, queues, remember).run();
 }
 
 }  // namespace warren::courier

@@ -6,8 +6,12 @@
 //
 // It starts a job only once the state shows it as the holder, and finishes one only after the customer's
 // answer is confirmed. Any entry renews its lease, and it writes an empty one if it has nothing to say.
+//
+// It pauses after a job that went wrong, leaves an order to a courier with better chances (see choice.h),
+// and fails, without starting it, one that has cost too many couriers.
 #pragma once
 
+#include "warren/algo/health.h"
 #include "warren/algo/region/state.h"
 
 namespace warren::algo::region {
@@ -33,6 +37,7 @@ public:
             delivered,
             returned,    ///< as we asked
             revoked,     ///< against our will
+            gave_up,     ///< on an order that keeps losing its couriers
             superseded,  ///< another process has our name
             left,
         };
@@ -56,6 +61,9 @@ public:
 
     [[nodiscard]] const std::optional<Job>& job() const { return job_; }
     [[nodiscard]] const CourierSettings& settings() const { return settings_; }
+    /// For each entry that it writes.
+    [[nodiscard]] Standing standing() const;
+    [[nodiscard]] const HealthMonitor& health() const { return health_; }
 
 private:
     enum class Membership { joining, joined, gone };
@@ -63,6 +71,11 @@ private:
     [[nodiscard]] const Member* self(const State& state) const;
     [[nodiscard]] News::Kind end_of_job(const State& state) const;
     [[nodiscard]] bool result_pending() const { return job_ && result_; }
+    [[nodiscard]] std::uint32_t most_losses() const;
+    [[nodiscard]] bool is_resting(const State& state, Time now) const;
+    [[nodiscard]] bool may_join(const Member* former, Time now);
+    /// Starts the job that the state gives us, or decides what else becomes of it.
+    void consider(const State& state, const Job& held, bool arriving, std::vector<News>& news);
     void seek_work(const State& state, Time now, ParcelId fresh, std::vector<Operation>& operations);
 
     CourierSettings settings_;
@@ -74,6 +87,14 @@ private:
     std::optional<Job> job_;
     bool answered_ = false;
     std::optional<Finish> result_;
+    /// How we end a job that we never started.
+    std::optional<Finish> refusal_;
+
+    /// One bad order has three attempts, unless the user says otherwise.
+    HealthMonitor health_{3};
+    bool rest_due_ = false;
+    std::optional<Time> resting_since_;
+    std::optional<Time> arrived_at_;
 
     Time last_written_{};
     /// Who is first in the line while an order waits, and since when.

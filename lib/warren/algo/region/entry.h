@@ -1,4 +1,7 @@
 // What is written into a region's log. An entry is one writer's batch of operations.
+//
+// What is marked "advice" is unknown to the first release, which skips it and leaves it out of its
+// checkpoints. So advice may guide what a member writes, but never what an operation does to an order.
 #pragma once
 
 #include <chrono>
@@ -25,6 +28,8 @@ struct Customer {
     bool wants_delivery = false;
     /// Tells apart the processes that share an exchange, and with it the right to a key.
     std::string routing_key;
+    /// Advice: its router tells clients apart, and places the order anew if it met another client's.
+    bool vetted = false;
 
     [[nodiscard]] bool is(const Customer& other) const {
         return exchange == other.exchange && routing_key == other.routing_key;
@@ -34,14 +39,42 @@ struct Customer {
 };
 
 struct Order {
+    /// Unique in the region; see identity.h.
     std::string id;
     std::string from;
     std::string to;
     Customer customer;
+    /// Advice: the region may have had this order before, and forgotten it early.
+    bool doubtful = false;
     /// Encoded fields of a later release, which a rewrite keeps.
     std::string unknown_fields;
 
     bool operator==(const Order&) const = default;
+};
+
+/// Digests of an order's addresses, which are never 0.
+struct Addresses {
+    std::uint32_t from = 0;
+    std::uint32_t to = 0;
+
+    [[nodiscard]] bool known() const { return from != 0; }
+    bool operator==(const Addresses&) const = default;
+};
+
+enum class Ending : std::uint8_t { delivered, failed, cancelled };
+
+/// Digests in place of names keep checkpoints small.
+struct Finished {
+    std::uint64_t id_digest = 0;
+    std::uint64_t exchange_digest = 0;
+    Ending ending = Ending::delivered;
+    ParcelId parcel_id{};
+    std::string courier;
+    KeyId key_id{};
+    /// Advice.
+    Addresses addresses;
+
+    bool operator==(const Finished&) const = default;
 };
 
 // Anyone may write these.
@@ -74,6 +107,19 @@ struct Join {
     ParcelId parcel_id{};
 };
 
+/// Advice: the order has ended, perhaps long ago, and its answers are due again.
+struct Recall {
+    std::string id;
+    Customer customer;
+    Finished end;
+    /// The writer, if none.
+    Incarnation sender = Incarnation::none;
+};
+/// Advice: the archive has the finished orders up to this one.
+struct Archived {
+    std::uint64_t id_digest = 0;
+};
+
 // These count only from the incarnation that holds the entry's courier name.
 
 /// "I am free": takes the oldest order if it is this courier's turn, and else joins the line.
@@ -81,6 +127,8 @@ struct Claim {
     ParcelId parcel_id{};
     /// Those ahead let their turn pass: take the order anyway, and drop them from the line.
     bool overdue = false;
+    /// How many of the oldest orders to leave to others. It is not written; see `with_skips`.
+    std::size_t skip = 0;
 };
 struct Withdraw {};
 enum class JobResult : std::uint8_t {
@@ -88,6 +136,7 @@ enum class JobResult : std::uint8_t {
     failed,    ///< counts against `max_attempts`
     returned,  ///< given back without fault
     declined,  ///< given back before anyone was told of it
+    lost,      ///< as `returned`, with the advice that whatever did the work has died
 };
 struct Finish {
     ParcelId parcel_id{};
@@ -97,8 +146,18 @@ struct Finish {
 };
 struct Leave {};
 
-using Operation =
-    std::variant<PlaceOrder, Cancel, Expire, NoticeSent, Reserve, Join, Claim, Withdraw, Finish, Leave>;
+using Operation = std::variant<PlaceOrder, Cancel, Expire, NoticeSent, Reserve, Join, Claim, Withdraw, Finish,
+                               Leave, Recall, Archived>;
+
+/// Advice: what a courier says of itself. From `well` on, it has a job or will soon take one.
+enum class Standing : std::uint8_t {
+    unknown,
+    parted,  ///< it has ended on purpose, and keeps its job
+    busy,
+    well,
+    suspect,  ///< its latest job failed
+    failing,  ///< its jobs keep failing
+};
 
 /// The state after the entry at `through`. Its own entry has no operations, and is no part of the state.
 struct Checkpoint {
@@ -118,6 +177,7 @@ struct Entry {
     std::optional<Offset> start_hint;
     std::vector<Operation> operations;
     std::optional<Checkpoint> checkpoint;
+    Standing standing = Standing::unknown;
 };
 
 }  // namespace warren::algo::region

@@ -19,6 +19,7 @@ void Maintenance::reset() {
 void Maintenance::returned(Time written, Time now) {
     if (now - written > settings_.stall) silences_.clear();
     last_return_ = now;
+    last_written_ = written;
 }
 
 std::vector<std::uint64_t> Maintenance::due_notices(const Replica& replica, Time now) {
@@ -88,7 +89,7 @@ bool Maintenance::expire_silent(const State& state, Time now, std::vector<Operat
 }
 
 std::uint64_t Maintenance::overdue(const Replica& replica) const {
-    const std::uint64_t growth = replica.state().now().volume - replica.covered().volume;
+    const std::uint64_t growth = replica.growth();
     const std::uint64_t allowed = std::max(settings_.least_growth, replica.state().size());
     return growth - std::min(growth, allowed);
 }

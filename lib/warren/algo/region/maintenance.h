@@ -44,6 +44,11 @@ public:
     void contribute(const Replica& replica, Time now, std::optional<std::vector<Operation>>& entry);
     [[nodiscard]] static bool owes_checkpoint(const Replica& replica);
     [[nodiscard]] bool admits_orders(const Replica& replica) const;
+    /// Whether our copy of the state was the latest a moment ago. Else an order that it shows as open, or
+    /// not at all, may have ended and left the window, and to place it would deliver it again.
+    [[nodiscard]] bool is_current(Time now) const {
+        return last_return_ && now - last_written_ <= 2 * settings_.stall;
+    }
     /// Nothing of ours is left for others to do.
     [[nodiscard]] bool idle() const { return sending_.empty() && receipts_.empty(); }
     /// Receipts wait no longer.
@@ -65,6 +70,8 @@ private:
     std::map<std::string, Stopwatch, std::less<>> silences_;
     Stopwatch round_;
     std::optional<Time> last_return_;
+    /// When the entry that came back last was written.
+    Time last_written_{};
     std::map<std::uint64_t, Time> notices_seen_;
     std::set<std::uint64_t> sending_;
     std::vector<std::uint64_t> receipts_;

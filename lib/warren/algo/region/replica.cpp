@@ -70,6 +70,7 @@ Replica::Step Replica::load() {
 
     state_ = base ? State(limits_, restore_(base->image)) : State(limits_);
     covered_ = {};
+    recalled_ = 0;
 
     for (const auto& [offset, entry] : held_) {
         if (!base || offset > base->through) fold(offset, entry, from_ == From::oldest);
@@ -99,6 +100,11 @@ void Replica::fold(Offset offset, const Entry& entry, bool observed) {
     last_ = offset;
     if (const auto& seen = entry.checkpoint; seen && seen->through > covered_.through) {
         covered_ = {seen->through, seen->round, seen->volume};
+        recalled_ = 0;
+    }
+    for (const Operation& operation : entry.operations) {
+        if (const auto* recall = std::get_if<Recall>(&operation))
+            recalled_ += 2 * weight({recall->id, recall->end.courier, {}, recall->customer});
     }
     for (const Change& change : state_.apply(entry)) {
         if (observed) observer_(offset, change);

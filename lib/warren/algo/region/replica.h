@@ -54,6 +54,8 @@ public:
     [[nodiscard]] Checkpoint position() const { return {last_, state_.now().round, state_.now().volume}; }
     /// The latest checkpoint in the log, without its image.
     [[nodiscard]] const Checkpoint& covered() const { return covered_; }
+    /// By how much the log has grown since.
+    [[nodiscard]] std::uint64_t growth() const { return state_.now().volume - covered_.volume + recalled_; }
 
 private:
     /// `writing`: our latest entry has not come back yet.
@@ -71,6 +73,8 @@ private:
 
     State state_;
     Checkpoint covered_;
+    /// The weight of the recalls since then, which the state's volume must leave out.
+    std::uint64_t recalled_ = 0;
     Offset last_ = 0;
     std::uint64_t sequence_ = 0;
     Phase phase_ = Phase::loading;

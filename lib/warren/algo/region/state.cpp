@@ -31,6 +31,8 @@ std::size_t weight_of(const Notice& notice) {
 std::size_t weight_of(const Entry& entry) {
     std::size_t total = entry_overhead + entry.courier.size();
     for (const Operation& operation : entry.operations) {
+        if (std::holds_alternative<Recall>(operation) || std::holds_alternative<Archived>(operation))
+            continue;
         total += field_overhead;
         if (const auto* place = std::get_if<PlaceOrder>(&operation)) total += weight(place->order);
         if (const auto* finish = std::get_if<Finish>(&operation)) total += finish->reason.size();
@@ -38,10 +40,28 @@ std::size_t weight_of(const Entry& entry) {
     return total;
 }
 
+void note_try(OpenOrder& open, const std::string& courier) {
+    constexpr std::size_t most_remembered = 16;
+    if (open.tried.size() >= most_remembered) open.tried.erase(open.tried.begin());
+    open.tried.push_back(digest(courier));
+}
+
+void note_loss(OpenOrder& open, const std::string& courier) {
+    ++open.losses;
+    note_try(open, courier);
+}
+
 }  // namespace
 
 std::uint64_t digest(std::string_view text) {
     return fnv1a({text});
+}
+
+Addresses addresses_of(const Order& order) {
+    const auto shorten = [](std::uint64_t wide) {
+        return std::max(static_cast<std::uint32_t>(wide ^ (wide >> 32U)), 1U);
+    };
+    return {shorten(digest(order.from)), shorten(digest(order.to))};
 }
 
 std::size_t weight(const Order& order) {
@@ -60,7 +80,7 @@ State::State(Limits limits, Snapshot snapshot) : limits_(limits), now_(std::move
         load_ += weight_of(open);
     }
     for (const auto& [name, held] : now_.members) load_ += held.job ? weight_of(held.job->open) : 0;
-    for (const auto& [serial, notice] : now_.notices) load_ += weight_of(notice);
+    for (const auto& [serial, notice] : now_.notices) load_ += serial < first_recall ? weight_of(notice) : 0;
     recent_places_.reserve(now_.recent.size());
     for (std::size_t place = 0; place < now_.recent.size(); ++place) {
         recent_places_[now_.recent[place].id_digest] = place;
@@ -74,7 +94,10 @@ Changes State::apply(const Entry& entry) {
     for (const Operation& operation : entry.operations) {
         std::visit([&](const auto& typed) { fold(entry, typed); }, operation);
     }
-    if (Member* self = author(entry)) self->heard = now_.entries;
+    if (Member* self = author(entry)) {
+        self->heard = now_.entries;
+        self->standing = entry.standing;
+    }
     return std::exchange(changes_, {});
 }
 
@@ -89,6 +112,13 @@ std::optional<std::size_t> State::rank(std::string_view courier) const {
     return static_cast<std::size_t>(found - now_.line.begin());
 }
 
+const OpenOrder* State::open(const std::string& id) const {
+    const auto waiting = pending_serials_.find(id);
+    if (waiting != pending_serials_.end()) return &now_.pending.at(waiting->second);
+    const std::string* courier = holder(id);
+    return courier ? &member(*courier)->job->open : nullptr;
+}
+
 const std::string* State::holder(std::string_view id) const {
     for (const auto& [name, held] : now_.members) {
         if (held.job && held.job->open.order.id == id) return &name;
@@ -97,8 +127,14 @@ const std::string* State::holder(std::string_view id) const {
 }
 
 const Finished* State::finished(std::string_view id) const {
-    const auto found = recent_places_.find(digest(id));
-    return found == recent_places_.end() ? nullptr : &now_.recent[found->second - forgotten_];
+    const std::optional<std::size_t> place = place_of(digest(id));
+    return place ? &now_.recent[*place] : nullptr;
+}
+
+std::optional<std::size_t> State::place_of(std::uint64_t id_digest) const {
+    const auto found = recent_places_.find(id_digest);
+    if (found == recent_places_.end()) return std::nullopt;
+    return found->second - forgotten_;
 }
 
 std::size_t State::size() const {
@@ -110,33 +146,35 @@ void State::fold(const Entry& entry, const PlaceOrder& place) {
     if (OpenOrder* open = find_open(order.id)) {
         add_later_customer(*open, order.customer);
         const std::string* courier = holder(order.id);
-        changes_.push_back({Change::Kind::repeated, order.id, courier ? *courier : std::string()});
+        note(Change::Kind::repeated, order, courier ? *courier : std::string());
     } else if (weight(order) > room()) {
-        changes_.push_back({Change::Kind::overflowed, order.id});
+        note(Change::Kind::overflowed, order);
     } else if (const Finished* end = finished(order.id)) {
         // Only the courier that made the key can repeat it.
         const Member* maker = member(end->courier);
         const Incarnation sender = maker && maker->key_id == end->key_id ? maker->incarnation : entry.writer;
         post({.id = order.id, .customer = order.customer, .end = *end, .repeat = true, .sender = sender});
-        changes_.push_back({Change::Kind::repeated, order.id});
+        note(Change::Kind::repeated, order);
     } else {
         load_ += weight(order);
         enqueue({.order = order, .serial = now_.next_serial++});
-        changes_.push_back({Change::Kind::placed, order.id});
+        note(Change::Kind::placed, order);
     }
 }
 
 void State::fold(const Entry& entry, const Cancel& cancel) {
     const auto found = pending_serials_.find(cancel.id);
     if (found == pending_serials_.end()) return;
-    close(dequeue(found->second), {.ending = Ending::cancelled}, {}, entry.writer);
-    changes_.push_back({Change::Kind::cancelled, cancel.id});
+    const OpenOrder open = dequeue(found->second);
+    close(open, {.ending = Ending::cancelled}, {}, entry.writer);
+    note(Change::Kind::cancelled, open.order);
 }
 
 void State::fold(const Entry& /*entry*/, const Expire& expire) {
     const Member* silent = member(expire.courier);
     if (!silent || silent->heard != expire.heard) return;
     if (silent->job) {
+        note_loss(now_.members.at(expire.courier).job->open, expire.courier);
         now_.losses.push_back({expire.courier, silent->job->open.order.id});
         if (now_.losses.size() > limits_.remembered_losses) now_.losses.pop_front();
     }
@@ -144,7 +182,8 @@ void State::fold(const Entry& /*entry*/, const Expire& expire) {
 }
 
 void State::fold(const Entry& /*entry*/, const NoticeSent& notice_sent) {
-    if (auto node = now_.notices.extract(notice_sent.notice)) load_ -= weight_of(node.mapped());
+    const auto node = now_.notices.extract(notice_sent.notice);
+    if (node && node.key() < first_recall) load_ -= weight_of(node.mapped());
 }
 
 void State::fold(const Entry& entry, const Reserve& reserve) {
@@ -158,10 +197,10 @@ void State::fold(const Entry& entry, const Join& join) {
     if (entry.courier.empty() || join.replaces != (present ? present->incarnation : Incarnation::none))
         return;
     Member& self = now_.members[entry.courier];
+    if (self.job && self.standing > Standing::parted) note_loss(self.job->open, entry.courier);
     if (self.job && self.key_id != join.key_id) {
-        changes_.push_back(
-            {Change::Kind::returned, self.job->open.order.id, entry.courier, self.job->parcel_id});
-        changes_.push_back({Change::Kind::assigned, self.job->open.order.id, entry.courier, join.parcel_id});
+        note(Change::Kind::returned, self.job->open.order, entry.courier, self.job->parcel_id);
+        note(Change::Kind::assigned, self.job->open.order, entry.courier, join.parcel_id);
         self.job->parcel_id = join.parcel_id;
         ++self.job->open.assignments;
     }
@@ -183,7 +222,7 @@ void State::fold(const Entry& entry, const Claim& claim) {
     now_.line.erase(in_turn ? place : now_.line.begin(), place + 1);
     self->job = Job{dequeue(now_.pending.begin()->first), claim.parcel_id};
     ++self->job->open.assignments;
-    changes_.push_back({Change::Kind::assigned, self->job->open.order.id, entry.courier, claim.parcel_id});
+    note(Change::Kind::assigned, self->job->open.order, entry.courier, claim.parcel_id);
 }
 
 void State::fold(const Entry& entry, const Withdraw& /*withdraw*/) {
@@ -195,12 +234,14 @@ void State::fold(const Entry& entry, const Finish& finish) {
     if (!self || !self->job || self->job->parcel_id != finish.parcel_id) return;
     OpenOrder& open = self->job->open;
     if (finish.result == JobResult::declined) --open.assignments;
+    if (finish.result == JobResult::failed) note_try(open, entry.courier);
+    if (finish.result == JobResult::lost) note_loss(open, entry.courier);
     const bool delivered = finish.result == JobResult::delivered;
     const bool hopeless = finish.result == JobResult::failed && ++open.failures >= finish.max_attempts;
     if (!delivered && !hopeless) return take_back(entry.courier, *self, Change::Kind::returned);
 
-    changes_.push_back({delivered ? Change::Kind::delivered : Change::Kind::failed, open.order.id,
-                        entry.courier, finish.parcel_id});
+    note(delivered ? Change::Kind::delivered : Change::Kind::failed, open.order, entry.courier,
+         finish.parcel_id);
     close(open,
           {.ending = delivered ? Ending::delivered : Ending::failed,
            .parcel_id = finish.parcel_id,
@@ -212,6 +253,20 @@ void State::fold(const Entry& entry, const Finish& finish) {
 
 void State::fold(const Entry& entry, const Leave& /*leave*/) {
     if (author(entry)) remove(entry.courier, Change::Kind::returned);
+}
+
+void State::fold(const Entry& entry, const Recall& recall) {
+    // Made from the entry's number, so that it is the same for a reader that has missed earlier recalls.
+    constexpr unsigned place_bits = 16;
+    std::uint64_t serial = first_recall | now_.entries << place_bits;
+    if (!now_.notices.empty()) serial = std::max(serial, now_.notices.rbegin()->first + 1);
+    const Incarnation sender = recall.sender == Incarnation::none ? entry.writer : recall.sender;
+    now_.notices.emplace(serial, Notice{recall.id, recall.customer, recall.end, {}, true, sender});
+    note(Change::Kind::repeated, {.id = recall.id, .customer = recall.customer});
+}
+
+void State::fold(const Entry& /*entry*/, const Archived& archived) {
+    if (const auto place = place_of(archived.id_digest)) now_.archived = std::max(now_.archived, *place + 1);
 }
 
 Member* State::author(const Entry& entry) {
@@ -257,7 +312,7 @@ OpenOrder State::dequeue(std::uint64_t serial) {
 }
 
 void State::take_back(const std::string& courier, Member& member, Change::Kind why) {
-    changes_.push_back({why, member.job->open.order.id, courier, member.job->parcel_id});
+    note(why, member.job->open.order, courier, member.job->parcel_id);
     enqueue(std::move(member.job->open));
     member.job.reset();
 }
@@ -273,6 +328,7 @@ void State::close(const OpenOrder& open, Finished end, const std::string& reason
     load_ -= weight_of(open);
     end.id_digest = digest(open.order.id);
     end.exchange_digest = digest(open.order.customer.exchange);
+    end.addresses = addresses_of(open.order);
     for (const Customer& customer : open.customers()) {
         // A later customer may have come too late for the holder to answer it.
         const bool late = !customer.is(open.order.customer);
@@ -286,12 +342,18 @@ void State::close(const OpenOrder& open, Finished end, const std::string& reason
         recent_places_.erase(now_.recent.front().id_digest);
         now_.recent.pop_front();
         ++forgotten_;
+        if (now_.archived > 0) --now_.archived;
     }
 }
 
 void State::post(Notice notice) {
     load_ += weight_of(notice);
     now_.notices.emplace(now_.next_serial++, std::move(notice));
+}
+
+void State::note(Change::Kind kind, const Order& order, const std::string& courier, ParcelId parcel_id) {
+    if (courier.starts_with(placeholder_prefix)) return;
+    changes_.push_back({kind, order.id, courier, parcel_id, order.customer.exchange});
 }
 
 }  // namespace warren::algo::region

@@ -37,8 +37,11 @@ struct OpenOrder {
     std::uint64_t serial = 0;
     std::uint32_t assignments = 0;
     std::uint32_t failures = 0;
-    /// Those who sent the same id later. They get the key only on the first customer's exchange.
+    /// Those who sent the same id later. It is their order only if they have the first one's exchange.
     std::vector<Customer> later_customers;
+    /// Advice: how often its courier was lost, and digests of the latest couriers to fail it or be lost.
+    std::uint32_t losses = 0;
+    std::vector<std::uint64_t> tried;
     /// Encoded fields of a later release, which a rewrite keeps.
     std::string unknown_fields;
 
@@ -60,24 +63,11 @@ struct Member {
     /// The number of its latest entry, among all entries.
     std::uint64_t heard = 0;
     std::optional<Job> job;
+    Standing standing = Standing::unknown;
     /// Encoded fields of a later release, which a rewrite keeps.
     std::string unknown_fields;
 
     bool operator==(const Member&) const = default;
-};
-
-enum class Ending : std::uint8_t { delivered, failed, cancelled };
-
-/// Digests in place of names keep checkpoints small.
-struct Finished {
-    std::uint64_t id_digest = 0;
-    std::uint64_t exchange_digest = 0;
-    Ending ending = Ending::delivered;
-    ParcelId parcel_id{};
-    std::string courier;
-    KeyId key_id{};
-
-    bool operator==(const Finished&) const = default;
 };
 
 /// News for a customer. It stays in the state until someone has sent it, so no crash loses it.
@@ -92,6 +82,11 @@ struct Notice {
 
     bool operator==(const Notice&) const = default;
 };
+
+/// The notices from this serial on come from `Recall`, and so are advice.
+inline constexpr std::uint64_t first_recall = std::uint64_t{1} << 63U;
+/// Begins the names of members that exist only within one message; see `with_skips`. No courier's can.
+inline constexpr std::string_view placeholder_prefix = "\nskip ";
 
 /// A job that a courier lost while it was away.
 struct Loss {
@@ -116,6 +111,8 @@ struct Snapshot {
     std::deque<Finished> recent;
     std::map<std::uint64_t, Notice> notices;
     std::deque<Loss> losses;
+    /// Advice: how many of `recent`, from its front, are in the archive.
+    std::size_t archived = 0;
     /// Encoded fields of a later release, which a rewrite keeps.
     std::string unknown_fields;
 
@@ -139,10 +136,12 @@ struct Change {
     std::string id;
     std::string courier;
     ParcelId parcel_id{};
+    std::string exchange;
 };
 using Changes = std::vector<Change>;
 
 std::uint64_t digest(std::string_view text);
+Addresses addresses_of(const Order& order);
 /// No less than the bytes that it takes in a checkpoint.
 std::size_t weight(const Order& order);
 
@@ -158,8 +157,14 @@ public:
     [[nodiscard]] std::optional<std::size_t> rank(std::string_view courier) const;
     [[nodiscard]] bool is_pending(const std::string& id) const { return pending_serials_.contains(id); }
     [[nodiscard]] bool is_open(const std::string& id) const { return is_pending(id) || holder(id); }
+    [[nodiscard]] const OpenOrder* open(const std::string& id) const;
     [[nodiscard]] const std::string* holder(std::string_view id) const;
     [[nodiscard]] const Finished* finished(std::string_view id) const;
+    /// The place of a finished order in `recent`.
+    [[nodiscard]] std::optional<std::size_t> place_of(std::uint64_t id_digest) const;
+    /// Until the window is full, it has every order that ever ended here.
+    [[nodiscard]] bool has_forgotten() const { return now_.recent.size() >= limits_.window; }
+    [[nodiscard]] const Limits& limits() const { return limits_; }
     /// The weight that new orders may still have.
     [[nodiscard]] std::size_t room() const { return limits_.capacity - std::min(load_, limits_.capacity); }
     /// About the size of a checkpoint.
@@ -176,6 +181,8 @@ private:
     void fold(const Entry& entry, const Withdraw& withdraw);
     void fold(const Entry& entry, const Finish& finish);
     void fold(const Entry& entry, const Leave& leave);
+    void fold(const Entry& entry, const Recall& recall);
+    void fold(const Entry& entry, const Archived& archived);
 
     Member* author(const Entry& entry);
     OpenOrder* find_open(const std::string& id);
@@ -186,6 +193,8 @@ private:
     void remove(const std::string& courier, Change::Kind why);
     void close(const OpenOrder& open, Finished end, const std::string& reason, Incarnation sender);
     void post(Notice notice);
+    void note(Change::Kind kind, const Order& order, const std::string& courier = {},
+              ParcelId parcel_id = {});
 
     Limits limits_;
     Snapshot now_;

@@ -1,4 +1,4 @@
-#include "state/sqlite.h"
+#include "warren/sqlite/database.h"
 
 #include <fmt/format.h>
 #include <sqlite3.h>
@@ -8,10 +8,10 @@
 
 #include "warren/io/base/failure.h"
 
-namespace warren::chat {
+namespace warren::sqlite {
 namespace {
 
-/// A server that was killed a moment ago may still have the file.
+/// A process that was killed a moment ago may still have the file.
 constexpr int lock_wait_ms = 2000;
 
 int bind_value(sqlite3_stmt* statement, int place, const Database::Value& value) {
@@ -32,9 +32,10 @@ void Database::Closer::operator()(sqlite3_stmt* statement) const {
     sqlite3_finalize(statement);
 }
 
-Database::Database(std::string path) : path_(std::move(path)) {
+Database::Database(std::string path, Words words) : path_(std::move(path)), words_(std::move(words)) {
     // A relative name could be taken for one of SQLite's "file:" URIs.
-    const std::string name = path_.starts_with('/') ? path_ : "./" + path_;
+    const std::string name = path_.empty() || path_.starts_with('/') ? path_ : "./" + path_;
+    if (path_.empty()) path_ = "a temporary file ($TMPDIR, or /var/tmp)";
     sqlite3* connection = nullptr;
     const int result =
         sqlite3_open_v2(name.c_str(), &connection, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, nullptr);
@@ -46,22 +47,19 @@ Database::Database(std::string path) : path_(std::move(path)) {
 void Database::check(int result) const {
     if (result == SQLITE_OK || result == SQLITE_ROW || result == SQLITE_DONE) return;
     const int error = errno;
-    const char* why = sqlite3_errmsg(connection_.get());
+    std::string why = sqlite3_errmsg(connection_.get());
     if (result == SQLITE_CORRUPT || result == SQLITE_NOTADB) throw_damaged(why);
-    if (result == SQLITE_BUSY) why = "another process has it open; is a server with this --id running?";
+    if (result == SQLITE_BUSY) why = "another process has it open; " + words_.if_busy;
     const bool has_cause = result == SQLITE_IOERR && error != 0;
     throw io::Failure(io::ExitCode::write_failed,
-                      fmt::format("cannot store the history in {}: {}{}", path_, why,
+                      fmt::format("cannot store {} in {}: {}{}", words_.contents, path_, why,
                                   has_cause ? fmt::format(" ({})", std::strerror(error)) : ""));
 }
 
 void Database::throw_damaged(std::string_view how) const {
     // Not a BadValue, which would only end the link or the request that came upon it.
-    throw io::Failure(
-        io::ExitCode::bad_input,
-        fmt::format(
-            "cannot use {}: {}; move it away, with any -wal file, to take the history from the other servers",
-            path_, how));
+    throw io::Failure(io::ExitCode::bad_input,
+                      fmt::format("cannot use {}: {}; {}", path_, how, words_.if_damaged));
 }
 
 Database::Rows Database::query(const char* sql, std::initializer_list<Value> values) const {
@@ -119,4 +117,4 @@ std::string_view Database::Rows::bytes(int column) const {
     return {data, static_cast<std::size_t>(sqlite3_column_bytes(statement_, column))};
 }
 
-}  // namespace warren::chat
+}  // namespace warren::sqlite

@@ -1,4 +1,4 @@
-// The few calls of SQLite that the history needs, with owners for its handles. All throw io::Failure.
+// The few calls of SQLite that the tools need, with owners for its handles. All throw io::Failure.
 #pragma once
 
 #include <cstdint>
@@ -12,7 +12,7 @@
 struct sqlite3;
 struct sqlite3_stmt;
 
-namespace warren::chat {
+namespace warren::sqlite {
 
 class Database {
 public:
@@ -38,8 +38,15 @@ public:
         sqlite3_stmt* statement_;
     };
 
-    /// The file must exist.
-    explicit Database(std::string path);
+    /// For error messages.
+    struct Words {
+        std::string contents;
+        std::string if_busy;
+        std::string if_damaged;
+    };
+
+    /// The file must exist. An empty path is a temporary file, which goes with this object or the process.
+    Database(std::string path, Words words);
 
     /// `sql` is a literal, and is prepared once. The strings of `values` must outlive the result.
     Rows query(const char* sql, std::initializer_list<Value> values = {}) const;
@@ -61,8 +68,9 @@ private:
     void check(int result) const;
 
     std::string path_;
+    Words words_;
     std::unique_ptr<sqlite3, Closer> connection_;
     mutable std::map<const char*, std::unique_ptr<sqlite3_stmt, Closer>> statements_;
 };
 
-}  // namespace warren::chat
+}  // namespace warren::sqlite
