@@ -31,12 +31,13 @@ clients have at most 200 bytes.
 
 Reads orders from the files or standard input, and prints the answers as they
 come. An order has *from* and *to* (4,096 bytes each), *region*, and an *id* (255
-bytes) that is generated if absent. The wire format's keys work too. An id that
-comes twice is one order. With other addresses it is a bad record in the same run;
-a later run gets the first order's answers.
+bytes) that is generated if absent. The wire format's keys work too.
 
-Running the same orders again is safe, and repeats their answers. Only the same
-*--client*, or without one the same user on the same host, gets the keys again.
+An order is known by its client and its id together. The client is *--client*, or
+without one the user and the host. Running the same orders again is safe for a
+week: it repeats their answers. An id that comes again with other addresses is
+*rejected*, or is a bad record if both are in one run.
+
 There is one warning for each region without a courier, and one if no router runs.
 
 *--until* *assigned*|*delivered*
@@ -71,6 +72,9 @@ Each event has the order's *id*:
 	The order has ended without a delivery. *failed* and *rejected* have a
 	*reason*.
 
+An event has a *warning*, which also goes to standard error, if its region may have
+forgotten the id early, or cannot compare its addresses.
+
 # COLLECT
 
 Prints the answers that wait for a *--client*, and removes each once it is written.
@@ -88,7 +92,13 @@ Prints the answers that wait for a *--client*, and removes each once it is writt
 # CANCEL
 
 Withdraws an order that no courier has, and prints *cancelled*. Otherwise it
-prints *refused*, with the *reason* *taken*, *delivered*, *failed* or *unknown*.
+prints *refused*, with the *reason* *taken*, *delivered*, *failed*, *unknown* or
+*ambiguous*.
+
+*--client* _NAME_
+	Whose order it is. Without it, that is this user's on this host, or else the
+	order of whoever used the id first; but if another client has an open order with
+	that id, it is *ambiguous*.
 
 *--wait* _D_
 	How long an unknown order may take to pass a router; 2s by default.
@@ -98,7 +108,12 @@ prints *refused*, with the *reason* *taken*, *delivered*, *failed* or *unknown*.
 Any number of routers share the work. A malformed order goes to the queue
 *warren.orders.dead*, with its reason in the header *x-warren-reason*. The router
 prints *rejected*, with the *region* if it could read one, and tells the customer
-if the order names its exchange.
+if the order names its exchange. So it does with an order that its region cannot
+take.
+
+*--remember* _D_
+	How long a finished order is not delivered again; 7d by default. Give every
+	router the same. A region's latest 10,000 are remembered however old they are.
 
 *log* prints *order* (*id*, *from*, *to*, *region*, *customer*, *time*) or
 *malformed* (*reason*, *body*, *time*) for each message; *time* is when it was
@@ -109,9 +124,9 @@ While none runs, the broker keeps the latest million.
 # SERVE
 
 Is one courier. It prints *ready* (*name*, *region*, *grpc*), and for each job
-*work* (*id*, *from*, *to*, *parcel*, *attempt*) and then one of *delivered*,
+*work* (*id*, *from*, *to*, *parcel*, *attempt*, *customer*) and then one of *delivered*,
 *returned* (given back) and *revoked* (taken away, since its lease ran out). It
-never prints a key.
+never prints a key. Two jobs may have one id, but not with the same *customer*.
 
 *--region* _NAME_
 	With *--grpc* it may be left to the first app that connects.
@@ -154,9 +169,13 @@ node's output. Status 0 is a delivery; any other gives the order back. A job tha
 is revoked has its command ended. If the command cannot be started, the node gives
 the order back and exits with 126 or 127.
 
+After a failure the order goes to a courier that has not failed it, if there is
+one. A courier that fails four times in a row says so and slows down, to one order
+in 30 s at the least, until it delivers again.
+
 *--max-attempts* _N_
 	The order has *failed* at its _N_\th failure, whichever couriers had it; 3 by
-	default.
+	default. It fails too once it has lost _N_ couriers, or 3 if that is more.
 
 *--timeout* _D_
 	Ends a command that runs longer, as a failure. The default, 0, is no limit.
@@ -200,16 +219,17 @@ certificates. *--insecure* changes nothing here.
 
 # STATUS
 
-Prints one *region* event. *pending* lists the waiting orders (*id*, *from*, *to*),
-oldest first. *couriers* has each one's *name* and *state* (*free*, *busy* or
-*working*, then with *job* and *parcel*). A dead courier is listed until a router or
+Prints one *region* event. *pending* lists the waiting orders (*id*, *from*, *to*,
+*customer*), oldest first. *couriers* has each one's *name* and *state* (*free*,
+*busy* or *working*, then with *job*, *parcel* and *customer*), and *failing* if it
+keeps failing. A dead courier is listed until a router or
 another courier has seen its lease run out.
 
 *--history*
 	First prints what the region's log still holds, in its order: *placed*,
 	*repeated*, *overflowed* (the region was full), *assigned*, *returned*,
-	*revoked*, *delivered*, *failed* and *cancelled*, each with *id* and *offset*,
-	and with *courier* and *parcel* where they apply.
+	*revoked*, *delivered*, *failed* and *cancelled*, each with *id*, *customer* and
+	*offset*, and with *courier* and *parcel* where they apply.
 
 # COMMON FLAGS
 
@@ -228,6 +248,9 @@ flags: *--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*
 
 *WARREN_ORDER_ID*, *WARREN_ATTEMPT*
 	Set for _CMD_. The attempt counts the order's assignments, from 1.
+
+*TMPDIR*
+	Where a router keeps its index of finished orders; _/var/tmp_ by default.
 
 *GRPC_VERBOSITY*
 	If set, gRPC's own log goes to standard error.

@@ -24,6 +24,24 @@ by that much. An order that is given back keeps its age.
 An order's age is its place in the log. Several routers may swap orders that were
 sent close together.
 
+## Failures
+
+An order that was failed, or lost with its courier, waits for the couriers with the
+best chances, even while they have a job: first those that do not keep failing,
+among them those that have tried it least often, and among them those whose latest
+job went well. The others take the orders behind it meanwhile.
+
+A courier rests for 250 ms after a failure. From its fourth in a row the rest
+doubles, up to 30 s, or up to 2 s if no other courier is well: then the orders may
+be at fault, and their customers wait for the news.
+
+A job is lost when its lease runs out, when its courier restarts after a crash, and
+when the app, the command's guard or the reader of the node's output is gone. A
+courier that is stopped and started on purpose loses none. One that restarts after
+a crash waits first: 1 s, twice as long for each earlier loss of that job, and at
+most a quarter of its lease. The courier that gets an order with too many losses
+fails it without starting it.
+
 ## Leases
 
 A courier writes at least three times in each lease. A router or courier that has
@@ -49,12 +67,27 @@ entry is not back within 250 ms writes to the stream itself.
 The parcel id is random, and stands in the log. The key is 128 bits of HMAC-SHA-256
 over the region, the order and the parcel, under a secret that the courier drew
 from the system's random source and keeps in a file of mode 600. It is sent only to
-the exchange that first placed the order. Someone else who sends the same id is
-told the parcel alone.
+the exchange that placed the order.
 
 The broker's permissions are the outer wall: whoever may bind a queue to a
 customer's exchange reads its keys, and whoever may write to a region's stream can
 forge its entries. Give couriers no _read_ right on customers' exchanges.
+
+## Ids
+
+An order is its exchange's and its id's. The log knows it by one string, so an
+order whose id another exchange has taken enters it as _ID_\~client-_DIGEST_. Only
+the app's contract shows that form.
+
+The state has digests of the latest 10,000 finished orders: of the id, the exchange
+and each address. Every few thousand orders, a courier or router appends those to
+the region's archive, a second stream. A router reads that into an index in a
+temporary file, and looks there for an id that the state lacks. So neither
+memory nor checkpoints grow with the history.
+
+Each message of the archive overlaps the one before, which shows a gap. If there is
+one within *--remember*, or the archive is gone or unreadable, the router says so
+and places new orders with a *warning* for their customers.
 
 ## Checkpoints
 
@@ -73,11 +106,13 @@ greatest age, by a policy.
   most one job, and an order is delivered at most once.
 - An order that the broker has confirmed is delivered in the end, unless it fails,
   is cancelled or is rejected, and its customer is told of those.
-- An id that is open, or among its region's latest 10,000 finished ones, is not
-  assigned again, whatever its addresses. The answer is repeated. It has the key if
-  the courier that made it is still in the region.
-- A job is not finished before the broker has confirmed its answer. Answers may
-  come twice. Those to an exchange that is gone are dropped.
+- An order that is open, or finished within *--remember*, is not assigned again, or
+  else its answer has a *warning*. The answer is repeated. It has the key if the
+  courier that made it is still in the region.
+- A job is not finished before the broker has confirmed its answer. One that the
+  customer's exchange refuses is kept on the broker, and the routers try it each
+  second. So answers may come twice, and late. Those to an exchange that is gone
+  are dropped.
 
 The work itself may be done more than once. A courier that is frozen or cut off goes
 on with its job while another has it, and one that is killed between the work and
@@ -104,8 +139,28 @@ make room, and then rejects the order into the dead-letter queue. *order* has at
 most 4,096 unanswered orders out at once, unless it is detached. An open order is
 answered to its first sender and the latest 7 others.
 
+The archive keeps 128 MiB, some 3.5 million orders. A million refused answers can
+wait; beyond that, each holds its courier up. The names of a region and its virtual
+host have at most 220 bytes together, since the broker makes a folder's name of
+them.
+
+Couriers that have not failed yet look alike. So as many new and broken ones as
+*--max-attempts* may fail one order before a good one has it.
+
 Every courier reads every entry of its region, so the broker's work for an order
 grows with the region's couriers. Split a region that outgrows that.
+
+# BESIDE THE FIRST RELEASE
+
+Its routers and couriers read the same log and reach the same verdicts. They skip
+what _courier_log.proto_ marks as advice, which guides what a member writes and
+never what an operation does. But they keep their own ways: such a courier takes any
+order, does not count losses, and shows the long form of an id. Such a router
+remembers 10,000 ids and does not compare addresses. If it takes one client's order
+for another's, a newer courier answers *rejected*. *Upgrade the routers first.*
+
+A region that finished more than 10,000 orders before it had an archive gives
+warnings for the time of *--remember*.
 
 # ON THE BROKER
 
@@ -114,9 +169,17 @@ grows with the region's couriers. Split a region that outgrows that.
 	*warren.orders.route* and *warren.orders.log*; *warren.orders.dead* has the
 	rejected ones. Another *--exchange* has queues of its own, and the same regions.
 
+*warren.orders.unsent*
+	The answers that were refused, for every *--exchange*. The headers
+	*x-warren-exchange* and *x-warren-routing-key* say where each is to go.
+
 *warren.region.*_REGION_
 	The stream, named in Unicode's NFKC_Casefold form. Its messages are those of
 	_courier_log.proto_, version 1. It stays until you delete it, also for a typo.
+
+*warren.region.ENDED.*_REGION_
+	The archive, of messages *Ended*, version 1. A long name is cut, and ends in a
+	digest. Delete it together with its region's stream.
 
 *warren.couriers.*_REGION_, *warren.courier.*_NAME_
 	The first counts a region's couriers and carries entries to be bundled; the
@@ -142,6 +205,10 @@ An answer has *IDRequest* and an *event*. *assigned* and *reassigned* have
 *IDEncomenda* (the parcel) and *chave* (the key); *reassigned* comes from the next
 courier when it takes the order. *delivered*, *failed*, *cancelled* and *rejected*
 have no key.
+
+Further keys may be ignored: *warning*; *addressDigests*, which tells the answers to
+an earlier use of the id apart; and *attempt* and *late*, which put answers that have
+waited into their order.
 
 # THE APP'S CONTRACT
 

@@ -52,6 +52,11 @@ do not notice workers that cannot answer. While the node of a client's notices i
 *cancel* ends the tasks that it finds, and exits 75. Sites with fixed numbers survive no
 failure.
 
+A stream can be read only on a node that has a replica of it, and a node that you
+add or replace has none: run *rabbitmq-streams add_replica*. Meanwhile
+*courier-node* names the stream and moves to the next URL. After a minute with no
+replica, a courier exits with 69 and a router rejects that region's orders.
+
 ## Queues that exist
 
 A queue is used as it is, whatever *--queue-type* says. A stream cannot stand in for
@@ -115,7 +120,7 @@ The example below has what each tool needs. Beyond that:
   while it is away, and is not seen by *ps* and *cancel* once it is leaving.
 - *courier-node cancel* and *status* need the router's permissions.
 - Routers and couriers need to write to any exchange that an order names for its
-  answers. Otherwise they warn, and the answer is dropped.
+  answers. Otherwise they warn, and the answer waits until they may.
 - Sites with fixed numbers need all three permissions on *X*_i_ and *Q*_i_, and to
   write to *amq.default*.
 
