@@ -170,8 +170,8 @@ is revoked has its command ended. If the command cannot be started, the node giv
 the order back and exits with 126 or 127.
 
 After a failure the order goes to a courier that has not failed it, if there is
-one. A courier that fails four times in a row says so and slows down, to one order
-in 30 s at the least, until it delivers again.
+one. A courier that fails four times in a row says so and slows down, as far as one
+order in 30 s, until it delivers again.
 
 *--max-attempts* _N_
 	The order has *failed* at its _N_\th failure, whichever couriers had it; 3 by

@@ -36,7 +36,8 @@ doubles, up to 30 s, or up to 2 s if no other courier is well: then the orders m
 be at fault, and their customers wait for the news.
 
 A job is lost when its lease runs out, when its courier restarts after a crash, and
-when the app, the command's guard or the reader of the node's output is gone. A
+when the app, the command's guard or the reader of the node's output is gone. An app
+that sets *events* and comes back without its job three times has lost it too. A
 courier that is stopped and started on purpose loses none. One that restarts after
 a crash waits first: 1 s, twice as long for each earlier loss of that job, and at
 most a quarter of its lease. The courier that gets an order with too many losses

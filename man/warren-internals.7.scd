@@ -16,6 +16,7 @@ lib/warren/
   site/         locks on the broker        amqp
   mesh/         links between peers        io
   amqp/, rpc/   RabbitMQ; gRPC             io
+  sqlite/       files of SQLite            io
   io/           the operating system       algo
   algo/         the algorithms             the standard library
   proto/        wire and storage formats
@@ -109,6 +110,10 @@ candidacy    what a node tells an election of its fitness to lead
 tenure       a leader's word that it leads now, and so may stay
 leftovers    what still runs when a command has exited
 claim        a courier's bid for the next order
+alias        what a log calls an order whose id another client has
+advice       what a region's log carries, and no verdict depends on
+standing     a courier's advice on whether to wait for it
+recall       to answer a repeated order from its region's archive
 incarnation  one run of one process
 session      a chat client's stay, across servers
 origin       one run of a chat server, as its updates name it

@@ -17,6 +17,8 @@ AFTERMATH = 5
 # With the campaign's --renew, a task is leased by this age unless a fault is in the way.
 LEASED_AFTER = 4
 SLOTS = 2
+# Two failures and two losses of its courier, and then the third of either.
+MOST_DEADLY_STARTS = 5
 WITNESSES = ("y", "z")
 # After an accepted loss, a lock's tokens go on from a higher multiple of this.
 TOKENS_PER_LOSS = 10**12
@@ -251,7 +253,7 @@ def no_needless_repeat(events):
 
 def one_courier_per_order(events):
     """By the region's log, and by what the couriers and the customers each printed."""
-    holders, deliveries = {}, []
+    holders, ends = {}, []
     for entry in only(events, "entry"):
         order, courier = entry["id"], entry.get("courier")
         if entry["what"] == "assigned":
@@ -260,21 +262,38 @@ def one_courier_per_order(events):
             if any(holder == courier and job != order for job, holder in holders.items()):
                 yield f"{courier} got {order} while it had another job"
             holders[order] = courier
-        elif entry["what"] in ("returned", "revoked", "failed"):
+        elif entry["what"] in ("returned", "revoked"):
             holders.pop(order, None)
-        elif entry["what"] == "delivered":
+        elif entry["what"] in ("delivered", "failed"):
             if holders.pop(order, None) != courier:
-                yield f"{courier} delivered {order} without having it"
-            deliveries.append(entry)
+                yield f"{courier} ended {order} without having it"
+            ends.append(entry)
     orders = values(events, "ordered", "id")
-    yield from count_faults("deliveries", [entry["id"] for entry in deliveries], orders, orders)
-    delivered = {entry["id"]: entry for entry in deliveries}
+    yield from count_faults("ends", [entry["id"] for entry in ends], orders, orders)
+    ended = {entry["id"]: entry for entry in ends}
     for event in only(events, "claimed", "told"):
-        truth = delivered.get(event["id"], {})
-        if any(event[key] != truth.get(key) for key in event.keys() & {"courier", "parcel"}):
-            yield f"{event['id']} was reported as delivered by {event['courier']}, against the log"
+        truth = ended.get(event["id"], {})
+        if any(event[key] != truth.get(key) for key in event.keys() & {"what", "courier", "parcel"}):
+            yield f"{event['id']} was reported as {event['what']} by {event.get('courier')}, against the log"
     for name in "told", "logged":
         yield from count_faults(name, set(values(events, name, "id")), orders, orders)
+
+
+def orders_end_as_they_should(events):
+    orders = {order["id"]: order for order in only(events, "ordered")}
+    for start in only(events, "started"):
+        if start["to"] != orders[start["id"]]["to"]:
+            yield f"{start['id']} went to {start['to']}, which is not its address"
+    for sent in only(events, "sent"):
+        if sent["status"] != sent["changed"]:
+            yield f"{sent['id']} with {'another' if sent['changed'] else 'its own'} address gave status {sent['status']}"
+    starts = collections.Counter(values(events, "started", "id"))
+    for name in {told["id"] for told in only(events, "told") if told["what"] == "failed"}:
+        if not orders[name]["may_fail"]:
+            yield f"{name} failed among sound couriers"
+    for name, order in orders.items():
+        if order["deadly"] and starts[name] > MOST_DEADLY_STARTS:
+            yield f"{name} was started {starts[name]} times"
 
 
 def chat_exactly_once(events):
@@ -368,7 +387,7 @@ CHECKERS = {
     "leader": [no_overlap, growing_terms],
     "failover": [no_overlap, growing_terms, no_witness_leads, no_start_when_sick],
     "batch": [one_result_per_task, no_needless_repeat],
-    "courier": [one_courier_per_order],
+    "courier": [one_courier_per_order, orders_end_as_they_should],
     "chat": [chat_exactly_once, chat_causal_order],
     "campaign": [progress_after_healing, no_crash, no_leak],
 }

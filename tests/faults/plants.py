@@ -223,6 +223,26 @@ def two_couriers_report_one_delivery(events):
     events.append({**last(events, "claimed"), "courier": "rival"})
 
 
+@plant(checkers.orders_end_as_they_should, "not its address")
+def order_goes_to_another_clients_address(events):
+    last(events, "started")["to"] = "stranger"
+
+
+@plant(checkers.orders_end_as_they_should, "another address gave status 0")
+def changed_order_passes_for_the_first(events):
+    last(events, "sent", changed=True)["status"] = 0
+
+
+@plant(checkers.orders_end_as_they_should, "among sound couriers")
+def order_is_given_up_too_soon(events):
+    last(events, "told", id=last(events, "ordered", may_fail=False)["id"])["what"] = "failed"
+
+
+@plant(checkers.orders_end_as_they_should, "was started")
+def deadly_order_goes_round(events):
+    events += checkers.MOST_DEADLY_STARTS * [last(events, "started", id=last(events, "ordered", deadly=True)["id"])]
+
+
 @plant(checkers.chat_exactly_once, "is missing")
 def message_is_lost(events):
     events.remove(last(events, "heard", text=last(events, "owed")["text"]))

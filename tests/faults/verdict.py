@@ -41,7 +41,9 @@ def work_done(name, events):
         dropped = checkers.values(events, "result", "status").count("ERROR")
         return f"{count('submitted')} tasks, {count('started')} starts, {dropped} dropped"
     if name == "courier":
-        return f"{count('ordered')} orders, {checkers.values(events, 'entry', 'what').count('revoked')} jobs revoked"
+        logged = checkers.values(events, "entry", "what").count
+        deadly = sum(checkers.values(events, "ordered", "deadly"))
+        return f"{count('ordered')} orders, {deadly} deadly, {logged('failed')} failed, {logged('revoked')} jobs revoked"
     excused = sum(not promised for _, promised in checkers.inversions(events))
     return f"{count('owed')} messages, {count('failover')} failovers, {excused} heard out of order after one"
 

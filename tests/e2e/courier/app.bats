@@ -72,6 +72,20 @@ works_a_shift() {
     assert_equal "$(field app work .parcel)" "$(field first work .parcel)"
 }
 
+@test "an order that ends its app again and again has failed" {
+    start_router
+    start_node
+    start_customer shop o1
+    for _ in {1..9}; do
+        start_app app
+        await_work app o1
+        crash app
+    done
+    start_app app
+    await_exit shop 1
+    assert_equal "$(field shop failed .reason)" "its courier was lost 3 times"
+}
+
 @test "an app that stays away past the lease loses its job, and is told so" {
     start_router
     start_node --lease 3

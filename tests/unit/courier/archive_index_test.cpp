@@ -12,7 +12,13 @@ ArchiveIndex::Seconds at(int second) {
 }
 
 Finished ended(std::uint64_t id) {
-    return {~id, 9, algo::region::Ending::failed, ParcelId{id}, "c1", algo::region::KeyId{~0ULL}, {1, ~0U}};
+    return {~id,
+            9,
+            algo::region::Ending::failed,
+            algo::region::ParcelId{id},
+            "c1",
+            algo::region::KeyId{~0ULL},
+            {1, ~0U}};
 }
 
 TEST(ArchiveIndex, FindsAnOrderWholeUntilItsTimeHasPassed) {

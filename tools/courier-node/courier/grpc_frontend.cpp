@@ -12,6 +12,9 @@
 namespace warren::courier {
 namespace {
 
+/// Fewer may be chance, and leave the job its parcel.
+constexpr int restarts_per_loss = 3;
+
 /// What the loop has for the thread of one call.
 class Call {
 public:
@@ -70,6 +73,7 @@ public:
     void started(const Work& work) override {
         availability_.started(work);
         shown_ = false;
+        app_restarts_ = 0;
         output_.emit(work.line());
         if (app_ && joined_) show(work);
         watch_absence();
@@ -182,7 +186,11 @@ private:
         } else if (!request_.busy()) {
             availability_.forget_revoked();
         }
-        if (job && app_) show(*job);
+        if (!job || !app_) return;
+        // An app that knows kinds says what it holds, so this one has restarted, perhaps because of the job.
+        if (shown_ && request_.events() && ++app_restarts_ >= restarts_per_loss)
+            return availability_.give_back(region::JobResult::lost);
+        show(*job);
     }
 
     void show(const Work& work) {
@@ -226,6 +234,7 @@ private:
     io::Timer absence_;
     bool joined_ = false;
     bool shown_ = false;
+    int app_restarts_ = 0;
     CallPtr app_;
     std::vector<CallPtr> leaving_;
     ::Connection request_;
