@@ -60,8 +60,9 @@ return.
 
 The broker works for each message and each reader. So while six or more orders wait
 in a region of six or more couriers, entries go through a queue to one of the
-couriers, which appends them in bundles. That courier decides nothing. One whose
-entry is not back within 250 ms writes to the stream itself.
+couriers, which waits up to 5 ms for more and appends them as one bundle. That
+courier decides nothing. One whose entry is not back within 250 ms writes to the
+stream itself. While 256 orders wait, a router too gathers new ones, for 100 ms.
 
 ## Keys
 

@@ -9,7 +9,7 @@ import subprocess
 import time
 import uuid
 
-from harness import in_turns
+from harness import in_turns, memory_mib
 
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
 HISTORY = int(os.environ.get("WARREN_BENCH_ORDERS", 100_000))
@@ -90,6 +90,19 @@ class Fleet:
         with self.couriers(region, 1):
             return (time.perf_counter() - start) * 1000
 
+    def restart(self, region):
+        """Seconds until a new router has had an order assigned, then its MiB and the courier's."""
+        exchange = ["--exchange", unique("warren.bench")]
+        with self.couriers(region, 1) as [courier], self.bench.process(["courier-node", "route", *exchange], **PIPES) as router:
+            read_until(router, "ready")
+            start = time.perf_counter()
+            answer = subprocess.check_output(["courier-node", "order", *exchange], input=order_line(region))
+            figures = time.perf_counter() - start, memory_mib(router.pid), memory_mib(courier.pid)
+            assert "warning" not in json.loads(answer)
+            say(courier, b"free\n")
+            read_until(courier, "free")
+        return figures
+
 
 def run(bench):
     assert bench.url
@@ -107,3 +120,7 @@ def run(bench):
         bench.report("courier: orders with 16 instant couriers", "/s", rates, at_least=1000)
         ours, theirs = in_turns(9, lambda: fleet.start_time(old), lambda: fleet.start_time(unique("new")))
         bench.report(f"courier: start after {HISTORY:,} finished orders", "ms", ours, "on a new region", theirs, at_most=2)
+        ours, theirs = in_turns(3, lambda: fleet.restart(old), lambda: fleet.restart(unique("new")))
+        rows = ("a router's first order", "s"), ("a router's memory", "MiB"), ("a courier's memory", "MiB")
+        for (what, unit), after, anew in zip(rows, zip(*ours), zip(*theirs)):
+            bench.report(f"courier: {what} after {HISTORY:,}", unit, after, "on a new region", anew)

@@ -13,7 +13,7 @@ setup() {
     REGION=$SHARED
 }
 
-# One courier that delivers at once, with the same secret in each test.
+# A courier that delivers at once, with the same secret in each test.
 start_quick_courier() {
     spawn_fed "$1" courier-node serve --region "$REGION" --name "$1@$SHARED" --state-dir "$BATS_FILE_TMPDIR"
     spawn "$1.driver" sh -c 'tail -f -n +1 --pid $$ "$1.out" | sed -un "/\"work\"/s/.*/free/p" >"$2"' \
@@ -24,7 +24,7 @@ send() { order --client "$SHARED" --until delivered "$@"; }
 
 @test "more orders than the window holds, sent twice, are delivered once and answered alike" {
     start_router
-    start_quick_courier c1
+    for n in {1..5}; do start_quick_courier "c$n"; done
     orders {1..10600} >all
     PATIENCE=$((3 * PATIENCE)) send all | sort >"$BATS_FILE_TMPDIR/answers"
     # A router that has seen none of them.
@@ -33,14 +33,14 @@ send() { order --client "$SHARED" --until delivered "$@"; }
     run -0 --separate-stderr send all
     assert_equal "$stderr$(<router.err)" ""
     sort <<<"$output" | cmp - "$BATS_FILE_TMPDIR/answers"
-    assert_equal "$(grep -c '"work"' c1.out)" 10600
+    assert_equal "$(cat c?.out | grep -c '"work"')" 10600
 
     run -1 send < <(orders 1 | jq -c '.from = "elsewhere"')
     assert_output --partial '\"from\" is \"elsewhere\"'
     run -0 order --until delivered < <(orders 1)
-    await_event c1 '.event == "work" and .id == "1"' 2
-    feed c1 quit
-    await_exit c1 0
+    assert_equal "$(cat c?.out | grep -c '"work","id":"1"')" 2
+    for n in {1..5}; do feed "c$n" quit; done
+    for n in {1..5}; do await_exit "c$n" 0; done
 }
 
 @test "after the time to remember, an id is free again" {

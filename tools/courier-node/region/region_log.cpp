@@ -21,6 +21,8 @@ constexpr int most_broken_reads = 3;
 constexpr std::size_t relay_threshold = 6;
 constexpr io::Duration relay_timeout = 250ms;
 constexpr io::Duration relay_pause = 2s;
+/// How long a bundle waits for an entry of each courier.
+constexpr io::Duration longest_filling = 5ms;
 
 }  // namespace
 
@@ -46,7 +48,8 @@ RegionLog::RegionLog(Runtime& runtime, Region region, Owner owner, Stay stay)
                    owner_.on_unusable(why);
                }}),
       turn_(runtime.loop, [this] { take_turn(); }),
-      tick_(runtime.loop) {
+      tick_(runtime.loop),
+      filling_(runtime.loop) {
     if (stay == Stay::lasting) archive_.emplace(runtime, region_, owner_.incarnation);
 }
 
@@ -60,6 +63,7 @@ void RegionLog::open() {
         relay_.open(runtime_.connection, region_, [this] { poke(); });
     maintenance_.reset();
     bundling_ = false;
+    filling_.cancel();
     const region::Entry marker = replica_.restart();
     stream_.open();
     stream_.read_from(std::string(owner_.from == region::Replica::From::oldest ? "first" : "last"),
@@ -182,10 +186,16 @@ bool RegionLog::is_worth_relaying() const {
 /// One at a time, so that the next one fills meanwhile.
 void RegionLog::write_bundle() {
     if (bundling_ || !replica_.loaded()) return;
-    const std::vector<std::string> entries = relay_.take();
-    if (entries.empty()) return;
+    const std::size_t waiting = relay_.waiting();
+    if (waiting == 0) return;
+    if (waiting >= state().now().members.size()) return append_bundle();
+    if (!filling_.armed()) filling_.start(longest_filling, [this] { append_bundle(); });
+}
+
+void RegionLog::append_bundle() {
+    filling_.cancel();
     bundling_ = true;
-    stream_.append(encode_bundle(owner_.incarnation, entries));
+    stream_.append(encode_bundle(owner_.incarnation, relay_.take()));
 }
 
 void RegionLog::send_notice(std::uint64_t serial) {

@@ -70,6 +70,7 @@ private:
     void write(region::Entry entry);
     [[nodiscard]] bool is_worth_relaying() const;
     void write_bundle();
+    void append_bundle();
     void send_notice(std::uint64_t serial);
 
     Runtime& runtime_;
@@ -90,6 +91,7 @@ private:
     io::Callback on_idle_;
     io::Deferred turn_;
     io::Timer tick_;
+    io::Timer filling_;
     /// The publisher's callbacks may outlive us.
     std::shared_ptr<RegionLog*> self_ = std::make_shared<RegionLog*>(this);
 };

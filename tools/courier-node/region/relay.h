@@ -20,6 +20,7 @@ public:
     void send(const std::string& entry);
     /// Encoded entries, which together are well below a segment of the stream.
     std::vector<std::string> take() { return std::exchange(waiting_, {}); }
+    [[nodiscard]] std::size_t waiting() const { return waiting_.size(); }
 
 private:
     amqp::Channel channel_;

@@ -17,6 +17,7 @@ using namespace std::chrono_literals;
 constexpr std::uint16_t route_prefetch = 256;
 /// A full region holds the other regions' orders up, so it may do so only while it makes room.
 constexpr io::Duration full_region_timeout = 2s;
+constexpr io::Duration longest_gathering = 100ms;
 constexpr io::Duration idle_backlog_life = 5min;
 constexpr std::size_t most_idle_backlogs = 256;
 
@@ -60,6 +61,7 @@ private:
         std::deque<PendingOrder> pending_orders;
         std::optional<io::Instant> full_since;
         io::Instant used;
+        io::Instant written;
         bool unusable = false;
     };
 
@@ -142,7 +144,8 @@ private:
         }
         region::Admission admission(state, find_archived);
         settle(backlog, admission);
-        if (memory == Memory::loading || !backlog.log->admits_orders()) return std::nullopt;
+        if (memory == Memory::loading || !backlog.log->admits_orders() || may_gather(backlog))
+            return std::nullopt;
         if (!backlog.log->is_current()) return Operations{};
 
         const bool stays_full =
@@ -170,7 +173,16 @@ private:
         if (has_placed) backlog.full_since.reset();
         if (is_full && !backlog.full_since) backlog.full_since = io::Clock::now();
         if (admission.operations().empty()) return std::nullopt;
+        backlog.written = io::Clock::now();
         return std::move(admission.operations());
+    }
+
+    /// The broker sends each entry to every courier, so orders that would wait anyway go in a few large ones.
+    [[nodiscard]] bool may_gather(const Backlog& backlog) const {
+        if (backlog.log->state().now().pending.size() < route_prefetch) return false;
+        std::size_t held = 0;
+        for (const auto& [key, each] : backlogs_) held += each.pending_orders.size();
+        return held < route_prefetch / 2 && io::Clock::now() - backlog.written < longest_gathering;
     }
 
     /// The broker forgets an order once it is acknowledged, so it must be in the region's state first.
