@@ -52,7 +52,8 @@ A node runs until SIGINT, SIGTERM or SIGHUP, also after its input ends.
 *--state-dir* _DIR_
 	Keep the term in _DIR_/_NAME_.term, so that terms grow even across a restart
 	of all nodes. It also has the last vote, so that a node which restarts goes on
-	voting for the same leader at once.
+	voting for the same leader at once. Nodes of several groups may share the file;
+	a term then leaps at a restart.
 
 *--priority* _N_
 	Of the nodes that may lead, the highest does; the id breaks ties (0; at most a

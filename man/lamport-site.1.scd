@@ -73,7 +73,9 @@ runs that are side by side take turns, by their own flags.
 	*WARREN_SLOT* has a number from 1 to _N_ that no other holder has.
 
 *--once* _KEY_
-	Skip _CMD_, with status 0, if it has exited with 0 under this name and key.
+	Skip _CMD_, with status 0, if a command has exited with 0 under this name and key.
+	If that had other words, there is a warning: jobs that share a lock need keys of
+	their own, such as *backup-$(date -uI)*.
 	While _CMD_ is asleep in *wait*, others with the key wait for its end. A _CMD_
 	that got INT, TERM, HUP or QUIT is not done, and if it exits with 0, the status
 	is 128+N. A crash between its success and the record means one more run. A

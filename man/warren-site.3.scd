@@ -105,6 +105,9 @@ monitor.*when*(_condition_, _ready_, _work_)
 	credentials, a lock that is not held, a value of another type, the size limit.
 	After a lost ledger (see *lamport-site*(1)), every call of that Site throws it.
 
+A Site connects again by itself. If that fails for 5 s, or the broker keeps refusing
+a queue, it names the cause on standard error.
+
 A program that dies while it holds a lock, or just after, keeps others waiting
 for its lease.
 

@@ -187,7 +187,7 @@ A resource alarm stops *ps* and *cancel*, which then exit 75.
 # THE JOURNAL
 
 Lines of text, in format 1. The first is a JSON object with *warren_journal*
-(the format), *run*, *client*, *pooled_name* if the run has borrowed one, and the
+(the format), *run*, *client*, *pooled_name* if the run has borrowed one, *brokers*, and the
 *command* and *folder* of *broker-submit run*. Tasks are numbered from 1 in the order
 of the input; bad records count only for *run*.
 
@@ -209,7 +209,9 @@ of the input; bad records count only for *run*.
 A run that finds a journal first compares its input with the digests. It sends
 again the tasks without a *sent* line, among them those that the broker
 confirmed in the last moment before the crash, and those that it finds dropped. Input that the earlier run had
-not reached cannot be compared, and is taken as it is now.
+not noted cannot be compared, and is taken as it is now. A ticket has the digest too, so
+the result of what stood there before is dropped, unless its worker is of the first release.
+A run on none of the *brokers* warns that it skips what succeeded there.
 
 # SEE ALSO
 

@@ -206,11 +206,23 @@ has_a_waiter() { lamport-site status x | jq -es 'any((.holders | length) == 1 an
     await_event logger '.id == "o31"'
 }
 
+# drop_replica STREAM: that of the first node, which is then like one that has just been added.
+drop_replica() {
+    await rabbitctl eval "ok = rabbit_stream_queue:delete_replica(<<\"/\">>, <<\"$1\">>, node())."
+}
+
+@test "collect moves on from a node that has no replica of its client's manifest" {
+    start_worker worker -- cat
+    tasks 3 | submit "${PATIENT[@]}" --url "$(url_of_node 3)" --client "$NAME" --detach
+    drop_replica "$NAME.manifest"
+    broker-submit collect --client "$NAME" --expect all --wait "$PATIENCE" "${PATIENT[@]}" >results.jsonl 2>errors
+    assert_all_once results.jsonl 3
+    assert_equal "$(<errors)" ""
+}
+
 @test "a router and a courier move on from a node that has no replica of their region" {
-    "$PYTHON" -c 'import pika, sys
-pika.BlockingConnection(pika.URLParameters(sys.argv[1])).channel().queue_declare(sys.argv[2], durable=True, arguments={
-    "x-queue-type": "stream", "x-initial-cluster-size": 1, "x-queue-leader-locator": "client-local",
-    "x-max-length-bytes": 32 << 20, "x-stream-max-segment-size-bytes": 1 << 20})' "$(url_of_node 3)" "warren.region.$NAME"
+    courier-node status --region "$NAME" --url "$(url_of_node 3)" "${PATIENT[@]}"
+    drop_replica "warren.region.$NAME"
     spawn router courier-node route
     spawn courier courier-node serve --region "$NAME" --name "$NAME" -- true
     orders 3 | timeout "$PATIENCE" courier-node order --until delivered "${PATIENT[@]}"

@@ -29,6 +29,12 @@ std::uint64_t number_in(std::string_view digits, int base) {
     return number;
 }
 
+std::vector<std::string> texts_of(const io::Record& header, std::string_view key) {
+    std::vector<std::string> texts;
+    for (const io::Json& item : header.json(key).value_or(io::Json()).items()) texts.push_back(item.bare());
+    return texts;
+}
+
 }  // namespace
 
 Journal::Digest Journal::digest_of(const task::Task& task) {
@@ -77,6 +83,7 @@ void Journal::begin(const std::string& pooled_name) {
     if (!pooled_name.empty()) header.add("pooled_name", pooled_name);
     if (!identity_.command.empty()) header.add("command", identity_.command);
     if (!identity_.folder.empty()) header.add("folder", io::repair_utf8(identity_.folder));
+    if (!identity_.brokers.empty()) header.add("brokers", identity_.brokers);
     file_.append(header.text());
     if (total_) file_.append(fmt::format("end {}", *total_));
     file_.sync();
@@ -105,9 +112,8 @@ void Journal::read_header(std::string_view line) {
     if (!identity_.pooled_name.empty())
         io::check_name("client name", identity_.pooled_name, task::max_queue_name);
     identity_.folder = header.text("folder").value_or("");
-    identity_.command.clear();
-    for (const io::Json& word : header.json("command").value_or(io::Json()).items())
-        identity_.command.push_back(word.bare());
+    identity_.command = texts_of(header, "command");
+    identity_.brokers = texts_of(header, "brokers");
 }
 
 void Journal::compare(const Identity& wanted) const {
@@ -127,6 +133,14 @@ void Journal::compare(const Identity& wanted) const {
     }
     if (io::repair_utf8(identity_.folder) != io::repair_utf8(wanted.folder))
         refuse_batch(fmt::format("another folder (it was {})", io::shell_line({identity_.folder})));
+    // No error: one broker may have many addresses, and a batch may move to another.
+    const auto& brokers = identity_.brokers;
+    if (!brokers.empty() && std::ranges::find_first_of(brokers, wanted.brokers) == brokers.end() &&
+        std::ranges::count(earlier_, Stage::succeeded, &Earlier::stage) > 0) {
+        io::warn(
+            fmt::format("the journal {} was begun on the broker {}; what succeeded there is not run here",
+                        file_.path(), brokers.front()));
+    }
 }
 
 void Journal::read_entry(std::string_view line) {

@@ -26,6 +26,8 @@ public:
         std::vector<std::string> command;
         /// Of `run`. The same names mean other files in another one.
         std::string folder;
+        /// For people: each node that the run may use.
+        std::vector<std::string> brokers;
     };
     enum class IfFinished { start_afresh, resume };
     /// How far earlier runs got with a task.

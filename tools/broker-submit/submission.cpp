@@ -26,13 +26,20 @@ std::string new_run() {
     return io::random_hex(8);
 }
 
+std::vector<std::string> brokers_of(const amqp::BrokerOptions& broker) {
+    std::vector<std::string> names;
+    for (const amqp::Endpoint& node : broker.endpoints())
+        names.push_back(fmt::format("{}, virtual host {}", node.address.text(), io::quote(node.vhost)));
+    return names;
+}
+
 std::optional<Journal> open_journal(io::Loop& loop, const SubmitOptions& options) {
     if (!options.journal) return std::nullopt;
     return std::optional<Journal>(
         std::in_place, loop, *options.journal,
         Journal::Identity{new_run(), options.client, "",
                           options.command ? options.command->words() : std::vector<std::string>(),
-                          options.defaults.directory},
+                          options.defaults.directory, brokers_of(options.broker)},
         options.resume_failed ? Journal::IfFinished::resume : Journal::IfFinished::start_afresh);
 }
 
@@ -152,6 +159,7 @@ void Submission::number_bad_records() {
 void Submission::open(TaskNumber number, Entry entry) {
     batch_.open(number, entry.task.id, entry.pass);
     entry.task.ticket.run = batch_.run_of(entry.pass);
+    entry.task.ticket.digest = static_cast<std::uint64_t>(entry.digest);
     entry.task.submission = submission_;
     kept_bytes_ += bytes_of(entry.task);
     Entry& added = entries_.emplace_hint(entries_.end(), number, std::move(entry))->second;
@@ -328,6 +336,7 @@ void Submission::note_sent(TaskNumber number, Entry& entry) {
 void Submission::on_result(ReceivedResult received, Age age) {
     const task::Result& result = received.result;
     has_foreign_worker_ = has_foreign_worker_ || result.ticket.run.empty();
+    if (is_of_other_input(result)) return received.ack();
     // Only for a failure does it matter which run has sent the task.
     const std::optional<TaskNumber> number =
         result.verdict == task::Verdict::ok ? std::nullopt : batch_.number_of(result.id);
@@ -350,6 +359,13 @@ void Submission::on_result(ReceivedResult received, Age age) {
     const bool ends_submission = result.scope == task::CancelScope::submission && !is_past;
     conclude(entry, std::move(received.result));
     if (ends_submission && entry.task.submission == submission_) on_cancelled(entry);
+}
+
+// An earlier run may have sent another task in this place, and crashed before its journal had that.
+bool Submission::is_of_other_input(const task::Result& result) const {
+    if (result.ticket.digest == 0 || !batch_.is_own(result.ticket.run)) return false;
+    const std::optional<TaskNumber> number = batch_.number_of(result.id);
+    return number && entries_.at(*number).task.ticket.digest != result.ticket.digest;
 }
 
 void Submission::on_cancelled(const Entry& cancelled) {

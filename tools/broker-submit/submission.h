@@ -79,6 +79,7 @@ private:
     void forget_data(Entry& entry);
     void on_result(ReceivedResult received, Age age);
     void retry(const Batch::Disposition& again, const task::Result& failure);
+    [[nodiscard]] bool is_of_other_input(const task::Result& result) const;
     void on_cancelled(const Entry& cancelled);
     void keep(const ReceivedResult& received);
     void conclude(Entry& entry, task::Result result);

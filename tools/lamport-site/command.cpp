@@ -35,7 +35,7 @@ const std::vector<Grammar>& grammars() {
                                           {"insert", {"name", "var", "index", "value"}},
                                           {"pop", {"name", "var", "index"}},
                                           {"enter", {"name", "once", "shared", "slots", "timeout", "within"}},
-                                          {"done", {"name", "once"}},
+                                          {"done", {"name", "once", "by"}},
                                           {"dump", {"name"}},
                                           {"forget", {"name"}}};
     return all;
@@ -101,6 +101,7 @@ Command Command::parse(io::Record& record, Source source) {
     command.mode = mode_of(record);
     command.timeout = record.duration("timeout");
     command.within = record.integer("within");
+    command.done_by = record.text("by");
     if (grammar.has("once")) command.subject = record.text("once").value_or("");
     if (grammar.has("var") || grammar.has("cond")) {
         command.subject = record.required_text(grammar.has("var") ? "var" : "cond");
@@ -122,6 +123,7 @@ std::string Command::line() const {
     const Grammar& grammar = grammar_of(op);
     io::Object object;
     object.add("op", grammar.word).add("name", name).add_if("value", value).add_if("within", within);
+    object.add_if("by", done_by);
     if (mode.kind == locks::Mode::Kind::shared) object.add("shared", true);
     if (mode.kind == locks::Mode::Kind::slot) object.add("slots", mode.slots);
     if (timeout)

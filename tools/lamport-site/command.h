@@ -46,6 +46,8 @@ struct Command {
     std::optional<io::Json> value;
     /// For `enter`: the run around the caller. The first release does not say, and takes no turns.
     std::optional<std::int64_t> within;
+    /// For `done`: the digest of the run's command. A holder of the first release refuses one.
+    std::optional<std::string> done_by;
 };
 
 std::optional<Command::Op> op_named(std::string_view word);

@@ -68,7 +68,7 @@ io::Object perform(site::Lock& lock, const Command& command) {
                     command.op == Op::signal ? locks::LockMachine::Wake::one : locks::LockMachine::Wake::all);
         return ok;
     case Op::done:
-        write().mark_done(command.subject);
+        write().mark_done(command.subject, command.done_by.value_or(""));
         return ok;
     case Op::forget:
         write().clear();

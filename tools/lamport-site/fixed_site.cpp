@@ -55,7 +55,8 @@ private:
     void on_lost() {
         if (depth_ > 0) console_.emit(io::event("lost").add_if("name", asker_.name));
         throw io::Failure(io::ExitCode::unreachable,
-                          "lost the broker: a message may be lost too, so start all numbered sites again");
+                          "lost the broker: a message may be lost too, so start all numbered sites again (" +
+                              wire_.why_lost() + ")");
     }
 
     void on_command(io::Record& record) {

@@ -26,6 +26,7 @@ public:
 
     void broadcast(const FixedMessage& message);
     void reply(const FixedMessage& message, const std::string& queue);
+    [[nodiscard]] const std::string& why_lost() const { return connection_.why_lost(); }
     void close(io::Callback done) { connection_.close(std::move(done)); }
 
 private:

@@ -163,7 +163,8 @@ io::Object HolderServer::begin_run(Caller& caller, locks::Slot slot) try {
     const std::string& key = caller.once_key;
     if (lock.depth(the_owner) == 0)
         throw io::BadValue(fmt::format("the lock {} is not held", io::quote(name_)));
-    const bool done = !key.empty() && lock.variables(the_owner, site::Lock::Access::write).was_done(key);
+    const std::optional<std::string> done =
+        key.empty() ? std::nullopt : lock.variables(the_owner, site::Lock::Access::write).done_by(key);
     if (!key.empty() && !done && !(caller.is_running_once = lock.begin_once(key))) {
         // We cannot wait for it, since it needs the lock that we hold.
         return io::event("error")
@@ -171,7 +172,8 @@ io::Object HolderServer::begin_run(Caller& caller, locks::Slot slot) try {
             .add("message", fmt::format("another site's command with the key {} is asleep in wait; try again",
                                         io::quote(key)));
     }
-    return io::event("ok").add("token", lock.token()).add("slot", slot).add("done", done);
+    io::Object reply = io::event("ok").add("token", lock.token()).add("slot", slot);
+    return reply.add("done", done.has_value()).add("by", done.value_or(""));
 } catch (const io::BadValue& error) {
     return io::event("error").add("message", error.what());
 }

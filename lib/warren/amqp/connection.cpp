@@ -19,6 +19,7 @@ constexpr io::Duration first_retry = 50ms;
 constexpr io::Duration longest_retry = 2s;
 // A transport that ends sooner belongs to the same trouble as the one before it.
 constexpr io::Duration steady_after = 5s;
+constexpr io::Duration passing_trouble = 5s;
 
 }  // namespace
 
@@ -92,7 +93,12 @@ struct Connection::State {
             throw io::Failure(io::ExitCode::unreachable,
                               misconfigured ? message : message + "; check the URL, and that it runs");
         }
-        if (trouble.empty()) say(trouble = message + "; trying again until it answers");
+        message += "; trying again until it answers";
+        if (trouble.empty()) {
+            troubled_since = io::Clock::now();
+            say(trouble = message);
+        }
+        name_lasting(message);
         retry.schedule([this] { attempt(); });
     }
 
@@ -101,9 +107,15 @@ struct Connection::State {
             retry.reset();
             trouble.clear();
         }
+        if (trouble.empty()) {
+            troubled_since = io::Clock::now();
+            named.clear();
+        }
+        const std::string message =
+            fmt::format("lost the broker at {}: {}; connecting again", address(), why);
         // The same trouble at the next node of a cluster is no news.
-        if (std::exchange(trouble, why) != why)
-            say(fmt::format("lost the broker at {}: {}; connecting again", address(), why));
+        if (std::exchange(trouble, why) != why) say(message);
+        if (logging == Logging::lasting_trouble) name_lasting(message);
         current = (current + 1) % endpoints.size();
         retry.schedule([this] { attempt(); });
         if (handlers.on_lost) handlers.on_lost();
@@ -116,8 +128,14 @@ struct Connection::State {
         if (transport) std::exchange(transport, nullptr)->shut();
     }
 
-    void say(const std::string& message) const {
-        if (logging == Logging::standard_error) io::warn(message);
+    void say(const std::string& message) {
+        if (logging == Logging::standard_error) io::warn(named = message);
+    }
+
+    /// What keeps an outage going may not be what began it.
+    void name_lasting(const std::string& message) {
+        if (logging == Logging::silent || io::Clock::now() - troubled_since < passing_trouble) return;
+        if (std::exchange(named, message) != message) io::warn(message);
     }
     [[nodiscard]] std::string address() const { return endpoints[current].address.text(); }
 
@@ -141,6 +159,9 @@ struct Connection::State {
     bool misconfigured = false;
     /// The cause of an outage that we last named.
     std::string trouble;
+    io::Instant troubled_since;
+    /// The latest warning of this outage.
+    std::string named;
     io::Callback goodbye_done;
 };
 

@@ -22,7 +22,8 @@ namespace warren::amqp {
 class Connection {
 public:
     enum class AtStart { give_up, keep_trying };
-    enum class Logging { standard_error, silent };
+    /// `lasting_trouble` is for a library, which speaks only of what does not pass.
+    enum class Logging { standard_error, lasting_trouble, silent };
     using OnChannelError = std::function<void(const ChannelError&)>;
 
     struct Handlers {

@@ -27,6 +27,7 @@ private:
     io::Retry retry_;
     std::optional<io::Instant> first_try_;
     bool was_acquired_ = false;
+    bool has_warned_ = false;
 };
 
 }  // namespace warren::amqp

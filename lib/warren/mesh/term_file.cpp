@@ -1,6 +1,8 @@
 #include "warren/mesh/term_file.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/file.h>
 
 #include <algorithm>
 #include <filesystem>
@@ -35,7 +37,13 @@ TermFile::TermFile(const std::string& folder, const std::string& id) {
         throw io::Failure(io::ExitCode::write_failed,
                           fmt::format("cannot make {}: {}", folder, error.message()));
     }
-    std::filesystem::exists(path_, error) ? read() : write();
+    if (!std::filesystem::exists(path_, error)) {
+        write();
+        return;
+    }
+    stored_ = read();
+    term_ = stored_.term;
+    votes_ = stored_.votes;
 }
 
 void TermFile::store(std::uint64_t term, const algo::mesh::VoteRecord& votes) {
@@ -45,17 +53,18 @@ void TermFile::store(std::uint64_t term, const algo::mesh::VoteRecord& votes) {
     if (!path_.empty()) write();
 }
 
-void TermFile::read() {
+TermFile::Stored TermFile::read() const {
     try {
         const io::Record record = io::Record::from_json(io::read_setting(path_));
         if (record.integer("version") != term_file_version) throw io::BadValue("it is not of version 1");
         const std::int64_t term = record.integer("term").value_or(-1);
         if (term < 0 || term >= std::int64_t{1} << 52U) throw io::BadValue("it has no term");
-        term_ = static_cast<std::uint64_t>(term);
-        votes_.length = std::chrono::milliseconds(record.integer("lease_ms").value_or(0));
-        votes_.holder = static_cast<algo::Incarnation>(record.integer("voted_for").value_or(0));
-        if (votes_.length.count() < 0 || votes_.length > max_lease)
+        algo::mesh::VoteRecord votes;
+        votes.length = std::chrono::milliseconds(record.integer("lease_ms").value_or(0));
+        votes.holder = static_cast<algo::Incarnation>(record.integer("voted_for").value_or(0));
+        if (votes.length.count() < 0 || votes.length > max_lease)
             throw io::BadValue("its lease_ms is out of range");
+        return {static_cast<std::uint64_t>(term), votes};
     } catch (const io::BadValue& bad) {
         throw io::Failure(io::ExitCode::bad_input,
                           fmt::format("cannot use {}: {}; remove it to take the term from the other nodes",
@@ -63,10 +72,20 @@ void TermFile::read() {
     }
 }
 
-void TermFile::write() const {
+// Ids default to the host's name, so a node of another group may have this file too. It then holds the
+// greater term and the longer lease, which is safe for both.
+void TermFile::write() {
+    const io::Fd folder(open(std::filesystem::path(path_).parent_path().c_str(), O_RDONLY | O_CLOEXEC));
+    if (folder) flock(folder.get(), LOCK_EX);
+    std::error_code error;
+    const Stored found = std::filesystem::exists(path_, error) ? read() : stored_;
+    if (found != stored_) others_lease_ = std::max(others_lease_, found.votes.length);
+    stored_ = {std::max(term_, found.term), votes_};
+    stored_.votes.length = std::max(votes_.length, others_lease_);
+
     io::Object content;
-    content.add("version", term_file_version).add("term", term_);
-    content.add("voted_for", votes_.holder).add("lease_ms", votes_.length.count());
+    content.add("version", term_file_version).add("term", stored_.term);
+    content.add("voted_for", stored_.votes.holder).add("lease_ms", stored_.votes.length.count());
     io::replace_file(path_, content.text() + "\n");
 }
 

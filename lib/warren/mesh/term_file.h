@@ -26,12 +26,21 @@ public:
     void store(std::uint64_t term, const algo::mesh::VoteRecord& votes);
 
 private:
-    void read();
-    void write() const;
+    struct Stored {
+        std::uint64_t term = 0;
+        algo::mesh::VoteRecord votes;
+        bool operator==(const Stored&) const = default;
+    };
+
+    [[nodiscard]] Stored read() const;
+    void write();
 
     std::string path_;
     std::uint64_t term_ = 0;
     algo::mesh::VoteRecord votes_;
+    /// What we last saw in the file, and the longest lease that another process has put there.
+    Stored stored_;
+    decltype(algo::mesh::VoteRecord::length) others_lease_{};
 };
 
 }  // namespace warren::mesh

@@ -31,7 +31,7 @@ site::Settings settings_for(const Site::Options& options) {
     site::Settings settings{.group = options.group,
                             .who = {.name = options.name},
                             .lease = options.lease,
-                            .logging = amqp::Connection::Logging::silent};
+                            .logging = amqp::Connection::Logging::lasting_trouble};
     settings.broker.url = options.url;
     settings.broker.connect_timeout = options.connect_timeout;
     settings.broker.tls = {options.cacert, options.cert, options.key};

@@ -179,12 +179,13 @@ void Variables::clear() {
     replaced_ = true;
 }
 
-bool Variables::was_done(const std::string& once_key) const {
-    return std::find(once_keys_.begin(), once_keys_.end(), once_key) != once_keys_.end();
+std::optional<std::string> Variables::done_by(const std::string& once_key) const {
+    const auto found = std::ranges::find(once_keys_, once_key, &OnceKey::key);
+    return found == once_keys_.end() ? std::nullopt : std::optional(found->command);
 }
 
-void Variables::mark_done(const std::string& once_key) {
-    if (!was_done(once_key)) change({Change::Op::once, {once_key}});
+void Variables::mark_done(const std::string& once_key, const std::string& command) {
+    if (!was_done(once_key)) change({Change::Op::once, {once_key}, command});
 }
 
 void Variables::change(Change change) {
@@ -217,7 +218,7 @@ void Variables::change(Change change) {
 void Variables::apply(const Change& change) {
     const std::string& name = change.path.variable;
     if (change.op == Change::Op::once) {
-        once_keys_.push_back(name);
+        once_keys_.push_back({name, change.value});
         if (once_keys_.size() > max_once_keys) once_keys_.pop_front();
     } else if (std::holds_alternative<std::int64_t>(change.path.part)) {
         apply_to_list(change);
@@ -318,7 +319,10 @@ void Variables::load(std::string_view data) {
     auto stored = parse_stored<warren::lock::Data>(data);
     values_.clear();
     bytes_ = 0;
-    once_keys_.assign(stored.once_keys().begin(), stored.once_keys().end());
+    once_keys_.clear();
+    const bool has_commands = stored.once_commands_size() == stored.once_keys_size();
+    for (int at = 0; at < stored.once_keys_size(); ++at)
+        once_keys_.push_back({stored.once_keys(at), has_commands ? stored.once_commands(at) : ""});
     for (const StoredVariable& in : stored.variables()) {
         Value& value = values_[in.name()];
         if (in.shape() == StoredVariable::LIST) {
@@ -336,6 +340,7 @@ void Variables::load(std::string_view data) {
     }
     stored.clear_variables();
     stored.clear_once_keys();
+    stored.clear_once_commands();
     unknown_fields_ = io::unknown_fields_of(stored);
 }
 
@@ -356,7 +361,10 @@ std::string Variables::save() const {
             out.add_values(std::get<std::string>(value));
         }
     }
-    for (const std::string& key : once_keys_) stored.add_once_keys(key);
+    for (const auto& [key, command] : once_keys_) {
+        stored.add_once_keys(key);
+        stored.add_once_commands(command);
+    }
     stored.MergeFromString(unknown_fields_);
     return stored.SerializeAsString();
 }

@@ -44,8 +44,10 @@ public:
     std::optional<io::Json> pop(const std::string& variable, std::int64_t index);
     void clear();
 
-    [[nodiscard]] bool was_done(const std::string& once_key) const;
-    void mark_done(const std::string& once_key);
+    [[nodiscard]] bool was_done(const std::string& once_key) const { return done_by(once_key).has_value(); }
+    /// What `mark_done` was told of the command; empty if unknown.
+    [[nodiscard]] std::optional<std::string> done_by(const std::string& once_key) const;
+    void mark_done(const std::string& once_key, const std::string& command = {});
 
 private:
     using List = std::deque<std::string>;
@@ -71,7 +73,11 @@ private:
     [[nodiscard]] std::string save() const;
 
     mutable std::map<std::string, Value> values_;
-    std::deque<std::string> once_keys_;
+    struct OnceKey {
+        std::string key;
+        std::string command;
+    };
+    std::deque<OnceKey> once_keys_;
     /// Encoded fields of a later release, which a rewrite keeps.
     std::string unknown_fields_;
     /// About what `save` gives.

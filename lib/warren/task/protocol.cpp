@@ -38,11 +38,16 @@ void put_ticket(Envelope& envelope, const Ticket& ticket) {
     fields.set_round(ticket.round);
     fields.set_earlier_attempts(ticket.earlier_attempts);
     fields.set_meta(ticket.meta);
+    fields.set_digest(ticket.digest);
     fields.MergeFromString(ticket.unknown_fields);
 }
 
 Ticket take_ticket(wire::rabbit::Ticket& fields) {
-    return {fields.run(), fields.round(), fields.earlier_attempts(), std::move(*fields.mutable_meta()),
+    return {fields.run(),
+            fields.round(),
+            fields.earlier_attempts(),
+            std::move(*fields.mutable_meta()),
+            fields.digest(),
             io::unknown_fields_of(fields)};
 }
 

@@ -40,6 +40,8 @@ struct Ticket {
     std::uint32_t earlier_attempts = 0;
     /// JSON text, or empty.
     std::string meta;
+    /// With a journal: of the task as it was given. 0 if unknown.
+    std::uint64_t digest = 0;
     /// Encoded fields of a later release, which a rewrite keeps.
     std::string unknown_fields;
 };

@@ -45,7 +45,10 @@ void Manifest::open(const std::string& client, io::Callback done) {
 
 void Manifest::on_open() {
     is_reading_ = has_caught_up_ = false;
-    channel_ = connection_->open_channel([this](const amqp::ChannelError& error) { give_up(error.text); });
+    channel_ = connection_->open_channel([this](const amqp::ChannelError& error) {
+        error.may_lack_replica() && connection_->has_several_nodes() ? connection_->fail(error)
+                                                                     : give_up(error.text);
+    });
     const auto ready = [this](const amqp::QueueInfo* stream) {
         exists_ = exists_ || stream != nullptr;
         publisher_->open();
@@ -180,8 +183,11 @@ void Manifest::check_progress() {
     // A submitter waits for the alarm to end in any case.
     if (connection_->is_blocked() && role_ == Role::collector) return give_up("the broker blocks publishers");
     if (connection_->is_blocked()) last_progress_ = io::Clock::now();
-    if (io::Clock::now() - last_progress_ > manifest_patience)
-        return give_up("no answer within " + io::format_duration(manifest_patience));
+    if (io::Clock::now() - last_progress_ > manifest_patience) {
+        const std::string& why = connection_->why_lost();
+        return give_up("no answer within " + io::format_duration(manifest_patience) +
+                       (why.empty() ? "" : " (" + why + ")"));
+    }
     watchdog_.start(watchdog_period, [this] { check_progress(); });
 }
 

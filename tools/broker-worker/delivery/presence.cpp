@@ -1,6 +1,7 @@
 #include "delivery/presence.h"
 
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::worker {
 
@@ -9,8 +10,12 @@ void Presence::open() {
     const auto try_later = [this] { retry_.start(std::chrono::seconds(5), [this] { open(); }); };
     channel_ = connection_.open_channel([this, try_later](const amqp::ChannelError& error) {
         // A user from before there was that exchange would fill the broker's log.
-        if (route_ == Route::presence_queue || error.code != amqp::ChannelError::Code::access_refused)
-            try_later();
+        const bool is_forbidden = error.code == amqp::ChannelError::Code::access_refused;
+        if (route_ == Route::control_exchange && is_forbidden) return;
+        // The first may be a queue that was just expiring.
+        if (++failures_ == 2)
+            io::warn("status, ps and cancel may miss this worker: " + error.text + "; trying again");
+        try_later();
     });
     for (const std::string& queue : queues_) {
         channel_.consume(
@@ -40,6 +45,7 @@ void Presence::close() {
 }
 
 void Presence::answer(const std::string& queue, const amqp::Delivery& question) {
+    failures_ = 0;
     // After the deliveries that are under way: the asker has not counted those in the queue.
     consumers_.check_queues([this, &queue, asker = question.properties.reply_to, body = question.body](bool) {
         task::WorkerReport report =

@@ -38,6 +38,8 @@ private:
     Report report_;
     amqp::Channel channel_;
     io::Timer retry_;
+    /// Since a question last came through.
+    std::uint64_t failures_ = 0;
 };
 
 }  // namespace warren::worker

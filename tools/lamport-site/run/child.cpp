@@ -4,6 +4,8 @@
 
 #include <cstring>
 
+#include "warren/io/base/bytes.h"
+
 namespace lamport {
 namespace {
 
@@ -22,6 +24,18 @@ std::optional<int> interruption() {
 }
 
 }  // namespace
+
+std::string command_digest(const RunOptions& options) {
+    return fmt::format("{:08x}", io::short_sha256(io::shell_line(options.command)) >> 32U);
+}
+
+void report_skip(const RunOptions& options, const std::string& done_by) {
+    if (done_by.empty() || done_by == command_digest(options)) return;
+    io::warn(
+        fmt::format("skipped, since another command has succeeded with the key {} of {}; if this is "
+                    "another job, give it a key of its own",
+                    io::quote(options.purpose.once_key), io::quote(options.name)));
+}
 
 std::vector<int> passed_signals() {
     std::vector<int> numbers = io::Signals::leaving();

@@ -12,6 +12,11 @@ void pass_on(io::Signal signal, io::Guard& guard, io::Loop& loop);
 
 io::Launch launch_for(const RunOptions& options, locks::Token token, locks::Slot slot);
 
+/// Stored with a key of --once, to notice two jobs that have chosen the same key.
+std::string command_digest(const RunOptions& options);
+/// The run is skipped. Warns if `done_by` is the digest of another command.
+void report_skip(const RunOptions& options, const std::string& done_by);
+
 /// Also warns of all that went wrong around the command.
 warren::algo::Outcome judge_and_report(const io::Exit& exit, const RunOptions& options);
 /// Of a command that ended by itself, or by a signal that was passed on.

@@ -23,7 +23,10 @@ std::optional<int> run_nested(const RunOptions& options) {
     }
     const io::Record entry = checked_reply(reply);
     if (entry.text("event") == "timeout") return options.conflict_status;
-    if (entry.boolean("done").value_or(false)) return 0;
+    if (entry.boolean("done").value_or(false)) {
+        report_skip(options, entry.text("by").value_or(""));
+        return 0;
+    }
 
     io::Loop loop;
     // Our turn lasts as long as this connection, and so until the command is gone even if we are killed.
@@ -43,9 +46,11 @@ std::optional<int> run_nested(const RunOptions& options) {
         if (options.leftovers == io::Launch::Leftovers::keep) guard.detach();
     });
     loop.run();
-    if (options.once() && ending.succeeded())
-        checked_reply(holder->call(
-            {.op = Command::Op::done, .name = options.name, .subject = options.purpose.once_key}));
+    if (options.once() && ending.succeeded()) {
+        Command done{.op = Command::Op::done, .name = options.name, .subject = options.purpose.once_key};
+        if (entry.text("by")) done.done_by = command_digest(options);
+        checked_reply(holder->call(done));
+    }
     return status_for(ending, options);
 }
 

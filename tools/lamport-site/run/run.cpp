@@ -84,8 +84,11 @@ private:
 
     void start() {
         if (lock().depth(the_owner) == 0) return;
-        if (options_.once() &&
-            lock().variables(the_owner, site::Lock::Access::read).was_done(options_.purpose.once_key)) {
+        const std::string& key = options_.purpose.once_key;
+        if (const auto done_by = options_.once()
+                                     ? lock().variables(the_owner, site::Lock::Access::read).done_by(key)
+                                     : std::nullopt) {
+            report_skip(options_, *done_by);
             lock().skip_run();
             return loop_.stop();
         }
@@ -165,8 +168,11 @@ private:
         if (!held) return lose({How::cut_short, "the command ended while a part of it was asleep in wait"});
 
         const locks::Ending ending = ending_of(exit);
-        if (options_.once() && ending.succeeded())
-            lock().variables(the_owner, site::Lock::Access::write).mark_done(options_.purpose.once_key);
+        if (options_.once() && ending.succeeded()) {
+            lock()
+                .variables(the_owner, site::Lock::Access::write)
+                .mark_done(options_.purpose.once_key, command_digest(options_));
+        }
         stage_ = Stage::committing;
         lock().end_run(ending);
         lock().release_and_leave(the_owner, [this, ending](site::Result result) {
