@@ -214,14 +214,14 @@ drop_replica() {
 @test "collect moves on from a node that has no replica of its client's manifest" {
     start_worker worker -- cat
     tasks 3 | submit "${PATIENT[@]}" --url "$(url_of_node 3)" --client "$NAME" --detach
-    drop_replica "$NAME.manifest"
+    drop_replica "client.$NAME.manifest"
     broker-submit collect --client "$NAME" --expect all --wait "$PATIENCE" "${PATIENT[@]}" >results.jsonl 2>errors
     assert_all_once results.jsonl 3
     assert_equal "$(<errors)" ""
 }
 
 @test "a router and a courier move on from a node that has no replica of their region" {
-    courier-node status --region "$NAME" --url "$(url_of_node 3)" "${PATIENT[@]}"
+    courier-node serve --region "$NAME" --name first --url "$(url_of_node 3)" <<<quit
     drop_replica "warren.region.$NAME"
     spawn router courier-node route
     spawn courier courier-node serve --region "$NAME" --name "$NAME" -- true
