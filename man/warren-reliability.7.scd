@@ -48,8 +48,9 @@ worker *--max-attempts* times has the result WORKER_ERROR. See *warren-tasks*(7)
 
 ## courier-node
 
-In its region's log an order has one courier at a time, and is delivered once.
-Its customer is told.
+In its region's log an order has one courier at a time, and ends once: delivered,
+or failed after a bounded number of tries. Its customer is told which, and never
+gets the answer to another client's order or to other addresses.
 
 The work itself may be done twice, since a courier that is cut off goes on with
 its job. A power cut on a single broker can lose the latest entries of the log.
@@ -114,7 +115,10 @@ All run at once, with leases of 2 s and heartbeats of 1 s.
 	minutes, and a policy drops those of a second queue.
 
 *courier*
-	Two routers, a logger, three couriers and two customers.
+	Two routers, a logger and three customers, who all number their orders from 1. One
+	repeats its orders, half of them with another address. One region has three sound
+	couriers, one of them with the gRPC app. In the other, one courier always fails,
+	and every tenth order kills the second.
 
 *chat*
 	Three servers that store their history and share a log, three clients that answer
@@ -140,6 +144,9 @@ schedule, but not what the processes are doing when a fault strikes.
 
 *purge*, *delete*
 	The same ledger is purged or deleted, with its holder as above.
+
+*reject-publish*
+	A policy makes a customer's queue refuse every answer.
 
 *break*
 	A worker's command is not executable.
@@ -201,8 +208,12 @@ A long fault of a site waits up to a second for that site to hold the lock.
 	a kill or a termination counts.
 
 *One courier per order*
-	The region's log has one holder at a time and one delivery. What couriers and
+	The region's log has one holder at a time and one end. What couriers and
 	customers printed agrees with it, and the logger has every order.
+
+*Orders end as they should*
+	Each job has its own order's address. A repeat exits 0, and one with another address 1.
+	No order fails among sound couriers, and a deadly one starts five times at most.
 
 *Chat exactly once, in causal order*
 	At each client, the pager and each replay; the log has each message once too. An inversion is excused, and
@@ -224,7 +235,7 @@ A long fault of a site waits up to a second for that site to hold the lock.
 	belongs to a run that a fault struck as it ended, or has had no leader since
 	the broker was killed as it made it.
 
-After each run, 54 faults are planted one by one in copies of the history, such as
+After each run, 58 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.
 
 ## Splits
@@ -250,7 +261,7 @@ have no *--queue-type* and one node's URL each.
 
 Tasks, couriers and chat on a cluster, TLS, power cuts, full disks, clocks that
 drift or jump, a killed or frozen guard, kept slots, *break* and *history* of a
-lock, packages, IRC, and the couriers' gRPC app.
+lock, packages and IRC.
 
 # RESULTS
 

@@ -149,7 +149,7 @@ class Courier(Workload):
             await asyncio.sleep(0.3)
 
     async def order_in_pairs(self, actor, command):
-        """Each pair comes with an earlier order once more, and is followed by one of its ids with another address."""
+        """Of each pair, one is sent again with another address, and the other as it was."""
 
         async def send(orders):
             # Its SIGTERM gives 143 or 75, so 0 and 1 are answers.
