@@ -33,10 +33,11 @@ Reads orders from the files or standard input, and prints the answers as they
 come. An order has *from* and *to* (4,096 bytes each), *region*, and an *id* (255
 bytes) that is generated if absent. The wire format's keys work too.
 
-An order is known by its client and its id together. The client is *--client*, or
-without one the user and the host. Running the same orders again is safe for a
+In its region, an order is known by its client and its id together. The client is *--client*, or
+without one the user and the host. Running the same orders again, with their ids, is safe for a
 week: it repeats their answers. An id that comes again with other addresses is
-*rejected*, or is a bad record if both are in one run.
+*rejected*, or is a bad record if both are in one run. In another region it is another
+order, so *cancel* one that went to the wrong region.
 
 There is one warning for each region without a courier, and one if no router runs.
 
@@ -69,11 +70,12 @@ Each event has the order's *id*:
 	With *courier* and *parcel*; only under *--until delivered*.
 
 *failed*, *cancelled*, *rejected*
-	The order has ended without a delivery. *failed* and *rejected* have a
-	*reason*.
+	The order has ended without a delivery. *rejected* has a *reason*, and so has
+	*failed* unless it is a repeat.
 
 An event has a *warning*, which also goes to standard error, if its region may have
-forgotten the id early, or cannot compare its addresses.
+forgotten the id early, or cannot compare its addresses. An answer that has waited
+for a client has one if it is to an earlier use of the id.
 
 # COLLECT
 
@@ -97,8 +99,8 @@ prints *refused*, with the *reason* *taken*, *delivered*, *failed*, *unknown* or
 
 *--client* _NAME_
 	Whose order it is. Without it, that is this user's on this host, or else the
-	order of whoever used the id first; but if another client has an open order with
-	that id, it is *ambiguous*.
+	order of whoever used the id first, with a warning that names its customer. If a
+	later client has an open order with that id, it is *ambiguous*.
 
 *--wait* _D_
 	How long an unknown order may take to pass a router; 2s by default.
@@ -301,7 +303,7 @@ Leave two orders, withdraw one, and read the answers later:
 courier-node route >/dev/null &
 printf '{"id":"%s","from":"depot","to":"harbour","region":"Porto"}\\n' p1 p2 |
     courier-node order --client shop --detach
-courier-node cancel p2 --region porto --wait 1m
+courier-node cancel p2 --client shop --region porto --wait 1m
 courier-node serve --region Porto --name c2 -- true >/dev/null &
 courier-node collect --client shop --expect 2 --wait 1m --text
 ```

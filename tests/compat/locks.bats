@@ -103,3 +103,16 @@ contend() {
 pika.BlockingConnection(pika.URLParameters(os.environ["AMQP_URL"])).channel().queue_delete("warren.lock.%s/x" % os.environ["NAME"])'
     run -65 lamport-site run x true
 }
+
+@test "a key of --once holds for both kinds, around and within each other's runs" {
+    for outer in released today; do
+        for inner in "$WARREN_RELEASED" "$BUILD/bin"; do
+            key=$outer$inner
+            "$outer" lamport-site run x -- "$inner/lamport-site" run --once "$key" x -- true
+            # A large change makes that kind store all variables afresh.
+            "$outer" lamport-site run x -- lamport-site set large "$(printf 'x%.0s' {1..5000})"
+            for kind in released today; do "$kind" lamport-site run --once "$key" x -- touch ran; done
+        done
+    done
+    [[ ! -e ran ]]
+}

@@ -1,6 +1,6 @@
 #!/usr/bin/env bats
 # Two runs that choose the same name or key, and errors that a tool meets again and again.
-# shellcheck disable=SC2016,SC2030,SC2031,SC2154
+# shellcheck disable=SC2016,SC2030,SC2031,SC2086,SC2154
 load batch/helpers
 
 setup_file() { own_broker; }
@@ -9,7 +9,7 @@ setup_file() { own_broker; }
 use_vhost() {
     rabbitctl add_vhost "$1"
     rabbitctl set_permissions -p "$1" warren '.*' '.*' '.*'
-    AMQP_URL=$BROKER_URL/$1
+    export AMQP_URL=$BROKER_URL/$1
 }
 
 @test "a task that a journal had not noted yet does not lend its result to other input" {

@@ -176,3 +176,27 @@ END
     spawn c2 courier-node serve --region "$REGION" --name c2 -- true
     await_stderr c2 'queue limit'
 }
+
+@test "answers that waited for a client are all printed, and a failure among them counts" {
+    start_router
+    start_courier c1 -- sh -c '[ "$(jq -r .to)" = north ]'
+    seven one north --detach --until delivered
+    seven two south --detach
+    await_event c1 '.event == "returned"' 3
+    await_event c1 '.event == "delivered"'
+    has_answers() { rabbitctl list_queues name messages | grep -qE "^warren.client.$1-$NAME\s+$2\$"; }
+    await has_answers one 2
+    await has_answers two 4
+
+    run -1 --separate-stderr seven one east
+    assert_equal "$(jq -r 'select(.warning | test("other addresses")?).event' <<<"$output" | xargs)" "assigned delivered"
+    run -1 seven two south
+    assert_output --partial '"failed"'
+}
+
+@test "a cancel without a client says whose order it has taken" {
+    start_router
+    seven one north --detach
+    run -0 courier-node cancel 7 --region "$REGION" --wait "$PATIENCE"
+    assert_output --partial "is of the customer \"warren.client.one-$NAME\""
+}

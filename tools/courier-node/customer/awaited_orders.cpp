@@ -9,11 +9,18 @@ std::uint64_t digest_of(const Answer& answer) {
     return algo::region::digest(answer.id + '\0' + answer.parcel);
 }
 
+std::uint64_t digest_of(const std::tuple<std::string, std::string, std::string>& key) {
+    const auto& [id, exchange, region] = key;
+    return algo::region::digest(id + '\0' + exchange + '\0' + region);
+}
+
 }  // namespace
 
 void AwaitedOrders::add(const Request& request, Id id) {
     const Order& order = request.order;
-    orders_.try_emplace({order.id, order.customer.exchange, request.region.key}, Awaited{order, id});
+    const Key key{order.id, order.customer.exchange, request.region.key};
+    orders_.try_emplace(key, Awaited{order, id});
+    if (strays_ == Strays::show) placed_.emplace(digest_of(key), algo::region::addresses_of(order));
 }
 
 std::vector<Answer> AwaitedOrders::receive(Answer answer, const std::string& exchange) {
@@ -22,14 +29,15 @@ std::vector<Answer> AwaitedOrders::receive(Answer answer, const std::string& exc
     const auto found = answer.region.empty() ? orders_.lower_bound(key) : orders_.find(key);
     if (found == orders_.end() || found->second.order.id != answer.id ||
         std::get<1>(found->first) != exchange)
-        return stray(answer);
+        return stray(answer, key);
     Awaited& awaited = found->second;
 
     std::vector<Answer> shown;
     const Addresses ours = algo::region::addresses_of(awaited.order);
     if (algo::region::has_other_addresses(answer.addresses, ours)) {
-        if (answer.kind == Answer::Kind::rejected) return stray(answer);
+        if (answer.kind == Answer::Kind::rejected) return stray(answer, key);
         // It answers the earlier order with this id. A router of the first release would not reject ours.
+        shown = stray(answer, key);
         answer = {.kind = Answer::Kind::rejected,
                   .id = answer.id,
                   .region = answer.region,
@@ -46,7 +54,7 @@ std::vector<Answer> AwaitedOrders::receive(Answer answer, const std::string& exc
     } else if (answer.kind != Answer::Kind::delivered) {
         has_bad_news_ = true;
     } else if (awaited.parcels.empty()) {
-        if (!wants_delivery) return stray(answer);
+        if (!wants_delivery) return stray(answer, key);
         awaited.delivery = answer;
         return {};
     }
@@ -61,8 +69,15 @@ std::vector<Answer> AwaitedOrders::receive(Answer answer, const std::string& exc
     return shown;
 }
 
-std::vector<Answer> AwaitedOrders::stray(const Answer& answer) const {
+std::vector<Answer> AwaitedOrders::stray(Answer answer, const Key& key) {
     if (strays_ == Strays::drop || settled_.contains(digest_of(answer))) return {};
+    const auto placed = placed_.find(digest_of(key));
+    if (placed == placed_.end() || answer.kind == Answer::Kind::rejected) return {answer};
+    if (algo::region::has_other_addresses(answer.addresses, placed->second)) {
+        answer.warning = "this answers an earlier order with this id and other addresses";
+    } else if (answer.kind == Answer::Kind::failed || answer.kind == Answer::Kind::cancelled) {
+        has_bad_news_ = true;
+    }
     return {answer};
 }
 

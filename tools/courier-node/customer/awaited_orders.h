@@ -39,12 +39,14 @@ private:
         std::optional<Answer> delivery;
     };
 
-    [[nodiscard]] std::vector<Answer> stray(const Answer& answer) const;
+    std::vector<Answer> stray(Answer answer, const Key& key);
 
     Strays strays_;
     std::map<Key, Awaited> orders_;
-    /// Digests of the answers that settled an order, under Strays::show.
+    /// Under Strays::show: digests of the answers that settled an order, and by a digest of each order's key
+    /// its addresses.
     std::set<std::uint64_t> settled_;
+    std::map<std::uint64_t, Addresses> placed_;
     AnswerWarnings warnings_;
     bool has_bad_news_ = false;
 };

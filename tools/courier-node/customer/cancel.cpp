@@ -25,6 +25,15 @@ std::optional<region::KnownOrder> find_own(const region::State& state, const std
     return own || client.empty() ? own : region::find_order(state, id, client);
 }
 
+/// The first release's `cancel` has no --client, so scripts cancel any client's order without it.
+void warn_of_owner(const region::State& state, const std::string& id) {
+    for (const auto& [serial, open] : state.now().pending) {
+        if (open.order.id != id) continue;
+        io::warn("order " + io::quote(id) + " is of the customer " + io::quote(open.order.customer.exchange) +
+                 "; give --client, so that a cancel cannot take another's");
+    }
+}
+
 }  // namespace
 
 int cancel(const io::Arguments& arguments) {
@@ -47,6 +56,7 @@ int cancel(const io::Arguments& arguments) {
     const std::string& id = ids.front();
     const io::Instant deadline = io::Clock::now() + wait;
     std::optional<RegionQuery> query;
+    bool has_warned = false;
     const auto refuse = [&](std::string_view reason, const std::string& explanation) {
         io::warn("cannot cancel " + io::quote(id) + ": " + explanation);
         query->end(io::event("refused").add("id", id).add("reason", reason), io::ExitCode::said_no);
@@ -69,7 +79,10 @@ int cancel(const io::Arguments& arguments) {
         }
         const std::string& logged = own ? own->id : id;
         const region::Finished* end = state.finished(logged);
-        if (state.is_pending(logged)) return Operations{region::Cancel{logged}};
+        if (state.is_pending(logged)) {
+            if (!own && !std::exchange(has_warned, true)) warn_of_owner(state, id);
+            return Operations{region::Cancel{logged}};
+        }
         if (const std::string* courier = state.holder(logged)) {
             refuse("taken", "courier " + io::quote(*courier) + " has it");
         } else if (!end) {
