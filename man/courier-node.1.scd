@@ -75,7 +75,7 @@ Each event has the order's *id*:
 
 An event has a *warning*, which also goes to standard error, if its region may have
 forgotten the id early, or cannot compare its addresses. An answer that has waited
-for a client has one if it is to an earlier use of the id.
+for a client has one if this run has read its id with other addresses.
 
 # COLLECT
 
@@ -99,7 +99,7 @@ prints *refused*, with the *reason* *taken*, *delivered*, *failed*, *unknown* or
 
 *--client* _NAME_
 	Whose order it is. Without it, that is this user's on this host, or else the
-	order of whoever used the id first, with a warning that names its customer. If a
+	order of whoever used the id first, whose customer it names at a terminal. If a
 	later client has an open order with that id, it is *ambiguous*.
 
 *--wait* _D_

@@ -188,15 +188,17 @@ END
     await has_answers one 2
     await has_answers two 4
 
-    run -1 --separate-stderr seven one east
+    # A file is read before the broker answers.
+    for to in east south; do orders 7 | jq -c ".to = \"$to\"" >$to; done
+    run -1 --separate-stderr order --client "one-$NAME" east
     assert_equal "$(jq -r 'select(.warning | test("other addresses")?).event' <<<"$output" | xargs)" "assigned delivered"
-    run -1 seven two south
+    run -1 order --client "two-$NAME" south
     assert_output --partial '"failed"'
 }
 
-@test "a cancel without a client says whose order it has taken" {
+@test "a cancel without a client says at a terminal whose order it has taken" {
     start_router
     seven one north --detach
-    run -0 courier-node cancel 7 --region "$REGION" --wait "$PATIENCE"
+    run -0 script -qec "courier-node cancel 7 --region '$REGION' --wait $PATIENCE" /dev/null
     assert_output --partial "is of the customer \"warren.client.one-$NAME\""
 }

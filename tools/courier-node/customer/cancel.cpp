@@ -1,4 +1,6 @@
 // `cancel`: withdraws an order by an operation in its region's log.
+#include <unistd.h>
+
 #include "common/subcommands.h"
 #include "customer/answer_queue.h"
 #include "region/region_query.h"
@@ -25,7 +27,8 @@ std::optional<region::KnownOrder> find_own(const region::State& state, const std
     return own || client.empty() ? own : region::find_order(state, id, client);
 }
 
-/// The first release's `cancel` has no --client, so scripts cancel any client's order without it.
+/// The first release's `cancel` has no --client, so scripts cancel any client's order without it, and
+/// expect silence.
 void warn_of_owner(const region::State& state, const std::string& id) {
     for (const auto& [serial, open] : state.now().pending) {
         if (open.order.id != id) continue;
@@ -80,7 +83,7 @@ int cancel(const io::Arguments& arguments) {
         const std::string& logged = own ? own->id : id;
         const region::Finished* end = state.finished(logged);
         if (state.is_pending(logged)) {
-            if (!own && !std::exchange(has_warned, true)) warn_of_owner(state, id);
+            if (!own && isatty(STDERR_FILENO) != 0 && !std::exchange(has_warned, true)) warn_of_owner(state, id);
             return Operations{region::Cancel{logged}};
         }
         if (const std::string* courier = state.holder(logged)) {
