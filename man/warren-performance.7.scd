@@ -255,21 +255,44 @@ and replayed the last message in 27 ms, against a target of a second. A replay o
 :[ *Peer*
 :[ *Target*
 |  order to assigned
-:  2.4 ms
-:  floor 0.83 ms
+:  1.6 ms
+:  floor 0.42 ms
 :  8 times: met
 |  16 instant couriers
-:  660/s
+:  1,360/s
 :[
-:  1,000/s: *missed*
+:  1,000/s: met
 |  start after 100,000 orders
-:  57 ms
-:  new region 38 ms
+:  31 ms
+:  new region 24 ms
 :  twice: met
 
 With 16 couriers both cores are full, mostly with the broker, which sends every
-entry of the region to each of them. So the figure follows the machine's speed,
-and the fastest of this kind come to about the target.
+message of the region to each of them. So the figure follows the machine's speed,
+and the slowest of this kind may miss the target.
+
+A long history (*WARREN_BENCH_ORDERS=1000000 make bench ONLY=courier*) went at
+1,240 orders a second. Memory is the peak of a process that starts afterwards.
+
+[[ *Finished orders*
+:[ *None*
+:[ *100,000*
+:[ *1,000,000*
+|  a courier's memory
+:  15 MiB
+:  17 MiB
+:  16 MiB
+|  a router's memory
+:  12 MiB
+:  23 MiB
+:  23 MiB
+|  a new router's first order
+:  0.04 s
+:  0.28 s
+:  6.7 s
+
+That first order waits while the router reads the archive into its index. Its other
+regions go on.
 
 # GROWTH
 
