@@ -130,6 +130,8 @@ class Chat(Workload):
         """Server c loses its disk as well."""
         servers = [self.actors[f"server-{server}"] for server in SERVERS]
         for actor in servers:
+            # The next process's memory says nothing of what this one has leaked.
+            actor.veteran = False
             actor.may_start.clear()
             actor.signal(signal.SIGKILL)
         for actor in servers:
