@@ -116,6 +116,10 @@ greatest age, by a policy.
   second. So answers may come twice, and late. Those to an exchange that is gone
   are dropped.
 
+Nobody learns of an answer that a policy drops from a customer's queue after the broker
+has confirmed it, so *order* waits on. Sending the order again repeats it. RabbitMQ also
+drops what exceeds a *max-length* at the moment when one policy sets that and *reject-publish*.
+
 The work itself may be done more than once. A courier that is frozen or cut off goes
 on with its job while another has it, and one that is killed between the work and
 its report is given the job again. Have the receiving end check the parcel or key.

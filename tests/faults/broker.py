@@ -69,6 +69,13 @@ class Broker:
         async with self.turn:
             return await self.local("ctl", "--", "-q", *arguments)
 
+    async def impose(self, name, pattern, definition, seconds):
+        """A policy that outranks others for a time, in which no node restarts."""
+        async with self.turn:
+            await self.local("ctl", "--", "-q", "set_policy", "--priority", "1", name, pattern, definition)
+            await asyncio.sleep(seconds)
+            await self.local("ctl", "--", "-q", "clear_policy", name)
+
     async def local(self, action, *arguments):
         process = await asyncio.create_subprocess_exec(
             "warren-local", action, "--dir", self.folder, *arguments, stdout=PIPE

@@ -37,6 +37,8 @@ class Courier(Workload):
     async def start(self):
         self.open, self.unlogged = collections.defaultdict(set), set()
         self.numbers = collections.Counter()
+        # RabbitMQ applies max-length before overflow, so alone REFUSAL would first drop what waits.
+        await self.campaign.broker.ctl("set_policy", "answers", "^warren[.]client[.]", '{"overflow":"reject-publish"}')
         for name in "router1", "router2":
             router = self.actor(name, veteran=name == "router1")
             router.keep_running("courier-node", "route", *await self.broker_flags(name))
@@ -95,9 +97,7 @@ class Courier(Workload):
         return fault.kind == "reject-publish" or await super().may_strike(fault)
 
     async def inflict(self, fault):
-        await self.campaign.broker.ctl("set_policy", self.name, f"^warren[.]client[.]{fault.target}$", REFUSAL)
-        await asyncio.sleep(fault.seconds)
-        await self.campaign.broker.ctl("clear_policy", self.name)
+        await self.campaign.broker.impose(self.name, f"^warren[.]client[.]{fault.target}$", REFUSAL, fault.seconds)
 
     def new_order(self, client):
         self.numbers[client] += 1
