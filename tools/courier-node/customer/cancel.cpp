@@ -83,7 +83,8 @@ int cancel(const io::Arguments& arguments) {
         const std::string& logged = own ? own->id : id;
         const region::Finished* end = state.finished(logged);
         if (state.is_pending(logged)) {
-            if (!own && isatty(STDERR_FILENO) != 0 && !std::exchange(has_warned, true)) warn_of_owner(state, id);
+            if (!own && isatty(STDERR_FILENO) != 0 && !std::exchange(has_warned, true))
+                warn_of_owner(state, id);
             return Operations{region::Cancel{logged}};
         }
         if (const std::string* courier = state.holder(logged)) {
