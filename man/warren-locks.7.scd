@@ -82,7 +82,8 @@ A member with a lease is evicted only by a site that learnt of its latest renewa
 a whole lease ago, by its own steady clock, and then finds no later one in the
 ledger. The length is the holder's own, from the snapshot. Any renewal that the holder
 could count on was confirmed before that transaction began, so the holder has stopped.
-A newcomer does the same from its first transaction on, and so waits a whole lease.
+A newcomer does the same from its first transaction on, and so waits a whole lease. So does a
+site that has connected again, in case a *message-ttl* has taken the renewals that it missed.
 
 A vanished queue proves no death. Only the guard, once it has ended the command's
 tree, evicts its dead site without waiting.

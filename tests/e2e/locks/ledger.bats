@@ -99,6 +99,23 @@ assert_refused() {
     assert_refused run --once k x echo ran again
 }
 
+@test "a waiter that was cut off does not evict a holder whose renewals a message-ttl has taken" {
+    start_broker_proxy proxy
+    hold holder --lease 4
+    queue_up waiter --url "$PROXY_URL"
+    policy '{"message-ttl":50}'
+    link proxy refuse
+    # It says this after more than the holder's lease.
+    await_stderr waiter 'cannot reach the broker'
+    link proxy heal
+    # The waiter has written the snapshot anew, and so that expires too.
+    await is_empty
+    touch finish
+    await_exit holder
+    await_exit waiter
+    run -1 grep overlap history
+}
+
 @test "under a delivery limit, looking at a lock does not use it up" {
     policy '{"delivery-limit":1}'
     lamport-site run --once k x lamport-site set v 1

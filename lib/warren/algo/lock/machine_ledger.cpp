@@ -36,6 +36,7 @@ void LockMachine::connected(Now now) {
     if (was_cut_off_) trust_bounces_from_ = now.steady + terms_.probe_timeout();
     if (departure_) effects_.emplace_back(effect::Append{*departure_});
     if (!is_member()) return;
+    peers_.count_leases_afresh(now.steady);
     // A site may be idle at thousands of locks, and leaving those needs no transaction.
     leaving_ |= !needs_membership();
     if (lease_.held()) append_renewal(LeaseState::leased, now);

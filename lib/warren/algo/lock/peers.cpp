@@ -239,4 +239,8 @@ void Peers::forget_silences() {
     for (auto& [id, peer] : peers_) peer.silence.reset();
 }
 
+void Peers::count_leases_afresh(Millis now) {
+    for (auto& [id, peer] : peers_) peer.renewal_seen = now;
+}
+
 }  // namespace warren::algo::locks

@@ -110,6 +110,8 @@ public:
     void note_leased_suspects(Millis probe_timeout, Millis began);
     /// Silence while we were cut off ourselves says nothing.
     void forget_silences();
+    /// We may have missed renewals, and a message-ttl may have taken them from the ledger as well.
+    void count_leases_afresh(Millis now);
 
     [[nodiscard]] const std::map<MemberId, Peer>& all() const { return peers_; }
 
