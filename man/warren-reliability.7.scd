@@ -265,12 +265,12 @@ lock, packages and IRC.
 
 # RESULTS
 
-On one node, *make faults SEED=1* struck *2,652 faults* in 506 s, and every
+On one node, *make faults SEED=1* struck *2,897 faults* in 550 s, and every
 check passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two cores.
 
-The faults were 362 kills, 366 terminations, 445 freezes, 738 silences, 462 resets,
-117 breaks, 59 sicknesses, 62 handovers and 41 faults of a ledger. Three of the kills
-and 11 of the freezes were the broker's. The last column is the time from the start of
+The faults were 403 kills, 394 terminations, 475 freezes, 785 silences, 511 resets,
+128 breaks, 64 sicknesses, 69 handovers, 50 faults of a ledger and 18 refusals of answers.
+Three of the kills and 12 of the freezes were the broker's. The last column is the time from the start of
 a calm, with the broker listening again, until all had made progress: the median and
 the longest, in seconds.
 
@@ -279,48 +279,48 @@ the longest, in seconds.
 :[ *Work*
 :] *Progress*
 |  locks
-:  251
-:  1,495 sections, 1,463 confirmed, 614 shared
-:  1.7, 2.1
+:  275
+:  1,983 sections, 1,947 confirmed, 830 shared
+:  1.5, 2.0
 |  slots
-:  239
-:  2,257 sections
-:  0.7, 0.8
+:  260
+:  2,684 sections
+:  0.6, 0.8
 |  monitor
-:  254
-:  1,133 items, 793 sections after a sleep
-:  1.2, 1.9
+:  277
+:  1,474 items, 1,046 sections after a sleep
+:  1.0, 1.6
 |  policy
-:  290
-:  1,642 runs, 323 refused, 36 losses
-:  1.7, 1.9
+:  323
+:  1,904 runs, 283 refused, 45 losses
+:  1.5, 2.0
 |  leader
-:  374
-:  149 commands started
+:  411
+:  166 commands started
 :  0.1, 0.1
 |  failover
-:  373
-:  72 commands started, 23 handovers done
+:  407
+:  75 commands started, 27 handovers done
 :  0.1, 0.1
 |  batch
-:  360
-:  3,337 tasks, 3,427 starts, 9 dropped
-:  0.8, 1.8
+:  394
+:  3,811 tasks, 3,908 starts, 11 dropped
+:  1.1, 1.5
 |  courier
-:  258
-:  2,216 orders, 13 jobs revoked
-:  1.0, 1.2
+:  272
+:  3,396 orders; only the 98 deadly ones failed
+:  1.5, 3.4
 |  chat
-:  239
-:  8,328 messages, 9 failovers
-:  0.6, 0.8
+:  263
+:  8,982 messages, 11 failovers
+:  0.8, 0.9
 
 No chat message was heard out of order, so none had to be excused.
 
-Of the twelve processes that were never killed, none kept a zombie or ended with
-more descriptors. The courier's memory grew most, by 784 KiB.
+Of the fourteen processes that were never killed, none kept a zombie or ended with
+more descriptors. A chat server's memory grew most, by 2 MiB, the size of SQLite's cache.
 
-Nine queues were left to expire, each for a cause that *No leak* allows.
+Sixteen queues were left to expire, each for a cause that *No leak* allows.
 
 On the cluster, one of two runs passed: 293 faults in 217 s, among them 3 kills and 6
 freezes of a node, with progress after 4.2 s at most. *The other stalled.* An *expires*
