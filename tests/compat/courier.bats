@@ -45,17 +45,14 @@ forces_checkpoint() {
     assert_equal "$(field c1 work '.id + " " + .to')" $'first Rua first\nlarge Rua B 2'
 }
 
-# seven CLIENT TO [FLAG...]
-seven() { orders 7 | jq -c --arg to "$2" '.to = $to' | order --client "$1-$NAME" --until delivered "${@:3}"; }
-
 @test "a released courier and released customers tell two clients' orders apart behind today's router" {
     start_router
     released start_courier c1 -- sh -c 'jq -r .to >>went'
-    released seven one north >first
-    seven two south >second
-    run -1 released seven one east
+    released seven one north --until delivered >first
+    seven two south --until delivered >second
+    run -1 released seven one east --until delivered
     assert_output --partial '"rejected"'
-    assert_equal "$(released seven one north | jq -c 'del(.key)')" "$(jq -c 'del(.key)' first)"
+    assert_equal "$(released seven one north --until delivered | jq -c 'del(.key)')" "$(jq -c 'del(.key)' first)"
     assert_equal "$(xargs <went)" "north south"
     assert_equal "$(jq -r .id first second | uniq)" 7
 }
@@ -63,22 +60,15 @@ seven() { orders 7 | jq -c --arg to "$2" '.to = $to' | order --client "$1-$NAME"
 @test "behind a released router, today's courier does not pass one client's delivery off as another's" {
     released start_router
     start_courier c1 -- true
-    seven one north
-    run -1 seven two south
+    seven one north --until delivered
+    run -1 seven two south --until delivered
     assert_output --partial '"rejected"'
 }
 
 @test "both kinds read the same history where a courier passes over an order that it has failed" {
     start_router
     released start_courier holder
-    orders long | order
-    start_courier picky -- sh -c '[ "$WARREN_ORDER_ID" != odd ]'
-    start_customer shop odd o1 o2
-    await_event shop '.event == "delivered"' 2
-    feed holder free
-    await_work holder odd
-    feed holder free
-    await_exit shop 0
+    pass_over_failed_order
     # The release shows a skip as a claim without a parcel, and its return.
     local steps='select(.parcel or .event == "placed") | del(.customer)'
     story() { "$1" courier-node status --region "$REGION" --history | jq -c "$steps"; }

@@ -37,3 +37,20 @@ start_customer() {
 region_is() { courier-node status --region "$REGION" | jq -e "$1"; }
 await_work() { await_event "$1" ".event == \"work\" and .id == \"$2\"" "${3:-1}"; }
 pika() { timeout "$PATIENCE" "$PYTHON" "$ROOT/tests/e2e/courier/pika_customer.py" "$@"; }
+
+# seven CLIENT TO [FLAG...]
+seven() { orders 7 | jq -c --arg to "$2" '.to = $to' | order --client "$1-$NAME" "${@:3}"; }
+
+# With a router and the courier `holder`: `picky` fails the order `odd` and takes two later ones, while
+# `odd` waits for `holder` to be free.
+# shellcheck disable=SC2016
+pass_over_failed_order() {
+    orders long | order
+    start_courier picky -- sh -c '[ "$WARREN_ORDER_ID" != odd ]'
+    start_customer shop odd o1 o2
+    await_event shop '.event == "delivered"' 2
+    feed holder free
+    await_work holder odd
+    feed holder free
+    await_exit shop 0
+}

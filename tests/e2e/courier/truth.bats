@@ -7,8 +7,6 @@ load helpers
 setup_file() { own_broker; }
 setup() { courier_setup; }
 
-# seven CLIENT TO [FLAG...]
-seven() { orders 7 | jq -c --arg to "$2" '.to = $to' | order --client "$1-$NAME" "${@:3}"; }
 has_unsent() { rabbitctl list_queues name messages | grep -qE "^warren.orders.unsent\s+$1\$"; }
 
 @test "an order is its client's and its id's, and a repeat with other addresses is refused" {
@@ -77,14 +75,7 @@ has_unsent() { rabbitctl list_queues name messages | grep -qE "^warren.orders.un
 @test "an order that waits for another courier does not hold up the one that failed it" {
     start_router
     start_courier holder
-    orders long | order
-    start_courier picky -- sh -c '[ "$WARREN_ORDER_ID" != odd ]'
-    start_customer shop odd o1 o2
-    await_event shop '.event == "delivered"' 2
-    feed holder free
-    await_work holder odd
-    feed holder free
-    await_exit shop 0
+    pass_over_failed_order
     assert_equal "$(field picky work .id | xargs)" "odd o1 o2"
     run -1 grep skip <(courier-node status --region "$REGION" --history)
 }
