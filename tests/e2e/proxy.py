@@ -77,6 +77,7 @@ class Proxy:
             return
         connection = Connection(to_client, to_server)
         self.connections.add(connection)
+        say(event="connected")
         await asyncio.gather(
             self.pump(connection, from_client, to_server, self.up),
             self.pump(connection, from_server, to_client, self.down),

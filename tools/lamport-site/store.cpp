@@ -24,6 +24,13 @@ StoreOptions parse_store(io::Flags& flags, const io::Arguments& arguments) {
     return options;
 }
 
+// Others may get the lock before us, and keep it. If it is busy after two leases, it is with one of those.
+void await_old_holder(io::Loop& loop, site::Lock& lock, io::Duration lease) {
+    lock.acquire(the_owner, {}, 2 * lease, [&loop, &lock, lease](site::Result result) {
+        result == site::Result::no_answer ? await_old_holder(loop, lock, lease) : loop.stop();
+    });
+}
+
 }  // namespace
 
 int dump(const io::Arguments& arguments) {
@@ -60,7 +67,7 @@ int accept_loss(const io::Arguments& arguments) {
     serve_once(options.settings, [&](io::Loop& loop, site::LockManager& manager) {
         site::Lock& lock = manager.lock(options.name);
         lock.accept_loss();
-        lock.acquire(the_owner, {}, std::nullopt, [&](site::Result) { loop.stop(); });
+        await_old_holder(loop, lock, options.settings.lease);
     });
     return 0;
 }

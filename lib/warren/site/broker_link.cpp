@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <utility>
+
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/environment.h"
 #include "warren/io/base/text.h"
@@ -14,7 +16,7 @@ constexpr const char* exchange_name = "warren.locks";
 constexpr std::size_t max_site_name_bytes = 128;
 constexpr std::string_view default_group = "default";
 constexpr std::string_view ledger_prefix = "warren.lock.";
-/// A queue that fails over refuses a message too, but not so often within this time.
+/// A queue that fails over begins to refuse too, but not so often within this time.
 constexpr int refusals_of_a_full_queue = 3;
 constexpr io::Duration refusal_memory = std::chrono::seconds(20);
 /// A reader must be able to hold all of them, and a prefetch ends at 65,535.
@@ -147,17 +149,26 @@ void BrokerLink::append(const std::string& lock, std::string_view entry, io::Cal
 
 amqp::Channel::OnConfirm BrokerLink::when_stored(const std::string& queue, io::Callback done) {
     return [this, queue, done = std::move(done)](amqp::Confirm confirm) {
-        if (confirm == amqp::Confirm::accepted) return done ? done() : void();
-        const io::Instant time = io::Clock::now();
-        if (refusals_.queue != queue || time - refusals_.since > refusal_memory) refusals_ = {queue, time};
-        if (confirm == amqp::Confirm::refused && ++refusals_.count == refusals_of_a_full_queue) {
-            throw io::Failure(io::ExitCode::bad_input,
-                              fmt::format("the broker keeps refusing messages to {}: a policy (max-length, "
-                                          "max-length-bytes) limits it; {}",
-                                          io::quote(queue), exempt_ledgers(settings_)));
+        if (confirm == amqp::Confirm::accepted) {
+            if (refusals_.queue == queue) refusals_.is_unbroken = false;
+            return done ? done() : void();
         }
-        connection_.restart(fmt::format("the broker refused a message to {}", io::quote(queue)));
+        if (confirm == amqp::Confirm::refused) count_refusal(queue);
+        connection_.restart(fmt::format(
+            "the broker refused a message to {} (is the queue full, or its node down?)", io::quote(queue)));
     };
+}
+
+// A queue without a leader refuses everything, for any length of time. A full one takes messages again
+// whenever it is read. So an unbroken row of refusals counts as one.
+void BrokerLink::count_refusal(const std::string& queue) {
+    const io::Instant time = io::Clock::now();
+    if (refusals_.queue != queue || time - refusals_.since > refusal_memory) refusals_ = {queue, time};
+    if (std::exchange(refusals_.is_unbroken, true) || ++refusals_.rows < refusals_of_a_full_queue) return;
+    throw io::Failure(io::ExitCode::bad_input,
+                      fmt::format("the broker keeps refusing messages to {}: a policy (max-length, "
+                                  "max-length-bytes) limits it; {}",
+                                  io::quote(queue), exempt_ledgers(settings_)));
 }
 
 amqp::Channel BrokerLink::declare(const amqp::QueueSpec& queue, const io::Callback& done) {

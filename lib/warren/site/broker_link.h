@@ -90,6 +90,7 @@ public:
 
 private:
     void open();
+    void count_refusal(const std::string& queue);
     [[nodiscard]] std::string ledger_name(const std::string& lock) const;
     [[nodiscard]] amqp::QueueSpec single_consumer_queue(std::string name, amqp::QueueType by_default) const;
 
@@ -100,7 +101,9 @@ private:
     struct Refusals {
         std::string queue;
         io::Instant since;
-        int count = 0;
+        int rows = 0;
+        /// The queue has accepted nothing since the last.
+        bool is_unbroken = false;
     } refusals_;
     amqp::Channel channel_;
     amqp::Connection connection_;

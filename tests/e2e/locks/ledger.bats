@@ -131,6 +131,31 @@ assert_refused() {
     assert_output --partial 'a policy (max-length, max-length-bytes) limits it'
 }
 
+@test "a holder outlasts a ledger that refuses everything for a while, as one without a leader does" {
+    start_broker_proxy proxy
+    hold holder --url "$PROXY_URL" --queue-type classic
+    policy '{"max-length":0,"overflow":"reject-publish"}'
+    touch finish
+    # Each refusal costs a connection.
+    await_event proxy '.event == "connected"' 5
+    rabbitctl clear_policy "$NAME"
+    await_exit holder 0
+    await_stderr holder 'is the queue full, or its node down?'
+}
+
+@test "accept-loss does not wait for a holder that came after the loss" {
+    lamport-site run x true
+    await purge
+    spawn operator lamport-site accept-loss --lease 4 x
+    await lamport-site history x
+    # On a slow machine it may be done already.
+    signal STOP operator || true
+    hold holder
+    signal CONT operator || true
+    await_exit operator 0
+    lock_is 'any(.holders[]; .site == "holder")'
+}
+
 @test "a new ledger is a quorum queue, and outlives a crash of the broker right after its first use" {
     seq 20 | xargs -P 20 -I@ lamport-site run --group "$NAME-crowd" x true 2>warnings
     assert_equal "$(<warnings)" ''
