@@ -4,6 +4,8 @@ Orders, one a line on standard input:
   silence        nothing passes either way, not even a close; new connections hang too
   silence-up     the same from the client to the server only
   silence-down   the same from the server to the client only
+  pass BYTES     silence-down, once that many more have gone to clients
+  count          nothing; each order's answer says how many bytes have gone to clients
   heal           what was held back passes
   cut            closes both sides of every connection
   cut-server     closes only the server's side; the client hears nothing
@@ -32,11 +34,13 @@ class Proxy:
         self.up = asyncio.Event()
         self.down = asyncio.Event()
         self.connections = set()
+        self.to_clients = 0
         self.obey("heal")
 
     def obey(self, order):
         if order == "heal":
             self.refusing = False
+            self.limit = float("inf")
             self.up.set()
             self.down.set()
         elif order in ("silence", "silence-up", "silence-down"):
@@ -51,12 +55,18 @@ class Proxy:
                 connection.server.transport.abort()
                 if not connection.orphaned:
                     connection.client.transport.abort()
-        else:
+        elif order.startswith("pass "):
+            self.limit = self.to_clients + int(order.split()[1])
+        elif order != "count":
             sys.exit(f"unknown order {order!r}")
 
     async def pump(self, connection, reader, writer, gate):
         try:
             while data := await reader.read(65536):
+                if gate is self.down:
+                    self.to_clients += len(data)
+                    if self.to_clients > self.limit:
+                        gate.clear()
                 await gate.wait()
                 if not writer.is_closing():
                     writer.write(data)
@@ -93,7 +103,7 @@ async def main():
     while order := await asyncio.to_thread(sys.stdin.readline):
         proxy.obey(order.strip())
         await asyncio.sleep(0)
-        say(event="done", order=order.strip())
+        say(event="done", order=order.strip(), to_clients=proxy.to_clients)
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-warren_tool(broker-submit Warren::task)
+warren_tool(broker-submit Warren::files)

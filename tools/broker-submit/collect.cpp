@@ -6,6 +6,7 @@
 #include "missing_results.h"
 #include "results/reporter.h"
 #include "subcommands.h"
+#include "transfer/file_remover.h"
 
 namespace warren::submit {
 namespace {
@@ -31,7 +32,9 @@ public:
             quiet_.cancel();
             absence_.cancel();
             missing_.close();
+            reporter_.stop_saving();
         });
+        remover_.finish();
         reporter_.finish();
         if (dropped_ > 0) {
             io::warn(fmt::format("{} results are missing, and ERROR stands in for each: {}", dropped_,
@@ -126,12 +129,13 @@ private:
         quiet_.cancel();
         const task::Result& result = received.result;
         missing_.note_received(result);
-        auto written = [this, failed = result.verdict != task::Verdict::ok, run = result.ticket.run,
-                        id = result.id, ack = received.ack, if_new = std::move(if_new)](bool is_new) {
+        auto written = [this, queues = task::file_queues_of(result), run = result.ticket.run, id = result.id,
+                        ack = received.ack, if_new = std::move(if_new)](bool is_new, task::Verdict verdict) {
             if (is_new) if_new();
-            any_failed_ = any_failed_ || (is_new && failed);
-            missing_.note_written(run, id, [this, ack] {
+            any_failed_ = any_failed_ || (is_new && verdict != task::Verdict::ok);
+            missing_.note_written(run, id, [this, ack, queues] {
                 ack();
+                remover_.remove(queues);
                 await_quiet();
             });
         };
@@ -177,7 +181,8 @@ private:
 
     const CollectOptions& options_;
     io::Loop loop_;
-    Reporter reporter_{loop_, options_.report, Reporter::Repeats::possible};
+    FileRemover remover_{loop_, options_.broker};
+    Reporter reporter_{loop_, options_.broker, options_.report, Reporter::Repeats::possible};
     amqp::Connection connection_{loop_,
                                  options_.broker,
                                  amqp::Connection::AtStart::give_up,

@@ -29,12 +29,12 @@ task::Result result_in(amqp::Delivery& delivery) {
 
 task::Result complaint_in(amqp::Delivery& delivery) {
     if (const auto id = task::id_with_requirements(delivery.properties.correlation_id)) {
-        return {
-            .verdict = task::Verdict::error,
-            .reason =
-                "the task brings a command, but its worker is too old for --any-command, or another program",
-            .log = std::move(delivery.body),
-            .id = io::repair_utf8(*id)};
+        return {.verdict = task::Verdict::error,
+                .reason =
+                    "its worker is too old for --any-command, files, slots, expiry and retries of its own, "
+                    "or is another program; upgrade it",
+                .log = std::move(delivery.body),
+                .id = io::repair_utf8(*id)};
     }
     return {.verdict = task::Verdict::error,
             .reason = std::move(delivery.body),

@@ -56,7 +56,7 @@ int print_commands(const SubmitOptions& options) {
             .on_record =
                 [&](const io::Record& record) {
                     output.write(
-                        io::shell_line(reader.read(record, printed + input->bad_records() + 1).command) +
+                        io::shell_line(reader.read(record, printed + input->bad_records() + 1, {}).command) +
                         '\n');
                     ++printed;
                     if (!output.congested()) return;

@@ -32,6 +32,9 @@ void Sender::send(const task::Task& task, Done done) {
     amqp::Outgoing message = task::message_for(task.queue, task::correlation_id_of(task), task::encode(task));
     message.properties.reply_to = task.reply.error;
     route({std::move(message), std::move(done)});
+    if (task.slots == 1 || task.slots <= queues_.at(task.queue).slots) return;
+    queues_.at(task.queue).slots = task.slots;
+    worker_check_.start(pause_before_worker_check, [this] { check_for_workers([] {}); });
 }
 
 bool Sender::is_busy() const {
@@ -78,7 +81,7 @@ void Sender::check_for_workers(const io::Callback& done) {
     worker_check_.cancel();
     const auto unchecked = std::find_if(queues_.begin(), queues_.end(),
                                         [](const auto& each) { return each.second.needs_worker_check; });
-    if (unchecked == queues_.end()) return done();
+    if (unchecked == queues_.end()) return check_slots(done);
     query_queue_stats(connection_, unchecked->first, [this, unchecked, done](QueueStats stats) {
         if (std::exchange(unchecked->second.needs_worker_check, false) && stats.workers == 0) {
             io::warn(fmt::format("the queue {} has no worker; its tasks wait until one starts",
@@ -86,6 +89,27 @@ void Sender::check_for_workers(const io::Callback& done) {
         }
         check_for_workers(done);
     });
+}
+
+void Sender::check_slots(const io::Callback& done) {
+    const auto unchecked = std::ranges::find_if(
+        queues_, [](const auto& each) { return each.second.checked_slots < each.second.slots; });
+    if (unchecked == queues_.end()) return done();
+    roll_call_.emplace(
+        loop_, connection_, unchecked->first, [this, unchecked, done](const std::optional<task::Roll>& roll) {
+            const std::uint32_t needed = unchecked->second.checked_slots = unchecked->second.slots;
+            if (roll && roll->is_complete() && !roll->workers.empty()) {
+                const std::uint32_t most =
+                    std::ranges::max(roll->workers, {}, &task::WorkerReport::slots).slots;
+                if (most < needed) {
+                    io::warn(fmt::format(
+                        "a task needs {} slots, but the largest worker of {} has {} (-j); it will "
+                        "fail unless a larger one starts soon",
+                        needed, io::quote(unchecked->first), most));
+                }
+            }
+            check_slots(io::Callback(done));
+        });
 }
 
 void Sender::note_served(const std::string& queue) {

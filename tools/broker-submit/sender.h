@@ -1,12 +1,12 @@
 // Gets tasks into their work queues, at least once. The broker drops a message for a missing queue, so a
 // queue is made at its first use, and again if a task comes back because someone has deleted it. It also
-// warns once of a queue that has no worker.
+// warns once of a queue that has no worker, or none with enough slots.
 #pragma once
 
 #include <map>
 
 #include "warren/amqp/publisher.h"
-#include "warren/task/protocol.h"
+#include "warren/task/roll_call.h"
 
 namespace warren::submit {
 
@@ -16,7 +16,11 @@ public:
     using Done = std::function<void(const std::optional<std::string>& refusal)>;
 
     Sender(io::Loop& loop, amqp::Connection& connection, amqp::QueueType type)
-        : connection_(connection), type_(type), publisher_(loop, connection), worker_check_(loop) {}
+        : loop_(loop),
+          connection_(connection),
+          type_(type),
+          publisher_(loop, connection),
+          worker_check_(loop) {}
 
     /// Nothing leaves before this, nor between a lost connection and the next call.
     void open();
@@ -43,16 +47,22 @@ private:
         State state = State::unknown;
         bool needs_worker_check = true;
         std::vector<PendingTask> pending_tasks;
+        /// Of its largest task, and of the largest that was checked.
+        std::uint32_t slots = 1;
+        std::uint32_t checked_slots = 1;
     };
 
     void route(PendingTask pending);
     void declare(const std::string& name, Queue& queue);
+    void check_slots(const io::Callback& done);
 
+    io::Loop& loop_;
     amqp::Connection& connection_;
     amqp::QueueType type_;
     amqp::Publisher publisher_;
     io::Timer worker_check_;
     std::map<std::string, Queue> queues_;
+    std::optional<task::RollCall> roll_call_;
     std::size_t parked_ = 0;
     bool is_open_ = false;
 };

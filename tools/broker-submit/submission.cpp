@@ -15,12 +15,9 @@ using namespace std::chrono_literals;
 
 constexpr std::size_t most_kept_bytes = std::size_t{32} << 20U;
 constexpr std::uint16_t result_prefetch = 2048;
-constexpr io::Duration first_backoff = 250ms;
-constexpr io::Duration longest_backoff = 30s;
 // The first check also makes the queue for notices, before any task can be leased.
 constexpr io::Duration first_loss_check = 1s;
 constexpr io::Duration loss_check_period = 10s;
-constexpr std::size_t most_avoided_workers = 32;
 
 std::string new_run() {
     return io::random_hex(8);
@@ -33,14 +30,15 @@ std::vector<std::string> brokers_of(const amqp::BrokerOptions& broker) {
     return names;
 }
 
-std::optional<Journal> open_journal(io::Loop& loop, const SubmitOptions& options) {
+std::optional<Journal> open_journal(io::Loop& loop, const SubmitOptions& options, NextStage next_stage) {
     if (!options.journal) return std::nullopt;
     return std::optional<Journal>(
         std::in_place, loop, *options.journal,
         Journal::Identity{new_run(), options.client, "",
                           options.command ? options.command->words() : std::vector<std::string>(),
                           options.defaults.directory, brokers_of(options.broker)},
-        options.resume_failed ? Journal::IfFinished::resume : Journal::IfFinished::start_afresh);
+        options.resume_failed || next_stage == NextStage::unfinished ? Journal::IfFinished::resume
+                                                                     : Journal::IfFinished::start_afresh);
 }
 
 Client client_of(const SubmitOptions& options, const std::string& run,
@@ -54,38 +52,56 @@ Client client_of(const SubmitOptions& options, const std::string& run,
     return {"warren." + run, life};
 }
 
-io::Duration longest_pause_before(std::uint32_t round) {
-    return std::min(first_backoff * (1 << std::min(round - 1, 10U)), longest_backoff);
+// A detached batch leaves its --results to collect.
+ReportOptions report_options_of(const SubmitOptions& options) {
+    ReportOptions report = options.report;
+    if (options.detach) report.folder.reset();
+    return report;
 }
 
-std::size_t bytes_of(const task::Task& task) {
-    std::size_t bytes = task.data.size() + task.ticket.meta.size();
-    for (const std::string& word : task.command) bytes += word.size();
-    return bytes;
+UploadId upload_of(TaskNumber number) {
+    return UploadId{static_cast<std::uint64_t>(number)};
 }
 
-Journal::Stage end_of(const task::Result& result) {
-    if (result.was_dropped) return Journal::Stage::dropped;
-    return result.verdict == task::Verdict::ok ? Journal::Stage::succeeded : Journal::Stage::failed;
+void append(std::vector<std::string>& list, const std::vector<std::string>& more) {
+    list.insert(list.end(), more.begin(), more.end());
 }
 
 }  // namespace
 
+std::size_t bytes_of(const task::Task& task) {
+    std::size_t bytes = task.data.size() + task.ticket.meta.size();
+    for (const std::string& word : task.command) bytes += word.size();
+    for (const task::File& file : task.files) bytes += sizeof file + file.name.size() + file.content.size();
+    for (const std::string& name : task.returns) bytes += name.size();
+    return bytes;
+}
+
+Journal::Stage end_of(task::Verdict verdict, bool was_dropped) {
+    if (was_dropped) return Journal::Stage::dropped;
+    return verdict == task::Verdict::ok ? Journal::Stage::succeeded : Journal::Stage::failed;
+}
+
 Submission::Submission(const SubmitOptions& options)
     : options_(options),
-      reporter_(loop_, options.report, Reporter::Repeats::impossible),
+      remover_(loop_, options.broker),
+      reporter_(loop_, options.broker, report_options_of(options), Reporter::Repeats::impossible),
       task_reader_(options),
-      input_(loop_, reporter_.events(), options.input,
-             {.on_record = [this](const io::Record& record) { on_record(record); },
-              .on_end = [this] { on_input_end(); },
-              .on_header = [this](const auto& header) { task_reader_.read_header(header, input_); }}),
+      input_(loop_, reporter_.events(), options.input, input_handlers()),
       connection_(loop_, options.broker, amqp::Connection::AtStart::give_up,
                   {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}),
-      journal_(open_journal(loop_, options)),
+      next_stage_(options.journal ? next_stage_of(*options.journal, options.resume_failed) : NextStage::none),
+      journal_(open_journal(loop_, options, next_stage_)),
       run_(journal_ ? journal_->run() : new_run()),
       batch_(run_, options.retries, options.order),
       reply_queues_(loop_, connection_, client_of(options, run_, journal_), options.broker.queue_type),
       sender_(loop_, connection_, options.broker.queue_type),
+      uploader_(loop_, options.broker, connection_, remover_,
+                options.detach ? Uploader::Pace::none : Uploader::Pace::workers),
+      expiry_watch_(loop_, connection_,
+                    {.queues_between = std::bind_front(&Submission::queues_expired, this),
+                     .is_ours = [this](const task::Task& task) { return batch_.is_own(task.ticket.run); },
+                     .on_idle = [this] { step_.schedule(); }}),
       parking_(loop_, batch_, reply_queues_,
                {.result_of =
                     [this](TaskNumber number) {
@@ -110,83 +126,13 @@ Submission::Submission(const SubmitOptions& options)
       step_(loop_, [this] { step(); }),
       deadline_(loop_),
       redraw_(loop_) {
+    reporter_.on_spoiled = std::bind_front(&Summary::note_spoiled, &summary_);
+    if (journal_) join_pipeline();
     has_sent_ = journal_ && journal_->is_resumed();
     if (has_sent_) phase_ = Phase::checking;
     if (has_sent_) age_ = Age::left_over;
     if (has_sent_ && !options.detach) parking_.expect_leftovers();
     if (!has_sent_) input_.pause();
-}
-
-void Submission::on_record(const io::Record& record) {
-    number_bad_records();
-    Entry entry{task_reader_.read(record, static_cast<std::uint64_t>(batch_.next_number()))};
-    task::Task& task = entry.task;
-    if (journal_) entry.digest = Journal::digest_of(task);
-    if (task.id.empty()) task.id = batch_.next_id();
-    if (batch_.knows(task.id)) throw io::BadValue(fmt::format("the id {} is repeated", io::quote(task.id)));
-
-    const TaskNumber number = batch_.add(task.id);
-    const auto describe = [&] {
-        return fmt::format("{}, {}", input_.place(),
-                           io::quote(task.command.empty() ? task.data : io::shell_line(task.command)));
-    };
-    const Journal::Earlier earlier =
-        journal_ ? journal_->check(number, entry.digest, describe) : Journal::Earlier();
-    const bool has_failed = earlier.stage == Journal::Stage::failed;
-    entry.pass = has_failed ? next(earlier.pass) : earlier.pass;
-    entry.is_sent = entry.is_inherited = earlier.stage == Journal::Stage::sent;
-    if (earlier.stage == Journal::Stage::succeeded || (has_failed && !options_.resume_failed)) {
-        summary_.note_earlier(has_failed ? task::Verdict::error : task::Verdict::ok);
-    } else if (phase_ == Phase::checking && !entry.is_sent && (backlog_.size() > 0 || is_window_full())) {
-        backlog_.push({number, entry.digest, entry.pass, std::move(task)});
-        batch_.await_opening(backlog_.first());
-    } else {
-        open(number, std::move(entry));
-    }
-    if (phase_ == Phase::checking && journal_->is_checked_after(batch_.added())) end_checking();
-    if (phase_ == Phase::checking || has_room()) return;
-    has_held_input_back_ = has_held_input_back_ || is_window_full() || sender_.is_busy();
-    input_.pause();
-}
-
-// So that a row which is mended has its place in the journal, and shifts no other. Journals of the first
-// release have no such gaps.
-void Submission::number_bad_records() {
-    for (; options_.command && numbered_bad_records_ < input_.bad_records(); ++numbered_bad_records_)
-        batch_.add(batch_.next_id());
-}
-
-void Submission::open(TaskNumber number, Entry entry) {
-    batch_.open(number, entry.task.id, entry.pass);
-    entry.task.ticket.run = batch_.run_of(entry.pass);
-    entry.task.ticket.digest = static_cast<std::uint64_t>(entry.digest);
-    entry.task.submission = submission_;
-    kept_bytes_ += bytes_of(entry.task);
-    Entry& added = entries_.emplace_hint(entries_.end(), number, std::move(entry))->second;
-    if (phase_ != Phase::checking) send(number, added);
-}
-
-void Submission::take_backlog() {
-    // In order, the window may be full of results that wait for the first of these.
-    while (backlog_.size() > 0 && phase_ == Phase::running &&
-           (has_room() || entries_.empty() || backlog_.first() < entries_.begin()->first)) {
-        Backlog::Item item = backlog_.pop();
-        batch_.await_opening(backlog_.first());
-        open(item.number, {std::move(item.task), item.digest, item.pass});
-    }
-}
-
-void Submission::on_input_end() {
-    input_state_ = InputState::ended;
-    number_bad_records();
-    if (journal_) journal_->note_end(batch_.added());
-    if (phase_ == Phase::checking) end_checking();
-    step_.schedule();
-}
-
-void Submission::end_checking() {
-    phase_ = Phase::offline;
-    if (connection_.is_open()) on_open();
 }
 
 void Submission::on_open() {
@@ -217,6 +163,7 @@ void Submission::on_lost() {
     batch_.disconnected();
     parking_.on_lost();
     loss_watch_.on_lost();
+    expiry_watch_.on_lost();
     next_check_.cancel();
     // Nothing that is left to do is worth waiting for the broker.
     if (is_complete_) loop_.stop();
@@ -266,7 +213,7 @@ void Submission::go() {
         } else if (options_.detach) {
             loop_.post([this, number = number] { on_listed(number); });
         } else {
-            entry.confirmed_as = ++confirms_;
+            await_result(entry);
         }
     }
 }
@@ -280,12 +227,14 @@ void Submission::await_left_over() {
 
 void Submission::send(TaskNumber number, Entry& entry) {
     has_sent_ = true;
-    batch_.resending(number);
     notices_.note_sent(entry.task);
     entry.is_inherited = false;
     entry.confirmed_as = 0;
+    if (!entry.task.files.empty() && entry.files != Entry::Files::stored) return upload(number, entry);
+    batch_.resending(number);
     const std::uint32_t round = entry.task.ticket.round;
-    entry.task.retry_pause = round < options_.retries ? longest_pause_before(round + 1) : io::Duration();
+    entry.task.retry_pause =
+        round < options_.retries ? task::longest_pause_before(round + 1) : io::Duration();
     entry.task.submitted = std::chrono::system_clock::now();
     const Client& client = reply_queues_.client();
     entry.task.reply = {options_.statuses ? client.queue("status") : "", client.queue("result"),
@@ -297,11 +246,36 @@ void Submission::send(TaskNumber number, Entry& entry) {
     forget_data(entry);
 }
 
+void Submission::upload(TaskNumber number, Entry& entry) {
+    if (std::exchange(entry.files, Entry::Files::uploading) == Entry::Files::uploading) return;
+    uploader_.add(
+        upload_of(number), entry.task,
+        [this, number, &entry](std::vector<task::File> files, const std::optional<std::string>& trouble) {
+            if (trouble) return on_sent(number, entry.task.ticket.round, trouble);
+            entry.files = Entry::Files::stored;
+            kept_bytes_ -= bytes_of(entry.task);
+            entry.task.files = std::move(files);
+            kept_bytes_ += bytes_of(entry.task);
+            for (const task::File& file : entry.task.files) {
+                if (!file.is_shared && !file.queue.empty())
+                    entry.task.ticket.file_queues.push_back(file.queue);
+            }
+            send(number, entry);
+        });
+}
+
+void Submission::await_result(Entry& entry) {
+    entry.confirmed_as = ++confirms_;
+    if (entry.task.expires && entry.task.ticket.round == 0) expiry_watch_.note(*entry.task.expires);
+}
+
 void Submission::forget_data(Entry& entry) {
-    if (options_.retries > 0) return;
+    if (options_.retries > 0 && !options_.detach) return;
     kept_bytes_ -= bytes_of(entry.task) - entry.task.ticket.meta.size();
     std::string().swap(entry.task.data);
     std::vector<std::string>().swap(entry.task.command);
+    std::vector<task::File>().swap(entry.task.files);
+    std::vector<std::string>().swap(entry.task.returns);
 }
 
 void Submission::on_sent(TaskNumber number, std::uint32_t round, const std::optional<std::string>& refusal) {
@@ -313,11 +287,11 @@ void Submission::on_sent(TaskNumber number, std::uint32_t round, const std::opti
     if (refusal) {
         io::warn(fmt::format("cannot submit {}: {}", io::quote(entry.task.id), *refusal));
         if (batch_.finish(number))
-            conclude(entry, {.verdict = task::Verdict::error, .reason = *refusal, .id = entry.task.id});
+            conclude(number, {.verdict = task::Verdict::error, .reason = *refusal, .id = entry.task.id});
         return;
     }
     if (options_.detach) return manifest_.note_submitted(entry.task, [this, number] { on_listed(number); });
-    if (round == entry.task.ticket.round) entry.confirmed_as = ++confirms_;
+    if (round == entry.task.ticket.round) await_result(entry);
     note_sent(number, entry);
     batch_.resubmitted(number, round);
     acknowledge();
@@ -325,6 +299,7 @@ void Submission::on_sent(TaskNumber number, std::uint32_t round, const std::opti
 
 void Submission::on_listed(TaskNumber number) {
     note_sent(number, entries_.at(number));
+    uploader_.release(upload_of(number));
     if (batch_.finish(number)) report_due();
 }
 
@@ -336,7 +311,10 @@ void Submission::note_sent(TaskNumber number, Entry& entry) {
 void Submission::on_result(ReceivedResult received, Age age) {
     const task::Result& result = received.result;
     has_foreign_worker_ = has_foreign_worker_ || result.ticket.run.empty();
-    if (is_of_other_input(result)) return received.ack();
+    if (is_of_other_input(result)) {
+        remover_.remove(task::file_queues_of(result));
+        return received.ack();
+    }
     // Only for a failure does it matter which run has sent the task.
     const std::optional<TaskNumber> number =
         result.verdict == task::Verdict::ok ? std::nullopt : batch_.number_of(result.id);
@@ -351,13 +329,21 @@ void Submission::on_result(ReceivedResult received, Age age) {
         result, received.ack.tag,
         is_past && options_.resume_failed ? Batch::OnFailure::start_next_pass : Batch::OnFailure::report);
     if (disposition.kind == Batch::Disposition::Kind::foreign) return keep(received);
-    if (disposition.kind == Batch::Disposition::Kind::obsolete) return acknowledge();
+    if (disposition.kind == Batch::Disposition::Kind::obsolete) {
+        remover_.remove(batch_.number_of(result.id) ? task::queues_of(result.files)
+                                                    : task::file_queues_of(result));
+        return acknowledge();
+    }
     Entry& entry = entries_.at(disposition.task);
+    append(entry.file_queues, task::queues_of(result.files));
+    // The uploader knows only those that we have sent ourselves.
+    if (result.ticket.file_queues != entry.task.ticket.file_queues)
+        append(entry.file_queues, result.ticket.file_queues);
     if (!result.was_dropped) sender_.note_served(entry.task.queue);
     if (disposition.kind == Batch::Disposition::Kind::retry) retry(disposition, result);
     if (disposition.kind != Batch::Disposition::Kind::final) return;
     const bool ends_submission = result.scope == task::CancelScope::submission && !is_past;
-    conclude(entry, std::move(received.result));
+    conclude(disposition.task, std::move(received.result));
     if (ends_submission && entry.task.submission == submission_) on_cancelled(entry);
 }
 
@@ -371,9 +357,10 @@ bool Submission::is_of_other_input(const task::Result& result) const {
 void Submission::on_cancelled(const Entry& cancelled) {
     submission_ = task::SubmissionId{io::random_number()};
     for (auto& [number, entry] : entries_) {
-        if (entry.backoff && entry.backoff->armed() && entry.task.queue == cancelled.task.queue &&
-            batch_.finish(number))
-            conclude(entry, task::cancelled_result(entry.task, task::CancelScope::submission));
+        const bool is_with_us =
+            (entry.backoff && entry.backoff->armed()) || entry.files == Entry::Files::uploading;
+        if (is_with_us && entry.task.queue == cancelled.task.queue && batch_.finish(number))
+            conclude(number, task::cancelled_result(entry.task, task::CancelScope::submission));
     }
     if (!has_more_of_its_batch()) return;
     input_state_ = InputState::cancelled;
@@ -393,15 +380,12 @@ void Submission::retry(const Batch::Disposition& again, const task::Result& fail
         entry.is_sent = false;
         return send(number, entry);
     }
-    entry.task.ticket.earlier_attempts = failure.attempt.value_or(round);
+    task::begin_round(entry.task, round, failure);
     entry.is_inherited = false;
     entry.confirmed_as = 0;
-    std::vector<std::string>& failed_on = entry.task.failed_on;
-    std::erase(failed_on, failure.worker_id);
-    if (!failure.worker_id.empty()) failed_on.push_back(failure.worker_id);
-    if (failed_on.size() > most_avoided_workers) failed_on.erase(failed_on.begin());
     entry.backoff = std::make_unique<io::Timer>(loop_);
-    entry.backoff->start(io::Backoff(longest_pause_before(round), longest_backoff).next(),
+    const io::Duration longest = task::longest_pause_before(round);
+    entry.backoff->start(io::Backoff(longest, longest).next(),
                          [this, number, &entry] { send(number, entry); });
 }
 
@@ -419,7 +403,9 @@ void Submission::keep(const ReceivedResult& received) {
             connection_, "it refused a result for " + reply_queues_.client().kept_queue(), received.ack));
 }
 
-void Submission::conclude(Entry& entry, task::Result result) {
+void Submission::conclude(TaskNumber number, task::Result result) {
+    Entry& entry = entries_.at(number);
+    uploader_.release(upload_of(number));
     // With our run on it, --output knows it again after a crash, whoever's worker sent it.
     result.ticket = entry.task.ticket;
     if (!result.submitted) result.submitted = entry.task.submitted;
@@ -434,9 +420,11 @@ void Submission::report_due() {
     while (const std::optional<TaskNumber> due = batch_.take_due()) {
         Entry& entry = entries_.at(*due);
         if (entry.result) {
-            const Journal::Stage end = end_of(entry.result->result);
+            const bool was_dropped = entry.result->result.was_dropped;
             reporter_.report(*std::exchange(entry.result, std::nullopt), Reporter::Delivery::first,
-                             [this, due, end](bool) { on_reported(*due, end); });
+                             [this, due, was_dropped](bool, task::Verdict verdict) {
+                                 on_reported(*due, end_of(verdict, was_dropped));
+                             });
             continue;
         }
         io::Object line = io::event("submitted").add("id", entry.task.id);
@@ -458,6 +446,7 @@ void Submission::close(TaskNumber number) {
     batch_.close(number);
     parking_.note_closed(number);
     acknowledge();
+    remover_.remove(entry.file_queues);
     send_window_.count_result();
     step_.schedule();
 }
@@ -484,6 +473,17 @@ AwaitedTasks Submission::awaited() const {
     return tasks;
 }
 
+std::set<std::string> Submission::queues_expired(io::WallTime after, io::WallTime until) const {
+    std::set<std::string> queues;
+    for (const auto& [number, entry] : entries_) {
+        const std::optional<io::WallTime>& expires = entry.task.expires;
+        if (expires && after <= *expires && *expires <= until && entry.confirmed_as != 0 &&
+            !batch_.is_finished(number))
+            queues.insert(entry.task.queue);
+    }
+    return queues;
+}
+
 void Submission::on_dropped(const std::unordered_set<task::Key>& keys, const task::Result& stand_in) {
     std::size_t sent_again = 0;
     for (auto& [number, entry] : entries_) {
@@ -494,7 +494,7 @@ void Submission::on_dropped(const std::unordered_set<task::Key>& keys, const tas
         } else if (batch_.finish(number)) {
             task::Result result = stand_in;
             result.id = entry.task.id;
-            conclude(entry, std::move(result));
+            conclude(number, std::move(result));
         }
     }
     if (sent_again > 0)
@@ -503,7 +503,7 @@ void Submission::on_dropped(const std::unordered_set<task::Key>& keys, const tas
 
 // Input that has never had to wait for us comes as it is made, so what follows is submitted afterwards.
 bool Submission::has_more_of_its_batch() const {
-    return backlog_.size() > 0 ||
+    return backlog_.size() > 0 || !uploader_.is_idle() ||
            (input_state_ == InputState::open && (options_.command || has_held_input_back_));
 }
 
@@ -518,7 +518,10 @@ bool Submission::has_room() const {
 
 void Submission::step() {
     take_backlog();
-    if (has_room() && input_state_ == InputState::open) input_.resume();
+    if (has_room() && input_state_ == InputState::open) {
+        if (std::exchange(is_input_held_, false)) resumed_at_ = io::Clock::now();
+        input_.resume();
+    }
     const bool has_more = input_state_ == InputState::open || backlog_.size() > 0;
     if (!entries_.empty() && has_more && phase_ == Phase::running && !window_review_.armed()) {
         window_review_.start(SendWindow::period, [this] {
@@ -528,7 +531,7 @@ void Submission::step() {
         });
     }
     if (has_more || !entries_.empty() || phase_ == Phase::checking || phase_ == Phase::ending) return;
-    if (!has_started_) return;
+    if (!has_started_ || is_replaying_ || expiry_watch_.is_sweeping()) return;
     phase_ = Phase::ending;
     is_complete_ = true;
     next_check_.cancel();
@@ -538,7 +541,10 @@ void Submission::step() {
 }
 
 void Submission::end() {
-    const auto stop = [this] { loop_.stop(); };
+    const auto stop = [this] {
+        Transcript* transcript = stage_ ? stage_->transcript() : nullptr;
+        transcript != nullptr ? transcript->await_reader([this] { loop_.stop(); }) : loop_.stop();
+    };
     // Neither last word is worth waiting for a broker that has just gone.
     deadline_.start(2s, stop);
     if (options_.detach) return sender_.check_for_workers(stop);

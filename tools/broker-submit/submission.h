@@ -8,24 +8,27 @@
 // So whenever we die, every task is either reported or can still be. One that the broker drops is found by
 // the LossWatch, or for a detached batch by `collect`, which has the Manifest to go by.
 //
-// submission.cpp has the way of a task, and submission_end.cpp what is said and done once the loop has
-// stopped.
+// submission.cpp has the way of a task, submission_input.cpp where it comes from, and submission_end.cpp
+// what is said and done once the loop has stopped.
 #pragma once
 
-#include "backlog.h"
 #include "batch.h"
 #include "control/batch_notices.h"
-#include "journal.h"
+#include "control/expiry_watch.h"
 #include "losses/loss_watch.h"
 #include "losses/manifest.h"
 #include "parking.h"
 #include "reply_queues.h"
 #include "results/reporter.h"
 #include "results/summary.h"
+#include "resume/backlog.h"
+#include "resume/journal.h"
 #include "send_window.h"
 #include "sender.h"
+#include "stage.h"
 #include "submit_options.h"
 #include "task_reader.h"
+#include "transfer/uploader.h"
 #include "warren/io/base/progress.h"
 
 namespace warren::submit {
@@ -40,8 +43,8 @@ private:
     /// `checking` compares the input with an unfinished journal, before anything is sent or read.
     enum class Phase { checking, offline, running, ending };
 
-    /// `cancelled`: the rest of it is not read.
-    enum class InputState { open, ended, cancelled };
+    /// `cancelled`: the rest of it is not read. `cut_off`: the stage before us has failed.
+    enum class InputState { open, ended, cancelled, cut_off };
     /// Whether a result was there before we began to read.
     enum class Age { left_over, fresh };
 
@@ -57,8 +60,13 @@ private:
         std::uint64_t confirmed_as = 0;
         std::optional<SpooledResult> result;
         std::unique_ptr<io::Timer> backoff;
+        enum class Files : std::uint8_t { named, uploading, stored } files = Files::named;
+        /// To be deleted once it is closed.
+        std::vector<std::string> file_queues;
     };
 
+    io::Input::Handlers input_handlers();
+    void join_pipeline();
     void on_record(const io::Record& record);
     void open(TaskNumber number, Entry entry);
     void number_bad_records();
@@ -73,6 +81,8 @@ private:
     void await_left_over();
 
     void send(TaskNumber number, Entry& entry);
+    void upload(TaskNumber number, Entry& entry);
+    void await_result(Entry& entry);
     void on_sent(TaskNumber number, std::uint32_t round, const std::optional<std::string>& refusal);
     void on_listed(TaskNumber number);
     void note_sent(TaskNumber number, Entry& entry);
@@ -82,7 +92,7 @@ private:
     [[nodiscard]] bool is_of_other_input(const task::Result& result) const;
     void on_cancelled(const Entry& cancelled);
     void keep(const ReceivedResult& received);
-    void conclude(Entry& entry, task::Result result);
+    void conclude(TaskNumber number, task::Result result);
     void report_due();
     void on_reported(TaskNumber number, Journal::Stage end);
     void close(TaskNumber number);
@@ -90,6 +100,7 @@ private:
 
     void watch_for_losses(io::Duration pause);
     [[nodiscard]] AwaitedTasks awaited() const;
+    [[nodiscard]] std::set<std::string> queues_expired(io::WallTime after, io::WallTime until) const;
     void on_dropped(const std::unordered_set<task::Key>& keys, const task::Result& stand_in);
 
     void step();
@@ -104,6 +115,8 @@ private:
     [[nodiscard]] bool keeps_journal() const;
     /// After Ctrl-C, or if nobody could ever read their results, `run` leaves no tasks behind.
     void cancel_if_unwanted(int status);
+    /// Those that nobody will read any more.
+    void remove_files();
     void write_rest();
     void say_how_it_ended(int status, io::Duration took) const;
     [[nodiscard]] std::string outstanding() const;
@@ -111,15 +124,20 @@ private:
 
     const SubmitOptions& options_;
     io::Loop loop_;
+    FileRemover remover_;
     Reporter reporter_;
     TaskReader task_reader_;
     io::Input input_;
     amqp::Connection connection_;
+    NextStage next_stage_;
     std::optional<Journal> journal_;
+    std::optional<Stage> stage_;
     std::string run_;
     Batch batch_;
     ReplyQueues reply_queues_;
     Sender sender_;
+    Uploader uploader_;
+    ExpiryWatch expiry_watch_;
     Parking parking_;
     LossWatch loss_watch_;
     io::Timer next_check_{loop_};
@@ -134,6 +152,11 @@ private:
     task::SubmissionId submission_;
     /// Whether the input has ever had to wait for results.
     bool has_held_input_back_ = false;
+    /// When the latest record is taken to have been given to us, and when we last went on reading.
+    io::WallTime given_ = std::chrono::system_clock::now();
+    io::Instant resumed_at_ = io::Clock::now();
+    bool is_input_held_ = true;
+    bool is_replaying_ = false;
     /// Of the results that come just now.
     Age age_ = Age::fresh;
     bool has_cancelled_rest_ = false;
@@ -153,5 +176,9 @@ private:
     io::Timer window_review_{loop_};
     io::Progress progress_{"tasks"};
 };
+
+/// What an open task costs in memory.
+std::size_t bytes_of(const task::Task& task);
+Journal::Stage end_of(task::Verdict verdict, bool was_dropped);
 
 }  // namespace warren::submit

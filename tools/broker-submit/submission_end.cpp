@@ -23,11 +23,20 @@ int Submission::run() {
         status = run_then_leave(loop_, connection_, [this] { clean_up(); });
     } catch (const io::Failure& failure) {
         cancel_if_unwanted(io::status_of(failure.code()));
+        remove_files();
         if (!failure.is_of_output() || reporter_.has_spool_failed()) write_rest();
         throw;
     }
     cancel_if_unwanted(status);
+    remove_files();
     write_rest();
+    if (input_state_ == InputState::cut_off && (status == 0 || !has_started_)) {
+        throw io::Failure(
+            io::ExitCode::try_again,
+            fmt::format("the input is not whole: the batch before this one, with the journal {}, has "
+                        "not finished; run the same pipeline again",
+                        stage_.value().previous()->journal()));
+    }
     say_how_it_ended(status, io::Clock::now() - start);
     if (status != 0) return status;
     if (input_.saw_bad_records()) return io::status_of(io::ExitCode::bad_input);
@@ -45,9 +54,15 @@ void Submission::clean_up() {
     parking_.on_lost();
     manifest_.close();
     notices_.withdraw();
-    const bool is_over = (is_complete_ && (summary_.counts().dropped == 0 || !journal_)) || !has_sent_;
+    uploader_.stop();
+    reporter_.stop_saving();
+    const bool is_finished =
+        is_complete_ && (summary_.counts().dropped == 0 || !journal_) && input_state_ != InputState::cut_off;
+    const bool is_over = is_finished || !has_sent_;
     if (journal_) journal_->sync();
-    if (journal_ && is_over) keeps_journal() ? journal_->note_finished() : journal_->retire();
+    if (stage_ && is_finished)
+        stage_->finish(keeps_journal() ? Stage::JournalFate::keep : Stage::JournalFate::remove);
+    if (stage_ && !is_finished && is_over) stage_->abandon();
     const Client::Life life = reply_queues_.client().life;
     if (life == Client::Life::named || (options_.detach && has_sent_)) return;
     using Late = ReplyQueues::LateResults;
@@ -84,6 +99,14 @@ void Submission::cancel_if_unwanted(int status) {
     for (const std::string& shortfall : shortfalls)
         io::warn(
             fmt::format("the batch may not be cancelled: {}; to try again: {}", shortfall, cancel_command()));
+}
+
+void Submission::remove_files() {
+    if ((is_complete_ && !options_.detach) || has_cancelled_rest_) uploader_.release_all();
+    if (reply_queues_.client().life == Client::Life::one_run) {
+        for (const auto& [number, entry] : entries_) remover_.remove(entry.file_queues);
+    }
+    remover_.finish();
 }
 
 void Submission::write_rest() {

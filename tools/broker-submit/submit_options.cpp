@@ -5,6 +5,12 @@
 
 namespace warren::submit {
 
+io::Duration checked_expiry(io::Duration expires) {
+    if (expires <= io::Duration::zero() || expires > std::chrono::days(365))
+        throw io::BadValue("a task expires after more than 0s, and at most 365d");
+    return expires;
+}
+
 void SubmitOptions::add_flags(io::Flags& flags) {
     flags.add("-q, --queue NAME", "the queue, unless a task names its own", [&](const std::string& name) {
         task::check_queue_name(name);
@@ -23,6 +29,11 @@ void SubmitOptions::add_flags(io::Flags& flags) {
     flags.add("--detach", "only submit; collect the results later", detach);
     Client::add_flag(flags, client, "the name under which results wait");
     flags.add("--timeout D", "", defaults.timeout);
+    flags.add("--send PATH", "", send);
+    flags.add("--return PATH", "", returns);
+    flags.add_number("--slots N", "", defaults.slots, 1, task::max_slots);
+    flags.add("--expires D", "",
+              [this](const std::string& text) { expires = checked_expiry(io::parse_duration(text)); });
     for (auto [spelling, target] :
          {std::pair("--worker NAME", &defaults.worker), {"--package NAME", &defaults.package}}) {
         flags.add(spelling, "", [target = target](const std::string& name) {
@@ -39,9 +50,9 @@ void SubmitOptions::add_flags(io::Flags& flags) {
 void SubmitOptions::check() const {
     report.check();
     if (resume_failed && !journal) io::throw_usage("--resume-failed needs a --journal");
-    if (detach && (report.raw || report.file || statuses || retries > 0 || resume_failed)) {
+    if (detach && (report.raw || report.file || statuses || resume_failed)) {
         io::throw_usage(
-            "--detach reads no results, so it cannot go with --raw, --output, --statuses, --retries or "
+            "--detach reads no results, so it cannot go with --raw, --output, --statuses or "
             "--resume-failed");
     }
 }

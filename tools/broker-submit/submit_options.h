@@ -9,6 +9,9 @@
 
 namespace warren::submit {
 
+/// Throws BadValue.
+io::Duration checked_expiry(io::Duration expires);
+
 struct SubmitOptions {
     /// Also takes the operands, as input files.
     void add_flags(io::Flags& flags);
@@ -20,6 +23,10 @@ struct SubmitOptions {
     task::Task defaults;
     /// Only for `run`.
     std::optional<CommandTemplate> command;
+    /// With placeholders.
+    std::vector<std::string> send;
+    std::vector<std::string> returns;
+    std::optional<io::Duration> expires;
     ResultOrder order = ResultOrder::as_finished;
     std::uint32_t retries = 0;
     /// The most tasks that are submitted and not yet reported.

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <set>
 
+#include "warren/files/names.h"
 #include "warren/io/base/text.h"
 #include "warren/task/queues.h"
 
@@ -37,11 +38,59 @@ void check_is_header(const std::vector<std::string>& header, const io::Input& in
         io::warn(fmt::format("{} is taken for the header: {}", input.place(), io::shell_line(header)));
 }
 
+std::vector<CommandTemplate> path_templates(const std::vector<std::string>& paths, io::Framing framing) try {
+    std::vector<CommandTemplate> templates;
+    for (const std::string& path : paths) {
+        const CommandTemplate& added = templates.emplace_back(
+            std::vector{path},
+            framing == io::Framing::table ? CommandTemplate::Input::table : CommandTemplate::Input::lines,
+            CommandTemplate::Words::paths);
+        if (!added.has_placeholder() || path.starts_with('/')) files::clean_name(path);
+    }
+    return templates;
+} catch (const io::BadValue& error) {
+    io::throw_usage(error.what());
+}
+
+/// A list of strings, or one alone.
+std::optional<std::vector<std::string>> paths_under(const io::Record& record, std::string_view key) {
+    using Type = io::Json::Type;
+    const io::Json value = record.json(key).value_or(io::Json());
+    if (value.type() == Type::null) return std::nullopt;
+    std::vector<std::string> paths;
+    for (const io::Json& item : value.type() == Type::list ? value.items() : std::vector{value}) {
+        if (item.type() != Type::string)
+            throw io::BadValue(
+                fmt::format("\"{}\" is a list of paths, but has {}", key, io::describe(item.type())));
+        paths.push_back(item.bare());
+    }
+    return paths;
+}
+
 }  // namespace
+
+TaskReader::TaskReader(const SubmitOptions& options)
+    : defaults_(options.defaults),
+      expires_(options.expires),
+      framing_(options.input.framing),
+      command_(options.command),
+      send_(path_templates(options.send, framing_)),
+      returns_(path_templates(options.returns, framing_)) {
+    if (!options.detach) return;
+    defaults_.retries = options.retries;
+    defaults_.ticket.results_folder = options.report.folder.value_or("");
+}
 
 void TaskReader::read_header(const std::vector<std::string>& header, const io::Input& input) try {
     command_->bind(header);
-    if (!command_->names_a_column()) check_is_header(header, input);
+    bool names_a_column = command_->names_a_column();
+    for (auto* templates : {&send_, &returns_}) {
+        for (CommandTemplate& path : *templates) {
+            path.bind(header);
+            names_a_column = names_a_column || path.names_a_column();
+        }
+    }
+    if (!names_a_column) check_is_header(header, input);
     keys_.clear();
     std::set<std::string_view> taken{""};
     for (const std::string& name : header) {
@@ -52,35 +101,67 @@ void TaskReader::read_header(const std::vector<std::string>& header, const io::I
     throw io::BadValue(fmt::format("{}: {}", input.place(), error.what()));
 }
 
-task::Task TaskReader::read_values(const io::Record& record, std::uint64_t number) const {
-    task::Task task = defaults_;
+void TaskReader::read_values(task::Task& task, const io::Record& record, std::uint64_t number) const {
     if (const std::optional<std::string>& line = record.plain()) {
         if (line->find('\0') != std::string::npos)
             throw io::BadValue("the line has a NUL, which no argument can; for NUL-ended items give -0");
         if (framing_ == io::Framing::lines && line->find('\r') != std::string::npos)
             throw io::BadValue(
                 "the line has a CR inside; end lines with LF or CRLF, or give -0 and NUL-ended items");
-        task.command = command_->fill({*line}, number);
+        task.command = command_->fill({*line}, number, &task.slot_places);
         task.ticket.meta = io::Json(*line).text();
-        return task;
+        return;
     }
-    task.command = command_->fill(record.cells(), number);
+    task.command = command_->fill(record.cells(), number, &task.slot_places);
     io::Object row;
     for (std::size_t column = 0; column < keys_.size(); ++column)
         row.add(keys_[column], record.cells()[column]);
     task.ticket.meta = row.text();
+}
+
+task::Task TaskReader::read(const io::Record& record, std::uint64_t number, io::WallTime given) const {
+    task::Task task = defaults_;
+    if (expires_) task.expires = given + *expires_;
+    if (command_) {
+        read_values(task, record, number);
+    } else if (record.plain()) {
+        task.data = *record.plain();
+    } else {
+        read_keys(task, record, given);
+    }
+    add_paths(task, record, number);
     return task;
 }
 
-task::Task TaskReader::read(const io::Record& record, std::uint64_t number) const {
-    if (command_) return read_values(record, number);
-    task::Task task = defaults_;
-    if (record.plain()) {
-        task.data = *record.plain();
-        return task;
-    }
-    static const io::Record::Keys keys{"id",     "data",    "data_base64", "queue",
-                                       "worker", "package", "timeout",     "meta"};
+void TaskReader::add_paths(task::Task& task, const io::Record& record, std::uint64_t number) const {
+    const auto each_name = [&](std::string_view key, const std::vector<CommandTemplate>& templates,
+                               auto take) {
+        std::set<std::string> names;
+        const auto take_new = [&](const std::vector<std::string>& paths, bool is_fixed) {
+            for (const std::string& path : paths) {
+                if (const auto [name, is_new] = names.insert(files::clean_name(path)); is_new)
+                    take(*name, is_fixed);
+            }
+            if (names.size() > task::max_files)
+                throw io::BadValue(
+                    fmt::format("a task has at most {} paths each way; name their folder", task::max_files));
+        };
+        if (const auto own = paths_under(record, key)) return take_new(*own, false);
+        const std::string& value = record.plain() ? *record.plain() : task.data;
+        for (const CommandTemplate& path : templates) {
+            take_new(path.fill(record.cells().empty() ? std::vector{value} : record.cells(), number),
+                     !path.has_placeholder());
+        }
+    };
+    each_name("files", send_, [&](const std::string& name, bool is_fixed) {
+        task.files.push_back({.name = name, .is_shared = is_fixed});
+    });
+    each_name("return", returns_, [&](const std::string& name, bool) { task.returns.push_back(name); });
+}
+
+void TaskReader::read_keys(task::Task& task, const io::Record& record, io::WallTime given) {
+    static const io::Record::Keys keys{"id",      "data", "data_base64", "queue",  "worker", "package",
+                                       "timeout", "meta", "files",       "return", "slots",  "expires"};
     record.allow_only(keys);
     if (std::optional<std::string> id = record.text("id")) {
         io::check_name("id", *id, amqp::max_name_bytes);
@@ -95,7 +176,12 @@ task::Task TaskReader::read(const io::Record& record, std::uint64_t number) cons
     if (const auto timeout = record.duration("timeout")) task.timeout = timeout;
     if (const auto meta = record.json("meta"); meta && meta->type() != io::Json::Type::null)
         task.ticket.meta = meta->text();
-    return task;
+    if (const auto slots = record.integer("slots")) {
+        if (*slots < 1 || *slots > task::max_slots)
+            throw io::BadValue(fmt::format("\"slots\" is from 1 to {}", task::max_slots));
+        task.slots = static_cast<std::uint32_t>(*slots);
+    }
+    if (const auto expires = record.duration("expires")) task.expires = given + checked_expiry(*expires);
 }
 
 }  // namespace warren::submit

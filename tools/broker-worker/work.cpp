@@ -8,6 +8,7 @@
 #include "packages/package_runner.h"
 #include "runners/command_runner.h"
 #include "runners/persistent_runner.h"
+#include "transfer/file_runner.h"
 #include "warren/io/cli/flags.h"
 #include "warren/io/loop/signals.h"
 #include "warren/io/process/process.h"
@@ -17,7 +18,6 @@
 namespace warren::worker {
 namespace {
 
-constexpr std::int64_t most_jobs = 1024;
 // Up to two renewals are missing from what a lease covers.
 constexpr int renewals_per_lease = 12;
 // Well below the broker's usual consumer_timeout.
@@ -37,6 +37,21 @@ struct WorkOptions {
     std::vector<std::string> command;
 };
 
+void add_resource_flags(io::Flags& flags, Limits& limits) {
+    flags.add("--memory SIZE", "", [&](const std::string& text) {
+        limits.memory = io::parse_size(text);
+        if (*limits.memory < (1U << 20U))
+            throw io::BadValue("no program runs in less than 1M; write a unit, as in 256M");
+    });
+    flags.add("--cpu-time D", "", [&](const std::string& text) {
+        limits.cpu_time = std::chrono::ceil<std::chrono::seconds>(io::parse_duration(text));
+        if (limits.cpu_time->count() == 0) limits.cpu_time.reset();
+    });
+    flags.add("--max-files N", "", [&](const std::string& text) {
+        limits.max_files = static_cast<std::uint64_t>(io::parse_integer(text, 5, 1 << 30));
+    });
+}
+
 WorkOptions parse_work_options(const io::Arguments& arguments) {
     WorkOptions options;
     std::vector<std::string>& queues = options.worker.queues;
@@ -53,7 +68,7 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
         if (std::find(queues.begin(), queues.end(), name) == queues.end()) queues.push_back(name);
     });
     flags.add_number("-j, --jobs N", "tasks at once (default: the cores)", options.worker.scheduling.slots, 1,
-                     most_jobs);
+                     task::max_slots);
     flags.add("--any-command", "run what a task of broker-submit run names", options.worker.runs_any_command);
     flags.add("--persistent", "keep N processes, which answer each line with a line", options.persistent);
     flags.add("--timeout D", "end a task that runs longer (never; for packages 10m)", options.limits.timeout);
@@ -62,6 +77,9 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
     flags.add("--log-dir DIR", "write each attempt's output to a file there", options.worker.log_dir);
     flags.add("--grace D", "", options.worker.scheduling.grace);
     flags.add("--drain", "exit when the queues are empty", options.worker.scheduling.drain);
+    flags.add("--idle D", "", options.worker.scheduling.idle);
+    flags.add_choice("--in-order", "", options.worker.scheduling.order, QueueOrder::as_given);
+    add_resource_flags(flags, options.limits);
     flags.add("--quiet", "", options.worker.quiet);
     flags.add("--kill-after D", "", options.limits.kill_after);
     flags.add("--lease D", "", leases.length);
@@ -77,9 +95,14 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
         io::throw_usage(
             "--any-command starts a process for each task, so it takes no --persistent or --repository");
     options.worker.runs_plain_tasks = !options.command.empty() || !options.packages.repository.empty();
+    options.worker.moves_files = !options.persistent && options.packages.repository.empty();
+    options.worker.scheduling.queues = queues.size();
+    if (options.persistent && options.limits.cpu_time)
+        io::throw_usage("--cpu-time would count all tasks of a --persistent process; use --timeout");
+    if (options.worker.scheduling.idle.value_or(Time::max()) < std::chrono::milliseconds(100))
+        io::throw_usage("--idle must be at least 100ms; --drain leaves as soon as the queues are empty");
     if (options.packages.repository.empty()) {
-        if (options.packages.needs_repository())
-            io::throw_usage("drivers, their folders, their limits and --sandbox need a --repository");
+        if (options.packages.needs_repository()) io::throw_usage("drivers and --sandbox need a --repository");
         if (options.command.empty() && !options.worker.runs_any_command)
             io::throw_usage("give the command to run after --, or a --repository, or --any-command");
     } else {
@@ -98,10 +121,13 @@ WorkOptions parse_work_options(const io::Arguments& arguments) {
 }
 
 std::unique_ptr<Runner> make_runner(io::Loop& loop, const WorkOptions& options,
-                                    std::optional<PackageSource>& packages) {
+                                    std::optional<PackageSource>& packages,
+                                    std::optional<Workspace>& workspace, std::size_t slot) {
     if (packages) return std::make_unique<PackageRunner>(loop, *packages, options.limits);
-    if (options.persistent) return std::make_unique<PersistentRunner>(loop, options.command, options.limits);
-    return std::make_unique<CommandRunner>(loop, options.command, options.limits);
+    if (workspace)
+        return std::make_unique<FileRunner>(loop, options.worker.broker, *workspace, options.command,
+                                            options.limits);
+    return std::make_unique<PersistentRunner>(loop, options.command, options.limits, slot);
 }
 
 std::size_t slots_with_descriptors(const WorkOptions& options) {
@@ -146,14 +172,17 @@ int work(const io::Arguments& arguments) {
 
     io::Loop loop;
     std::optional<PackageSource> packages;
-    if (!options.packages.repository.empty()) packages.emplace(options.packages);
+    if (!options.packages.repository.empty()) packages.emplace(options.packages, options.limits);
+    std::optional<Workspace> workspace;
+    if (options.worker.moves_files) workspace.emplace(options.packages);
     std::optional<Worker> worker;
     const io::Signals signals(loop, [&](io::Signal) { worker->leave(); });
     io::Output output(loop, options.style);
     io::Guard guard(loop, std::bind_front(remove_noted_queues, options.worker.broker));
     options.worker.scheduling.slots = slots_with_descriptors(options);
-    std::vector<std::unique_ptr<Runner>> runners(options.worker.scheduling.slots);
-    for (auto& runner : runners) runner = make_runner(loop, options, packages);
+    std::vector<std::unique_ptr<Runner>> runners;
+    while (runners.size() < options.worker.scheduling.slots)
+        runners.push_back(make_runner(loop, options, packages, workspace, runners.size() + 1));
     if (packages) packages->open_repository();
     worker.emplace(loop, output, options.worker, guard, std::move(runners));
     try {
@@ -163,6 +192,9 @@ int work(const io::Arguments& arguments) {
         throw;
     }
     output.finish();
+    if (worker->has_idled_offline())
+        throw io::Failure(io::ExitCode::unreachable,
+                          "--idle has run out while there was no broker to ask for tasks");
     return 0;
 }
 

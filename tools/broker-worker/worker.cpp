@@ -17,6 +17,8 @@ namespace {
 // Only while there is a supply of short tasks to get on with.
 constexpr io::Duration result_gathering = PrefetchTuner::supply / 5;
 constexpr io::Duration retry_passage = std::chrono::seconds(1);
+// A larger worker may be restarting, or about to start.
+constexpr io::Duration longest_wait_for_larger = std::chrono::seconds(30);
 
 // Without the flag, quorum may still be the virtual host's default.
 WorkQueues work_queues_of(amqp::QueueType type, const amqp::Connection& connection) {
@@ -44,7 +46,7 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
       connection_(loop, options.broker, amqp::Connection::AtStart::keep_trying,
                   {.on_open = [this] { on_open(); }, .on_lost = [this] { on_lost(); }}),
       replies_(loop, connection_),
-      consumers_(loop, connection_, options.queues, options.broker.queue_type,
+      consumers_(loop, connection_, options.queues, options.broker.queue_type, scheduler_,
                  std::bind_front(&Worker::on_delivery, this)),
       held_(loop, options.broker, connection_, consumers_, guard,
             {options.leases, work_queues_of(options.broker.queue_type, connection_), id_},
@@ -59,7 +61,8 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
       tick_(loop, [this] { tick(); }),
       wake_(loop) {
     if (options.log_dir) logs_.emplace(*options.log_dir);
-    for (const auto& runner : runners_) idle_runners_.push_back(runner.get());
+    while (free_slots_.size() < runners_.size()) free_slots_.insert(free_slots_.size() + 1);
+    if (options.scheduling.idle) tick_.schedule();
 }
 
 void Worker::leave() {
@@ -119,13 +122,21 @@ void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Con
     const Job& added = jobs_.emplace_hint(jobs_.end(), id, std::move(job))->second;
     tick_.schedule();
     if (cancellations_.scope_for(queue, added.task)) return carry_out(effect::Discard{id});
+    std::optional<Time> expires;
+    if (added.task.expires) {
+        const auto left = *added.task.expires - std::chrono::system_clock::now();
+        if (left <= Time::zero()) return carry_out(effect::Expire{id});
+        expires = io::Clock::now().time_since_epoch() + left;
+    }
     const event::Delivered::Place place = place_for(added);
     std::optional<std::string> why = why_unfit_for(added.task);
     if (why && place == event::Delivered::Place::here)
         return send_attempts_result(id, 1, {.verdict = task::Verdict::error, .reason = std::move(*why)});
     has_seen_retries_ = has_seen_retries_ || added.task.retry_pause > io::Duration::zero();
-    step(event::Delivered{id, held_.attempts(id), static_cast<std::uint64_t>(key), place,
-                          added.task.retry_pause});
+    step(event::Delivered{
+        id, held_.attempts(id), static_cast<std::uint64_t>(key), place, added.task.retry_pause,
+        static_cast<std::size_t>(std::ranges::find(options_.queues, queue) - options_.queues.begin()),
+        added.task.slots, expires});
 }
 
 std::optional<std::string> Worker::why_unfit_for(const task::Task& task) const {
@@ -136,6 +147,13 @@ std::optional<std::string> Worker::why_unfit_for(const task::Task& task) const {
         return "the task brings a command, but its worker was started without --any-command";
     if (task.command.empty() && !options_.runs_plain_tasks)
         return "the task brings no command, and its worker has none of its own; use broker-submit run";
+    if (task.moves_files() && !options_.moves_files)
+        return "the task moves files, but its worker has --persistent or --repository";
+    if (is_too_big(task)) {
+        return fmt::format(
+            "the task needs {} slots, and for {} no worker of its queue has had that many (-j)", task.slots,
+            io::format_duration(longest_wait_for_larger));
+    }
     return std::nullopt;
 }
 
@@ -151,6 +169,11 @@ event::Delivered::Place Worker::place_for(const Job& job) {
     using Place = event::Delivered::Place;
     // Its result would only wait with the others.
     if (replies_.is_refusing(job.task.reply.result)) return Place::elsewhere;
+    if (is_too_big(job.task)) {
+        const bool is_hopeless =
+            peers_.time_without_one_for(job.queue, job.task.slots) >= longest_wait_for_larger;
+        return is_hopeless ? Place::here : Place::elsewhere;
+    }
     const std::vector<std::string>& failed_on = job.task.failed_on;
     if (std::find(failed_on.begin(), failed_on.end(), id_) == failed_on.end()) return Place::here;
     if (!peers_.has_one_for(job.queue, job.task, scheduler_.monitor().health()).value_or(true))
@@ -182,7 +205,8 @@ void Worker::on_end(JobId id, Ending ending) {
     Job& job = jobs_.at(id);
     job.runner->set_deadline(std::nullopt);
     job.execution->log.reset();
-    idle_runners_.push_back(std::exchange(job.runner, nullptr));
+    job.runner = nullptr;
+    free_slots_.insert(job.execution->slot);
     if (is_interrupted(ending.outcome, algo::Interrupted::By::deadline)) {
         io::warn(fmt::format(
             "ended the task {}: the broker did not renew its --lease of {} in time, so it starts again",
@@ -212,6 +236,10 @@ void Worker::ask_peers(event::Tick& facts) {
     if (answered == options_.queues.size())
         others_ = healthier == answered ? Others::some_are_well : Others::none_is_well;
     facts.others = others_;
+    if (const std::optional<JobId> held_up = scheduler_.held_up(io::Clock::now().time_since_epoch())) {
+        const Job& job = jobs_.at(*held_up);
+        facts.others_have_room = peers_.has_one_with_room(job.queue, job.task.slots).value_or(false);
+    }
 }
 
 void Worker::report_health() {
@@ -252,7 +280,7 @@ void Worker::tick() {
 void Worker::step(const Event& event) {
     if (!std::holds_alternative<event::Tick>(event)) tick_.schedule();
     for (const Effect& effect : scheduler_.step(event, io::Clock::now().time_since_epoch()))
-        std::visit([this](auto each) { carry_out(each); }, effect);
+        std::visit([this](const auto& each) { carry_out(each); }, effect);
 }
 
 void Worker::carry_out(effect::StoreAttempt store) {
@@ -263,11 +291,11 @@ void Worker::carry_out(effect::Start start) {
     const JobId id = start.job;
     Job& job = jobs_.at(id);
     held_.note(id, start.attempt);
-    job.runner = idle_runners_.back();
-    idle_runners_.pop_back();
+    const std::size_t slot = free_slots_.extract(free_slots_.begin()).value();
+    job.runner = runners_[slot - 1].get();
     job.runner->set_deadline(held_.deadline(id));
     job.execution = std::make_unique<Execution>(Execution{
-        job.task.ticket.earlier_attempts + start.attempt.started, std::chrono::system_clock::now()});
+        job.task.ticket.earlier_attempts + start.attempt.started, std::chrono::system_clock::now(), slot});
     std::optional<LogFile>& log = job.execution->log;
     if (logs_) log = logs_->open(job.task.id, job.execution->attempt);
     job.runner->run(
@@ -279,7 +307,8 @@ void Worker::carry_out(effect::Start start) {
              [&log](std::string_view bytes) {
                  if (log) log->write(bytes);
              },
-         .on_end = std::bind_front(&Worker::on_end, this, id)});
+         .on_end = std::bind_front(&Worker::on_end, this, id),
+         .slot = slot});
 }
 
 void Worker::carry_out(effect::Abort abort) {
@@ -306,6 +335,7 @@ void Worker::carry_out(effect::Discard discard) {
     task::Result result = task::cancelled_result(
         job.task, cancellations_.scope_for(job.queue, job.task).value_or(task::CancelScope::task));
     if (job.result) {
+        replies_.drop_files(task::queues_of(job.result->files));
         result.data = std::move(job.result->data);
         result.log = std::move(job.result->log);
         result.attempt = job.execution->attempt;
@@ -325,10 +355,35 @@ void Worker::send_attempts_result(JobId id, std::uint32_t attempt, task::Result 
     if (result.verdict != task::Verdict::ok) {
         // For a retry to avoid us.
         result.worker_id = id_;
+        // A later release's task may be retried in a way that we do not know.
+        if (job.task.ticket.round < job.task.retries && job.task.unknown_requirement.empty())
+            return retry(id, result);
         if (job.task.retry_pause > io::Duration::zero())
             departures_.note(job.queue, job.task, job.task.retry_pause);
     }
     send_result(id, std::move(result));
+}
+
+// The task stays ours during the pause, so the broker has it at every moment, as it has a running one.
+void Worker::retry(JobId id, const task::Result& failure) {
+    Job& job = jobs_.at(id);
+    print(job.queue, failure);
+    held_.begin_next_round(id, failure);
+    held_.return_credit(id);
+    held_.step_aside(id);
+    job.result.reset();
+    job.execution.reset();
+    const io::Duration longest = task::longest_pause_before(job.task.ticket.round + 1);
+    step(event::Postpone{id, io::Backoff(longest, longest).next()});
+}
+
+void Worker::print(const std::string& queue, const task::Result& result) {
+    if (options_.quiet) return;
+    io::Object line = io::event("task");
+    line.add("id", result.id).add("queue", queue).add("status", task::name_of(result.verdict));
+    if (!result.reason.empty()) line.add("reason", result.reason);
+    line.add_if("revision", result.revision);
+    output_.emit(line.add_if("exit", result.exit).add_if("attempt", result.attempt).add_if("ms", result.ms));
 }
 
 void Worker::send_result(JobId id, task::Result result) {
@@ -340,12 +395,7 @@ void Worker::send_result(JobId id, task::Result result) {
         --unsent_results_;
         held_.release(id);
         tick_.schedule();
-        if (options_.quiet) return;
-        io::Object line = io::event("task");
-        line.add("id", sent.id).add("queue", queue).add("status", task::name_of(sent.verdict));
-        if (!sent.reason.empty()) line.add("reason", sent.reason);
-        line.add_if("revision", sent.revision);
-        output_.emit(line.add_if("exit", sent.exit).add_if("attempt", sent.attempt).add_if("ms", sent.ms));
+        print(queue, sent);
     };
     const auto on_refused = [this, id] {
         held_.step_aside(id);
@@ -357,13 +407,9 @@ void Worker::send_result(JobId id, task::Result result) {
 
 void Worker::carry_out(effect::HandBack hand_back) {
     const Job job = std::move(jobs_.extract(hand_back.job).mapped());
+    if (job.result) replies_.drop_files(task::queues_of(job.result->files));
     departures_.note(job.queue, job.task, {});
     held_.hand_back(hand_back.job, hand_back.attempts);
-}
-
-void Worker::carry_out(effect::Ask ask) {
-    ask.kind == effect::Ask::For::supply ? consumers_.ask_for_supply(ask.tasks)
-                                         : consumers_.ask_for_exactly(ask.tasks);
 }
 
 void Worker::carry_out(effect::CheckQueues) {
@@ -371,7 +417,7 @@ void Worker::carry_out(effect::CheckQueues) {
 }
 
 void Worker::carry_out(effect::Resign) {
-    consumers_.ask_for_supply(0);
+    consumers_.ask({effect::Ask::For::supply, 0});
     presence_.close();
 }
 

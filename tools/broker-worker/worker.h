@@ -26,6 +26,7 @@ struct WorkerOptions {
     /// Those that bring no command, and those that do.
     bool runs_plain_tasks = true;
     bool runs_any_command = false;
+    bool moves_files = false;
     std::optional<std::string> log_dir;
     bool quiet = false;
 };
@@ -38,11 +39,13 @@ public:
 
     /// Hands waiting tasks back, and gives running ones their grace. Each further call hurries it.
     void leave();
+    [[nodiscard]] bool has_idled_offline() const { return scheduler_.has_idled_offline(); }
 
 private:
     struct Execution {
         std::uint32_t attempt;
         io::WallTime started;
+        std::size_t slot;
         std::optional<LogFile> log;
     };
     /// What the scheduler need not know of a job.
@@ -64,6 +67,7 @@ private:
     void refuse(const std::string& queue, amqp::Delivery& delivery, ConsumerId consumer,
                 const std::string& why);
     [[nodiscard]] std::optional<std::string> why_unfit_for(const task::Task& task) const;
+    [[nodiscard]] bool is_too_big(const task::Task& task) const { return task.slots > runners_.size(); }
     event::Delivered::Place place_for(const Job& job);
     void on_cancellations();
     void on_deadline(JobId id, io::Instant deadline);
@@ -81,15 +85,20 @@ private:
     void carry_out(effect::Abort abort);
     void carry_out(effect::Report report);
     void carry_out(effect::GiveUp give_up);
+    void carry_out(effect::Expire expire) {
+        send_result(expire.job, task::expired_result(jobs_.at(expire.job).task));
+    }
     void carry_out(effect::Discard discard);
     void carry_out(effect::HandBack hand_back);
-    void carry_out(effect::Ask ask);
+    void carry_out(const effect::Ask& ask) { consumers_.ask(ask); }
     void carry_out(effect::CheckQueues);
     void carry_out(effect::Resign);
     void carry_out(effect::Close);
     void carry_out(effect::Exit) { loop_.stop(); }
     void send_attempts_result(JobId id, std::uint32_t attempt, task::Result result);
+    void retry(JobId id, const task::Result& failure);
     void send_result(JobId id, task::Result result);
+    void print(const std::string& queue, const task::Result& result);
 
     io::Loop& loop_;
     io::Output& output_;
@@ -102,8 +111,8 @@ private:
     std::map<JobId, Job> jobs_;
     Departures departures_;
     std::vector<std::unique_ptr<Runner>> runners_;
-    /// The last one is used next.
-    std::vector<Runner*> idle_runners_;
+    /// Of the runners, from 1.
+    std::set<std::size_t> free_slots_;
     amqp::Connection connection_;
     Replies replies_;
     Consumers consumers_;

@@ -29,7 +29,7 @@ task::WorkerReport Worker::report_for(const std::string& queue, const task::Roll
         .host = host_,
         .pid = static_cast<std::uint32_t>(getpid()),
         .slots = static_cast<std::uint32_t>(runners_.size()),
-        .busy_slots = static_cast<std::uint32_t>(runners_.size() - idle_runners_.size()),
+        .busy_slots = static_cast<std::uint32_t>(scheduler_.busy_slots()),
         .is_leaving = scheduler_.is_leaving()};
     if (question.listing == Listing::none) return report;
     const bool is_of_client = question.listing == Listing::of_client;
@@ -49,7 +49,8 @@ task::ListedTask Worker::listing_of(const Job& job) {
     listed.stage = task::ListedTask::Stage::running;
     listed.attempt = job.execution->attempt;
     listed.started = job.execution->started;
-    listed.command = io::utf8_prefix(io::shell_line(job.task.command), longest_listed_command);
+    listed.command = io::utf8_prefix(io::shell_line(task::command_in_slot(job.task, job.execution->slot)),
+                                     longest_listed_command);
     if (job.execution->log) listed.log_file = job.execution->log->path();
     return listed;
 }

@@ -3,6 +3,7 @@
 #include <google/protobuf/stubs/logging.h>
 
 #include <algorithm>
+#include <array>
 
 #include "task_rabbit.pb.h"
 #include "warren/algo/fnv.h"
@@ -18,10 +19,27 @@ namespace wire = bunsan::broker;
 constexpr std::uint64_t longest_timeout_ns = std::uint64_t{1} << 60U;
 constexpr std::uint32_t manifest_version = 1;
 constexpr std::uint32_t cancellation_version = 1;
-constexpr std::string_view command_requirement = "command";
+constexpr std::string_view files_notice =
+    "the task has succeeded, but only a later broker-submit can take the files that it returns. ";
+constexpr std::size_t most_avoided_workers = 32;
 constexpr std::string_view requirements_mark = "needs-newer-worker:";
 // In the year 2248. The clock ends soon after.
 constexpr std::uint64_t latest_unix_ms = std::uint64_t{1} << 43U;
+
+struct Requirement {
+    std::string_view name;
+    bool (*is_of)(const Task&);
+};
+constexpr std::array<Requirement, 8> known_requirements{{
+    {"command", [](const Task& task) { return !task.command.empty(); }},
+    {"files", [](const Task& task) { return !task.files.empty(); }},
+    {"return", [](const Task& task) { return !task.returns.empty(); }},
+    {"results", [](const Task& task) { return !task.ticket.results_folder.empty(); }},
+    {"slots", [](const Task& task) { return task.slots > 1; }},
+    {"slot-number", [](const Task& task) { return !task.slot_places.empty(); }},
+    {"expires", [](const Task& task) { return task.expires.has_value(); }},
+    {"retries", [](const Task& task) { return task.retries > 0; }},
+}};
 
 template <typename Message>
 bool parse(Message& message, std::string_view body) {
@@ -39,6 +57,8 @@ void put_ticket(Envelope& envelope, const Ticket& ticket) {
     fields.set_earlier_attempts(ticket.earlier_attempts);
     fields.set_meta(ticket.meta);
     fields.set_digest(ticket.digest);
+    fields.mutable_file_queues()->Add(ticket.file_queues.begin(), ticket.file_queues.end());
+    if (!ticket.results_folder.empty()) fields.set_results_folder(ticket.results_folder);
     fields.MergeFromString(ticket.unknown_fields);
 }
 
@@ -48,7 +68,43 @@ Ticket take_ticket(wire::rabbit::Ticket& fields) {
             fields.earlier_attempts(),
             std::move(*fields.mutable_meta()),
             fields.digest(),
-            io::unknown_fields_of(fields)};
+            io::unknown_fields_of(fields),
+            {fields.file_queues().begin(), fields.file_queues().end()},
+            fields.results_folder()};
+}
+
+template <typename Envelope>
+void put_files(Envelope& envelope, const std::vector<File>& files) {
+    for (const File& file : files) {
+        wire::rabbit::File& fields = *envelope.add_files();
+        fields.set_name(file.name);
+        fields.set_size(file.size);
+        fields.set_hash(file.hash);
+        fields.set_content(file.content);
+        fields.set_queue(file.queue);
+        fields.set_is_shared(file.is_shared);
+    }
+}
+
+template <typename Envelope>
+std::vector<File> take_files(Envelope& envelope) {
+    std::vector<File> files;
+    for (wire::rabbit::File& fields : *envelope.mutable_files()) {
+        files.push_back({fields.name(), fields.size(), fields.hash(), std::move(*fields.mutable_content()),
+                         fields.queue(), fields.is_shared()});
+    }
+    return files;
+}
+
+std::vector<SlotPlace> slot_places_of(const wire::rabbit::RabbitTask& envelope) {
+    std::vector<SlotPlace> places;
+    for (const wire::rabbit::SlotPlace& place : envelope.slot_places())
+        places.push_back({place.word(), place.offset()});
+    return places;
+}
+
+std::uint32_t in_ms(io::Duration pause) {
+    return static_cast<std::uint32_t>(pause / std::chrono::milliseconds(1));
 }
 
 template <typename T>
@@ -85,21 +141,24 @@ SubmissionId submission_of(const wire::rabbit::RabbitTask& envelope) {
 
 std::string unknown_requirement_of(const wire::rabbit::RabbitTask& envelope) {
     for (const std::string& requirement : envelope.requirements()) {
-        if (requirement != command_requirement) return requirement;
+        if (std::ranges::count(known_requirements, requirement, &Requirement::name) == 0) return requirement;
     }
     return {};
 }
 
 Verdict verdict_of(const wire::rabbit::RabbitResult& envelope) {
     if (envelope.was_cancelled()) return Verdict::cancelled;
+    if (envelope.has_expired()) return Verdict::expired;
+    if (!envelope.files().empty()) return Verdict::ok;
     const auto verdict = static_cast<Verdict>(envelope.result().status());
-    return verdict == Verdict::cancelled ? Verdict::error : verdict;
+    return verdict == Verdict::cancelled || verdict == Verdict::expired ? Verdict::error : verdict;
 }
 
 }  // namespace
 
 std::string name_of(Verdict verdict) {
     if (verdict == Verdict::cancelled) return "CANCELLED";
+    if (verdict == Verdict::expired) return "EXPIRED";
     const std::string& name = wire::Result::Status_Name(static_cast<wire::Result::Status>(verdict));
     return name.empty() ? "ERROR" : name;
 }
@@ -118,8 +177,65 @@ Target target_of(std::string_view queue, SubmissionId submission, std::string_vi
     return Target{algo::fnv1a({queue, std::to_string(static_cast<std::uint64_t>(submission)), id})};
 }
 
+std::vector<std::string> queues_of(const std::vector<File>& files) {
+    std::vector<std::string> queues;
+    for (const File& file : files) {
+        if (!file.queue.empty()) queues.push_back(file.queue);
+    }
+    return queues;
+}
+
+std::vector<std::string> file_queues_of(const Result& result) {
+    std::vector<std::string> queues = queues_of(result.files);
+    queues.insert(queues.end(), result.ticket.file_queues.begin(), result.ticket.file_queues.end());
+    return queues;
+}
+
+std::vector<std::string> requirements_of(const Task& task) {
+    std::vector<std::string> names;
+    for (const Requirement& requirement : known_requirements) {
+        if (requirement.is_of(task)) names.emplace_back(requirement.name);
+    }
+    return names;
+}
+
+std::vector<std::string> command_in_slot(const Task& task, std::size_t slot) {
+    std::vector<std::string> command = task.command;
+    for (auto place = task.slot_places.rbegin(); place != task.slot_places.rend(); ++place) {
+        if (place->word < command.size() && place->offset < command[place->word].size())
+            command[place->word].replace(place->offset, slot_placeholder.size(), std::to_string(slot));
+    }
+    return command;
+}
+
+io::Duration longest_pause_before(std::uint32_t round) {
+    using namespace std::chrono_literals;
+    return std::min<io::Duration>(250ms * (1 << std::min(round - 1, 10U)), 30s);
+}
+
+void begin_round(Task& task, std::uint32_t round, const Result& failure) {
+    task.ticket.round = round;
+    task.ticket.earlier_attempts = failure.attempt.value_or(round);
+    std::erase(task.failed_on, failure.worker_id);
+    if (!failure.worker_id.empty()) task.failed_on.push_back(failure.worker_id);
+    if (task.failed_on.size() > most_avoided_workers) task.failed_on.erase(task.failed_on.begin());
+}
+
+std::string in_next_round(std::string_view body, const Result& failure) {
+    Task task = decode_task(body).value();
+    const std::uint32_t round = task.ticket.round + 1;
+    begin_round(task, round, failure);
+    wire::rabbit::RabbitTask envelope;
+    parse(envelope, body);
+    envelope.mutable_ticket()->set_round(round);
+    envelope.mutable_ticket()->set_earlier_attempts(task.ticket.earlier_attempts);
+    envelope.mutable_failed_on()->Assign(task.failed_on.begin(), task.failed_on.end());
+    envelope.set_retry_pause_ms(round < task.retries ? in_ms(longest_pause_before(round + 1)) : 0);
+    return envelope.SerializeAsString();
+}
+
 std::string correlation_id_of(const Task& task) {
-    return task.command.empty() ? task.id : std::string(requirements_mark) + task.id;
+    return requirements_of(task).empty() ? task.id : std::string(requirements_mark) + task.id;
 }
 
 std::optional<std::string_view> id_with_requirements(std::string_view correlation_id) {
@@ -144,6 +260,12 @@ Result cancelled_result(const Task& task, CancelScope scope) {
     return result;
 }
 
+Result expired_result(const Task& task) {
+    return final_result(
+        task, Verdict::expired,
+        "it was not run, since it had not started by " + io::format_time(task.expires.value()));
+}
+
 std::string encode(const Task& task) {
     wire::rabbit::RabbitTask envelope;
     envelope.set_identifier(task.id);
@@ -157,12 +279,22 @@ std::string encode(const Task& task) {
     put_ticket(envelope, task.ticket);
     if (task.timeout) envelope.set_timeout_ns(static_cast<std::uint64_t>(task.timeout->count()));
     envelope.mutable_failed_on()->Add(task.failed_on.begin(), task.failed_on.end());
-    envelope.set_retry_pause_ms(static_cast<std::uint32_t>(task.retry_pause / std::chrono::milliseconds(1)));
-    if (!task.command.empty()) envelope.add_requirements(std::string(command_requirement));
+    envelope.set_retry_pause_ms(in_ms(task.retry_pause));
+    for (const std::string& requirement : requirements_of(task)) envelope.add_requirements(requirement);
     envelope.mutable_command()->Add(task.command.begin(), task.command.end());
     envelope.set_directory(task.directory);
     envelope.set_submitted_unix_ms(to_unix_ms(task.submitted));
     envelope.set_submission(static_cast<std::uint64_t>(task.submission));
+    put_files(envelope, task.files);
+    envelope.mutable_returns()->Add(task.returns.begin(), task.returns.end());
+    if (task.slots > 1) envelope.set_slots(task.slots);
+    for (const SlotPlace& place : task.slot_places) {
+        wire::rabbit::SlotPlace& fields = *envelope.add_slot_places();
+        fields.set_word(place.word);
+        fields.set_offset(place.offset);
+    }
+    envelope.set_expires_unix_ms(to_unix_ms(task.expires));
+    envelope.set_retries(task.retries);
     return envelope.SerializeAsString();
 }
 
@@ -180,8 +312,13 @@ std::string encode(const Result& result) {
     envelope.set_identifier(result.id);
     wire::Result& fields = *envelope.mutable_result();
     const bool was_cancelled = result.verdict == Verdict::cancelled;
-    fields.set_status(static_cast<wire::Result::Status>(was_cancelled ? Verdict::error : result.verdict));
-    fields.set_reason(io::repair_utf8(result.reason));
+    const bool has_expired = result.verdict == Verdict::expired;
+    const bool has_files = result.verdict == Verdict::ok && !result.files.empty();
+    const bool is_our_own = was_cancelled || has_expired || has_files;
+    fields.set_status(static_cast<wire::Result::Status>(is_our_own ? Verdict::error : result.verdict));
+    fields.set_reason(std::string(has_files ? files_notice : "") + io::repair_utf8(result.reason));
+    if (has_files) put_files(envelope, result.files);
+    envelope.set_has_expired(has_expired);
     fields.set_data(result.data);
     fields.set_log(result.log);
     put_ticket(envelope, result.ticket);
@@ -273,7 +410,13 @@ std::optional<Task> decode_task(std::string_view body) {
                 .submitted = from_unix_ms(envelope.submitted_unix_ms()),
                 .submission = submission_of(envelope),
                 .unknown_requirement = unknown_requirement_of(envelope),
-                .directory = envelope.directory()};
+                .directory = envelope.directory(),
+                .files = take_files(envelope),
+                .returns = {envelope.returns().begin(), envelope.returns().end()},
+                .slots = std::max(envelope.slots(), 1U),
+                .slot_places = slot_places_of(envelope),
+                .expires = from_unix_ms(envelope.expires_unix_ms()),
+                .retries = envelope.retries()};
 }
 
 std::optional<Status> decode_status(std::string_view body) {
@@ -287,8 +430,9 @@ std::optional<Result> decode_result(std::string_view body) {
     wire::rabbit::RabbitResult envelope;
     if (!parse(envelope, body) || envelope.identifier().empty()) return std::nullopt;
     wire::Result& fields = *envelope.mutable_result();
+    const bool has_notice = !envelope.files().empty() && fields.reason().starts_with(files_notice);
     return Result{.verdict = verdict_of(envelope),
-                  .reason = fields.reason(),
+                  .reason = fields.reason().substr(has_notice ? files_notice.size() : 0),
                   .data = std::move(*fields.mutable_data()),
                   .log = std::move(*fields.mutable_log()),
                   .exit = if_present(envelope.has_exit(), envelope.exit()),
@@ -304,7 +448,8 @@ std::optional<Result> decode_result(std::string_view body) {
                   .was_dropped = envelope.was_dropped(),
                   .scope = envelope.ends_submission() ? CancelScope::submission : CancelScope::task,
                   .submitted = from_unix_ms(envelope.submitted_unix_ms()),
-                  .started = from_unix_ms(envelope.started_unix_ms())};
+                  .started = from_unix_ms(envelope.started_unix_ms()),
+                  .files = take_files(envelope)};
 }
 
 std::optional<RollQuestion> decode_roll_question(std::string_view body) {

@@ -25,8 +25,9 @@ enum class Verdict {
     package_build_error = 302,
     execution_error = 400,
     execution_timeout = 401,
-    /// Warren's own. Other programs see ERROR.
+    // Warren's own. Other programs see ERROR.
     cancelled = -1,
+    expired = -2,
 };
 
 /// "OK", "EXECUTION_ERROR". A number that we do not know reads "ERROR".
@@ -44,6 +45,34 @@ struct Ticket {
     std::uint64_t digest = 0;
     /// Encoded fields of a later release, which a rewrite keeps.
     std::string unknown_fields;
+    /// Those of the task's files that no other task needs. Whoever reads the result deletes them.
+    std::vector<std::string> file_queues;
+    /// The --results of a detached batch.
+    std::string results_folder;
+};
+
+/// A file or folder that travels with a task or its result; see files/store.h.
+struct File {
+    std::string name;
+    // Of its packed bytes:
+    std::uint64_t size = 0;
+    std::string hash;
+    /// Those bytes, or else the queue that has them.
+    std::string content;
+    std::string queue;
+    /// Other tasks need it too.
+    bool is_shared = false;
+};
+/// Of one task, in each direction.
+inline constexpr std::size_t max_files = 1000;
+std::vector<std::string> queues_of(const std::vector<File>& files);
+
+inline constexpr std::uint32_t max_slots = 1024;
+inline constexpr std::string_view slot_placeholder = "{%}";
+/// Where that stands in a command. The same three characters in a user's value are only text.
+struct SlotPlace {
+    std::uint32_t word = 0;
+    std::uint32_t offset = 0;
 };
 
 /// An empty name means "send none".
@@ -78,7 +107,21 @@ struct Task {
     std::string unknown_requirement;
     /// Where its command runs, if the worker can enter that folder.
     std::string directory;
+    std::vector<File> files;
+    std::vector<std::string> returns;
+    std::uint32_t slots = 1;
+    std::vector<SlotPlace> slot_places;
+    std::optional<io::WallTime> expires;
+    /// Up to this round its workers retry it.
+    std::uint32_t retries = 0;
+
+    [[nodiscard]] bool moves_files() const { return !files.empty() || !returns.empty(); }
 };
+
+/// What it needs beyond what every worker can do.
+std::vector<std::string> requirements_of(const Task& task);
+/// With the slot's number filled in.
+std::vector<std::string> command_in_slot(const Task& task, std::size_t slot);
 
 /// Its id, unless it needs more than every worker can do. Those that cannot then refuse it.
 std::string correlation_id_of(const Task& task);
@@ -129,11 +172,24 @@ struct Result {
     CancelScope scope = CancelScope::task;
     std::optional<io::WallTime> submitted;
     std::optional<io::WallTime> started;
+    /// Only with a success.
+    std::vector<File> files;
 };
+
+/// The queues that are no longer needed once it is read.
+std::vector<std::string> file_queues_of(const Result& result);
+
+/// The most that the pause before this round of a task may be. The least is half of it.
+io::Duration longest_pause_before(std::uint32_t round);
+/// Makes it that round, which follows `failure`.
+void begin_round(Task& task, std::uint32_t round, const Result& failure);
+/// The same for an encoded task that its workers retry. Fields of a later release stay.
+std::string in_next_round(std::string_view body, const Result& failure);
 
 /// For a task that will not run, or not to its end. No submitter retries it, nor one of the first release.
 Result final_result(const Task& task, Verdict verdict, std::string reason);
 Result cancelled_result(const Task& task, CancelScope scope);
+Result expired_result(const Task& task);
 
 /// How the reason of a result that `was_dropped` begins.
 inline constexpr std::string_view dropped_reason = "dropped: ";

@@ -9,6 +9,8 @@ namespace warren::task {
 namespace {
 
 constexpr std::string_view probe_type = "warren-probe";
+constexpr std::string_view file_queue_prefix = "warren.file.";
+constexpr std::size_t file_queue_random_bytes = 12;
 constexpr const char* work_queue_header = "warren-queue";
 constexpr const char* submission_header = "warren-submission";
 constexpr const char* kind_header = "warren-notice";
@@ -49,6 +51,25 @@ amqp::QueueSpec cancellation_stream() {
     return bounded_stream("warren.cancelled", std::int64_t{1} << 20U, std::int64_t{128} << 10U);
 }
 
+std::string new_file_queue_name() {
+    return std::string(file_queue_prefix) + io::random_hex(file_queue_random_bytes);
+}
+
+bool is_file_queue(std::string_view name) {
+    return name.starts_with(file_queue_prefix) &&
+           name.size() == file_queue_prefix.size() + 2 * file_queue_random_bytes;
+}
+
+// Not a quorum queue: that would count each reading against its delivery limit, and keep its name for good.
+amqp::QueueSpec file_queue(std::string name, amqp::BrokerVersion version) {
+    amqp::QueueSpec spec{.name = std::move(name),
+                         .type = amqp::QueueType::classic,
+                         .arguments = {{"x-expires", std::chrono::milliseconds(file_queue_life).count()}}};
+    // Later brokers keep messages out of memory by themselves, and from 4.3 on they refuse this.
+    if (version < amqp::BrokerVersion{3, 12}) spec.arguments["x-queue-mode"] = std::string("lazy");
+    return spec;
+}
+
 std::string queue_of_client(std::string_view client, std::string_view kind) {
     return std::string("client.").append(client).append(".").append(kind);
 }
@@ -84,6 +105,15 @@ amqp::Outgoing Notice::to(const std::string& notice_queue, std::chrono::millisec
                          {submission_header, static_cast<std::int64_t>(submission)},
                          {kind_header, static_cast<std::int64_t>(kind)}}},
             holding_queue};
+}
+
+std::optional<Task> task_in(const amqp::Delivery& delivery) {
+    std::optional<Task> task = decode_task(delivery.body);
+    if (task && task->expires &&
+        (task->ticket.round > 0 ||
+         amqp::field<std::int64_t>(delivery.properties.headers, attempts_header) > 0))
+        task->expires.reset();
+    return task;
 }
 
 amqp::Outgoing copy_of(const amqp::Delivery& delivery, const std::string& queue) {

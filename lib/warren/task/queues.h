@@ -30,6 +30,13 @@ amqp::QueueSpec bounded_stream(std::string name, std::int64_t bytes, std::int64_
 /// The Cancellations of all queues, which a worker reads before it takes a task. The first one makes it.
 amqp::QueueSpec cancellation_stream();
 
+/// A queue with the pieces of one file; see files/store.h. It expires when nobody has read it for this long.
+inline constexpr std::chrono::days file_queue_life{7};
+std::string new_file_queue_name();
+/// A name from a message is read or deleted only if this holds.
+bool is_file_queue(std::string_view name);
+amqp::QueueSpec file_queue(std::string name, amqp::BrokerVersion version);
+
 /// `kind` is "result", "error" and so on.
 std::string queue_of_client(std::string_view client, std::string_view kind);
 /// Empty if that is no client's result queue.
@@ -56,6 +63,10 @@ struct Notice {
 /// How often a task was started, as written on its copies. It stays on queued tasks, so later releases
 /// must read it.
 inline constexpr const char* attempts_header = "warren-attempts";
+
+/// The task in a delivery, or null. It no longer expires once it is known to have started; that the broker
+/// has delivered it before does not show that.
+std::optional<Task> task_in(const amqp::Delivery& delivery);
 
 /// The same task as a new message for `queue`. Requeued, it would look like a failed attempt.
 amqp::Outgoing copy_of(const amqp::Delivery& delivery, const std::string& queue);

@@ -1,5 +1,5 @@
 // Any bytes as the journal of a batch.
-#include "journal.h"
+#include "resume/journal.h"
 
 #include <sys/mman.h>
 

@@ -1,9 +1,11 @@
 // The worker's scheduler against a broker and commands that answer in any order. Some tasks kill the
 // worker whenever they run. It is also told to leave, and in some schedules loses its connection, has
 // commands that fail or cannot start, has tasks cancelled, or is shut down together with its commands.
+// Tasks come from several queues, take several slots, expire, and are retried by the worker.
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <numeric>
 
 #include "scheduler/scheduler.h"
 #include "warren/algo/random.h"
@@ -14,12 +16,18 @@ namespace {
 using namespace std::chrono_literals;
 
 // Ways in which the code around the scheduler could fail it.
-enum class DriverBug { none, record_is_lost, abort_is_ignored, term_is_overlooked, cancel_is_lost };
+enum class DriverBug { none, record_is_lost, abort_is_ignored, term_is_overlooked, cancel_is_lost, size_is_lost, expiry_is_lost };
 
 class WorkerWorld {
 public:
     WorkerWorld(std::uint64_t seed, DriverBug bug) : random_(seed), bug_(bug) {
-        for (Task& task : tasks_) task.is_poison = random_.one_in(4);
+        for (Task& task : tasks_) {
+            task.is_poison = random_.one_in(4);
+            task.queue = random_.below(settings_.queues);
+            if (random_.one_in(4)) task.slots += random_.below(settings_.slots);
+            if (random_.one_in(8)) task.expires = 1ms * random_.below(2000);
+            task.is_retried = !task.is_poison && random_.one_in(8);
+        }
     }
 
     // What went wrong, if anything.
@@ -29,7 +37,7 @@ public:
         const std::uint32_t most = std::max(settings_.max_attempts, 2U);
         for (const Task& task : tasks_) {
             require(task.end.has_value(), "a task has no result");
-            if (task.is_cancelled) continue;
+            if (task.is_cancelled || task.end == End::expired) continue;
             require(!task.is_poison || task.end == End::given_up || task.failed_starts >= 3,
                     "poison was not given up");
             // A lost connection counts as an attempt, as a crash does.
@@ -46,9 +54,14 @@ public:
     }
 
 private:
-    enum class End { reported, given_up, cancelled };
+    enum class End { reported, given_up, cancelled, expired };
     struct Task {
         bool is_poison = false;
+        std::size_t queue = 0;
+        std::size_t slots = 1;
+        std::optional<Time> expires;
+        /// Its first result is not its last.
+        bool is_retried = false;
         std::optional<Attempts> header;
         bool redelivered = false;
         bool is_delivered = false;
@@ -90,7 +103,7 @@ private:
             step(event::Connected{});
         }
         if (choice > 6)
-            step(event::Tick{.is_backed_up = random_.one_in(8), .holds_deliveries = !held_.empty()});
+            step(event::Tick{.is_backed_up = random_.one_in(8), .holds_deliveries = !held_.empty(), .others_have_room = random_.one_in(8)});
         if (with_faults && has_cancels_ && random_.one_in(40)) cancel(tasks_[random_.below(tasks_.size())]);
         if (!with_faults || !random_.one_in(60)) return;
         if (loses_connections_ && random_.one_in(2)) {
@@ -125,7 +138,7 @@ private:
         using Place = event::Delivered::Place;
         step(event::Delivered{JobId{jobs_}, attempts_before(task.header, task.redelivered),
                               static_cast<std::uint64_t>(&task - tasks_.data()),
-                              random_.one_in(8) ? Place::elsewhere : Place::here});
+                              random_.one_in(8) ? Place::elsewhere : Place::here, {}, task.queue, bug_ == DriverBug::size_is_lost ? 1 : task.slots, bug_ == DriverBug::expiry_is_lost ? std::nullopt : task.expires});
     }
 
     // As the worker does it: for each job that it still has, and again with every later cancellation.
@@ -210,7 +223,7 @@ private:
 
     void step(const Event& event) {
         for (const Effect& effect : scheduler_.step(event, now_))
-            std::visit([this](auto each) { carry_out(each); }, effect);
+            std::visit([this](const auto& each) { carry_out(each); }, effect);
         for (const auto& [job, command] : commands_) {
             require(held_.contains(job) || command.is_aborted,
                     "a task runs on that the broker has taken back");
@@ -220,13 +233,17 @@ private:
         require(std::count_if(commands_.begin(), commands_.end(),
                               [](const auto& each) { return each.second.is_last; }) <= 1,
                 "two last attempts run together");
-        require(commands_.size() <= settings_.slots, "more tasks run than there are slots");
+        std::size_t busy = 0;
+        for (const auto& [job, command] : commands_) busy += command.task->slots;
+        require(busy <= settings_.slots, "more slots are taken than there are");
     }
 
     void carry_out(effect::StoreAttempt record) { records_[record.job] = record.attempt; }
     void carry_out(effect::Start start) {
         require(!is_resigned_, "a task started after the request to leave");
         require(!held_.at(start.job)->is_cancelled, "a cancelled task started");
+        // A later attempt waits for its record, and a last one for solitude.
+        require(start.attempt.started > 1 || now_ < held_.at(start.job)->expires.value_or(Time::max()), "an expired task started");
         commands_[start.job] = {held_.at(start.job), is_last(start.attempt, settings_.max_attempts)};
     }
     void carry_out(effect::Abort abort) {
@@ -236,6 +253,10 @@ private:
     void carry_out(effect::Report report) {
         // Its result may have waited past the end of its connection.
         if (!held_.contains(report.job)) return;
+        if (std::exchange(held_.at(report.job)->is_retried, false)) {
+            held_.at(report.job)->header.reset();
+            return step(event::Postpone{report.job, 100ms});
+        }
         Task& task = let_go(report.job);
         require(!task.is_half_done, "an interrupted task has a result");
         require(task.may_report, "a cancelled task has its command's result");
@@ -248,13 +269,18 @@ private:
         task.end = End::cancelled;
     }
     void carry_out(effect::GiveUp give_up) { let_go(give_up.job).end = End::given_up; }
+    void carry_out(effect::Expire expire) {
+        Task& task = let_go(expire.job);
+        require(now_ >= task.expires.value_or(Time::max()), "a task expired before its time");
+        task.end = End::expired;
+    }
     void carry_out(effect::HandBack back) {
         if (!held_.contains(back.job)) return;
         Task& task = let_go(back.job);
         task.header = back.attempts.started > 0 ? std::optional(back.attempts) : std::nullopt;
         task.redelivered = false;
     }
-    void carry_out(effect::Ask ask) { credit_ = ask.tasks; }
+    void carry_out(const effect::Ask& ask) { credit_ = ask.tasks; }
     void carry_out(effect::CheckQueues) { ++checks_; }
     void carry_out(effect::Resign) {
         is_resigned_ = true;
@@ -276,7 +302,7 @@ private:
     bool has_failures_ = random_.one_in(3);
     bool has_cancels_ = random_.one_in(3);
     Scheduler::Settings settings_{1 + random_.below(4), 1 + static_cast<std::uint32_t>(random_.below(4)),
-                                  500ms, true};
+                                  500ms, true, std::nullopt, 1 + random_.below(3), random_.one_in(2) ? QueueOrder::as_given : QueueOrder::fewest_running};
     Scheduler scheduler_{settings_};
     Time now_{};
     std::vector<Task> tasks_{6};
@@ -310,6 +336,8 @@ TEST(Scheduler, TheSimulationCatchesPlantedBugs) {
     EXPECT_TRUE(first_worker_fault(DriverBug::abort_is_ignored).find("task runs on") != std::string::npos);
     EXPECT_TRUE(first_worker_fault(DriverBug::term_is_overlooked).starts_with("an interrupted task"));
     EXPECT_TRUE(first_worker_fault(DriverBug::cancel_is_lost).starts_with("a cancelled task"));
+    EXPECT_TRUE(first_worker_fault(DriverBug::size_is_lost).starts_with("more slots"));
+    EXPECT_TRUE(first_worker_fault(DriverBug::expiry_is_lost).starts_with("an expired task"));
 }
 
 TEST(Scheduler, ATaskThatAloneCannotStartGetsItsResultThoughOthersKeepComing) {
@@ -347,6 +375,27 @@ TEST(Scheduler, TasksThatStartedBeforeABreakdownDoNotShowThatItIsOver) {
         scheduler.step(event::Ended{JobId{job}, algo::Succeeded{}}, now);
         scheduler.step(event::Tick{}, now += 1min);
         EXPECT_EQ(scheduler.monitor().health(), algo::Health::broken);
+    }
+}
+
+TEST(QueueOrder, NoQueueWithTasksLeftIsPassedOver) {
+    algo::Random random(1);
+    for (int round = 0; round < 2000; ++round) {
+        std::vector<QueueLoad> loads(2 + random.below(3));
+        std::size_t waiting = 0;
+        for (QueueLoad& load : loads) waiting += (load = {random.below(6), random.below(6)}).waiting;
+        const std::size_t tasks = random.below(waiting + 1);
+        for (const QueueOrder order : {QueueOrder::as_given, QueueOrder::fewest_running}) {
+            const std::vector<std::size_t> shares = share_out(order, tasks, loads, random.below(9));
+            ASSERT_EQ(std::reduce(shares.begin(), shares.end()), tasks);
+            for (std::size_t pair = 0; pair < loads.size() * loads.size(); ++pair) {
+                const std::size_t left = pair / loads.size();
+                const std::size_t served = pair % loads.size();
+                ASSERT_LE(shares[left], loads[left].waiting);
+                if (shares[left] == loads[left].waiting || shares[served] == 0) continue;
+                ASSERT_TRUE(order == QueueOrder::as_given ? served <= left : loads[served].running + shares[served] <= loads[left].running + shares[left] + 1);
+            }
+        }
     }
 }
 

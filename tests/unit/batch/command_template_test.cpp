@@ -40,8 +40,8 @@ TEST(CommandTemplate, CutsPathsAsGnuParallelDoes) {
 }
 
 TEST(CommandTemplate, AppendsTheLineOnlyIfThereIsNoPlaceholder) {
-    EXPECT_EQ(for_line({"grep", "a{2}", "{x}", "{%}", "}{"}, "{}"),
-              (Words{"grep", "a{2}", "{x}", "{%}", "}{", "{}"}));
+    EXPECT_EQ(for_line({"grep", "a{2}", "{x}", "{%d}", "}{"}, "{}"),
+              (Words{"grep", "a{2}", "{x}", "{%d}", "}{", "{}"}));
     EXPECT_EQ(for_line({"echo", "{#}"}, "a"), (Words{"echo", "7"}));
     EXPECT_EQ(for_line({"echo", R"({"a":{}})", "{{/}}"}, "{.}"), (Words{"echo", R"({"a":{.}})", "{{.}}"}));
 }

@@ -55,8 +55,8 @@ std::string_view folder_of(std::string_view path) {
 
 }  // namespace
 
-CommandTemplate::CommandTemplate(std::vector<std::string> words, Input input)
-    : words_(std::move(words)), input_(input) {
+CommandTemplate::CommandTemplate(std::vector<std::string> words, Input input, Words are)
+    : words_(std::move(words)), input_(input), are_(are) {
     take_apart();
 }
 
@@ -86,6 +86,10 @@ bool CommandTemplate::loses_first_argument() const {
     return false;
 }
 
+bool CommandTemplate::has_placeholder() const {
+    return std::ranges::any_of(parts_, [](const auto& parts) { return parts.size() > 1; });
+}
+
 void CommandTemplate::bind(const std::vector<std::string>& header) {
     header_ = header;
     take_apart();
@@ -93,6 +97,10 @@ void CommandTemplate::bind(const std::vector<std::string>& header) {
 
 void CommandTemplate::take_apart() {
     parts_.clear();
+    if (are_ == Words::paths) {
+        for (const std::string& path : words_) parts_.push_back(parts_of(path, WordKind::plain));
+        return;
+    }
     std::vector<std::string> words = words_;
     words.emplace_back("{}");
     const std::vector<WordKind> kinds = kinds_of(words);
@@ -115,7 +123,10 @@ std::vector<CommandTemplate::Part> CommandTemplate::parts_of(const std::string& 
         if (is_script && before == '$' && !inside.empty()) continue;
         const std::optional<Placeholder> placeholder = placeholder_for(inside, before, may_be_code);
         if (!placeholder) continue;
-        if (is_script) refuse_in_script(word.substr(open, close + 1 - open));
+        const bool is_slot = placeholder->form == Form::slot;
+        if (is_slot && are_ == Words::paths)
+            io::throw_usage("{%} is known only on the worker, so no path can have it");
+        if (is_script && !is_slot) refuse_in_script(word.substr(open, close + 1 - open));
         parts.push_back({word.substr(taken, open - taken), placeholder});
         taken = close + 1;
     }
@@ -126,6 +137,7 @@ std::vector<CommandTemplate::Part> CommandTemplate::parts_of(const std::string& 
 std::optional<CommandTemplate::Placeholder> CommandTemplate::placeholder_for(std::string_view inside,
                                                                              char before, bool may_be_code) {
     if (inside == "#") return Placeholder{Form::number};
+    if (inside == "%") return Placeholder{Form::slot};
     const auto [name, form] = split_form(inside);
     if (name.empty()) return Placeholder{form};
     if (input_ == Input::lines) return std::nullopt;
@@ -175,8 +187,8 @@ std::string_view CommandTemplate::in_form(std::string_view value, Form form) {
                                                                              : value;
 }
 
-std::vector<std::string> CommandTemplate::fill(const std::vector<std::string>& values,
-                                               std::uint64_t number) const {
+std::vector<std::string> CommandTemplate::fill(const std::vector<std::string>& values, std::uint64_t number,
+                                               std::vector<task::SlotPlace>* slot_places) const {
     std::vector<std::string> command;
     for (const std::vector<Part>& parts : parts_) {
         const bool stands_alone = parts.size() == 2 && parts[0].text.empty() && parts[1].text.empty();
@@ -184,6 +196,14 @@ std::vector<std::string> CommandTemplate::fill(const std::vector<std::string>& v
         for (const auto& [text, placeholder] : parts) {
             command.back() += text;
             if (!placeholder) continue;
+            if (placeholder->form == Form::slot) {
+                if (slot_places != nullptr) {
+                    slot_places->push_back({static_cast<std::uint32_t>(command.size() - 1),
+                                            static_cast<std::uint32_t>(command.back().size())});
+                }
+                command.back() += task::slot_placeholder;
+                continue;
+            }
             if (placeholder->form == Form::number) {
                 command.back() += std::to_string(number);
                 continue;

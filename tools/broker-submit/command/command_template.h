@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "command/scripts.h"
+#include "warren/task/protocol.h"
 
 namespace warren::submit {
 
@@ -17,8 +18,11 @@ class CommandTemplate {
 public:
     enum class Input { lines, table };
 
+    /// To `paths` nothing is appended, and none of them is a script.
+    enum class Words { command, paths };
+
     /// Throws Failure (usage) for a placeholder in a shell's script.
-    CommandTemplate(std::vector<std::string> words, Input input);
+    CommandTemplate(std::vector<std::string> words, Input input, Words are = Words::command);
 
     [[nodiscard]] const std::vector<std::string>& words() const { return words_; }
     /// What the command seems to ask of a table.
@@ -32,12 +36,15 @@ public:
     /// Whether it has found a column by its name, which shows that the header is one.
     [[nodiscard]] bool names_a_column() const { return names_a_column_; }
 
-    /// `values` are a line, or the cells of a row.
-    [[nodiscard]] std::vector<std::string> fill(const std::vector<std::string>& values,
-                                                std::uint64_t number) const;
+    [[nodiscard]] bool has_placeholder() const;
+
+    /// `values` are a line, or the cells of a row. {%} is for the worker to fill: it stays, and is added to
+    /// `slot_places`.
+    [[nodiscard]] std::vector<std::string> fill(const std::vector<std::string>& values, std::uint64_t number,
+                                                std::vector<task::SlotPlace>* slot_places = nullptr) const;
 
 private:
-    enum class Form { whole, no_extension, basename, folder, basename_no_extension, number };
+    enum class Form { whole, no_extension, basename, folder, basename_no_extension, number, slot };
     struct Placeholder {
         Form form = Form::whole;
         /// Null for all the values.
@@ -59,6 +66,7 @@ private:
 
     std::vector<std::string> words_;
     Input input_;
+    Words are_;
     std::optional<std::vector<std::string>> header_;
     std::vector<std::string> named_columns_;
     bool names_a_column_ = false;

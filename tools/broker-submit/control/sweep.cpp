@@ -43,7 +43,7 @@ void Sweep::on_task(amqp::Delivery& delivery) {
 void Sweep::settle(const amqp::Delivery& delivery) {
     const amqp::DeliveryTag tag = delivery.tag;
     if (task::is_probe(delivery)) return channel_.ack(tag);
-    const std::optional<task::Task> task = task::decode_task(delivery.body);
+    const std::optional<task::Task> task = task::task_in(delivery);
     if (handlers_.judge(task) == Fate::stays) {
         // If the copy is refused, the task goes back when the channel closes.
         return publisher_.publish(task::copy_of(delivery, queue_.name),

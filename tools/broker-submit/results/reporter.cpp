@@ -11,6 +11,7 @@ namespace {
 enum class Run { shown, left_out };
 
 constexpr std::size_t longest_shown_meta = 200;
+constexpr std::size_t most_unrecorded_bytes = std::size_t{4} << 20U;
 
 io::Object result_event(const task::Result& result, Run run) {
     io::Object line = io::event("result");
@@ -39,16 +40,28 @@ io::Object result_event(const task::Result& result, Run run) {
 void ReportOptions::add_flags(io::Flags& flags) {
     flags.add("--raw", "print each task's own output, and its log on stderr", raw);
     flags.add("--output FILE", "append the results to FILE instead, each exactly once", file);
+    flags.add("--results DIR", "", [this](const std::string& name) {
+        if (name.empty()) throw io::BadValue("name a folder");
+        folder = name;
+    });
+    flags.add("--failed-output keep|drop", "", [this](const std::string& choice) {
+        if (choice != "keep" && choice != "drop") throw io::BadValue("it is keep or drop");
+        failed_output = choice == "keep" ? FailedOutput::keep : FailedOutput::drop;
+    });
     flags.add_style(style);
 }
 
 void ReportOptions::check() const {
     if (raw && file) io::throw_usage("--output holds result lines, so it cannot go with --raw");
     if (raw && style == io::Style::text) io::throw_usage("give --raw or --text, not both");
+    if (failed_output && !raw) io::throw_usage("--failed-output is for --raw");
 }
 
-Reporter::Reporter(io::Loop& loop, const ReportOptions& options, Repeats repeats)
-    : output_(loop, options.style) {
+Reporter::Reporter(io::Loop& loop, const amqp::BrokerOptions& broker, const ReportOptions& options,
+                   Repeats repeats)
+    : output_(loop, options.style),
+      failed_output_(options.failed_output),
+      saver_(loop, broker, options.folder) {
     if (options.raw) log_.emplace(loop, io::Style::text, STDERR_FILENO);
     if (options.file) file_.emplace(loop, *options.file);
     if (repeats == Repeats::possible) reported_.emplace();
@@ -70,39 +83,99 @@ void Reporter::report(const task::Status& status) {
                     .add_bytes("data", status.data));
 }
 
+void Reporter::replay(std::function<std::optional<std::string>()> next, io::Callback done) {
+    is_held_back_ = true;
+    while (!output_.congested()) {
+        const std::optional<std::string> text = next();
+        if (!text) {
+            output_.when_written(std::move(done));
+            return hold_back()();
+        }
+        output_.write(*text);
+    }
+    output_.when_written([=, this] { replay(next, done); });
+}
+
+io::Callback Reporter::hold_back() {
+    is_held_back_ = true;
+    return [this] {
+        is_held_back_ = false;
+        write_due();
+    };
+}
+
 void Reporter::write_due() {
-    while (!due_.empty() && !awaits_reader_) {
-        io::Output& slowest = log_ && log_->congested() ? *log_ : output_;
-        if (slowest.congested()) {
-            awaits_reader_ = true;
-            return slowest.when_written([this] {
-                awaits_reader_ = false;
-                write_due();
+    while ((current_ || !due_.empty()) && !is_held_back_ && unrecorded_bytes_ < most_unrecorded_bytes) {
+        if (!current_) {
+            io::Output& slowest = log_ && log_->congested() ? *log_ : output_;
+            if (slowest.congested()) return slowest.when_written(hold_back());
+            take_next();
+            if (current_.value().is_new && saver_.has_work_in(current_->result))
+                return saver_.save(current_->result, hold_back());
+        }
+        const task::Result& result = current_->result;
+        if (log_ && pipeline_ && !failed_output_ && result.verdict != task::Verdict::ok &&
+            !result.data.empty()) {
+            return pipeline_->has_next_stage([this, go_on = hold_back()](bool has) {
+                failed_output_ = has ? ReportOptions::FailedOutput::drop : ReportOptions::FailedOutput::keep;
+                go_on();
             });
         }
-        write(std::move(due_.front()));
-        due_.pop_front();
+        write_current();
     }
 }
 
-void Reporter::write(Due due) {
-    const task::Result result = spool_.take(std::move(due.spooled));
+void Reporter::take_next() {
+    Due due = std::move(due_.front());
+    due_.pop_front();
+    Current& current = current_.emplace(Current{spool_.take(std::move(due.spooled)), std::move(due.written)});
+    const task::Result& result = current.result;
+    current.had_succeeded = result.verdict == task::Verdict::ok;
     warn_of_folder(result);
-    std::string line;
-    if (file_ || reported_) line = result_event(result, Run::shown).text();
-    bool is_new = !reported_ || reported_->insert(identity_of(line));
+    if (!file_ && !reported_) return;
+    const std::string& line = current.line = result_event(result, Run::shown).text();
+    current.is_new = !reported_ || reported_->insert(identity_of(line));
     // Without a run, yesterday's line may equal today's, so it counts only if the broker says "again".
     if (file_ && (due.delivery == Delivery::again || !result.ticket.run.empty()) && file_->had(line))
-        is_new = false;
-    io::Callback written = [written = std::move(due.written), is_new] { written(is_new); };
+        current.is_new = false;
+}
 
+void Reporter::write_current() {
+    Current current = std::exchange(current_, std::nullopt).value();
+    task::Result& result = current.result;
+    const bool is_spoiled = current.had_succeeded && result.verdict != task::Verdict::ok;
+    if (is_spoiled && on_spoiled) on_spoiled(result);
+    io::Callback written = [written = std::move(current.written), is_new = current.is_new,
+                            verdict = result.verdict] { written(is_new, verdict); };
     if (file_) {
-        if (is_new) file_->append(line);
+        if (current.is_new)
+            file_->append(is_spoiled ? result_event(result, Run::shown).text() : current.line);
         return file_->when_synced(std::move(written));
     }
-    if (is_new && log_) write_raw(result);
-    if (is_new && !log_) output_.emit(result_event(result, Run::left_out));
-    output_.when_written(std::move(written));
+    if (!current.is_new) return output_.when_written(std::move(written));
+    if (log_) write_log(result);
+    std::string text = take_text(result);
+    if (!pipeline_) {
+        output_.write(text);
+        return output_.when_written(std::move(written));
+    }
+    unrecorded_bytes_ += text.size();
+    const auto kept = std::make_shared<std::string>(std::move(text));
+    pipeline_->record(result, *kept, [this, kept, written = std::move(written)] {
+        unrecorded_bytes_ -= kept->size();
+        output_.write(*kept);
+        output_.when_written(written);
+        write_due();
+    });
+}
+
+std::string Reporter::take_text(task::Result& result) const {
+    if (!log_) {
+        const io::Object line = result_event(result, Run::left_out);
+        return (output_.style() == io::Style::text ? io::as_text(line) : line.text()) + '\n';
+    }
+    if (result.verdict != task::Verdict::ok && failed_output_ == ReportOptions::FailedOutput::drop) return {};
+    return std::move(result.shape == task::Result::Shape::line ? result.data += '\n' : result.data);
 }
 
 // Its relative paths meant other files than they do here. A failure says so in its own line.
@@ -114,9 +187,7 @@ void Reporter::warn_of_folder(const task::Result& result) {
         io::quote(result.id), io::visible(result.host.value_or("?")), io::visible(result.reason)));
 }
 
-void Reporter::write_raw(const task::Result& result) {
-    output_.write(result.data);
-    if (result.shape == task::Result::Shape::line) output_.write("\n");
+void Reporter::write_log(const task::Result& result) {
     log_->write(result.log);
     if (result.verdict == task::Verdict::ok) return;
     // It tells the tasks of `run` apart, whose ids are only numbers.
@@ -131,9 +202,13 @@ void Reporter::write_raw(const task::Result& result) {
 }
 
 void Reporter::write_rest() {
-    for (; !due_.empty(); due_.pop_front()) {
+    saver_.stop();
+    while (current_ || !due_.empty()) {
         finish();
-        write(std::move(due_.front()));
+        if (!current_) take_next();
+        if (current_.value().is_new && saver_.has_work_in(current_->result))
+            saver_.save_now(current_->result);
+        write_current();
     }
     if (file_) file_->sync();
 }

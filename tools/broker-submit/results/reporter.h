@@ -4,6 +4,7 @@
 #include <deque>
 
 #include "results/result_file.h"
+#include "results/result_saver.h"
 #include "results/result_spool.h"
 #include "warren/io/cli/flags.h"
 #include "warren/io/lines/output.h"
@@ -11,11 +12,15 @@
 namespace warren::submit {
 
 struct ReportOptions {
+    enum class FailedOutput { keep, drop };
+
     void add_flags(io::Flags& flags);
     void check() const;
 
     bool raw = false;
+    std::optional<FailedOutput> failed_output;
     std::optional<std::string> file;
+    std::optional<std::string> folder;
     io::Style style = io::Style::json;
 };
 
@@ -26,9 +31,24 @@ public:
     /// Whether results that were reported in this run are recognised here, or by the caller.
     enum class Repeats { impossible, possible };
     /// `is_new` is false for a result that was written before.
-    using Written = std::function<void(bool is_new)>;
+    using Written = std::function<void(bool is_new, task::Verdict)>;
+    /// For a batch whose output may be the input of another.
+    struct Pipeline {
+        /// Keeps what is about to be printed for a result, and calls back once that is safe.
+        std::function<void(const task::Result&, std::string_view text, io::Callback)> record;
+        /// Answers, from the loop, whether another batch reads it.
+        std::function<void(std::function<void(bool)>)> has_next_stage;
+    };
 
-    Reporter(io::Loop& loop, const ReportOptions& options, Repeats repeats);
+    Reporter(io::Loop& loop, const amqp::BrokerOptions& broker, const ReportOptions& options,
+             Repeats repeats);
+
+    void join(Pipeline pipeline) { pipeline_ = std::move(pipeline); }
+    /// Before any result: prints what `next` gives, until that is null.
+    void replay(std::function<std::optional<std::string>()> next, io::Callback done);
+
+    /// Optional: a success has become a failure, since its files could not be saved.
+    std::function<void(const task::Result&)> on_spoiled;
 
     SpooledResult spool(task::Result result) { return spool_.put(std::move(result)); }
     task::Result peek(const SpooledResult& spooled) { return spool_.peek(spooled); }
@@ -44,6 +64,9 @@ public:
     /// For events besides results. Null with --raw, where standard output is the tasks' own.
     io::Output* events() { return log_ ? nullptr : &output_; }
 
+    /// Saves no more files.
+    void stop_saving() { saver_.stop(); }
+
     // Once the loop has stopped:
     /// Writes what still waits for a slow reader.
     void write_rest();
@@ -56,19 +79,40 @@ private:
         Written written;
     };
 
+    /// The result whose turn it is.
+    struct Current {
+        task::Result result;
+        Written written;
+        bool is_new = true;
+        bool had_succeeded = false;
+        /// For --output.
+        std::string line;
+    };
+
     void write_due();
-    void write(Due due);
+    /// Returns a callback that lets `write_due` go on.
+    io::Callback hold_back();
+    void take_next();
+    void write_current();
     void warn_of_folder(const task::Result& result);
-    void write_raw(const task::Result& result);
+    /// What standard output gets.
+    std::string take_text(task::Result& result) const;
+    void write_log(const task::Result& result);
 
     io::Output output_;
+    std::optional<ReportOptions::FailedOutput> failed_output_;
+    std::optional<Pipeline> pipeline_;
+    std::size_t unrecorded_bytes_ = 0;
     std::optional<io::Output> log_;
     std::optional<ResultFile> file_;
     std::optional<Fingerprints> reported_;
     ResultSpool spool_;
     std::deque<Due> due_;
-    bool awaits_reader_ = false;
+    std::optional<Current> current_;
+    bool is_held_back_ = false;
     bool has_warned_of_folder_ = false;
+    /// Last, so that it has ended before what it works on.
+    ResultSaver saver_;
 };
 
 }  // namespace warren::submit

@@ -25,6 +25,11 @@ public:
     explicit Summary(Detail detail) : detail_(detail) {}
 
     void note(const task::Result& result);
+    /// It was noted as a success.
+    void note_spoiled(const task::Result& result) {
+        --counts_.succeeded;
+        note(result);
+    }
     void note_earlier(task::Verdict verdict);
 
     [[nodiscard]] Detail detail() const { return detail_; }

@@ -20,7 +20,7 @@ v1::Query query_for(const std::string& name, const std::string& which = {}) {
 
 // The hash becomes a path in a worker's cache.
 Revision checked(const v1::Revision& message) {
-    if (!tree::is_hash(message.hash())) throw io::BadValue("the archive named a revision that is no hash");
+    if (!io::is_hash(message.hash())) throw io::BadValue("the archive named a revision that is no hash");
     return from_wire(message);
 }
 

@@ -60,7 +60,7 @@ Revision parse_history_line(const std::string& name, std::string_view line) try 
                       record.required_text("added"),
                       record.text("title").value_or(""),
                       {record.required_text("revision"), count("bytes"), count("files")}};
-    if (!tree::is_hash(revision.content.hash)) throw io::BadValue("a revision is no hash");
+    if (!io::is_hash(revision.content.hash)) throw io::BadValue("a revision is no hash");
     return revision;
 } catch (const io::BadValue& error) {
     throw io::BadValue(fmt::format("the history of {} is damaged: {}", io::quote(name), error.what()));

@@ -141,6 +141,13 @@ void HeldDeliveries::record(JobId job, Attempts attempts, io::Callback done) {
     if (holding_queue(held.queue).is_unavailable()) confirm_stored(job);
 }
 
+void HeldDeliveries::begin_next_round(JobId job, const task::Result& failure) {
+    const auto found = held_.find(job);
+    if (found == held_.end()) return;
+    found->second.delivery.body = task::in_next_round(found->second.delivery.body, failure);
+    found->second.attempts = {};
+}
+
 void HeldDeliveries::return_credit(JobId job) {
     const auto found = held_.find(job);
     if (found != held_.end() && std::exchange(found->second.uses_credit, false))

@@ -55,6 +55,8 @@ public:
 
     /// For the copies made from now on.
     void note(JobId job, Attempts attempts) { held_.at(job).attempts = attempts; }
+    /// The task has failed, and what is copied or handed back from now on is its next round.
+    void begin_next_round(JobId job, const task::Result& failure);
     /// Makes a copy now. `done` comes once it is the one that a crash would return, or cannot be made.
     void record(JobId job, Attempts attempts, io::Callback done);
 

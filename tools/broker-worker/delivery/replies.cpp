@@ -73,6 +73,7 @@ void Replies::publish_result(const std::string& queue, task::Result result, Hand
     amqp::Outgoing message = task::message_for(queue, result.id, task::encode(result));
     std::string().swap(result.data);
     std::string().swap(result.log);
+    for (task::File& file : result.files) std::string().swap(file.content);
     io::Callback on_refused = handlers.on_refused;
     auto done = [this, result = std::move(result), handlers = std::move(handlers)](
                     Published published, const amqp::Outgoing& sent) {
@@ -84,6 +85,7 @@ void Replies::publish_result(const std::string& queue, task::Result result, Hand
                 "results for {} are dropped: the queue is gone, as after an interrupted submitter",
                 io::quote(sent.route.key)));
         }
+        if (published != Published::confirmed) drop_files(task::file_queues_of(result));
         handlers.on_sent(result);
     };
     publish(std::move(message), std::move(done), std::move(on_refused));
@@ -100,9 +102,19 @@ void Replies::shrink(const amqp::Outgoing& sent, Handlers handlers) {
         result.reason =
             fmt::format("{}: {} bytes, and max_message_size is {}", too_large, sent.body.size(), limit);
         result.data = result.log = {};
+        drop_files(task::queues_of(std::exchange(result.files, {})));
         if (result.ticket.meta.size() > limit / 2) result.ticket.meta.clear();
     }
     publish_result(sent.route.key, std::move(result), std::move(handlers));
+}
+
+void Replies::drop_files(const std::vector<std::string>& queues) {
+    if (queues.empty() || !connection_.is_open()) return;
+    // What this misses will expire.
+    if (!removals_.is_open()) removals_ = connection_.open_channel([](const amqp::ChannelError&) {});
+    for (const std::string& queue : queues) {
+        if (task::is_file_queue(queue)) removals_.delete_queue(queue);
+    }
 }
 
 void Replies::complain(const amqp::Properties& about, const std::string& text, const io::Callback& done) {
@@ -114,7 +126,7 @@ void Replies::complain(const amqp::Properties& about, const std::string& text, c
 }
 
 task::Task read_task(const amqp::Delivery& delivery) {
-    std::optional<task::Task> task = task::decode_task(delivery.body);
+    std::optional<task::Task> task = task::task_in(delivery);
     if (!task)
         throw io::BadValue(
             fmt::format("the message is not a task (a RabbitTask): {}", io::quote(delivery.body)));

@@ -30,6 +30,8 @@ public:
     void send_status(const task::Task& task, task::Status status);
     /// With DONE or FAIL before it.
     void send_result(const task::Task& task, task::Result result, Handlers handlers);
+    /// For files that nobody will fetch.
+    void drop_files(const std::vector<std::string>& queues);
     /// For a message that is no task.
     void complain(const amqp::Properties& about, const std::string& text, const io::Callback& done);
     /// What is sent within `time` costs the broker one sync.
@@ -49,6 +51,7 @@ private:
     amqp::Publisher publisher_;
     /// By the queue that has refused.
     std::map<std::string, amqp::Publisher> refused_;
+    amqp::Channel removals_;
     std::string last_missing_queue_;
 };
 

@@ -7,7 +7,7 @@
 
 #include "tree/folder.h"
 #include "tree/scratch.h"
-#include "tree/sha256.h"
+#include "warren/io/base/sha256.h"
 #include "warren/io/lines/record.h"
 
 namespace warren::worker {
@@ -134,7 +134,7 @@ void Cache::trim() const {
     for (const std::string& name : tree::names_in(folder_)) {
         const std::string folder = fmt::format("{}/{}", folder_, name);
         struct stat status {};
-        if (!tree::is_hash(name) || lstat(folder.c_str(), &status) < 0) continue;
+        if (!io::is_hash(name) || lstat(folder.c_str(), &status) < 0) continue;
         if (const std::optional<Manifest> manifest = read_manifest(folder)) {
             const std::uint64_t size =
                 manifest->totals.bytes + (manifest->totals.entries + 1) * disk_bytes_per_entry;

@@ -1,7 +1,6 @@
 #include "packages/confinement.h"
 
 #include <fmt/core.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include "runners/child.h"
@@ -46,30 +45,18 @@ io::Launch launch_in(const TaskFolders& folders, const std::string& program,
     return {.command = {"./" + program}, .environment = std::move(variables), .directory = folders.root};
 }
 
-std::vector<io::Launch::Limit> task_limits(const PackageOptions& options) {
-    std::vector<io::Launch::Limit> limits;
-    if (options.memory) limits.push_back({RLIMIT_AS, *options.memory, *options.memory});
-    if (options.max_files) limits.push_back({RLIMIT_NOFILE, *options.max_files, *options.max_files});
-    if (options.cpu_time) {
-        // The soft limit's SIGXCPU tells the cause; the hard one's KILL is for those who ignore it.
-        const auto seconds = static_cast<std::uint64_t>(options.cpu_time->count());
-        limits.push_back({RLIMIT_CPU, seconds, seconds + 1});
-    }
-    return limits;
-}
-
-void check_sandbox(const TaskFolders& folders, const PackageOptions& options) {
+void check_sandbox(const TaskFolders& folders, const PackageOptions& options, const Limits& limits) {
     tree::make_folders(folders.root, S_IRWXU);
     tree::make_folders(folders.tmp, S_IRWXU);
     io::Loop loop;
     std::string said;
-    const Limits limits;
     Child child(loop, limits,
                 {.on_bytes = [&](Child::Output, std::string_view bytes) { said += bytes; },
                  .on_exit = [&](const io::Exit& exit) { loop.stop(exit.status()); }});
     io::Timer limit(loop);
     limit.start(longest_sandbox_check, [&] { child.end(); });
-    child.start({.command = in_sandbox(folders, "/bin/true", {}, options), .limits = task_limits(options)});
+    child.start(
+        {.command = in_sandbox(folders, "/bin/true", {}, options), .limits = resource_limits(limits)});
     const int status = loop.run();
     if (status == 0) return;
     throw io::Failure(

@@ -1,7 +1,8 @@
-// How a package's programs are started: their folders, their limits, and bubblewrap.
+// How a package's programs are started: their folders, and bubblewrap.
 #pragma once
 
 #include "packages/options.h"
+#include "runners/runner.h"
 #include "warren/io/process/guard.h"
 
 namespace warren::worker {
@@ -17,9 +18,7 @@ struct TaskFolders {
 io::Launch launch_in(const TaskFolders& folders, const std::string& program,
                      std::vector<std::string> variables, const PackageOptions& options);
 
-std::vector<io::Launch::Limit> task_limits(const PackageOptions& options);
-
 /// Runs a program in the sandbox, and throws if that fails.
-void check_sandbox(const TaskFolders& folders, const PackageOptions& options);
+void check_sandbox(const TaskFolders& folders, const PackageOptions& options, const Limits& limits);
 
 }  // namespace warren::worker

@@ -50,7 +50,7 @@ std::string FolderRepository::hash_of(const Location& location, tree::Sink* sink
         tree::read_folder(location.path, inspector);
         return inspector.finish().hash;
     }
-    tree::Sha256 hash;
+    io::Sha256 hash;
     tree::read_blocks(io::open_for_reading(location.path).get(), location.path, [&](std::string_view bytes) {
         tree::check_stop(stop);
         hash.add(bytes);

@@ -1,8 +1,12 @@
 #include "packages/options.h"
 
 #include <fmt/core.h>
+#include <unistd.h>
 
 #include "archive/client.h"
+#include "tree/folder.h"
+#include "tree/scratch.h"
+#include "warren/io/base/environment.h"
 #include "warren/io/cli/flags.h"
 
 namespace warren::worker {
@@ -30,18 +34,6 @@ void PackageOptions::add_flags(io::Flags& flags) {
     flags.add("--cache DIR", "", cache);
     flags.add_size("--cache-size SIZE", "", cache_size);
     bounds.add_flags(flags);
-    flags.add("--memory SIZE", "", [this](const std::string& text) {
-        memory = io::parse_size(text);
-        if (*memory < (1U << 20U))
-            throw io::BadValue("no program runs in less than 1M; write a unit, as in 256M");
-    });
-    flags.add("--cpu-time D", "", [this](const std::string& text) {
-        cpu_time = std::chrono::ceil<std::chrono::seconds>(io::parse_duration(text));
-        if (cpu_time->count() == 0) cpu_time.reset();
-    });
-    flags.add("--max-files N", "", [this](const std::string& text) {
-        max_files = static_cast<std::uint64_t>(io::parse_integer(text, 5, 1 << 30));
-    });
     flags.add("--sandbox", "", sandbox);
     flags.add("--sandbox-bind PATH", "", sandbox_binds);
     flags.add("--secret-file FILE", "", protection.secret_file);
@@ -51,8 +43,31 @@ void PackageOptions::add_flags(io::Flags& flags) {
 }
 
 bool PackageOptions::needs_repository() const {
-    return drivers.size() > 1 || !tmpdir.empty() || !cache.empty() || memory || cpu_time || max_files ||
-           sandbox || !sandbox_binds.empty();
+    return drivers.size() > 1 || sandbox || !sandbox_binds.empty();
+}
+
+std::string PackageOptions::task_folders() const {
+    return tmpdir.empty() ? io::temporary_folder() : tmpdir;
+}
+
+std::string PackageOptions::make_task_prefix() const {
+    tree::make_folders(task_folders(), S_IRWXU);
+    return tree::real_path(task_folders()) + "/warren-task-";
+}
+
+// A service's user may have no home that it can write to.
+std::string PackageOptions::cache_folder() const {
+    if (!cache.empty()) return cache;
+    if (const std::string caches = io::environment("XDG_CACHE_HOME"); !caches.empty())
+        return caches + "/warren/packages";
+    if (const std::string home = io::environment("HOME"); access(home.c_str(), W_OK) == 0)
+        return home + "/.cache/warren/packages";
+    std::string folder = fmt::format("{}/warren-cache-{}", io::temporary_folder(), geteuid());
+    tree::make_folders(folder, S_IRWXU);
+    if (!tree::hold_folder(folder, tree::Hold::shared))
+        throw io::Failure(io::ExitCode::write_failed,
+                          folder + " is another user's; give a --cache of your own");
+    return folder;
 }
 
 }  // namespace warren::worker

@@ -1,4 +1,4 @@
-// The flags of a worker that runs packages.
+// The flags of a worker that runs packages. Tasks with files use the same folders and cache.
 #pragma once
 
 #include <map>
@@ -25,6 +25,11 @@ struct PackageOptions {
     void add_flags(io::Flags& flags);
     /// Whether a flag was given that means nothing without --repository.
     [[nodiscard]] bool needs_repository() const;
+    /// Where tasks get their folders.
+    [[nodiscard]] std::string task_folders() const;
+    /// Makes that, and returns the prefix for a tree::Scratch in it.
+    [[nodiscard]] std::string make_task_prefix() const;
+    [[nodiscard]] std::string cache_folder() const;
 
     std::string repository;
     std::map<std::string, Driver> drivers{{"bacs_single", {"bin/bacs_system_single_worker", Dialect::proto}}};
@@ -33,9 +38,6 @@ struct PackageOptions {
     std::size_t cache_size = std::size_t{10} << 30U;
     tree::Bounds bounds;
     io::Protection protection;
-    std::optional<std::size_t> memory;
-    std::optional<std::chrono::seconds> cpu_time;
-    std::optional<std::uint64_t> max_files;
     bool sandbox = false;
     std::vector<std::string> sandbox_binds;
 };

@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include <array>
-#include <csignal>
 #include <cstring>
 
 #include "runners/command_runner.h"
@@ -149,7 +148,7 @@ void PackageRunner::drive() {
     variables.insert(variables.end(), {"WARREN_PACKAGE=" + assignment_.task->package,
                                        "WARREN_REVISION=" + *copy_->revision()});
     io::Launch launch = launch_in(copy_->folders(), driver_->path, std::move(variables), source_.options);
-    launch.limits = task_limits(source_.options);
+    launch.limits = resource_limits(builder_.limits());
     start(driver_->path, std::move(launch));
     child_.write(assignment_.task->data);
     child_.close_input();
@@ -172,12 +171,7 @@ void PackageRunner::on_bytes(Child::Output output, std::string_view bytes) {
 }
 
 void PackageRunner::on_exit(const io::Exit& exit) {
-    const auto& cpu_time = source_.options.cpu_time;
-    // A shell or bubblewrap in between turns the signal into a status.
-    if (step_ == Step::driving && cpu_time && exit.status() == io::status_of_signal(SIGXCPU)) {
-        builder_.fail(Verdict::execution_timeout,
-                      "it used more than the worker's --cpu-time of " + io::format_duration(*cpu_time));
-    }
+    if (step_ == Step::driving) builder_.judge_cpu_time(exit);
     builder_.judge(exit, program_, ResultBuilder::ChosenBy::task, copy_->folders().root);
     if (reports_ && !builder_.is_cut_short()) take_reported_result();
     reports_.reset();

@@ -4,32 +4,10 @@
 #include <unistd.h>
 
 #include "tree/folder.h"
-#include "warren/io/base/environment.h"
 #include "warren/io/base/tool.h"
 
 namespace warren::worker {
 namespace {
-
-std::string task_prefix_for(const PackageOptions& options) {
-    const std::string folder = options.tmpdir.empty() ? io::temporary_folder() : options.tmpdir;
-    tree::make_folders(folder, S_IRWXU);
-    return tree::real_path(folder) + "/warren-task-";
-}
-
-// A service's user may have no home that it can write to.
-std::string cache_folder_for(const PackageOptions& options) {
-    if (!options.cache.empty()) return options.cache;
-    if (const std::string caches = io::environment("XDG_CACHE_HOME"); !caches.empty())
-        return caches + "/warren/packages";
-    if (const std::string home = io::environment("HOME"); access(home.c_str(), W_OK) == 0)
-        return home + "/.cache/warren/packages";
-    std::string folder = fmt::format("{}/warren-cache-{}", io::temporary_folder(), geteuid());
-    tree::make_folders(folder, S_IRWXU);
-    if (!tree::hold_folder(folder, tree::Hold::shared))
-        throw io::Failure(io::ExitCode::write_failed,
-                          folder + " is another user's; give a --cache of your own");
-    return folder;
-}
 
 TaskFolders folders_in(const std::string& folder) {
     return {folder + "/package", folder + "/tmp"};
@@ -46,13 +24,13 @@ bool has_build_script(const std::string& root) {
 
 }  // namespace
 
-PackageSource::PackageSource(const PackageOptions& given)
-    : options(given), task_prefix(task_prefix_for(given)), cache(cache_folder_for(given), given.cache_size) {
+PackageSource::PackageSource(const PackageOptions& given, const Limits& limits)
+    : options(given), task_prefix(given.make_task_prefix()), cache(given.cache_folder(), given.cache_size) {
     tree::Scratch::sweep(task_prefix);
     cache.trim();
     if (!options.sandbox) return;
     const tree::Scratch trial(tree::Scratch::fresh_path(task_prefix));
-    check_sandbox(folders_in(trial.path()), options);
+    check_sandbox(folders_in(trial.path()), options, limits);
 }
 
 void PackageCopy::prepare(const std::stop_token& stop) {

@@ -12,7 +12,7 @@ namespace warren::worker {
 
 struct PackageSource {
     /// Checks the folders and the sandbox, and clears what crashed workers left.
-    explicit PackageSource(const PackageOptions& given);
+    PackageSource(const PackageOptions& given, const Limits& limits);
     /// Apart, since gRPC starts threads and guards must be forked before any.
     void open_repository() {
         repository = Repository::open(options.repository, options.protection, options.bounds);

@@ -1,6 +1,7 @@
 #include "runners/child.h"
 
 #include <sys/ioctl.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <utility>
@@ -14,6 +15,18 @@ constexpr std::array<Child::Output, 3> all_outputs{Child::Output::output, Child:
 constexpr int blocks_in_a_pipe = 16;
 
 }  // namespace
+
+std::vector<io::Launch::Limit> resource_limits(const Limits& limits) {
+    std::vector<io::Launch::Limit> resources;
+    if (limits.memory) resources.push_back({RLIMIT_AS, *limits.memory, *limits.memory});
+    if (limits.max_files) resources.push_back({RLIMIT_NOFILE, *limits.max_files, *limits.max_files});
+    if (limits.cpu_time) {
+        // The soft limit's SIGXCPU tells the cause; the hard one's KILL is for those who ignore it.
+        const auto seconds = static_cast<std::uint64_t>(limits.cpu_time->count());
+        resources.push_back({RLIMIT_CPU, seconds, seconds + 1});
+    }
+    return resources;
+}
 
 void Child::End::open(io::Loop& loop, io::Fd pipe, io::FdWatch::Until until) {
     close();

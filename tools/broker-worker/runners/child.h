@@ -10,6 +10,8 @@
 
 namespace warren::worker {
 
+std::vector<io::Launch::Limit> resource_limits(const Limits& limits);
+
 class Child {
 public:
     enum class Output { output, log, status };

@@ -3,6 +3,9 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <filesystem>
+
 #include "warren/io/base/text.h"
 
 namespace warren::worker {
@@ -11,27 +14,41 @@ namespace {
 // Only a whole argument is replaced: inside a shell script the data would become code.
 constexpr std::string_view placeholder = "{}";
 
+bool is_relative_path(const std::string& program) {
+    return !program.starts_with('/') && program.find('/') != std::string::npos;
+}
+
 }  // namespace
 
-CommandRunner::CommandRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits)
+CommandRunner::CommandRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits,
+                             io::Guard::Cleanup cleanup)
     : command_(std::move(command)),
       child_(
           loop, limits,
           {.on_bytes = [this](Child::Output output, std::string_view bytes) { builder_.take(output, bytes); },
            .on_exit = [this](const io::Exit& exit) { on_exit(exit); },
-           .on_leftovers = [this] { builder_.stop_clock(); }}),
+           .on_leftovers = [this] { builder_.stop_clock(); }},
+          std::move(cleanup)),
       builder_(loop, limits, child_),
       end_unstarted_(loop, [this] { builder_.end(); }) {}
 
-void CommandRunner::run(Assignment assignment) {
+void CommandRunner::run_in(const std::string& scratch, Assignment assignment) {
     const std::string& data = assignment.task->data;
     const bool has_own = !assignment.task->command.empty();
-    io::Launch launch{.command = has_own ? assignment.task->command : command_,
-                      .environment = variables_of(assignment)};
+    io::Launch launch{.command = has_own ? task::command_in_slot(*assignment.task, assignment.slot)
+                                         : in_slot(command_, assignment.slot),
+                      .environment = variables_of(assignment),
+                      .limits = resource_limits(builder_.limits())};
     chosen_by_ = has_own || command_.front() == placeholder ? ResultBuilder::ChosenBy::task
                                                             : ResultBuilder::ChosenBy::worker;
-    const std::string& wanted = assignment.task->directory;
-    const bool can_enter = has_own && wanted.starts_with('/') && access((wanted + "/.").c_str(), X_OK) == 0;
+    const std::string& wanted = scratch.empty() ? assignment.task->directory : scratch;
+    const bool can_enter = !scratch.empty() ||
+                           (has_own && wanted.starts_with('/') && access((wanted + "/.").c_str(), X_OK) == 0);
+    // The worker's own ./program is where the worker was started.
+    if (std::string& program = launch.command.front(); can_enter && !has_own && is_relative_path(program)) {
+        std::error_code error;
+        program = std::filesystem::absolute(program, error);
+    }
     directory_ = launch.directory = can_enter ? wanted : "";
     missing_directory_ = has_own && !can_enter ? wanted : "";
     if (can_enter) launch.environment.push_back("PWD=" + wanted);
@@ -51,8 +68,8 @@ void CommandRunner::run(Assignment assignment) {
 }
 
 void CommandRunner::on_exit(const io::Exit& exit) {
-    const bool is_in_directory = !program_.starts_with('/') && program_.find('/') != std::string::npos;
-    builder_.judge(exit, program_, chosen_by_, is_in_directory ? directory_ : "");
+    builder_.judge_cpu_time(exit);
+    builder_.judge(exit, program_, chosen_by_, is_relative_path(program_) ? directory_ : "");
     task::Result& result = builder_.result();
     if (!missing_directory_.empty()) {
         result.reason += fmt::format("{}{}, for want of {}", result.reason.empty() ? "" : "; ",
@@ -69,8 +86,18 @@ void check_startable(const std::string& program) {
                       std::get<algo::HostFault>(exit->judge(program)).reason);
 }
 
+std::vector<std::string> in_slot(std::vector<std::string> command, std::size_t slot) {
+    std::ranges::replace(command, task::slot_placeholder, std::to_string(slot));
+    return command;
+}
+
+std::string slot_variable(std::size_t slot) {
+    return fmt::format("WARREN_SLOT={}", slot);
+}
+
 std::vector<std::string> variables_of(const Assignment& assignment) {
-    return {"WARREN_TASK_ID=" + assignment.task->id, fmt::format("WARREN_ATTEMPT={}", assignment.attempt)};
+    return {"WARREN_TASK_ID=" + assignment.task->id, fmt::format("WARREN_ATTEMPT={}", assignment.attempt),
+            slot_variable(assignment.slot)};
 }
 
 }  // namespace warren::worker

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "runners/command_runner.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
 #include "warren/io/lines/json.h"
@@ -22,8 +23,11 @@ constexpr io::Duration longest_warm_up = std::chrono::seconds(30);
 
 }  // namespace
 
-PersistentRunner::PersistentRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits)
-    : launch_{.command = std::move(command)},
+PersistentRunner::PersistentRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits,
+                                   std::size_t slot)
+    : launch_{.command = in_slot(std::move(command), slot),
+              .environment = {slot_variable(slot)},
+              .limits = resource_limits(limits)},
       child_(loop, limits,
              {.on_bytes = [this](Child::Output output, std::string_view bytes) { on_bytes(output, bytes); },
               .on_exit = [this](const io::Exit& exit) { on_exit(exit); }}),

@@ -12,7 +12,8 @@ namespace warren::worker {
 
 class PersistentRunner final : public Runner {
 public:
-    PersistentRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits);
+    PersistentRunner(io::Loop& loop, std::vector<std::string> command, const Limits& limits,
+                     std::size_t slot);
 
     void run(Assignment assignment) override;
     void abort() override { builder_.abort(); }

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <csignal>
 #include <utility>
 
 #include "warren/algo/match.h"
@@ -114,6 +115,13 @@ void ResultBuilder::judge(const io::Exit& exit, std::string_view program, Chosen
         if (how.by == algo::Interrupted::By::deadline && !is_cut_short()) outcome_ = how;
     };
     std::visit(algo::Match{[](algo::Succeeded) {}, on_interrupted, on_fault}, outcome);
+}
+
+void ResultBuilder::judge_cpu_time(const io::Exit& exit) {
+    // A shell or bubblewrap in between turns the signal into a status.
+    if (!limits_.cpu_time || exit.status() != io::status_of_signal(SIGXCPU)) return;
+    fail(task::Verdict::execution_timeout,
+         "it used more than the worker's --cpu-time of " + io::format_duration(*limits_.cpu_time));
 }
 
 void ResultBuilder::end() {

@@ -38,6 +38,9 @@ public:
     /// Lets the child's exit decide, unless something already has. The other arguments are for the message.
     void judge(const io::Exit& exit, std::string_view program, ChosenBy chosen_by,
                std::string_view folder = {});
+    /// Before that, for a child that was started with the `limits`.
+    void judge_cpu_time(const io::Exit& exit);
+    [[nodiscard]] const Limits& limits() const { return limits_; }
     task::Result& result() { return result_; }
     /// Gives the result to the assignment.
     void end();

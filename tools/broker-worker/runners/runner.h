@@ -15,6 +15,10 @@ struct Limits {
     /// The same before a deadline, which a short lease may leave less time for.
     io::Duration deadline_warning = kill_after;
     std::size_t max_output = std::size_t{64} << 20U;
+    // For each process of a task:
+    std::optional<std::size_t> memory;
+    std::optional<std::chrono::seconds> cpu_time;
+    std::optional<std::uint64_t> max_files;
 };
 
 struct Ending {
@@ -36,6 +40,8 @@ struct Assignment {
     std::function<void(std::string_view)> on_output;
     /// Comes once, and never from inside `run`.
     std::function<void(Ending)> on_end;
+    /// From 1. A runner always has the same.
+    std::size_t slot = 1;
 };
 
 class Runner {

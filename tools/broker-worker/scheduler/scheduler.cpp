@@ -36,6 +36,12 @@ std::vector<Effect> Scheduler::step(const Event& event, Time now) {
     return std::exchange(effects_, {});
 }
 
+void Scheduler::on(event::Connected) {
+    is_connected_ = true;
+    // The time that it took to start is no time without work.
+    if (!std::exchange(was_connected_, true)) idle_since_.reset();
+}
+
 void Scheduler::on(const event::Disconnected& disconnected) {
     is_connected_ = false;
     unanswered_checks_ = 0;
@@ -60,17 +66,19 @@ void Scheduler::on(const event::Delivered& delivered) {
     // Two last attempts side by side would both be given up for the fault of one.
     const bool is_second_suspect = is_last(*attempt, settings_.max_attempts) && has_last_attempt();
     if (delivered.place == event::Delivered::Place::elsewhere || is_second_suspect) return decline(delivered);
-    declined_.clear();
-    waiting_.push_back(
-        {delivered.job, delivered.before, *attempt, now_, delivered.retry_pause, delivered.task});
+    declines_[delivered.queue].tasks.clear();
+    usual_slots_ = delivered.slots;
+    waiting_.push_back({delivered.job, delivered.before, *attempt, now_, delivered.retry_pause,
+                        delivered.task, delivered.queue, delivered.slots, delivered.expires});
 }
 
 void Scheduler::decline(const event::Delivered& delivered) {
-    if (declined_.empty()) declining_since_ = now_;
-    if (!declined_.insert(delivered.task).second || declined_.size() >= most_declined) {
-        asks_again_at_ =
-            now_ + std::clamp(now_ - declining_since_, shortest_decline_pause, longest_decline_pause);
-        declined_.clear();
+    Declines& declines = declines_[delivered.queue];
+    if (declines.tasks.empty()) declines.since = now_;
+    if (!declines.tasks.insert(delivered.task).second || declines.tasks.size() >= most_declined) {
+        declines.asks_again_at =
+            now_ + std::clamp(now_ - declines.since, shortest_decline_pause, longest_decline_pause);
+        declines.tasks.clear();
     }
     effects_.emplace_back(effect::HandBack{delivered.job, delivered.before});
 }
@@ -125,7 +133,7 @@ void Scheduler::on(event::Cancel cancel) {
         waiting_.erase(waiting);
     } else if (next_alone_ && next_alone_->id == cancel.job) {
         next_alone_.reset();
-    } else {
+    } else if (std::erase_if(postponed_, [&](const auto& each) { return each.second == cancel.job; }) == 0) {
         return;
     }
     effects_.emplace_back(effect::Discard{cancel.job});
@@ -212,6 +220,12 @@ void Scheduler::on(event::Leave leave) {
 
 void Scheduler::on(event::Tick facts) {
     wake_at_.reset();
+    if (!is_leaving() && has_idled(facts)) {
+        has_idled_offline_ = !is_connected_;
+        on(event::Leave{});
+    }
+    while (!postponed_.empty() && (is_leaving() || is_due(postponed_.begin()->first)))
+        effects_.emplace_back(effect::HandBack{postponed_.extract(postponed_.begin()).mapped(), {}});
     if (is_leaving()) return continue_leaving(facts);
     settle_doubts();
     if (!is_connected_) return;
@@ -229,13 +243,7 @@ void Scheduler::on(event::Tick facts) {
         activate(*std::exchange(next_alone_, std::nullopt));
     }
     ask_for_tasks(facts);
-    if (!waiting_.empty() && is_due(waiting_.front().since + longest_wait)) {
-        tuner_.stalled();
-        // Or the broker would send the same tasks straight back to us.
-        effects_.emplace_back(effect::Ask{effect::Ask::For::exactly, 0});
-        hand_back_waiting();
-        wake_at_ = now_;
-    }
+    pass_on_waiting(facts);
     const bool is_idle = !facts.holds_deliveries && !facts.is_recovering;
     if (!settings_.drain || !is_idle || unanswered_checks_ > 0 || !is_due(retry_expected_until_)) return;
     if (facts.others_expect_retry) next_check_ = now_ + drain_check_period;
@@ -243,7 +251,15 @@ void Scheduler::on(event::Tick facts) {
 }
 
 void Scheduler::fill_slots() {
-    while (active_.size() < settings_.slots && !waiting_.empty() && !is_paused()) {
+    while (!waiting_.empty() && busy_slots() < settings_.slots && !is_paused()) {
+        const auto next = next_to_start();
+        if (next->expires && is_due(*next->expires)) {
+            effects_.emplace_back(effect::Expire{next->id});
+            waiting_.erase(next);
+            continue;
+        }
+        next->has_reserved = busy_slots() + next->slots > settings_.slots;
+        if (next->has_reserved) return;
         if (Job* alone = running_alone()) {
             alone->state = Job::State::sharing;
             effects_.emplace_back(
@@ -251,14 +267,23 @@ void Scheduler::fill_slots() {
             return;
         }
         last_activity_ = now_;
-        const Job job = waiting_.front();
-        waiting_.pop_front();
+        const Job job = *next;
+        waiting_.erase(next);
         if (job.attempt.isolation == Isolation::alone) {
             next_alone_ = job;
         } else {
             activate(job);
         }
     }
+}
+
+std::deque<Scheduler::Job>::iterator Scheduler::next_to_start() {
+    if (settings_.queues == 1) return waiting_.begin();
+    if (settings_.order == QueueOrder::as_given) return std::ranges::min_element(waiting_, {}, &Job::queue);
+    std::vector<std::size_t> running(settings_.queues);
+    for (const auto& [id, job] : active_) ++running[job.queue];
+    return std::ranges::min_element(
+        waiting_, {}, [&](const Job& job) { return job.has_reserved ? 0 : 1 + running[job.queue]; });
 }
 
 void Scheduler::activate(Job job) {
@@ -275,16 +300,89 @@ void Scheduler::start(Job& job) {
 }
 
 void Scheduler::ask_for_tasks(event::Tick facts) {
-    effect::Ask ask{effect::Ask::For::exactly,
-                    settings_.slots - std::min(settings_.slots, active_.size() + waiting_.size())};
-    if (is_paused() || facts.is_backed_up || !is_due(asks_again_at_)) {
+    effect::Ask ask{effect::Ask::For::exactly};
+    const bool is_supplied = wants_supply();
+    std::size_t taken = busy_slots();
+    // Only a queue that goes first may pass a job which has reserved its slots.
+    std::size_t open_queues = settings_.queues;
+    for (auto job = waiting_.begin(); job != waiting_.end() && !is_supplied; ++job) {
+        if (!job->has_reserved) {
+            taken += job->slots;
+        } else {
+            open_queues = settings_.order == QueueOrder::as_given ? std::min(open_queues, job->queue) : 0;
+        }
+    }
+    ask.tasks = (settings_.slots - std::min(settings_.slots, taken) + usual_slots_ - 1) / usual_slots_;
+    for (std::size_t queue = 0; queue < settings_.queues; ++queue) {
+        if (queue >= open_queues || !is_due(declines_[queue].asks_again_at)) ask.skipped.insert(queue);
+    }
+    if (is_paused() || facts.is_backed_up || ask.skipped.size() == settings_.queues) {
         ask.tasks = 0;
     } else if (monitor_.health() != algo::Health::well) {
         ask.tasks = std::min<std::size_t>(ask.tasks, 1);
-    } else if (tuner_.depth() > 1) {
-        ask = {effect::Ask::For::supply, settings_.slots * tuner_.depth()};
+    } else if (is_supplied) {
+        ask.kind = effect::Ask::For::supply;
+        ask.tasks = std::max<std::size_t>(settings_.slots / usual_slots_, 1) * tuner_.depth();
     }
-    effects_.emplace_back(ask);
+    effects_.emplace_back(std::move(ask));
+}
+
+// Beside one queue's short tasks, another's long ones would be fetched ahead too, and take slots out of turn.
+bool Scheduler::wants_supply() const {
+    const auto is_long = [&](const auto& each) { return now_ - each.second.since > PrefetchTuner::supply; };
+    return tuner_.depth() > 1 && monitor_.health() == algo::Health::well &&
+           (settings_.queues == 1 || std::ranges::none_of(active_, is_long));
+}
+
+void Scheduler::pass_on_waiting(event::Tick facts) {
+    const std::optional<JobId> passed_on = facts.others_have_room ? held_up(now_) : std::nullopt;
+    const auto oldest = std::ranges::find(waiting_, false, &Job::has_reserved);
+    const bool has_stalled = oldest != waiting_.end() && is_due(oldest->since + longest_wait);
+    // To learn when another worker has room.
+    if (!waiting_.empty() && waiting_.front().has_reserved && is_due(waiting_.front().since + longest_wait))
+        is_due(now_ + 1s);
+    if (!has_stalled && !passed_on) return;
+    tuner_.stalled();
+    // Or the broker would send the same tasks straight back to us.
+    effects_.emplace_back(effect::Ask{effect::Ask::For::exactly, 0});
+    for (const Job& job : std::exchange(waiting_, {})) {
+        if (job.id == passed_on) declines_[job.queue].asks_again_at = now_ + shortest_decline_pause;
+        if (job.has_reserved && job.id != passed_on) {
+            waiting_.push_back(job);
+        } else {
+            effects_.emplace_back(effect::HandBack{job.id, job.before});
+        }
+    }
+    wake_at_ = now_;
+}
+
+bool Scheduler::has_idled(event::Tick facts) {
+    if (!settings_.idle) return false;
+    if (!active_.empty() || !waiting_.empty() || next_alone_ || !doubts_.empty() || !postponed_.empty() ||
+        facts.holds_results) {
+        idle_since_.reset();
+        return false;
+    }
+    if (!idle_since_) idle_since_ = now_;
+    return is_due(*idle_since_ + *settings_.idle);
+}
+
+std::size_t Scheduler::busy_slots() const {
+    std::size_t slots = 0;
+    for (const auto& [id, job] : active_) slots += job.slots;
+    return slots;
+}
+
+std::vector<std::size_t> Scheduler::jobs_by_queue() const {
+    std::vector<std::size_t> jobs(settings_.queues);
+    for (const auto& [id, job] : active_) ++jobs[job.queue];
+    for (const Job& job : waiting_) ++jobs[job.queue];
+    return jobs;
+}
+
+std::optional<JobId> Scheduler::held_up(Time now) const {
+    if (waiting_.empty() || !waiting_.front().has_reserved) return std::nullopt;
+    return now - waiting_.front().since >= longest_wait ? std::optional(waiting_.front().id) : std::nullopt;
 }
 
 void Scheduler::requeue_unstarted() {

@@ -1,16 +1,18 @@
 // What the worker does with its jobs: which to start, how many to ask for, and how to leave.
 //
 // The broker holds a task until we acknowledge it, and gives it to another worker if we die. So each
-// job that is delivered leaves here in exactly one way: with a Report, GiveUp, Discard or HandBack. On the
-// way,
+// job that is delivered leaves here in exactly one way: with a Report, GiveUp, Expire, Discard or HandBack.
+// On the way,
 //
 //   1. it is declined if it should run elsewhere: it goes to the end of its queue, for another worker;
-//   2. it waits for a slot, but only briefly, since another worker may be free;
+//   2. it waits for its slots, but only briefly, since another worker may be free. If some are free and it
+//      needs more, it reserves them: it stays, and smaller jobs do not pass it;
 //   3. any attempt but its first is recorded on the broker, so that a crash counts (see attempts.h);
 //   4. it runs. A last attempt starts alone, so a crash then is its own fault and no other task's;
 //   5. its result waits for a moment, in case a SIGTERM that is on its way to us has ended it.
 //
 // A job that is cancelled is discarded: at once if it has not started, and else when its command has ended.
+// One that has failed may come again as Postpone, and is then handed back after its pause.
 //
 // A running job that has a lease outlives the connection. Any other is aborted, since the broker gives its
 // task to others, but it keeps its slot until its command has ended. A worker whose commands keep failing
@@ -26,6 +28,7 @@
 
 #include "scheduler/attempts.h"
 #include "scheduler/prefetch_tuner.h"
+#include "scheduler/queue_order.h"
 #include "warren/algo/health.h"
 
 namespace warren::worker {
@@ -51,6 +54,17 @@ struct Delivered {
     Place place = Place::here;
     /// If it fails, it is submitted again at most this much later. Zero if it is not.
     Time retry_pause{};
+    /// Its place among the worker's queues.
+    std::size_t queue = 0;
+    /// No more than the worker has, if it is to run here.
+    std::size_t slots = 1;
+    /// It must not start later.
+    std::optional<Time> expires;
+};
+/// For a job that was reported as failed, and that is to be retried instead.
+struct Postpone {
+    JobId job;
+    Time pause;
 };
 struct AttemptStored {
     JobId job;
@@ -92,6 +106,8 @@ struct Tick {
     algo::HealthMonitor::Others others = algo::HealthMonitor::Others::some_are_well;
     /// Another worker has failed a task that is about to come back. It matters only to a drain.
     bool others_expect_retry = false;
+    /// Another worker could start the job that is `held_up` at once.
+    bool others_have_room = false;
 };
 
 }  // namespace event
@@ -127,6 +143,10 @@ struct GiveUp {
     JobId job;
     std::uint32_t attempts;
 };
+/// The same, with EXPIRED.
+struct Expire {
+    JobId job;
+};
 /// The same, with CANCELLED.
 struct Discard {
     JobId job;
@@ -142,6 +162,8 @@ struct Ask {
     enum class For { exactly, supply };
     For kind;
     std::size_t tasks;
+    /// These queues are to send none.
+    std::set<std::size_t> skipped;
 };
 /// Answer with QueuesChecked, after the deliveries that are under way.
 struct CheckQueues {};
@@ -153,10 +175,11 @@ struct Exit {};
 
 }  // namespace effect
 
-using Event = std::variant<event::Connected, event::Disconnected, event::Delivered, event::AttemptStored,
-                           event::Ended, event::Cancel, event::QueuesChecked, event::Leave, event::Tick>;
+using Event =
+    std::variant<event::Connected, event::Disconnected, event::Delivered, event::AttemptStored, event::Ended,
+                 event::Postpone, event::Cancel, event::QueuesChecked, event::Leave, event::Tick>;
 using Effect = std::variant<effect::StoreAttempt, effect::Start, effect::Abort, effect::Report,
-                            effect::GiveUp, effect::Discard, effect::HandBack, effect::Ask,
+                            effect::GiveUp, effect::Expire, effect::Discard, effect::HandBack, effect::Ask,
                             effect::CheckQueues, effect::Resign, effect::Close, effect::Exit>;
 
 class Scheduler {
@@ -167,9 +190,14 @@ public:
         Time grace = std::chrono::seconds(60);
         /// Leave once the queues are empty.
         bool drain = false;
+        /// Leave after this long without a job.
+        std::optional<Time> idle;
+        std::size_t queues = 1;
+        QueueOrder order = QueueOrder::fewest_running;
     };
 
-    explicit Scheduler(Settings settings) : settings_(settings), tuner_(settings.slots) {}
+    explicit Scheduler(Settings settings)
+        : settings_(settings), tuner_(settings.slots), declines_(settings.queues) {}
 
     std::vector<Effect> step(const Event& event, Time now);
     /// As of the last Tick.
@@ -177,6 +205,14 @@ public:
     [[nodiscard]] bool is_leaving() const { return phase_ != Phase::working; }
     [[nodiscard]] const algo::HealthMonitor& monitor() const { return monitor_; }
     [[nodiscard]] bool expects_retry(Time now) const { return now < retry_expected_until_; }
+    [[nodiscard]] QueueOrder order() const { return settings_.order; }
+    [[nodiscard]] std::size_t busy_slots() const;
+    /// Those that run or wait here.
+    [[nodiscard]] std::vector<std::size_t> jobs_by_queue() const;
+    /// A job that has long waited for the rest of its slots.
+    [[nodiscard]] std::optional<JobId> held_up(Time now) const;
+    /// It has left for want of work, but had no broker to get any from.
+    [[nodiscard]] bool has_idled_offline() const { return has_idled_offline_; }
 
 private:
     /// Leaving goes through these in order. Running jobs have their grace and are then aborted; the
@@ -195,8 +231,18 @@ private:
         Time since;
         Time retry_pause;
         std::uint64_t task;
+        std::size_t queue;
+        std::size_t slots;
+        std::optional<Time> expires;
         State state = State::waiting;
         bool is_cancelled = false;
+        bool has_reserved = false;
+    };
+    /// Of one queue, since a task was last taken from it. If one comes again, it has nothing else for us.
+    struct Declines {
+        std::set<std::uint64_t> tasks;
+        Time since{};
+        Time asks_again_at{};
     };
     /// An end that may be the first sign of a shutdown.
     struct Doubt {
@@ -205,11 +251,12 @@ private:
         Time took;
     };
 
-    void on(event::Connected) { is_connected_ = true; }
+    void on(event::Connected);
     void on(const event::Disconnected& disconnected);
     void on(const event::Delivered& delivered);
     void on(event::AttemptStored stored);
     void on(const event::Ended& ended);
+    void on(event::Postpone postpone) { postponed_.emplace(now_ + postpone.pause, postpone.job); }
     void on(event::Cancel cancel);
     void on(event::QueuesChecked checked);
     void on(event::Leave leave);
@@ -221,9 +268,13 @@ private:
     [[nodiscard]] static Time doubt_after(TermSign term, Time took);
     void settle_doubts();
     void fill_slots();
+    std::deque<Job>::iterator next_to_start();
     void activate(Job job);
     void start(Job& job);
     void ask_for_tasks(event::Tick facts);
+    [[nodiscard]] bool wants_supply() const;
+    void pass_on_waiting(event::Tick facts);
+    bool has_idled(event::Tick facts);
     /// Jobs that have a slot, or have reserved all, but have no command yet go back among the waiting.
     void requeue_unstarted();
     void hand_back_waiting();
@@ -247,6 +298,7 @@ private:
     std::optional<Time> wake_at_;
 
     bool is_connected_ = false;
+    bool was_connected_ = false;
     Phase phase_ = Phase::working;
     /// Of the grace, or of the settling.
     Time deadline_{};
@@ -254,10 +306,16 @@ private:
 
     std::deque<Job> waiting_;
     std::optional<Job> next_alone_;
-    /// Each takes up a slot.
+    /// Each takes up its slots.
     std::map<JobId, Job> active_;
     /// By when each is settled.
     std::multimap<Time, Doubt> doubts_;
+    /// By when each is handed back.
+    std::multimap<Time, JobId> postponed_;
+    /// Those of the latest job, as a guess for the next.
+    std::size_t usual_slots_ = 1;
+    std::optional<Time> idle_since_;
+    bool has_idled_offline_ = false;
 
     algo::HealthMonitor monitor_;
     /// The latest start or end of a command.
@@ -266,10 +324,7 @@ private:
     std::optional<Time> none_healthier_since_;
     /// By task: how often it could not be started here, just after another could.
     std::map<std::uint64_t, int> lone_failures_;
-    /// Since a task was last taken. If one comes again, the queue has nothing else for us.
-    std::set<std::uint64_t> declined_;
-    Time declining_since_{};
-    Time asks_again_at_{};
+    std::vector<Declines> declines_;
     Time retry_expected_until_{};
 
     int unanswered_checks_ = 0;

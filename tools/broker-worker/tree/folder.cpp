@@ -11,7 +11,7 @@
 #include <chrono>
 #include <climits>
 
-#include "tree/sha256.h"
+#include "warren/io/base/sha256.h"
 
 namespace warren::tree {
 namespace {
@@ -132,7 +132,7 @@ void walk(const std::string& root, const std::function<void(const Found&)>& visi
 Scan scan(const std::string& root, const Bounds& bounds) {
     const auto now = std::chrono::system_clock::now();
     Scan result;
-    Sha256 stamp;
+    io::Sha256 stamp;
     bool settled = true;
     const auto note = [&](const std::string& path, const struct stat& status) {
         settled = settled && has_settled(status.st_ctim, now);

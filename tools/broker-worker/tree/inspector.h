@@ -5,7 +5,7 @@
 #include <map>
 
 #include "tree/entry.h"
-#include "tree/sha256.h"
+#include "warren/io/base/sha256.h"
 
 namespace warren::tree {
 
@@ -52,7 +52,7 @@ private:
     std::size_t name_bytes_ = 0;
     Listing::value_type* file_ = nullptr;
     std::uint64_t missing_ = 0;
-    Sha256 hash_;
+    io::Sha256 hash_;
     std::string metadata_;
 };
 

@@ -120,6 +120,7 @@ void Input::read_block() {
     if (paused_) return;
     const bool gives_way = options_.in_background == InputOptions::InBackground::end_input &&
                            is_terminal_of_another_job(source_->descriptor);
+    if (!source_->file && handlers_.before_read) handlers_.before_read();
     std::array<char, 65536> block;
     const ssize_t count = gives_way ? 0 : read(source_->descriptor, block.data(), block.size());
     // EBADF: nohup leaves standard input open for writing only. EIO: the terminal has hung up.
@@ -128,7 +129,8 @@ void Input::read_block() {
         const std::string_view bytes(block.data(), static_cast<std::size_t>(count));
         std::visit([&](auto& each) { each.feed(bytes); }, source_->splitter);
     } else if (count == 0 || gone) {
-        std::visit([](auto& each) { each.finish(); }, source_->splitter);
+        const bool is_cut_off = !source_->file && handlers_.is_cut_off && handlers_.is_cut_off();
+        if (!is_cut_off) std::visit([](auto& each) { each.finish(); }, source_->splitter);
         source_->at_end = true;
     } else if (errno != EAGAIN && errno != EINTR) {
         throw_errno(ExitCode::no_input, "cannot read " + (source_->file ? source_->name : "standard input"));

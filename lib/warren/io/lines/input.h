@@ -38,6 +38,11 @@ public:
         Callback on_end;
         /// For tables: before the rows of each file. A BadValue thrown here ends the tool.
         std::function<void(const std::vector<std::string>&)> on_header;
+        /// Optional: standard input has something, or has ended, and is about to be read.
+        Callback before_read;
+        /// Optional: at its end, whether its writer has failed. A last record that has no end is then left
+        /// out.
+        std::function<bool()> is_cut_off;
     };
 
     /// `output` gets an error event for each bad record; null for standard error alone.

@@ -10,7 +10,7 @@
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/text.h"
 
-namespace warren::tree {
+namespace warren::io {
 
 class Sha256 {
 public:
@@ -34,4 +34,4 @@ inline bool is_hash(std::string_view text) {
     return text.size() == 64 && text.find_first_not_of("0123456789abcdef") == std::string_view::npos;
 }
 
-}  // namespace warren::tree
+}  // namespace warren::io

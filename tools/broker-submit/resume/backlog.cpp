@@ -1,4 +1,4 @@
-#include "backlog.h"
+#include "resume/backlog.h"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "journal.h"
+#include "resume/journal.h"
 
 #include <fmt/core.h>
 #include <sys/file.h>
@@ -29,6 +29,18 @@ std::uint64_t number_in(std::string_view digits, int base) {
     return number;
 }
 
+std::string sent_line(TaskNumber task, Journal::Digest digest, Pass pass) {
+    std::string line =
+        fmt::format("sent {} {:016x}", static_cast<std::uint64_t>(task), static_cast<std::uint64_t>(digest));
+    if (pass != Pass::first) line += fmt::format(" {}", static_cast<std::uint32_t>(pass));
+    return line;
+}
+
+std::string end_line(TaskNumber task, Journal::Stage end) {
+    return fmt::format("{} {}{}", end == Journal::Stage::succeeded ? "ok" : "failed",
+                       static_cast<std::uint64_t>(task), end == Journal::Stage::dropped ? " dropped" : "");
+}
+
 std::vector<std::string> texts_of(const io::Record& header, std::string_view key) {
     std::vector<std::string> texts;
     for (const io::Json& item : header.json(key).value_or(io::Json()).items()) texts.push_back(item.bare());
@@ -47,6 +59,9 @@ Journal::Digest Journal::digest_of(const task::Task& task) {
         fields += fmt::format(" {}:", field->size()) + *field;
     }
     for (const std::string& word : task.command) fields += fmt::format(" {}:", word.size()) + word;
+    // By name: a file may be mended for --resume-failed, or be removed once its task is done.
+    for (const task::File& file : task.files) fields += fmt::format(" <{}:", file.name.size()) + file.name;
+    for (const std::string& name : task.returns) fields += fmt::format(" >{}:", name.size()) + name;
     return Digest{io::short_sha256(fields)};
 }
 
@@ -179,23 +194,46 @@ Journal::Earlier Journal::check(TaskNumber task, Digest digest,
     return earlier;
 }
 
-void Journal::note_end(std::uint64_t tasks) {
+void Journal::check_end(std::uint64_t tasks) const {
     if (tasks < total_.value_or(earlier_.size()))
         refuse_input(fmt::format("this ends after {} tasks", tasks));
+}
+
+void Journal::note_end(std::uint64_t tasks) {
+    check_end(tasks);
     if (!std::exchange(total_, tasks) && has_begun_) file_.append(fmt::format("end {}", tasks));
 }
 
 void Journal::note_sent(TaskNumber task, Digest digest, Pass pass) {
-    std::string line =
-        fmt::format("sent {} {:016x}", static_cast<std::uint64_t>(task), static_cast<std::uint64_t>(digest));
-    if (pass != Pass::first) line += fmt::format(" {}", static_cast<std::uint32_t>(pass));
-    file_.append(line);
+    file_.append(sent_line(task, digest, pass));
 }
 
 void Journal::note_reported(TaskNumber task, Stage end, io::Callback when_safe) {
-    file_.append(fmt::format("{} {}{}", end == Stage::succeeded ? "ok" : "failed",
-                             static_cast<std::uint64_t>(task), end == Stage::dropped ? " dropped" : ""));
+    file_.append(end_line(task, end));
     file_.when_synced(std::move(when_safe));
+}
+
+std::string Journal::label_for(TaskNumber task, Digest digest, Pass pass, Stage end) {
+    return sent_line(task, digest, pass) + ',' + end_line(task, end);
+}
+
+bool Journal::note_printed(std::string_view label) try {
+    const std::vector<std::string_view> lines = io::split(label, ',');
+    const std::vector<std::string_view> words = io::split(lines.front(), ' ');
+    if (lines.size() != 2 || words.size() < 3) throw io::BadValue("no label");
+    const std::uint64_t number = number_in(words[1], 10);
+    const Earlier known = number - 1 < earlier_.size() ? earlier_[number - 1] : Earlier();
+    const auto pass = static_cast<Pass>(words.size() > 3 ? number_in(words[3], 10) : 0);
+    // A dropped task is sent again in the same pass.
+    const bool is_open = known.stage <= Stage::sent || known.stage == Stage::dropped;
+    if (pass < known.pass || (pass == known.pass && !is_open) || was_finished_) return false;
+    for (const std::string_view line : lines) {
+        read_entry(line);
+        file_.append(line);
+    }
+    return true;
+} catch (const io::BadValue&) {
+    refuse("its transcript is damaged");
 }
 
 void Journal::note_finished() {

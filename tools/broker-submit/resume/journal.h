@@ -45,6 +45,7 @@ public:
     [[nodiscard]] const std::string& run() const { return identity_.run; }
     [[nodiscard]] const std::string& pooled_name() const { return identity_.pooled_name; }
     [[nodiscard]] bool has_begun() const { return has_begun_; }
+    [[nodiscard]] bool was_finished() const { return was_finished_; }
     /// Before anything is sent. A finished journal begins again, with other queues. It does nothing to a
     /// journal that has begun.
     void begin(const std::string& pooled_name);
@@ -59,9 +60,15 @@ public:
         return !total_ && tasks >= earlier_.size();
     }
 
+    /// Throws if earlier runs have seen more.
+    void check_end(std::uint64_t tasks) const;
     void note_end(std::uint64_t tasks);
     void note_sent(TaskNumber task, Digest digest, Pass pass);
     void note_reported(TaskNumber task, Stage end, io::Callback when_safe);
+    /// For a transcript, which has a result before the journal does.
+    static std::string label_for(TaskNumber task, Digest digest, Pass pass, Stage end);
+    /// Before `is_resumed`. Returns whether that is news.
+    bool note_printed(std::string_view label);
     /// The batch is over, and the journal stays for --resume-failed.
     void note_finished();
     /// The batch is finished, or nothing of it was sent: the next run starts afresh.

@@ -5,7 +5,7 @@
 #include <cstdio>
 #include <memory>
 
-#include "journal.h"
+#include "resume/journal.h"
 
 namespace warren::submit {
 

@@ -1,0 +1,1 @@
+warren_library(files Warren::task OpenSSL::Crypto)

@@ -1,0 +1,87 @@
+#!/usr/bin/env bats
+# One batch with a journal feeds another.
+# shellcheck disable=SC2016,SC2154,SC2317
+load helpers
+
+setup_file() { use_broker; }
+
+# Each stage notes its starts, and its tasks above the number in STAGE.gate wait.
+STEP='read -r n; echo "$n" >>"$0.runs"; while [ "$n" -gt "$(cat "$0.gate")" ]; do sleep 0.05; done
+    echo "$n"; [ ! -e "$0.bad$n" ]'
+open_gate() { echo "$2" >gate.new && mv gate.new "$1.gate"; }
+
+setup() {
+    common_setup
+    seq 20 >input
+    for stage in a b; do
+        open_gate $stage 20
+        spawn "worker-$stage" broker-worker -q "$NAME-$stage" -j 20 -- sh -c "$STEP" $stage
+    done
+}
+
+# start_pipeline [FLAG OF THE FIRST STAGE] [FILTER]
+start_pipeline() {
+    spawn p bash -c 'sh -c "echo \$\$ >a.pid; exec \"\$@\"" sh broker-submit -q "$NAME-a" --lines --raw --journal a.j $1 input |
+        ${2:-cat} | sh -c "echo \$\$ >b.pid; exec \"\$@\"" sh broker-submit -q "$NAME-b" --lines --journal b.j --output done' bash "$@"
+}
+
+assert_each_once() {
+    assert_equal "$(jq -r .data "done" | sort -n | xargs)" "$(xargs <input)"
+    assert_equal "$(sort -n b.runs | xargs)" "$(xargs <input)"
+    assert_equal "$(echo ./*.j*)" './*.j*'
+}
+
+# kill_and_repeat STAGES [FLAG] [FILTER]
+kill_and_repeat() {
+    open_gate a 12 && open_gate b 5
+    start_pipeline "${@:2}"
+    await has_lines "done" 5
+    await has_lines b.j $((1 + 12 + 5))
+    for stage in $1; do kill -KILL "$(<"$stage.pid")"; done
+    open_gate a 20 && open_gate b 20
+    await_exit p
+    (($(<.spawned/p.status) != 0))
+    start_pipeline "${@:2}"
+    await_exit p 0
+    assert_each_once
+}
+
+@test "both stages are killed, and the same pipeline gives each second task once" { kill_and_repeat 'a b'; }
+@test "the same with --keep-order" { kill_and_repeat 'a b' -k; }
+@test "only the second stage is killed" { kill_and_repeat b; }
+
+@test "only the first stage is killed, and the second does not take that for the end of its input" {
+    kill_and_repeat a '' 'grep --line-buffered .'
+}
+
+@test "the second stage is killed after the first has finished, which then runs nothing again" {
+    open_gate b 5
+    start_pipeline
+    await has_lines b.j $((1 + 20 + 5))
+    await is_gone "$(<a.pid)"
+    kill -KILL "$(<b.pid)"
+    await_exit p
+    open_gate b 20
+    start_pipeline
+    await_exit p 0
+    assert_each_once
+    assert_equal "$(wc -l <a.runs)" 20
+}
+
+@test "a failed task's output is not passed to the next stage, unless that is asked for" {
+    touch a.bad7
+    start_pipeline
+    await_exit p
+    assert_equal "$(sort -n b.runs | xargs)" "$(grep -vx 7 input | xargs)"
+    rm b.runs
+    start_pipeline '--failed-output keep'
+    await_exit p
+    assert_equal "$(sort -n b.runs | xargs)" "$(xargs <input)"
+    run -1 --separate-stderr broker-submit -q "$NAME-a" --lines --raw --failed-output drop <<<7
+    assert_output ''
+}
+
+@test "a pipe into any other program leaves no file behind" {
+    assert_equal "$(broker-submit -q "$NAME-a" --lines --raw --journal a.j input | sort -n | xargs)" "$(xargs <input)"
+    assert_equal "$(echo a.j*)" 'a.j*'
+}

@@ -1,0 +1,157 @@
+#include "pipeline/transcript.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sys/file.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <filesystem>
+
+#include "warren/io/base/bytes.h"
+#include "warren/io/base/text.h"
+
+namespace warren::submit {
+namespace {
+
+constexpr io::Duration longest_stage_start = std::chrono::seconds(1);
+constexpr io::Duration stage_poll_period = std::chrono::milliseconds(2);
+constexpr int most_stages = 64;
+constexpr std::string_view transcript_start = "warren-transcript ";
+
+std::string beside(const std::string& journal, std::string_view suffix) {
+    return journal + std::string(suffix);
+}
+
+std::string header_for(const std::string& run) {
+    return fmt::format("{}1 {}", transcript_start, run);
+}
+
+// It is opened only afterwards, since a next stage signs up as soon as it sees that.
+std::string cleared_for(const std::string& journal, const std::string& run) {
+    std::string path = beside(journal, transcript_suffix);
+    std::string header;
+    std::getline(std::ifstream(path), header);
+    if (!transcript_start.starts_with(header.substr(0, transcript_start.size())))
+        throw io::Failure(io::ExitCode::bad_input, path + " is needed for the journal, but is another file");
+    if (header != header_for(run)) Transcript::remove(journal);
+    return path;
+}
+
+}  // namespace
+
+NextStage next_stage_of(const std::string& journal, bool resumes_failed) {
+    std::string stage = journal;
+    for (int stages = 0; stages < most_stages; ++stages) {
+        const std::string signature = beside(stage, next_stage_suffix);
+        const io::Fd held(open(signature.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
+        if (!held) break;
+        if (stages == 0 && flock(held.get(), LOCK_SH | LOCK_NB) < 0) return NextStage::running;
+        std::ifstream lines(signature);
+        std::string run;
+        std::getline(std::getline(lines, run), stage, '\0');
+        std::ifstream entries(stage);
+        std::string last;
+        if (!std::getline(entries, last) || last.find(fmt::format(R"("run":"{}")", run)) == std::string::npos)
+            break;
+        for (std::string line; std::getline(entries, line);) last = line;
+        if (last != "finished" || resumes_failed) return NextStage::unfinished;
+    }
+    return NextStage::none;
+}
+
+bool Transcript::is_needed(const std::string& journal) {
+    struct stat output {};
+    return (fstat(STDOUT_FILENO, &output) == 0 && S_ISFIFO(output.st_mode)) ||
+           access(beside(journal, transcript_suffix).c_str(), F_OK) == 0;
+}
+
+void Transcript::remove(const std::string& journal) {
+    const std::string path = beside(journal, transcript_suffix);
+    std::string header;
+    std::getline(std::ifstream(path), header);
+    if (!transcript_start.starts_with(header.substr(0, transcript_start.size())) || unlink(path.c_str()) < 0)
+        return;
+    unlink(beside(journal, next_stage_suffix).c_str());
+}
+
+Transcript::Transcript(io::Loop& loop, const std::string& journal, const std::string& run)
+    : journal_(std::filesystem::absolute(journal)), file_(loop, cleared_for(journal, run)), poll_(loop) {
+    std::size_t lines = 0;
+    std::size_t mark_bytes = 0;
+    const std::string torn = file_.read_lines([&](std::string_view line) {
+        mark_bytes = line.starts_with(complete_mark) ? line.size() + 1 : 0;
+        if (lines++ > 0 && mark_bytes == 0) ++earlier_;
+    });
+    file_.cut_tail(torn.size() + mark_bytes);
+    if (lines > 0) return;
+    file_.append(header_for(run));
+    file_.sync();
+}
+
+void Transcript::append(std::string_view label, std::string_view text, io::Callback when_safe) {
+    file_.append(fmt::format("{}\t{}", label, io::to_base64(text)));
+    file_.when_synced(std::move(when_safe));
+}
+
+void Transcript::read_labels(const std::function<void(std::string_view)>& each) const {
+    file_.read_lines([&](std::string_view line) {
+        if (!line.starts_with(transcript_start)) each(line.substr(0, line.find('\t')));
+    });
+}
+
+std::optional<Transcript::Entry> Transcript::read_entry() {
+    if (earlier_ == 0) return std::nullopt;
+    --earlier_;
+    std::string line;
+    if (!entries_.is_open()) {
+        entries_.open(file_.path());
+        std::getline(entries_, line);
+    }
+    const std::size_t tab = std::getline(entries_, line) ? line.find('\t') : std::string::npos;
+    std::optional<std::string> text = io::from_base64(std::string_view(line).substr(tab + 1));
+    if (tab == std::string::npos || !text)
+        throw io::Failure(io::ExitCode::bad_input, file_.path() + " is damaged");
+    return Entry{line.substr(0, tab), std::move(*text)};
+}
+
+bool Transcript::is_signed_up() const {
+    return access(beside(journal_, next_stage_suffix).c_str(), F_OK) == 0;
+}
+
+void Transcript::has_next_stage(std::function<void(bool)> answer) {
+    poll([this] { return is_signed_up(); }, opened_ + longest_stage_start,
+         [this, answer = std::move(answer)] { answer(is_signed_up()); });
+}
+
+// A next stage looks for us before it first reads.
+void Transcript::await_reader(io::Callback done) {
+    const auto is_drained = [] {
+        struct stat output {};
+        int unread = 0;
+        return fstat(STDOUT_FILENO, &output) < 0 || !S_ISFIFO(output.st_mode) ||
+               ioctl(STDOUT_FILENO, FIONREAD, &unread) < 0 || unread == 0;
+    };
+    poll(is_drained, io::Clock::now() + longest_stage_start, std::move(done));
+}
+
+void Transcript::poll(std::function<bool()> is_ready, io::Instant until, io::Callback done) {
+    poll_.start(stage_poll_period, [=, this, is_ready = std::move(is_ready), done = std::move(done)] {
+        is_ready() || io::Clock::now() >= until ? done() : poll(is_ready, until, done);
+    });
+}
+
+bool Transcript::note_complete(std::vector<std::string> files) {
+    files.insert(files.end(), {beside(journal_, transcript_suffix), beside(journal_, next_stage_suffix)});
+    std::string line(complete_mark);
+    for (const std::string& path : files)
+        line += ' ' + io::to_base64(std::filesystem::absolute(path).native());
+    file_.append(line);
+    file_.sync();
+    if (is_signed_up()) return true;
+    remove(journal_);
+    return false;
+}
+
+}  // namespace warren::submit
