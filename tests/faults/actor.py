@@ -41,32 +41,38 @@ class Actor:
     def is_running(self):
         return self.process is not None and self.process.returncode is None
 
-    async def run(self, *command, text=None):
-        """Runs one process to its end. `text` is its whole input; without it, `feed` gives that."""
+    async def run(self, *command, text=None, stdin=PIPE, stdout=PIPE):
+        """Runs one process to its end. `text` is its whole input; without it, `feed` gives that.
+
+        A descriptor for `stdin` or `stdout` is closed here.
+        """
         await self.may_start.wait()
         folder = self.campaign.folder
         with open(folder / "stderr" / self.name, "ab") as errors:
             process = await asyncio.create_subprocess_exec(
                 *("setpriv", "--pdeathsig", "KILL", *map(str, command)),
-                stdin=PIPE,
-                stdout=PIPE,
+                stdin=stdin,
+                stdout=stdout,
                 stderr=errors,
                 cwd=folder,
                 env={**os.environ, MARK: str(folder)},
                 start_new_session=True,
                 limit=2**24,
             )
+        for descriptor in {stdin, stdout} - {PIPE}:
+            os.close(descriptor)
         self.process, self.expected = process, set(self.excuses)
         if text is not None:
             self.feed(text)
             process.stdin.close()
-        async for line in process.stdout:
+        while process.stdout and (line := await process.stdout.readline()):
             if self.on_event and line.endswith(b"\n"):
                 self.on_event(json.loads(line))
         status = await process.wait()
-        process.stdin.close()
-        with contextlib.suppress(OSError):
-            await process.stdin.wait_closed()
+        if process.stdin:
+            process.stdin.close()
+            with contextlib.suppress(OSError):
+                await process.stdin.wait_closed()
         self.campaign.history.add("exit", who=self.name, status=status, expected=status in self.expected)
         return status
 

@@ -251,6 +251,18 @@ def no_needless_repeat(events):
             yield f"{task['id']} never started"
 
 
+def each_file_through_both_stages(events):
+    hashes = {task["id"]: task["hash"] for task in only(events, "submitted")}
+    yield from count_faults("results", values(events, "result", "id"), hashes, hashes)
+    for result in only(events, "result"):
+        if (result["status"], result["hash"]) != ("OK", hashes.get(result["id"])):
+            yield f"{result['id']} has the wrong content: {result['status']} {result['hash']}"
+
+
+def no_slot_overbooked(events):
+    yield from (f"two tasks had {what}" for each in values(events, "overbooked", "what") for what in each)
+
+
 def one_courier_per_order(events):
     """By the region's log, and by what the couriers and the customers each printed."""
     holders, ends = {}, []
@@ -387,6 +399,7 @@ CHECKERS = {
     "leader": [no_overlap, growing_terms],
     "failover": [no_overlap, growing_terms, no_witness_leads, no_start_when_sick],
     "batch": [one_result_per_task, no_needless_repeat],
+    "pool": [each_file_through_both_stages, no_slot_overbooked],
     "courier": [one_courier_per_order, orders_end_as_they_should],
     "chat": [chat_exactly_once, chat_causal_order],
     "campaign": [progress_after_healing, no_crash, no_leak],

@@ -196,6 +196,26 @@ def lost_link_restarts_a_leased_task(events):
     ]
 
 
+@plant(checkers.each_file_through_both_stages, "is missing")
+def pipe_swallows_a_result(events):
+    events.remove(last(events, "result"))
+
+
+@plant(checkers.each_file_through_both_stages, "2 times")
+def second_stage_repeats_a_task(events):
+    events.append(last(events, "result"))
+
+
+@plant(checkers.each_file_through_both_stages, "wrong content")
+def stale_file_is_used(events):
+    last(events, "result")["hash"] = only(events, "result")[0]["hash"]
+
+
+@plant(checkers.no_slot_overbooked, "two tasks had")
+def slot_is_shared(events):
+    last(events, "overbooked")["what"].append("slot 1")
+
+
 @plant(checkers.one_courier_per_order, "had it")
 def order_goes_to_two_couriers(events):
     entry = last(events, "entry", what="assigned")

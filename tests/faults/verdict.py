@@ -40,6 +40,8 @@ def work_done(name, events):
     if name == "batch":
         dropped = checkers.values(events, "result", "status").count("ERROR")
         return f"{count('submitted')} tasks, {count('started')} starts, {dropped} dropped"
+    if name == "pool":
+        return f"{count('submitted')} files through two stages"
     if name == "courier":
         logged = checkers.values(events, "entry", "what").count
         deadly = sum(checkers.values(events, "ordered", "deadly"))

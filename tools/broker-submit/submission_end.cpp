@@ -62,6 +62,7 @@ void Submission::clean_up() {
     if (journal_) journal_->sync();
     if (stage_ && is_finished)
         stage_->finish(keeps_journal() ? Stage::JournalFate::keep : Stage::JournalFate::remove);
+    if (stage_ && !is_finished && stage_->transcript() != nullptr) stage_->transcript()->linger();
     if (stage_ && !is_finished && is_over) stage_->abandon();
     const Client::Life life = reply_queues_.client().life;
     if (life == Client::Life::named || (options_.detach && has_sent_)) return;

@@ -54,6 +54,13 @@ kill_and_repeat() {
     kill_and_repeat a '' 'grep --line-buffered .'
 }
 
+@test "a first stage that fails at once is no empty input" {
+    reserve_ports
+    start_pipeline "--url amqp://127.0.0.1:$FIRST_PORT"
+    await_exit p 75
+    grep -q 'the input is not whole' p.err
+}
+
 @test "the second stage is killed after the first has finished, which then runs nothing again" {
     open_gate b 5
     start_pipeline

@@ -6,7 +6,8 @@ from .leader import Leader
 from .locks import Locks
 from .monitor import Monitor
 from .policy import Policy
+from .pool import Pool
 from .slots import Slots
 
 LOCK_WORKLOADS = {"locks": Locks, "slots": Slots, "monitor": Monitor, "policy": Policy}
-WORKLOADS = {**LOCK_WORKLOADS, "leader": Leader, "failover": Failover, "batch": Batch, "courier": Courier, "chat": Chat}
+WORKLOADS = {**LOCK_WORKLOADS, "leader": Leader, "failover": Failover, "batch": Batch, "pool": Pool, "courier": Courier, "chat": Chat}

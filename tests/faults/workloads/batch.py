@@ -37,7 +37,30 @@ def has_content(path):
     return False
 
 
-class Batch(Workload):
+def is_over(journal):
+    with contextlib.suppress(FileNotFoundError):
+        return journal.read_text().splitlines()[-1:] in ([], ["finished"])
+    return True
+
+
+class JournalledWorkload(Workload):
+    async def run_batch(self, actor, command, journal, **streams):
+        """A fault that strikes between the end of the journal and the removal of the queues leaves those."""
+        running, run = asyncio.ensure_future(actor.run(*command, **streams)), None
+        while not running.done():
+            with contextlib.suppress(FileNotFoundError, ValueError):
+                run = run or json.loads(journal.read_text().partition("\n")[0])["run"]
+            await asyncio.wait([running], timeout=0.02)
+        if run and is_over(journal) and self.is_afflicted(actor.name):
+            self.abandoned_clients.append(f"warren.{run}")
+        return running.result()
+
+    def is_afflicted(self, name):
+        now = time.monotonic() - history.START
+        return felt(faults_in(self.afflictions), (name, "broker"), now, now)
+
+
+class Batch(JournalledWorkload):
     lasting_queues = ("work", "lossy")
 
     async def start(self):
@@ -120,27 +143,12 @@ class Batch(Workload):
                 actor.feed(json.dumps(task))
             await asyncio.sleep(0.25)
 
-    async def run_batch(self, actor, command, tasks, journal):
-        """A fault that strikes between the removal of the journal and that of the queues leaves those."""
-        running, run = asyncio.ensure_future(actor.run(*command, text=tasks)), None
-        while not running.done():
-            with contextlib.suppress(FileNotFoundError, ValueError):
-                run = run or json.loads(journal.read_text().partition("\n")[0])["run"]
-            await asyncio.wait([running], timeout=0.02)
-        if run and not has_content(journal) and self.is_afflicted(actor.name):
-            self.abandoned_clients.append(f"warren.{run}")
-        return running.result()
-
-    def is_afflicted(self, name):
-        now = time.monotonic() - history.START
-        return felt(faults_in(self.afflictions), (name, "broker"), now, now)
-
     async def run_batches(self, actor, flags):
         journal, output = self.campaign.folder / "batch.journal", self.campaign.folder / "batch.output"
         command = ["broker-submit", *flags, "-q", "work", "--journal", journal, "--output", output]
         while not self.finishing:
             tasks = "\n".join(json.dumps(self.new_task(actor.name)) for _ in range(BATCH_SIZE))
-            while await self.run_batch(actor, command, tasks, journal) not in (0, 1):
+            while await self.run_batch(actor, command, journal, text=tasks) not in (0, 1):
                 # It was killed after it had finished; the same command would now start afresh.
                 if not has_content(journal) and has_content(output):
                     break

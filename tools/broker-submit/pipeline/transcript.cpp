@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include <filesystem>
+#include <thread>
 
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/text.h"
@@ -123,6 +124,11 @@ bool Transcript::is_signed_up() const {
 void Transcript::has_next_stage(std::function<void(bool)> answer) {
     poll([this] { return is_signed_up(); }, opened_ + longest_stage_start,
          [this, answer = std::move(answer)] { answer(is_signed_up()); });
+}
+
+void Transcript::linger() const {
+    while (!is_signed_up() && io::Clock::now() < opened_ + longest_stage_start)
+        std::this_thread::sleep_for(stage_poll_period);
 }
 
 // A next stage looks for us before it first reads.

@@ -91,8 +91,9 @@ void Consumers::adjust() {
     bool is_behind_another = false;
     for (std::size_t queue = 0; queue < subscriptions_.size(); ++queue) {
         Subscription& subscription = subscriptions_[queue];
-        const std::size_t most = wanted_.skipped.contains(queue) || is_behind_another ? 0 : wanted_.tasks;
+        std::size_t most = wanted_.skipped.contains(queue) || is_behind_another ? 0 : wanted_.tasks;
         if (is_supply) {
+            if (wanted_.unproven.contains(queue)) most = std::min<std::size_t>(most, 1);
             subscription.share = 0;
             if (subscription.prefetch != most) subscribe(subscription, most);
             is_behind_another = is_behind_another || (needs_count && subscription.waiting > 0);

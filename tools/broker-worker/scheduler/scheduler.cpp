@@ -161,6 +161,11 @@ void Scheduler::conclude(const Job& job, const event::Ended& ended, Time took) {
     if (!std::holds_alternative<algo::Succeeded>(outcome) && job.retry_pause > Time::zero())
         retry_expected_until_ = std::max(retry_expected_until_, now_ + job.retry_pause + retry_margin);
     tuner_.finished(took, ended.bytes);
+    if (took < PrefetchTuner::supply) {
+        short_queues_.insert(job.queue);
+    } else {
+        short_queues_.erase(job.queue);
+    }
     effects_.emplace_back(
         effect::Report{job.id, job.attempt.started, took, waiting_.size() > settings_.slots});
 }
@@ -315,6 +320,7 @@ void Scheduler::ask_for_tasks(event::Tick facts) {
     ask.tasks = (settings_.slots - std::min(settings_.slots, taken) + usual_slots_ - 1) / usual_slots_;
     for (std::size_t queue = 0; queue < settings_.queues; ++queue) {
         if (queue >= open_queues || !is_due(declines_[queue].asks_again_at)) ask.skipped.insert(queue);
+        if (settings_.queues > 1 && !short_queues_.contains(queue)) ask.unproven.insert(queue);
     }
     if (is_paused() || facts.is_backed_up || ask.skipped.size() == settings_.queues) {
         ask.tasks = 0;
@@ -329,7 +335,7 @@ void Scheduler::ask_for_tasks(event::Tick facts) {
 
 // Beside one queue's short tasks, another's long ones would be fetched ahead too, and take slots out of turn.
 bool Scheduler::wants_supply() const {
-    const auto is_long = [&](const auto& each) { return now_ - each.second.since > PrefetchTuner::supply; };
+    const auto is_long = [&](const auto& each) { return now_ - each.second.since > PrefetchTuner::supply || !short_queues_.contains(each.second.queue); };
     return tuner_.depth() > 1 && monitor_.health() == algo::Health::well &&
            (settings_.queues == 1 || std::ranges::none_of(active_, is_long));
 }

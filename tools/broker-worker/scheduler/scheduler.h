@@ -164,6 +164,8 @@ struct Ask {
     std::size_t tasks;
     /// These queues are to send none.
     std::set<std::size_t> skipped;
+    /// These are to send one instead of a supply, since their tasks may be long.
+    std::set<std::size_t> unproven;
 };
 /// Answer with QueuesChecked, after the deliveries that are under way.
 struct CheckQueues {};
@@ -312,6 +314,8 @@ private:
     std::multimap<Time, Doubt> doubts_;
     /// By when each is handed back.
     std::multimap<Time, JobId> postponed_;
+    /// The queues whose latest job was short.
+    std::set<std::size_t> short_queues_;
     /// Those of the latest job, as a guess for the next.
     std::size_t usual_slots_ = 1;
     std::optional<Time> idle_since_;
