@@ -14,7 +14,8 @@ broker-submit run - run a command for each line or row, on other machines
 *parallel*(1) does. The tasks run on the queue's workers, which must have been
 started with *--any-command*. Any other worker fails them with ERROR.
 
-No file is copied, so put the files on a shared disk. A command runs in the folder
+With *--send* or *--return*, a command runs in a folder of its own; see *broker-submit*(1).
+Otherwise no file is copied, and the files must be on a shared disk. It then runs in the folder
 that has the same path as yours, or on a machine without one in its worker's folder.
 The result's *reason* then says so, and the batch has one warning. A command
 has the worker's user and environment, and nothing on its standard input.
@@ -48,6 +49,9 @@ They may stand anywhere in an argument. With none, the line is one more argument
 |  {#}
 :  the line's number, from 1, without blank ones
 :  1
+|  {%}
+:  the number of its slot on its worker, from 1
+:  1
 
 *A value stays text.* No shell is involved, so *|* and *>* are arguments like any
 other (with a warning where they look like a mistake), and a value is not searched
@@ -58,7 +62,7 @@ start a shell and give it the value as an argument:
 sh -c 'sort "$1" >"$2"' sh {} {.}.sorted
 ```
 
-A placeholder inside a shell's script is refused with 64, and so is a script whose
+Any placeholder but {%} inside a shell's script is refused with 64, and so is a script whose
 *$1* would be missing for want of that second *sh*. Other programs that take code
 in an argument, such as *python -c* and *ssh*, are not recognised: keep
 placeholders out of their code too.
@@ -116,6 +120,14 @@ Start a worker once on each machine, and compress files on a shared disk:
 ```
 broker-worker -q pool --any-command --quiet >/dev/null &
 ls *.log | broker-submit run -q pool --raw -- gzip -k {}
+kill $!
+```
+
+The same without a shared disk:
+
+```
+broker-worker -q pool --any-command --quiet >/dev/null &
+ls *.log | broker-submit run -q pool --send {} --return {}.gz -- gzip {}
 kill $!
 ```
 

@@ -25,9 +25,52 @@ tasks that can be repeated. Each task still has exactly one result line.
 *broker-submit-run*(1). A file with the name of a subcommand is read after *--*.
 
 *collect* prints the results that wait for a named client; it takes *--wait*,
-*--expect*, *--raw* and *--output*. *status* counts the waiting tasks and the
+*--expect*, *--raw*, *--output* and *--results*. *status* counts the waiting tasks and the
 workers of each *-q*, and a missing queue as empty. *purge* drops the waiting
 tasks, and gives each the result ERROR.
+
+# FILES THAT TRAVEL
+
+A task with *--send* or *--return* runs in a new folder on its worker, which has the
+sent files and folders under their relative names, and is removed afterwards. What it
+returns is saved under the same names here, or under *--results*, before its result is
+printed. Each file appears whole or not at all, and replaces the one that was there. Content
+is checked by SHA-256, and permission bits are kept; times and owners are not.
+
+Only a task that succeeds returns files. One that is missing, on either side, fails the
+task and is named. So does a file that changes while it is sent, or that another task
+of the batch has returned too. The command must make the folders for what it returns.
+
+A path must be relative and have no "..". A link travels as what it leads to, and is
+refused if that is outside the current folder or the task's.
+
+A path that several tasks send is stored once, and each worker keeps it in its cache.
+Every task still gets its own copy.
+
+A task has up to 1000 paths each way, of 1024 bytes. Each may hold 64 GiB in 100000
+files. Files wait on the broker's disk: about 1 GiB ahead of the workers, and with
+*--detach* all at once. Returned ones wait until they are saved. What nobody reads for 7
+days is deleted, and its task or result is then a failure.
+
+*A shared disk is the better choice* for files of many gigabytes, for tasks that read
+only a part of theirs, and if the broker's disk is small: when that runs low, RabbitMQ stops
+all publishers. On a cluster, a file is on one node only, and waits for that node.
+
+# PIPELINES
+
+In *broker-submit --journal* _a_ ... *| broker-submit --journal* _b_ ..., the
+same pipeline again finishes both batches after any crash, and each result of the first
+becomes one task of the second. For that, a batch that prints into a pipe keeps a copy in
+_a_.printed, and prints all of it again when it is resumed. The last stage removes the
+files of all. If the stage before it does not finish, it exits 75.
+
+The stages must run as one user on one machine, with only pipes between them. A filter
+in between must give the same output for the same input, and only add to that for more
+input; one like *sort*(1) is refused with 65 after a crash. Use *set -o pipefail*: a first stage
+that is used wrongly, or is killed in its first milliseconds, looks like an empty input.
+
+With *--raw*, such a second stage does not get the output of a failed task. Any other
+reader does, unless you give *--failed-output drop*.
 
 # SEEING AND STOPPING
 
@@ -89,8 +132,11 @@ are optional.
 *data*, *data_base64*
 	The task's input. A string goes as it is, any other JSON as its compact text.
 
-*queue*, *timeout*, *worker*, *package*
+*queue*, *timeout*, *slots*, *expires*, *worker*, *package*
 	Override *-q* and the flags of the same names.
+
+*files*, *return*
+	A path or a list of them, in place of *--send* and *--return*.
 
 *meta*
 	Any JSON. It comes back on the result.
@@ -116,6 +162,29 @@ are optional.
 	Prints each task's output to standard output and its log to standard error,
 	one task after the other. A failed task adds a line on standard error.
 
+*--failed-output* *keep*|*drop*
+	Whether *--raw* prints the output of a failed task; see PIPELINES.
+
+*--results* _DIR_
+	Also writes _DIR_/_ID_/stdout and stderr for each task that has run, and puts its returned
+	files there. In _ID_, %_xx_ stands for /, %, a control character or a first dot.
+	With *--detach* it is for *collect*, which must then run in a folder that has _DIR_,
+	or be given its own.
+
+*--send* _PATH_, *--return* _PATH_
+	A file or folder that goes with each task, or comes back. Both may be given many
+	times, and take the placeholders of *broker-submit-run*(1); without *run*, {} is
+	the task's data.
+
+*--slots* _N_
+	A task counts as _N_ of its worker's *-j* (1, up to 1024). If no worker of the queue has
+	that many, there is a warning at once, and the result is ERROR after 30 s.
+
+*--expires* _D_
+	A task that has not started _D_ after it was read (up to 365d) is not run, and has
+	the result EXPIRED. The clocks of submitter and worker must agree. A task that
+	has started is retried as usual. A detached one gets its result when a worker meets it.
+
 *--output* _FILE_
 	Appends the result lines to _FILE_ instead of printing them, and syncs it.
 	Whatever crashes, _FILE_ has each result exactly once: a torn last line is
@@ -128,7 +197,7 @@ are optional.
 
 *--retries* _N_
 	Submits a failed task up to _N_ more times, after a pause that doubles from
-	250 ms to 30 s. Only the last result is printed.
+	250 ms to 30 s. Only the last result is printed. With *--detach*, the workers do that.
 
 *--timeout* _D_
 	The worker ends a task that runs longer.
@@ -192,10 +261,10 @@ are optional.
 	that do not apply, or that an older or another program's worker does not send,
 	are left out.
 
-	*status* is OK, EXECUTION_ERROR (the command failed), EXECUTION_TIMEOUT, CANCELLED,
+	*status* is OK, EXECUTION_ERROR (the command failed), EXECUTION_TIMEOUT, CANCELLED, EXPIRED,
 	WORKER_ERROR (it kept killing its worker, or its result was too large for the
 	broker), PROTO_ERROR (an answer that cannot be read), ERROR (it was dropped,
-	or the broker or a worker refused it), or one of those in *warren-packages*(7).
+	the broker or a worker refused it, or a file could not be moved), or one of those in *warren-packages*(7).
 
 *status*
 	*id*, *code*, *reason*, *data*.
@@ -233,8 +302,8 @@ are optional.
 0 if all results are OK, else 1; for *cancel*, 1 if an id neither waits nor runs.
 65 after a bad record, or for a journal of another batch. 66 if *collect* or *cancel*
 finds no such client, or *cancel* no such queue. 75 if *--wait* ran out, *--expect*
-was not met, the client's name or the journal is in use, or cancelled tasks may run
-on. For 64, 69, 74, 77 and signals see *warren*(7).
+was not met, the client's name or the journal is in use, the stage before has not finished,
+or cancelled tasks may run on. For 64, 69, 74, 77 and signals see *warren*(7).
 
 # EXAMPLES
 
@@ -267,6 +336,15 @@ See what runs, and stop it:
 ```
 broker-submit ps -q night
 broker-submit cancel -q night --client nightly
+```
+
+Two stages that can be run again after a crash:
+
+```
+broker-worker -q stages --any-command --quiet >/dev/null &
+seq 3 | broker-submit run -q stages --journal a --raw -- expr {} + 10 |
+    broker-submit run -q stages --journal b --output done.jsonl -- factor
+kill $!
 ```
 
 # SEE ALSO

@@ -18,7 +18,7 @@ for each. Start it on as many machines as you like.
 
 The task's data is on the command's standard input. An argument that is exactly
 *{}* is replaced by the data as well; inside a longer argument *{}* stays as it
-is, so that data never becomes shell code. Standard output is the result's
+is, so that data never becomes shell code. In the same way *{%}* is *WARREN_SLOT*. Standard output is the result's
 *data*, and standard error its *log*. An exit status other than 0 is
 EXECUTION_ERROR. When the command exits, whatever it left running is ended.
 
@@ -28,6 +28,10 @@ for days: the broker's *consumer_timeout* does not apply to them.
 The worker fetches ahead only while tasks are short, and hands back a task that
 has waited 250 ms for a slot, so other workers are never idle for long. A task
 that is handed back goes to the end of its queue.
+
+A task that needs several slots keeps those that come free until it has enough, so
+smaller ones do not starve it. It moves to another worker that has room at once, and is left
+to others by a worker whose *-j* is too small.
 
 Anyone who may publish to the queue chooses the command's input.
 
@@ -78,7 +82,11 @@ for the server that keeps packages.
 # FLAGS
 
 *-q*, *--queue* _NAME_
-	A queue to serve, made if it is missing. Several are served in turn.
+	A queue to serve, made if it is missing. Of several, a free slot goes to the one
+	with the fewest tasks running here.
+
+*--in-order*
+	A free slot takes from the first *-q* that has a task. No running task is ended for that.
 
 *-j*, *--jobs* _N_
 	Tasks at once. The default is the number of cores. If the descriptors do not
@@ -126,6 +134,11 @@ for the server that keeps packages.
 	log gets what is left, also of the broker's largest message: a longer one keeps
 	its start and its end, with a line that marks the cut.
 
+*--memory* _SIZE_, *--cpu-time* _D_, *--max-files* _N_
+	The address space, the CPU time (rounded up to seconds) and the open files of
+	each process of a task, whatever its slots; see *setrlimit*(2). There are none by
+	default. *--persistent* takes no *--cpu-time*.
+
 *--max-attempts* _N_
 	A task gets WORKER_ERROR once its worker has died or lost the broker in _N_
 	attempts (3). The last attempt starts alone on its worker, so that no task is
@@ -149,13 +162,19 @@ for the server that keeps packages.
 	Exits once the queues are empty and its own tasks are done, and no retry of a
 	failed task is about to come.
 
+*--idle* _D_
+	Exits once it has had no task for _D_ (at least 100ms). If it has no broker then, the
+	status is 69.
+
 *--quiet*
 	Prints only *ready*.
 
 *--text*, *--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*, *--cacert*, *--cert*, *--key*
 	See *warren*(7). The worker keeps trying until a broker answers.
 
-# FLAGS FOR PACKAGES
+# FLAGS FOR FILES AND PACKAGES
+
+A worker with *--persistent* or *--repository* fails a task that sends or returns files.
 
 *--repository* _WHERE_
 	An archive, as grpc://_HOST_:_PORT_, or a folder.
@@ -165,21 +184,18 @@ for the server that keeps packages.
 	be given many times.
 
 *--tmpdir* _DIR_
-	Where tasks get their folders (*TMPDIR*, or /tmp).
+	Where tasks get their folders (*TMPDIR*, or /tmp). Those of a worker that is killed are
+	removed by its guards, or else by the next worker that starts.
 
 *--cache* _DIR_
-	The default is warren/packages in *XDG_CACHE_HOME* or ~/.cache, and without a
+	For packages, and for files that many tasks need. The default is warren/packages in *XDG_CACHE_HOME* or ~/.cache, and without a
 	home warren-cache-_UID_ in *TMPDIR*.
 
 *--cache-size* _SIZE_
-	Past it (10G), each new revision evicts those unused longest, but none in use.
+	Past it (10G), each new revision or file evicts those unused longest, but none in use.
 
 *--max-size* _SIZE_, *--max-entries* _N_
 	A package that unpacks to more (4G, 100000) is PACKAGE_ERROR.
-
-*--memory* _SIZE_, *--cpu-time* _D_, *--max-files* _N_
-	The address space, the CPU time (rounded up to seconds) and the open files of
-	each process of a task; see *setrlimit*(2). There are none by default.
 
 *--sandbox*
 	Runs drivers and builds under *bwrap*(1), and exits 71 at the start if it cannot.
@@ -194,7 +210,7 @@ for the server that keeps packages.
 # ENVIRONMENT
 
 *warren*(7) has those that the worker reads. The command sees these; a persistent
-one only the last.
+one only the last two.
 
 *WARREN_TASK_ID*
 	The task's id.
@@ -202,6 +218,10 @@ one only the last.
 *WARREN_ATTEMPT*
 	1, and one more after each retry or lost worker. A task that only waited in a
 	lost worker cannot be told from one that ran there.
+
+*WARREN_SLOT*
+	From 1 to *-j*. No two tasks that run on this worker have the same; one with several
+	slots has one number.
 
 *WARREN_STATUS_FD*
 	A descriptor. Each line written to it is a status, with the line as its
@@ -213,7 +233,7 @@ one only the last.
 	*queues*, *jobs*, *host*.
 
 *task*
-	Its result is safe: *id*, *queue*, *status*, *reason*, *revision*, *exit*,
+	Its result is safe, or the worker will retry it: *id*, *queue*, *status*, *reason*, *revision*, *exit*,
 	*attempt*, *ms*.
 
 *error*
@@ -221,7 +241,7 @@ one only the last.
 
 # EXIT STATUS
 
-0 after *--drain* or a signal, whatever became of the tasks. 127 if _CMD_ or its
+0 after *--drain*, *--idle* or a signal, whatever became of the tasks. 127 if _CMD_ or its
 interpreter is missing at the start, and 126 if it cannot be run. For 64, 66, 69, 74
 and 77 see *warren*(7).
 

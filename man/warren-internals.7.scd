@@ -12,6 +12,7 @@ includes another. Each build checks the exact list, which is in _.ci/layers_.
 ```
 tools/NAME/     a main.cpp on a library    those below that it uses
 lib/warren/
+  files/        files that travel          task
   task/         tasks and results          amqp
   site/         locks on the broker        amqp
   mesh/         links between peers        io
@@ -26,8 +27,9 @@ Sub-folders are ordered too. Each may include only those after a ">":
 
 ```
 io              cli > lines, net, process > loop > base
-broker-submit   losses > results; command; control
-broker-worker   packages > runners, archive > tree
+broker-submit   losses > results; command; control; pipeline;
+                resume; transfer
+broker-worker   transfer > packages > runners, archive > tree
                 delivery > scheduler
 chat-server     server > irc > hub, client > state
 courier-node    customer, router, courier > region > common
@@ -58,7 +60,9 @@ object cancels its own. Other threads only make calls that block.
 
 For *run*, _command/command_template.cpp_ fills in the task's command, and a table
 comes through _io/lines/table_splitter.cpp_. *cancel* starts in
-_control/canceller.cpp_, and reaches the scheduler by _delivery/cancellations.cpp_.
+_control/canceller.cpp_, and reaches the scheduler by _delivery/cancellations.cpp_. Files go from
+_transfer/uploader.cpp_ through _files/store.cpp_ to the worker's _transfer/file_runner.cpp_, and
+come back to _results/result_saver.cpp_. _stage.cpp_ ties a journal into a pipeline.
 
 # ONE LOCK
 
@@ -91,6 +95,8 @@ attempt      a start of a task; a round is a sending of it by --retries
 pass         all the rounds of a task until --resume-failed redoes it
 submission   the tasks that one process submits
 target       a submission or a task, as a cancellation names it
+stage        a batch with a journal in a pipeline
+transcript   what a stage has printed
 ticket       goes out with a task, and comes back with its result
 outcome      how a command ended, and whose fault that is
 guard        the process that ends a command, even if we are dead

@@ -114,7 +114,9 @@ that is away.
 
 The example below has what each tool needs. Beyond that:
 
-- *broker-submit purge* and *cancel* need to read the work queue.
+- *broker-submit purge* and *cancel* need to read the work queue. So does *--expires*, to report
+  a task before a worker has met it.
+- *warren.file.* is needed only for *--send* and *--return*.
 - Users from before there was *cancel* lack *warren.cancelled* and *warren.control*.
   Batches run without them. But a worker then warns that it misses cancellations
   while it is away, and is not seen by *ps* and *cancel* once it is leaving.
@@ -165,11 +167,11 @@ _customer_ runs *order* and *collect*.
 allow() { rabbitmqctl set_permissions -p jobs "$1" "^($2)$" "^($3)$" "^($4)$"; }
 default='amq[.]default'
 
-results='client[.].+|warren[.]kept[.].+'
+results='client[.].+|warren[.](kept|file)[.].+'
 allow submitter "sums|$results|warren[.](reader[.].+|cancelled)" \\
     "$default|warren[.]control" "$results"
 
-work='sums|warren[.](hold|workers|control)[.].+|warren[.](control|cancelled)'
+work='sums|warren[.](hold|workers|control|file)[.].+|warren[.](control|cancelled)'
 allow worker "$work" "$default|warren[.]control[.].+" "$work"
 
 inbox='warren[.]locks|warren[.]inbox[.].+'

@@ -43,6 +43,9 @@ A task that the broker has confirmed has exactly one result. With *--journal* an
 *--output*, that also holds when the submitter crashes. If the broker drops the task
 or its result, that result is ERROR. A leased task outlives the broker's restart.
 
+A returned file is whole and in its place before its result is written. A pipeline of batches
+with journals, run again, gives each result of one stage to the next once.
+
 A task may run more than once, even in two places at once. One that loses its
 worker *--max-attempts* times has the result WORKER_ERROR. See *warren-tasks*(7).
 
@@ -113,6 +116,11 @@ All run at once, with leases of 2 s and heartbeats of 1 s.
 	Three workers, a submitter that streams, and one that is run again with its
 	journal until its batch is done. Some tasks are leased, for the default 3
 	minutes, and a policy drops those of a second queue.
+
+*pool*
+	Two workers and a pipeline of two batches, whose stages are struck apart. The first sends a
+	shared file and one of up to 1 MB, and returns both joined. The second's tasks take two of a
+	worker's three slots, and hash that.
 
 *courier*
 	Two routers, a logger and three customers, who all number their orders from 1. One
@@ -207,6 +215,9 @@ A long fault of a site waits up to a second for that site to hold the lock.
 	which struck while the task was sent, waited or ran. Once a task is leased, only
 	a kill or a termination counts.
 
+*Each file through both stages*, *No slot overbooked*
+	Once, and with the right hash. No two tasks of a worker have one slot's number, and no two big ones meet.
+
 *One courier per order*
 	The region's log has one holder at a time and one end. What couriers and
 	customers printed agrees with it, and the logger has every order.
@@ -232,10 +243,10 @@ A long fault of a site waits up to a second for that site to hold the lock.
 	first calm to the end none may gain 4 MiB of private memory or over four
 	descriptors, or keep a zombie. At the end no process is left, and each queue on
 	the broker is one that its manual says will stay, expires within a minute, or
-	belongs to a run that a fault struck as it ended, or has had no leader since
+	has a file, belongs to a run that a fault struck as it ended, or has had no leader since
 	the broker was killed as it made it.
 
-After each run, 58 faults are planted one by one in copies of the history, such as
+After each run, 62 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.
 
 ## Splits
@@ -334,9 +345,9 @@ ledgers, and RabbitMQ forgot both at its restart, so their keys ran again.
 
 # FUZZING
 
-*make fuzz* [*FUZZ_SECONDS=*_N_] [*ONLY=*_NAME_] runs 24 libFuzzer targets under
+*make fuzz* [*FUZZ_SECONDS=*_N_] [*ONLY=*_NAME_] runs 25 libFuzzer targets under
 ASan and UBSan. They cover the readers of input lines, tables, URLs and the broker's
-frames; journals, ledgers, region logs, chat logs and cursors; packages and drivers'
+frames; journals, ledgers, region logs, chat logs and cursors; packed files, packages and drivers'
 output; and what peers, chat servers, chat clients and IRC clients send.
 
 Each ran for three minutes without a finding. That was from 18,000 inputs, for

@@ -34,10 +34,12 @@ none, and its results are matched by their identifier alone. With such workers,
 do not reuse an id while a result for it may still wait under the same client;
 nor does *collect* miss a result whose id it has had from them before.
 
-A task of *broker-submit run* lists "command" among its *requirements*. Its
-*correlation_id* is its identifier after "needs-newer-worker:", so a worker that
-knows no requirements refuses it on the error queue. A cancelled task's result has
-the status ERROR and *was_cancelled*; other programs and the first release show ERROR.
+A task lists in its *requirements* what its worker must understand: "command", "files",
+"return", "results", "slots", "slot-number", "expires" or "retries". Its
+*correlation_id* is then its identifier after "needs-newer-worker:", so a worker that
+knows no requirements refuses it on the error queue. The result of a task that was
+cancelled, has expired or returns files has the status ERROR and a field that says which.
+So other programs and the first release show ERROR, and no success without its files.
 
 # WARREN'S OWN QUEUES
 
@@ -71,6 +73,9 @@ the status ERROR and *was_cancelled*; other programs and the first release show 
 *warren.cancelled*
 	A stream of *Cancellation* messages, in format 1, for all queues. The first
 	cancellation makes it. It keeps 30 days, and at most 1 MiB: some thousands of them.
+
+*warren.file.*_RANDOM_
+	One file or folder; see FILES.
 
 *warren.hold.*_N_
 	A worker's holding queue, described below. The worker or its guard removes it.
@@ -165,6 +170,33 @@ a task seem lost: a program that polls with *basic.get*, a worker of the first
 release that finishes its tasks after SIGTERM, and a result that another program
 has taken. A result that comes after all is still collected.
 
+## Retries and expiry
+
+A worker that retries a detached task keeps it through the pause, without a slot, and then
+hands it back as its next round. So the broker has it at every moment.
+
+A waiting submitter takes its expired tasks out of the queue as *cancel* does, if it may read
+that queue. A task whose worker died within its first 3 s cannot be told from one that
+never started, and may expire.
+
+# FILES
+
+A path is packed into one stream of entries, in the order of their names and with each
+folder before what it holds. An entry is "f" or "d"; the mode, the size of the content and the
+length of the path, as 3, 12 and 3 hexadecimal digits; the path; and the content. Paths are
+relative to the first entry, whose own is empty. Another format would have another requirement.
+
+Up to 64 KiB go inside the task or result. A larger stream has a classic queue, with persistent
+pieces of 256 KiB whose *message_id* is their offset. A reader is its only consumer and
+acknowledges nothing, so workers take turns, and a retry finds all pieces again. Whoever
+writes the result deletes the queues that only this task had, and the submitter those that were shared.
+Shared files of a detached batch, and the files of a process that was killed, expire after 7 days
+without a reader. Keep *warren.file.* out of policies with *message-ttl*, *max-length* or *expires*.
+
+Transfers have connections of their own, so that they hold up no result or lease. One that
+makes no progress for 30 minutes is given up. A file is written as .warren-_HASH_ beside its place,
+and then renamed; a run that resumes the batch removes what a crash has left of that.
+
 # CANCELLING
 
 Each submitter marks its tasks with a random number, its _submission_. *cancel* names
@@ -211,7 +243,19 @@ again the tasks without a *sent* line, among them those that the broker
 confirmed in the last moment before the crash, and those that it finds dropped. Input that the earlier run had
 not noted cannot be compared, and is taken as it is now. A ticket has the digest too, so
 the result of what stood there before is dropped, unless its worker is of the first release.
-A run on none of the *brokers* warns that it skips what succeeded there.
+A run on none of the *brokers* warns that it skips what succeeded there. Files count by their
+names alone, so one may be mended for *--resume-failed*.
+
+## The transcript
+
+_JOURNAL_.printed begins with "warren-transcript 1 _RUN_". Each result is synced to it before it
+goes into the pipe: its two lines of the journal joined by a comma, a tab, and the output in base64.
+A last line "complete" lists the files that the last stage is to remove.
+
+A pipe ends in the same way whether its writer has finished or died. So a stage follows its input
+through _/proc_ to a process that has a transcript open, and asks that file. It writes its own run
+and journal into _JOURNAL_.next; until it has finished, the stage before it counts as unfinished too.
+A stage that ends waits up to a second for that.
 
 # SEE ALSO
 

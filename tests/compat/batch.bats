@@ -112,6 +112,27 @@ batch_across() {
     [[ ! -e ran ]]
 }
 
+@test "a released worker fails each task that needs what it cannot do, and runs none" {
+    released start_worker w -j 4 -- touch ran
+    touch in
+    for keys in '"files":["in"]' '"return":["out"]' '"slots":2' '"expires":"1h"'; do
+        run -1 submit <<<"{$keys}"
+        assert_jq 'map([.status, (.reason | test("too old"))])' '[["ERROR",true]]'
+    done
+    submit --client "$NAME" --detach --retries 1 <<<'{}'
+    submit --client "$NAME" --detach --results out <<<'{}'
+    run -1 broker-submit collect --client "$NAME" --expect all --wait "$PATIENCE"
+    assert_jq 'map(.reason | test("too old"))' '[true,true]'
+    [[ ! -e ran ]]
+}
+
+@test "a released collect shows no success for a task whose files it leaves behind, or that has expired" {
+    submit --client "$NAME" --detach < <(printf '%s\n' '{"id":"a","return":["out"]}' '{"id":"b","expires":"1ms"}')
+    start_worker w -- touch out
+    run -1 released broker-submit collect --client "$NAME" --expect 2 --wait "$PATIENCE"
+    assert_jq 'sort_by(.id) | map([.status, .reason[:22]])' '[["ERROR","the task has succeeded"],["ERROR","it was not run, since "]]'
+}
+
 @test "cancel ends a released submitter's tasks, which it does not retry, and spares its next batch" {
     start_worker w -j 1 -- sh -c "$GATED"
     released spawn s broker-submit -q "$NAME" --client "$NAME" --retries 9 <(tasks 3)

@@ -157,7 +157,8 @@ EOF
     NAME=sums as worker start_worker worker --renew 1 -- sh -c 'sleep 1.5; [ ! -e hold ] || sleep 600; cat'
     tasks 1 | NAME=sums as submitter submit "${patient[@]}" >results.jsonl
     assert_all_once results.jsonl 1
-    tasks 1 | NAME=sums as submitter submit "${patient[@]}" --client night --detach
+    head -c 100K /dev/urandom >large
+    tasks 1 | NAME=sums as submitter submit "${patient[@]}" --client night --detach --send large --return large
     as submitter broker-submit collect "${patient[@]}" --client night --expect 1 --wait "$PATIENCE"
     as submitter broker-submit status "${patient[@]}" -q sums | jq -e '.workers == 1'
     run -77 as submitter broker-submit purge "${patient[@]}" -q sums

@@ -86,7 +86,7 @@ int run(const io::Arguments& arguments) {
     bool is_dry = false;
     io::Flags flags({.usage = "broker-submit run -q QUEUE [flags] [FILE...] -- CMD...",
                      .purpose = "Run CMD for each line of input, on workers that have --any-command.\n"
-                                "In CMD, {} is the line; also {.} {/} {//} {/.} {#}, as in GNU parallel.",
+                                "In CMD, {} is the line; also {.} {/} {//} {/.} {#} {%}, as in GNU parallel.",
                      .example = "ls *.wav | broker-submit run -q pool -- ffmpeg -i {} {.}.mp3"});
     options.input.framing = io::Framing::lines;
     flags.add_choice("--csv", "a task for each row; {Name} and {2} are columns", options.input.framing,

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <charconv>
 #include <cstring>
+#include <future>
 
 #include "warren/io/base/failure.h"
 
@@ -22,6 +23,8 @@ constexpr HeaderField mode_field{1, 3};
 constexpr HeaderField size_field{4, 12};
 constexpr HeaderField path_field{16, 3};
 constexpr std::size_t fixed_header_bytes = 19;
+constexpr std::size_t least_bytes_for_a_thread = std::size_t{256} << 10U;
+constexpr std::uint64_t writeback_bytes = std::uint64_t{16} << 20U;
 
 [[noreturn]] void refuse_stream() {
     throw io::BadValue("its content is damaged");
@@ -132,12 +135,24 @@ std::size_t Unpacker::header_bytes() const {
 }
 
 void Unpacker::write(std::string_view bytes) {
-    hash_.add(bytes);
+    // To hash takes as long as to write.
+    auto hashed =
+        std::async(bytes.size() < least_bytes_for_a_thread ? std::launch::deferred : std::launch::async,
+                   [this, bytes] { hash_.add(bytes); });
+    take_apart(bytes);
+    hashed.get();
+}
+
+void Unpacker::take_apart(std::string_view bytes) {
     while (!bytes.empty()) {
         const std::string_view part = bytes.substr(0, file_ ? missing_ : header_bytes() - header_.size());
         bytes.remove_prefix(part.size());
         if (file_) {
             io::write_all(file_.get(), part, path_.native());
+            // The disk works while the rest arrives, and not only at the sync.
+            if (durability_ == Durability::synced &&
+                missing_ / writeback_bytes != (missing_ - part.size()) / writeback_bytes)
+                sync_file_range(file_.get(), 0, 0, SYNC_FILE_RANGE_WRITE);
             missing_ -= part.size();
         } else if (header_.append(part).size() == header_bytes()) {
             begin_entry();

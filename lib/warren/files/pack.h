@@ -67,6 +67,7 @@ public:
 
 private:
     [[nodiscard]] std::size_t header_bytes() const;
+    void take_apart(std::string_view bytes);
     void begin_entry();
 
     std::filesystem::path target_;

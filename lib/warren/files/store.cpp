@@ -11,7 +11,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr std::size_t piece_bytes = std::size_t{256} << 10U;
-constexpr std::size_t most_unconfirmed_pieces = 64;
+constexpr std::size_t most_unconfirmed_pieces = 32;
 constexpr std::size_t inline_bytes_of_one = std::size_t{64} << 10U;
 constexpr std::size_t inline_bytes_of_all = std::size_t{512} << 10U;
 // Another reader may have the queue for this long, by the broker's usual consumer_timeout.
@@ -55,7 +55,8 @@ private:
     void send_more() {
         while (sent_ < packer_.size() && publisher_->messages() < most_unconfirmed_pieces) {
             amqp::Outgoing piece{
-                amqp::Route::to_queue(queue_),
+                // The count at the end shows a missing queue, and costs less than to watch for returns.
+                {.key = queue_},
                 {.persistence = amqp::Persistence::persistent, .message_id = std::to_string(sent_)},
                 packer_.read(piece_bytes)};
             sent_ += piece.body.size();

@@ -91,7 +91,8 @@ void ask(const std::string& requests, std::uint64_t count, std::uint64_t in_flig
 // With the queue, the pieces and the window that Warren has.
 void copy(const std::string& queue, std::FILE* from, std::FILE* to) {
     require(from != nullptr && to != nullptr);
-    amqp_table_entry_t lazy{amqp_cstring_bytes("x-queue-mode"), {AMQP_FIELD_KIND_UTF8, {.bytes = amqp_cstring_bytes("lazy")}}};
+    amqp_table_entry_t lazy{amqp_cstring_bytes("x-queue-mode"),
+                            {AMQP_FIELD_KIND_UTF8, {.bytes = amqp_cstring_bytes("lazy")}}};
     const amqp_bytes_t name = amqp_cstring_bytes(queue.c_str());
     amqp_queue_declare(connection, 1, name, 0, 1, 0, 0, {1, &lazy});
     body.resize(std::size_t{256} << 10U);
@@ -99,7 +100,7 @@ void copy(const std::string& queue, std::FILE* from, std::FILE* to) {
     std::uint64_t confirmed = 0;
     while (std::fread(body.data(), body.size(), 1, from) == 1) {
         publish(queue);
-        for (++sent; sent >= confirmed + 64;) confirmed = receive().second;
+        for (++sent; sent >= confirmed + 32;) confirmed = receive().second;
     }
     while (confirmed < sent) confirmed = receive().second;
     amqp_basic_consume(connection, 1, name, amqp_empty_bytes, 0, 0, 0, amqp_empty_table);

@@ -92,3 +92,8 @@ kill_and_repeat() {
     assert_equal "$(broker-submit -q "$NAME-a" --lines --raw --journal a.j input | sort -n | xargs)" "$(xargs <input)"
     assert_equal "$(echo a.j*)" 'a.j*'
 }
+
+@test "the manual's example" {
+    run -0 bash -e <(manual_example broker-submit.1 5 | sed "s/stages/$NAME/") 3>&-
+    assert_equal "$(jq -j .data done.jsonl | sort | xargs)" '11: 11 12: 2 2 3 13: 13'
+}

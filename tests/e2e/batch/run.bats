@@ -216,10 +216,13 @@ dry() { env -u AMQP_URL broker-submit run --dry-run "$@"; }
     echo a >'a 1.log'
     run -0 bash -e <(manual_example broker-submit-run.1 1 | sed "s/pool/$NAME/") 3>&-
     assert_equal "$(zcat 'a 1.log.gz')" a
+    rm ./*.gz
+    run -0 bash -e <(manual_example broker-submit-run.1 2 | sed "s/pool/$NAME-1/") 3>&-
+    assert_equal "$(zcat 'a 1.log.gz') $(<'a 1.log')" 'a a'
 
     printf '#!/bin/sh\n[ $1 != 0.2 ] || ! mkdir failed 2>/dev/null\n' >simulate && chmod +x simulate
     printf 'Rate,Seed\n0.1,7\n0.2,8\n' >sweep.csv
-    run -0 --separate-stderr bash -e <(manual_example broker-submit-run.1 2 | sed -E "s/pool|nightly/$NAME-2/g") 3>&-
+    run -0 --separate-stderr bash -e <(manual_example broker-submit-run.1 3 | sed -E "s/pool|nightly/$NAME-2/g") 3>&-
     assert_equal "${lines[*]:0:2}" './simulate 0.1 7 ./simulate 0.2 8'
     assert_equal "$(tail -n +3 <<<"$output" | jq -r '"\(.meta.Seed) \(.status)"' | sort | xargs)" '7 OK 8 EXECUTION_ERROR 8 OK'
 }

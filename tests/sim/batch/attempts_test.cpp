@@ -16,7 +16,15 @@ namespace {
 using namespace std::chrono_literals;
 
 // Ways in which the code around the scheduler could fail it.
-enum class DriverBug { none, record_is_lost, abort_is_ignored, term_is_overlooked, cancel_is_lost, size_is_lost, expiry_is_lost };
+enum class DriverBug {
+    none,
+    record_is_lost,
+    abort_is_ignored,
+    term_is_overlooked,
+    cancel_is_lost,
+    size_is_lost,
+    expiry_is_lost
+};
 
 class WorkerWorld {
 public:
@@ -103,7 +111,9 @@ private:
             step(event::Connected{});
         }
         if (choice > 6)
-            step(event::Tick{.is_backed_up = random_.one_in(8), .holds_deliveries = !held_.empty(), .others_have_room = random_.one_in(8)});
+            step(event::Tick{.is_backed_up = random_.one_in(8),
+                             .holds_deliveries = !held_.empty(),
+                             .others_have_room = random_.one_in(8)});
         if (with_faults && has_cancels_ && random_.one_in(40)) cancel(tasks_[random_.below(tasks_.size())]);
         if (!with_faults || !random_.one_in(60)) return;
         if (loses_connections_ && random_.one_in(2)) {
@@ -136,9 +146,14 @@ private:
         held_[JobId{++jobs_}] = &task;
         task.may_report = false;
         using Place = event::Delivered::Place;
-        step(event::Delivered{JobId{jobs_}, attempts_before(task.header, task.redelivered),
+        step(event::Delivered{JobId{jobs_},
+                              attempts_before(task.header, task.redelivered),
                               static_cast<std::uint64_t>(&task - tasks_.data()),
-                              random_.one_in(8) ? Place::elsewhere : Place::here, {}, task.queue, bug_ == DriverBug::size_is_lost ? 1 : task.slots, bug_ == DriverBug::expiry_is_lost ? std::nullopt : task.expires});
+                              random_.one_in(8) ? Place::elsewhere : Place::here,
+                              {},
+                              task.queue,
+                              bug_ == DriverBug::size_is_lost ? 1 : task.slots,
+                              bug_ == DriverBug::expiry_is_lost ? std::nullopt : task.expires});
     }
 
     // As the worker does it: for each job that it still has, and again with every later cancellation.
@@ -243,7 +258,8 @@ private:
         require(!is_resigned_, "a task started after the request to leave");
         require(!held_.at(start.job)->is_cancelled, "a cancelled task started");
         // A later attempt waits for its record, and a last one for solitude.
-        require(start.attempt.started > 1 || now_ < held_.at(start.job)->expires.value_or(Time::max()), "an expired task started");
+        require(start.attempt.started > 1 || now_ < held_.at(start.job)->expires.value_or(Time::max()),
+                "an expired task started");
         commands_[start.job] = {held_.at(start.job), is_last(start.attempt, settings_.max_attempts)};
     }
     void carry_out(effect::Abort abort) {
@@ -301,8 +317,13 @@ private:
     bool loses_connections_ = random_.one_in(2);
     bool has_failures_ = random_.one_in(3);
     bool has_cancels_ = random_.one_in(3);
-    Scheduler::Settings settings_{1 + random_.below(4), 1 + static_cast<std::uint32_t>(random_.below(4)),
-                                  500ms, true, std::nullopt, 1 + random_.below(3), random_.one_in(2) ? QueueOrder::as_given : QueueOrder::fewest_running};
+    Scheduler::Settings settings_{1 + random_.below(4),
+                                  1 + static_cast<std::uint32_t>(random_.below(4)),
+                                  500ms,
+                                  true,
+                                  std::nullopt,
+                                  1 + random_.below(3),
+                                  random_.one_in(2) ? QueueOrder::as_given : QueueOrder::fewest_running};
     Scheduler scheduler_{settings_};
     Time now_{};
     std::vector<Task> tasks_{6};
@@ -393,7 +414,9 @@ TEST(QueueOrder, NoQueueWithTasksLeftIsPassedOver) {
                 const std::size_t served = pair % loads.size();
                 ASSERT_LE(shares[left], loads[left].waiting);
                 if (shares[left] == loads[left].waiting || shares[served] == 0) continue;
-                ASSERT_TRUE(order == QueueOrder::as_given ? served <= left : loads[served].running + shares[served] <= loads[left].running + shares[left] + 1);
+                ASSERT_TRUE(order == QueueOrder::as_given ? served <= left
+                                                          : loads[served].running + shares[served] <=
+                                                                loads[left].running + shares[left] + 1);
             }
         }
     }

@@ -53,7 +53,8 @@ public:
     /// Each waits a moment, for a next stage that is still starting.
     void has_next_stage(std::function<void(bool)> answer);
     void await_reader(io::Callback done);
-    /// The same before a failure, so that a next stage does not take that for the end of its input. It blocks.
+    /// The same before a failure, so that a next stage does not take that for the end of its input. It
+    /// blocks.
     void linger() const;
     /// Returns whether a next stage will remove these, and the transcript. If not, that is gone.
     bool note_complete(std::vector<std::string> files);

@@ -335,7 +335,9 @@ void Scheduler::ask_for_tasks(event::Tick facts) {
 
 // Beside one queue's short tasks, another's long ones would be fetched ahead too, and take slots out of turn.
 bool Scheduler::wants_supply() const {
-    const auto is_long = [&](const auto& each) { return now_ - each.second.since > PrefetchTuner::supply || !short_queues_.contains(each.second.queue); };
+    const auto is_long = [&](const auto& each) {
+        return now_ - each.second.since > PrefetchTuner::supply || !short_queues_.contains(each.second.queue);
+    };
     return tuner_.depth() > 1 && monitor_.health() == algo::Health::well &&
            (settings_.queues == 1 || std::ranges::none_of(active_, is_long));
 }
