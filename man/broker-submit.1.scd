@@ -39,7 +39,8 @@ is checked by SHA-256, and permission bits are kept; times and owners are not.
 
 Only a task that succeeds returns files. One that is missing, on either side, fails the
 task and is named. So does a file that changes while it is sent, or that another task
-of the batch has returned too. The command must make the folders for what it returns.
+of the batch has returned too; a later process knows that by the extended attribute
+*user.warren.task*, where the file system has those. The command must make the folders for what it returns.
 
 A path must be relative and have no "..". A link travels as what it leads to, and is
 refused if that is outside the current folder or the task's.
@@ -50,7 +51,8 @@ Every task still gets its own copy.
 A task has up to 1000 paths each way, of 1024 bytes. Each may hold 64 GiB in 100000
 files. Files wait on the broker's disk: about 1 GiB ahead of the workers, and with
 *--detach* all at once. Returned ones wait until they are saved. What nobody reads for 7
-days is deleted, and its task or result is then a failure.
+days is deleted, and its task or result is then a failure. The shared files of a detached batch,
+and those of a submitter that was killed, stay that long.
 
 *A shared disk is the better choice* for files of many gigabytes, for tasks that read
 only a part of theirs, and if the broker's disk is small: when that runs low, RabbitMQ stops
@@ -62,12 +64,13 @@ In *broker-submit --journal* _a_ ... *| broker-submit --journal* _b_ ..., the
 same pipeline again finishes both batches after any crash, and each result of the first
 becomes one task of the second. For that, a batch that prints into a pipe keeps a copy in
 _a_.printed, and prints all of it again when it is resumed. The last stage removes the
-files of all. If the stage before it does not finish, it exits 75.
+files of all, unless it keeps its journal for *--resume-failed*; give that to every stage. If the stage before it does not finish, it exits 75.
 
 The stages must run as one user on one machine, with only pipes between them. A filter
 in between must give the same output for the same input, and only add to that for more
-input; one like *sort*(1) is refused with 65 after a crash. Use *set -o pipefail*: a first stage
-that is used wrongly, or is killed in its first milliseconds, looks like an empty input.
+input; one like *sort*(1) is refused with 65 after a crash. Use *set -o pipefail*: a filter that
+fails looks like the end of the input, and so does a first stage that is used wrongly or is killed in
+its first milliseconds. The last stage then finishes, and the same pipeline starts afresh.
 
 With *--raw*, such a second stage does not get the output of a failed task. Any other
 reader does, unless you give *--failed-output drop*.
@@ -168,8 +171,8 @@ are optional.
 *--results* _DIR_
 	Also writes _DIR_/_ID_/stdout and stderr for each task that has run, and puts its returned
 	files there. In _ID_, %_xx_ stands for /, %, a control character or a first dot.
-	With *--detach* it is for *collect*, which must then run in a folder that has _DIR_,
-	or be given its own.
+	With *--detach* it is for *collect*, which takes _DIR_ from its own current folder, and refuses
+	one outside of that unless it is given *--results* itself.
 
 *--send* _PATH_, *--return* _PATH_
 	A file or folder that goes with each task, or comes back. Both may be given many
@@ -214,7 +217,8 @@ are optional.
 *--journal* _FILE_
 	Records the batch's progress. After any crash, the same command with the same
 	input finishes the batch, and does not submit again what the journal shows as
-	confirmed. Standard output may then repeat a result, but never misses one; the
+	confirmed. Standard output may then repeat a result, but never misses one, so redirect
+	it with >>; the
 	exit status covers the whole batch. A finished journal is removed, so the same
 	command tomorrow runs afresh. Input that differs from what the journal has
 	seen, or another command or folder of *run*, is refused with the first difference

@@ -1,11 +1,23 @@
 #include "stage.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <algorithm>
 
 namespace warren::submit {
+
+namespace {
+
+bool is_output_wiped() {
+    struct stat output {};
+    return fstat(STDOUT_FILENO, &output) == 0 && S_ISREG(output.st_mode) && output.st_size == 0 &&
+           (fcntl(STDOUT_FILENO, F_GETFL) & O_APPEND) == 0;
+}
+
+}  // namespace
 
 Stage::Stage(io::Loop& loop, const SubmitOptions& options, NextStage next, Journal& journal)
     : path_(options.journal.value()), journal_(journal) {
@@ -13,6 +25,16 @@ Stage::Stage(io::Loop& loop, const SubmitOptions& options, NextStage next, Journ
     if (inputs.empty() || inputs == std::vector<std::string>{"-"})
         previous_.emplace(loop, path_, journal.run());
     if (options.detach || options.report.file) return;
+    if (next == NextStage::kept && !journal.is_resumed()) {
+        io::warn(
+            "starting afresh, though a later stage has kept its journal; to redo only what failed, give "
+            "--resume-failed to every stage");
+    }
+    if (journal.has_results() && !journal.was_finished() && is_output_wiped()) {
+        io::warn(
+            "standard output is an empty file, and what an earlier run has printed is not repeated; use >> "
+            "or --output");
+    }
     if (journal.was_finished() && next != NextStage::unfinished) Transcript::remove(path_);
     if (!Transcript::is_needed(path_)) return;
     try {

@@ -128,10 +128,14 @@ is_empty() { [[ ! $(ls -A "$1") ]]; }
 
 @test "two tasks that return one name do not overwrite each other in silence" {
     remote_worker w --any-command
-    run -1 run_each -k --return out -- sh -c 'echo "$1" >out' sh {} < <(seq 2)
+    both() { seq 2 | run_each -k --journal j --resume-failed --return out -- sh -c 'echo "$1" >out' sh {}; }
+    run -1 both
     assert_jq 'map(.status)' '["OK","ERROR"]'
     assert_output --partial 'another task has returned \"out\" too'
+    "$PYTHON" -c 'import os; os.setxattr("j", "user.test", b"")' || skip 'this file system has no extended attributes'
+    run -1 both
     assert_equal "$(<out)" 1
+    run -0 run_each --return out -- sh -c 'echo "$1" >out' sh {} <<<'another batch'
 }
 
 @test "--results has a folder for each id, also for a failure and for an id that looks like a path" {

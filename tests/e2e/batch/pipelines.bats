@@ -88,6 +88,41 @@ kill_and_repeat() {
     assert_output ''
 }
 
+@test "a stage that starts late is not taken for a filter" {
+    touch b.bad7
+    open_gate a 0
+    late() { until [[ -e a.j.next ]]; do sleep 0.01; done && open_gate a 20 && exec "$@"; }
+    broker-submit -q "$NAME-a" --lines --raw --journal a.j input |
+        late broker-submit -q "$NAME-b" --lines --raw --journal b.j 2>/dev/null |
+        broker-submit -q "$NAME-a" --lines --raw --journal c.j >last
+    assert_equal "$(sort -n last | xargs) $(echo ./*.j*)" "$(grep -vx 7 input | xargs) ./*.j*"
+}
+
+@test "--resume-failed on every stage redoes only the failures, and on one alone it is warned of" {
+    touch b.bad7
+    # both FLAG FLAG
+    both() {
+        broker-submit -q "$NAME-a" --lines --raw -k --journal a.j "$1" input |
+            broker-submit -q "$NAME-b" --lines --journal b.j --output "done" "$2"
+    }
+    run -1 both --resume-failed --resume-failed
+    run -1 both --resume-failed --resume-failed
+    assert_equal "$output $(wc -l <a.runs) $(wc -l <b.runs)" ' 20 21'
+    run -1 both -k --resume-failed
+    assert_output --partial 'give --resume-failed to every stage'
+}
+
+@test "a resumed batch says so if a redirection has wiped its earlier results" {
+    open_gate a 5
+    spawn s broker-submit -q "$NAME-a" --lines --journal a.j input
+    await grep -q '^ok' a.j
+    signal KILL s
+    await_exit s
+    open_gate a 20
+    run -0 sh -c 'broker-submit -q "$NAME-a" --lines --journal a.j input >out'
+    assert_output --partial 'use >> or --output'
+}
+
 @test "a pipe into any other program leaves no file behind" {
     assert_equal "$(broker-submit -q "$NAME-a" --lines --raw --journal a.j input | sort -n | xargs)" "$(xargs <input)"
     assert_equal "$(echo a.j*)" 'a.j*'

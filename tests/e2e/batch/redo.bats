@@ -50,7 +50,7 @@ take_runs() { sort -n runs | xargs && : >runs; }
     run -1 redo false '{Rate}' '{Seed}' <sweep.csv
     cp j before
     run -65 redo false '{Rate}' '{Seed}' < <(sed 's/4/9/; s/6/9/' sweep.csv)
-    assert_output --partial 'other input (task 2 differs, or its queue does: line 3, "false 3 9")'
+    assert_output --partial 'other input (task 2 differs, or its queue or paths do: line 3, "false 3 9")'
     run -65 redo false '{Rate}' -v '{Seed}' <sweep.csv
     assert_output --partial 'another command (word 3 was "{Seed}", and is now "-v")'
     run -65 redo false '{Rate}' '{Seed}' < <(head -3 sweep.csv)

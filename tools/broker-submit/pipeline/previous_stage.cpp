@@ -15,7 +15,7 @@
 namespace warren::submit {
 namespace {
 
-constexpr io::Duration longest_look_pause = std::chrono::seconds(5);
+constexpr io::Duration longest_look_pause = std::chrono::milliseconds(300);
 constexpr off_t longest_last_line = off_t{1} << 20U;
 
 std::string target_of_link(const std::filesystem::path& link) {
@@ -33,13 +33,13 @@ std::vector<std::filesystem::path> entries_of(const std::filesystem::path& folde
     return paths;
 }
 
-std::optional<std::string> transcript_before(const std::string& input) {
+std::optional<std::string> transcript_before() {
     std::multimap<std::string, std::filesystem::path> by_output;
     for (const std::filesystem::path& process : entries_of("/proc")) {
         if (std::isdigit(static_cast<unsigned char>(process.filename().native().front())) != 0)
             by_output.emplace(target_of_link(process / "fd/1"), process / "fd");
     }
-    for (std::vector pipes{input}; !pipes.empty();) {
+    for (std::vector pipes{target_of_link("/proc/self/fd/0")}; !pipes.empty();) {
         const auto writer = by_output.extract(pipes.back());
         if (!writer) {
             pipes.pop_back();
@@ -73,20 +73,21 @@ PreviousStage::PreviousStage(io::Loop& loop, const std::string& journal, const s
     if (!has_read_) look_and_repeat(std::chrono::milliseconds(2));
 }
 
-// A filter such as sort writes nothing until the stage before it has gone.
+// A filter such as sort writes nothing until the stage before it has gone. And what seems a filter may be a
+// shell that has yet to start a nearer stage, so no find is final.
 void PreviousStage::look_and_repeat(io::Duration pause) {
-    look();
-    if (!is_found() && pause < longest_look_pause)
-        next_look_.start(pause, [this, pause] { look_and_repeat(pause * 3 / 2); });
+    const std::optional<std::string> transcript = transcript_before();
+    if (transcript && *transcript != journal_ + std::string(transcript_suffix)) sign_up(*transcript);
+    if (io::Clock::now() > looks_until_) return;
+    next_look_.start(pause, [this, pause] { look_and_repeat(std::min(pause * 3 / 2, longest_look_pause)); });
 }
 
+// It signs again, in case the stage after us has taken us for a filter.
 void PreviousStage::before_read() {
     next_look_.cancel();
-    if (!std::exchange(has_read_, true) && !is_found()) look();
-}
-
-void PreviousStage::look() {
-    if (const auto transcript = transcript_before(target_of_link("/proc/self/fd/0"))) sign_up(*transcript);
+    if (std::exchange(has_read_, true)) return;
+    const std::optional<std::string> transcript = transcript_before();
+    if (transcript || is_found()) sign_up(transcript.value_or(journal_ + std::string(transcript_suffix)));
 }
 
 void PreviousStage::sign_up(const std::string& transcript) {

@@ -27,13 +27,13 @@ public:
 
 private:
     void look_and_repeat(io::Duration pause);
-    void look();
     void sign_up(const std::string& transcript);
     /// Null unless it is complete.
     [[nodiscard]] std::optional<std::string> last_words() const;
 
     std::string signature_;
     bool has_read_ = false;
+    io::Instant looks_until_ = io::Clock::now() + std::chrono::seconds(15);
     std::string journal_;
     io::Fd transcript_;
     /// Locked for as long as we live.

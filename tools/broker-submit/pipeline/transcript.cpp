@@ -44,6 +44,7 @@ std::string cleared_for(const std::string& journal, const std::string& run) {
 
 NextStage next_stage_of(const std::string& journal, bool resumes_failed) {
     std::string stage = journal;
+    NextStage next = NextStage::none;
     for (int stages = 0; stages < most_stages; ++stages) {
         const std::string signature = beside(stage, next_stage_suffix);
         const io::Fd held(open(signature.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
@@ -58,8 +59,9 @@ NextStage next_stage_of(const std::string& journal, bool resumes_failed) {
             break;
         for (std::string line; std::getline(entries, line);) last = line;
         if (last != "finished" || resumes_failed) return NextStage::unfinished;
+        next = NextStage::kept;
     }
-    return NextStage::none;
+    return next;
 }
 
 bool Transcript::is_needed(const std::string& journal) {

@@ -21,12 +21,14 @@ inline constexpr std::string_view complete_mark = "complete";
 /// A process that may read standard input from us.
 enum class NextStage {
     none,
+    /// It has finished, but kept its journal for --resume-failed.
+    kept,
     /// It has died or ended early, and will need all our output again.
     unfinished,
     /// It has outlived the earlier run, as in `until broker-submit ...; do :; done | broker-submit ...`.
     running,
 };
-/// With `resumes_failed`, one that has finished but kept its journal is unfinished too.
+/// With `resumes_failed`, one that has kept its journal is unfinished.
 NextStage next_stage_of(const std::string& journal, bool resumes_failed);
 
 class Transcript {

@@ -1,8 +1,10 @@
 #include "results/result_saver.h"
 
 #include <fmt/core.h>
+#include <sys/xattr.h>
 
 #include <algorithm>
+#include <array>
 #include <list>
 
 #include "warren/files/draft.h"
@@ -33,6 +35,27 @@ bool is_there_already(const fs::path& root, const task::File& file) try {
     return packer.hash() == file.hash;
 } catch (const io::BadValue&) {
     return false;
+}
+
+// A file bears the run and the task that has returned it, for a later process of the same batch to see.
+constexpr const char* maker_attribute = "user.warren.task";
+
+std::string maker_of(const fs::path& file) {
+    std::array<char, 64> maker{};
+    const ssize_t size = getxattr(file.c_str(), maker_attribute, maker.data(), maker.size());
+    return {maker.data(), static_cast<std::size_t>(std::max<ssize_t>(size, 0))};
+}
+
+// Some file systems have no attributes, and a file that is read-only takes none.
+void set_maker(const fs::path& file, const std::string& maker) {
+    const auto set = [&] {
+        return setxattr(file.c_str(), maker_attribute, maker.data(), maker.size(), 0) == 0;
+    };
+    struct stat status {};
+    if (set() || errno != EACCES || stat(file.c_str(), &status) < 0) return;
+    chmod(file.c_str(), status.st_mode | S_IWUSR);
+    set();
+    chmod(file.c_str(), status.st_mode);
 }
 
 void spoil(task::Result& result, std::string_view why) {
@@ -121,7 +144,10 @@ void ResultSaver::save_with(files::Store& store, task::Result& result) {
 void ResultSaver::place_files(files::Store& store, const task::Result& result, const fs::path& root,
                               const std::vector<std::string>& reserved) {
     std::list<files::Draft> drafts;
-    std::vector<std::string> claims;
+    std::vector<fs::path> claims;
+    const std::string batch =
+        fmt::format("{:016x} ", io::short_sha256(result.ticket.run.substr(0, result.ticket.run.find('.'))));
+    const std::string maker = fmt::format("{}{:016x}", batch, io::short_sha256(result.id));
     for (const task::File& file : result.files) {
         const std::string name = files::clean_name(file.name);
         if (std::ranges::count(reserved, name) > 0)
@@ -135,15 +161,20 @@ void ResultSaver::place_files(files::Store& store, const task::Result& result, c
             continue;
         }
         for (const std::string& each : draft.check()) {
-            claims.push_back(result.ticket.run + '\0' + (root / each).native());
-            if (!placed_.contains(claims.back())) continue;
+            const fs::path& path = claims.emplace_back(root / each);
+            const std::string earlier = maker_of(path);
+            if (!placed_.contains(batch + path.native()) && (!earlier.starts_with(batch) || earlier == maker))
+                continue;
             throw io::BadValue(
                 fmt::format("another task has returned {} too; give each its own name, or use --results",
                             io::quote(each)));
         }
     }
     for (files::Draft& draft : drafts) draft.commit(synced);
-    for (const std::string& claim : claims) placed_.insert(claim);
+    for (const fs::path& path : claims) {
+        placed_.insert(batch + path.native());
+        set_maker(path, maker);
+    }
 }
 
 }  // namespace warren::submit

@@ -190,7 +190,7 @@ Journal::Earlier Journal::check(TaskNumber task, Digest digest,
     if (number > earlier_.size()) return {};
     const Earlier& earlier = earlier_[number - 1];
     if (earlier.stage != Stage::unsent && earlier.digest != digest)
-        refuse_input(fmt::format("task {} differs, or its queue does: {}", number, describe()));
+        refuse_input(fmt::format("task {} differs, or its queue or paths do: {}", number, describe()));
     return earlier;
 }
 

@@ -2,6 +2,7 @@
 // finish the batch after a crash, or redo its failures. warren-tasks(7) gives the format.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <vector>
 
@@ -51,6 +52,10 @@ public:
     void begin(const std::string& pooled_name);
     /// Whether an earlier run got as far as submitting.
     [[nodiscard]] bool is_resumed() const { return !earlier_.empty(); }
+
+    [[nodiscard]] bool has_results() const {
+        return std::ranges::any_of(earlier_, [](const Earlier& each) { return each.stage > Stage::sent; });
+    }
 
     /// Compares a task with what earlier runs saw in its place. `describe` is for the message.
     [[nodiscard]] Earlier check(TaskNumber task, Digest digest,
