@@ -58,6 +58,18 @@ late acknowledgements. ngIRCd has its flood penalties off.
 :  31 MiB
 :  of as many lines 29 MiB
 :  no more: *missed*, 105%
+|  *--send* of 1 GB
+:  145 MB/s
+:  floor 182 MB/s
+:  70%: met, 80%
+|  *--return* of 1 GB
+:  131 MB/s
+:  floor 182 MB/s
+:  70%: a tie, 72%
+|  their submitter, worker
+:  38, 41 MiB
+:[
+:  100 MB: met
 |  what a cached package adds
 :  2.5 ms
 :[
@@ -90,6 +102,10 @@ go to a worker that fails them without a process, since only their submitter is 
 With a process per task, a profile gives the commands 56% of the two cores, the
 guards that end a command when its worker dies 12%, the broker 9% and the worker
 8%. *xargs* needs neither a guard nor a broker.
+
+The floor for files stores the same pieces in the same kind of queue, and then fetches them into a
+file. Warren also hashes them on both sides, at 1.2 GB/s, and syncs a returned file. The ratio
+of *--return* lies on either side of 70% from run to run.
 
 The 10,000 requests run a shell script that adds, one at a time, and compile
 nothing.

@@ -326,6 +326,8 @@ the longest, in seconds.
 :  8,982 messages, 11 failovers
 :  0.8, 0.9
 
+*pool* ran apart, with seed 2: 225 faults in 376 s, and 580 files through both stages.
+
 No chat message was heard out of order, so none had to be excused.
 
 Of the fourteen processes that were never killed, none kept a zombie or ended with

@@ -63,7 +63,7 @@ Packer::Packer(std::filesystem::path root, const std::string& name) : root_(std:
 }
 
 // Links that go round in a circle end at the limit for a name.
-void Packer::list(const std::string& name, std::size_t top_bytes, std::filesystem::path source) {
+void Packer::list(const std::string& name, std::size_t top_bytes, const std::filesystem::path& source) {
     struct stat status {};
     if (stat(source.c_str(), &status) < 0) refuse_unreadable(name, errno);
     if (!S_ISREG(status.st_mode) && !S_ISDIR(status.st_mode))

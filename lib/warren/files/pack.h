@@ -41,7 +41,7 @@ private:
         struct stat status;
     };
 
-    void list(const std::string& name, std::size_t top_bytes, std::filesystem::path source);
+    void list(const std::string& name, std::size_t top_bytes, const std::filesystem::path& source);
     void read_content(const Entry& entry, std::string& bytes, std::size_t count);
 
     std::filesystem::path root_;

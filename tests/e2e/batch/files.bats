@@ -24,7 +24,7 @@ is_empty() { [[ ! $(ls -A "$1") ]]; }
     : >'in/-é.wav'
     printf '#!/bin/sh\nfind . -type f | wc -l; cp -p "./$1" "./$2"\n' >convert
     chmod 750 convert && chmod 604 in/large.wav
-    run -0 --separate-stderr run_each --send convert --send {} --return {.}.mp3 -- ./convert {} {.}.mp3 < <(find in -type f)
+    run -0 --separate-stderr run_each --send convert --send {} --return '{.}.mp3' -- ./convert {} '{.}.mp3' < <(find in -type f)
     assert_equal "$stderr" ''
     assert_jq 'map(.status + .data) | unique' '["OK2\n"]'
     for sent in in/*.wav in/deep/*.wav; do cmp "./$sent" "./${sent%.wav}.mp3"; done

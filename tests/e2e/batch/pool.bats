@@ -14,11 +14,10 @@ collect() { broker-submit collect --client "$NAME" --expect all --wait "$PATIENC
 
 @test "each running task has a slot number of its own, and {%} in a value stays text" {
     start_worker w --any-command -j 3
-    run -0 run_each --raw -- sh -c 'mkdir "slot$1" && sleep 0.05 && rmdir "slot$1" && echo "$WARREN_SLOT $1 $2"' sh {%} {} < <(yes '{%}' | head -20)
+    run -0 run_each --raw -- sh -c 'mkdir "slot$1" && sleep 0.05 && rmdir "slot$1" && echo "$WARREN_SLOT $1 $2"' sh '{%}' {} < <(yes '{%}' | head -20)
     assert_equal "$(sort -u <<<"$output" | xargs)" '1 1 {%} 2 2 {%} 3 3 {%}'
-    NAME+=-own
-    start_worker own -j 1 -- echo {%}
-    run -0 submit --raw <<<'{}'
+    spawn own broker-worker -q "$NAME-own" -j 1 -- echo '{%}'
+    run -0 --separate-stderr submit --raw <<<"{\"queue\":\"$NAME-own\"}"
     assert_output 1
 }
 

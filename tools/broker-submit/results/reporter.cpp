@@ -83,7 +83,7 @@ void Reporter::report(const task::Status& status) {
                     .add_bytes("data", status.data));
 }
 
-void Reporter::replay(std::function<std::optional<std::string>()> next, io::Callback done) {
+void Reporter::replay(const std::function<std::optional<std::string>()>& next, io::Callback done) {
     is_held_back_ = true;
     while (!output_.congested()) {
         const std::optional<std::string> text = next();

@@ -45,7 +45,7 @@ public:
 
     void join(Pipeline pipeline) { pipeline_ = std::move(pipeline); }
     /// Before any result: prints what `next` gives, until that is null.
-    void replay(std::function<std::optional<std::string>()> next, io::Callback done);
+    void replay(const std::function<std::optional<std::string>()>& next, io::Callback done);
 
     /// Optional: a success has become a failure, since its files could not be saved.
     std::function<void(const task::Result&)> on_spoiled;
