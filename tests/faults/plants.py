@@ -156,11 +156,13 @@ def loss_goes_unnoticed(events):
 
 
 @plant(checkers.one_result_per_task, "is missing")
+@plant(checkers.each_file_through_both_stages, "is missing")
 def result_is_lost(events):
     events.remove(last(events, "result"))
 
 
 @plant(checkers.one_result_per_task, "2 times")
+@plant(checkers.each_file_through_both_stages, "2 times")
 def result_comes_twice(events):
     events.append(last(events, "result"))
 
@@ -194,16 +196,6 @@ def lost_link_restarts_a_leased_task(events):
         {"event": "struck", "fault": -1, "kind": "refuse", "target": "worker1", "at": later + 5},
         {"event": "started", "id": "leased", "who": "worker2", "at": later + 6},
     ]
-
-
-@plant(checkers.each_file_through_both_stages, "is missing")
-def pipe_swallows_a_result(events):
-    events.remove(last(events, "result"))
-
-
-@plant(checkers.each_file_through_both_stages, "2 times")
-def second_stage_repeats_a_task(events):
-    events.append(last(events, "result"))
 
 
 @plant(checkers.each_file_through_both_stages, "wrong content")

@@ -19,8 +19,8 @@ namespace fs = std::filesystem;
 std::vector<std::string> children_of(const fs::path& folder, const std::string& name) {
     std::vector<std::string> children;
     std::error_code error;
-    for (fs::directory_iterator each(folder, error); !error && each != end(each); each.increment(error))
-        children.push_back(each->path().filename());
+    for (const fs::directory_entry& each : entries_of(folder, error))
+        children.push_back(each.path().filename());
     if (error) fail_to_write(name, error);
     return children;
 }

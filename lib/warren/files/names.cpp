@@ -44,4 +44,13 @@ std::filesystem::path path_inside(const std::filesystem::path& root, const std::
     return path;
 }
 
+std::vector<std::filesystem::directory_entry> entries_of(const std::filesystem::path& folder,
+                                                         std::error_code& error) {
+    std::vector<std::filesystem::directory_entry> entries;
+    for (std::filesystem::directory_iterator each(folder, error); !error && each != end(each);
+         each.increment(error))
+        entries.push_back(*each);
+    return entries;
+}
+
 }  // namespace warren::files

@@ -82,10 +82,7 @@ void Packer::list(const std::string& name, std::size_t top_bytes, const std::fil
     if (!S_ISDIR(status.st_mode)) return;
 
     std::error_code error;
-    std::vector<std::filesystem::directory_entry> inside;
-    for (std::filesystem::directory_iterator each(source, error); !error && each != end(each);
-         each.increment(error))
-        inside.push_back(*each);
+    std::vector<std::filesystem::directory_entry> inside = entries_of(source, error);
     if (error) refuse_unreadable(name, error.value());
     std::ranges::sort(inside);
     for (const std::filesystem::directory_entry& each : inside) {

@@ -9,6 +9,7 @@
 #include <map>
 
 #include "pipeline/transcript.h"
+#include "warren/files/names.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/text.h"
 
@@ -23,19 +24,11 @@ std::string target_of_link(const std::filesystem::path& link) {
     return std::filesystem::read_symlink(link, error);
 }
 
-// Processes end while we look.
-std::vector<std::filesystem::path> entries_of(const std::filesystem::path& folder) {
-    std::vector<std::filesystem::path> paths;
-    std::error_code error;
-    for (std::filesystem::directory_iterator each(folder, error); !error && each != end(each);
-         each.increment(error))
-        paths.push_back(each->path());
-    return paths;
-}
-
 std::optional<std::string> transcript_before() {
+    // Processes end while we look, so errors mean nothing.
+    std::error_code error;
     std::multimap<std::string, std::filesystem::path> by_output;
-    for (const std::filesystem::path& process : entries_of("/proc")) {
+    for (const std::filesystem::path& process : files::entries_of("/proc", error)) {
         if (std::isdigit(static_cast<unsigned char>(process.filename().native().front())) != 0)
             by_output.emplace(target_of_link(process / "fd/1"), process / "fd");
     }
@@ -45,9 +38,8 @@ std::optional<std::string> transcript_before() {
             pipes.pop_back();
             continue;
         }
-        for (const std::filesystem::path& descriptor : entries_of(writer.mapped())) {
+        for (const std::filesystem::path& descriptor : files::entries_of(writer.mapped(), error)) {
             // A stage in between has its own open for appending, and the one before it only for reading.
-            std::error_code error;
             const auto access = std::filesystem::symlink_status(descriptor, error).permissions();
             const bool is_written =
                 (access & std::filesystem::perms::owner_write) != std::filesystem::perms::none;
