@@ -196,11 +196,14 @@ are optional.
 
 *--statuses*
 	Also prints what workers report on the way. Statuses are not stored: some are
-	missed while the broker is away or the reader is slow.
+	missed while the broker is away or the reader is slow. They never fail a task. One is cut if
+	it passes 1 MiB, and while 8 MiB of them wait for the broker, more are dropped and counted in a last one.
 
 *--retries* _N_
 	Submits a failed task up to _N_ more times, after a pause that doubles from
 	250 ms to 30 s. Only the last result is printed. With *--detach*, the workers do that.
+	Otherwise open tasks wait in *TMPDIR* once they pass 16 MiB. At 4 GiB there, no more are sent for the time being,
+	with a warning if that leaves the queue empty.
 
 *--timeout* _D_
 	The worker ends a task that runs longer.
@@ -212,7 +215,7 @@ are optional.
 *--wait* _D_
 	Gives up _D_ after the start, and says what is outstanding. The tasks stay
 	queued. For *collect*: goes on until _D_ has passed without a result, and
-	exits 69 if the broker is away that long.
+	exits 69 if the broker is away, silent or blocked by then.
 
 *--journal* _FILE_
 	Records the batch's progress. After any crash, the same command with the same
@@ -277,7 +280,7 @@ are optional.
 	*id*; without *--client* also *client*, the name to collect under.
 
 *queue*
-	*queue*, *waiting*, *workers*.
+	*queue*, *waiting*, *workers*; and *alarm*, with its cause, while the broker takes no tasks or results.
 
 *worker*
 	From *ps*: *queue*, *worker*, *host*, *pid*, *slots*, how many are *busy*, and its

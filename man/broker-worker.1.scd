@@ -27,7 +27,8 @@ for days: the broker's *consumer_timeout* does not apply to them.
 
 The worker fetches ahead only while tasks are short, and hands back a task that
 has waited 250 ms for a slot, so other workers are never idle for long. A task
-that is handed back goes to the end of its queue.
+that is handed back goes to the end of its queue. It holds at most 1,024 tasks besides those that
+run; once they pass 8 MiB, they wait in *TMPDIR*.
 
 A task that needs several slots keeps those that come free until it has enough, so
 smaller ones do not starve it. It moves to another worker that has room at once, and is left
@@ -130,7 +131,7 @@ for the server that keeps packages.
 	be ended, the task's *log* and *reason* name it.
 
 *--max-output* _SIZE_
-	Ends and fails a task whose output and statuses together are larger (64M). The
+	Ends and fails a task whose output is larger (64M). The
 	log gets what is left, also of the broker's largest message: a longer one keeps
 	its start and its end, with a line that marks the cut.
 

@@ -184,7 +184,7 @@ logs what it has, and leaves; its *connect* clients fail over.
 
 *--max-queue* _SIZE_
 	Drop a client for which more than this waits (4MiB) once it has read nothing
-	for two seconds, and at sixteen times as much in any case.
+	for two seconds, and at sixteen times as much in any case. Standard error names it.
 
 *--state-dir* _DIR_
 	Keep the history and the election's term here, in files named after *--id*. Give
@@ -245,6 +245,7 @@ These are read on standard input and from *ctl*. A chat client cannot use them.
 	its _holder_, its _waiters_ in order, and its _generation_; whether this
 	server is _locked_; whether its history is being _stored_ on disk; and the counts of
 	its _clients_, its _history_ and _history\_bytes_, its _clock\_entries_ and its _unlogged_ messages.
+	_turned\_away_ counts the clients that have found it full.
 
 *lock*
 	Wait for the network's token and keep it; the reply is *locked*, with the

@@ -82,7 +82,7 @@ for a client has one if this run has read its id with other addresses.
 Prints the answers that wait for a *--client*, and removes each once it is written.
 
 *--wait* _D_
-	Goes on until _D_ has passed without an answer.
+	Goes on until _D_ has passed without an answer. If the broker is away or silent then, the status is 69.
 
 *--expect* _N_
 	Stops waiting once _N_ orders have an answer, and exits 75 if fewer do.
@@ -103,7 +103,8 @@ prints *refused*, with the *reason* *taken*, *delivered*, *failed*, *unknown* or
 	later client has an open order with that id, it is *ambiguous*.
 
 *--wait* _D_
-	How long an unknown order may take to pass a router; 2s by default.
+	How long an unknown order may take to pass a router; 2s by default. If an alarm
+	or a silent broker keeps the answer back for longer, the status is 75. Without this flag, a lost broker gets 30 s.
 
 # ROUTE AND LOG
 

@@ -52,7 +52,8 @@ runs that are side by side take turns, by their own flags.
 
 *-w*, *--wait*, *--timeout* _DURATION_
 	Fail if it is still busy after that long. With this flag or *-n*, learning
-	whether it is busy may take some seconds if a site or the broker is silent.
+	whether it is busy may take some seconds if a site is silent. If the broker is of no use by then,
+	as under an alarm, the status is 75; see *warren*(7).
 	If the holder has been silent for longer than its lease, *run* stays for one
 	more lease and takes the lock, or it would be busy for good.
 
@@ -124,7 +125,7 @@ its own, so release the one that a failure left before you try again.
 	where they apply *shared*, *slots*, *slot*, *kept* and *cond*. A holder with
 	*silent* did not answer, and may hold the lock until its lease ends. A lock that
 	has had only sleepers for two leases is shown only when it is named. If the
-	broker is lost, or a lock's queue is on a node that is down, the status is 69.
+	broker is lost, or a lock's queue is on a node that is down, the status is 69; under its alarm, 75.
 
 *history* _NAME_
 	Prints a *run* event for each of the last 100 runs, oldest first, with *site*,
@@ -211,7 +212,8 @@ Their flags:
 	For *get* and *pop*: stands in for a missing value.
 
 *-w*, *--wait*, *--timeout* _DURATION_
-	For *wait*: stop sleeping after that long, lock again, and exit with 75.
+	For *wait*: stop sleeping after that long, lock again, and exit with 75. With *--name*, outside
+	a *run*, the time covers getting the lock too, and it is not taken again.
 
 # A LOST LEDGER
 
@@ -364,7 +366,7 @@ could not be started. Otherwise:
 	full, or stored data that this version cannot read.
 
 *75*
-	A lock was lost, *wait* timed out, *-n* or *-w* got no answer, or a site with
+	A lock was lost, *wait* timed out, *-n*, *-w* or *status* got no answer, or a site with
 	this *--id* is running.
 
 *64*, *66*, *69*, *74*, *77*

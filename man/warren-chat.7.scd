@@ -39,7 +39,11 @@ if we have not forgotten something later ourselves.
 A neighbour that is 4 MiB behind makes a server slow its own clients down, and up
 to 32 MiB is kept for it whatever the retention says. While a neighbour takes over a
 stored history, messages are accepted without it. A slow client slows no one: it is
-dropped at *--max-queue*.
+dropped at *--max-queue*. Commands and writes for clients take turns of 20 ms with everything else, so a crowd
+cannot keep a server from its peers.
+
+Each client takes a file descriptor. A server raises its limit as far as it may, and keeps a sixteenth (24 to 256) for
+peers, *ctl* and its files. Beyond that it tells a new client that it is full, and says so on standard error, at most every ten minutes.
 
 # HISTORY
 

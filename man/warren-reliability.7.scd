@@ -122,6 +122,10 @@ All run at once, with leases of 2 s and heartbeats of 1 s.
 	shared file and one of up to 1 MB, and returns both joined. The second's tasks take two of a
 	worker's three slots, and hash that.
 
+*mixed*
+	Two workers that fetch far ahead, and a submitter with *--retries*. After each 200 tiny tasks come
+	ten of 2 MB, and every result is as large as its task.
+
 *courier*
 	Two routers, a logger and three customers, who all number their orders from 1. One
 	repeats its orders, half of them with another address. One region has three sound
@@ -145,6 +149,12 @@ schedule, but not what the processes are doing when a fault strikes.
 	SIGKILL or SIGTERM and a restart, or SIGSTOP and SIGCONT. The broker is frozen
 	in each round, and killed in every fourth. On a cluster, each round has two
 	freezes of a node, one of them for 8 s, and a kill; one node at a time.
+
+*alarm*
+	The broker's disk alarm, in each round without a kill of it. On one node only.
+
+*stall*
+	Nobody reads a submitter's output.
 
 *message-ttl*, *expires*, *max-length*, *max-length-bytes*, *delivery-limit*
 	That policy is set on the ledger of *policy*, and cleared again. Through a long
@@ -210,6 +220,9 @@ A long fault of a site waits up to a second for that site to hold the lock.
 *One result per task*
 	And it is that task's own, or ERROR for one that the policy has dropped.
 
+*Each task comes back whole*
+	The same, for tasks of mixed sizes.
+
 *No needless repeat*
 	Each start of a task is counted. Each after the first needs a fault of its own,
 	which struck while the task was sent, waited or ran. Once a task is leased, only
@@ -246,7 +259,7 @@ A long fault of a site waits up to a second for that site to hold the lock.
 	has a file, belongs to a run that a fault struck as it ended, or has had no leader since
 	the broker was killed as it made it.
 
-After each run, 62 faults are planted one by one in copies of the history, such as
+After each run, 64 faults are planted one by one in copies of the history, such as
 a repeated token or an answer before its question. A check that misses one fails.
 
 ## Splits

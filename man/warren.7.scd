@@ -33,7 +33,9 @@ Each takes *--help* and *--version*.
 Standard output is one JSON object a line, with *event* as its first key. A line
 is written at once. A slow reader slows the tool down; it does not grow its
 memory or stop its heartbeats. A service first prints *ready*, with the
-addresses that it really bound.
+addresses that it really bound. If its output is not read, it says on standard error
+that it waits, after 5 s, or that it leaves reports out. After a signal to leave, the
+reader gets one more second; a tool says so if its output is then cut short.
 
 A write that fails ends the tool with 74, and results that it could not write stay
 on the broker. It does not undo an op: an item that *lamport-site pop* took is gone,
@@ -79,7 +81,9 @@ _PORT_ for loopback.
 *--wait* _D_
 	Give up waiting for a lock, a result or a reply. *lamport-site* (like
 	*flock*(1)), *election-probe*, *chat-server ctl* and the archive's clients also
-	call it *--timeout*.
+	call it *--timeout*. It covers connecting, and holds under a broker's alarm. A broker that is
+	silent or away gets at least 1.5 s, and the goodbye half a second more. One that answers, but whose
+	queue does not, as on a cluster without a majority, may take up to 7 s.
 
 *--timeout* _D_
 	In *broker-submit*, *broker-worker* and *courier-node serve*: end a task or a job
@@ -127,6 +131,10 @@ file, since other users can see a command line.
 *--cert* _FILE_, *--key* _FILE_
 	Our own certificate and its key, in PEM. If the URL has no user and the broker
 	offers EXTERNAL, the certificate is the login.
+
+Under a memory or disk _alarm_, the broker takes no messages. A tool then names the alarm, and
+waits until it clears or its own time is up. A *status* does not wait: it names an alarm within a second or so, and gives
+up on a broker that is silent, or delivers nothing, for about 5 s.
 
 What Warren adds to a broker has a name that starts with *warren.*, apart from
 the queues that you name and those of the protocols that it shares with other

@@ -11,7 +11,7 @@ test_rig() { "$PYTHON" "$ROOT/tests/faults/test_rig.py" "$@"; }
 @test "every tool keeps its promises through a storm and a restart of the broker" {
     run -0 campaign --links proxy --storm 10
     assert_line 'broker: 1 freeze, 1 kill'
-    assert_equal "$(grep -c '^ok .*planted and caught' <<<"$output")" 30
+    assert_equal "$(grep -c '^ok .*planted and caught' <<<"$output")" 31
 }
 
 @test "so do the tools without a broker when the kernel drops their packets" {

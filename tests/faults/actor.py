@@ -88,6 +88,14 @@ class Actor:
         if self.is_running() and not self.process.stdin.is_closing():
             self.process.stdin.write(line.encode() + b"\n")
 
+    @contextlib.contextmanager
+    def unread(self):
+        """Meanwhile nothing is taken from its standard output."""
+        pipe = self.process._transport.get_pipe_transport(1)
+        pipe.pause_reading()
+        yield
+        pipe.resume_reading()
+
     def signal(self, number):
         if number == signal.SIGKILL:
             self.expected.add(-number)

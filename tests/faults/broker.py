@@ -54,6 +54,12 @@ class Broker:
             await asyncio.sleep(seconds)
             os.kill(self.pids[node], signal.SIGCONT)
 
+    async def raise_alarm(self, seconds):
+        async with self.turn:
+            await self.local("ctl", "--", "-q", "set_disk_free_limit", "1000000GB")
+            await asyncio.sleep(seconds)
+            await self.local("ctl", "--", "-q", "set_disk_free_limit", "1MB")
+
     async def kill(self, node):
         pid = self.pids.pop(node)
         os.kill(pid, signal.SIGKILL)

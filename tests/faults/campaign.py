@@ -139,6 +139,8 @@ class Campaign:
             with self.afflicting([each for each in self.workloads if each.needs_broker], fault):
                 if fault.kind == "freeze":
                     await self.broker.freeze(node, fault.seconds)
+                elif fault.kind == "alarm":
+                    await self.broker.raise_alarm(fault.seconds)
                 else:
                     await self.broker.crash(node)
 

@@ -198,6 +198,10 @@ def losses_are_accounted_for(events):
         yield "no loss was ever accepted"
 
 
+def each_task_comes_back_whole(events):
+    yield from one_result_per_task(events)
+
+
 def one_result_per_task(events):
     tasks = values(events, "submitted", "id")
     yield from count_faults("results", values(events, "result", "id"), tasks, tasks)
@@ -400,6 +404,7 @@ CHECKERS = {
     "failover": [no_overlap, growing_terms, no_witness_leads, no_start_when_sick],
     "batch": [one_result_per_task, no_needless_repeat],
     "pool": [each_file_through_both_stages, no_slot_overbooked],
+    "mixed": [each_task_comes_back_whole],
     "courier": [one_courier_per_order, orders_end_as_they_should],
     "chat": [chat_exactly_once, chat_causal_order],
     "campaign": [progress_after_healing, no_crash, no_leak],

@@ -37,11 +37,13 @@ def plan_lane(seed, round_number, lane, choices, storm):
 
 
 def plan_broker(seed, round_number, storm):
-    """A restart takes long, so it is rare, and comes late in the storm."""
+    """A restart takes long, so it is rare, and comes late in the storm. The other rounds have an alarm."""
     rng = random.Random(f"{seed}/{round_number}/broker")
     faults = [Fault(round(rng.uniform(0.1, 0.5) * storm, 2), "freeze", "broker", duration(rng))]
     if round_number % ROUNDS_PER_BROKER_KILL == 1:
         faults.append(Fault(round(rng.uniform(0.2, 0.3) * storm, 2), "kill", "broker", 0))
+    else:
+        faults.append(Fault(round(rng.uniform(0.1, 0.2) * storm, 2), "alarm", "broker", duration(rng)))
     return faults
 
 

@@ -42,6 +42,8 @@ def work_done(name, events):
         return f"{count('submitted')} tasks, {count('started')} starts, {dropped} dropped"
     if name == "pool":
         return f"{count('submitted')} files through two stages"
+    if name == "mixed":
+        return f"{count('submitted')} tasks, one in 21 of 2 MB"
     if name == "courier":
         logged = checkers.values(events, "entry", "what").count
         deadly = sum(checkers.values(events, "ordered", "deadly"))

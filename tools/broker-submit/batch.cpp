@@ -64,15 +64,23 @@ Batch::Disposition Batch::judge(const task::Result& result, OnFailure on_failure
         if (has_ticket ? result.ticket.round < open.round : open.stage == Stage::pausing) return outdated;
         // A round later than ours is from before a crash.
         const std::uint32_t failed = has_ticket ? result.ticket.round : open.round;
-        if (failed < retries_ || on_failure == OnFailure::start_next_pass) {
+        if (failed < retries_) {
             open.stage = Stage::pausing;
-            open.round = failed < retries_ ? failed + 1 : 0;
-            if (open.round == 0) open.pass = next(open.pass);
+            open.round = failed + 1;
             return {Disposition::Kind::retry, task, open.round, open.pass};
         }
+        if (on_failure == OnFailure::start_next_pass) return start_next_pass(task);
     }
     finish(task);
     return {Disposition::Kind::final, task};
+}
+
+Batch::Disposition Batch::start_next_pass(TaskNumber task) {
+    Open& open = open_.at(task);
+    open.stage = Stage::pausing;
+    open.round = 0;
+    open.pass = next(open.pass);
+    return {Disposition::Kind::retry, task, open.round, open.pass};
 }
 
 void Batch::resending(TaskNumber task) {

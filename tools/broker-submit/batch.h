@@ -79,6 +79,8 @@ public:
     /// A foreign result is left to the caller. All others come out of `take_acks` in their time.
     Disposition receive(const task::Result& result, amqp::DeliveryTag tag,
                         OnFailure on_failure = OnFailure::report);
+    /// For a failure that is known without a result. Returns the retry.
+    Disposition start_next_pass(TaskNumber task);
     /// A retry is on its way. Its result may overtake the confirm.
     void resending(TaskNumber task);
     /// The broker has confirmed a retry.

@@ -7,6 +7,7 @@
 #include "results/reporter.h"
 #include "subcommands.h"
 #include "transfer/file_remover.h"
+#include "warren/amqp/watchdog.h"
 
 namespace warren::submit {
 namespace {
@@ -81,7 +82,16 @@ private:
                 (options_.client.starts_with("warren.") && missing_.is_surely_none()));
     }
 
+    void watch_broker() {
+        if (options_.wait == io::Duration::zero()) return;
+        watchdog_.start(amqp::Watchdog::Limits::of_wait(io::Clock::now() + options_.wait), [this](const std::string& why) {
+            throw io::Failure(io::ExitCode::unreachable,
+                              fmt::format("gave up after {}: {}", io::format_duration(options_.wait), why));
+        });
+    }
+
     void on_open() {
+        watch_broker();
         reply_queues_.lock([this] {
             reply_queues_.survey([this](ReplyQueues::Survey survey) {
                 if (!first_survey_) first_survey_ = survey;
@@ -105,6 +115,7 @@ private:
     void on_lost() {
         stage_ = Stage::offline;
         quiet_.cancel();
+        watchdog_.cancel();
         missing_.on_lost();
         if (options_.wait == io::Duration::zero() || absence_.armed()) return;
         absence_.start(options_.wait, [this] {
@@ -127,6 +138,7 @@ private:
 
     void report(ReceivedResult received, io::Callback if_new) {
         quiet_.cancel();
+        watchdog_.cancel();
         const task::Result& result = received.result;
         missing_.note_received(result);
         auto written = [this, queues = task::file_queues_of(result), run = result.ticket.run, id = result.id,
@@ -153,6 +165,7 @@ private:
         if (missing_.has_unwritten()) return;
         if (stage_ == Stage::reviewed) return leave();
         if (stage_ != Stage::reading) return;
+        watch_broker();
         quiet_.start(has_enough() ? io::Duration() : options_.wait, [this] {
             reply_queues_.look([this, before = received_](std::size_t waiting) {
                 if (received_ != before || stage_ != Stage::reading) return;
@@ -194,6 +207,7 @@ private:
                             reply_queues_,
                             {.on_dropped = [this](const task::Result& stand_in) { on_dropped(stand_in); },
                              .on_reviewed = [this] { on_reviewed(); }}};
+    amqp::Watchdog watchdog_{loop_, connection_};
     io::Timer quiet_{loop_};
     io::Timer absence_{loop_};
     Stage stage_ = Stage::offline;
@@ -226,6 +240,7 @@ int collect(const io::Arguments& arguments) {
     flags.parse(arguments);
     options.report.check();
     if (options.client.empty()) io::throw_usage("say whose results to collect, with --client");
+    options.broker.connect_within(options.wait);
     return Collector(options).run();
 }
 

@@ -65,7 +65,7 @@ void Parking::park_noticed() {
         states_[task] = State::storing;
         ++storing_;
         storing_bytes_ += bytes;
-        queues_.keep(*result, [this, task, bytes](amqp::Confirm confirm) {
+        queues_.keep(std::move(*result), [this, task, bytes](amqp::Confirm confirm) {
             --storing_;
             storing_bytes_ -= bytes;
             if (const auto found = states_.find(task); found != states_.end()) {

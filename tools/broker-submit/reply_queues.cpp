@@ -20,7 +20,10 @@ std::string name_from_pool(Client::Life life, unsigned collisions) {
 }
 
 task::Result result_in(amqp::Delivery& delivery) {
-    if (std::optional<task::Result> result = task::decode_result(delivery.body)) return std::move(*result);
+    if (std::optional<task::Result> result = task::decode_result(delivery.body)) {
+        std::string().swap(delivery.body);
+        return std::move(*result);
+    }
     return {.verdict = task::Verdict::proto_error,
             .reason = "the worker's answer is not a result (a RabbitResult)",
             .data = std::move(delivery.body),
@@ -208,8 +211,8 @@ void ReplyQueues::read_statuses(const io::Callback& done) {
     });
 }
 
-void ReplyQueues::keep(const task::Result& result, const std::function<void(amqp::Confirm)>& done) {
-    with_kept_queue([this, copy = task::message_for(client_.kept_queue(), "", task::encode(result)), done] {
+void ReplyQueues::keep(task::Result result, const std::function<void(amqp::Confirm)>& done) {
+    with_kept_queue([this, copy = task::message_for(client_.kept_queue(), "", task::encode(std::move(result))), done] {
         if (!has_kept_queue_) return done(amqp::Confirm::unroutable);
         channel_.publish(copy.route, copy.properties, copy.body, done);
     });

@@ -78,7 +78,7 @@ public:
 
     void ack(amqp::DeliveryTag tag) { channel_.ack(tag); }
     /// Puts a result where `read_kept` and `sweep_kept` find it.
-    void keep(const task::Result& result, const std::function<void(amqp::Confirm)>& done);
+    void keep(task::Result result, const std::function<void(amqp::Confirm)>& done);
     /// If there can be no such queue, there is nothing to sweep.
     void sweep_kept(std::function<Verdict(task::Result)> judge, io::Callback done);
     /// Answers after the deliveries that were under way: how many more results wait?

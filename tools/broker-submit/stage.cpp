@@ -50,7 +50,7 @@ Stage::Stage(io::Loop& loop, const SubmitOptions& options, NextStage next, Journ
     });
 }
 
-std::optional<std::string> Stage::next_replay() {
+std::optional<io::Pieces> Stage::next_replay() {
     while (std::optional<Transcript::Entry> entry = transcript_.value().read_entry()) {
         if (!unprinted_ || unprinted_->contains(entry->label)) return std::move(entry->text);
     }

@@ -20,7 +20,7 @@ public:
     /// Null unless the output is a pipe.
     Transcript* transcript() { return transcript_ ? &*transcript_ : nullptr; }
     /// What is to be printed again, a result at each call.
-    std::optional<std::string> next_replay();
+    std::optional<io::Pieces> next_replay();
 
     enum class JournalFate { keep, remove };
     /// The batch is over.

@@ -13,7 +13,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr std::size_t most_kept_bytes = std::size_t{32} << 20U;
 constexpr std::uint16_t result_prefetch = 2048;
 // The first check also makes the queue for notices, before any task can be leased.
 constexpr io::Duration first_loss_check = 1s;
@@ -69,14 +68,6 @@ void append(std::vector<std::string>& list, const std::vector<std::string>& more
 
 }  // namespace
 
-std::size_t bytes_of(const task::Task& task) {
-    std::size_t bytes = task.data.size() + task.ticket.meta.size();
-    for (const std::string& word : task.command) bytes += word.size();
-    for (const task::File& file : task.files) bytes += sizeof file + file.name.size() + file.content.size();
-    for (const std::string& name : task.returns) bytes += name.size();
-    return bytes;
-}
-
 Journal::Stage end_of(task::Verdict verdict, bool was_dropped) {
     if (was_dropped) return Journal::Stage::dropped;
     return verdict == task::Verdict::ok ? Journal::Stage::succeeded : Journal::Stage::failed;
@@ -106,7 +97,7 @@ Submission::Submission(const SubmitOptions& options)
                {.result_of =
                     [this](TaskNumber number) {
                         const std::optional<SpooledResult>& result = entries_.at(number).result;
-                        return result ? std::optional(reporter_.peek(*result)) : std::nullopt;
+                        return result ? std::optional(result->peek()) : std::nullopt;
                     },
                 .on_found = [this](task::Result result) { on_result({std::move(result)}, Age::left_over); },
                 .acknowledge = [this] { acknowledge(); }}),
@@ -222,11 +213,26 @@ void Submission::await_left_over() {
     reply_queues_.look([this](std::size_t waiting) {
         if (waiting > 0 && phase_ == Phase::running) return await_left_over();
         age_ = Age::fresh;
+        conclude_written();
     });
+}
+
+// Such a result is gone from the broker, and the journal would have it too unless its end was cut off.
+void Submission::conclude_written() {
+    for (auto& [number, entry] : entries_) {
+        const auto verdict = entry.is_inherited ? reporter_.earlier_verdict(entry.task) : std::nullopt;
+        if (!verdict || batch_.is_finished(number)) continue;
+        if (verdict != task::Verdict::ok && options_.resume_failed) {
+            retry(batch_.start_next_pass(number), {});
+        } else if (batch_.finish(number)) {
+            conclude(number, {.verdict = *verdict, .reason = "see its line in --output", .id = entry.task.id});
+        }
+    }
 }
 
 void Submission::send(TaskNumber number, Entry& entry) {
     has_sent_ = true;
+    take_back(entry);
     notices_.note_sent(entry.task);
     entry.is_inherited = false;
     entry.confirmed_as = 0;
@@ -267,15 +273,6 @@ void Submission::upload(TaskNumber number, Entry& entry) {
 void Submission::await_result(Entry& entry) {
     entry.confirmed_as = ++confirms_;
     if (entry.task.expires && entry.task.ticket.round == 0) expiry_watch_.note(*entry.task.expires);
-}
-
-void Submission::forget_data(Entry& entry) {
-    if (options_.retries > 0 && !options_.detach) return;
-    kept_bytes_ -= bytes_of(entry.task) - entry.task.ticket.meta.size();
-    std::string().swap(entry.task.data);
-    std::vector<std::string>().swap(entry.task.command);
-    std::vector<task::File>().swap(entry.task.files);
-    std::vector<std::string>().swap(entry.task.returns);
 }
 
 void Submission::on_sent(TaskNumber number, std::uint32_t round, const std::optional<std::string>& refusal) {
@@ -328,7 +325,7 @@ void Submission::on_result(ReceivedResult received, Age age) {
     const Batch::Disposition disposition = batch_.receive(
         result, received.ack.tag,
         is_past && options_.resume_failed ? Batch::OnFailure::start_next_pass : Batch::OnFailure::report);
-    if (disposition.kind == Batch::Disposition::Kind::foreign) return keep(received);
+    if (disposition.kind == Batch::Disposition::Kind::foreign) return keep(std::move(received));
     if (disposition.kind == Batch::Disposition::Kind::obsolete) {
         remover_.remove(batch_.number_of(result.id) ? task::queues_of(result.files)
                                                     : task::file_queues_of(result));
@@ -389,7 +386,7 @@ void Submission::retry(const Batch::Disposition& again, const task::Result& fail
                          [this, number, &entry] { send(number, entry); });
 }
 
-void Submission::keep(const ReceivedResult& received) {
+void Submission::keep(ReceivedResult received) {
     // A repeat for the run that had this name before us.
     if (reply_queues_.client().is_pooled() && !received.result.ticket.run.empty()) return received.ack();
     if (reply_queues_.client().life != Client::Life::named || received.result.id.empty()) {
@@ -398,7 +395,7 @@ void Submission::keep(const ReceivedResult& received) {
         return received.ack();
     }
     reply_queues_.keep(
-        received.result,
+        std::move(received.result),
         amqp::confirm_or_restart(
             connection_, "it refused a result for " + reply_queues_.client().kept_queue(), received.ack));
 }
@@ -420,7 +417,7 @@ void Submission::report_due() {
     while (const std::optional<TaskNumber> due = batch_.take_due()) {
         Entry& entry = entries_.at(*due);
         if (entry.result) {
-            const bool was_dropped = entry.result->result.was_dropped;
+            const bool was_dropped = entry.result->was_dropped();
             reporter_.report(*std::exchange(entry.result, std::nullopt), Reporter::Delivery::first,
                              [this, due, was_dropped](bool, task::Verdict verdict) {
                                  on_reported(*due, end_of(verdict, was_dropped));
@@ -457,6 +454,7 @@ void Submission::acknowledge() {
 
 void Submission::watch_for_losses(io::Duration pause) {
     next_check_.start(pause, [this] {
+        warn_if_starving();
         loss_watch_.check(reply_queues_.notice_queue(), [this] { watch_for_losses(loss_check_period); });
     });
 }
@@ -505,15 +503,6 @@ void Submission::on_dropped(const std::unordered_set<task::Key>& keys, const tas
 bool Submission::has_more_of_its_batch() const {
     return backlog_.size() > 0 || !uploader_.is_idle() ||
            (input_state_ == InputState::open && (options_.command || has_held_input_back_));
-}
-
-bool Submission::is_window_full() const {
-    return entries_.size() >= std::min(options_.window, send_window_.limit()) ||
-           kept_bytes_ >= most_kept_bytes;
-}
-
-bool Submission::has_room() const {
-    return phase_ == Phase::running && !sender_.is_full() && !is_window_full();
 }
 
 void Submission::step() {

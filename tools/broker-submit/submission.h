@@ -8,8 +8,8 @@
 // So whenever we die, every task is either reported or can still be. One that the broker drops is found by
 // the LossWatch, or for a detached batch by `collect`, which has the Manifest to go by.
 //
-// submission.cpp has the way of a task, submission_input.cpp where it comes from, and submission_end.cpp
-// what is said and done once the loop has stopped.
+// submission.cpp has the way of a task, submission_input.cpp where it comes from, submission_room.cpp how
+// many may be open, and submission_end.cpp what is said and done once the loop has stopped.
 #pragma once
 
 #include "batch.h"
@@ -63,6 +63,8 @@ private:
         enum class Files : std::uint8_t { named, uploading, stored } files = Files::named;
         /// To be deleted once it is closed.
         std::vector<std::string> file_queues;
+        /// The task as it was, if its data and command are kept on disk.
+        std::unique_ptr<io::Spool::Item> aside;
     };
 
     io::Input::Handlers input_handlers();
@@ -79,6 +81,7 @@ private:
     void open_reply_queues();
     void go();
     void await_left_over();
+    void conclude_written();
 
     void send(TaskNumber number, Entry& entry);
     void upload(TaskNumber number, Entry& entry);
@@ -87,11 +90,13 @@ private:
     void on_listed(TaskNumber number);
     void note_sent(TaskNumber number, Entry& entry);
     void forget_data(Entry& entry);
+    void set_aside(Entry& entry);
+    void take_back(Entry& entry);
     void on_result(ReceivedResult received, Age age);
     void retry(const Batch::Disposition& again, const task::Result& failure);
     [[nodiscard]] bool is_of_other_input(const task::Result& result) const;
     void on_cancelled(const Entry& cancelled);
-    void keep(const ReceivedResult& received);
+    void keep(ReceivedResult received);
     void conclude(TaskNumber number, task::Result result);
     void report_due();
     void on_reported(TaskNumber number, Journal::Stage end);
@@ -107,6 +112,8 @@ private:
     void end();
     /// Whether tasks are still to be sent that a cancellation of the batch should take in.
     [[nodiscard]] bool has_more_of_its_batch() const;
+    [[nodiscard]] bool keeps_too_much() const;
+    void warn_if_starving();
     [[nodiscard]] bool is_window_full() const;
     [[nodiscard]] bool has_room() const;
     void show_progress();
@@ -143,6 +150,7 @@ private:
     io::Timer next_check_{loop_};
     Manifest manifest_;
     BatchNotices notices_;
+    io::Spool task_spool_{"tasks for a retry", 0};
     std::map<TaskNumber, Entry> entries_;
     Backlog backlog_;
     /// Of the entries' data, commands and meta.
@@ -160,6 +168,7 @@ private:
     /// Of the results that come just now.
     Age age_ = Age::fresh;
     bool has_cancelled_rest_ = false;
+    bool has_warned_of_starving_ = false;
     /// Whether results may be on their way to the reply queues.
     bool has_sent_ = false;
     bool has_started_ = false;

@@ -11,12 +11,19 @@ namespace warren::submit {
 namespace {
 
 constexpr std::size_t ids_in_a_message = 10;
+// After --wait has run out.
+constexpr io::Duration longest_late_goodbye = std::chrono::milliseconds(500);
 
 }  // namespace
 
 int Submission::run() {
     const io::Instant start = io::Clock::now();
-    if (options_.wait) deadline_.start(*options_.wait, [this] { loop_.stop(io::ExitCode::try_again); });
+    io::Timer goodbye(loop_);
+    const auto give_up = [this, &goodbye] {
+        loop_.stop(io::ExitCode::try_again);
+        goodbye.start(longest_late_goodbye, [this] { loop_.stop(); });
+    };
+    if (options_.wait) deadline_.start(*options_.wait, give_up);
     if (io::Progress::has_terminal()) show_progress();
     int status = 0;
     try {

@@ -30,13 +30,13 @@ io::Input::Handlers Submission::input_handlers() {
 void Submission::join_pipeline() {
     Transcript* transcript = stage_.emplace(loop_, options_, next_stage_, journal_.value()).transcript();
     if (transcript == nullptr) return;
-    const auto record = [this, transcript](const task::Result& result, std::string_view text,
+    const auto record = [this, transcript](const task::Result& result, io::Pieces text,
                                            io::Callback done) {
         const TaskNumber number = batch_.number_of(result.id).value();
         const Entry& entry = entries_.at(number);
         transcript->append(
             Journal::label_for(number, entry.digest, entry.pass, end_of(result.verdict, result.was_dropped)),
-            text, std::move(done));
+            std::move(text), std::move(done));
     };
     reporter_.join({record, std::bind_front(&Transcript::has_next_stage, transcript)});
 }
@@ -89,7 +89,8 @@ void Submission::open(TaskNumber number, Entry entry) {
     entry.task.submission = submission_;
     kept_bytes_ += bytes_of(entry.task);
     Entry& added = entries_.emplace_hint(entries_.end(), number, std::move(entry))->second;
-    if (phase_ != Phase::checking) send(number, added);
+    if (phase_ != Phase::checking) return send(number, added);
+    if (added.is_sent) set_aside(added);
 }
 
 void Submission::take_backlog() {

@@ -60,6 +60,7 @@ Worker::Worker(io::Loop& loop, io::Output& output, const WorkerOptions& options,
       peers_(loop, connection_, id_, [this] { tick_.schedule(); }),
       tick_(loop, [this] { tick(); }),
       wake_(loop) {
+    output_.warn_of_stalls();
     if (options.log_dir) logs_.emplace(*options.log_dir);
     while (free_slots_.size() < runners_.size()) free_slots_.insert(free_slots_.size() + 1);
     if (options.scheduling.idle) tick_.schedule();
@@ -115,11 +116,12 @@ void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Con
         return refuse(queue, delivery, consumer, error.what());
     }
     const task::Key key = task::key_of(job.task.ticket.run, job.task.id);
+    const std::size_t bytes = delivery.body.size();
     const JobId id = held_.take(queue, std::move(delivery), consumer, key);
     // Another program's task has no submission, so it is one by itself while we have it.
     if (job.task.submission == task::SubmissionId::unknown)
         job.task.submission = task::SubmissionId{io::random_number()};
-    const Job& added = jobs_.emplace_hint(jobs_.end(), id, std::move(job))->second;
+    Job& added = jobs_.emplace_hint(jobs_.end(), id, std::move(job))->second;
     tick_.schedule();
     if (cancellations_.scope_for(queue, added.task)) return carry_out(effect::Discard{id});
     std::optional<Time> expires;
@@ -133,10 +135,28 @@ void Worker::on_delivery(const std::string& queue, amqp::Delivery& delivery, Con
     if (why && place == event::Delivered::Place::here)
         return send_attempts_result(id, 1, {.verdict = task::Verdict::error, .reason = std::move(*why)});
     has_seen_retries_ = has_seen_retries_ || added.task.retry_pause > io::Duration::zero();
+    unload(id, added);
     step(event::Delivered{
         id, held_.attempts(id), static_cast<std::uint64_t>(key), place, added.task.retry_pause,
         static_cast<std::size_t>(std::ranges::find(options_.queues, queue) - options_.queues.begin()),
-        added.task.slots, expires});
+        added.task.slots, expires, bytes});
+}
+
+void Worker::unload(JobId id, Job& job) {
+    if (!held_.is_on_disk(id)) return;
+    task::drop_bulk(job.task);
+    std::string().swap(job.task.ticket.meta);
+    job.is_unloaded = true;
+}
+
+Worker::Job& Worker::load(JobId id) {
+    Job& job = jobs_.at(id);
+    const std::optional<std::string> body = std::exchange(job.is_unloaded, false) ? held_.body(id) : std::nullopt;
+    if (!body) return job;
+    const task::SubmissionId submission = job.task.submission;
+    job.task = task::decode_task(*body).value();
+    job.task.submission = submission;
+    return job;
 }
 
 std::optional<std::string> Worker::why_unfit_for(const task::Task& task) const {
@@ -205,6 +225,8 @@ void Worker::on_end(JobId id, Ending ending) {
     Job& job = jobs_.at(id);
     job.runner->set_deadline(std::nullopt);
     job.execution->log.reset();
+    if (const std::uint64_t dropped = job.execution->dropped_statuses; dropped > 0)
+        replies_.note_dropped_statuses(job.task, dropped);
     job.runner = nullptr;
     free_slots_.insert(job.execution->slot);
     if (is_interrupted(ending.outcome, algo::Interrupted::By::deadline)) {
@@ -289,7 +311,7 @@ void Worker::carry_out(effect::StoreAttempt store) {
 
 void Worker::carry_out(effect::Start start) {
     const JobId id = start.job;
-    Job& job = jobs_.at(id);
+    Job& job = load(id);
     held_.note(id, start.attempt);
     const std::size_t slot = free_slots_.extract(free_slots_.begin()).value();
     job.runner = runners_[slot - 1].get();
@@ -301,8 +323,9 @@ void Worker::carry_out(effect::Start start) {
     job.runner->run(
         {.task = &job.task,
          .attempt = job.execution->attempt,
-         .on_status = [this,
-                       &job](task::Status status) { replies_.send_status(job.task, std::move(status)); },
+         .on_status = [this, &job](task::Status status) {
+             if (!replies_.send_status(job.task, std::move(status))) ++job.execution->dropped_statuses;
+         },
          .on_output =
              [&log](std::string_view bytes) {
                  if (log) log->write(bytes);
@@ -331,7 +354,7 @@ void Worker::carry_out(effect::GiveUp give_up) {
 }
 
 void Worker::carry_out(effect::Discard discard) {
-    const Job& job = jobs_.at(discard.job);
+    const Job& job = load(discard.job);
     task::Result result = task::cancelled_result(
         job.task, cancellations_.scope_for(job.queue, job.task).value_or(task::CancelScope::task));
     if (job.result) {
@@ -346,7 +369,7 @@ void Worker::carry_out(effect::Discard discard) {
 }
 
 void Worker::send_attempts_result(JobId id, std::uint32_t attempt, task::Result result) {
-    const Job& job = jobs_.at(id);
+    const Job& job = load(id);
     result.id = job.task.id;
     result.attempt = job.task.ticket.earlier_attempts + attempt;
     result.host = host_;
@@ -373,6 +396,7 @@ void Worker::retry(JobId id, const task::Result& failure) {
     held_.step_aside(id);
     job.result.reset();
     job.execution.reset();
+    unload(id, job);
     const io::Duration longest = task::longest_pause_before(job.task.ticket.round + 1);
     step(event::Postpone{id, io::Backoff(longest, longest).next()});
 }

@@ -47,6 +47,7 @@ private:
         io::WallTime started;
         std::size_t slot;
         std::optional<LogFile> log;
+        std::uint64_t dropped_statuses = 0;
     };
     /// What the scheduler need not know of a job.
     struct Job {
@@ -58,6 +59,8 @@ private:
         std::unique_ptr<Execution> execution;
         /// Once it has ended.
         std::unique_ptr<task::Result> result;
+        /// Its task lacks all that may be large, until `load` reads that back.
+        bool is_unloaded = false;
     };
 
     void on_open();
@@ -66,6 +69,9 @@ private:
     void on_delivery(const std::string& queue, amqp::Delivery& delivery, ConsumerId consumer);
     void refuse(const std::string& queue, amqp::Delivery& delivery, ConsumerId consumer,
                 const std::string& why);
+    /// For a job that has to wait. It does nothing unless the job's message is on disk.
+    void unload(JobId id, Job& job);
+    Job& load(JobId id);
     [[nodiscard]] std::optional<std::string> why_unfit_for(const task::Task& task) const;
     [[nodiscard]] bool is_too_big(const task::Task& task) const { return task.slots > runners_.size(); }
     event::Delivered::Place place_for(const Job& job);
@@ -86,7 +92,7 @@ private:
     void carry_out(effect::Report report);
     void carry_out(effect::GiveUp give_up);
     void carry_out(effect::Expire expire) {
-        send_result(expire.job, task::expired_result(jobs_.at(expire.job).task));
+        send_result(expire.job, task::expired_result(load(expire.job).task));
     }
     void carry_out(effect::Discard discard);
     void carry_out(effect::HandBack hand_back);

@@ -26,10 +26,11 @@ int run_elect(const io::Arguments& arguments) {
 
     io::Loop loop;
     io::Timer deadline(loop);
+    const io::Instant until = io::Clock::now() + timeout;
     io::Instant asked;
     const auto on_open = [&] {
         asked = io::Clock::now();
-        deadline.start(timeout, [&] {
+        deadline.start_at(until, [&] {
             throw io::Failure(
                 io::ExitCode::try_again,
                 fmt::format("the election did not end within {}; a node may be frozen, or links may "

@@ -77,7 +77,7 @@ private:
 
     void start_deadline() {
         if (deadline_.armed()) return;
-        deadline_.start(options_.timeout, [this] {
+        deadline_.start_at(until_, [this] {
             throw io::Failure(io::ExitCode::try_again,
                               fmt::format("the handover is not done after {}, and goes on; now {}",
                                           io::format_duration(options_.timeout), io::visible(state_)));
@@ -141,6 +141,7 @@ private:
     HandoverOptions options_;
     mesh::Tls tls_;
     io::Loop loop_;
+    io::Instant until_ = io::Clock::now() + options_.timeout;
     io::Timer deadline_{loop_};
     std::unique_ptr<mesh::FramedSocket> socket_;
     io::Json from_;

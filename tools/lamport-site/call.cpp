@@ -31,11 +31,14 @@ std::string call_in_own_section(const site::Settings& settings, const std::strin
     std::size_t next = 0;
     std::string result;
     bool stopped = false;
+    io::Timer deadline(loop);
+    std::optional<warren::amqp::Watchdog> watchdog;
     io::Deferred step(loop, [&] {
         if (stopped) return;
         if (next == commands.size()) return loop.stop();
         execute(*manager, commands[next++], [&](const io::Object& reply) {
             checked_reply(reply.text());
+            if (next > 1) deadline.cancel();
             if (next < commands.size()) result = reply.text() + '\n';
             step.schedule();
         });
@@ -46,6 +49,15 @@ std::string call_in_own_section(const site::Settings& settings, const std::strin
             fmt::format("lost the lock {}: the broker may or may not have the change", io::quote(name)));
     };
     manager.emplace(loop, settings, site::LockManager::Handlers{[&] { step.schedule(); }, {on_lost}});
+    // Nobody needs the lock after a `wait` of its own, so its time covers getting that, before and after.
+    if (const Command& wait = commands.at(1); wait.timeout) {
+        deadline.start(*wait.timeout, [&] {
+            result = reply_to(wait.id, "timeout").add("name", name).add("cond", wait.subject).text() + '\n';
+            loop.stop();
+            watchdog.emplace(loop, manager->connection())
+                .start({io::Clock::now(), std::chrono::milliseconds(500)}, [&](const std::string&) { loop.stop(); });
+        });
+    }
     const int status = run_then_leave(loop, *manager, [&] { stopped = true; });
     if (status != 0) throw io::Failure(static_cast<io::ExitCode>(status), "");
     return result;

@@ -90,15 +90,16 @@ int acquire(const io::Arguments& arguments) {
     io::Loop loop;
     const io::Signals signals(loop,
                               [&](io::Signal signal) { loop.stop(io::status_of_signal(signal.number)); });
-    LockRequest request(loop, options);
     std::optional<site::LockManager> manager;
+    std::optional<LockRequest> request;
     const auto ask = [&] {
-        request.start(*manager, [&](site::Result result) {
+        request->start([&](site::Result result) {
             on_answer(manager->lock(options.name), result);
             loop.stop();
         });
     };
     manager.emplace(loop, options.settings, site::LockManager::Handlers{ask});
+    request.emplace(loop, *manager, options);
     const int status = run_then_leave(loop, *manager, {}, {}, options.settings.lease);
     if (has_it) io::print(event, style);
     return has_it ? 0 : status;

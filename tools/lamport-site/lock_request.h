@@ -29,20 +29,25 @@ void name_site_after_host(site::Settings& settings);
 
 class LockRequest {
 public:
-    LockRequest(io::Loop& loop, const LockOptions& options) : loop_(loop), options_(options), timer_(loop) {}
+    /// The time of -w counts from here. `manager` must outlive it.
+    LockRequest(io::Loop& loop, site::LockManager& manager, const LockOptions& options);
 
     /// Stops the loop with the right status if the lock cannot be had. Else `done` gets `done` or
     /// `kept_already`.
-    void start(site::LockManager& manager, const site::Lock::Done& done);
+    void start(const site::Lock::Done& done);
 
 private:
-    void acquire(site::Lock& lock, const site::Lock::Done& done);
+    void acquire(const site::Lock::Done& done);
     void warn_of_own_slot(const site::Lock& lock) const;
-    void give_up_unanswered();
+    void give_up_unanswered(const std::string& why);
 
     io::Loop& loop_;
+    site::LockManager& manager_;
     const LockOptions& options_;
+    std::optional<io::Instant> deadline_;
     io::Timer timer_;
+    warren::amqp::Watchdog watchdog_;
+    bool has_given_up_ = false;
 };
 
 }  // namespace lamport

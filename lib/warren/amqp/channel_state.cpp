@@ -147,6 +147,9 @@ void ChannelState::on_header(ContentHeader header) {
 
 void ChannelState::on_body(std::string_view part) {
     if (!arrival) return;
+    // RabbitMQ takes no larger message. Growing in steps would need half as much again.
+    constexpr std::uint64_t largest_body = std::uint64_t{512} << 20U;
+    if (!part.empty()) arrival->delivery.body.reserve(std::min(arrival->body_size, largest_body));
     arrival->delivery.body += part;
     if (arrival->delivery.body.size() >= arrival->body_size)
         on_arrived(*std::exchange(arrival, std::nullopt));

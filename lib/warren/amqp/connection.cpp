@@ -177,8 +177,12 @@ bool Connection::is_open() const {
     return state_->transport && state_->transport->is_open();
 }
 
-bool Connection::is_blocked() const {
-    return is_open() && state_->transport->is_blocked();
+std::optional<std::string> Connection::alarm() const {
+    return is_open() ? state_->transport->alarm() : std::nullopt;
+}
+
+std::uint64_t Connection::messages_received() const {
+    return is_open() ? state_->transport->messages_received() : 0;
 }
 
 BrokerVersion Connection::version() const {

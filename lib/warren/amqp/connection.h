@@ -40,7 +40,11 @@ public:
 
     [[nodiscard]] bool is_open() const;
     /// A resource alarm: the broker reads nothing more from this connection for now.
-    [[nodiscard]] bool is_blocked() const;
+    [[nodiscard]] bool is_blocked() const { return alarm().has_value(); }
+    /// Its cause, such as "low on disk". The broker tells only a connection that has published.
+    [[nodiscard]] std::optional<std::string> alarm() const;
+    /// Since it was last made.
+    [[nodiscard]] std::uint64_t messages_received() const;
     /// False from RabbitMQ 4.3 on, where Life::auto_delete and Life::transient close the connection.
     [[nodiscard]] bool allows_transient_queues() const { return version() < BrokerVersion{4, 3}; }
     /// While it is open: the node that we talk to.

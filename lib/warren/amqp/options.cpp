@@ -151,6 +151,10 @@ std::vector<Endpoint> BrokerOptions::endpoints() const {
     return found;
 }
 
+void BrokerOptions::connect_within(io::Duration limit) {
+    if (limit > io::Duration::zero()) connect_timeout = std::min(connect_timeout, std::max(limit, shortest_broker_wait));
+}
+
 std::string BrokerOptions::urls() const {
     if (!url.empty()) return url;
     if (!url_file.empty()) return io::read_setting(url_file);

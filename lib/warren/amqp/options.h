@@ -38,6 +38,9 @@ QueueType queue_type_from_environment();
 /// As io::check_name, for what becomes part of a name on the broker.
 void check_name(std::string_view what, std::string_view name, std::size_t max_bytes);
 
+/// A healthy broker may take this long to answer, so no time limit gives up on it sooner.
+inline constexpr io::Duration shortest_broker_wait = std::chrono::milliseconds(1500);
+
 struct BrokerOptions {
     /// --url, --url-file, --connect-timeout, --heartbeat, --queue-type and the TLS files.
     /// Also reads WARREN_QUEUE_TYPE.
@@ -46,6 +49,9 @@ struct BrokerOptions {
     [[nodiscard]] std::string urls() const;
     /// The same, parsed and checked against the TLS files.
     [[nodiscard]] std::vector<Endpoint> endpoints() const;
+
+    /// For a flag such as --wait, which covers connecting too. 0 states no time, and changes nothing.
+    void connect_within(io::Duration limit);
 
     std::string url;
     std::string url_file;

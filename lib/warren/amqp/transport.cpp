@@ -100,6 +100,8 @@ Channel Transport::open_channel(Connection::OnChannelError closed) {
 void Transport::send_content(ChannelNumber channel, const Properties& properties, std::string_view body) {
     write(codec_.encode_header(channel, properties, body.size()));
     const std::size_t part = frame_size_ - frame_overhead;
+    // With room for the small frames that follow.
+    if (stream_ && body.size() > part) stream_->reserve(body.size() + body.size() / 64);
     for (std::size_t at = 0; at < body.size(); at += part)
         write(codec_.encode_body(channel, body.substr(at, part)));
 }
@@ -134,6 +136,7 @@ void Transport::dispatch(const Frame& frame) {
     if (found == channels_.end()) return;
     const std::shared_ptr<ChannelState> channel = found->second;
     if (frame.type == AMQP_FRAME_METHOD) channel->on_method(codec_.decode_method(frame.payload));
+    if (frame.type == AMQP_FRAME_HEADER) ++messages_received_;
     if (frame.type == AMQP_FRAME_HEADER) channel->on_header(codec_.decode_header(frame.payload));
     if (frame.type == AMQP_FRAME_BODY) channel->on_body(frame.payload);
 }
@@ -148,11 +151,9 @@ void Transport::on_connection_method(const Method& method) {
         phase_ = Phase::open;
         return events_.on_open();
     case AMQP_CONNECTION_BLOCKED_METHOD:
-        blocked_ = true;
-        return events_.on_blocked(text_of(method.as<amqp_connection_blocked_t>().reason));
+        return events_.on_blocked(alarm_.emplace(text_of(method.as<amqp_connection_blocked_t>().reason)));
     case AMQP_CONNECTION_UNBLOCKED_METHOD:
-        blocked_ = false;
-        return;
+        return alarm_.reset();
     case AMQP_CONNECTION_CLOSE_METHOD:
         return on_broker_close(method.as<amqp_connection_close_t>());
     case AMQP_CONNECTION_CLOSE_OK_METHOD:

@@ -39,7 +39,8 @@ public:
     void say_goodbye();
 
     [[nodiscard]] bool is_open() const { return phase_ == Phase::open; }
-    [[nodiscard]] bool is_blocked() const { return blocked_; }
+    [[nodiscard]] const std::optional<std::string>& alarm() const { return alarm_; }
+    [[nodiscard]] std::uint64_t messages_received() const { return messages_received_; }
     [[nodiscard]] BrokerVersion version() const { return version_; }
 
     Channel open_channel(Connection::OnChannelError closed);
@@ -82,7 +83,8 @@ private:
     std::uint16_t most_channels_ = UINT16_MAX;
     std::uint32_t frame_size_ = largest_frame;
     int silent_beats_ = 0;
-    bool blocked_ = false;
+    std::optional<std::string> alarm_;
+    std::uint64_t messages_received_ = 0;
     BrokerVersion version_;
 };
 

@@ -167,6 +167,10 @@ std::size_t FramedSocket::queued() const {
     return state_->stream ? state_->stream->backlog() : state_->early.size();
 }
 
+int FramedSocket::descriptor() const {
+    return state_->stream ? state_->stream->descriptor() : -1;
+}
+
 void FramedSocket::limit_frames(std::size_t bytes) {
     state_->reader.set_limit(bytes);
 }

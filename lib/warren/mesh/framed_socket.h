@@ -41,6 +41,8 @@ public:
     /// Never blocks. The frames of one turn of the loop leave together.
     void send(std::string_view frame);
     [[nodiscard]] std::size_t queued() const;
+    /// Negative unless it is connected.
+    [[nodiscard]] int descriptor() const;
     void limit_frames(std::size_t bytes);
     void pause();
     void resume();

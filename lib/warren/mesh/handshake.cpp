@@ -7,6 +7,8 @@
 #include <algorithm>
 #include <cerrno>
 
+#include "warren/io/process/process.h"
+
 namespace warren::mesh {
 namespace {
 
@@ -165,7 +167,8 @@ Acceptor::~Acceptor() = default;
 
 void Acceptor::accept(std::unique_ptr<io::Stream> stream) {
     // The oldest makes way, so that stalled handshakes cannot keep a real peer out.
-    if (pending_.size() >= max_pending_) pending_.pop_front();
+    const bool is_short = io::is_reserved(stream->descriptor());
+    if (pending_.size() >= (is_short ? io::reserved_descriptors() / 4 : max_pending_)) pending_.pop_front();
     const Iterator pending = pending_.emplace(pending_.end(), loop_, std::move(stream));
     pending->deadline.start(timeout_, [this, pending] { pending_.erase(pending); });
     pending->reader.emplace(loop_, *pending->stream,

@@ -34,7 +34,8 @@ Lock::Lock(BrokerLink& link, std::string name, const Observer& observer)
       name_(std::move(name)),
       observer_(observer),
       machine_(link.settings().who, link.settings().terms(), Variables::apply_deltas),
-      timer_(link.loop()) {}
+      timer_(link.loop()),
+      watchdog_(link.loop(), link.connection()) {}
 
 std::size_t Lock::depth(Owner owner) {
     // After a freeze, a command may get here before the timer does.
@@ -197,6 +198,7 @@ void Lock::advance() {
         again = !effects.empty();
     }
     set_timer();
+    if (!current_ || stage_ != Stage::asking) watchdog_.cancel();
     const std::optional<io::Instant> before = std::exchange(announced_deadline_, deadline());
     if (announced_deadline_ != before && observer_.on_deadline) observer_.on_deadline(*this);
 
@@ -231,9 +233,11 @@ void Lock::serve_callers() {
         current_ = std::move(queue_.front());
         queue_.pop_front();
         stage_ = Stage::asking;
+        watchdog_.cancel();
         std::optional<locks::Millis> timeout;
         if (current_->deadline && !current_->wait_id) {
             timeout = std::chrono::ceil<locks::Millis>(std::max(*current_->deadline - time, io::Duration()));
+            watch_broker(*current_->deadline);
         }
         machine_.acquire(current_->mode, timeout, now());
     }
@@ -241,6 +245,16 @@ void Lock::serve_callers() {
         const bool expired = caller.deadline && !caller.wait_id && *caller.deadline <= time;
         if (expired) answer(caller, Result::timeout);
         return expired;
+    });
+}
+
+void Lock::watch_broker(io::Instant deadline) {
+    amqp::Watchdog::Limits limits = amqp::Watchdog::Limits::of_wait(deadline);
+    // A mere try states no time, so a slow broker gets all that the machine allows.
+    if (deadline <= io::Clock::now()) limits.silence.reset();
+    watchdog_.start(limits, [this](const std::string&) {
+        machine_.expect_no_answer();
+        advance();
     });
 }
 

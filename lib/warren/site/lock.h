@@ -9,6 +9,7 @@
 #include <list>
 
 #include "warren/algo/lock/machine.h"
+#include "warren/amqp/watchdog.h"
 #include "warren/site/ledger_transaction.h"
 #include "warren/site/variables.h"
 
@@ -116,6 +117,7 @@ private:
 
     void advance();
     void serve_callers();
+    void watch_broker(io::Instant deadline);
     void set_timer();
     void carry_out(const locks::effect::Broadcast& effect);
     void carry_out(const locks::effect::Send& effect);
@@ -138,6 +140,7 @@ private:
     locks::LockMachine machine_;
     io::Timer timer_;
     std::optional<io::Instant> timer_due_;
+    amqp::Watchdog watchdog_;
     std::unique_ptr<LedgerTransaction> transaction_;
     LedgerTransaction::Intent intent_ = LedgerTransaction::Intent::use;
     std::optional<io::Instant> advertised_;

@@ -36,6 +36,7 @@ public:
     /// Gives up all locks, with their uncommitted changes, and says goodbye within `timeout` (2 s).
     void leave(std::function<void(Departure)> done, std::optional<io::Duration> timeout = {});
 
+    [[nodiscard]] amqp::Connection& connection() { return link_.connection(); }
     [[nodiscard]] const Settings& settings() const { return link_.settings(); }
 
 private:

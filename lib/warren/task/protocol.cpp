@@ -191,6 +191,13 @@ std::vector<std::string> file_queues_of(const Result& result) {
     return queues;
 }
 
+void drop_bulk(Task& task) {
+    std::string().swap(task.data);
+    std::vector<std::string>().swap(task.command);
+    std::vector<File>().swap(task.files);
+    std::vector<std::string>().swap(task.returns);
+}
+
 std::vector<std::string> requirements_of(const Task& task) {
     std::vector<std::string> names;
     for (const Requirement& requirement : known_requirements) {
@@ -307,7 +314,7 @@ std::string encode(const Status& status) {
     return envelope.SerializeAsString();
 }
 
-std::string encode(const Result& result) {
+std::string encode(Result result) {
     wire::rabbit::RabbitResult envelope;
     envelope.set_identifier(result.id);
     wire::Result& fields = *envelope.mutable_result();
@@ -319,8 +326,8 @@ std::string encode(const Result& result) {
     fields.set_reason(std::string(has_files ? files_notice : "") + io::repair_utf8(result.reason));
     if (has_files) put_files(envelope, result.files);
     envelope.set_has_expired(has_expired);
-    fields.set_data(result.data);
-    fields.set_log(result.log);
+    fields.set_data(std::move(result.data));
+    fields.set_log(std::move(result.log));
     put_ticket(envelope, result.ticket);
     if (result.exit) envelope.set_exit(*result.exit);
     if (result.attempt) envelope.set_attempt(*result.attempt);

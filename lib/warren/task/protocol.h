@@ -256,9 +256,13 @@ struct ManifestEntry {
     bool starts_afresh = false;
 };
 
+/// Frees its data, command, files and returns.
+void drop_bulk(Task& task);
+
 std::string encode(const Task& task);
 std::string encode(const Status& status);
-std::string encode(const Result& result);
+/// A large one is best moved in.
+std::string encode(Result result);
 std::string encode(const RollQuestion& question);
 std::string encode(const WorkerReport& report);
 std::string encode(const Cancellation& cancellation);

@@ -157,7 +157,7 @@ setup_file() {
     rabbitctl set_vm_memory_high_watermark 0.4
     for each in ps cancel; do
         await_exit $each 75
-        await_stderr $each 'until its memory or disk alarm clears'
+        await_stderr $each 'alarm clears'
     done
     await queue_has '.waiting == 3'
 }

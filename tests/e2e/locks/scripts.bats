@@ -124,3 +124,19 @@ ONCE='echo ran >>runs; until lamport-site get go; do lamport-site wait c; done; 
     run -0 lamport-site run --once k x echo ran
     assert_output ran
 }
+
+@test "dump, get and pop leave on TERM while their output is full, and say that it is cut short" {
+    local op
+    lamport-site push --name "$NAME" items "$(printf '%100000s' x)"
+    for op in "dump $NAME" "get --name $NAME items" "pop --name $NAME items"; do
+        mkfifo "${op%% *}"
+        spawn reader sh -c 'exec <"$0"; head -c 1 >&2; exec sleep infinity' "${op%% *}"
+        # shellcheck disable=SC2086
+        spawn printer sh -c 'exec lamport-site "$@" >"$1"' sh $op
+        await test -s reader.err
+        signal TERM printer
+        await_exit printer 143
+        await_stderr printer 'it is cut short'
+        rm reader.err
+    done
+}

@@ -5,62 +5,76 @@
 #include "control/subcommands.h"
 #include "control/sweep.h"
 #include "control/worker_list.h"
+#include "warren/amqp/watchdog.h"
 #include "warren/io/cli/flags.h"
 
 namespace warren::submit {
 namespace {
 
+struct QueueOptions {
+    QueueOptions(const io::Arguments& arguments, io::Flags::Help help) {
+        io::Flags flags(std::move(help));
+        flags.add("-q, --queue NAME", "the queue; repeatable", [&](const std::string& name) {
+            task::check_queue_name(name);
+            queues.push_back(name);
+        });
+        flags.add_style(style);
+        broker.add_flags(flags);
+        flags.parse(arguments);
+        if (queues.empty()) io::throw_usage("name a queue with -q");
+    }
+
+    amqp::BrokerOptions broker;
+    std::vector<std::string> queues;
+    io::Style style = io::Style::json;
+};
+
 /// One queue's turn. `done` ends it.
 struct Turn {
     io::Loop& loop;
     amqp::Connection& connection;
+    /// It starts anew with each turn.
+    amqp::Watchdog& watchdog;
     const std::string& queue;
     io::Style style;
     io::Callback done;
 };
 
-int act_on_each_queue(const io::Arguments& arguments, io::Flags::Help help, void (*act)(const Turn&)) {
-    amqp::BrokerOptions broker;
-    std::vector<std::string> queues;
-    io::Style style = io::Style::json;
-    io::Flags flags(std::move(help));
-    flags.add("-q, --queue NAME", "the queue; repeatable", [&](const std::string& name) {
-        task::check_queue_name(name);
-        queues.push_back(name);
-    });
-    flags.add_style(style);
-    broker.add_flags(flags);
-    flags.parse(arguments);
-    if (queues.empty()) io::throw_usage("name a queue with -q");
-
+int act_on_each_queue(const QueueOptions& options, const std::function<void(const Turn&)>& act) {
     io::Loop loop;
     std::optional<amqp::Connection> connection;
+    std::optional<amqp::Watchdog> watchdog;
     std::size_t answered = 0;
+    amqp::Watchdog::Limits limits = amqp::Watchdog::Limits::of_status();
+    limits.stall.reset();
     io::Callback next = [&] {
-        if (answered == queues.size()) return connection->close([&] { loop.stop(); });
-        act({loop, *connection, queues[answered++], style, [&] { next(); }});
+        watchdog->cancel();
+        if (answered == options.queues.size()) return connection->close([&] { loop.stop(); });
+        watchdog->start(limits, [&](const std::string& why) {
+            throw io::Failure(connection->is_blocked() ? io::ExitCode::try_again : io::ExitCode::unreachable, "cannot ask: " + why);
+        });
+        act({loop, *connection, *watchdog, options.queues[answered++], options.style, [&] { next(); }});
     };
-    connection.emplace(loop, broker, amqp::Connection::AtStart::give_up,
-                       amqp::Connection::Handlers{.on_open = next,
-                                                  .on_lost =
-                                                      [&] {
-                                                          throw io::Failure(io::ExitCode::unreachable,
-                                                                            "no answer from the broker: " +
-                                                                                connection->why_lost());
-                                                      }},
-                       amqp::Connection::Logging::silent);
+    const auto on_lost = [&] {
+        throw io::Failure(io::ExitCode::unreachable, "no answer from the broker: " + connection->why_lost());
+    };
+    connection.emplace(loop, options.broker, amqp::Connection::AtStart::give_up,
+                       amqp::Connection::Handlers{next, on_lost}, amqp::Connection::Logging::silent);
+    watchdog.emplace(loop, *connection);
     return loop.run();
 }
 
-void report_queue(const Turn& turn) {
-    query_queue_stats(turn.connection, turn.queue, [turn](QueueStats stats) {
-        io::print(io::event("queue")
-                      .add("queue", turn.queue)
-                      .add("waiting", stats.waiting)
-                      .add("workers", stats.workers),
-                  turn.style);
-        turn.done();
-    });
+// The broker tells of an alarm only when we publish, and then answers nothing more. So this comes last.
+void report_queues(const Turn& last, const std::vector<io::Object>& events) {
+    const auto report = [last, events](const auto&...) {
+        const std::optional<std::string> alarm = last.connection.alarm();
+        for (io::Object event : events) io::print(event.add_if("alarm", alarm), last.style);
+        if (alarm)
+            io::warn("no task or result can be sent: the broker blocks publishers until its alarm clears: " + *alarm);
+        last.done();
+    };
+    last.watchdog.start(amqp::Watchdog::Limits::of_wait(io::Clock::now()), report);
+    last.connection.open_channel(report).publish({}, {}, {}, report);
 }
 
 void print_workers(const Turn& turn, const WorkerAnswers& answers) {
@@ -96,6 +110,7 @@ void list_workers(const Turn& turn) {
 // Where the broker does not let us take the tasks one by one, the rest are purged without a result, and
 // their submitters notice that by themselves.
 void purge_queue(const Turn& turn) {
+    turn.watchdog.cancel();
     const auto report = [turn](std::uint32_t dropped) {
         io::print(io::event("purged").add("queue", turn.queue).add("dropped", dropped), turn.style);
         turn.done();
@@ -125,27 +140,33 @@ void purge_queue(const Turn& turn) {
 }  // namespace
 
 int status(const io::Arguments& arguments) {
-    return act_on_each_queue(
-        arguments,
-        {.usage = "broker-submit status -q QUEUE [flags]",
-         .purpose = "Print how many tasks wait in a queue, and how many workers serve it.",
-         .example = "broker-submit status -q sums | jq .waiting"},
-        report_queue);
+    const QueueOptions options(arguments,
+                               {.usage = "broker-submit status -q QUEUE [flags]",
+                                .purpose = "Print how many tasks wait in a queue, and how many workers serve it.",
+                                .example = "broker-submit status -q sums | jq .waiting"});
+    std::vector<io::Object> events;
+    return act_on_each_queue(options, [&](const Turn& turn) {
+        query_queue_stats(turn.connection, turn.queue, [&, turn](QueueStats stats) {
+            events.push_back(
+                io::event("queue").add("queue", turn.queue).add("waiting", stats.waiting).add("workers", stats.workers));
+            events.size() < options.queues.size() ? turn.done() : report_queues(turn, events);
+        });
+    });
 }
 
 int ps(const io::Arguments& arguments) {
-    return act_on_each_queue(arguments,
+    return act_on_each_queue({arguments,
                              {.usage = "broker-submit ps -q QUEUE [flags]",
                               .purpose = "List the workers of a queue, and the tasks that they run.",
-                              .example = "broker-submit ps -q pool"},
+                              .example = "broker-submit ps -q pool"}},
                              list_workers);
 }
 
 int purge(const io::Arguments& arguments) {
-    return act_on_each_queue(arguments,
+    return act_on_each_queue({arguments,
                              {.usage = "broker-submit purge -q QUEUE [flags]",
                               .purpose = "Drop the tasks that wait in a queue. Each gets the result ERROR.",
-                              .example = "broker-submit purge -q sums"},
+                              .example = "broker-submit purge -q sums"}},
                              purge_queue);
 }
 

@@ -7,7 +7,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <array>
 #include <filesystem>
+#include <limits>
 #include <thread>
 
 #include "warren/io/base/bytes.h"
@@ -83,8 +85,8 @@ Transcript::Transcript(io::Loop& loop, const std::string& journal, const std::st
     : journal_(std::filesystem::absolute(journal)), file_(loop, cleared_for(journal, run)), poll_(loop) {
     std::size_t lines = 0;
     std::size_t mark_bytes = 0;
-    const std::string torn = file_.read_lines([&](std::string_view line) {
-        mark_bytes = line.starts_with(complete_mark) ? line.size() + 1 : 0;
+    const io::Abridged torn = file_.read_abridged([&](const io::Abridged& line) {
+        mark_bytes = line.text().starts_with(complete_mark) ? line.size() + 1 : 0;
         if (lines++ > 0 && mark_bytes == 0) ++earlier_;
     });
     file_.cut_tail(torn.size() + mark_bytes);
@@ -93,13 +95,14 @@ Transcript::Transcript(io::Loop& loop, const std::string& journal, const std::st
     file_.sync();
 }
 
-void Transcript::append(std::string_view label, std::string_view text, io::Callback when_safe) {
-    file_.append(fmt::format("{}\t{}", label, io::to_base64(text)));
+void Transcript::append(std::string_view label, io::Pieces text, io::Callback when_safe) {
+    file_.append_pieces(io::in_base64(std::string(label) + '\t', std::move(text), "\n"));
     file_.when_synced(std::move(when_safe));
 }
 
 void Transcript::read_labels(const std::function<void(std::string_view)>& each) const {
-    file_.read_lines([&](std::string_view line) {
+    file_.read_abridged([&](const io::Abridged& abridged) {
+        const std::string line = abridged.text();
         if (!line.starts_with(transcript_start)) each(line.substr(0, line.find('\t')));
     });
 }
@@ -107,16 +110,25 @@ void Transcript::read_labels(const std::function<void(std::string_view)>& each) 
 std::optional<Transcript::Entry> Transcript::read_entry() {
     if (earlier_ == 0) return std::nullopt;
     --earlier_;
-    std::string line;
-    if (!entries_.is_open()) {
-        entries_.open(file_.path());
-        std::getline(entries_, line);
-    }
-    const std::size_t tab = std::getline(entries_, line) ? line.find('\t') : std::string::npos;
-    std::optional<std::string> text = io::from_base64(std::string_view(line).substr(tab + 1));
-    if (tab == std::string::npos || !text)
+    if (!entries_.is_open()) entries_.open(file_.path());
+    if (std::exchange(is_within_line_, true)) entries_.ignore(std::numeric_limits<std::streamsize>::max(), '\n');
+    std::string label;
+    if (!std::getline(entries_, label, '\t') || label.find('\n') != std::string::npos)
         throw io::Failure(io::ExitCode::bad_input, file_.path() + " is damaged");
-    return Entry{line.substr(0, tab), std::move(*text)};
+    return Entry{std::move(label), [this](std::string& text) { return read_piece(text); }};
+}
+
+bool Transcript::read_piece(std::string& text) {
+    std::array<char, io::piece_bytes + 1> piece;
+    entries_.getline(piece.data(), piece.size());
+    // It fails if the line goes on.
+    is_within_line_ = entries_.fail();
+    const std::optional<std::string> bytes = io::from_base64(piece.data());
+    if (!bytes || entries_.eof() || entries_.bad())
+        throw io::Failure(io::ExitCode::bad_input, file_.path() + " is damaged");
+    entries_.clear();
+    text += *bytes;
+    return is_within_line_;
 }
 
 bool Transcript::is_signed_up() const {

@@ -35,7 +35,8 @@ class Transcript {
 public:
     struct Entry {
         std::string label;
-        std::string text;
+        /// Read from the file as it is asked for.
+        io::Pieces text;
     };
 
     /// Standard output is a pipe, or was in an earlier run.
@@ -46,10 +47,10 @@ public:
     Transcript(io::Loop& loop, const std::string& journal, const std::string& run);
 
     /// A `label` says to the journal which task it is. It is one line, without a tab.
-    void append(std::string_view label, std::string_view text, io::Callback when_safe);
+    void append(std::string_view label, io::Pieces text, io::Callback when_safe);
     /// What earlier runs have appended.
     void read_labels(const std::function<void(std::string_view)>& each) const;
-    /// One of those at each call.
+    /// One of those at each call. Its text may be used only until the next.
     std::optional<Entry> read_entry();
 
     /// Each waits a moment, for a next stage that is still starting.
@@ -63,6 +64,7 @@ public:
 
 private:
     [[nodiscard]] bool is_signed_up() const;
+    bool read_piece(std::string& text);
     void poll(std::function<bool()> is_ready, io::Instant until, io::Callback done);
 
     std::string journal_;
@@ -70,6 +72,7 @@ private:
     io::LineFile file_;
     std::size_t earlier_ = 0;
     std::ifstream entries_;
+    bool is_within_line_ = true;
     io::Timer poll_;
 };
 

@@ -5,35 +5,14 @@
 
 #include <utility>
 
+#include "results/result_line.h"
+
 namespace warren::submit {
 namespace {
 
-enum class Run { shown, left_out };
-
 constexpr std::size_t longest_shown_meta = 200;
 constexpr std::size_t most_unrecorded_bytes = std::size_t{4} << 20U;
-
-io::Object result_event(const task::Result& result, Run run) {
-    io::Object line = io::event("result");
-    line.add("id", result.id);
-    if (run == Run::shown && !result.ticket.run.empty()) line.add("run", result.ticket.run);
-    line.add("status", task::name_of(result.verdict));
-    if (result.verdict != task::Verdict::ok || !result.reason.empty()) line.add("reason", result.reason);
-    line.add_bytes("data", result.data).add_bytes("log", result.log);
-    line.add_if("exit", result.exit)
-        .add_if("attempt", result.attempt)
-        .add_if("host", result.host)
-        .add_if("ms", result.ms);
-    if (result.submitted) line.add("submitted", io::format_time(*result.submitted));
-    if (result.started) line.add("started", io::format_time(*result.started));
-    line.add_if("revision", result.revision);
-    if (result.ticket.meta.empty()) return line;
-    try {
-        return line.add("meta", io::Json::parse(result.ticket.meta));
-    } catch (const io::BadValue&) {
-        return line.add("meta", result.ticket.meta);
-    }
-}
+constexpr std::size_t most_results_in_memory = std::size_t{16} << 20U;
 
 }  // namespace
 
@@ -61,6 +40,7 @@ Reporter::Reporter(io::Loop& loop, const amqp::BrokerOptions& broker, const Repo
                    Repeats repeats)
     : output_(loop, options.style),
       failed_output_(options.failed_output),
+      spool_("waiting results", most_results_in_memory),
       saver_(loop, broker, options.folder) {
     if (options.raw) log_.emplace(loop, io::Style::text, STDERR_FILENO);
     if (options.file) file_.emplace(loop, *options.file);
@@ -75,23 +55,30 @@ void Reporter::report(SpooledResult result, Delivery delivery, Written written) 
 void Reporter::report(const task::Status& status) {
     io::Output& output = log_ ? *log_ : output_;
     // Statuses are not kept for anyone, and a slow reader must not cost memory.
-    if (output.congested()) return;
-    output.emit(io::event("status")
+    output.emit_or_drop(io::event("status")
                     .add("id", status.id)
                     .add("code", status.code)
                     .add("reason", status.reason)
                     .add_bytes("data", status.data));
 }
 
-void Reporter::replay(const std::function<std::optional<std::string>()>& next, io::Callback done) {
+std::optional<task::Verdict> Reporter::earlier_verdict(const task::Task& task) const {
+    if (!file_) return std::nullopt;
+    const std::string identity =
+        identity_of(std::make_shared<task::Result>(task::Result{.id = task.id, .ticket = task.ticket}));
+    if (!file_->had(identity)) return std::nullopt;
+    return file_->had_failure(identity) ? task::Verdict::error : task::Verdict::ok;
+}
+
+void Reporter::replay(const std::function<std::optional<io::Pieces>()>& next, io::Callback done) {
     is_held_back_ = true;
     while (!output_.congested()) {
-        const std::optional<std::string> text = next();
+        std::optional<io::Pieces> text = next();
         if (!text) {
             output_.when_written(std::move(done));
             return hold_back()();
         }
-        output_.write(*text);
+        output_.write_pieces(std::move(*text));
     }
     output_.when_written([=, this] { replay(next, done); });
 }
@@ -110,10 +97,10 @@ void Reporter::write_due() {
             io::Output& slowest = log_ && log_->congested() ? *log_ : output_;
             if (slowest.congested()) return slowest.when_written(hold_back());
             take_next();
-            if (current_.value().is_new && saver_.has_work_in(current_->result))
-                return saver_.save(current_->result, hold_back());
+            if (current_.value().is_new && saver_.has_work_in(*current_->result))
+                return saver_.save(*current_->result, hold_back());
         }
-        const task::Result& result = current_->result;
+        const task::Result& result = *current_->result;
         if (log_ && pipeline_ && !failed_output_ && result.verdict != task::Verdict::ok &&
             !result.data.empty()) {
             return pipeline_->has_next_stage([this, go_on = hold_back()](bool has) {
@@ -128,54 +115,55 @@ void Reporter::write_due() {
 void Reporter::take_next() {
     Due due = std::move(due_.front());
     due_.pop_front();
-    Current& current = current_.emplace(Current{spool_.take(std::move(due.spooled)), std::move(due.written)});
-    const task::Result& result = current.result;
+    Current& current = current_.emplace(
+        Current{std::make_shared<task::Result>(std::move(due.spooled).take()), std::move(due.written)});
+    const task::Result& result = *current.result;
     current.had_succeeded = result.verdict == task::Verdict::ok;
     warn_of_folder(result);
     if (!file_ && !reported_) return;
-    const std::string& line = current.line = result_event(result, Run::shown).text();
-    current.is_new = !reported_ || reported_->insert(identity_of(line));
+    const std::string identity = identity_of(current.result);
+    current.is_new = !reported_ || reported_->insert(identity);
     // Without a run, yesterday's line may equal today's, so it counts only if the broker says "again".
-    if (file_ && (due.delivery == Delivery::again || !result.ticket.run.empty()) && file_->had(line))
+    if (file_ && (due.delivery == Delivery::again || !result.ticket.run.empty()) && file_->had(identity))
         current.is_new = false;
 }
 
 void Reporter::write_current() {
     Current current = std::exchange(current_, std::nullopt).value();
-    task::Result& result = current.result;
-    const bool is_spoiled = current.had_succeeded && result.verdict != task::Verdict::ok;
-    if (is_spoiled && on_spoiled) on_spoiled(result);
+    task::Result& result = *current.result;
+    if (current.had_succeeded && result.verdict != task::Verdict::ok && on_spoiled) on_spoiled(result);
     io::Callback written = [written = std::move(current.written), is_new = current.is_new,
                             verdict = result.verdict] { written(is_new, verdict); };
     if (file_) {
-        if (current.is_new)
-            file_->append(is_spoiled ? result_event(result, Run::shown).text() : current.line);
+        if (current.is_new) file_->append(result_line(current.result, LineForm::stored));
         return file_->when_synced(std::move(written));
     }
     if (!current.is_new) return output_.when_written(std::move(written));
+    const std::size_t bytes = sizeof result + result.data.size() + result.log.size() + result.ticket.meta.size();
     if (log_) write_log(result);
-    std::string text = take_text(result);
+    io::Pieces text = take_text(current.result);
     if (!pipeline_) {
-        output_.write(text);
+        output_.write_pieces(std::move(text));
         return output_.when_written(std::move(written));
     }
-    unrecorded_bytes_ += text.size();
-    const auto kept = std::make_shared<std::string>(std::move(text));
-    pipeline_->record(result, *kept, [this, kept, written = std::move(written)] {
-        unrecorded_bytes_ -= kept->size();
-        output_.write(*kept);
+    unrecorded_bytes_ += bytes;
+    pipeline_->record(result, text, [this, text, bytes, written = std::move(written)] {
+        unrecorded_bytes_ -= bytes;
+        output_.write_pieces(text);
         output_.when_written(written);
         write_due();
     });
 }
 
-std::string Reporter::take_text(task::Result& result) const {
-    if (!log_) {
-        const io::Object line = result_event(result, Run::left_out);
-        return (output_.style() == io::Style::text ? io::as_text(line) : line.text()) + '\n';
-    }
-    if (result.verdict != task::Verdict::ok && failed_output_ == ReportOptions::FailedOutput::drop) return {};
-    return std::move(result.shape == task::Result::Shape::line ? result.data += '\n' : result.data);
+io::Pieces Reporter::take_text(const std::shared_ptr<task::Result>& result) const {
+    if (!log_) return result_line(result, output_.style() == io::Style::text ? LineForm::text : LineForm::json);
+    if (result->verdict != task::Verdict::ok && failed_output_ == ReportOptions::FailedOutput::drop)
+        return io::pieces_of({});
+    return [data = io::pieces_of(std::move(result->data)), shape = result->shape](std::string& text) {
+        const bool has_more = data(text);
+        if (!has_more && shape == task::Result::Shape::line) text += '\n';
+        return has_more;
+    };
 }
 
 // Its relative paths meant other files than they do here. A failure says so in its own line.
@@ -187,8 +175,9 @@ void Reporter::warn_of_folder(const task::Result& result) {
         io::quote(result.id), io::visible(result.host.value_or("?")), io::visible(result.reason)));
 }
 
-void Reporter::write_log(const task::Result& result) {
-    log_->write(result.log);
+void Reporter::write_log(task::Result& result) {
+    const bool ends_line = result.log.empty() || result.log.ends_with('\n');
+    log_->write_pieces(io::pieces_of(std::move(result.log)));
     if (result.verdict == task::Verdict::ok) return;
     // It tells the tasks of `run` apart, whose ids are only numbers.
     const std::string meta =
@@ -196,7 +185,7 @@ void Reporter::write_log(const task::Result& result) {
             ? ""
             : "; it was for " + io::visible(io::utf8_prefix(result.ticket.meta, longest_shown_meta));
     log_->write(fmt::format("{}{}: task {} failed: {}: {}{}\n",
-                            result.log.empty() || result.log.ends_with('\n') ? "" : "\n", io::tool_name(),
+                            ends_line ? "" : "\n", io::tool_name(),
                             io::quote(result.id), task::name_of(result.verdict), io::visible(result.reason),
                             meta));
 }
@@ -206,8 +195,8 @@ void Reporter::write_rest() {
     while (current_ || !due_.empty()) {
         finish();
         if (!current_) take_next();
-        if (current_.value().is_new && saver_.has_work_in(current_->result))
-            saver_.save_now(current_->result);
+        if (current_.value().is_new && saver_.has_work_in(*current_->result))
+            saver_.save_now(*current_->result);
         write_current();
     }
     if (file_) file_->sync();

@@ -5,7 +5,7 @@
 
 #include "results/result_file.h"
 #include "results/result_saver.h"
-#include "results/result_spool.h"
+#include "results/spooled_result.h"
 #include "warren/io/cli/flags.h"
 #include "warren/io/lines/output.h"
 
@@ -35,7 +35,7 @@ public:
     /// For a batch whose output may be the input of another.
     struct Pipeline {
         /// Keeps what is about to be printed for a result, and calls back once that is safe.
-        std::function<void(const task::Result&, std::string_view text, io::Callback)> record;
+        std::function<void(const task::Result&, io::Pieces text, io::Callback)> record;
         /// Answers, from the loop, whether another batch reads it.
         std::function<void(std::function<void(bool)>)> has_next_stage;
     };
@@ -45,18 +45,19 @@ public:
 
     void join(Pipeline pipeline) { pipeline_ = std::move(pipeline); }
     /// Before any result: prints what `next` gives, until that is null.
-    void replay(const std::function<std::optional<std::string>()>& next, io::Callback done);
+    void replay(const std::function<std::optional<io::Pieces>()>& next, io::Callback done);
 
     /// Optional: a success has become a failure, since its files could not be saved.
     std::function<void(const task::Result&)> on_spoiled;
 
-    SpooledResult spool(task::Result result) { return spool_.put(std::move(result)); }
-    task::Result peek(const SpooledResult& spooled) { return spool_.peek(spooled); }
+    SpooledResult spool(task::Result result) { return {spool_, std::move(result)}; }
     /// Throws if a result had to stay in memory, since TMPDIR did not take it.
     void check_spool() const {
-        if (has_spool_failed()) std::rethrow_exception(spool_.failure);
+        if (const auto& failure = spool_.failure()) throw io::Failure(*failure);
     }
-    [[nodiscard]] bool has_spool_failed() const { return static_cast<bool>(spool_.failure); }
+    [[nodiscard]] bool has_spool_failed() const { return spool_.failure().has_value(); }
+    /// What --output has had from an earlier run for this task: OK or ERROR.
+    [[nodiscard]] std::optional<task::Verdict> earlier_verdict(const task::Task& task) const;
     /// In the order of the calls. `written` never comes from inside this one.
     void report(SpooledResult result, Delivery delivery, Written written);
     void report(const task::Status& status);
@@ -81,12 +82,11 @@ private:
 
     /// The result whose turn it is.
     struct Current {
-        task::Result result;
+        /// Shared with the outputs that are still writing it.
+        std::shared_ptr<task::Result> result;
         Written written;
         bool is_new = true;
         bool had_succeeded = false;
-        /// For --output.
-        std::string line;
     };
 
     void write_due();
@@ -96,8 +96,8 @@ private:
     void write_current();
     void warn_of_folder(const task::Result& result);
     /// What standard output gets.
-    std::string take_text(task::Result& result) const;
-    void write_log(const task::Result& result);
+    [[nodiscard]] io::Pieces take_text(const std::shared_ptr<task::Result>& result) const;
+    void write_log(task::Result& result);
 
     io::Output output_;
     std::optional<ReportOptions::FailedOutput> failed_output_;
@@ -106,7 +106,7 @@ private:
     std::optional<io::Output> log_;
     std::optional<ResultFile> file_;
     std::optional<Fingerprints> reported_;
-    ResultSpool spool_;
+    io::Spool spool_;
     std::deque<Due> due_;
     std::optional<Current> current_;
     bool is_held_back_ = false;

@@ -6,23 +6,21 @@
 
 namespace warren::submit {
 
-/// What makes a result line the same as another: its id and run, or without a run the whole line. So
-/// too for one that stands in for a dropped task, since the real one may yet follow.
-std::string_view identity_of(std::string_view line);
-
 class ResultFile {
 public:
     ResultFile(io::Loop& loop, const std::string& path);
 
-    /// Whether an earlier run has written it.
-    [[nodiscard]] bool had(std::string_view line) const { return earlier_.contains(identity_of(line)); }
-    void append(std::string_view line) { file_.append(line); }
+    /// Whether an earlier run has written a line with this identity (see result_line.h), and a failure.
+    [[nodiscard]] bool had(std::string_view identity) const { return earlier_.contains(identity); }
+    [[nodiscard]] bool had_failure(std::string_view identity) const { return failures_.contains(identity); }
+    void append(io::Pieces line) { file_.append_pieces(std::move(line)); }
     void when_synced(io::Callback callback) { file_.when_synced(std::move(callback)); }
     void sync() { file_.sync(); }
 
 private:
     io::LineFile file_;
     Fingerprints earlier_;
+    Fingerprints failures_;
 };
 
 }  // namespace warren::submit

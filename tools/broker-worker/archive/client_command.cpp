@@ -55,7 +55,7 @@ int ClientCommand::run(const std::string& what, const Work& work) const {
     const Client client(address_, protection_, deadlines_);
     background_job.start(
         [&](const std::stop_token& stop) {
-            client.connect(connect_timeout_, stop);
+            client.connect(std::min(connect_timeout_, deadlines_.question), stop);
             work(client, stop);
         },
         [&](const std::exception_ptr& failure) {

@@ -89,6 +89,7 @@ int serve(const io::Arguments& arguments) {
     io::Loop loop;
     const io::Signals signals(loop, [&](io::Signal) { loop.stop(); });
     io::Output output(loop, style);
+    output.warn_of_stalls();
     ServerLog log(loop, output);
     Store store(folder, bounds, keep);
     const Server server(store, *address, protection, [&](Server::Change change, const Revision& revision) {

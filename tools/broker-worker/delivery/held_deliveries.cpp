@@ -24,6 +24,8 @@ constexpr io::Duration review_period = 250ms;
 // Longer than a roll call.
 constexpr io::Duration hand_back_memory = 6s;
 constexpr io::Duration longest_removal = 2s;
+constexpr std::size_t most_held_in_memory = std::size_t{8} << 20U;
+constexpr std::size_t most_returning_bytes = std::size_t{4} << 20U;
 
 }  // namespace
 
@@ -39,7 +41,14 @@ HeldDeliveries::HeldDeliveries(io::Loop& loop, const amqp::BrokerOptions& broker
       handlers_(std::move(handlers)),
       hand_backs_(loop, connection),
       orphans_back_(loop, connection),
+      spool_("waiting tasks", most_held_in_memory),
       review_(loop) {}
+
+amqp::Outgoing HeldDeliveries::Held::copy_for(const std::string& destination) const {
+    amqp::Outgoing copy = copy_of(delivery, destination, attempts);
+    copy.body = body.read();
+    return copy;
+}
 
 void HeldDeliveries::open(amqp::Channel channel) {
     channel_ = std::move(channel);
@@ -78,17 +87,21 @@ std::vector<JobId> HeldDeliveries::on_lost() {
             leased.push_back(job);
             continue;
         }
-        if (is_orphan(held)) {
-            ++orphans_;
-            orphans_back_.publish(copy_of(held.delivery, held.queue, held.attempts),
-                                  [this](auto, const auto&) {
-                                      --orphans_;
-                                      handlers_.on_change();
-                                  });
-        }
+        if (is_orphan(held))
+            orphans_.push_back({held.queue, held.delivery, std::move(held.body), {}, {}, held.attempts});
         release(JobId(job));
     }
+    publish_orphans();
     return leased;
+}
+
+void HeldDeliveries::publish_orphans() {
+    for (; !orphans_.empty() && orphans_back_.bytes() < most_returning_bytes; orphans_.pop_front()) {
+        orphans_back_.publish(orphans_.front().copy_for(orphans_.front().queue), [this](auto, const auto&) {
+            publish_orphans();
+            handlers_.on_change();
+        });
+    }
 }
 
 void HeldDeliveries::close(const io::Callback& done) {
@@ -126,11 +139,29 @@ JobId HeldDeliveries::take(const std::string& queue, amqp::Delivery delivery, Co
                            task::Key key) {
     const Attempts before = attempts_behind(delivery);
     const JobId job{++last_job_};
+    io::Spool::Item body = spool(std::exchange(delivery.body, {}));
     held_.emplace_hint(held_.end(), job,
-                       Held{queue, std::move(delivery), consumer, key, before, io::Clock::now()});
+                       Held{queue, std::move(delivery), std::move(body), consumer, key, before, io::Clock::now()});
     if (!review_.armed())
         review_.start(std::min(review_period, settings_.leases.renew), [this] { hold_old(); });
     return job;
+}
+
+io::Spool::Item HeldDeliveries::spool(std::string body) {
+    io::Spool::Item item = spool_.put(std::move(body));
+    if (spool_.failure() && !std::exchange(has_warned_of_spool_, true))
+        io::warn(fmt::format("{}; they stay in memory instead", spool_.failure()->what()));
+    return item;
+}
+
+bool HeldDeliveries::is_on_disk(JobId job) const {
+    const auto found = held_.find(job);
+    return found != held_.end() && found->second.body.is_on_disk();
+}
+
+std::optional<std::string> HeldDeliveries::body(JobId job) const {
+    const auto found = held_.find(job);
+    return found == held_.end() ? std::nullopt : std::optional(found->second.body.read());
 }
 
 void HeldDeliveries::record(JobId job, Attempts attempts, io::Callback done) {
@@ -144,7 +175,8 @@ void HeldDeliveries::record(JobId job, Attempts attempts, io::Callback done) {
 void HeldDeliveries::begin_next_round(JobId job, const task::Result& failure) {
     const auto found = held_.find(job);
     if (found == held_.end()) return;
-    found->second.delivery.body = task::in_next_round(found->second.delivery.body, failure);
+    const std::string body = std::exchange(found->second.body, {}).take();
+    found->second.body = spool(task::in_next_round(body, failure));
     found->second.attempts = {};
 }
 
@@ -187,7 +219,7 @@ void HeldDeliveries::publish_back(JobId job) {
     hand_backs_.publish({}, [this](amqp::Publisher::Result, const amqp::Outgoing&) {
         for (const JobId each : std::exchange(to_hand_back_, {})) {
             // The message that it stops at may still get through.
-            if (connection_.is_blocked()) {
+            if (connection_.is_blocked() || hand_backs_.bytes() >= most_returning_bytes) {
                 publish_back(each);
                 continue;
             }
@@ -195,7 +227,7 @@ void HeldDeliveries::publish_back(JobId job) {
             if (found == held_.end()) continue;
             const Held& held = found->second;
             hand_backs_.publish(
-                copy_of(held.delivery, held.queue, held.attempts),
+                held.copy_for(held.queue),
                 [this, each, key = held.key](amqp::Publisher::Result published, const amqp::Outgoing& copy) {
                     if (published != amqp::Publisher::Result::confirmed)
                         return connection_.restart("cannot hand a task back to " + copy.route.key);
@@ -215,8 +247,7 @@ HoldingQueue& HeldDeliveries::holding_queue(const std::string& work_queue) {
         return found->second;
     HoldingQueue::Handlers handlers{.copy_of =
                                         [this](JobId job, const std::string& queue) {
-                                            return copy_of(held_.at(job).delivery, queue,
-                                                           held_.at(job).attempts);
+                                            return held_.at(job).copy_for(queue);
                                         },
                                     .on_effect = [this](const lease::Effect& effect) { on_effect(effect); },
                                     .on_contents = [this] { tell_guard(); },
@@ -238,7 +269,7 @@ HoldingQueue& HeldDeliveries::holding_queue(const std::string& work_queue) {
 void HeldDeliveries::store(JobId job, Held& held) {
     if (held.stage == Held::Stage::delivered) {
         held.stage = Held::Stage::storing;
-        if (const std::optional<task::Task> task = task::decode_task(held.delivery.body)) {
+        if (const std::optional<task::Task> task = task::decode_task(held.body.read())) {
             held.notice_queue = task::notice_queue_beside(task->reply.result);
             held.submission = task->submission;
         }
@@ -298,7 +329,8 @@ void HeldDeliveries::tell_guard() {
 void HeldDeliveries::hold_old() {
     const io::Duration due = std::min(hold_after, settings_.leases.renew);
     for (auto& [job, held] : held_) {
-        if (held.stage != Held::Stage::delivered) continue;
+        // Those on disk go back at the broker's pace, and copies of them all would not fit in memory.
+        if (held.stage != Held::Stage::delivered || (held.is_returning && held.body.is_on_disk())) continue;
         const io::Duration age = io::Clock::now() - held.since;
         // Early, so that it has settled when it is needed.
         if (age >= due - settling_time) holding_queue(held.queue);

@@ -7,6 +7,9 @@
 //
 // A guard process knows which copies count, and gives them back if we are killed.
 //
+// The broker limits what it sends us by count alone, so a supply meant for tiny tasks can bring large ones.
+// Those wait on disk, and are read back a few at a time.
+//
 // When a node dies, a quorum queue does not take back what it gave to a cancelled consumer there. Such
 // an orphan is swapped for a copy early, and until then we hand it back ourselves if we lose the broker.
 #pragma once
@@ -15,6 +18,7 @@
 
 #include "delivery/consumers.h"
 #include "delivery/holding_queue.h"
+#include "warren/io/base/spool.h"
 #include "warren/io/process/guard.h"
 #include "warren/task/protocol.h"
 
@@ -45,11 +49,14 @@ public:
     /// A holding queue is too new to be removed.
     [[nodiscard]] bool is_settling() const;
     /// The orphans of an earlier connection are still being handed back.
-    [[nodiscard]] bool is_recovering() const { return orphans_ > 0; }
+    [[nodiscard]] bool is_recovering() const { return !orphans_.empty() || orphans_back_.messages() > 0; }
     /// With those that were just handed back, which a count of the queue may have missed.
     [[nodiscard]] std::vector<task::Key> keys() const;
 
     JobId take(const std::string& queue, amqp::Delivery delivery, ConsumerId consumer, task::Key key);
+    [[nodiscard]] bool is_on_disk(JobId job) const;
+    /// The task's message. Null once the job is no longer ours.
+    [[nodiscard]] std::optional<std::string> body(JobId job) const;
     [[nodiscard]] Attempts attempts(JobId job) const { return held_.at(job).attempts; }
     [[nodiscard]] std::optional<io::Instant> deadline(JobId job) const { return held_.at(job).deadline; }
 
@@ -74,8 +81,12 @@ private:
         /// `storing` waits for its first copy, and `leased` has no delivery from the work queue any more.
         enum class Stage { delivered, storing, leased };
 
+        [[nodiscard]] amqp::Outgoing copy_for(const std::string& destination) const;
+
         std::string queue;
+        /// Without its body.
         amqp::Delivery delivery;
+        io::Spool::Item body;
         ConsumerId consumer;
         task::Key key;
         Attempts attempts;
@@ -96,7 +107,9 @@ private:
     void confirm_stored(JobId job);
     void retire(const std::string& work_queue);
     void tell_guard();
+    io::Spool::Item spool(std::string body);
     void publish_back(JobId job);
+    void publish_orphans();
     void hold_old();
     [[nodiscard]] bool is_orphan(const Held& held) const;
 
@@ -110,7 +123,9 @@ private:
     amqp::Channel channel_;
     amqp::Publisher hand_backs_;
     amqp::Publisher orphans_back_;
-    std::size_t orphans_ = 0;
+    io::Spool spool_;
+    bool has_warned_of_spool_ = false;
+    std::deque<Held> orphans_;
     std::vector<JobId> to_hand_back_;
     std::deque<std::pair<io::Instant, task::Key>> handed_back_;
     io::Timer review_;

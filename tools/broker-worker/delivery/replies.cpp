@@ -13,6 +13,9 @@ namespace warren::worker {
 namespace {
 
 constexpr std::string_view too_large = "its result is larger than the broker's limit";
+// Of the statuses that the broker has not confirmed, and what each costs us besides its text.
+constexpr std::size_t most_status_bytes = std::size_t{8} << 20U;
+constexpr std::size_t status_overhead = 512;
 
 }  // namespace
 
@@ -46,14 +49,23 @@ void Replies::publish(amqp::Outgoing message, amqp::Publisher::Done done, io::Ca
     });
 }
 
-void Replies::send_status(const task::Task& task, task::Status status) {
-    if (!task.reply.status.empty() && connection_.is_open()) publish_status(task, std::move(status), [] {});
+bool Replies::send_status(const task::Task& task, task::Status status) {
+    if (task.reply.status.empty() || !connection_.is_open()) return true;
+    if (status_bytes_ >= most_status_bytes) return false;
+    const std::size_t bytes = status_overhead + status.reason.size() + status.data.size();
+    status_bytes_ += bytes;
+    publish_status(task, std::move(status), [this, bytes] { status_bytes_ -= bytes; });
+    return true;
 }
 
 void Replies::publish_status(const task::Task& task, task::Status status, io::Callback done) {
     status.id = task.id;
     publisher_.publish({{.key = task.reply.status}, {.correlation_id = task.id}, task::encode(status)},
                        [done = std::move(done)](Published, const amqp::Outgoing&) { done(); });
+}
+
+void Replies::note_dropped_statuses(const task::Task& task, std::uint64_t count) {
+    publish_status(task, {.reason = fmt::format("{} statuses were dropped: they came faster than the broker took them", count)}, [] {});
 }
 
 void Replies::send_result(const task::Task& task, task::Result result, Handlers handlers) {
@@ -70,9 +82,12 @@ void Replies::send_result(const task::Task& task, task::Result result, Handlers 
 
 void Replies::publish_result(const std::string& queue, task::Result result, Handlers handlers) {
     if (queue.empty()) return handlers.on_sent(result);
-    amqp::Outgoing message = task::message_for(queue, result.id, task::encode(result));
-    std::string().swap(result.data);
-    std::string().swap(result.log);
+    std::string data = std::exchange(result.data, {});
+    std::string log = std::exchange(result.log, {});
+    task::Result whole = result;
+    whole.data = std::move(data);
+    whole.log = std::move(log);
+    amqp::Outgoing message = task::message_for(queue, result.id, task::encode(std::move(whole)));
     for (task::File& file : result.files) std::string().swap(file.content);
     io::Callback on_refused = handlers.on_refused;
     auto done = [this, result = std::move(result), handlers = std::move(handlers)](

@@ -27,7 +27,9 @@ public:
     /// Each time the connection has opened.
     void open();
 
-    void send_status(const task::Task& task, task::Status status);
+    /// Returns false if it is dropped, since too many others wait for the broker.
+    bool send_status(const task::Task& task, task::Status status);
+    void note_dropped_statuses(const task::Task& task, std::uint64_t count);
     /// With DONE or FAIL before it.
     void send_result(const task::Task& task, task::Result result, Handlers handlers);
     /// For files that nobody will fetch.
@@ -53,6 +55,7 @@ private:
     std::map<std::string, amqp::Publisher> refused_;
     amqp::Channel removals_;
     std::string last_missing_queue_;
+    std::size_t status_bytes_ = 0;
 };
 
 /// Throws BadValue with the text for the sender.

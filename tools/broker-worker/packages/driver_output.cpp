@@ -52,6 +52,7 @@ DriverOutput::DriverOutput(Dialect dialect, std::function<void(task::Status)> on
 
 void DriverOutput::feed(std::string_view bytes) {
     splitter_.feed(bytes);
+    unended_bytes_ += bytes.size();
     take_pieces();
 }
 
@@ -68,7 +69,10 @@ void DriverOutput::take_pieces() {
             // The hint about --max-record is for other readers.
             if (piece->kind == io::Piece::Kind::error)
                 throw io::BadValue(piece->text.substr(0, piece->text.find("; see --max-record")));
+            const bool had_result = result_.has_value();
             dialect_ == Dialect::json ? take_json(piece->text) : take_proto(io::trim(piece->text));
+            if (result_ && !had_result) result_bytes_ = piece->text.size();
+            unended_bytes_ = 0;
         } catch (const io::BadValue& error) {
             throw io::BadValue(fmt::format("line {}: {}", piece->line, error.what()));
         }

@@ -18,6 +18,8 @@ public:
 
     void feed(std::string_view bytes);
     task::Result finish();
+    /// Of the result's line, and of one that has not ended yet.
+    [[nodiscard]] std::size_t held_bytes() const { return result_bytes_ + unended_bytes_; }
 
 private:
     void take_pieces();
@@ -29,6 +31,8 @@ private:
     std::function<void(task::Status)> on_status_;
     io::Splitter splitter_;
     std::optional<task::Result> result_;
+    std::size_t result_bytes_ = 0;
+    std::size_t unended_bytes_ = 0;
 };
 
 }  // namespace warren::worker

@@ -162,9 +162,10 @@ void PackageRunner::start(const std::string& program, io::Launch launch) {
 void PackageRunner::on_bytes(Child::Output output, std::string_view bytes) {
     if (step_ == Step::building) return builder_.take(Child::Output::log, bytes);
     if (output != Child::Output::output || !reports_) return builder_.take(output, bytes);
-    if (builder_.is_cut_short() || !builder_.fits(bytes.size())) return;
+    if (builder_.is_cut_short()) return;
     try {
         reports_->feed(bytes);
+        builder_.fits(reports_->held_bytes());
     } catch (const io::BadValue& error) {
         builder_.fail(Verdict::proto_error, fmt::format("the driver's output: {}", error.what()));
     }

@@ -14,8 +14,7 @@
 namespace warren::worker {
 namespace {
 
-// What a status costs us besides its text, while the broker has not taken it.
-constexpr std::size_t status_overhead = 256;
+constexpr std::size_t longest_status = std::size_t{1} << 20U;
 
 bool is_shortage(int error) {
     return error == EMFILE || error == ENFILE || error == ENOMEM || error == EAGAIN || error == ENOSPC ||
@@ -28,8 +27,7 @@ void ResultBuilder::begin(Assignment assignment) {
     assignment_ = std::move(assignment);
     result_ = {};
     status_line_.clear();
-    used_ = 0;
-    shows_term_ = handled_term_ = false;
+    has_overflowed_ = shows_term_ = handled_term_ = false;
     outcome_ = algo::Succeeded{};
     assignment_.on_status({.reason = "EXECUTING"});
 
@@ -51,29 +49,36 @@ void ResultBuilder::take(Child::Output output, std::string_view bytes) {
         if (result_.log.size() > limit + limit / 4) task::cut_log(result_.log, limit);
         return;
     }
-    if (!fits(bytes.size())) return;
     if (output == Child::Output::status) return take_status(bytes);
-    result_.data += bytes;
+    if (fits(result_.data.size() + bytes.size())) result_.data += bytes;
 }
 
 void ResultBuilder::take_status(std::string_view bytes) {
+    // One byte too many, for `report` to see.
+    const auto keep = [this](std::string_view part) {
+        status_line_ += part.substr(0, longest_status + 1 - status_line_.size());
+    };
     for (auto end = bytes.find('\n'); end != std::string_view::npos; end = bytes.find('\n')) {
-        status_line_ += bytes.substr(0, end);
+        keep(bytes.substr(0, end));
         bytes.remove_prefix(end + 1);
         const std::string line = std::exchange(status_line_, {});
         if (!io::trim(line).empty()) report({.reason = std::string(io::trim(line))});
     }
-    status_line_ += bytes;
+    keep(bytes);
 }
 
 void ResultBuilder::report(task::Status status) {
-    if (!assignment_.task->reply.status.empty() && fits(status_overhead))
-        assignment_.on_status(std::move(status));
+    if (status.reason.size() + status.data.size() > longest_status) {
+        status.reason = fmt::format("{} [cut: a status is limited to {}]", io::utf8_prefix(status.reason, longest_status / 2),
+                                    io::format_size(longest_status));
+        status.data.clear();
+    }
+    assignment_.on_status(std::move(status));
 }
 
 bool ResultBuilder::fits(std::size_t bytes) {
-    used_ += bytes;
-    if (used_ <= limits_.max_output) return true;
+    has_overflowed_ = has_overflowed_ || bytes > limits_.max_output;
+    if (!has_overflowed_) return true;
     std::string().swap(result_.data);
     fail(task::Verdict::execution_error, fmt::format("its output passed the worker's --max-output of {}",
                                                      io::format_size(limits_.max_output)));

@@ -21,7 +21,7 @@ public:
 
     void take(Child::Output output, std::string_view bytes);
     void report(task::Status status);
-    /// Counts output against --max-output, and fails the task once that is passed. The log is cut instead.
+    /// Fails the task if that much output passes --max-output. The log is cut instead; statuses do not count.
     bool fits(std::size_t bytes);
     /// Ends the child, and keeps the first such verdict whatever it does from now on.
     void fail(task::Verdict verdict, const std::string& reason) {
@@ -55,7 +55,7 @@ private:
     Assignment assignment_;
     task::Result result_;
     std::string status_line_;
-    std::size_t used_ = 0;
+    bool has_overflowed_ = false;
     algo::Outcome outcome_;
     std::optional<std::string> ended_leftovers_;
     bool shows_term_ = false;

@@ -21,12 +21,14 @@ public:
     void finished(Duration took, std::size_t bytes) {
         mean_time_ += (took - mean_time_) / 4;
         mean_bytes_ = std::max(bytes, mean_bytes_ - mean_bytes_ / 4);
-        const auto by_time = static_cast<std::size_t>(supply / std::max(mean_time_, Duration(1)));
-        const std::size_t by_memory =
-            std::min(most_tasks, most_bytes / std::max<std::size_t>(mean_bytes_, 1)) / slots_;
-        const std::size_t ideal = std::max<std::size_t>(std::min(by_time, by_memory), 1);
-        // A change costs a new subscription, so small ones are not worth it.
-        if (ideal >= depth_ * 2 || ideal * 8 <= depth_ || ideal == 1) depth_ = ideal;
+        tune();
+    }
+
+    /// A large task ends a deep supply at once, not only when it has run.
+    void arrived(std::size_t bytes) {
+        if (bytes <= mean_bytes_) return;
+        mean_bytes_ = bytes;
+        tune();
     }
 
     /// Tasks had to wait, so those running are not short.
@@ -36,6 +38,15 @@ public:
     [[nodiscard]] std::size_t depth() const { return depth_; }
 
 private:
+    void tune() {
+        const auto by_time = static_cast<std::size_t>(supply / std::max(mean_time_, Duration(1)));
+        const std::size_t by_memory =
+            std::min(most_tasks, most_bytes / std::max<std::size_t>(mean_bytes_, 1)) / slots_;
+        const std::size_t ideal = std::max<std::size_t>(std::min(by_time, by_memory), 1);
+        // A change costs a new subscription, so small ones are not worth it.
+        if (ideal >= depth_ * 2 || ideal * 8 <= depth_ || ideal == 1) depth_ = ideal;
+    }
+
     std::size_t slots_;
     Duration mean_time_ = supply;
     std::size_t mean_bytes_ = 0;

@@ -58,6 +58,7 @@ void Scheduler::on(const event::Disconnected& disconnected) {
 
 void Scheduler::on(const event::Delivered& delivered) {
     delivered_since_check_ = true;
+    tuner_.arrived(delivered.bytes);
     const std::optional<Attempts> attempt = next_attempt(delivered.before, settings_.max_attempts);
     if (!attempt) {
         effects_.emplace_back(effect::GiveUp{delivered.job, delivered.before.started});

@@ -60,6 +60,8 @@ struct Delivered {
     std::size_t slots = 1;
     /// It must not start later.
     std::optional<Time> expires;
+    /// Of its message.
+    std::size_t bytes = 0;
 };
 /// For a job that was reported as failed, and that is to be retried instead.
 struct Postpone {

@@ -17,7 +17,7 @@ enum class Dialect : std::uint8_t { native, irc, irc_with_time, irc_with_tags, i
 inline constexpr std::size_t dialect_count = 5;
 
 /// Why the server ends a connection.
-enum class CloseReason : std::uint8_t { server_leaves, network_stops };
+enum class CloseReason : std::uint8_t { server_leaves, network_stops, server_is_full };
 
 class Client {
 public:

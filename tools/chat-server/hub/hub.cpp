@@ -7,6 +7,8 @@
 #include <utility>
 
 #include "state/names.h"
+#include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::chat {
 namespace {
@@ -22,6 +24,7 @@ constexpr io::Duration stall_time = 2s;
 constexpr std::size_t reader_allowance = 16;
 constexpr io::Duration closing_time = 5s;
 constexpr io::Duration rate_burst = 1s;
+constexpr std::size_t most_turned_away = 4;
 
 }  // namespace
 
@@ -30,13 +33,28 @@ Hub::Hub(io::Loop& loop, Replica& replica, Settings settings, io::Callback sched
       settings_(std::move(settings)),
       schedule_flush_(std::move(schedule_flush)),
       tick_timer_(loop),
-      resume_timer_(loop) {}
+      resume_timer_(loop),
+      commands_(loop, [this] { resume_paused(); }),
+      writing_(loop, schedule_flush_) {}
 
 void Hub::adopt(std::unique_ptr<Client> client) {
     if (on_empty_) return;
     Client* key = client.get();
     clients_.emplace(key, std::move(client));
     if (!tick_timer_.armed()) tick_timer_.start(hub_tick, [this] { tick(); });
+}
+
+void Hub::turn_away(std::unique_ptr<Client> client) {
+    if (on_empty_) return;
+    Client& newest = *turned_away_.emplace_back(client.get());
+    adopt(std::move(client));
+    newest.announce_close(CloseReason::server_is_full);
+    close(newest, {}, Departure::final);
+    // Each has one of the descriptors that are kept for others, and may never hang up.
+    if (turned_away_.size() <= most_turned_away) return;
+    Client* oldest = turned_away_.front();
+    turned_away_.pop_front();
+    if (oldest != &newest && clients_.contains(oldest) && !oldest->is_open()) discard(*oldest, {}, Departure::final);
 }
 
 void Hub::deliver(const Event& event) {
@@ -102,7 +120,7 @@ void Hub::send(Client& client, std::string_view bytes) {
 
 void Hub::wake(Client& client) {
     if (std::exchange(client.dirty_, true)) return;
-    if (dirty_.empty()) schedule_flush_();
+    schedule_flush_();
     dirty_.push_back(&client);
 }
 
@@ -113,8 +131,11 @@ void Hub::flush() {
             if (client->is_open()) client->resume();
         }
     }
-    const io::Instant now = io::Clock::now();
-    for (Client* client : std::exchange(dirty_, {})) {
+    for (std::size_t left = dirty_.size(); left > 0; --left) {
+        const io::Instant now = io::Clock::now();
+        if (!writing_.has_time(now)) break;
+        Client* client = dirty_.front();
+        dirty_.pop_front();
         if (client->phase_ != Client::Phase::discarded) {
             client->dirty_ = false;
             write_out(*client, now);
@@ -147,10 +168,10 @@ void Hub::write_out(Client& client, io::Instant now) {
 
 bool Hub::admit(Client& client) {
     // Its own replies wait with it, so a client cannot fill our memory by asking and not reading.
-    bool admitted =
-        admitting_ && !replica_.broadcast().congested() && client.outbox_.bytes() <= settings_.max_queue;
+    const io::Instant now = io::Clock::now();
+    bool admitted = admitting_ && !replica_.broadcast().congested() &&
+                    client.outbox_.bytes() <= settings_.max_queue && commands_.has_time(now);
     if (admitted && settings_.rate != 0) {
-        const io::Instant now = io::Clock::now();
         admitted = client.paid_until_ < now + rate_burst;
         if (admitted)
             client.paid_until_ = std::max(client.paid_until_, now) + io::Duration(1s) / settings_.rate;
@@ -164,13 +185,16 @@ bool Hub::admit(Client& client) {
 }
 
 void Hub::resume_later(Client& client) {
-    paused_.insert(&client);
-    if (resume_timer_.armed()) return;
-    resume_timer_.start(resume_delay, [this] {
-        for (Client* paused : std::exchange(paused_, {})) {
-            if (paused->is_open()) paused->resume();
-        }
-    });
+    if (paused_.insert(&client).second) paused_order_.push_back(&client);
+    if (!resume_timer_.armed()) resume_timer_.start(resume_delay, [this] { resume_paused(); });
+}
+
+void Hub::resume_paused() {
+    for (std::size_t left = paused_order_.size(); left > 0 && commands_.has_time(io::Clock::now()); --left) {
+        Client* client = paused_order_.front();
+        paused_order_.pop_front();
+        if (paused_.erase(client) > 0 && client->is_open()) client->resume();
+    }
 }
 
 void Hub::enter(Client& client, User user, Stamp since) {
@@ -284,7 +308,14 @@ void Hub::tick() {
     const io::Instant now = io::Clock::now();
     for (const auto& [client, owner] : clients_) {
         if (client->is_open() && client->outbox_.bytes() == 0) client->progressed_ = now;
-        if (is_too_slow(*client, now)) discard(*client, "It does not read", Departure::final);
+        if (is_too_slow(*client, now)) {
+            const User* user = replica_.directory().find(client->session_);
+            if (user != nullptr) {
+                io::warn(fmt::format("dropped the client {}: it has not read {} (--max-queue)", io::quote(user->who.nick),
+                                     io::format_size(settings_.max_queue)));
+            }
+            discard(*client, "It does not read", Departure::final);
+        }
         if (client->is_open()) client->tick(now);
     }
     std::erase_if(lingering_, [&](const auto& entry) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <deque>
 #include <map>
 #include <memory>
 #include <optional>
@@ -11,6 +12,7 @@
 #include <vector>
 
 #include "hub/client.h"
+#include "hub/time_slice.h"
 #include "state/replica.h"
 #include "warren/io/loop/loop.h"
 
@@ -31,6 +33,8 @@ public:
     Hub(io::Loop& loop, Replica& replica, Settings settings, io::Callback schedule_flush);
 
     void adopt(std::unique_ptr<Client> client);
+    /// Tells it that the server is full.
+    void turn_away(std::unique_ptr<Client> client);
     void deliver(const Event& event);
     void flush();
     /// No client's command is carried out from now on.
@@ -84,6 +88,7 @@ private:
     void listen(Client& client, std::string key);
     void stop_listening(Client& client, const std::string& key);
     void detach(Client& client);
+    void resume_paused();
     void write_out(Client& client, io::Instant now);
     void tick();
     [[nodiscard]] bool is_too_slow(const Client& client, io::Instant now) const;
@@ -96,8 +101,11 @@ private:
     std::unordered_map<SessionId, Client*> sessions_;
     std::unordered_map<std::string, Audience> audiences_;
     std::map<SessionId, Lingering> lingering_;
-    std::vector<Client*> dirty_;
+    std::deque<Client*> dirty_;
     std::unordered_set<Client*> paused_;
+    /// The same in the order of their turns, and some that are gone.
+    std::deque<Client*> paused_order_;
+    std::deque<Client*> turned_away_;
     std::unordered_set<Client*> awaiting_;
     Stamp started_ = wall_stamp();
     std::uint64_t events_ = 0;
@@ -106,6 +114,8 @@ private:
     std::string batch_;
     io::Timer tick_timer_;
     io::Timer resume_timer_;
+    TimeSlice commands_;
+    TimeSlice writing_;
 };
 
 }  // namespace warren::chat

@@ -88,6 +88,7 @@ public:
     }
 
     void announce_close(CloseReason why) override {
+        if (why == CloseReason::server_is_full) return send_line("ERROR :The server is full");
         send_line(why == CloseReason::network_stops ? "ERROR :The network was shut down"
                                                     : "ERROR :The server is leaving");
     }

@@ -78,6 +78,7 @@ public:
     void announce_close(CloseReason why) override {
         send_replies();
         release_welcome();
+        if (why == CloseReason::server_is_full) return refuse(wire::Refusal::OTHER, "the server is full");
         if (why != CloseReason::network_stops) return;
         wire::Event event;
         event.set_shutdown(true);

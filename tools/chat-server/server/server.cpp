@@ -1,10 +1,12 @@
 #include "server/server.h"
 
 #include <fmt/format.h>
+#include <unistd.h>
 
 #include "irc/irc_client.h"
 #include "server/native_client.h"
 #include "warren/io/base/tool.h"
+#include "warren/io/process/process.h"
 #include "warren/mesh/events.h"
 #include "warren/mesh/term_file.h"
 
@@ -20,6 +22,7 @@ constexpr io::Duration leaving_step_time = 2s;
 constexpr io::Duration last_delivery_time = 30s;
 /// For the history of a quiet server: it expires, or its disk may have recovered.
 constexpr io::Duration history_tick = 1s;
+constexpr io::Duration full_warning_period = 10min;
 
 Replica::Settings replica_settings(const ServerOptions& options, const std::string& id) {
     Replica::Settings settings = options.replica;
@@ -54,7 +57,8 @@ Server::Server(io::Loop& loop, io::Output& output, ServerOptions options)
     if (const auto address = mesh_.listening()) ready.add("listen", address->text());
     if (options_.irc) {
         irc_listener_.emplace(loop, *options_.irc, [this](std::unique_ptr<io::Stream> stream) {
-            hub_.adopt(irc::make_client(hub_, std::move(stream),
+            const int descriptor = stream->descriptor();
+            take_client(descriptor, irc::make_client(hub_, std::move(stream),
                                         options_.client_tls ? &*options_.client_tls : nullptr));
         });
         ready.add("irc", irc_listener_->address().text());
@@ -71,9 +75,22 @@ mesh::Handlers Server::mesh_handlers() {
     handlers.on_message = [this](const auto& from, auto bytes) { on_frame(from.incarnation, bytes); };
     handlers.on_routed = [this](auto from, auto bytes) { on_frame(from, bytes); };
     handlers.on_control = [this](auto socket) { admin_.adopt(std::move(socket)); };
-    handlers.on_client = [this](auto socket) { hub_.adopt(make_native_client(hub_, std::move(socket))); };
+    handlers.on_client = [this](auto socket) {
+        const int descriptor = socket->descriptor();
+        take_client(descriptor, make_native_client(hub_, std::move(socket)));
+    };
     handlers.client_tls = options_.client_tls;
     return handlers;
+}
+
+void Server::take_client(int descriptor, std::unique_ptr<Client> client) {
+    if (!io::is_reserved(descriptor)) return hub_.adopt(std::move(client));
+    hub_.turn_away(std::move(client));
+    ++turned_away_;
+    if (io::Clock::now() < next_full_warning_) return;
+    next_full_warning_ = io::Clock::now() + full_warning_period;
+    io::warn(fmt::format("turning clients away: out of file descriptors, but for {} that are kept for peers and ctl; "
+                         "raise the limit of {} (ulimit -n, LimitNOFILE)", io::reserved_descriptors(), getdtablesize()));
 }
 
 Trace Server::tracer() {
@@ -134,7 +151,7 @@ void Server::on_event(const Event& event) {
 
 void Server::notify(const io::Object& event) {
     // The network goes on when nobody reads its news, so these cannot wait as a reply does.
-    if (!output_.congested()) output_.emit(event);
+    output_.emit_or_drop(event);
 }
 
 void Server::describe(io::Object& status) const {
@@ -144,6 +161,7 @@ void Server::describe(io::Object& status) const {
         .add("history_bytes", history.state().bytes)
         .add("stored", history.is_durable() && !history.failure())
         .add("clock_entries", replica_.broadcast().clock().size());
+    if (turned_away_ > 0) status.add("turned_away", turned_away_);
     if (log_) status.add("unlogged", log_->unlogged());
 }
 

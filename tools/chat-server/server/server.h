@@ -39,6 +39,7 @@ public:
 
 private:
     mesh::Handlers mesh_handlers();
+    void take_client(int descriptor, std::unique_ptr<Client> client);
     Trace tracer();
     void on_link(const mesh::Neighbour& neighbour, mesh::LinkState state, std::string_view why);
     void on_view(const algo::View& view);
@@ -66,6 +67,8 @@ private:
     AdminCommands admin_;
     std::optional<LogWriter> log_;
     std::optional<io::Listener> irc_listener_;
+    std::uint64_t turned_away_ = 0;
+    io::Instant next_full_warning_;
     io::Timer expiry_;
     io::Timer tick_;
     io::Timer deadline_;

@@ -36,6 +36,8 @@ Runtime::Runtime(const CommonOptions& options, amqp::Connection::AtStart at_star
 int Runtime::run(io::Callback opened) {
     opened_ = std::move(opened);
     const int status = loop.run();
+    // A service's output is only a report.
+    if (!announced_) return output.finish(status);
     output.finish();
     return status;
 }
@@ -48,6 +50,7 @@ void Runtime::exit(int status) {
 
 void Runtime::announce(const io::Object& ready) {
     if (std::exchange(announced_, true)) return;
+    output.warn_of_stalls();
     output.emit(ready);
     io::notify_ready();
 }

@@ -11,6 +11,8 @@
 namespace warren::courier {
 namespace {
 
+constexpr io::Duration longest_wait_for_reader = std::chrono::seconds(5);
+
 /// A file, unlike a pipe, takes the whole order whether the command reads it or not.
 io::Fd file_holding(const std::string& text) {
     io::Fd file(memfd_create("order", MFD_CLOEXEC));
@@ -30,15 +32,23 @@ public:
           timeout_(runtime.loop),
           grace_(runtime.loop) {}
 
-    [[nodiscard]] bool is_free() const override { return !work_ && !guard_.running() && !leaving_; }
+    [[nodiscard]] bool is_free() const override { return !work_ && !guard_.running() && !leaving_ && unwritten_ == 0; }
 
     void started(const Work& work) override {
         work_ = work;
         output_.emit(work.line());
         // The command shares our output, and must not come before our line.
-        output_.when_written([this] {
+        const auto go = [this] {
             if (work_ && !guard_.running() && !leaving_) launch();
+        };
+        ++unwritten_;
+        output_.when_written([this, go] {
+            --unwritten_;
+            go();
+            if (is_free()) node_.poke();
         });
+        // But no other courier can take the order while it waits here.
+        timeout_.start(longest_wait_for_reader, go);
     }
 
     void ended(const std::string& /*id*/, End /*how*/) override {
@@ -57,6 +67,7 @@ private:
     void launch() {
         const io::Fd input = file_holding(work_->line().text() + '\n');
         timed_out_ = false;
+        timeout_.cancel();
         guard_.start(
             {.command = options_.command,
              .environment = {"WARREN_ORDER_ID=" + region::plain_id(work_->id),
@@ -115,6 +126,7 @@ private:
     io::Timer grace_;
     /// Until it has its result, or is taken away.
     std::optional<Work> work_;
+    std::size_t unwritten_ = 0;
     bool timed_out_ = false;
     bool leaving_ = false;
 };

@@ -28,6 +28,10 @@ public:
     void close(int status);
     /// Ends the run without waiting for the output.
     void abandon(int status);
+    /// Calls back once the broker has shown that the queue is there.
+    void inspect(const io::Callback& done) {
+        channel_.inspect_queue(queue_.name, [done](const amqp::QueueInfo&) { done(); });
+    }
 
 private:
     void consume(const Reader& reader, io::Callback started);

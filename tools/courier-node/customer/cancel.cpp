@@ -44,7 +44,7 @@ int cancel(const io::Arguments& arguments) {
     std::optional<Region> region;
     std::vector<std::string> ids;
     std::string client;
-    io::Duration wait = std::chrono::seconds(2);
+    std::optional<io::Duration> wait;
     io::Flags flags({.usage = "courier-node cancel ID --region NAME [flags]",
                      .purpose = "Withdraws an order that no courier has taken yet.",
                      .example = "courier-node cancel o1 --region Lisboa"});
@@ -57,7 +57,13 @@ int cancel(const io::Arguments& arguments) {
     if (ids.size() != 1) io::throw_usage("give the id of one order");
 
     const std::string& id = ids.front();
-    const io::Instant deadline = io::Clock::now() + wait;
+    const io::Instant deadline = io::Clock::now() + wait.value_or(std::chrono::seconds(2));
+    // Without a stated time, it outlasts a restart of the broker.
+    amqp::Watchdog::Limits limits{deadline};
+    if (wait > io::Duration::zero()) {
+        limits = {deadline, amqp::shortest_broker_wait, amqp::Watchdog::Limits::of_status().stall};
+        options.broker.connect_within(*wait);
+    }
     std::optional<RegionQuery> query;
     bool has_warned = false;
     const auto refuse = [&](std::string_view reason, const std::string& explanation) {
@@ -100,7 +106,7 @@ int cancel(const io::Arguments& arguments) {
         }
         return std::nullopt;
     };
-    return query.emplace(options, region, RegionLog::Owner{.on_turn = take_turn}).run(wait, unknown);
+    return query.emplace(options, region, RegionLog::Owner{.on_turn = take_turn}).run(limits, "cannot tell whether " + io::quote(id) + " is cancelled", unknown);
 }
 
 }  // namespace warren::courier

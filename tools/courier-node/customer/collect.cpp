@@ -8,12 +8,16 @@
 #include "customer/answer_queue.h"
 #include "customer/answer_warnings.h"
 #include "warren/algo/region/state.h"
+#include "warren/amqp/watchdog.h"
 #include "warren/io/lines/line_file.h"
 
 namespace warren::courier {
 namespace {
 
 using Digests = std::unordered_set<std::uint64_t>;
+
+// The broker's count may include messages that have expired since.
+constexpr io::Duration counted_timeout = std::chrono::seconds(5);
 
 /// Opens --output: learns which lines it has.
 std::unique_ptr<io::LineFile> open_archive(io::Loop& loop, const std::string& path, Digests& lines) {
@@ -39,17 +43,21 @@ public:
           archive_(open_archive(runtime_.loop, options.output, lines_)),
           output_(runtime_.loop, archive_ ? io::Style::json : options.common.style, descriptor()),
           answer_queue_(runtime_, options.client, output_),
-          quiet_(runtime_.loop) {
+          quiet_(runtime_.loop),
+          watchdog_(runtime_.loop, runtime_.connection) {
         runtime_.on_signal = [this](int number) { answer_queue_.close(io::status_of_signal(number)); };
     }
 
     int run() {
         const int status = runtime_.run([this] {
-            quiet_.cancel();
+            is_reading_ = false;
+            if (!options_.wait) quiet_.cancel();
+            if (options_.wait && !quiet_.armed()) await_answer(std::max(*options_.wait, counted_timeout));
             answer_queue_.open(
                 [this](const Answer* answer, const std::string& exchange) { receive(answer, exchange); },
                 [this](const amqp::QueueInfo& queue) {
                     unread_ = queue.messages;
+                    is_reading_ = true;
                     advance();
                 });
         });
@@ -74,20 +82,30 @@ private:
     }
 
     void advance() {
-        // The broker's count may include messages that have expired since.
-        constexpr io::Duration counted_timeout = std::chrono::seconds(5);
         const bool expected_all = options_.expect > 0 && orders_.size() >= options_.expect;
         if (unread_ == 0 && (!options_.wait || expected_all)) return finish();
         const io::Duration wait = options_.wait.value_or(io::Duration::zero());
-        quiet_.start(unread_ > 0 ? std::max(wait, counted_timeout) : wait, [this] {
+        await_answer(unread_ > 0 ? std::max(wait, counted_timeout) : wait);
+    }
+
+    void await_answer(io::Duration limit) {
+        watchdog_.start(amqp::Watchdog::Limits::of_wait(io::Clock::now() + limit), [](const std::string& why) {
+            throw io::Failure(io::ExitCode::unreachable, why + "; the other answers stay on it");
+        });
+        quiet_.start(limit, [this] {
             // Nothing comes while our reader holds the output up.
             if (output_.is_waiting()) return output_.when_written([this] { advance(); });
-            if (runtime_.connection.is_open()) return finish();
-            throw io::Failure(io::ExitCode::unreachable, "lost the broker; the other answers stay on it");
+            if (!runtime_.connection.is_open() || !is_reading_)
+                throw io::Failure(io::ExitCode::unreachable, "lost the broker; the other answers stay on it");
+            // A frozen broker is quiet too.
+            answer_queue_.inspect([this] {
+                if (!quiet_.armed()) finish();
+            });
         });
     }
 
     void finish() {
+        watchdog_.cancel();
         quiet_.cancel();
         if (orders_.size() < options_.expect) {
             io::warn(
@@ -106,6 +124,8 @@ private:
     io::Output output_;
     AnswerQueue answer_queue_;
     io::Timer quiet_;
+    amqp::Watchdog watchdog_;
+    bool is_reading_ = false;
     std::uint32_t unread_ = 0;
     io::ExitCode verdict_ = io::ExitCode::ok;
 };
@@ -124,6 +144,7 @@ int collect(const io::Arguments& arguments) {
     options.common.add_flags(flags);
     flags.parse(arguments);
     if (options.client.empty()) io::throw_usage("--client is missing");
+    if (options.wait) options.common.broker.connect_within(*options.wait);
     return Collector(options).run();
 }
 

@@ -20,6 +20,10 @@ namespace {
 
 constexpr std::size_t most_unconfirmed = 512;
 constexpr std::size_t most_unanswered = 4096;
+// After --wait has run out.
+constexpr io::Duration longest_goodbye = std::chrono::milliseconds(500);
+// With that many orders open and no answer for this long, the input that waits is worth a word.
+constexpr io::Duration silent_pause = std::chrono::seconds(10);
 
 struct OrderOptions {
     enum class Until { assigned, delivered };
@@ -51,6 +55,7 @@ public:
     }
 
     int run() {
+        if (options_.wait) deadline_.start(*options_.wait, [this] { time_out(); });
         try {
             return runtime_.run([this] { open(); });
         } catch (const io::Failure& failure) {
@@ -66,7 +71,6 @@ public:
 
 private:
     void open() {
-        if (options_.wait && !deadline_.armed()) deadline_.start(*options_.wait, [this] { time_out(); });
         is_open_ = false;
         regions_unchecked_ = 0;
         options_.queues.declare(runtime_, [this](const amqp::QueueInfo& routers) {
@@ -139,6 +143,12 @@ private:
         const std::size_t in_flight = unsent_.size() + publisher_.messages();
         in_flight >= most_unconfirmed || awaited_.size() >= most_unanswered ? input_.pause()
                                                                             : input_.resume();
+        if (awaited_.size() >= most_unanswered && !has_warned_of_pause_) {
+            paused_.start(silent_pause, [this] {
+                if (awaited_.size() < most_unanswered || std::exchange(has_warned_of_pause_, true)) return;
+                io::warn(fmt::format("{} orders are unanswered, so no more are read for now; --detach has no such limit", awaited_.size()));
+            });
+        }
         if (!input_ended_ || in_flight > 0 || !awaited_.empty() || regions_unchecked_ > 0) return;
         const io::ExitCode verdict = awaited_.has_bad_news() ? io::ExitCode::said_no : io::ExitCode::ok;
         stop(io::status_of(input_.saw_bad_records() ? io::ExitCode::bad_input : verdict));
@@ -214,6 +224,7 @@ private:
         if (!input_ended_) message += "; the input was not read to its end";
         io::warn(message);
         stop(io::status_of(io::ExitCode::try_again));
+        deadline_.start(longest_goodbye, [this] { runtime_.loop.stop(io::ExitCode::try_again); });
     }
 
     void stop(int status) {
@@ -228,6 +239,7 @@ private:
     AnswerQueue answer_queue_;
     io::Input input_;
     io::Timer deadline_;
+    io::Timer paused_{runtime_.loop};
     amqp::Publisher publisher_{runtime_.loop, runtime_.connection};
 
     std::deque<Request> unsent_;
@@ -245,6 +257,7 @@ private:
     bool unrouted_ = false;
     bool input_ended_ = false;
     bool stopped_ = false;
+    bool has_warned_of_pause_ = false;
 };
 
 }  // namespace

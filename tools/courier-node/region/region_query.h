@@ -2,6 +2,7 @@
 #pragma once
 
 #include "region/region_log.h"
+#include "warren/amqp/watchdog.h"
 
 namespace warren::courier {
 
@@ -12,21 +13,30 @@ public:
         : runtime(options, amqp::Connection::AtStart::give_up),
           log(runtime, required(region), std::move(owner), RegionLog::Stay::brief),
           retry_(runtime.loop),
-          deadline_(runtime.loop) {}
+          deadline_(runtime.loop),
+          watchdog_(runtime.loop, runtime.connection) {}
 
     /// `missing` is called again and again while the region has no log.
-    int run(io::Duration timeout, io::Callback missing) {
+    int run(const amqp::Watchdog::Limits& limits, const std::string& what_fails, io::Callback missing) {
         constexpr std::chrono::seconds reading_time{30};
         missing_ = std::move(missing);
-        deadline_.start(timeout + reading_time, [this] {
+        deadline_.start_at(limits.deadline + reading_time, [this] {
             throw io::Failure(io::ExitCode::try_again,
                               "the broker did not answer about " + log.region().stream());
         });
-        return runtime.run([this] { look(); });
+        const auto on_trouble = [&, this](const std::string& why) {
+            if (!ended) throw io::Failure(io::ExitCode::try_again, what_fails + ": " + why);
+            runtime.loop.stop(code_);
+        };
+        return runtime.run([&, this] {
+            if (!std::exchange(is_watched_, true)) watchdog_.start(limits, on_trouble);
+            look();
+        });
     }
 
     void end(const io::Object& line, io::ExitCode code) {
         ended = true;
+        code_ = code;
         runtime.output.emit(line);
         if (!opened_) return runtime.exit(code);
         log.when_idle([this, code] { runtime.exit(code); });
@@ -56,6 +66,9 @@ private:
     bool opened_ = false;
     io::Timer retry_;
     io::Timer deadline_;
+    amqp::Watchdog watchdog_;
+    bool is_watched_ = false;
+    io::ExitCode code_ = io::ExitCode::ok;
 };
 
 }  // namespace warren::courier

@@ -52,7 +52,7 @@ public:
                     .locks = {.on_lost = [this](const site::Lock& lock, site::Owner) { on_lost(lock); },
                               .on_deadline = [this](const site::Lock& lock) { move_deadline(lock); }}}),
           guard_(loop_, std::bind_front(clean_up_after_death, options.settings, options.name)),
-          request_(loop_, options) {}
+          request_(loop_, manager_, options) {}
 
     int serve() {
         bool has_left = false;
@@ -79,7 +79,7 @@ private:
 
     void ask() {
         guard_.set_note(nothing_ran);
-        request_.start(manager_, [this](site::Result) { start(); });
+        request_.start([this](site::Result) { start(); });
     }
 
     void start() {

@@ -370,6 +370,10 @@ void LockMachine::watch_peers(Now now) {
     if (alarm.next) is_due(*alarm.next, now);
 }
 
+void LockMachine::expect_no_answer() {
+    if (auto* waiting = std::get_if<Waiting>(&turn_)) waiting->is_unanswered = true;
+}
+
 void LockMachine::give_up(Now now) {
     auto* waiting = std::get_if<Waiting>(&turn_);
     if (!waiting || !waiting->give_up_at || !is_due(*waiting->give_up_at, now)) return;
@@ -386,7 +390,7 @@ void LockMachine::give_up(Now now) {
             busy |= is_due(peer.silence->since + silent_means_busy, now);
         }
     }
-    const bool unanswered = (was_cut_off_ && !online_) || is_due(waiting->answer_by, now);
+    const bool unanswered = waiting->is_unanswered || (was_cut_off_ && !online_) || is_due(waiting->answer_by, now);
     if (!busy && !unanswered) return;
     withdraw();
     last_used_ = now.steady;

@@ -121,6 +121,8 @@ public:
     /// Our inbox gets this lock's messages from now on.
     void connected(Now now);
     void disconnected();
+    /// The broker is connected but of no use, so a request whose time is up waits for no answer.
+    void expect_no_answer();
     void receive(const Message& message, Now now);
     void bounced(SiteId site, Now now);
     void appended(const std::variant<Renewal, Commit>& entry, Now now);
@@ -156,6 +158,7 @@ private:
         std::optional<Request> request;
         /// The ledger has this slot as kept for us, so our turn has come whatever our peers say.
         std::optional<Slot> kept_slot;
+        bool is_unanswered = false;
     };
     struct Holding {
         Request request;

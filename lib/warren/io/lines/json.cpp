@@ -23,7 +23,9 @@ void append_string(std::string& json, std::string_view utf8) {
         if (const auto index = named.find(byte); index != std::string_view::npos) {
             json += {'\\', "\"\\nrtbf"[index]};
         } else {
-            json += "\\u00" + to_hex({&byte, 1});
+            constexpr std::string_view digits = "0123456789abcdef";
+            const auto code = static_cast<unsigned char>(byte);
+            json += {'\\', 'u', '0', '0', digits[code >> 4U], digits[code & 0xfU]};
         }
     }
     json += utf8.substr(copied);

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cctype>
 #include <thread>
 #include <utility>
 
@@ -69,31 +70,45 @@ LineFile::LineFile(Loop& loop, std::string path, Content content)
     sync_file(file_.get(), path_);
 }
 
-void LineFile::mend_events() {
-    const off_t size = size_of_content(file_.get());
-    char last = 0;
-    if (size == 0 || (pread(file_.get(), &last, 1, size - 1) == 1 && last == '\n')) return;
-    const std::string tail = read_lines([](std::string_view) {});
-    is_torn_event(tail) ? cut_tail(tail.size()) : write_all(file_.get(), "\n", path_);
-}
-
-std::string LineFile::read_lines(const std::function<void(std::string_view)>& on_line) const {
-    std::string line;
+template <typename Line>
+Line LineFile::read_as(const std::function<void(const Line&)>& on_line, off_t from) const {
+    Line line;
     std::array<char, 65536> block;
-    for (off_t at = 0, size = size_of_content(file_.get()); at < size;) {
+    for (off_t at = from, size = size_of_content(file_.get()); at < size;) {
         const ssize_t count = pread(file_.get(), block.data(), block.size(), at);
         if (count < 0) throw_errno(ExitCode::no_input, "cannot read " + path_);
         if (count == 0) break;
         at += count;
         std::string_view rest(block.data(), static_cast<std::size_t>(count));
         for (auto end = rest.find('\n'); end != std::string_view::npos; end = rest.find('\n')) {
-            on_line(line.append(rest.substr(0, end)));
+            line.append(rest.substr(0, end));
+            on_line(line);
             line.clear();
             rest.remove_prefix(end + 1);
         }
-        line += rest;
+        line.append(rest);
     }
     return line;
+}
+
+std::string LineFile::read_lines(const std::function<void(std::string_view)>& on_line) const {
+    return read_as<std::string>(on_line);
+}
+
+Abridged LineFile::read_abridged(const std::function<void(const Abridged&)>& on_line) const {
+    return read_as<Abridged>(on_line);
+}
+
+void LineFile::mend_events() {
+    const off_t size = size_of_content(file_.get());
+    char last = 0;
+    if (size == 0 || (pread(file_.get(), &last, 1, size - 1) == 1 && last == '\n')) return;
+    const Abridged tail = read_abridged([](const Abridged&) {});
+    // Only a line that may be whole is worth holding.
+    const std::string text = last == '}' || std::isspace(static_cast<unsigned char>(last)) != 0
+                                 ? read_as<std::string>({}, size - static_cast<off_t>(tail.size()))
+                                 : tail.text();
+    is_torn_event(text) ? cut_tail(tail.size()) : write_all(file_.get(), "\n", path_);
 }
 
 void LineFile::cut_tail(std::size_t bytes) {
@@ -112,27 +127,35 @@ void LineFile::when_synced(Callback callback) {
     sync_.schedule();
 }
 
-void LineFile::sync() {
-    const std::string lines = std::exchange(unwritten_, {});
-    const std::vector<Callback> waiting = std::exchange(waiting_, {});
-    if (failed_) return;
-    if (!lines.empty()) {
-        failed_ = true;
-        std::optional<WriteTurn> turn;
-        if (content_ == Content::events) {
-            turn.emplace(file_.get(), path_);
-            mend_events();
-        }
-        const off_t size = size_of_content(file_.get());
-        try {
-            write_all(file_.get(), lines, path_);
-            sync_file(file_.get(), path_);
-        } catch (const Failure&) {
-            [[maybe_unused]] const int else_the_next_reader_repairs = ftruncate(file_.get(), size);
-            throw;
-        }
-        failed_ = false;
+void LineFile::append_pieces(Pieces line) {
+    if (line(unwritten_)) write_out(std::move(line));
+    sync_.schedule();
+}
+
+void LineFile::write_out(Pieces rest) {
+    std::string text = std::exchange(unwritten_, {});
+    if (std::exchange(failed_, true)) return;
+    std::optional<WriteTurn> turn;
+    if (content_ == Content::events) {
+        turn.emplace(file_.get(), path_);
+        mend_events();
     }
+    const off_t size = size_of_content(file_.get());
+    try {
+        for (; rest && rest(text); text.clear()) write_all(file_.get(), text, path_);
+        write_all(file_.get(), text, path_);
+        sync_file(file_.get(), path_);
+    } catch (const Failure&) {
+        [[maybe_unused]] const int else_the_next_reader_repairs = ftruncate(file_.get(), size);
+        throw;
+    }
+    failed_ = false;
+}
+
+void LineFile::sync() {
+    const std::vector<Callback> waiting = std::exchange(waiting_, {});
+    if (!unwritten_.empty()) write_out({});
+    if (failed_) return;
     for (const Callback& callback : waiting) callback();
 }
 

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "warren/io/base/file.h"
+#include "warren/io/base/pieces.h"
 #include "warren/io/loop/loop.h"
 
 namespace warren::io {
@@ -20,9 +21,13 @@ public:
 
     /// Reads the whole lines, and returns what follows the last one: a crash may have torn it.
     std::string read_lines(const std::function<void(std::string_view)>& on_line) const;
+    /// The same for lines of any length.
+    Abridged read_abridged(const std::function<void(const Abridged&)>& on_line) const;
     void cut_tail(std::size_t bytes);
 
     void append(std::string_view line);
+    /// With its line break. A long line is written at once.
+    void append_pieces(Pieces line);
     /// Calls back once all that was appended is on the disk; never from inside this call.
     void when_synced(Callback callback);
     void sync();
@@ -31,7 +36,11 @@ public:
     [[nodiscard]] const std::string& path() const { return path_; }
 
 private:
+    template <typename Line>
+    Line read_as(const std::function<void(const Line&)>& on_line, off_t from = 0) const;
     void mend_events();
+    /// `rest` may be empty.
+    void write_out(Pieces rest);
 
     std::string path_;
     Content content_;

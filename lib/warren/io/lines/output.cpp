@@ -20,6 +20,7 @@ namespace {
 constexpr std::size_t congestion_bytes = 256 * 1024;
 constexpr int leave_check_ms = 100;
 constexpr Duration leave_timeout = std::chrono::seconds(1);
+constexpr Duration stall_time = std::chrono::seconds(5);
 
 // A terminal can stop in the middle of a write (Ctrl-S). Opened anew, it can be non-blocking for us alone.
 Fd reopen_terminal(int descriptor) {
@@ -69,6 +70,7 @@ Output::Output(Loop& loop, Style style, int descriptor)
       descriptor_(own_terminal_ ? own_terminal_.get() : descriptor),
       is_file_(is_regular_file(descriptor)),
       writable_(loop, descriptor_, FdWatch::Until::writable, FdWatch::Sharing::shared),
+      stall_(loop),
       flush_(loop, [this] { flush(); }) {}
 
 Output::~Output() {
@@ -88,15 +90,47 @@ void Output::emit(const Object& event) {
     write("\n");
 }
 
+void Output::emit_or_drop(const Object& event) {
+    if (!congested()) return emit(event);
+    if (!std::exchange(has_dropped_event_, true))
+        warn("the output is not read as fast as it comes, so some events that only report are left out");
+}
+
 void Output::write(std::string_view bytes) {
     if (failed_) return;
+    if (!later_.empty()) return write_pieces(pieces_of(std::string(bytes)));
     buffer_ += bytes;
     flush_.schedule();
 }
 
+void Output::write_pieces(Pieces text) {
+    if (failed_) return;
+    if (!later_.empty() || text(buffer_)) later_.push_back({.text = std::move(text)});
+    flush_.schedule();
+}
+
+void Output::refill() {
+    while (!later_.empty() && (!later_.front().text || unsent() <= congestion_bytes)) {
+        Later& next = later_.front();
+        if (next.text && next.text(buffer_)) continue;
+        if (!next.text) marks_.push_back({written_ + unsent(), std::move(next.when_written)});
+        later_.pop_front();
+    }
+}
+
+void Output::give_up() {
+    failed_ = true;
+    sent_ = buffer_.size();
+    later_.clear();
+}
+
 void Output::when_written(Callback callback) {
     if (failed_) return;
-    marks_.push_back({written_ + buffer_.size() - sent_, std::move(callback)});
+    if (later_.empty()) {
+        marks_.push_back({written_ + unsent(), std::move(callback)});
+    } else {
+        later_.push_back({.when_written = std::move(callback)});
+    }
     flush_.schedule();
 }
 
@@ -108,26 +142,38 @@ void Output::when_synced(Callback callback) {
 }
 
 bool Output::congested() const {
-    return buffer_.size() - sent_ > congestion_bytes;
+    return !later_.empty() || unsent() > congestion_bytes;
 }
 
 void Output::write_what_fits() {
-    if (own_terminal_ && sent_ < buffer_.size()) Progress::erase();
-    while (sent_ < buffer_.size() && (is_file_ || becomes_writable(descriptor_, 0))) {
+    refill();
+    if (own_terminal_ && unsent() > 0) Progress::erase();
+    while (unsent() > 0 && (is_file_ || becomes_writable(descriptor_, 0))) {
         std::string_view bytes = std::string_view(buffer_).substr(sent_);
         if (!is_file_) bytes = whole_lines_for_a_pipe(bytes);
         const ssize_t count = ::write(descriptor_, bytes.data(), bytes.size());
         if (count < 0 && (errno == EAGAIN || errno == EINTR)) break;
         if (count < 0) {
             failure_ = errno;
-            failed_ = true;
-            sent_ = buffer_.size();
+            give_up();
             break;
         }
         sent_ += static_cast<std::size_t>(count);
         written_ += static_cast<std::size_t>(count);
+        if (sent_ >= unsent()) buffer_.erase(0, std::exchange(sent_, 0));
+        refill();
     }
-    if (sent_ >= buffer_.size() - sent_) buffer_.erase(0, std::exchange(sent_, 0));
+}
+
+void Output::watch_for_stall() {
+    stall_.start(stall_time, [this, before = written_] {
+        if (unsent() == 0) return;
+        if (written_ != before) return watch_for_stall();
+        warn(fmt::format("nobody has read the output for {}; the work waits until it is read",
+                         format_duration(stall_time)));
+        warns_of_stalls_ = false;
+        when_written([this] { warns_of_stalls_ = true; });
+    });
 }
 
 void Output::report_failure() {
@@ -138,7 +184,8 @@ void Output::report_failure() {
 
 void Output::flush() {
     write_what_fits();
-    if (sent_ < buffer_.size()) writable_.wait([this] { flush(); });
+    if (unsent() > 0) writable_.wait([this] { flush(); });
+    if (unsent() > 0 && warns_of_stalls_ && !stall_.armed()) watch_for_stall();
     // Marks that a callback adds wait for the next turn. Those before a failure are still owed.
     for (auto due = marks_.size(); due > 0 && marks_.front().position <= written_; --due) {
         const Callback callback = std::move(marks_.front().callback);
@@ -149,12 +196,12 @@ void Output::flush() {
 }
 
 void Output::finish() {
-    std::optional<Instant> give_up;
-    for (write_what_fits(); sent_ < buffer_.size(); write_what_fits()) {
-        if (!give_up && told_to_leave()) give_up = Clock::now() + leave_timeout;
-        if (give_up && Clock::now() >= *give_up) {
-            failed_ = true;
-            sent_ = buffer_.size();
+    std::optional<Instant> deadline;
+    for (write_what_fits(); unsent() > 0; write_what_fits()) {
+        if (!deadline && told_to_leave()) deadline = Clock::now() + leave_timeout;
+        if (deadline && Clock::now() >= *deadline) {
+            give_up();
+            if (descriptor_ != STDERR_FILENO) warn("interrupted before the output was read, so it is cut short");
         } else {
             becomes_writable(descriptor_, leave_check_ms);
         }
@@ -162,8 +209,18 @@ void Output::finish() {
     report_failure();
 }
 
+int Output::finish(int status) {
+    finish();
+    const std::optional<int> signal = status == 0 && failed_ ? leaving_signal() : std::nullopt;
+    return signal ? status_of_signal(*signal) : status;
+}
+
 void print(std::string_view bytes) {
-    write_all(STDOUT_FILENO, bytes, "the output");
+    // Signals stay blocked once a loop has watched for them, so a plain write could not be interrupted.
+    Loop loop;
+    Output output(loop);
+    output.write(bytes);
+    if (const int status = output.finish(0); status != 0) throw Failure(static_cast<ExitCode>(status), "");
 }
 
 void print(const Object& event, Style style) {

@@ -12,6 +12,10 @@ namespace {
 
 std::array<std::atomic<bool>, NSIG> was_handled{};
 
+bool is_handled_or_among(const sigset_t& pending, int number) {
+    return was_handled.at(static_cast<std::size_t>(number)) || sigismember(&pending, number) == 1;
+}
+
 Fd block_and_open(const std::vector<int>& numbers) {
     inherited_signal_mask();
     sigset_t set;
@@ -62,7 +66,16 @@ const sigset_t& inherited_signal_mask() {
 bool has_received(int number) {
     sigset_t pending;
     sigpending(&pending);
-    return was_handled.at(static_cast<std::size_t>(number)) || sigismember(&pending, number) == 1;
+    return is_handled_or_among(pending, number);
+}
+
+std::optional<int> leaving_signal() {
+    sigset_t pending;
+    sigpending(&pending);
+    for (const int number : {SIGINT, SIGTERM, SIGHUP}) {
+        if (is_handled_or_among(pending, number)) return number;
+    }
+    return std::nullopt;
 }
 
 void die_by(int number) {

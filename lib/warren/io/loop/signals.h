@@ -3,6 +3,7 @@
 #pragma once
 
 #include <csignal>
+#include <optional>
 #include <vector>
 
 #include "warren/io/base/file.h"
@@ -39,8 +40,10 @@ const sigset_t& inherited_signal_mask();
 
 /// Whether this signal has come, handled yet or not.
 bool has_received(int number);
+/// SIGINT, SIGTERM or SIGHUP, if one has come.
+std::optional<int> leaving_signal();
 inline bool told_to_leave() {
-    return has_received(SIGINT) || has_received(SIGTERM);
+    return leaving_signal().has_value();
 }
 
 /// Ends the process as this signal does by default, but without a core file.

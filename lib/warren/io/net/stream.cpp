@@ -13,6 +13,7 @@
 #include <asio/write.hpp>
 #include <utility>
 
+#include "warren/io/base/tool.h"
 #include "warren/io/net/resolver.h"
 
 namespace warren::io {
@@ -231,6 +232,10 @@ void Stream::write(std::string_view bytes) {
     });
 }
 
+void Stream::reserve(std::size_t bytes) {
+    if (bytes > largest_read) state_->queued.reserve(state_->queued.size() + bytes);
+}
+
 void Stream::flush() {
     state_->flush();
 }
@@ -332,6 +337,8 @@ struct Listener::State {
             Fd connection(accept4(socket.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
             // Out of descriptors or memory: the connection stays queued, and must not make us spin.
             if (!connection && errno != EAGAIN && errno != ECONNABORTED) {
+                if (!std::exchange(has_warned, true))
+                    warn(fmt::format("cannot accept connections: {}; they wait", std::strerror(errno)));
                 return pause.start(pause_after_failed_accept, [this] { wait(); });
             }
             wait();
@@ -344,6 +351,7 @@ struct Listener::State {
     OnStream accepted;
     FdWatch readable{loop, socket.get(), FdWatch::Until::readable};
     Timer pause{loop};
+    bool has_warned = false;
 };
 
 Listener::Listener(Loop& loop, const Address& address, OnStream accepted)

@@ -56,6 +56,8 @@ public:
 
     /// Queues bytes; those of one turn of the loop leave together. The caller bounds `backlog`.
     void write(std::string_view bytes);
+    /// Before that much is written in small parts, so that it is not copied again as the queue grows.
+    void reserve(std::size_t bytes);
     /// Hands the queue to the system now, rather than at the end of the turn.
     void flush();
     [[nodiscard]] std::size_t backlog() const;

@@ -132,6 +132,15 @@ void raise_descriptor_limit() {
     setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+std::size_t reserved_descriptors() {
+    const auto limit = static_cast<std::size_t>(getdtablesize());
+    return std::min(limit / 2, std::clamp<std::size_t>(limit / 16, 24, 256));
+}
+
+bool is_reserved(int descriptor) {
+    return descriptor + static_cast<int>(reserved_descriptors()) >= getdtablesize();
+}
+
 std::size_t free_descriptors() {
     rlimit limit{};
     getrlimit(RLIMIT_NOFILE, &limit);

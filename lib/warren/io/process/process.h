@@ -29,6 +29,10 @@ void raise_descriptor_limit();
 
 /// How many more descriptors we may open.
 std::size_t free_descriptors();
+/// How many of the highest descriptors a server keeps from its clients: for its files, peers and operator.
+std::size_t reserved_descriptors();
+/// A new descriptor is the lowest that is free, so one of those shows that all others are in use.
+bool is_reserved(int descriptor);
 
 enum class SignalSet { pending, caught };
 /// Whether that set of a process, which may be a zombie, has SIGTERM.
