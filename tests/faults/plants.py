@@ -155,11 +155,6 @@ def loss_goes_unnoticed(events):
         event["event"] = "intact"
 
 
-@plant(checkers.each_task_comes_back_whole, "is missing")
-def large_result_is_lost(events):
-    result_is_lost(events)
-
-
 @plant(checkers.each_task_comes_back_whole, "wrong result")
 def large_result_is_damaged(events):
     last(events, "result")["data"] = "another"
@@ -167,6 +162,7 @@ def large_result_is_damaged(events):
 
 @plant(checkers.one_result_per_task, "is missing")
 @plant(checkers.each_file_through_both_stages, "is missing")
+@plant(checkers.each_task_comes_back_whole, "is missing")
 def result_is_lost(events):
     events.remove(last(events, "result"))
 

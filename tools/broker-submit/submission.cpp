@@ -134,18 +134,21 @@ void Submission::on_open() {
         if (options_.detach) return open_detached();
         reply_queues_.lock([this] {
             if (!has_sent_ || has_started_) return open_reply_queues();
-            connection_.find_queue(reply_queues_.client().queue("result"), [this](
-                                                                               const amqp::QueueInfo* queue) {
-                const auto is_sent = [](const auto& each) { return each.second.is_sent; };
-                if (queue == nullptr && std::ranges::any_of(entries_, is_sent)) {
-                    io::warn(
-                        "the queue with this batch's results was removed; submitting the open tasks again");
-                    for (auto& [number, entry] : entries_) entry.is_sent = false;
-                }
+            connection_.find_queue(reply_queues_.client().queue("result"), [this](const amqp::QueueInfo* queue) {
+                if (queue == nullptr) forget_sending();
                 open_reply_queues();
             });
         });
     });
+}
+
+// The results went with their queue, except those that --output has.
+void Submission::forget_sending() {
+    bool has_lost = false;
+    for (auto& [number, entry] : entries_) {
+        if (!reporter_.earlier_verdict(entry.task)) has_lost |= std::exchange(entry.is_sent, false);
+    }
+    if (has_lost) io::warn("the queue with this batch's results was removed; submitting the open tasks again");
 }
 
 void Submission::on_lost() {

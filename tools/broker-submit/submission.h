@@ -82,6 +82,7 @@ private:
     void go();
     void await_left_over();
     void conclude_written();
+    void forget_sending();
 
     void send(TaskNumber number, Entry& entry);
     void upload(TaskNumber number, Entry& entry);

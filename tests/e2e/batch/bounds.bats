@@ -64,7 +64,7 @@ assert_small_peak() { (($(<peak) * 1024 < 3 * 30000000)) || fail "it has used $(
 
 @test "progress reports never fail a task" {
     start_worker w --max-output 1M -- sh -c 'seq 5000 | sed s/.*/x/ >&3; head -c 3000000 /dev/zero | tr "\0" y >&3; printf done'
-    run -0 submit --statuses < <(tasks 1)
+    run -0 --separate-stderr submit --statuses < <(tasks 1)
     assert_jq 'map(select(.event == "result") | [.status, .data])' '[["OK","done"]]'
     assert_jq 'map(select(.reason == "x")) | length' 5000
     assert_jq 'map(.reason | strings | select(endswith("y [cut: a status is limited to 1M]"))) | length' 1
