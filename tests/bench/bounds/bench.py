@@ -74,7 +74,7 @@ def waits(bench):
         return
     status = ["courier-node", "status", "--region", "r"]
     seconds(["lamport-site", "run", "x", "--", "true"])
-    with bench.process(["courier-node", "serve", "--region", "r", "--state-dir", bench.folder, "--", "true"]):
+    with bench.process(["courier-node", "serve", "--region", "r", "--state-dir", bench.folder, "--name", "c", "--", "true"]):
         wait_until(lambda: b'"free"' in subprocess.check_output(status), "a courier")
     limited = {
         "lamport-site run -w 1": (1, ["lamport-site", "run", "-w", "1", "x", "--", "true"]),

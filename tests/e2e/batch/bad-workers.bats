@@ -87,6 +87,8 @@ END
     prlimit --pid "$(pid_of w)" --nofile=$(($(find "/proc/$(pid_of w)/fd" -type l | wc -l) + 30))
     submit --detach <(tasks 40)
     await_stderr w 'Too many open files'
+    # A kill between handing a task back and acknowledging it leaves it twice, as any crash may.
+    await is_held
     signal KILL w
     await has_no_holding_queue
     run -0 broker-worker -q "$NAME" --drain -j 30 -- cat

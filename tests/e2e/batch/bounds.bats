@@ -67,7 +67,7 @@ assert_small_peak() { (($(<peak) * 1024 < 3 * 30000000)) || fail "it has used $(
     run -0 --separate-stderr submit --statuses < <(tasks 1)
     assert_jq 'map(select(.event == "result") | [.status, .data])' '[["OK","done"]]'
     assert_jq 'map(select(.reason == "x")) | length' 5000
-    assert_jq 'map(.reason | strings | select(endswith("y [cut: a status is limited to 1M]"))) | length' 1
+    assert_jq 'map(.reason | strings | select(endswith("y [cut: a status is limited to 1 MiB]"))) | length' 1
 }
 
 @test "a flood of them is thinned out, and the submitter is told" {
