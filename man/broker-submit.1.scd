@@ -215,7 +215,7 @@ are optional.
 *--wait* _D_
 	Gives up _D_ after the start, and says what is outstanding. The tasks stay
 	queued. For *collect*: goes on until _D_ has passed without a result, and
-	exits 69 if the broker is away, silent or blocked by then.
+	exits 69 if the broker is away or silent by then.
 
 *--journal* _FILE_
 	Records the batch's progress. After any crash, the same command with the same

@@ -238,13 +238,14 @@ the changes are kept also if the script that wrote the commands has died. INT an
 TERM drop the locks without their changes, and the exit status is then 128+N.
 
 *lock* _name_ [_timeout_] [_shared_] [_slots_]
-	*locked* with *token* and *depth*, or *timeout*.
+	*locked* with *token* and *depth*, or *timeout*. That has *unanswered* if the broker, not a
+	holder, was in the way.
 
 *unlock* _name_
 	*unlocked* with *depth*. At 0, the changes are safe on the broker.
 
 *status* [_name_]
-	*status* with *locks*, a list of what the subcommand prints.
+	*status* with *locks*, a list of what the subcommand prints; or *error* where that would give up.
 
 *wait* _name_ _cond_ [_timeout_]
 	*woken* or *timeout*, with the new *token* and the old *depth*.

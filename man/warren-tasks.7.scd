@@ -214,7 +214,8 @@ a worker hands one back. That takes time in proportion to the queue, and starts 
 of those tasks may run twice. After Ctrl-C, *run* knows its submission, and leaves a
 queue that holds more than its own tasks to the workers.
 
-A resource alarm stops *ps* and *cancel*, which then exit 75.
+A resource alarm stops *ps*, *cancel* and *purge*, which then exit 75. *collect* goes on, since that may
+end the alarm, but cannot record what it took: it warns that a later *collect* may report those tasks as dropped.
 
 # THE JOURNAL
 

@@ -83,7 +83,8 @@ _PORT_ for loopback.
 	*flock*(1)), *election-probe*, *chat-server ctl* and the archive's clients also
 	call it *--timeout*. It covers connecting, and holds under a broker's alarm. A broker that is
 	silent or away gets at least 1.5 s, and the goodbye half a second more. One that answers, but whose
-	queue does not, as on a cluster without a majority, may take up to 7 s.
+	queue does not, as on a cluster without a majority, may take up to 7 s. Output that is due is still
+	written, however long its reader takes; after 5 s the tool says that it waits.
 
 *--timeout* _D_
 	In *broker-submit*, *broker-worker* and *courier-node serve*: end a task or a job

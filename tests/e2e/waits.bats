@@ -37,13 +37,16 @@ ended() {
     spawn acquire lamport-site acquire -w 1 "$NAME"
     spawn wait lamport-site wait --name "$NAME" -w 1 news
     spawn cancel courier-node cancel o1 --region "$REGION" --wait 2
+    spawn purge broker-submit purge -q "$NAME"
     spawn_fed lines lamport-site
+    feed lines status
     feed lines "{\"op\":\"lock\",\"name\":\"$NAME\",\"timeout\":1}"
 
     local each cause='blocks publishers until its alarm clears: low on disk'
-    for each in locks history region run try acquire cancel; do ended $each 75 "$cause"; done
+    for each in locks history region run try acquire cancel purge; do ended $each 75 "$cause"; done
     ended wait 75 'low on disk'
-    await_event lines '.event == "timeout"'
+    await_event lines '.event == "error" and (.message | endswith("low on disk"))'
+    await_event lines '.event == "timeout" and .unanswered'
     ended queue 0 "$cause"
     assert_equal "$(jq -c '[.waiting, .alarm]' queue.out | xargs)" '[1,low on disk] [0,low on disk]'
     [[ ! -e ran ]]
@@ -52,6 +55,7 @@ ended() {
     await lamport-site run -n "$NAME" -- true
     run -0 --separate-stderr broker-submit status -q "$NAME"
     assert_equal "$(jq 'has("alarm")' <<<"$output")$stderr" false
+    assert_equal "$(jq .waiting <<<"$output")" 1
     region_is '.pending | length == 1'
 }
 
@@ -67,4 +71,8 @@ ended() {
     ended results 69 'does not answer'
     ended answers 69 'does not answer'
     ended cancel 75 'does not answer'
+    spawn wait lamport-site wait --name "$NAME" -w 1 news
+    spawn batch broker-submit -q "$NAME" --wait 1 <(echo '{}')
+    spawn order courier-node order --wait 1 <(orders o2)
+    for each in wait batch order; do ended $each 75 'is out of reach'; done
 }

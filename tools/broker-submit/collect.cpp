@@ -84,10 +84,12 @@ private:
 
     void watch_broker() {
         if (options_.wait == io::Duration::zero()) return;
-        watchdog_.start(amqp::Watchdog::Limits::of_wait(io::Clock::now() + options_.wait), [this](const std::string& why) {
-            throw io::Failure(io::ExitCode::unreachable,
-                              fmt::format("gave up after {}: {}", io::format_duration(options_.wait), why));
-        });
+        watchdog_.start(amqp::Watchdog::Limits::of_wait(io::Clock::now() + options_.wait),
+                        [this](const std::string& why) {
+                            throw io::Failure(
+                                io::ExitCode::unreachable,
+                                fmt::format("gave up after {}: {}", io::format_duration(options_.wait), why));
+                        });
     }
 
     void on_open() {

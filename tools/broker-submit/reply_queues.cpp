@@ -212,10 +212,11 @@ void ReplyQueues::read_statuses(const io::Callback& done) {
 }
 
 void ReplyQueues::keep(task::Result result, const std::function<void(amqp::Confirm)>& done) {
-    with_kept_queue([this, copy = task::message_for(client_.kept_queue(), "", task::encode(std::move(result))), done] {
-        if (!has_kept_queue_) return done(amqp::Confirm::unroutable);
-        channel_.publish(copy.route, copy.properties, copy.body, done);
-    });
+    with_kept_queue(
+        [this, copy = task::message_for(client_.kept_queue(), "", task::encode(std::move(result))), done] {
+            if (!has_kept_queue_) return done(amqp::Confirm::unroutable);
+            channel_.publish(copy.route, copy.properties, copy.body, done);
+        });
 }
 
 void ReplyQueues::sweep_kept(std::function<Verdict(task::Result)> judge, io::Callback done) {

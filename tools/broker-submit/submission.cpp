@@ -134,10 +134,11 @@ void Submission::on_open() {
         if (options_.detach) return open_detached();
         reply_queues_.lock([this] {
             if (!has_sent_ || has_started_) return open_reply_queues();
-            connection_.find_queue(reply_queues_.client().queue("result"), [this](const amqp::QueueInfo* queue) {
-                if (queue == nullptr) forget_sending();
-                open_reply_queues();
-            });
+            connection_.find_queue(reply_queues_.client().queue("result"),
+                                   [this](const amqp::QueueInfo* queue) {
+                                       if (queue == nullptr) forget_sending();
+                                       open_reply_queues();
+                                   });
         });
     });
 }
@@ -148,7 +149,8 @@ void Submission::forget_sending() {
     for (auto& [number, entry] : entries_) {
         if (!reporter_.earlier_verdict(entry.task)) has_lost |= std::exchange(entry.is_sent, false);
     }
-    if (has_lost) io::warn("the queue with this batch's results was removed; submitting the open tasks again");
+    if (has_lost)
+        io::warn("the queue with this batch's results was removed; submitting the open tasks again");
 }
 
 void Submission::on_lost() {
@@ -228,7 +230,8 @@ void Submission::conclude_written() {
         if (verdict != task::Verdict::ok && options_.resume_failed) {
             retry(batch_.start_next_pass(number), {});
         } else if (batch_.finish(number)) {
-            conclude(number, {.verdict = *verdict, .reason = "see its line in --output", .id = entry.task.id});
+            conclude(number,
+                     {.verdict = *verdict, .reason = "see its line in --output", .id = entry.task.id});
         }
     }
 }

@@ -6,6 +6,7 @@
 #include "control/canceller.h"
 #include "leave.h"
 #include "submission.h"
+#include "warren/amqp/watchdog.h"
 
 namespace warren::submit {
 namespace {
@@ -21,9 +22,11 @@ int Submission::run() {
     io::Timer goodbye(loop_);
     const auto give_up = [this, &goodbye] {
         loop_.stop(io::ExitCode::try_again);
+        if (!connection_.is_open()) io::warn(amqp::out_of_reach(connection_));
         goodbye.start(longest_late_goodbye, [this] { loop_.stop(); });
     };
     if (options_.wait) deadline_.start(*options_.wait, give_up);
+    if (options_.wait) reporter_.warn_of_stalls();
     if (io::Progress::has_terminal()) show_progress();
     int status = 0;
     try {

@@ -30,8 +30,7 @@ io::Input::Handlers Submission::input_handlers() {
 void Submission::join_pipeline() {
     Transcript* transcript = stage_.emplace(loop_, options_, next_stage_, journal_.value()).transcript();
     if (transcript == nullptr) return;
-    const auto record = [this, transcript](const task::Result& result, io::Pieces text,
-                                           io::Callback done) {
+    const auto record = [this, transcript](const task::Result& result, io::Pieces text, io::Callback done) {
         const TaskNumber number = batch_.number_of(result.id).value();
         const Entry& entry = entries_.at(number);
         transcript->append(

@@ -51,14 +51,17 @@ bool Submission::keeps_too_much() const {
 
 // The bound costs nothing while tasks still wait for a worker.
 void Submission::warn_if_starving() {
-    if (!keeps_too_much() || has_warned_of_starving_ || input_state_ != InputState::open || !uploader_.is_idle()) return;
+    if (!keeps_too_much() || has_warned_of_starving_ || input_state_ != InputState::open ||
+        !uploader_.is_idle())
+        return;
     query_queue_stats(connection_, entries_.begin()->second.task.queue, [this](QueueStats stats) {
         if (stats.waiting > 0 || !keeps_too_much() || std::exchange(has_warned_of_starving_, true)) return;
         const std::optional<io::Failure>& failure = task_spool_.failure();
-        io::warn(fmt::format("only {} tasks are sent at a time, so workers may be idle: {}", entries_.size(),
-                             failure ? failure->what()
-                                     : fmt::format("they fill {} of memory or {} of TMPDIR", io::format_size(most_kept_bytes),
-                                                   io::format_size(most_bytes_aside))));
+        io::warn(fmt::format(
+            "only {} tasks are sent at a time, so workers may be idle: {}", entries_.size(),
+            failure ? failure->what()
+                    : fmt::format("they fill {} of memory or {} of TMPDIR", io::format_size(most_kept_bytes),
+                                  io::format_size(most_bytes_aside))));
     });
 }
 

@@ -151,7 +151,8 @@ void Worker::unload(JobId id, Job& job) {
 
 Worker::Job& Worker::load(JobId id) {
     Job& job = jobs_.at(id);
-    const std::optional<std::string> body = std::exchange(job.is_unloaded, false) ? held_.body(id) : std::nullopt;
+    const std::optional<std::string> body =
+        std::exchange(job.is_unloaded, false) ? held_.body(id) : std::nullopt;
     if (!body) return job;
     const task::SubmissionId submission = job.task.submission;
     job.task = task::decode_task(*body).value();
@@ -320,18 +321,19 @@ void Worker::carry_out(effect::Start start) {
         job.task.ticket.earlier_attempts + start.attempt.started, std::chrono::system_clock::now(), slot});
     std::optional<LogFile>& log = job.execution->log;
     if (logs_) log = logs_->open(job.task.id, job.execution->attempt);
-    job.runner->run(
-        {.task = &job.task,
-         .attempt = job.execution->attempt,
-         .on_status = [this, &job](task::Status status) {
-             if (!replies_.send_status(job.task, std::move(status))) ++job.execution->dropped_statuses;
-         },
-         .on_output =
-             [&log](std::string_view bytes) {
-                 if (log) log->write(bytes);
-             },
-         .on_end = std::bind_front(&Worker::on_end, this, id),
-         .slot = slot});
+    job.runner->run({.task = &job.task,
+                     .attempt = job.execution->attempt,
+                     .on_status =
+                         [this, &job](task::Status status) {
+                             if (!replies_.send_status(job.task, std::move(status)))
+                                 ++job.execution->dropped_statuses;
+                         },
+                     .on_output =
+                         [&log](std::string_view bytes) {
+                             if (log) log->write(bytes);
+                         },
+                     .on_end = std::bind_front(&Worker::on_end, this, id),
+                     .slot = slot});
 }
 
 void Worker::carry_out(effect::Abort abort) {

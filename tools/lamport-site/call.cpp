@@ -53,9 +53,15 @@ std::string call_in_own_section(const site::Settings& settings, const std::strin
     if (const Command& wait = commands.at(1); wait.timeout) {
         deadline.start(*wait.timeout, [&] {
             result = reply_to(wait.id, "timeout").add("name", name).add("cond", wait.subject).text() + '\n';
+            if (next <= 1) {
+                io::warn(manager->connection().is_open()
+                             ? "the time ran out while it waited for the lock " + io::quote(name)
+                             : warren::amqp::out_of_reach(manager->connection()));
+            }
             loop.stop();
             watchdog.emplace(loop, manager->connection())
-                .start({io::Clock::now(), std::chrono::milliseconds(500)}, [&](const std::string&) { loop.stop(); });
+                .start({io::Clock::now(), std::chrono::milliseconds(500)},
+                       [&](const std::string&) { loop.stop(); });
         });
     }
     const int status = run_then_leave(loop, *manager, [&] { stopped = true; });

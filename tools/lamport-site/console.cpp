@@ -51,7 +51,7 @@ void Console::trace(const TraceLine& line) {
 }
 
 int Console::finish(int status) {
-    output_.finish();
+    status = output_.finish(status);
     return status == 0 && input_.saw_bad_records() ? io::status_of(io::ExitCode::bad_input) : status;
 }
 

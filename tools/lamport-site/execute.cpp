@@ -30,6 +30,7 @@ site::Lock::Done reply_when_done(site::Lock& lock, const Command& command, const
                                                 : waited               ? "woken"
                                                                        : "locked");
         event.add("name", command.name);
+        if (result == Result::no_answer) event.add("unanswered", true);
         if (waited) event.add("cond", command.subject);
         if (waited || result == Result::done) event.add("token", lock.token()).add("depth", depth);
         reply(event);
@@ -102,14 +103,18 @@ void execute(site::LockManager& manager, const Command& command, const OnReply& 
     using Op = Command::Op;
     if (command.op == Op::status) {
         const auto name = command.name.empty() ? std::nullopt : std::optional(command.name);
-        return manager.status(name, [id = command.id, reply](const std::vector<site::LockStatus>& all) {
-            std::vector<io::Json> described;
-            described.reserve(all.size());
-            for (const site::LockStatus& status : all) {
-                if (status.is_in_use()) described.emplace_back(describe(status));
-            }
-            reply(reply_to(id, "status").add("locks", described));
-        });
+        const auto give_up = [id = command.id, reply](const std::string& why) {
+            reply(reply_to(id, "error").add("message", "cannot read the locks: " + why));
+        };
+        return manager.status(name, give_up,
+                              [id = command.id, reply](const std::vector<site::LockStatus>& all) {
+                                  std::vector<io::Json> described;
+                                  described.reserve(all.size());
+                                  for (const site::LockStatus& status : all) {
+                                      if (status.is_in_use()) described.emplace_back(describe(status));
+                                  }
+                                  reply(reply_to(id, "status").add("locks", described));
+                              });
     }
     site::Lock& lock = manager.lock(command.name);
     switch (command.op) {

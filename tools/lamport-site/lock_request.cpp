@@ -86,8 +86,9 @@ void LockRequest::warn_of_own_slot(const site::Lock& lock) const {
 
 void LockRequest::give_up_unanswered(const std::string& why) {
     if (!std::exchange(has_given_up_, true)) {
-        io::warn(fmt::format("cannot tell whether {} is free: {}{}", io::quote(options_.name), why,
-                             options_.keeps() ? "; should a slot be kept all the same, lamport-site status shows it" : ""));
+        io::warn(fmt::format(
+            "cannot tell whether {} is free: {}{}", io::quote(options_.name), why,
+            options_.keeps() ? "; should a slot be kept all the same, lamport-site status shows it" : ""));
     }
     // Not the status of -E, which is often 0 for a job that someone else is doing.
     loop_.stop(io::ExitCode::try_again);

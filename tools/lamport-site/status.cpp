@@ -33,11 +33,12 @@ std::vector<site::LockStatus> query(site::Settings settings, const std::optional
     settings.logging = warren::amqp::Connection::Logging::silent;
     std::vector<site::LockStatus> found;
     const auto ask = [&](io::Loop& loop, site::LockManager& manager) {
-        const auto watchdog = std::make_shared<warren::amqp::Watchdog>(loop, manager.connection());
-        watchdog->start(warren::amqp::Watchdog::Limits::of_status(), [&](const std::string& why) {
-            throw io::Failure(manager.connection().is_blocked() ? io::ExitCode::try_again : io::ExitCode::unreachable, "cannot read the locks: " + why);
-        });
-        manager.status(name, [&, watchdog](std::vector<site::LockStatus> all) {
+        const auto on_trouble = [&](const std::string& why) {
+            throw io::Failure(
+                manager.connection().is_blocked() ? io::ExitCode::try_again : io::ExitCode::unreachable,
+                "cannot read the locks: " + why);
+        };
+        manager.status(name, on_trouble, [&](std::vector<site::LockStatus> all) {
             found = std::move(all);
             loop.stop();
         });

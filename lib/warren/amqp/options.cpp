@@ -152,7 +152,8 @@ std::vector<Endpoint> BrokerOptions::endpoints() const {
 }
 
 void BrokerOptions::connect_within(io::Duration limit) {
-    if (limit > io::Duration::zero()) connect_timeout = std::min(connect_timeout, std::max(limit, shortest_broker_wait));
+    if (limit > io::Duration::zero())
+        connect_timeout = std::min(connect_timeout, std::max(limit, shortest_broker_wait));
 }
 
 std::string BrokerOptions::urls() const {

@@ -14,6 +14,10 @@ constexpr io::Duration watchdog_period = 100ms;
 
 }  // namespace
 
+std::string out_of_reach(const Connection& connection) {
+    return fmt::format("the broker at {} is out of reach", connection.address().text());
+}
+
 Watchdog::Limits Watchdog::Limits::of_status() {
     return {io::Clock::now() + 1s, 4s, 5s};
 }
@@ -37,7 +41,8 @@ void Watchdog::check() {
     timer_.start(watchdog_period, [this] { check(); });
     silent_for_ += watchdog_period;
     stalled_for_ += watchdog_period;
-    if (const std::uint64_t received = connection_.messages_received(); std::exchange(messages_, received) != received)
+    if (const std::uint64_t received = connection_.messages_received();
+        std::exchange(messages_, received) != received)
         stalled_for_ = {};
     if (limits_.silence && !question_.is_open()) ask();
     if (io::Clock::now() < limits_.deadline) return;
@@ -59,10 +64,11 @@ std::optional<std::string> Watchdog::trouble() const {
     if (const std::optional<std::string> alarm = connection_.alarm())
         return fmt::format("{} blocks publishers until its alarm clears: {}", broker, *alarm);
     if (limits_.silence && silent_for_ >= *limits_.silence)
-        return broker + (connection_.is_open() ? " does not answer" : " is out of reach");
+        return connection_.is_open() ? broker + " does not answer" : out_of_reach(connection_);
     if (limits_.stall && stalled_for_ >= *limits_.stall) {
-        return fmt::format("{} has delivered nothing for {} (is a node down, or a client of that queue frozen?)",
-                           broker, io::format_duration(*limits_.stall));
+        return fmt::format(
+            "{} has delivered nothing for {} (is a node down, or a client of that queue frozen?)", broker,
+            io::format_duration(*limits_.stall));
     }
     return std::nullopt;
 }

@@ -9,6 +9,9 @@
 
 namespace warren::amqp {
 
+/// For a message.
+std::string out_of_reach(const Connection& connection);
+
 class Watchdog {
 public:
     struct Limits {

@@ -41,7 +41,8 @@ std::vector<std::string> LockManager::held_by(Owner owner) {
     return names;
 }
 
-void LockManager::status(const std::optional<std::string>& name, StatusQuery::Done done) {
+void LockManager::status(const std::optional<std::string>& name, amqp::Watchdog::OnTrouble on_trouble,
+                         StatusQuery::Done done) {
     if (name) check_lock_name(*name);
     std::set<std::string> names;
     if (name) {
@@ -50,14 +51,19 @@ void LockManager::status(const std::optional<std::string>& name, StatusQuery::Do
         // Our own may not have reached the index yet.
         for (const auto& [own, lock] : locks_) names.insert(own);
     }
-    const auto position = std::make_shared<std::list<StatusQuery>::iterator>();
-    *position = queries_.emplace(queries_.end(), link_, std::move(names),
-                                 name ? StatusQuery::Scope::named : StatusQuery::Scope::group,
-                                 [this, position, done = std::move(done)](std::vector<LockStatus> all) {
-                                     queries_.erase(*position);
-                                     done(std::move(all));
-                                 });
-    if (link_.connection().is_open()) (*position)->connected();
+    const auto query = queries_.emplace(queries_.end(), link_.loop(), connection());
+    query->watchdog.start(amqp::Watchdog::Limits::of_status(),
+                          [this, query, on_trouble = std::move(on_trouble)](const std::string& why) {
+                              queries_.erase(query);
+                              on_trouble(why);
+                          });
+    query->status.emplace(link_, std::move(names),
+                          name ? StatusQuery::Scope::named : StatusQuery::Scope::group,
+                          [this, query, done = std::move(done)](std::vector<LockStatus> all) {
+                              queries_.erase(query);
+                              done(std::move(all));
+                          });
+    if (link_.connection().is_open()) query->status->connected();
 }
 
 void LockManager::read(const std::string& name, LedgerReader::Done done) {
@@ -91,7 +97,7 @@ void LockManager::end_request() {
 void LockManager::on_open() {
     if (start_request_) start_request_();
     for (auto& [name, lock] : locks_) lock.connected();
-    for (StatusQuery& query : queries_) query.connected();
+    for (Query& query : queries_) query.status->connected();
     brief_stay_.start(longest_stay_without_inbox, [this] {
         if (link_.has_inbox() || !link_.connection().is_open() || on_departed_) return;
         link_.make_inbox();
@@ -113,7 +119,8 @@ void LockManager::on_lost() {
 void LockManager::receive(const LockMessage& in) {
     const locks::Message& message = in.message;
     if (message.kind == locks::Message::Kind::reply && message.to == locks::MemberId::none) {
-        for (auto next = queries_.begin(); next != queries_.end();) (next++)->receive(in.lock, message);
+        for (auto next = queries_.begin(); next != queries_.end();)
+            (next++)->status->receive(in.lock, message);
         return;
     }
     const bool from_member = message.from != locks::MemberId::none;

@@ -28,7 +28,9 @@ public:
     /// Throws BadValue for a bad name. A lock that is not in use goes when the loop next turns.
     Lock& lock(const std::string& name);
     [[nodiscard]] std::vector<std::string> held_by(Owner owner);
-    void status(const std::optional<std::string>& name, StatusQuery::Done done);
+    /// One of the two callbacks comes, within a few seconds.
+    void status(const std::optional<std::string>& name, amqp::Watchdog::OnTrouble on_trouble,
+                StatusQuery::Done done);
     /// The last committed state, with no wait for a holder; nothing if the ledger is lost. One at a time.
     void read(const std::string& name, LedgerReader::Done done);
     /// Before a slot of this lock is kept: sees to it that `status` will find it. One at a time.
@@ -40,6 +42,13 @@ public:
     [[nodiscard]] const Settings& settings() const { return link_.settings(); }
 
 private:
+    struct Query {
+        Query(io::Loop& loop, amqp::Connection& connection) : watchdog(loop, connection) {}
+
+        amqp::Watchdog watchdog;
+        std::optional<StatusQuery> status;
+    };
+
     /// Runs `start` now if the broker is there, and on each new connection until `end_request`.
     void start_request(io::Callback start);
     void end_request();
@@ -57,7 +66,7 @@ private:
     std::map<std::string, Lock> locks_;
     std::set<std::string> resting_;
     io::Deferred sweep_;
-    std::list<StatusQuery> queries_;
+    std::list<Query> queries_;
     io::Callback start_request_;
     std::variant<std::monostate, LedgerReader, KeptList> request_;
     std::set<locks::SiteId> present_;

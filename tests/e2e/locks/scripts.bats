@@ -125,6 +125,17 @@ ONCE='echo ran >>runs; until lamport-site get go; do lamport-site wait c; done; 
     assert_output ran
 }
 
+@test "a site whose replies are cut short by TERM does not exit 0" {
+    lamport-site push --name "$NAME" items "$(printf '%100000s' x)"
+    printf '%s\n' "lock $NAME" "get $NAME items" "set $NAME done yes" "unlock $NAME" >commands
+    mkfifo pipe
+    spawn reader sh -c 'exec sleep infinity <pipe'
+    spawn site sh -c 'exec lamport-site <commands >pipe'
+    await lamport-site get --name "$NAME" 'done'
+    signal TERM site
+    await_exit site 143
+}
+
 @test "dump, get and pop leave on TERM while their output is full, and say that it is cut short" {
     local op
     lamport-site push --name "$NAME" items "$(printf '%100000s' x)"

@@ -20,7 +20,8 @@ std::string repeated(std::string_view part, std::size_t bytes) {
 
 TEST(ResultLine, IsTheSameInPiecesAsInOne) {
     const std::size_t size = io::piece_bytes * 3 / 2;
-    const std::vector<std::string> values{"", "a b", repeated("x\u20ac\"\n\x7f", size), repeated("\xff ab", size)};
+    const std::vector<std::string> values{"", "a b", repeated("x\u20ac\"\n\x7f", size),
+                                          repeated("\xff ab", size)};
     for (const std::string& data : values) {
         for (const std::string& log : values) {
             task::Result result{.data = data, .log = log, .id = "t 1"};

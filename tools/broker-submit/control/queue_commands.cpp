@@ -51,7 +51,8 @@ int act_on_each_queue(const QueueOptions& options, const std::function<void(cons
         watchdog->cancel();
         if (answered == options.queues.size()) return connection->close([&] { loop.stop(); });
         watchdog->start(limits, [&](const std::string& why) {
-            throw io::Failure(connection->is_blocked() ? io::ExitCode::try_again : io::ExitCode::unreachable, "cannot ask: " + why);
+            throw io::Failure(connection->is_blocked() ? io::ExitCode::try_again : io::ExitCode::unreachable,
+                              "cannot ask: " + why);
         });
         act({loop, *connection, *watchdog, options.queues[answered++], options.style, [&] { next(); }});
     };
@@ -70,7 +71,8 @@ void report_queues(const Turn& last, const std::vector<io::Object>& events) {
         const std::optional<std::string> alarm = last.connection.alarm();
         for (io::Object event : events) io::print(event.add_if("alarm", alarm), last.style);
         if (alarm)
-            io::warn("no task or result can be sent: the broker blocks publishers until its alarm clears: " + *alarm);
+            io::warn("no task or result can be sent: the broker blocks publishers until its alarm clears: " +
+                     *alarm);
         last.done();
     };
     last.watchdog.start(amqp::Watchdog::Limits::of_wait(io::Clock::now()), report);
@@ -109,8 +111,10 @@ void list_workers(const Turn& turn) {
 
 // Where the broker does not let us take the tasks one by one, the rest are purged without a result, and
 // their submitters notice that by themselves.
-void purge_queue(const Turn& turn) {
-    turn.watchdog.cancel();
+void sweep_queue(const Turn& turn) {
+    turn.watchdog.start({io::Clock::now()}, [](const std::string& why) {
+        throw io::Failure(io::ExitCode::try_again, "some tasks may be left: " + why);
+    });
     const auto report = [turn](std::uint32_t dropped) {
         io::print(io::event("purged").add("queue", turn.queue).add("dropped", dropped), turn.style);
         turn.done();
@@ -137,18 +141,26 @@ void purge_queue(const Turn& turn) {
     });
 }
 
+// Under an alarm the tasks would be taken and never settled, so we first learn whether we can publish.
+void purge_queue(const Turn& turn) {
+    const auto sweep = [turn](const auto&...) { sweep_queue(turn); };
+    turn.connection.open_channel(sweep).publish({}, {}, {}, sweep);
+}
+
 }  // namespace
 
 int status(const io::Arguments& arguments) {
-    const QueueOptions options(arguments,
-                               {.usage = "broker-submit status -q QUEUE [flags]",
-                                .purpose = "Print how many tasks wait in a queue, and how many workers serve it.",
-                                .example = "broker-submit status -q sums | jq .waiting"});
+    const QueueOptions options(
+        arguments, {.usage = "broker-submit status -q QUEUE [flags]",
+                    .purpose = "Print how many tasks wait in a queue, and how many workers serve it.",
+                    .example = "broker-submit status -q sums | jq .waiting"});
     std::vector<io::Object> events;
     return act_on_each_queue(options, [&](const Turn& turn) {
         query_queue_stats(turn.connection, turn.queue, [&, turn](QueueStats stats) {
-            events.push_back(
-                io::event("queue").add("queue", turn.queue).add("waiting", stats.waiting).add("workers", stats.workers));
+            events.push_back(io::event("queue")
+                                 .add("queue", turn.queue)
+                                 .add("waiting", stats.waiting)
+                                 .add("workers", stats.workers));
             events.size() < options.queues.size() ? turn.done() : report_queues(turn, events);
         });
     });
@@ -156,17 +168,17 @@ int status(const io::Arguments& arguments) {
 
 int ps(const io::Arguments& arguments) {
     return act_on_each_queue({arguments,
-                             {.usage = "broker-submit ps -q QUEUE [flags]",
-                              .purpose = "List the workers of a queue, and the tasks that they run.",
-                              .example = "broker-submit ps -q pool"}},
+                              {.usage = "broker-submit ps -q QUEUE [flags]",
+                               .purpose = "List the workers of a queue, and the tasks that they run.",
+                               .example = "broker-submit ps -q pool"}},
                              list_workers);
 }
 
 int purge(const io::Arguments& arguments) {
     return act_on_each_queue({arguments,
-                             {.usage = "broker-submit purge -q QUEUE [flags]",
-                              .purpose = "Drop the tasks that wait in a queue. Each gets the result ERROR.",
-                              .example = "broker-submit purge -q sums"}},
+                              {.usage = "broker-submit purge -q QUEUE [flags]",
+                               .purpose = "Drop the tasks that wait in a queue. Each gets the result ERROR.",
+                               .example = "broker-submit purge -q sums"}},
                              purge_queue);
 }
 

@@ -111,7 +111,8 @@ std::optional<Transcript::Entry> Transcript::read_entry() {
     if (earlier_ == 0) return std::nullopt;
     --earlier_;
     if (!entries_.is_open()) entries_.open(file_.path());
-    if (std::exchange(is_within_line_, true)) entries_.ignore(std::numeric_limits<std::streamsize>::max(), '\n');
+    if (std::exchange(is_within_line_, true))
+        entries_.ignore(std::numeric_limits<std::streamsize>::max(), '\n');
     std::string label;
     if (!std::getline(entries_, label, '\t') || label.find('\n') != std::string::npos)
         throw io::Failure(io::ExitCode::bad_input, file_.path() + " is damaged");

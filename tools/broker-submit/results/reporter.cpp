@@ -56,10 +56,10 @@ void Reporter::report(const task::Status& status) {
     io::Output& output = log_ ? *log_ : output_;
     // Statuses are not kept for anyone, and a slow reader must not cost memory.
     output.emit_or_drop(io::event("status")
-                    .add("id", status.id)
-                    .add("code", status.code)
-                    .add("reason", status.reason)
-                    .add_bytes("data", status.data));
+                            .add("id", status.id)
+                            .add("code", status.code)
+                            .add("reason", status.reason)
+                            .add_bytes("data", status.data));
 }
 
 std::optional<task::Verdict> Reporter::earlier_verdict(const task::Task& task) const {
@@ -139,7 +139,8 @@ void Reporter::write_current() {
         return file_->when_synced(std::move(written));
     }
     if (!current.is_new) return output_.when_written(std::move(written));
-    const std::size_t bytes = sizeof result + result.data.size() + result.log.size() + result.ticket.meta.size();
+    const std::size_t bytes =
+        sizeof result + result.data.size() + result.log.size() + result.ticket.meta.size();
     if (log_) write_log(result);
     io::Pieces text = take_text(current.result);
     if (!pipeline_) {
@@ -156,7 +157,8 @@ void Reporter::write_current() {
 }
 
 io::Pieces Reporter::take_text(const std::shared_ptr<task::Result>& result) const {
-    if (!log_) return result_line(result, output_.style() == io::Style::text ? LineForm::text : LineForm::json);
+    if (!log_)
+        return result_line(result, output_.style() == io::Style::text ? LineForm::text : LineForm::json);
     if (result->verdict != task::Verdict::ok && failed_output_ == ReportOptions::FailedOutput::drop)
         return io::pieces_of({});
     return [data = io::pieces_of(std::move(result->data)), shape = result->shape](std::string& text) {
@@ -184,8 +186,7 @@ void Reporter::write_log(task::Result& result) {
         result.ticket.meta.empty()
             ? ""
             : "; it was for " + io::visible(io::utf8_prefix(result.ticket.meta, longest_shown_meta));
-    log_->write(fmt::format("{}{}: task {} failed: {}: {}{}\n",
-                            ends_line ? "" : "\n", io::tool_name(),
+    log_->write(fmt::format("{}{}: task {} failed: {}: {}{}\n", ends_line ? "" : "\n", io::tool_name(),
                             io::quote(result.id), task::name_of(result.verdict), io::visible(result.reason),
                             meta));
 }

@@ -72,6 +72,7 @@ public:
     /// Writes what still waits for a slow reader.
     void write_rest();
     void finish();
+    void warn_of_stalls() { output_.warn_of_stalls(); }
 
 private:
     struct Due {

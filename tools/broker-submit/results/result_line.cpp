@@ -42,7 +42,8 @@ public:
             append_piece(text);
         } else if (next_ == Part::data) {
             const io::Object keys = keys_before_data(*result_, form_);
-            text += form_ == LineForm::text ? io::as_text(keys) : keys.text().substr(0, keys.text().size() - 1);
+            text +=
+                form_ == LineForm::text ? io::as_text(keys) : keys.text().substr(0, keys.text().size() - 1);
             open_value(text, "data", result_->data);
             next_ = Part::log;
         } else if (next_ == Part::log) {
@@ -127,7 +128,8 @@ std::string_view identity_of(std::string_view line) {
 
 std::string identity_of(std::shared_ptr<const task::Result> result) {
     const std::string start = keys_before_data(*result, LineForm::stored).text();
-    if (const std::string_view head = identity_of(start); head.size() < start.size()) return std::string(head);
+    if (const std::string_view head = identity_of(start); head.size() < start.size())
+        return std::string(head);
     io::Abridged line;
     const io::Pieces pieces = result_line(std::move(result), LineForm::stored);
     std::string piece;

@@ -140,8 +140,9 @@ JobId HeldDeliveries::take(const std::string& queue, amqp::Delivery delivery, Co
     const Attempts before = attempts_behind(delivery);
     const JobId job{++last_job_};
     io::Spool::Item body = spool(std::exchange(delivery.body, {}));
-    held_.emplace_hint(held_.end(), job,
-                       Held{queue, std::move(delivery), std::move(body), consumer, key, before, io::Clock::now()});
+    held_.emplace_hint(
+        held_.end(), job,
+        Held{queue, std::move(delivery), std::move(body), consumer, key, before, io::Clock::now()});
     if (!review_.armed())
         review_.start(std::min(review_period, settings_.leases.renew), [this] { hold_old(); });
     return job;
@@ -245,19 +246,17 @@ void HeldDeliveries::publish_back(JobId job) {
 HoldingQueue& HeldDeliveries::holding_queue(const std::string& work_queue) {
     if (const auto found = holding_queues_.find(work_queue); found != holding_queues_.end())
         return found->second;
-    HoldingQueue::Handlers handlers{.copy_of =
-                                        [this](JobId job, const std::string& queue) {
-                                            return held_.at(job).copy_for(queue);
-                                        },
-                                    .on_effect = [this](const lease::Effect& effect) { on_effect(effect); },
-                                    .on_contents = [this] { tell_guard(); },
-                                    .on_unavailable =
-                                        [this, work_queue] {
-                                            for (const auto& [job, held] : held_) {
-                                                if (held.queue == work_queue) confirm_stored(job);
-                                            }
-                                            handlers_.on_change();
-                                        }};
+    HoldingQueue::Handlers handlers{
+        .copy_of = [this](JobId job, const std::string& queue) { return held_.at(job).copy_for(queue); },
+        .on_effect = [this](const lease::Effect& effect) { on_effect(effect); },
+        .on_contents = [this] { tell_guard(); },
+        .on_unavailable =
+            [this, work_queue] {
+                for (const auto& [job, held] : held_) {
+                    if (held.queue == work_queue) confirm_stored(job);
+                }
+                handlers_.on_change();
+            }};
     HoldingQueue& holding =
         holding_queues_
             .try_emplace(work_queue, loop_, connection_, settings_, work_queue, std::move(handlers))

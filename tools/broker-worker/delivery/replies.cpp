@@ -65,7 +65,10 @@ void Replies::publish_status(const task::Task& task, task::Status status, io::Ca
 }
 
 void Replies::note_dropped_statuses(const task::Task& task, std::uint64_t count) {
-    publish_status(task, {.reason = fmt::format("{} statuses were dropped: they came faster than the broker took them", count)}, [] {});
+    publish_status(task,
+                   {.reason = fmt::format(
+                        "{} statuses were dropped: they came faster than the broker took them", count)},
+                   [] {});
 }
 
 void Replies::send_result(const task::Task& task, task::Result result, Handlers handlers) {

@@ -69,8 +69,9 @@ void ResultBuilder::take_status(std::string_view bytes) {
 
 void ResultBuilder::report(task::Status status) {
     if (status.reason.size() + status.data.size() > longest_status) {
-        status.reason = fmt::format("{} [cut: a status is limited to {}]", io::utf8_prefix(status.reason, longest_status / 2),
-                                    io::format_size(longest_status));
+        status.reason =
+            fmt::format("{} [cut: a status is limited to {}]",
+                        io::utf8_prefix(status.reason, longest_status / 2), io::format_size(longest_status));
         status.data.clear();
     }
     assignment_.on_status(std::move(status));

@@ -54,7 +54,8 @@ void Hub::turn_away(std::unique_ptr<Client> client) {
     if (turned_away_.size() <= most_turned_away) return;
     Client* oldest = turned_away_.front();
     turned_away_.pop_front();
-    if (oldest != &newest && clients_.contains(oldest) && !oldest->is_open()) discard(*oldest, {}, Departure::final);
+    if (oldest != &newest && clients_.contains(oldest) && !oldest->is_open())
+        discard(*oldest, {}, Departure::final);
 }
 
 void Hub::deliver(const Event& event) {
@@ -311,8 +312,8 @@ void Hub::tick() {
         if (is_too_slow(*client, now)) {
             const User* user = replica_.directory().find(client->session_);
             if (user != nullptr) {
-                io::warn(fmt::format("dropped the client {}: it has not read {} (--max-queue)", io::quote(user->who.nick),
-                                     io::format_size(settings_.max_queue)));
+                io::warn(fmt::format("dropped the client {}: it has not read {} (--max-queue)",
+                                     io::quote(user->who.nick), io::format_size(settings_.max_queue)));
             }
             discard(*client, "It does not read", Departure::final);
         }

@@ -59,7 +59,7 @@ Server::Server(io::Loop& loop, io::Output& output, ServerOptions options)
         irc_listener_.emplace(loop, *options_.irc, [this](std::unique_ptr<io::Stream> stream) {
             const int descriptor = stream->descriptor();
             take_client(descriptor, irc::make_client(hub_, std::move(stream),
-                                        options_.client_tls ? &*options_.client_tls : nullptr));
+                                                     options_.client_tls ? &*options_.client_tls : nullptr));
         });
         ready.add("irc", irc_listener_->address().text());
     }
@@ -89,8 +89,10 @@ void Server::take_client(int descriptor, std::unique_ptr<Client> client) {
     ++turned_away_;
     if (io::Clock::now() < next_full_warning_) return;
     next_full_warning_ = io::Clock::now() + full_warning_period;
-    io::warn(fmt::format("turning clients away: out of file descriptors, but for {} that are kept for peers and ctl; "
-                         "raise the limit of {} (ulimit -n, LimitNOFILE)", io::reserved_descriptors(), getdtablesize()));
+    io::warn(fmt::format(
+        "turning clients away: out of file descriptors, but for {} that are kept for peers and ctl; "
+        "raise the limit of {} (ulimit -n, LimitNOFILE)",
+        io::reserved_descriptors(), getdtablesize()));
 }
 
 Trace Server::tracer() {

@@ -32,7 +32,9 @@ public:
           timeout_(runtime.loop),
           grace_(runtime.loop) {}
 
-    [[nodiscard]] bool is_free() const override { return !work_ && !guard_.running() && !leaving_ && unwritten_ == 0; }
+    [[nodiscard]] bool is_free() const override {
+        return !work_ && !guard_.running() && !leaving_ && unwritten_ == 0;
+    }
 
     void started(const Work& work) override {
         work_ = work;

@@ -106,7 +106,8 @@ int cancel(const io::Arguments& arguments) {
         }
         return std::nullopt;
     };
-    return query.emplace(options, region, RegionLog::Owner{.on_turn = take_turn}).run(limits, "cannot tell whether " + io::quote(id) + " is cancelled", unknown);
+    return query.emplace(options, region, RegionLog::Owner{.on_turn = take_turn})
+        .run(limits, "cannot tell whether " + io::quote(id) + " is cancelled", unknown);
 }
 
 }  // namespace warren::courier

@@ -89,9 +89,10 @@ private:
     }
 
     void await_answer(io::Duration limit) {
-        watchdog_.start(amqp::Watchdog::Limits::of_wait(io::Clock::now() + limit), [](const std::string& why) {
-            throw io::Failure(io::ExitCode::unreachable, why + "; the other answers stay on it");
-        });
+        watchdog_.start(
+            amqp::Watchdog::Limits::of_wait(io::Clock::now() + limit), [](const std::string& why) {
+                throw io::Failure(io::ExitCode::unreachable, why + "; the other answers stay on it");
+            });
         quiet_.start(limit, [this] {
             // Nothing comes while our reader holds the output up.
             if (output_.is_waiting()) return output_.when_written([this] { advance(); });

@@ -12,6 +12,7 @@
 #include "customer/answer_queue.h"
 #include "customer/awaited_orders.h"
 #include "warren/algo/region/state.h"
+#include "warren/amqp/watchdog.h"
 #include "warren/io/base/bytes.h"
 #include "warren/io/lines/input.h"
 
@@ -146,7 +147,9 @@ private:
         if (awaited_.size() >= most_unanswered && !has_warned_of_pause_) {
             paused_.start(silent_pause, [this] {
                 if (awaited_.size() < most_unanswered || std::exchange(has_warned_of_pause_, true)) return;
-                io::warn(fmt::format("{} orders are unanswered, so no more are read for now; --detach has no such limit", awaited_.size()));
+                io::warn(fmt::format(
+                    "{} orders are unanswered, so no more are read for now; --detach has no such limit",
+                    awaited_.size()));
             });
         }
         if (!input_ended_ || in_flight > 0 || !awaited_.empty() || regions_unchecked_ > 0) return;
@@ -221,6 +224,7 @@ private:
                                    awaited_.size(), io::quote(awaited_.some_id()));
         }
         if (unplaced > 0) message += fmt::format("; the broker has not confirmed {} order(s)", unplaced);
+        if (!runtime_.connection.is_open()) message += "; " + amqp::out_of_reach(runtime_.connection);
         if (!input_ended_) message += "; the input was not read to its end";
         io::warn(message);
         stop(io::status_of(io::ExitCode::try_again));

@@ -70,7 +70,8 @@ int status(const io::Arguments& arguments) {
             if (!query->ended) query->runtime.output.emit(describe_change(offset, change));
         };
     }
-    return query.emplace(options, region, owner).run(amqp::Watchdog::Limits::of_status(), "cannot read the region", report);
+    return query.emplace(options, region, owner)
+        .run(amqp::Watchdog::Limits::of_status(), "cannot read the region", report);
 }
 
 }  // namespace warren::courier

@@ -390,7 +390,8 @@ void LockMachine::give_up(Now now) {
             busy |= is_due(peer.silence->since + silent_means_busy, now);
         }
     }
-    const bool unanswered = waiting->is_unanswered || (was_cut_off_ && !online_) || is_due(waiting->answer_by, now);
+    const bool unanswered =
+        waiting->is_unanswered || (was_cut_off_ && !online_) || is_due(waiting->answer_by, now);
     if (!busy && !unanswered) return;
     withdraw();
     last_used_ = now.steady;

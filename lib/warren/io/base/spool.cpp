@@ -46,7 +46,8 @@ void Spool::Release::operator()(Spool* spool) const {
     if (spool->on_disk_ == 0 && ftruncate(spool->file_.get(), 0) == 0) {
         spool->end_ = 0;
     } else {
-        fallocate(spool->file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, in_whole_blocks(size));
+        fallocate(spool->file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset,
+                  in_whole_blocks(size));
     }
 }
 

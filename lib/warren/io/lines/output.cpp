@@ -169,11 +169,15 @@ void Output::watch_for_stall() {
     stall_.start(stall_time, [this, before = written_] {
         if (unsent() == 0) return;
         if (written_ != before) return watch_for_stall();
-        warn(fmt::format("nobody has read the output for {}; the work waits until it is read",
-                         format_duration(stall_time)));
-        warns_of_stalls_ = false;
+        report_stall();
         when_written([this] { warns_of_stalls_ = true; });
     });
+}
+
+void Output::report_stall() {
+    if (!std::exchange(warns_of_stalls_, false)) return;
+    warn(fmt::format("nobody has read the output for {}; the work waits until it is read",
+                     format_duration(stall_time)));
 }
 
 void Output::report_failure() {
@@ -197,11 +201,16 @@ void Output::flush() {
 
 void Output::finish() {
     std::optional<Instant> deadline;
+    Instant read_at = Clock::now();
+    auto read_up_to = written_;
     for (write_what_fits(); unsent() > 0; write_what_fits()) {
+        if (std::exchange(read_up_to, written_) != written_) read_at = Clock::now();
+        if (Clock::now() - read_at >= stall_time) report_stall();
         if (!deadline && told_to_leave()) deadline = Clock::now() + leave_timeout;
         if (deadline && Clock::now() >= *deadline) {
             give_up();
-            if (descriptor_ != STDERR_FILENO) warn("interrupted before the output was read, so it is cut short");
+            if (descriptor_ != STDERR_FILENO)
+                warn("interrupted before the output was read, so it is cut short");
         } else {
             becomes_writable(descriptor_, leave_check_ms);
         }

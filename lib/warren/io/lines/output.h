@@ -73,6 +73,7 @@ private:
     void refill();
     void give_up();
     void watch_for_stall();
+    void report_stall();
     void write_what_fits();
     void report_failure();
     void flush();
