@@ -310,6 +310,41 @@ A long history (*WARREN_BENCH_ORDERS=1000000 make bench ONLY=courier*) went at
 That first order waits while the router reads the archive into its index. Its other
 regions go on.
 
+# BOUNDS
+
+Peaks of memory and lengths of waits when the work is uneven (*make bench ONLY=bounds*).
+
+[[ *Work*
+:[ *Warren*
+:[ *Target*
+|  a worker: 4,000 tiny tasks, then 200 of 2 MB
+:  71 MB
+:  100 MB: met
+|  the same with 1,000 of 2 MB
+:  77 MB
+:  100 MB: met
+|  a submitter: one result of 60 MB, of any bytes
+:  128 MB
+:  180 MB: met
+|  16 tasks of 8 MB and 3 s, -j 16 --retries 1
+:  3.9 s; without 3.7
+:  1.2 times: met
+|  5,000 IRC clients join one room
+:  4.2 s
+:[
+|  the slowest *ctl status* meanwhile
+:  0.14 s
+:  3 s: met
+|  the slowest *status* under an alarm
+:  1.0 s
+:  3 s: met
+|  *run -w 1*: an alarm, a frozen broker
+:  1.1, 1.5 s
+:  2 s: met
+|  *cancel --wait 2*: the same
+:  2.0, 2.0 s
+:  3 s: met
+
 # GROWTH
 
 The usual size, and ten times that (*make bench ONLY=scale*). The rows for

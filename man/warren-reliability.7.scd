@@ -289,64 +289,62 @@ lock, packages and IRC.
 
 # RESULTS
 
-On one node, *make faults SEED=1* struck *2,897 faults* in 550 s, and every
-check passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two cores.
+On one node, *make faults SEED=1* struck *2,086 faults* in 570 s, and every
+check passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two cores that other work shared.
 
-The faults were 403 kills, 394 terminations, 475 freezes, 785 silences, 511 resets,
-128 breaks, 64 sicknesses, 69 handovers, 50 faults of a ledger and 18 refusals of answers.
-Three of the kills and 12 of the freezes were the broker's. The last column is the time from the start of
+Among the faults were 32 stalled readers, and 5 alarms, 7 freezes and 2 kills of the broker.
+The last column is the time from the start of
 a calm, with the broker listening again, until all had made progress: the median and
-the longest, in seconds.
+the longest, in seconds. For *mixed*, progress is whole batches of 20 MB.
 
 [[ *Workload*
 :] *Faults*
 :[ *Work*
 :] *Progress*
 |  locks
-:  275
-:  1,983 sections, 1,947 confirmed, 830 shared
-:  1.5, 2.0
+:  163
+:  1,184 sections, 1,160 confirmed, 519 shared
+:  4.3, 5.5
 |  slots
-:  260
-:  2,684 sections
-:  0.6, 0.8
+:  150
+:  1,823 sections
+:  2.0, 2.5
 |  monitor
-:  277
-:  1,474 items, 1,046 sections after a sleep
-:  1.0, 1.6
+:  164
+:  756 items, 541 sections after a sleep
+:  5.2, 9.0
 |  policy
-:  323
-:  1,904 runs, 283 refused, 45 losses
-:  1.5, 2.0
+:  185
+:  1,466 runs, 116 refused, 20 losses
+:  3.6, 4.9
 |  leader
-:  411
-:  166 commands started
+:  244
+:  107 commands started
 :  0.1, 0.1
 |  failover
-:  407
-:  75 commands started, 27 handovers done
+:  235
+:  41 commands started, 12 handovers done
 :  0.1, 0.1
 |  batch
-:  394
-:  3,811 tasks, 3,908 starts, 11 dropped
-:  1.1, 1.5
+:  231
+:  3,271 tasks, 3,319 starts, 15 dropped
+:  1.3, 2.4
+|  pool
+:  151
+:  620 files through two stages
+:  4.8, 9.8
+|  mixed
+:  240
+:  4,410 tasks, one in 21 of 2 MB
+:  25, 32
 |  courier
-:  272
-:  3,396 orders; only the 98 deadly ones failed
-:  1.5, 3.4
+:  159
+:  2,891 orders; only the 75 deadly ones failed
+:  2.9, 5.6
 |  chat
-:  263
-:  8,982 messages, 11 failovers
-:  0.8, 0.9
-
-*pool* ran apart, with seed 2: 225 faults in 376 s, and 580 files through both stages.
-
-No chat message was heard out of order, so none had to be excused.
-
-Of the fourteen processes that were never killed, none kept a zombie or ended with
-more descriptors. A chat server's memory grew most, by 2 MiB, the size of SQLite's cache.
-
-Sixteen queues were left to expire, each for a cause that *No leak* allows.
+:  150
+:  8,945 messages, 9 failovers
+:  0.8, 1.1
 
 On the cluster, one of two runs passed: 293 faults in 217 s, among them 3 kills and 6
 freezes of a node, with progress after 4.2 s at most. *The other stalled.* An *expires*

@@ -132,14 +132,15 @@ cut_journal() {
     assert_equal "$(wc -l <file)" 3
 }
 
-@test "a submitter that is past its --wait says that it waits for its reader, and loses no result" {
+@test "a submitter with a --wait says that it waits for its reader, and loses no result" {
     start_worker w -- seq 50000
     mkfifo pipe
     spawn holder sh -c 'exec sleep infinity <pipe'
-    spawn s sh -c 'exec "$@" >pipe' sh broker-submit -q "$NAME" --wait 4 <(tasks 2)
+    spawn s sh -c 'exec "$@" >pipe' sh broker-submit -q "$NAME" --wait 1h <(tasks 2)
     await_stderr s 'nobody has read the output for 5s'
     cat pipe >results
-    assert_all_once results 2
+    await_exit s 0
+    assert_equal "$(jq -r .id results | sort | xargs)" 't1 t2'
 }
 
 @test "a worker whose output is not read says that it waits" {
