@@ -51,11 +51,11 @@ assert_small_peak() { (($(<peak) * 1024 < 3 * 30000000)) || fail "it has used $(
     start_worker w -- head -c 30000000 /dev/zero
     measured --raw | cmp - <(head -c 30000000 /dev/zero)
     assert_small_peak
-    assert_equal "$(measured --journal journal | tr -cd '\\' | wc -c)" 30000000
+    assert_equal "$(measured --journal journal | tr -cd '\134' | wc -c)" 30000000
     assert_small_peak
     measured --output file
     assert_small_peak
-    assert_equal "$(tr -cd '\\' <file | wc -c)" 30000000
+    assert_equal "$(tr -cd '\134' <file | wc -c)" 30000000
     # And when it reads that line again.
     measured --output file
     assert_small_peak
