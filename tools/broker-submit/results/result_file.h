@@ -13,7 +13,7 @@ public:
     /// Whether an earlier run has written a line with this identity (see result_line.h), and a failure.
     [[nodiscard]] bool had(std::string_view identity) const { return earlier_.contains(identity); }
     [[nodiscard]] bool had_failure(std::string_view identity) const { return failures_.contains(identity); }
-    void append(io::Pieces line) { file_.append_pieces(std::move(line)); }
+    void append(const io::Pieces& line) { file_.append_pieces(line); }
     void when_synced(io::Callback callback) { file_.when_synced(std::move(callback)); }
     void sync() { file_.sync(); }
 

@@ -127,12 +127,12 @@ void LineFile::when_synced(Callback callback) {
     sync_.schedule();
 }
 
-void LineFile::append_pieces(Pieces line) {
-    if (line(unwritten_)) write_out(std::move(line));
+void LineFile::append_pieces(const Pieces& line) {
+    if (line(unwritten_)) write_out(line);
     sync_.schedule();
 }
 
-void LineFile::write_out(Pieces rest) {
+void LineFile::write_out(const Pieces& rest) {
     std::string text = std::exchange(unwritten_, {});
     if (std::exchange(failed_, true)) return;
     std::optional<WriteTurn> turn;

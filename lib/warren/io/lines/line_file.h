@@ -27,7 +27,7 @@ public:
 
     void append(std::string_view line);
     /// With its line break. A long line is written at once.
-    void append_pieces(Pieces line);
+    void append_pieces(const Pieces& line);
     /// Calls back once all that was appended is on the disk; never from inside this call.
     void when_synced(Callback callback);
     void sync();
@@ -40,7 +40,7 @@ private:
     Line read_as(const std::function<void(const Line&)>& on_line, off_t from = 0) const;
     void mend_events();
     /// `rest` may be empty.
-    void write_out(Pieces rest);
+    void write_out(const Pieces& rest);
 
     std::string path_;
     Content content_;
