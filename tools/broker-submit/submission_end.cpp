@@ -12,8 +12,6 @@ namespace warren::submit {
 namespace {
 
 constexpr std::size_t ids_in_a_message = 10;
-// After --wait has run out.
-constexpr io::Duration longest_late_goodbye = std::chrono::milliseconds(500);
 
 }  // namespace
 
@@ -23,7 +21,7 @@ int Submission::run() {
     const auto give_up = [this, &goodbye] {
         loop_.stop(io::ExitCode::try_again);
         if (!connection_.is_open()) io::warn(amqp::out_of_reach(connection_));
-        goodbye.start(longest_late_goodbye, [this] { loop_.stop(); });
+        goodbye.start(amqp::longest_late_goodbye, [this] { loop_.stop(); });
     };
     if (options_.wait) deadline_.start(*options_.wait, give_up);
     if (options_.wait) reporter_.warn_of_stalls();

@@ -60,7 +60,7 @@ std::string call_in_own_section(const site::Settings& settings, const std::strin
             }
             loop.stop();
             watchdog.emplace(loop, manager->connection())
-                .start({io::Clock::now(), std::chrono::milliseconds(500)},
+                .start({io::Clock::now(), warren::amqp::longest_late_goodbye},
                        [&](const std::string&) { loop.stop(); });
         });
     }

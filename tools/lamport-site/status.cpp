@@ -34,9 +34,8 @@ std::vector<site::LockStatus> query(site::Settings settings, const std::optional
     std::vector<site::LockStatus> found;
     const auto ask = [&](io::Loop& loop, site::LockManager& manager) {
         const auto on_trouble = [&](const std::string& why) {
-            throw io::Failure(
-                manager.connection().is_blocked() ? io::ExitCode::try_again : io::ExitCode::unreachable,
-                "cannot read the locks: " + why);
+            throw io::Failure(warren::amqp::code_of_trouble(manager.connection()),
+                              "cannot read the locks: " + why);
         };
         manager.status(name, on_trouble, [&](std::vector<site::LockStatus> all) {
             found = std::move(all);

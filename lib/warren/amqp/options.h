@@ -40,6 +40,8 @@ void check_name(std::string_view what, std::string_view name, std::size_t max_by
 
 /// A healthy broker may take this long to answer, so no time limit gives up on it sooner.
 inline constexpr io::Duration shortest_broker_wait = std::chrono::milliseconds(1500);
+/// What the broker gets for the goodbye, once a time limit has run out.
+inline constexpr io::Duration longest_late_goodbye = std::chrono::milliseconds(500);
 
 struct BrokerOptions {
     /// --url, --url-file, --connect-timeout, --heartbeat, --queue-type and the TLS files.

@@ -18,6 +18,10 @@ std::string out_of_reach(const Connection& connection) {
     return fmt::format("the broker at {} is out of reach", connection.address().text());
 }
 
+io::ExitCode code_of_trouble(const Connection& connection) {
+    return connection.is_blocked() ? io::ExitCode::try_again : io::ExitCode::unreachable;
+}
+
 Watchdog::Limits Watchdog::Limits::of_status() {
     return {io::Clock::now() + 1s, 4s, 5s};
 }

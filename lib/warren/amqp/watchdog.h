@@ -6,11 +6,14 @@
 #pragma once
 
 #include "warren/amqp/connection.h"
+#include "warren/io/base/failure.h"
 
 namespace warren::amqp {
 
 /// For a message.
 std::string out_of_reach(const Connection& connection);
+/// For a question that is given up: an alarm passes, and any other trouble is a broker out of reach.
+io::ExitCode code_of_trouble(const Connection& connection);
 
 class Watchdog {
 public:

@@ -51,8 +51,7 @@ int act_on_each_queue(const QueueOptions& options, const std::function<void(cons
         watchdog->cancel();
         if (answered == options.queues.size()) return connection->close([&] { loop.stop(); });
         watchdog->start(limits, [&](const std::string& why) {
-            throw io::Failure(connection->is_blocked() ? io::ExitCode::try_again : io::ExitCode::unreachable,
-                              "cannot ask: " + why);
+            throw io::Failure(amqp::code_of_trouble(*connection), "cannot ask: " + why);
         });
         act({loop, *connection, *watchdog, options.queues[answered++], options.style, [&] { next(); }});
     };
@@ -65,7 +64,13 @@ int act_on_each_queue(const QueueOptions& options, const std::function<void(cons
     return loop.run();
 }
 
-// The broker tells of an alarm only when we publish, and then answers nothing more. So this comes last.
+// The broker tells of an alarm only when we publish. `answered` comes only if there is none.
+void probe_for_alarm(amqp::Connection& connection, const io::Callback& answered) {
+    const auto on_answer = [answered](const auto&) { answered(); };
+    connection.open_channel(on_answer).publish({}, {}, {}, on_answer);
+}
+
+// Under an alarm the broker answers nothing after the probe, so this comes last.
 void report_queues(const Turn& last, const std::vector<io::Object>& events) {
     const auto report = [last, events](const auto&...) {
         const std::optional<std::string> alarm = last.connection.alarm();
@@ -76,7 +81,7 @@ void report_queues(const Turn& last, const std::vector<io::Object>& events) {
         last.done();
     };
     last.watchdog.start(amqp::Watchdog::Limits::of_wait(io::Clock::now()), report);
-    last.connection.open_channel(report).publish({}, {}, {}, report);
+    probe_for_alarm(last.connection, report);
 }
 
 void print_workers(const Turn& turn, const WorkerAnswers& answers) {
@@ -143,8 +148,7 @@ void sweep_queue(const Turn& turn) {
 
 // Under an alarm the tasks would be taken and never settled, so we first learn whether we can publish.
 void purge_queue(const Turn& turn) {
-    const auto sweep = [turn](const auto&...) { sweep_queue(turn); };
-    turn.connection.open_channel(sweep).publish({}, {}, {}, sweep);
+    probe_for_alarm(turn.connection, [turn] { sweep_queue(turn); });
 }
 
 }  // namespace

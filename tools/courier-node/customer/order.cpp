@@ -21,8 +21,6 @@ namespace {
 
 constexpr std::size_t most_unconfirmed = 512;
 constexpr std::size_t most_unanswered = 4096;
-// After --wait has run out.
-constexpr io::Duration longest_goodbye = std::chrono::milliseconds(500);
 // With that many orders open and no answer for this long, the input that waits is worth a word.
 constexpr io::Duration silent_pause = std::chrono::seconds(10);
 
@@ -228,7 +226,7 @@ private:
         if (!input_ended_) message += "; the input was not read to its end";
         io::warn(message);
         stop(io::status_of(io::ExitCode::try_again));
-        deadline_.start(longest_goodbye, [this] { runtime_.loop.stop(io::ExitCode::try_again); });
+        deadline_.start(amqp::longest_late_goodbye, [this] { runtime_.loop.stop(io::ExitCode::try_again); });
     }
 
     void stop(int status) {
