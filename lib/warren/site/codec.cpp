@@ -189,7 +189,15 @@ locks::Message take(const wire::State& in, locks::Identity sender) {
         .keeps = field.kept.has_value(),
         .once_keys = {in.once_keys().begin(), in.once_keys().end()},
         .breaks = locks::MemberId{in.breaks()},
-        .obeys_break = in.obeys_break()};
+        .obeys_break = in.obeys_break(),
+        .is_directed = in.directed(),
+        .takes_relays = in.takes_relays()};
+    message.relayed.reserve(static_cast<std::size_t>(in.relayed_size()));
+    for (const auto& each : in.relayed()) {
+        message.relayed.push_back({locks::MemberId{each.member()}, each.clock(),
+                                   each.has_request() ? std::optional(take(each.request())) : std::nullopt,
+                                   each.renewals()});
+    }
     if (in.has_request()) message.request = take(in.request());
     for (const auto& wait : in.waits()) {
         message.waits.push_back({wait.condition(), wait.ticket(), millis_from(wait.since())});
@@ -237,6 +245,15 @@ std::string encode(const std::string& lock, const locks::Message& message) {
     for (const std::string& key : message.once_keys) out.add_once_keys(key);
     out.set_breaks(number_of(message.breaks));
     out.set_obeys_break(message.obeys_break);
+    out.set_directed(message.is_directed);
+    out.set_takes_relays(message.takes_relays);
+    for (const locks::Relayed& state : message.relayed) {
+        wire::State::Relayed& each = *out.add_relayed();
+        each.set_member(number_of(state.member));
+        each.set_clock(state.clock);
+        if (state.request) put(*each.mutable_request(), *state.request);
+        each.set_renewals(state.renewals);
+    }
     out.set_renewals(message.renewals);
     for (const locks::MemberId id : message.gone) out.add_gone(number_of(id));
     for (const locks::MemberId id : message.listed) out.add_listed(number_of(id));

@@ -100,15 +100,19 @@ void storm_and_heal(World& world, Random& random) {
     for (std::size_t site = 0; site < world.sites().size(); ++site) world.heal(site);
 }
 
-void run_schedule(World& world, std::uint64_t seed) {
-    Random random(seed);
-    add_random_sites(world, random);
+void storm_and_finish(World& world, Random& random) {
     storm_and_heal(world, random);
     const Millis healed = world.now();
     for (int steps = 0; !world.finished(); ++steps) {
         if (steps > 5000 || world.now() - healed > std::chrono::seconds(40)) throw Violation("no progress");
         if (!make_a_move(world, random)) world.pass(world.until_timer().value_or(Millis(1000)));
     }
+}
+
+void run_schedule(World& world, std::uint64_t seed) {
+    Random random(seed);
+    add_random_sites(world, random);
+    storm_and_finish(world, random);
 }
 
 /// Sites with few jobs all fall silent in the end, which would hide a waiter that is served only then.
@@ -127,6 +131,40 @@ void run_schedule_beside_a_restless_site(World& world, std::uint64_t seed) {
         if (!make_a_move(world, random)) world.pass(world.until_timer().value_or(Millis(1000)));
         if (world.counts.grants != grants) world.pass(Millis(40));
     }
+}
+
+/// Mostly entries without a commit, in quick turns: that is when states are relayed.
+void run_schedule_of_a_crowd(World& world, std::uint64_t seed) {
+    Random random(seed);
+    for (std::uint64_t sites = 3 + random.below(4); sites > 0; --sites) {
+        std::vector<Job> jobs(2 + random.below(8));
+        for (Job& job : jobs) job = random.one_in(8) ? random_job(random) : Job();
+        world.add_site({Millis(3000), Millis(300)}, jobs);
+    }
+    if (random.one_in(8)) world.make_old(0);
+    for (std::uint64_t steps = random.below(500); steps > 0 && make_a_move(world, random); --steps) {
+        if (random.one_in(20)) world.pass(Millis(random.below(10)));
+    }
+    if (random.one_in(2)) inject_fault(world, random);
+    storm_and_finish(world, random);
+}
+
+/// Sites that take turns at 1,000 a second, with no fault: the messages that they get for each.
+double deliveries_per_turn(std::size_t sites) {
+    Random random(sites);
+    World world;
+    for (std::size_t site = 0; site < sites; ++site)
+        world.add_site({Millis(30'000), Millis(3000)}, std::vector<Job>(30));
+    const auto run_until = [&](std::size_t turns) {
+        while (static_cast<std::size_t>(world.counts.grants) < turns) {
+            const int grants = world.counts.grants;
+            if (!make_a_move(world, random)) throw Violation("a hand-over waited for a timer");
+            if (world.counts.grants != grants) world.pass(Millis(1));
+        }
+        return world.counts.deliveries;
+    };
+    const int joined = run_until(5 * sites);
+    return static_cast<double>(run_until(20 * sites) - joined) / static_cast<double>(15 * sites);
 }
 
 Job random_run(Random& random) {
@@ -214,6 +252,7 @@ std::optional<World::Counts> run_seeds(void (*schedule)(World&, std::uint64_t), 
         total.refusals += world.counts.refusals;
         total.kept += world.counts.kept;
         total.revoked += world.counts.revoked;
+        total.directed += world.counts.directed;
     }
     return only ? std::nullopt : std::optional(total);
 }
@@ -237,7 +276,19 @@ TEST(LockSchedules, KeepSlotsNumberThemAndRecordEveryRun) {
         EXPECT_GT(seen, 300);
 }
 
+TEST(LockSchedules, ACrowdThatRelaysIsSafeAndServed) {
+    const std::optional<World::Counts> total = run_seeds(run_schedule_of_a_crowd, 1500);
+    if (!total) return;
+    EXPECT_GT(total->directed, 10'000);
+    EXPECT_GT(total->evictions, 100);
+}
+
+TEST(LockSchedules, AHandOverCostsNoMoreMessagesInALargerCrowd) {
+    for (const std::size_t sites : {4, 16, 64}) EXPECT_LT(deliveries_per_turn(sites), 5) << sites << " sites";
+}
+
 TEST(LockSchedules, CatchPlantedBugs) {
+    EXPECT_NE(first_violation(Bug::relayed_requests_dropped, run_schedule_of_a_crowd), "none");
     EXPECT_NE(first_violation(Bug::kept_ignored, run_schedule_of_runs), "none");
     EXPECT_EQ(first_violation(Bug::slots_unheard, run_schedule_of_runs), "one slot twice");
     EXPECT_EQ(first_violation(Bug::once_keys_unheard, run_schedule_of_runs), "one key runs twice");

@@ -59,6 +59,7 @@ std::uint64_t digest_of(const Message& message) {
     if (message.commit) digest = mix(digest, digest_of(*message.commit));
     for (const Wait& wait : message.waits) digest = mix(digest, wait.wait_id);
     for (const MemberId id : message.gone) digest = mix(digest, id);
+    for (const Relayed& state : message.relayed) digest = mix(digest, state.member, state.clock);
     return digest;
 }
 
@@ -141,7 +142,19 @@ void World::send(std::size_t index) {
     if (!site.open_at_site && site.up.empty()) close_at_broker(index);
 }
 
-void World::deliver(Site& site, Message message) const {
+void World::deliver(Site& site, Message message) {
+    ++counts.deliveries;
+    counts.directed += message.is_directed;
+    const auto is_old_party = [&](const Site& each) {
+        return each.is_old && (each.id == site.id || each.id == message.sender.id);
+    };
+    if (std::any_of(sites_.begin(), sites_.end(), is_old_party)) {
+        message.relayed.clear();
+        message.takes_relays = false;
+    }
+    for (Relayed& state : message.relayed) {
+        if (bug_ == Bug::relayed_requests_dropped) state.request.reset();
+    }
     if (bug_ == Bug::early_eviction) message.lease /= 2;
     if (bug_ == Bug::tokens_forgotten) message.token = 0;
     if (bug_ == Bug::slots_unheard && message.request) message.request->slot = no_slot;

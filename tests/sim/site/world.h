@@ -38,7 +38,8 @@ enum class Bug {
     kept_ignored,
     slots_unheard,
     once_keys_unheard,
-    grants_dropped
+    grants_dropped,
+    relayed_requests_dropped
 };
 
 class World {
@@ -78,6 +79,8 @@ public:
         bool open_at_site = false;
         bool frozen = false;
         bool silent = false;
+        /// As the first release, it neither takes relayed states nor passes them on.
+        bool is_old = false;
         std::deque<Up> up;
         std::deque<Down> down;
         /// A digest of all that the lock machine was given. Equal histories mean equal machines.
@@ -109,6 +112,7 @@ public:
     void close_at_site(std::size_t site);
     /// The bits of `luck` say which unconfirmed entries are lost, and whether replaced ones come back.
     void restart_broker(std::uint64_t luck);
+    void make_old(std::size_t site) { sites_[site].is_old = true; }
     void block_publishers() { blocked_ = true; }
     void jump_wall_clock(std::size_t site, Millis by) { sites_[site].wall_offset += by; }
     void time_out_sleep(std::size_t site);
@@ -132,6 +136,8 @@ public:
         int refusals = 0;
         int kept = 0;
         int revoked = 0;
+        int deliveries = 0;
+        int directed = 0;
     } counts;
     /// If set, gets a line for each effect.
     std::optional<std::string> trace;
@@ -161,7 +167,7 @@ private:
     void end_hold(const Site& site);
     void finish_job(Site& site);
     void append(Site& site, LedgerEntry entry);
-    void deliver(Site& site, Message message) const;
+    void deliver(Site& site, Message message);
     [[nodiscard]] std::vector<LedgerEntry> entries() const;
     void start_transaction();
     void end_transaction(std::size_t site);

@@ -34,7 +34,7 @@ std::vector<Effect> LockMachine::step(Now now) {
     check_lease(now);
     if (online_ && is_member()) {
         find_own_slot();
-        ask();
+        ask(now);
         enter(now);
         pursue_revocation(now);
         watch_peers(now);
@@ -44,7 +44,9 @@ std::vector<Effect> LockMachine::step(Now now) {
         park(now);
         depart(now);
         keep_lease(now);
-        if (notify_at_ && is_due(*notify_at_, now)) broadcast(stamp(Kind::notice));
+        if ((notify_at_ && is_due(*notify_at_, now)) ||
+            (unheard_release_ && is_due(unheard_release_->broadcast_by, now)))
+            broadcast(stamp(Kind::notice));
     }
     if (lease_.held()) is_due(lease_.lost_at(), now);
     if (online_ && !transaction_ &&
@@ -118,13 +120,14 @@ void LockMachine::end_section(std::optional<Commit> commit, std::optional<Wait> 
         effects_.emplace_back(effect::Released{});
         return;
     }
+    const Request ended = *request();
     turn_ = Idle{};
     last_used_ = now.steady;
     if (transaction_) transaction_->at_our_turn = false;
 
     Message message = stamp(Kind::release);
     if (commit && commit->delta.size() <= max_broadcast_delta) message.commit = std::move(commit);
-    broadcast(std::move(message));
+    announce_release(ended, std::move(message), now);
     effects_.emplace_back(effect::Released{});
 }
 
@@ -207,6 +210,7 @@ void LockMachine::receive(const Message& message, Now now) {
         if (who && id != message.from) effects_.emplace_back(effect::Evicted{*who});
     }
     if (!is_member() || !peers_.hear(message, id_, now)) return;
+    if (message.is_broadcast()) note_broadcast(message, now);
     if (message.kind == Kind::hello && message.from > id_) {
         needs_transaction_ |=
             std::find(message.listed.begin(), message.listed.end(), id_) == message.listed.end();
@@ -243,7 +247,9 @@ Message LockMachine::state() const {
             .keeps = wants_to_keep(),
             .once_keys =
                 has_slept_ ? std::vector(once_keys_.begin(), once_keys_.end()) : std::vector<std::string>(),
-            .obeys_break = true};
+            .obeys_break = true,
+            .relayed = peers_.to_relay(),
+            .takes_relays = true};
 }
 
 Message LockMachine::stamp(Kind kind) {
@@ -255,10 +261,12 @@ Message LockMachine::stamp(Kind kind) {
 
 void LockMachine::broadcast(Message message) {
     notify_at_.reset();
+    unheard_release_.reset();
     // A newcomer greets us and gets our state in reply, so without peers there is nobody to tell.
     const bool matters_to_strangers = message.kind == Kind::hello || !message.gone.empty();
     if (!online_ || (peers_.all().empty() && !matters_to_strangers)) return;
     last_broadcast_ = message.clock;
+    peers_.note_relayed();
     effects_.emplace_back(effect::Broadcast{std::move(message)});
 }
 
@@ -293,7 +301,7 @@ bool LockMachine::our_turn() const {
     return !waiting || waiting->kept_slot || (peers_.admit(position(), waiting->mode) && !rival());
 }
 
-void LockMachine::ask() {
+void LockMachine::ask(Now now) {
     // Every member has answered our hello by now, so our clock is past all requests that were made before
     // we joined. An earlier time could put us ahead of a site that is inside already.
     auto* waiting = std::get_if<Waiting>(&turn_);
@@ -304,12 +312,14 @@ void LockMachine::ask() {
         if (transaction_) transaction_->at_our_turn = false;
         return;
     }
-    if (waiting->request || !peers_.all_acquainted()) return;
-    waiting->request = {.time = clock_ + 1,
-                        .mode = waiting->mode,
-                        .urgent = waiting->give_up_at.has_value(),
-                        .since = waiting->since};
-    broadcast(stamp(Kind::request));
+    if (!waiting->request && peers_.all_acquainted()) {
+        waiting->request = {.time = clock_ + 1,
+                            .mode = waiting->mode,
+                            .urgent = waiting->give_up_at.has_value(),
+                            .since = waiting->since};
+        announce_request(*waiting, now);
+    }
+    spread_request(*waiting);
 }
 
 void LockMachine::enter(Now now) {

@@ -16,7 +16,8 @@
 // and step 3 is Lamport's rule between them. A member drops out of that rule only by leaving or by
 // eviction. One without a lease must read the ledger before it enters, and finds that it is out. One with
 // a lease is evicted only after the lease has run out, and it has stopped by then on its own clock.
-// warren-locks(7) lists what this assumes, and machine_grants.cpp has the slots that outlive their lease.
+// warren-locks(7) lists what this assumes. machine_grants.cpp has the slots that outlive their lease, and
+// machine_relay.cpp spares a crowd most of its messages.
 #pragma once
 
 #include "warren/algo/lock/lease.h"
@@ -159,6 +160,8 @@ private:
         /// The ledger has this slot as kept for us, so our turn has come whatever our peers say.
         std::optional<Slot> kept_slot;
         bool is_unanswered = false;
+        /// Those who were sent `request`, unless it was broadcast.
+        std::optional<std::set<MemberId>> told;
     };
     struct Holding {
         Request request;
@@ -209,7 +212,7 @@ private:
     void append_renewal(LeaseState state, Now now);
 
     void check_lease(Now now);
-    void ask();
+    void ask(Now now);
     void enter(Now now);
     void watch_peers(Now now);
     void give_up(Now now);
@@ -218,6 +221,14 @@ private:
     void end_turn();
     void end_section(std::optional<Commit> commit, std::optional<Wait> wait, Now now);
     void lose_membership(effect::Lost::Why why = effect::Lost::Why::lease);
+
+    /// Whether a message about this request of ours may go to a few members, not to all.
+    [[nodiscard]] bool may_direct(const Request& request, Millis within, Now now) const;
+    void direct(MemberId id, Message message);
+    void announce_request(Waiting& waiting, Now now);
+    void spread_request(Waiting& waiting);
+    void announce_release(const Request& ended, Message release, Now now);
+    void note_broadcast(const Message& message, Now now);
 
     [[nodiscard]] bool wants_to_keep() const { return purpose_ && purpose_->keep != Purpose::Keep::never; }
     /// Whether a slot that is kept stays so, the way the run has gone.
@@ -261,6 +272,14 @@ private:
 
     LogicalTime clock_ = 0;
     LogicalTime last_broadcast_ = 0;
+    /// When a release, ours or another's, last went to all.
+    std::optional<Millis> release_broadcast_at_;
+    /// Ours that went to one member, until all have heard of it.
+    struct UnheardRelease {
+        LogicalTime clock;
+        Millis broadcast_by;
+    };
+    std::optional<UnheardRelease> unheard_release_;
     Turn turn_;
     Millis last_used_{};
 

@@ -83,6 +83,7 @@ void LockMachine::lose_membership(effect::Lost::Why why) {
     lease_ = Lease(terms_);
     peers_ = {};
     late_commit_.reset();
+    unheard_release_.reset();
     if (transaction_) transaction_->obsolete = true;
 }
 
@@ -141,16 +142,17 @@ void LockMachine::depart(Now now) {
         return;
     }
     // A release that has not gone out yet travels as part of the departure.
-    std::optional<Commit> commit;
+    Message release;
     std::erase_if(effects_, [&](const Effect& each) {
         const auto* pending = std::get_if<effect::Broadcast>(&each);
         const bool is_release = pending && pending->message.kind == Message::Kind::release;
-        if (is_release) commit = pending->message.commit;
+        if (is_release) release = pending->message;
         return is_release;
     });
     append_renewal(LeaseState::left, now);
     Message departure = stamp(Message::Kind::leave);
-    departure.commit = std::move(commit);
+    departure.commit = std::move(release.commit);
+    departure.relayed.insert(departure.relayed.end(), release.relayed.begin(), release.relayed.end());
     departure.gone = {id_};
     broadcast(std::move(departure));
     lose_membership();

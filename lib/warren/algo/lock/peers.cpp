@@ -43,8 +43,12 @@ bool must_wait(Mode mine, const std::vector<Mode>& ahead) {
 bool Peers::hear(const Message& message, MemberId self, Now now) {
     const MemberId id = message.from;
     if (departed_.contains(id) || (id <= read_up_to_ && !listed_.contains(id))) return false;
+    hear_relayed(message, now);
     Peer& peer = peers_[id];
     if (message.clock < peer.clock) return true;
+    peer.needs_relay = message.is_directed || (peer.needs_relay && !message.is_broadcast());
+    peer.takes_relays = message.takes_relays;
+    peer.has_just_released = message.kind == Message::Kind::release;
     peer.who = message.sender;
     peer.clock = message.clock;
     if (!peer.kept) peer.request = message.request;
@@ -66,6 +70,40 @@ bool Peers::hear(const Message& message, MemberId self, Now now) {
         peer.silence = {.since = now.steady, .spoke = answered_probe && no_news && was_acquainted};
     }
     return true;
+}
+
+void Peers::hear_relayed(const Message& message, Now now) {
+    for (const Relayed& state : message.relayed) {
+        const auto found = peers_.find(state.member);
+        if (found == peers_.end()) continue;
+        Peer& peer = found->second;
+        // A later clock would make us drop its answer to our hello.
+        if (!peer.acquainted || peer.kept || state.clock < peer.clock) continue;
+        if (message.is_broadcast()) peer.needs_relay = false;
+        if (state.clock == peer.clock) continue;
+        peer.needs_relay = !message.is_broadcast();
+        peer.clock = state.clock;
+        peer.request = state.request;
+        peer.has_just_released = !state.request;
+        peer.waits.clear();
+        peer.once_keys.clear();
+        peer.has_lease |= peer.holding();
+        note_renewal(peer, state.renewals, now.wall, now.steady);
+        if (peer.silence) peer.silence = {.since = now.steady};
+    }
+}
+
+std::vector<Relayed> Peers::to_relay() const {
+    std::vector<Relayed> states;
+    for (const auto& [id, peer] : peers_) {
+        if (peer.needs_relay && !peer.kept && peer.waits.empty() && peer.once_keys.empty())
+            states.push_back({id, peer.clock, peer.request, peer.renewals});
+    }
+    return states;
+}
+
+void Peers::note_relayed() {
+    for (auto& [id, peer] : peers_) peer.needs_relay = false;
 }
 
 std::optional<Identity> Peers::remove(MemberId id) {
@@ -114,6 +152,39 @@ void Peers::bounce(SiteId site) {
 bool Peers::all_acquainted() const {
     return std::all_of(peers_.begin(), peers_.end(),
                        [](const auto& entry) { return entry.second.acquainted; });
+}
+
+bool Peers::all_take_relays() const {
+    return std::all_of(peers_.begin(), peers_.end(),
+                       [](const auto& entry) { return entry.second.takes_relays; });
+}
+
+std::optional<MemberId> Peers::first_in_line() const {
+    QueuePosition first = QueuePosition::last();
+    for (const auto& [id, peer] : peers_) {
+        if (peer.request) first = std::min(first, {peer.request->time, id});
+    }
+    return first == QueuePosition::last() ? std::nullopt : std::optional(first.member);
+}
+
+std::vector<MemberId> Peers::must_hear_of(QueuePosition position) const {
+    std::vector<MemberId> ids;
+    std::optional<QueuePosition> before;
+    std::optional<QueuePosition> released;
+    for (const auto& [id, peer] : peers_) {
+        if (peer.kept) continue;
+        if (is_ahead(id, peer, position)) {
+            before = std::max(before.value_or(QueuePosition()), {peer.request->time, id});
+        } else if (peer.clock <= position.time && peer.has_just_released) {
+            released = std::max(released.value_or(QueuePosition()), {peer.clock, id});
+        } else if (peer.clock <= position.time) {
+            ids.push_back(id);
+        }
+    }
+    for (const std::optional<QueuePosition>& last : {before, released}) {
+        if (last) ids.push_back(last->member);
+    }
+    return ids;
 }
 
 bool Peers::admit(QueuePosition position, Mode mode) const {

@@ -53,6 +53,11 @@ struct Peer {
     /// Its `request` holds until the peer is gone, and it need not speak for us to get on.
     bool kept = false;
     bool obeys_break = false;
+    bool takes_relays = false;
+    /// Not all have heard of its latest request or release, so we pass its state on.
+    bool needs_relay = false;
+    /// So it may stand in line again without our knowing.
+    bool has_just_released = false;
     std::vector<std::string> once_keys;
 
     Millis lease{};
@@ -88,7 +93,17 @@ public:
     std::vector<MemberId> read(const Snapshot& snapshot, MemberId self, Now now);
     void bounce(SiteId site);
 
+    [[nodiscard]] std::vector<Relayed> to_relay() const;
+    /// All of that has been broadcast.
+    void note_relayed();
+
     [[nodiscard]] bool all_acquainted() const;
+    [[nodiscard]] bool all_take_relays() const;
+    [[nodiscard]] std::optional<MemberId> first_in_line() const;
+    /// Who may stand right before a request at `position`, and the idle peers that owe it an answer. Of
+    /// those that have just released it names the latest: that one either answers, or hands us the lock
+    /// after the others have had their turns.
+    [[nodiscard]] std::vector<MemberId> must_hear_of(QueuePosition position) const;
     /// Lamport's rule: every peer has spoken since our request, and none ahead of it conflicts. For a slot,
     /// those ahead must also have said which numbers they took.
     [[nodiscard]] bool admit(QueuePosition position, Mode mode) const;
@@ -116,6 +131,8 @@ public:
     [[nodiscard]] const std::map<MemberId, Peer>& all() const { return peers_; }
 
 private:
+    void hear_relayed(const Message& message, Now now);
+
     std::map<MemberId, Peer> peers_;
     /// A member up to this id is gone unless it is `listed_`. So are the `departed_`.
     MemberId read_up_to_{};

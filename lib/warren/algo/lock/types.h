@@ -87,9 +87,21 @@ struct Commit {
     std::string delta;
 };
 
+/// The state of another member, which had no waits and no keys of --once at that clock.
+struct Relayed {
+    MemberId member{};
+    LogicalTime clock = 0;
+    std::optional<Request> request;
+    std::uint64_t renewals = 0;
+};
+
 /// Every message has its sender's whole state, so a later one makes up for any that was lost.
 struct Message {
     enum class Kind { hello, request, reply, release, probe, notice, leave };
+
+    [[nodiscard]] bool is_broadcast() const {
+        return !is_directed && kind != Kind::reply && kind != Kind::probe;
+    }
 
     Kind kind = Kind::notice;
     /// `none` from an observer, which only asks.
@@ -118,6 +130,12 @@ struct Message {
     MemberId breaks{};
     /// False of the first release, which ignores that.
     bool obeys_break = false;
+    /// What the sender has heard, and not every member has.
+    std::vector<Relayed> relayed;
+    /// A request or release that goes to one member.
+    bool is_directed = false;
+    /// False of the first release, which must hear from each member itself.
+    bool takes_relays = false;
 };
 
 }  // namespace warren::algo::locks
