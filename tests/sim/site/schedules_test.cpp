@@ -149,8 +149,8 @@ void run_schedule_of_a_crowd(World& world, std::uint64_t seed) {
     storm_and_finish(world, random);
 }
 
-/// Sites that take turns at 1,000 a second, with no fault: the messages that they get for each.
-double deliveries_per_turn(std::size_t sites) {
+/// Sites that take turns, with no fault: the messages that they get for each.
+double deliveries_per_turn(std::size_t sites, Millis turn) {
     Random random(sites);
     World world;
     for (std::size_t site = 0; site < sites; ++site)
@@ -159,7 +159,7 @@ double deliveries_per_turn(std::size_t sites) {
         while (static_cast<std::size_t>(world.counts.grants) < turns) {
             const int grants = world.counts.grants;
             if (!make_a_move(world, random)) throw Violation("a hand-over waited for a timer");
-            if (world.counts.grants != grants) world.pass(Millis(1));
+            if (world.counts.grants != grants) world.pass(turn);
         }
         return world.counts.deliveries;
     };
@@ -284,7 +284,11 @@ TEST(LockSchedules, ACrowdThatRelaysIsSafeAndServed) {
 }
 
 TEST(LockSchedules, AHandOverCostsNoMoreMessagesInALargerCrowd) {
-    for (const std::size_t sites : {4, 16, 64}) EXPECT_LT(deliveries_per_turn(sites), 5) << sites << " sites";
+    for (const std::size_t sites : {4, 16, 64}) {
+        EXPECT_LT(deliveries_per_turn(sites, Millis(1)), 5) << sites << " sites";
+        // So slow that waiters probe each other.
+        EXPECT_LT(deliveries_per_turn(sites, Millis(8)), 14) << sites << " sites";
+    }
 }
 
 TEST(LockSchedules, CatchPlantedBugs) {

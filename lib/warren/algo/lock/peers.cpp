@@ -8,6 +8,9 @@ namespace {
 /// Whoever frees a kept slot says so, but may die first. So the ledger is read every so many probe time-outs.
 constexpr int kept_recheck_factor = 10;
 
+/// Of the peers that a waiter is behind, it probes the nearest few. Those look after the ones before them.
+constexpr std::size_t most_probed = 4;
+
 /// Longer than a normal hand-over. It grows with the crowd, which would otherwise all ask at once.
 Millis probe_delay(std::size_t peers) {
     return Millis(100) + Millis(4) * static_cast<int>(peers);
@@ -78,10 +81,10 @@ void Peers::hear_relayed(const Message& message, Now now) {
         if (found == peers_.end()) continue;
         Peer& peer = found->second;
         // A later clock would make us drop its answer to our hello.
-        if (!peer.acquainted || peer.kept || state.clock < peer.clock) continue;
-        if (message.is_broadcast()) peer.needs_relay = false;
-        if (state.clock == peer.clock) continue;
-        peer.needs_relay = !message.is_broadcast();
+        if (!peer.acquainted || peer.kept) continue;
+        // What is no news to us may be to the next in line.
+        peer.needs_relay = !message.is_broadcast() || (peer.needs_relay && state.clock < peer.clock);
+        if (state.clock <= peer.clock) continue;
         peer.clock = state.clock;
         peer.request = state.request;
         peer.has_just_released = !state.request;
@@ -259,6 +262,8 @@ Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis probe_timeout, M
         if (when > now) alarm.next = std::min(alarm.next.value_or(when), when);
         return when <= now;
     };
+    const Millis delay = probe_delay(peers_.size());
+    std::vector<std::pair<QueuePosition, Peer*>> candidates;
     for (auto& [id, peer] : peers_) {
         if (!ids.contains(id)) {
             peer.silence.reset();
@@ -280,13 +285,23 @@ Peers::Alarm Peers::watch(const std::set<MemberId>& ids, Millis probe_timeout, M
             alarm.transaction |= is_due(peer.lease_end());
             continue;
         }
-        if (!silence.probed_at &&
-            is_due(silence.since + (silence.spoke ? probe_timeout : probe_delay(peers_.size())))) {
-            silence.probed_at = now;
-            alarm.probe.push_back(peer.who.id);
-        }
-        if (silence.probed_at)
+        if (silence.probed_at) {
             alarm.transaction |= silence.bounced || is_due(*silence.probed_at + probe_timeout);
+            // It may look after nobody.
+            if (silence.bounced || is_due(*silence.probed_at + delay)) continue;
+        }
+        candidates.emplace_back(QueuePosition{peer.request ? peer.request->time : peer.clock, id}, &peer);
+    }
+    const auto nearest_end =
+        candidates.begin() + static_cast<std::ptrdiff_t>(std::min(candidates.size(), most_probed));
+    std::partial_sort(candidates.begin(), nearest_end, candidates.end(), std::greater());
+    candidates.erase(nearest_end, candidates.end());
+    for (const auto& [position, peer] : candidates) {
+        Peer::Silence& silence = *peer->silence;
+        if (silence.probed_at || !is_due(silence.since + (silence.spoke ? probe_timeout : delay))) continue;
+        silence.probed_at = now;
+        is_due(now + std::min(delay, probe_timeout));
+        alarm.probe.push_back(peer->who.id);
     }
     return alarm;
 }
