@@ -1,4 +1,4 @@
-warren_library(io Warren::algo fmt::fmt OpenSSL::SSL Threads::Threads)
+warren_library(io Warren::algo fmt::fmt OpenSSL::SSL Threads::Threads ${CMAKE_DL_LIBS})
 target_compile_definitions(warren_io PRIVATE WARREN_VERSION="${PROJECT_VERSION}")
 
 # Each slow library is compiled apart, so that a program links only those that it uses.

@@ -1,12 +1,11 @@
 #include "warren/io/base/bytes.h"
 
-#include <openssl/evp.h>
-#include <openssl/sha.h>
 #include <sys/random.h>
 
 #include <cerrno>
 
 #include "warren/io/base/failure.h"
+#include "warren/io/base/openssl.h"
 
 namespace warren::io {
 namespace {
@@ -24,10 +23,16 @@ std::uint64_t number_in(std::string_view bytes) {
 
 }  // namespace
 
+// Not OpenSSL's, or each `lamport-site run` would load that library.
 std::string to_base64(std::string_view bytes) {
-    std::string text((bytes.size() + 2) / 3 * 4, '\0');
-    EVP_EncodeBlock(unsigned_bytes(text), reinterpret_cast<const unsigned char*>(bytes.data()),
-                    static_cast<int>(bytes.size()));
+    constexpr std::string_view digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    std::string text((bytes.size() + 2) / 3 * 4, '=');
+    for (std::size_t in = 0, out = 0; in < bytes.size(); in += 3, out += 4) {
+        const std::string_view group = bytes.substr(in, 3);
+        const std::uint64_t bits = number_in(group) << 8 * (3 - group.size());
+        for (std::size_t index = 0; index <= group.size(); ++index)
+            text[out + index] = digits[bits >> (18 - 6 * index) & 63U];
+    }
     return text;
 }
 

@@ -2,19 +2,20 @@
 
 #include <fmt/core.h>
 #include <netinet/tcp.h>
-#include <openssl/x509v3.h>
 
 #include <asio/generic/stream_protocol.hpp>
 #include <asio/io_context.hpp>
 #include <asio/ip/tcp.hpp>
-#include <asio/ssl/context.hpp>
-#include <asio/ssl/error.hpp>
-#include <asio/ssl/stream.hpp>
 #include <asio/write.hpp>
 #include <utility>
 
+#include "warren/io/base/openssl.h"
 #include "warren/io/base/tool.h"
 #include "warren/io/net/resolver.h"
+// After openssl.h, which redirects their calls.
+#include <asio/ssl/context.hpp>
+#include <asio/ssl/error.hpp>
+#include <asio/ssl/stream.hpp>
 
 namespace warren::io {
 namespace {

@@ -1,13 +1,12 @@
 #include "warren/io/net/tls.h"
 
 #include <fmt/core.h>
-#include <openssl/err.h>
-#include <openssl/ssl.h>
 
 #include <algorithm>
 #include <array>
 
 #include "warren/io/base/file.h"
+#include "warren/io/base/openssl.h"
 #include "warren/io/base/tool.h"
 
 namespace warren::io {
