@@ -20,6 +20,8 @@ constexpr io::Duration longest_retry = 2s;
 // A transport that ends sooner belongs to the same trouble as the one before it.
 constexpr io::Duration steady_after = 5s;
 constexpr io::Duration passing_trouble = 5s;
+// A broker nearby answers by then, and so has no cause to log an abrupt end.
+constexpr io::Duration brief_goodbye = 2ms;
 
 }  // namespace
 
@@ -50,35 +52,45 @@ struct Connection::State {
     }
 
     void log_in(std::unique_ptr<io::Stream> stream) {
-        transport = std::make_shared<Transport>(
-            loop, std::move(stream), endpoints[current], options.heartbeat,
-            Transport::Events{.on_open = [this] { on_open(); },
-                              .on_end = [this](const TransportError& error) { on_end(error); },
-                              .on_blocked =
-                                  [this](const std::string& reason) {
-                                      say(fmt::format(
-                                          "the broker at {} blocks publishers: {}; waiting until its alarm "
-                                          "clears",
-                                          address(), reason));
-                                  }});
+        if (!transport)
+            transport = std::make_shared<Transport>(
+                loop, options.heartbeat,
+                Transport::Events{.on_open = handlers.on_open,
+                                  .on_logged_in = [this] { on_logged_in(); },
+                                  .on_end = [this](const TransportError& error) { on_end(error); },
+                                  .on_blocked = [this](const std::string& reason) { on_blocked(reason); }});
+        const bool hurries = options.stay == BrokerOptions::Stay::brief && at_start == AtStart::give_up &&
+                             !opened_at && !transport->is_ahead();
+        transport->attach(std::move(stream), endpoints[current],
+                          hurries ? Transport::Login::pipelined : Transport::Login::stepwise);
     }
 
-    void on_open() {
+    void on_logged_in() {
         timer.cancel();
         failures.clear();
         opened_at = io::Clock::now();
         was_open = true;
-        handlers.on_open();
+    }
+
+    void on_blocked(const std::string& reason) {
+        say(fmt::format("the broker at {} blocks publishers: {}; waiting until its alarm clears", address(),
+                        reason));
     }
 
     void on_end(const TransportError& error) {
-        drop_transport();
+        if (is_ahead() && !goodbye_done) {
+            dial.reset();
+            transport->detach();
+        } else {
+            drop_transport();
+        }
         if (goodbye_done) return std::exchange(goodbye_done, nullptr)();
+        if (error.kind == TransportError::Kind::wrong_guess) return timer.start(0s, [this] { attempt(); });
         if (std::exchange(was_open, false)) return on_lost(error.why);
 
         failures.push_back(fmt::format("{}: {}", address(), error.why));
         if (error.kind == TransportError::Kind::credentials) {
-            throw io::Failure(io::ExitCode::refused, "cannot log in to the broker at " + failures.back());
+            give_up({io::ExitCode::refused, "cannot log in to the broker at " + failures.back()});
         }
         misconfigured =
             (failures.size() == 1 || misconfigured) && error.kind == TransportError::Kind::configuration;
@@ -90,8 +102,8 @@ struct Connection::State {
             message += (&failure == &failures.front() ? "" : "; nor at ") + failure;
         failures.clear();
         if (!opened_at && (at_start == AtStart::give_up || misconfigured)) {
-            throw io::Failure(io::ExitCode::unreachable,
-                              misconfigured ? message : message + "; check the URL, and that it runs");
+            give_up({io::ExitCode::unreachable,
+                     misconfigured ? message : message + "; check the URL, and that it runs"});
         }
         message += "; trying again until it answers";
         if (trouble.empty()) {
@@ -100,6 +112,15 @@ struct Connection::State {
         }
         name_lasting(message);
         retry.schedule([this] { attempt(); });
+    }
+
+    [[nodiscard]] bool is_ahead() const { return transport && transport->is_ahead(); }
+
+    [[noreturn]] void give_up(const io::Failure& failure) {
+        const bool had_opened = is_ahead();
+        drop_transport();
+        if (had_opened && handlers.on_lost) timer.start(0s, handlers.on_lost);
+        throw failure;
     }
 
     void on_lost(const std::string& why) {
@@ -189,6 +210,10 @@ BrokerVersion Connection::version() const {
     return state_->transport ? state_->transport->version() : BrokerVersion();
 }
 
+io::Duration Connection::round_trip() const {
+    return is_open() ? state_->transport->round_trip() : io::Duration();
+}
+
 const io::Address& Connection::address() const {
     return state_->endpoints[state_->current].address;
 }
@@ -259,13 +284,14 @@ void Connection::ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnCh
 }
 
 void Connection::restart(const std::string& why) {
-    if (is_open()) state_->on_end({TransportError::Kind::passing, why});
+    if (is_open() && !state_->is_ahead()) state_->on_end({TransportError::Kind::passing, why});
 }
 
 void Connection::close(io::Callback done, io::Duration timeout) {
     state_->goodbye_done = done ? std::move(done) : io::Callback([] {});
-    if (is_open() && !is_blocked()) {
+    if (is_open() && !is_blocked() && !state_->is_ahead()) {
         state_->transport->say_goodbye();
+        if (state_->options.stay == BrokerOptions::Stay::brief) timeout = std::min(timeout, brief_goodbye);
     } else {
         state_->drop_transport();
         timeout = 0s;

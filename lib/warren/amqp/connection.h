@@ -49,6 +49,8 @@ public:
     [[nodiscard]] bool allows_transient_queues() const { return version() < BrokerVersion{4, 3}; }
     /// While it is open: the node that we talk to.
     [[nodiscard]] BrokerVersion version() const;
+    /// The quickest step of a lasting login, while it is open.
+    [[nodiscard]] io::Duration round_trip() const;
     [[nodiscard]] const io::Address& address() const;
     [[nodiscard]] const std::string& vhost() const;
     /// Whether it was given more than one URL.

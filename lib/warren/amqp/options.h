@@ -63,6 +63,9 @@ struct BrokerOptions {
     io::Duration heartbeat = std::chrono::seconds(10);
     /// For the durable queues that a tool makes.
     QueueType queue_type = QueueType::broker_default;
+    /// `brief` saves three round trips, for a tool that needs few channels. Its first calls travel with the
+    /// login, so they must bear repeating at the next URL, and it does not wait for the broker's goodbye.
+    enum class Stay { lasting, brief } stay = Stay::lasting;
 };
 
 }  // namespace warren::amqp

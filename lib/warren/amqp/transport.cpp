@@ -18,6 +18,8 @@ namespace {
 constexpr std::string_view protocol_header{"AMQP\0\0\x09\x01", 8};
 // We beat twice a period. Counting beats rather than time keeps our own freeze from blaming the broker.
 constexpr int most_silent_beats = 4;
+// A broker refuses a client that asks for more than it would have offered.
+constexpr std::uint16_t guessed_channels = 32;
 
 BrokerVersion version_in(const Table& properties) {
     BrokerVersion version;
@@ -47,18 +49,29 @@ TransportError TransportError::from(const io::NetError& error) {
                       : TransportError{Kind::passing, error.message + "; is that port for amqp://?"};
 }
 
-Transport::Transport(io::Loop& loop, std::unique_ptr<io::Stream> stream, Endpoint endpoint,
-                     io::Duration heartbeat, Events events)
-    : stream_(std::move(stream)),
-      endpoint_(std::move(endpoint)),
-      heartbeat_(std::clamp(std::chrono::ceil<std::chrono::seconds>(heartbeat), std::chrono::seconds(1),
+Transport::Transport(io::Loop& loop, io::Duration heartbeat, Events events)
+    : heartbeat_(std::clamp(std::chrono::ceil<std::chrono::seconds>(heartbeat), std::chrono::seconds(1),
                             std::chrono::seconds(UINT16_MAX))),
       events_(std::move(events)),
       beat_timer_(loop),
-      flush_acks_(loop, [this] { flush_acks(); }) {
+      flush_acks_(loop, [this] { flush_acks(); }) {}
+
+void Transport::attach(std::unique_ptr<io::Stream> stream, Endpoint endpoint, Login login) {
+    stream_ = std::move(stream);
+    endpoint_ = std::move(endpoint);
+    login_ = login;
     stream_->start({.on_data = [this](std::string_view bytes) { receive(bytes); },
                     .on_closed = [this](const io::NetError& error) { end(TransportError::from(error)); }});
-    write(protocol_header);
+    stream_->write(protocol_header);
+    login_step_at_ = io::Clock::now();
+    round_trip_ = io::Duration::max();
+}
+
+void Transport::detach() {
+    beat_timer_.cancel();
+    stream_.reset();
+    unread_.clear();
+    read_up_to_ = 0;
 }
 
 void Transport::shut() {
@@ -70,7 +83,7 @@ void Transport::shut() {
 
 void Transport::end(const TransportError& error) {
     const auto alive = shared_from_this();
-    shut();
+    is_ahead() ? detach() : shut();
     events_.on_end(error);
 }
 
@@ -107,7 +120,8 @@ void Transport::send_content(ChannelNumber channel, const Properties& properties
 }
 
 void Transport::write(std::string_view frame) {
-    if (stream_) stream_->write(frame);
+    if (is_ahead()) *sent_ahead_ += frame;
+    if (stream_ && (!is_ahead() || login_ == Login::pipelined)) stream_->write(frame);
 }
 
 void Transport::receive(std::string_view bytes) {
@@ -142,14 +156,17 @@ void Transport::dispatch(const Frame& frame) {
 }
 
 void Transport::on_connection_method(const Method& method) {
+    if (phase_ == Phase::logging_in) {
+        const io::Instant now = io::Clock::now();
+        round_trip_ = std::min(round_trip_, now - std::exchange(login_step_at_, now));
+    }
     switch (method.id) {
     case AMQP_CONNECTION_START_METHOD:
         return log_in(method.as<amqp_connection_start_t>());
     case AMQP_CONNECTION_TUNE_METHOD:
-        return tune(method.as<amqp_connection_tune_t>());
+        return on_tune(method.as<amqp_connection_tune_t>());
     case AMQP_CONNECTION_OPEN_OK_METHOD:
-        phase_ = Phase::open;
-        return events_.on_open();
+        return on_logged_in();
     case AMQP_CONNECTION_BLOCKED_METHOD:
         return events_.on_blocked(alarm_.emplace(text_of(method.as<amqp_connection_blocked_t>().reason)));
     case AMQP_CONNECTION_UNBLOCKED_METHOD:
@@ -182,20 +199,43 @@ void Transport::log_in(const amqp_connection_start_t& offer) {
     const bool by_certificate = endpoint_.login == Endpoint::Login::unnamed && stream_->tls() != nullptr &&
                                 text_of(offer.mechanisms).find("EXTERNAL") != std::string::npos;
     const std::string response = by_certificate ? "" : '\0' + endpoint_.user + '\0' + endpoint_.password;
-    send(ChannelNumber::connection, AMQP_CONNECTION_START_OK_METHOD,
-         amqp_connection_start_ok_t{properties.get(), bytes_of(by_certificate ? "EXTERNAL" : "PLAIN"),
-                                    bytes_of(response), bytes_of("en_US")});
+    say(AMQP_CONNECTION_START_OK_METHOD,
+        amqp_connection_start_ok_t{properties.get(), bytes_of(by_certificate ? "EXTERNAL" : "PLAIN"),
+                                   bytes_of(response), bytes_of("en_US")});
+    if (login_ == Login::stepwise) return;
+    most_channels_ = guessed_channels;
+    open_vhost();
+    sent_ahead_.emplace();
+    events_.on_open();
 }
 
-void Transport::tune(const amqp_connection_tune_t& offer) {
+void Transport::on_tune(const amqp_connection_tune_t& offer) {
+    if (login_ == Login::pipelined) {
+        if ((offer.channel_max != 0 && offer.channel_max < most_channels_) ||
+            (offer.frame_max != 0 && offer.frame_max < frame_size_))
+            end({TransportError::Kind::wrong_guess, "its channel_max or frame_max is low"});
+        return;
+    }
     if (offer.channel_max != 0) most_channels_ = offer.channel_max;
     if (offer.frame_max != 0)
         frame_size_ = std::clamp<std::uint32_t>(offer.frame_max, AMQP_FRAME_MIN_SIZE, largest_frame);
-    send(ChannelNumber::connection, AMQP_CONNECTION_TUNE_OK_METHOD,
-         amqp_connection_tune_ok_t{most_channels_, frame_size_,
-                                   static_cast<std::uint16_t>(heartbeat_.count())});
-    send(ChannelNumber::connection, AMQP_CONNECTION_OPEN_METHOD,
-         amqp_connection_open_t{.virtual_host = bytes_of(endpoint_.vhost)});
+    open_vhost();
+}
+
+void Transport::on_logged_in() {
+    if (phase_ != Phase::logging_in) return;
+    phase_ = Phase::open;
+    events_.on_logged_in();
+    if (!sent_ahead_) return events_.on_open();
+    if (login_ == Login::stepwise) write(*sent_ahead_);
+    sent_ahead_.reset();
+}
+
+void Transport::open_vhost() {
+    say(AMQP_CONNECTION_TUNE_OK_METHOD,
+        amqp_connection_tune_ok_t{most_channels_, frame_size_,
+                                  static_cast<std::uint16_t>(heartbeat_.count())});
+    say(AMQP_CONNECTION_OPEN_METHOD, amqp_connection_open_t{.virtual_host = bytes_of(endpoint_.vhost)});
     beat_timer_.start(io::Duration(heartbeat_) / 2, [this] { beat(); });
 }
 
@@ -224,7 +264,7 @@ void Transport::on_broker_close(const amqp_connection_close_t& close) {
         error = {TransportError::Kind::configuration,
                  fmt::format("it has no virtual host {}; check the URL's path", io::quote(endpoint_.vhost))};
     }
-    send(ChannelNumber::connection, AMQP_CONNECTION_CLOSE_OK_METHOD, amqp_connection_close_ok_t{});
+    say(AMQP_CONNECTION_CLOSE_OK_METHOD, amqp_connection_close_ok_t{});
     stream_->flush();
     end(error);
 }
@@ -234,7 +274,7 @@ void Transport::beat() {
         return end({TransportError::Kind::passing,
                     fmt::format("it was silent for {}", io::format_duration(heartbeat_ * 2))});
     }
-    if (stream_->backlog() == 0) write(codec_.encode_heartbeat());
+    if (stream_->backlog() == 0) stream_->write(codec_.encode_heartbeat());
     beat_timer_.start(io::Duration(heartbeat_) / 2, [this] { beat(); });
 }
 

@@ -11,7 +11,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     std::array<int, 2> ends{};
     socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data());
     const io::Fd broker(ends[0]);
-    io::write_all(broker.get(), std::string(open_ok).append(reinterpret_cast<const char*>(data), size),
+    // A pipelined login opens on the broker's first word, which the input has to bring.
+    io::write_all(broker.get(),
+                  std::string(size % 2 == 0 ? open_ok : "").append(reinterpret_cast<const char*>(data), size),
                   "frames");
     shutdown(broker.get(), SHUT_WR);
 
@@ -27,9 +29,11 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         channel.publish(amqp::Route::to_queue("q"), {}, "a", [](amqp::Confirm) {});
     };
     transport = std::make_shared<amqp::Transport>(
-        loop, std::make_unique<io::Stream>(loop, io::Fd(ends[1])), amqp::Endpoint{}, std::chrono::seconds(1),
-        amqp::Transport::Events{ask, [&](const amqp::TransportError&) { loop.stop(); },
+        loop, std::chrono::seconds(1),
+        amqp::Transport::Events{ask, [] {}, [&](const amqp::TransportError&) { loop.stop(); },
                                 [](const std::string&) {}});
+    transport->attach(std::make_unique<io::Stream>(loop, io::Fd(ends[1])), {},
+                      size % 2 == 0 ? amqp::Transport::Login::stepwise : amqp::Transport::Login::pipelined);
     try {
         loop.run();
     } catch (const io::Failure&) {

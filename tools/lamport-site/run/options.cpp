@@ -36,6 +36,7 @@ RunOptions parse_run(const io::Arguments& arguments) {
         io::throw_usage("give one command: after the lock's name, or with -c");
     const std::string shell = io::environment("SHELL");
     if (script) options.command = {shell.empty() ? "/bin/sh" : shell, "-c", *script};
+    options.settings.broker.stay = warren::amqp::BrokerOptions::Stay::brief;
     if (options.mode == locks::Mode()) options.settings.inbox = site::Settings::Inbox::when_needed;
     if (options.once() && options.mode != locks::Mode())
         io::throw_usage("--once needs the lock alone: no --shared or --slots");
