@@ -303,10 +303,13 @@ void Lock::carry_out(const effect::Send& effect) {
 void Lock::carry_out(effect::Append& effect) {
     const std::string bytes = std::visit([](const auto& entry) { return encode(entry); }, effect.entry);
     const auto* renewal = std::get_if<locks::Renewal>(&effect.entry);
+    const bool leaves = renewal && renewal->state == locks::LeaseState::left;
     if (renewal && renewal->state == locks::LeaseState::leased) advertise();
     link_.append(name_, bytes,
                  then([this, entry = std::move(effect.entry)] { machine_.appended(entry, now()); }),
                  then([this] { machine_.ledger_missing(); }));
+    // The next site is let in meanwhile. Should it miss this entry, it meets us as a member that has gone.
+    if (leaves && !link_.has_inbox()) transaction_.reset();
 }
 
 void Lock::carry_out(effect::BeginTransaction) {
@@ -337,6 +340,7 @@ void Lock::on_read(LedgerTransaction::Contents contents) {
             // one consumer slot while it runs, and newcomers queue for that slot in the
             // broker.
             if (link_.has_inbox()) transaction_.reset();
+            if (!joined_at_) joined_at_ = io::Clock::now();
             machine_.snapshot_written(now());
         }));
     } else {

@@ -89,6 +89,8 @@ public:
     /// Nothing unless it is held.
     [[nodiscard]] std::optional<io::Instant> deadline() const;
     [[nodiscard]] locks::LogicalTime clock() const { return machine_.state().clock; }
+    /// When its first snapshot was written.
+    [[nodiscard]] std::optional<io::Instant> joined_at() const { return joined_at_; }
     [[nodiscard]] bool at_rest() const {
         return machine_.at_rest() && !current_ && queue_.empty() && sleepers_.empty();
     }
@@ -144,6 +146,7 @@ private:
     std::unique_ptr<LedgerTransaction> transaction_;
     LedgerTransaction::Intent intent_ = LedgerTransaction::Intent::use;
     std::optional<io::Instant> advertised_;
+    std::optional<io::Instant> joined_at_;
     std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 
     std::optional<Caller> current_;

@@ -4,6 +4,8 @@ namespace warren::site {
 namespace {
 
 constexpr io::Duration longest_stay_without_inbox = std::chrono::milliseconds(150);
+/// From when a site has joined, which in a long queue of brief runs is later than that.
+constexpr io::Duration shortest_stay_without_inbox = std::chrono::milliseconds(25);
 constexpr io::Duration usual_leave_timeout = std::chrono::seconds(2);
 
 }  // namespace
@@ -98,17 +100,24 @@ void LockManager::on_open() {
     if (start_request_) start_request_();
     for (auto& [name, lock] : locks_) lock.connected();
     for (Query& query : queries_) query.status->connected();
-    brief_stay_.start(longest_stay_without_inbox, [this] {
-        if (link_.has_inbox() || !link_.connection().is_open() || on_departed_) return;
-        link_.make_inbox();
-        // A newcomer's greeting may have been lost meanwhile, just as between two connections.
-        for (auto& [name, lock] : locks_) lock.connected();
-    });
+    brief_stay_.start(longest_stay_without_inbox, [this] { end_brief_stay(); });
     const auto arrive = [this] {
         if (handlers_.on_ready) std::exchange(handlers_.on_ready, {})();
         link_.tell_group(Presence::Kind::arrived);
     };
     handlers_.on_joined ? link_.subscribe_to_group(arrive) : arrive();
+}
+
+void LockManager::end_brief_stay() {
+    if (link_.has_inbox() || !link_.connection().is_open() || on_departed_) return;
+    const io::Instant now = io::Clock::now();
+    for (const auto& [name, lock] : locks_) {
+        const io::Instant due = lock.joined_at().value_or(now) + shortest_stay_without_inbox;
+        if (due > now && !lock.at_rest()) return brief_stay_.start_at(due, [this] { end_brief_stay(); });
+    }
+    link_.make_inbox();
+    // A newcomer's greeting may have been lost meanwhile, just as between two connections.
+    for (auto& [name, lock] : locks_) lock.connected();
 }
 
 void LockManager::on_lost() {

@@ -53,6 +53,7 @@ private:
     void start_request(io::Callback start);
     void end_request();
     void on_open();
+    void end_brief_stay();
     void on_lost();
     void receive(const LockMessage& in);
     void receive(const Presence& presence);

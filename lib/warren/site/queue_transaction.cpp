@@ -26,6 +26,10 @@ QueueTransaction::QueueTransaction(BrokerLink& link, amqp::QueueSpec queue, OnRe
       blank_marker_(link.loop(), std::chrono::seconds(2), std::chrono::seconds(30)),
       queue_start_(link.loop(), std::chrono::milliseconds(10), std::chrono::milliseconds(200)),
       settle_timer_(link.loop()),
+      second_marker_(link.loop(),
+                     [this] {
+                         if (phase_ == Phase::reading && last_marker_ == 0) send_marker();
+                     }),
       id_(io::random_hex(8)) {}
 
 QueueTransaction::~QueueTransaction() {
@@ -49,7 +53,8 @@ void QueueTransaction::begin(Missing on_missing, const std::string& exchange) {
     channel_.consume({.queue = queue_.name,
                       .prefetch = std::numeric_limits<std::uint16_t>::max(),
                       .on_delivery = [this](amqp::Delivery& delivery) { on_delivery(delivery); }});
-    send_blank_marker();
+    link_.channel().publish({"", queue_.name}, marker(marker_id(0)), {});
+    blank_marker_.schedule([this] { send_blank_marker(); });
 }
 
 void QueueTransaction::make_queue_and_begin() {
@@ -70,21 +75,25 @@ void QueueTransaction::await_queue(io::Instant give_up_at) {
     });
 }
 
+// A policy or a purge may empty the queue while we wait for our turn.
 void QueueTransaction::send_blank_marker() {
     channel_.publish({"", queue_.name}, marker({}), {});
-    // A policy or a purge may empty the queue while we wait for our turn.
     blank_marker_.schedule([this] { send_blank_marker(); });
 }
 
 void QueueTransaction::on_delivery(amqp::Delivery& delivery) {
     const amqp::Properties& properties = delivery.properties;
-    if (phase_ == Phase::queueing) send_marker();
+    if (phase_ == Phase::queueing) {
+        phase_ = Phase::reading;
+        blank_marker_.cancel();
+        second_marker_.schedule();
+    }
     if (phase_ == Phase::reading) {
         if (properties.type != marker_type) {
             counts_deliveries_ |= properties.headers.contains("x-delivery-count");
             read_.push_back(delivery.tag);
             bodies_.push_back(std::move(delivery.body));
-        } else if (properties.message_id != id_) {
+        } else if (!ends_reading(delivery)) {
             old_markers_.push_back(delivery.tag);
         } else {
             read_.push_back(delivery.tag);
@@ -99,15 +108,25 @@ void QueueTransaction::on_delivery(amqp::Delivery& delivery) {
         finish_writing();
     } else if (properties.type != marker_type && !read_back_) {
         overtakers_.push_back(std::move(delivery.body));
+    } else if (properties.type == marker_type && properties.message_id.starts_with(id_)) {
+        old_markers_.push_back(delivery.tag);
     }
 }
 
+std::string QueueTransaction::marker_id(std::uint32_t number) const {
+    return id_ + "." + std::to_string(number);
+}
+
+bool QueueTransaction::ends_reading(const amqp::Delivery& marker) const {
+    const std::string& id = marker.properties.message_id;
+    return id == marker_id(0) ? may_end_early_ && !marker.redelivered : id == marker_id(last_marker_);
+}
+
+// Markers go on the channel that made our inbox's bindings, and so after them: whatever is not in the
+// ledger before a marker, we hear of through the inbox.
 void QueueTransaction::send_marker() {
-    phase_ = Phase::reading;
-    blank_marker_.cancel();
-    // On the channel that made our inbox's bindings, and so after them: whatever is not in the ledger
-    // before this marker, we hear of through the inbox.
-    link_.channel().publish({"", queue_.name}, marker(id_), {}, link_.when_stored(queue_.name));
+    link_.channel().publish({"", queue_.name}, marker(marker_id(++last_marker_)), {},
+                            link_.when_stored(queue_.name));
 }
 
 void QueueTransaction::read_on(std::vector<std::string> bodies, OnRead on_read) {
@@ -115,6 +134,8 @@ void QueueTransaction::read_on(std::vector<std::string> bodies, OnRead on_read) 
     // They stay in the queue too, and to `locks::fold` a repeat is nothing.
     for (std::string& body : std::exchange(overtakers_, {})) bodies_.push_back(std::move(body));
     on_read_ = std::move(on_read);
+    phase_ = Phase::reading;
+    may_end_early_ = false;
     send_marker();
 }
 

@@ -2,9 +2,10 @@
 //
 // The queue has a single active consumer, so the broker lets one site in at a time and queues the rest.
 //
-//   1. We consume, and publish a blank marker, so that the queue has something to deliver. The first
+//   1. We consume, and publish an early marker, so that the queue has something to deliver. The first
 //      delivery, whatever it is, tells us that we are the active consumer.
-//   2. We publish a marker with our id, and read up to it: that is all that was appended before.
+//   2. We publish a second marker, and read up to it: that is all that was appended before. The early one
+//      will do if it was never delivered before, since no other site can then have written behind it.
 //   3. To write, we publish the replacement, and wait until it is both confirmed and delivered to us with
 //      no other replacement before it. A site that was cut off may still have had one on its way.
 //   4. We acknowledge what we read, and close the channel, which gives the replacement back to the queue.
@@ -51,6 +52,8 @@ private:
 
     void await_queue(io::Instant give_up_at);
     void send_blank_marker();
+    [[nodiscard]] std::string marker_id(std::uint32_t number) const;
+    [[nodiscard]] bool ends_reading(const amqp::Delivery& marker) const;
     void on_delivery(amqp::Delivery& delivery);
     void send_marker();
     void finish_writing();
@@ -64,7 +67,11 @@ private:
     io::Retry queue_start_;
     amqp::Channel scratch_channel_;
     io::Timer settle_timer_;
+    io::Deferred second_marker_;
     std::string id_;
+    /// The early one is number 0.
+    std::uint32_t last_marker_ = 0;
+    bool may_end_early_ = true;
     Phase phase_ = Phase::queueing;
     std::vector<std::string> bodies_;
     std::vector<amqp::DeliveryTag> read_;
