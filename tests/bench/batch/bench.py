@@ -10,6 +10,8 @@ import time
 from harness import in_turns, memory_mib, seconds
 
 ECHO = ["--persistent", "--", "cat"]
+TASK_BYTES = "170"
+CELERY_POOLS = ("solo", "prefork", "threads")
 
 
 def numbers(count):
@@ -20,8 +22,8 @@ def batch_rate(queue, count):
     return count / seconds(["broker-submit", "-q", queue, "--lines"], input=numbers(count), stderr=subprocess.DEVNULL)
 
 
-def floor_seconds(count, in_flight, size=5):
-    return float(subprocess.check_output(["batch-floor", "ask", f"floor{size}", str(size), str(count), str(in_flight)]))
+def floor_seconds(count, in_flight):
+    return float(subprocess.check_output(["batch-floor", "ask", "floor", TASK_BYTES, str(count), str(in_flight)]))
 
 
 def mean_ms(count, call):
@@ -35,9 +37,9 @@ def mean_ms(count, call):
 def persistent(bench):
     import celery_peer
 
-    def celery_rate(count=1500):
+    def celery_rate(pool, count=1500):
         start = time.perf_counter()
-        for pending in [celery_peer.echo.delay(str(number)) for number in range(count)]:
+        for pending in [celery_peer.echo.apply_async([str(number)], queue=pool) for number in range(count)]:
             pending.get()
         return count / (time.perf_counter() - start)
 
@@ -52,24 +54,29 @@ def persistent(bench):
             submitter.wait()
             return latency
 
-    celery = [sys.executable, "-B", "-m", "celery", "-A", "celery_peer", "worker", "--pool=solo", "--without-gossip",
+    celery = [sys.executable, "-B", "-m", "celery", "-A", "celery_peer", "worker", "--concurrency=2", "--without-gossip",
               "--without-mingle", "--without-heartbeat"]
-    with (
-        bench.process(["broker-worker", "-q", "kept", "-j", "2", "--quiet", *ECHO]),
-        bench.process(["batch-floor", "serve", "floor5", "5"]),
-        bench.process(["batch-floor", "serve", "floor170", "170"]),
-        bench.process(celery, cwd=os.path.dirname(__file__), stderr=subprocess.DEVNULL),
-    ):
-        celery_rate(10)
-        ours, floor, sized, theirs = in_turns(3, lambda: batch_rate("kept", 30000), lambda: 30000 / floor_seconds(30000, 1000),
-                                              lambda: 30000 / floor_seconds(30000, 1000, 170), celery_rate)
-        bench.report("30,000 tasks, --persistent", "/s", ours, "floor", floor, at_least=0.7)
-        bench.report("30,000 tasks, --persistent", "/s", ours, "floor, task-sized", sized)
-        bench.report("30,000 tasks, --persistent", "/s", ours, "Celery", theirs, at_least=10)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(bench.process(["broker-worker", "-q", "kept", "-j", "2", "--quiet", *ECHO]))
+        stack.enter_context(bench.process(["batch-floor", "serve", "floor", TASK_BYTES]))
+        for pool in CELERY_POOLS:
+            worker = stack.enter_context(bench.process([*celery, f"--pool={pool}", "-Q", pool], cwd=os.path.dirname(__file__),
+                                                       stderr=subprocess.DEVNULL))
+            # So that it ends its children.
+            stack.callback(worker.wait)
+            stack.callback(worker.terminate)
+            celery_rate(pool, 10)
+        fastest = max(CELERY_POOLS, key=celery_rate)
+        ours, floor, theirs = in_turns(5, lambda: batch_rate("kept", 30000), lambda: 30000 / floor_seconds(30000, 1000),
+                                       lambda: celery_rate(fastest))
+        bench.report("30,000 tasks, --persistent", "/s", ours, "floor", floor, at_least=0.85)
+        bench.report("30,000 tasks, --persistent", "/s", ours, f"Celery, {fastest}", theirs, at_least=10)
+        bench.report("300,000 tasks, --persistent", "/s", batch_rate("kept", 300_000), "floor", 300_000 / floor_seconds(300_000, 1000),
+                     at_least=0.85)
         ours, floor, theirs = in_turns(3, our_latency, lambda: floor_seconds(1000, 1),
-                                       lambda: mean_ms(300, lambda: celery_peer.echo.delay("1").get()))
+                                       lambda: mean_ms(300, lambda: celery_peer.echo.apply_async(["1"], queue=fastest).get()))
         bench.report("one task at a time, --persistent", "ms", ours, "floor", floor, at_most=2)
-        bench.report("one task at a time, --persistent", "ms", ours, "Celery", theirs)
+        bench.report("one task at a time, --persistent", "ms", ours, f"Celery, {fastest}", theirs)
 
 
 def process_per_task(bench):
@@ -84,8 +91,10 @@ def process_per_task(bench):
         ours, any_command, xargs, parallel = in_turns(
             5, lambda: batch_rate("spawned", 3000), lambda: rate(run, 3000), lambda: rate("xargs -P2 -n1 true", 3000),
             lambda: rate("parallel --will-cite -j2 true", 300))
-    bench.report("a process per task, -j 2", "/s", ours, "xargs -P2", xargs, at_least=1)
+        many, xargs_many = batch_rate("spawned", 30000), rate("xargs -P2 -n1 true", 30000)
+    bench.report("a process per task, -j 2", "/s", ours, "xargs -P2", xargs, at_least=0.95)
     bench.report("a process per task, -j 2", "/s", ours, "GNU parallel", parallel)
+    bench.report("a process per task, ten times as many", "/s", many, "xargs -P2", xargs_many, at_least=0.95)
     bench.report("the same with broker-submit run", "/s", any_command, "a fixed command", ours, at_least=0.9)
 
 

@@ -10,7 +10,7 @@ import time
 
 from harness import in_turns, memory_mib, seconds, wait_until
 
-SPAN = 1.0
+SPAN = 2.0
 
 
 class Site:
@@ -108,8 +108,10 @@ def staying_sites(bench, port):
         bench.report(f"{title}, {contenders} contending", "/s", ours, "etcd", theirs, at_least=at_least)
 
     compare("lock and unlock", 1, lambda client: None, 2, at_least=3)
-    for contenders in (2, 8, 32):
+    for contenders in (2, 8):
         compare("lock and unlock", contenders, lambda client: None, 1)
+    compare("lock and unlock", 32, lambda client: None, 3, at_least=1.5)
+    compare("lock and unlock", 320, lambda client: None, 1, at_least=1.5)
     for contenders in (1, 8):
         compare("lock, read, write, unlock", contenders, lambda client: client.write(client.read() + 1), 3, at_least=2)
 
@@ -142,7 +144,7 @@ def commands(bench, etcdctl):
     for _ in range(100):
         seconds(ours)
     alone = in_turns(40, *(lambda command=command: seconds(command) * 1000 for command in (ours, theirs, floor)))
-    bench.report("run x -- true, alone", "ms", alone[0], "etcdctl lock", alone[1], at_most=0.7)
+    bench.report("run x -- true, alone", "ms", alone[0], "etcdctl lock", alone[1], at_most=0.55)
     bench.report("run x -- true, alone", "ms", alone[0], "local flock", alone[2])
     names = (f"new{number}" for number in itertools.count())
     first = in_turns(
@@ -152,11 +154,12 @@ def commands(bench, etcdctl):
     )
     bench.report("run NEW -- true, the first use of a name", "ms", first[0], "etcdctl lock", first[1])
 
-    def loops(command):
-        return 80 / seconds(f"seq 8 | xargs -P 8 -I@ sh -ec 'for i in $(seq 10); do {' '.join(command)}; done'")
+    def loops(count, turns, command):
+        return count * turns / seconds(f"seq {count} | xargs -P 0 -I@ sh -ec 'for i in $(seq {turns}); do {' '.join(command)}; done'")
 
-    crowd = in_turns(3, lambda: loops(ours), lambda: loops(theirs))
-    bench.report("8 shell loops on one lock", "/s", crowd[0], "etcdctl lock", crowd[1], at_least=1.5)
+    for count, turns, rounds in (8, 20, 5), (80, 5, 1):
+        crowd = in_turns(rounds, lambda: loops(count, turns, ours), lambda: loops(count, turns, theirs))
+        bench.report(f"{count} shell loops on one lock", "/s", crowd[0], "etcdctl lock", crowd[1], at_least=1.5)
 
 
 def takeover(bench, lock, waiters):

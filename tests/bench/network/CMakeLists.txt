@@ -1,0 +1,1 @@
+warren_program(delay-proxy bench-programs SOURCES delay_proxy.cpp LIBRARIES Threads::Threads)
