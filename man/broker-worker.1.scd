@@ -28,7 +28,8 @@ for days: the broker's *consumer_timeout* does not apply to them.
 The worker fetches ahead only while tasks are short, and hands back a task that
 has waited 250 ms for a slot, so other workers are never idle for long. A task
 that is handed back goes to the end of its queue. It holds at most 1,024 tasks besides those that
-run; once they pass 8 MiB, they wait in *TMPDIR*.
+run; once they pass 8 MiB, they wait in *TMPDIR*. With a distant broker both limits grow: by 1,024 tasks
+and 80 ms for each 10 ms of the round trip, up to one of 250 ms.
 
 A task that needs several slots keeps those that come free until it has enough, so
 smaller ones do not starve it. It moves to another worker that has room at once, and is left

@@ -15,7 +15,7 @@ namespace warren::worker {
 namespace {
 
 // Only while there is a supply of short tasks to get on with.
-constexpr io::Duration result_gathering = PrefetchTuner::supply / 5;
+constexpr io::Duration result_gathering = PrefetchTuner::nearby_supply / 5;
 constexpr io::Duration retry_passage = std::chrono::seconds(1);
 // A larger worker may be restarting, or about to start.
 constexpr io::Duration longest_wait_for_larger = std::chrono::seconds(30);
@@ -90,7 +90,7 @@ void Worker::on_ready() {
                          .add("host", host_));
         io::notify_ready();
     }
-    step(event::Connected{});
+    step(event::Connected{connection_.round_trip()});
     tick();
 }
 

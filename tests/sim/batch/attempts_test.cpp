@@ -457,5 +457,16 @@ TEST(PrefetchTuner, FetchesAheadOnlyForShortAndSmallTasks) {
     EXPECT_EQ(depth_after(std::chrono::microseconds(50), 4 << 20), 1);
 }
 
+TEST(PrefetchTuner, FetchesEnoughToHideTwoRoundTrips) {
+    using std::chrono::milliseconds;
+    for (const int task : {1, 3, 10, 30}) {
+        PrefetchTuner tuner(2);
+        tuner.set_round_trip(milliseconds(20));
+        tuner.stalled();
+        for (int count = 0; count < 100; ++count) tuner.finished(milliseconds(task), 10);
+        EXPECT_GT((tuner.depth() - 1) * task, 40) << task << " ms";
+    }
+}
+
 }  // namespace
 }  // namespace warren::worker

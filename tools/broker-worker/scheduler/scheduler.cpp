@@ -9,7 +9,7 @@ namespace {
 using namespace std::chrono_literals;
 
 // A fetched task that has waited this long goes back, for a worker that is free.
-constexpr Time longest_wait = 250ms;
+constexpr Time longest_nearby_wait = 250ms;
 constexpr Time drain_check_period = 50ms;
 // After that the broker takes back by itself what we could not hand back.
 constexpr Time longest_settling = 3s;
@@ -36,7 +36,12 @@ std::vector<Effect> Scheduler::step(const Event& event, Time now) {
     return std::exchange(effects_, {});
 }
 
-void Scheduler::on(event::Connected) {
+Time Scheduler::longest_wait() const {
+    return longest_nearby_wait + 2 * (tuner_.supply() - PrefetchTuner::nearby_supply);
+}
+
+void Scheduler::on(event::Connected connected) {
+    tuner_.set_round_trip(connected.round_trip);
     is_connected_ = true;
     // The time that it took to start is no time without work.
     if (!std::exchange(was_connected_, true)) idle_since_.reset();
@@ -162,7 +167,7 @@ void Scheduler::conclude(const Job& job, const event::Ended& ended, Time took) {
     if (!std::holds_alternative<algo::Succeeded>(outcome) && job.retry_pause > Time::zero())
         retry_expected_until_ = std::max(retry_expected_until_, now_ + job.retry_pause + retry_margin);
     tuner_.finished(took, ended.bytes);
-    if (took < PrefetchTuner::supply) {
+    if (took < tuner_.supply()) {
         short_queues_.insert(job.queue);
     } else {
         short_queues_.erase(job.queue);
@@ -337,7 +342,7 @@ void Scheduler::ask_for_tasks(event::Tick facts) {
 // Beside one queue's short tasks, another's long ones would be fetched ahead too, and take slots out of turn.
 bool Scheduler::wants_supply() const {
     const auto is_long = [&](const auto& each) {
-        return now_ - each.second.since > PrefetchTuner::supply || !short_queues_.contains(each.second.queue);
+        return now_ - each.second.since > tuner_.supply() || !short_queues_.contains(each.second.queue);
     };
     return tuner_.depth() > 1 && monitor_.health() == algo::Health::well &&
            (settings_.queues == 1 || std::ranges::none_of(active_, is_long));
@@ -346,17 +351,18 @@ bool Scheduler::wants_supply() const {
 void Scheduler::pass_on_waiting(event::Tick facts) {
     const std::optional<JobId> passed_on = facts.others_have_room ? held_up(now_) : std::nullopt;
     const auto oldest = std::ranges::find(waiting_, false, &Job::has_reserved);
-    const bool has_stalled = oldest != waiting_.end() && is_due(oldest->since + longest_wait);
+    const bool has_stalled = oldest != waiting_.end() && is_due(oldest->since + longest_wait());
     // To learn when another worker has room.
-    if (!waiting_.empty() && waiting_.front().has_reserved && is_due(waiting_.front().since + longest_wait))
+    if (!waiting_.empty() && waiting_.front().has_reserved && is_due(waiting_.front().since + longest_wait()))
         is_due(now_ + 1s);
     if (!has_stalled && !passed_on) return;
     tuner_.stalled();
     // Or the broker would send the same tasks straight back to us.
     effects_.emplace_back(effect::Ask{effect::Ask::For::exactly, 0});
     for (const Job& job : std::exchange(waiting_, {})) {
-        if (job.id == passed_on) declines_[job.queue].asks_again_at = now_ + shortest_decline_pause;
-        if (job.has_reserved && job.id != passed_on) {
+        const bool is_passed_on = passed_on && job.id == *passed_on;
+        if (is_passed_on) declines_[job.queue].asks_again_at = now_ + shortest_decline_pause;
+        if (job.has_reserved && !is_passed_on) {
             waiting_.push_back(job);
         } else {
             effects_.emplace_back(effect::HandBack{job.id, job.before});
@@ -391,7 +397,7 @@ std::vector<std::size_t> Scheduler::jobs_by_queue() const {
 
 std::optional<JobId> Scheduler::held_up(Time now) const {
     if (waiting_.empty() || !waiting_.front().has_reserved) return std::nullopt;
-    return now - waiting_.front().since >= longest_wait ? std::optional(waiting_.front().id) : std::nullopt;
+    return now - waiting_.front().since >= longest_wait() ? std::optional(waiting_.front().id) : std::nullopt;
 }
 
 void Scheduler::requeue_unstarted() {

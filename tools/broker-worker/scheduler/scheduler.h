@@ -40,7 +40,9 @@ enum class TermSign { none, handled, seen };
 namespace event {
 
 /// The queues are declared, and can be consumed.
-struct Connected {};
+struct Connected {
+    Time round_trip{};
+};
 struct Disconnected {
     std::vector<JobId> leased;
 };
@@ -255,7 +257,9 @@ private:
         Time took;
     };
 
-    void on(event::Connected);
+    void on(event::Connected connected);
+    /// For a slot, before a task goes back to its queue.
+    [[nodiscard]] Time longest_wait() const;
     void on(const event::Disconnected& disconnected);
     void on(const event::Delivered& delivered);
     void on(event::AttemptStored stored);
