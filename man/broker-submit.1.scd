@@ -253,7 +253,8 @@ are optional.
 *--window* _N_
 	The most tasks that are submitted and have no result yet (10000). The rest of
 	the input is read as results come. While over 1000 results come a second, only
-	about 2000 tasks are sent ahead, since a long queue slows the broker.
+	twice as many as keep the workers busy are sent ahead, and at least 500, since a
+	long queue slows the broker.
 
 *--text*, *--max-record*, *--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*, *--cacert*, *--cert*, *--key*
 	See *warren*(7).

@@ -412,6 +412,11 @@ void Submission::conclude(TaskNumber number, task::Result result) {
     // With our run on it, --output knows it again after a crash, whoever's worker sent it.
     result.ticket = entry.task.ticket;
     if (!result.submitted) result.submitted = entry.task.submitted;
+    if (entry.task.submitted) {
+        send_window_.note_times(
+            std::chrono::ceil<SendWindow::Duration>(std::chrono::system_clock::now() - *entry.task.submitted),
+            std::chrono::milliseconds(result.ms.value_or(0)));
+    }
     entry.backoff.reset();
     summary_.note(result);
     entry.result = reporter_.spool(std::move(result));
