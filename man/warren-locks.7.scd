@@ -28,6 +28,18 @@ Each message has its sender's whole state: its request, its waits, and the
 greatest token and the latest commit that it knows. So any later message makes
 up for one that was lost with a connection.
 
+## Crowds
+
+The rule needs a later state of every member, but not from that member itself. So while
+sites that stay take quick exclusive turns, a REQUEST goes only to the last in line and to
+idle members, and a RELEASE only to the next, along with the states that not all have heard.
+That is about three messages a turn, however many wait. One RELEASE in each 20 ms, plus 2 ms for each
+member, goes to all and brings them up to date. If none comes in twice that time, the site that
+released tells all itself. Safety does not rest on who gets which message.
+
+All members hear of a commit, a hold of over 50 ms, a request with a time limit or that may share the
+lock, and a site that joins or leaves. They hear everything while a site of an earlier release is among them.
+
 ## The ledger
 
 Each lock has a durable queue, its _ledger_. It holds one _snapshot_ (the members
@@ -54,9 +66,13 @@ than any that was granted without it. An idle member leaves after a third of its
 lease.
 
 An exclusive *run* that finds no other member stays in its first transaction for up to
-150 ms, and makes its inbox only then. A short command is over by that time, and
-newcomers have queued in the broker, which costs less than meeting them. They may
-wait that long, also with *-n* and in *status*.
+150 ms from its start, or 25 ms from its turn if that is later, and makes its inbox only then.
+A short command is over by that time, and newcomers have queued in the broker, which costs less
+than meeting them. They wait for all in that queue, also with *-n* and in *status*.
+
+Such a run takes four round trips after the TCP handshake: the broker's greeting, the login with the reading
+of the ledger, the snapshot, and the leaving. It guesses that the broker allows 32 channels and
+frames of 128 KiB. One that offers less logs an error, and the run connects again.
 
 ## Leases
 
@@ -91,7 +107,7 @@ tree, evicts its dead site without waiting.
 Nothing polls behind a live holder: waiters hear its renewals. Behind a kept slot
 they read the ledger every 10 to 30 s. A site that waits
 behind another waiter, and no holder that conflicts with it, probes that one
-every 1 to 3 s.
+every 1 to 3 s. Of many silent members, it probes the nearest four first.
 
 ## Tokens
 
@@ -155,8 +171,8 @@ has taken the key over, and then counts its lock as lost.
 	Its loss is noticed, but not a broker that is restored from a backup, or the
 	removal of single messages. Those can give two holders and repeat tokens.
 
-A site that freezes in the middle of a transaction, as a lone *run* may in its first
-150 ms, keeps others from the ledger until the broker misses its heartbeats.
+A site that freezes in the middle of a transaction, as a lone *run* may while it
+has no inbox, keeps others from the ledger until the broker misses its heartbeats.
 Renewals and commits go on meanwhile.
 
 # POLICIES AND LOST LEDGERS

@@ -38,6 +38,9 @@ project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@";
     run -1 grep -rlIF -e "$BUILD" -e "$ROOT" "$PACKAGED"
     run -0 readelf --dynamic "$PACKAGED"/bin/{broker-*,lamport-site,election-probe,chat-server,courier-node}
     refute_output --regexp 'RPATH|RUNPATH|NEEDED.*warren'
+    # Each would slow down every run.
+    run -0 ldd "$PACKAGED/bin/lamport-site"
+    refute_output --regexp 'ssl|crypto|stdc|protobuf|fmt'
     run -0 env -i LANG=C PATH="$PACKAGED/bin:/usr/bin:/bin" AMQP_URL="$AMQP_URL" NAME="$NAME" sh -c '
         broker-worker -q $NAME --quiet -- rev >/dev/null &
         echo nerraw | lamport-site run $NAME -- broker-submit -q $NAME --lines --raw

@@ -42,6 +42,26 @@ serve_tls() {
     PORT=$(sed -n 's/^ACCEPT.*://p' "$1.out")
 }
 
+@test "a run whose login fails at one URL, with its first calls sent, takes the lock at the next" {
+    run -0 lamport-site run --url "amqp://warren:secret@$PLAIN/full,amqp://warren:secret@$PLAIN" "$NAME" -- sh -c 'echo $WARREN_TOKEN'
+    assert_output 1
+    run -77 lamport-site run --url "amqp://warren:wrong@$PLAIN" "$NAME" -- touch ran
+    assert_output --partial 'cannot log in'
+    run -69 lamport-site run --url "amqp://warren:secret@$PLAIN/missing" "$NAME" -- touch ran
+    assert_output --partial 'no virtual host'
+    [[ ! -e ran ]]
+}
+
+@test "a run works on a broker that offers fewer channels or smaller frames than it guessed" {
+    for limit in 'channel_max, 8' 'frame_max, 8192'; do
+        usual=$(rabbitctl eval "{ok, Usual} = application:get_env(rabbit, ${limit%,*}), application:set_env(rabbit, $limit), Usual.")
+        run lamport-site run --url "amqp://warren:secret@$PLAIN" "$NAME" -- echo ran
+        rabbitctl eval "application:set_env(rabbit, ${limit%,*}, $usual)."
+        assert_success
+        assert_output ran
+    done
+}
+
 @test "every tool works over TLS, also with a message of many records" {
     export AMQP_URL=amqps://warren:secret@$SECURE
     trust=(--cacert "$TLS/ca.pem" --connect-timeout "$PATIENCE")

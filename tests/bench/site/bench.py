@@ -10,8 +10,6 @@ import time
 
 from harness import in_turns, memory_mib, seconds, wait_until
 
-SPAN = 2.0
-
 
 class Site:
     def __init__(self, name):
@@ -73,29 +71,30 @@ class Etcd:
         self.client.close()
 
 
-def contend(connect, work, barrier, counts):
+def contend(connect, work, span, barrier, counts):
     with contextlib.closing(connect()) as client:
         client.lock()
         client.unlock()
         barrier.wait()
-        end, count = time.monotonic() + SPAN, 0
+        end, count = time.monotonic() + span, 0
         while time.monotonic() < end:
             client.lock()
             work(client)
             client.unlock()
             count += 1
-        counts.put((count, time.monotonic() - end + SPAN))
+        counts.put((count, time.monotonic() - end + span))
 
 
 def entries_per_second(connect, contenders, work):
+    span = max(2, contenders / 16)
     barrier, counts = multiprocessing.Barrier(contenders), multiprocessing.Queue()
-    crowd = [multiprocessing.Process(target=contend, args=(connect, work, barrier, counts)) for _ in range(contenders)]
+    crowd = [multiprocessing.Process(target=contend, args=(connect, work, span, barrier, counts)) for _ in range(contenders)]
     for process in crowd:
         process.start()
-    results = [counts.get(timeout=120) for _ in crowd]
+    results = [counts.get(timeout=300) for _ in crowd]
     for process in crowd:
         process.join()
-    return sum(count for count, _ in results) / max(span for _, span in results)
+    return sum(count for count, _ in results) / max(took for _, took in results)
 
 
 def staying_sites(bench, port):

@@ -41,6 +41,7 @@ class Mixed(Workload):
     def on_result(self, event):
         task = event.get("id")
         is_right = event.get("data") == self.open.pop(task, None)
+        self.steps["the batches"] += 1
         self.history.add("result", id=task, status=event.get("status"), data=task if is_right else "another")
 
     async def run_batches(self, submitter):
@@ -53,5 +54,4 @@ class Mixed(Workload):
                 submitter.feed(json.dumps({"id": task, "data": self.open[task]}))
             while self.open:
                 await asyncio.sleep(0.05)
-            self.steps["the batches"] += 1
             await asyncio.sleep(2)
