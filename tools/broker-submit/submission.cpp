@@ -548,8 +548,9 @@ void Submission::end() {
     // Neither last word is worth waiting for a broker that has just gone.
     deadline_.start(2s, stop);
     if (options_.detach) return sender_.check_for_workers(stop);
-    if (options_.statuses) return reply_queues_.look([stop](std::size_t) { stop(); });
-    stop();
+    if (options_.statuses)
+        return reply_queues_.look([stop, this](std::size_t) { connection_.after_declarations(stop); });
+    connection_.after_declarations(stop);
 }
 
 void Submission::show_progress() {

@@ -184,6 +184,9 @@ struct Connection::State {
     /// The latest warning of this outage.
     std::string named;
     io::Callback goodbye_done;
+    /// Each `ensure_queue` holds a copy until it is answered.
+    std::shared_ptr<bool> declarations = std::make_shared<bool>();
+    io::Timer declarations_timer{loop};
 };
 
 Connection::Connection(io::Loop& loop, const BrokerOptions& options, AtStart at_start, Handlers handlers,
@@ -277,10 +280,16 @@ void Connection::ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnCh
             queue != nullptr ? done(*queue) : failed(error);
         });
     });
-    maker.declare_queue(spec, [maker, done = std::move(done)](const QueueInfo& queue) mutable {
+    maker.declare_queue(spec, [maker, done = std::move(done),
+                               counted = state_->declarations](const QueueInfo& queue) mutable {
         maker.close();
         done(queue);
     });
+}
+
+void Connection::after_declarations(const io::Callback& done) {
+    if (state_->declarations.use_count() == 1) return done();
+    state_->declarations_timer.start(2ms, [this, done] { after_declarations(done); });
 }
 
 void Connection::restart(const std::string& why) {

@@ -65,6 +65,8 @@ public:
 
     /// Uses the queue as it is if it exists, whatever its type and arguments, and else declares it.
     void ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnChannelError failed = {});
+    /// Once each `ensure_queue` is over. Until then it could undo a deletion, which takes another channel.
+    void after_declarations(const io::Callback& done);
     /// Null if the queue is missing. One that is out of reach goes to `failed`, or else to `fail`.
     void find_queue(const std::string& name, std::function<void(const QueueInfo*)> done,
                     OnChannelError failed = {});
