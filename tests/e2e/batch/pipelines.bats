@@ -50,6 +50,19 @@ kill_and_repeat() {
 @test "the same with --keep-order" { kill_and_repeat 'a b' -k; }
 @test "only the second stage is killed" { kill_and_repeat b; }
 
+@test "a resumed first stage waits for a second that is slower to start than the filter between them" {
+    open_gate b 5
+    start_pipeline
+    await has_lines b.j $((1 + 20 + 5))
+    await is_gone "$(<a.pid)"
+    kill -KILL "$(<b.pid)"
+    await_exit p
+    open_gate b 20
+    broker-submit -q "$NAME-a" --lines --raw --journal a.j input | tee passed |
+        { await has_lines passed 20 && sleep 0.1 && broker-submit -q "$NAME-b" --lines --journal b.j --output "done"; }
+    assert_each_once
+}
+
 @test "only the first stage is killed, and the second does not take that for the end of its input" {
     kill_and_repeat a '' 'grep --line-buffered .'
 }

@@ -31,6 +31,13 @@ std::string header_for(const std::string& run) {
     return fmt::format("{}1 {}", transcript_start, run);
 }
 
+/// Differs each time that a next stage signs up. Nothing if none has.
+std::optional<std::pair<ino_t, long>> signing_of(const std::string& journal) {
+    struct stat status {};
+    if (stat(beside(journal, next_stage_suffix).c_str(), &status) < 0) return std::nullopt;
+    return std::pair(status.st_ino, status.st_ctim.tv_nsec);
+}
+
 // It is opened only afterwards, since a next stage signs up as soon as it sees that.
 std::string cleared_for(const std::string& journal, const std::string& run) {
     std::string path = beside(journal, transcript_suffix);
@@ -82,7 +89,10 @@ void Transcript::remove(const std::string& journal) {
 }
 
 Transcript::Transcript(io::Loop& loop, const std::string& journal, const std::string& run)
-    : journal_(std::filesystem::absolute(journal)), file_(loop, cleared_for(journal, run)), poll_(loop) {
+    : journal_(std::filesystem::absolute(journal)),
+      earlier_signing_(signing_of(journal)),
+      file_(loop, cleared_for(journal, run)),
+      poll_(loop) {
     std::size_t lines = 0;
     std::size_t mark_bytes = 0;
     const io::Abridged torn = file_.read_abridged([&](const io::Abridged& line) {
@@ -136,17 +146,21 @@ bool Transcript::is_signed_up() const {
     return access(beside(journal_, next_stage_suffix).c_str(), F_OK) == 0;
 }
 
+bool Transcript::awaits_known_stage() const {
+    return earlier_signing_ && signing_of(journal_) == earlier_signing_;
+}
+
 void Transcript::has_next_stage(std::function<void(bool)> answer) {
     poll([this] { return is_signed_up(); }, opened_ + longest_stage_start,
          [this, answer = std::move(answer)] { answer(is_signed_up()); });
 }
 
 void Transcript::linger() const {
-    while (!is_signed_up() && io::Clock::now() < opened_ + longest_stage_start)
+    while ((!is_signed_up() || awaits_known_stage()) && io::Clock::now() < opened_ + longest_stage_start)
         std::this_thread::sleep_for(stage_poll_period);
 }
 
-// A next stage looks for us before it first reads.
+// A next stage looks for us before it first reads, but a filter may read long before that.
 void Transcript::await_reader(io::Callback done) {
     const auto is_drained = [] {
         struct stat output {};
@@ -154,7 +168,8 @@ void Transcript::await_reader(io::Callback done) {
         return fstat(STDOUT_FILENO, &output) < 0 || !S_ISFIFO(output.st_mode) ||
                ioctl(STDOUT_FILENO, FIONREAD, &unread) < 0 || unread == 0;
     };
-    poll(is_drained, io::Clock::now() + longest_stage_start, std::move(done));
+    poll([=, this] { return is_drained() && !awaits_known_stage(); }, io::Clock::now() + longest_stage_start,
+         std::move(done));
 }
 
 void Transcript::poll(std::function<bool()> is_ready, io::Instant until, io::Callback done) {

@@ -64,10 +64,13 @@ public:
 
 private:
     [[nodiscard]] bool is_signed_up() const;
+    /// An earlier run had a next stage, and none has signed up for this one yet.
+    [[nodiscard]] bool awaits_known_stage() const;
     bool read_piece(std::string& text);
     void poll(std::function<bool()> is_ready, io::Instant until, io::Callback done);
 
     std::string journal_;
+    std::optional<std::pair<ino_t, long>> earlier_signing_;
     io::Instant opened_ = io::Clock::now();
     io::LineFile file_;
     std::size_t earlier_ = 0;
