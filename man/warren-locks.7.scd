@@ -321,8 +321,8 @@ releases then.
 
 The state machine that ships runs in a simulator, under 10,000 seeded schedules
 of deliveries, crashes, freezes, silent and half-closed links, broker restarts
-and drifting clocks, 3,000 more beside a site that never rests, and 3,000 with kept
-slots, keys of *--once* and breaks. For three sites with one entry each, every order of turns is
+and drifting clocks, 3,000 more beside a site that never rests, 3,000 with kept
+slots, keys of *--once* and breaks, and 1,500 of a crowd that relays. For three sites with one entry each, every order of turns is
 searched: from an empty lock, and with one fault of a holder, a waiter or a
 sleeper at any point. In that search a site handles all that has reached it in
 one turn, and time passes only when no site can move.

@@ -16,9 +16,23 @@ Celery 5.2 and ngIRCd 26. Broker, clients and load share the two cores. Rounds
 differ by a quarter or more, so read a ratio near its target as a tie. Machines of
 this one kind differ by up to a factor of two, for Warren and its peers alike.
 
-A _floor_ is a bare rabbitmq-c program that does a durable, confirmed request and
-reply, and no work. Celery has its solo pool, confirms, persistent results and
-late acknowledgements. ngIRCd has its flood penalties off.
+Each peer is set up as its own manual advises for the work:
+
+*floor*
+	A bare rabbitmq-c program that does a durable, confirmed request and reply of 170
+	bytes, as large as a trivial task, with 1,000 in flight and no work.
+
+*Celery*
+	Its defaults, so no publisher confirms and an early acknowledgement, with the *rpc* backend and a
+	prefetch multiplier of 128. Of its solo, prefork and threads pools, the fastest counts; that was solo.
+
+*etcd*
+	One node with its defaults, and its own lock service, which queues waiters.
+
+*ngIRCd*
+	With its flood penalties off.
+
+Rows for ten times the usual size are one round each.
 
 # BATCHES
 
@@ -26,82 +40,107 @@ late acknowledgements. ngIRCd has its flood penalties off.
 :[ *Warren*
 :[ *Peer*
 :[ *Target*
+:[ *Verdict*
 |  30,000 tasks, --persistent
-:  7,200/s
-:  Celery 380/s
-:  10 times: met
+:  11,000/s
+:  Celery 910/s
+:  10 times
+:  met, 12
 |  the same
 :[
-:  floor 13,300/s
-:  70%: *missed*, 54%
+:  floor 14,800/s
+:  85%
+:  *missed*, 74%
+|  300,000 of them
+:  11,300/s
+:  floor 16,400/s
+:  85%
+:  *missed*, 69%
 |  one task at a time
-:  0.88 ms
-:  floor 0.66, Celery 2.9
-:  twice the floor: met
-|  a process per task, -j 2
-:  1,300/s
-:  xargs 1,990, parallel 250
-:  xargs: *missed*, 65%
-|  the same with *run*
-:  1,310/s
-:  a fixed command 1,300/s
-:  90%: met
+:  0.66 ms
+:  floor 0.53, Celery 1.3
+:  twice the floor
+:  met
+|  3,000 processes, -j 2
+:  1,450/s
+:  xargs 1,790, parallel 360
+:  95% of xargs
+:  *missed*, 81%
+|  30,000 of them
+:  1,430/s
+:  xargs 1,770/s
+:  95%
+:  *missed*, 81%
+|  3,000 with *run*
+:  1,400/s
+:  a fixed command 1,450/s
+:  90%
+:  met
 |  1,000,000 tasks: second half
-:  6,300/s
-:  first half 6,100/s
-:  holds: met
+:  11,300/s
+:  first half 11,300/s
+:  90%
+:  met
 |  their submitter, worker
-:  29, 18 MiB
+:  14, 17 MiB
 :[
-:  128, 32 MiB: met
+:  128, 32 MiB
+:  met
 |  the submitter of 1,000,000 rows
-:  31 MiB
-:  of as many lines 29 MiB
-:  no more: *missed*, 105%
+:  19 MiB
+:  of as many lines 14 MiB
+:  no more
+:  *missed*, 141%
 |  *--send* of 1 GB
 :  145 MB/s
 :  floor 182 MB/s
-:  70%: met, 80%
+:  70%
+:  met, 80%
 |  *--return* of 1 GB
 :  131 MB/s
 :  floor 182 MB/s
-:  70%: a tie, 72%
+:  70%
+:  a tie, 72%
 |  their submitter, worker
 :  38, 41 MiB
 :[
-:  100 MB: met
+:  100 MB
+:  met
 |  what a cached package adds
 :  2.5 ms
 :[
-:  3 ms: met
+:  3 ms
+:  met
 |  10,000 A+B requests
 :  5.1 ms, sd 1.2
+:[
 :[
 :[
 |  20 of them, compiled and judged
 :  270 ms, sd 33
 :[
 :[
+:[
 |  archive add, get of 1 GiB
 :  171, 173 MiB/s
+:[
 :[
 :[
 |  their client, server
 :  20, 25 MiB
 :[
-:  64 MiB: met
+:  64 MiB
+:  met
 
-The floor's messages have 5 bytes. With messages of a task's size it does 11,600/s,
-so the broker alone uses up most of the margin. Warren reaches three fifths of that
-floor, since its submitter, worker and commands share the broker's cores.
+Trivial tasks fill both cores. A profile gives the broker 60% of them, the worker 15%, the
+submitter 12% and the command 3%, with no function of ours above a few percent. The floor's
+clients take 14% in all: they have no command, no JSON and no record of each task.
 
-Peaks vary from run to run: the worker's between 18 and 34 MiB, and the submitter's
-of lines between 29 and 33 MiB, so either verdict can turn. The million rows
-go to a worker that fails them without a process, since only their submitter is measured.
+With a process per task, the commands take 54%, the guards 12%, the broker 11%, the worker 8%
+and the submitter 2%. The guards' share includes starting the commands, for which *xargs* takes
+21%. The gap is the broker and the worker, which *xargs* does not need.
 
-With a process per task, a profile gives the commands 56% of the two cores, the
-guards that end a command when its worker dies 12%, the broker 9% and the worker
-8%. *xargs* needs neither a guard nor a broker.
+The million rows go to a worker that fails them without a process, since only their submitter is measured.
 
 The floor for files stores the same pieces in the same kind of queue, and then fetches them into a
 file. Warren also hashes them on both sides, at 1.2 GB/s, and syncs a returned file. The ratio
@@ -116,60 +155,127 @@ nothing.
 :[ *Warren*
 :[ *Peer*
 :[ *Target*
+:[ *Verdict*
 |  run x -- true
-:  20.3 ms
-:  etcdctl 21.3, flock 2.8
-:  0.7: *missed*, 0.95
+:  8.9 ms
+:  etcdctl 14.4, flock 1.8
+:  0.55 of etcdctl
+:  *missed*, 0.62
 |  the first use of a name
-:  37 ms
-:  etcdctl 17 ms
+:  24 ms
+:  etcdctl 15 ms
+:[
 :[
 |  8 shell loops on one lock
-:  85/s
-:  etcdctl 74/s
-:  1.5 times: *missed*, 1.15
+:  151/s
+:  etcdctl 84/s
+:  1.5 times
+:  met, 1.8
+|  80 of them
+:  141/s
+:  etcdctl 107/s
+:  1.5 times
+:  *missed*, 1.3
 |  lock, unlock: alone
-:  16,100/s
-:  etcd 800/s
-:  3 times: met
+:  19,200/s
+:  etcd 1,010/s
+:  3 times
+:  met
 |  2 contending
-:  2,540/s
-:  60/s
+:  3,170/s
+:  154/s
+:[
 :[
 |  8 contending
-:  880/s
-:  82/s
+:  2,350/s
+:  80/s
+:[
 :[
 |  32 contending
-:  230/s
-:  290/s
-:[
+:  1,790/s
+:  309/s
+:  1.5 times
+:  met, 5.8
+|  320 contending
+:  665/s
+:  562/s
+:  1.5 times
+:  *missed*, 1.2
 |  lock, read, write, unlock: alone
-:  910/s
-:  310/s
-:  twice: met
+:  1,730/s
+:  544/s
+:  twice
+:  met
 |  8 contending
-:  370/s
-:  78/s
-:  twice: met
+:  769/s
+:  75/s
+:  twice
+:  met
 |  push onto 100,000 items
-:  0.88 ms
-:  empty list 0.73 ms
-:  twice: met
+:  0.60 ms
+:  empty list 0.55 ms
+:  twice
+:  met
 |  holder's SIGKILL to the next
-:  25 ms
-:  etcdctl 10.2 s
-:  250 ms: met
+:  16 ms
+:  etcdctl 10.0 s
+:  250 ms
+:  met
 |  a waiting run
-:  7.4 MiB
+:  4.1 MiB
 :[
-:  12 MiB: met
+:  12 MiB
+:  met
 
 The ledgers are quorum queues, and the lock *x* has a full history, which each *run*
-reads and writes. Each *run* also pays for a process and a connection, which a site
-that stays pays for once. Its rounds took from 0.6 to 1.5 of the time of *etcdctl*.
+reads and writes. Of its time, 1.4 ms start the program and 0.7 ms the command. Most of the
+rest is the broker's: a login, two channels, and three writes that it syncs one after the other.
+To start that fast, *lamport-site* has the C++ library, Protobuf, fmt and rabbitmq-c linked in, so
+*a fix to one of those needs a new build*. OpenSSL is the system's, and is loaded on first use.
+
 Python drives both sides of the rows for sites that stay, through pipes for Warren
-and gRPC for etcd.
+and gRPC for etcd. The 320 are timed for 20 s, which includes their first requests: while
+the lock is not yet changing hands, each of those goes to all.
+
+# OVER A NETWORK
+
+A proxy on loopback puts a round trip of 20 ms between each tool and its server, and shares the two cores
+(*make bench ONLY=network*). The TCP handshake costs it a round trip too.
+
+[[ *Work*
+:[ *Warren*
+:[ *Peer*
+:[ *Target*
+:[ *Verdict*
+|  run x -- true
+:  114 ms
+:  etcdctl 119 ms
+:  1.05
+:  met, 0.95
+|  30,000 tasks, --persistent
+:  8,200/s
+:  on loopback 10,500/s
+:  80%
+:  *missed*, 78%
+|  300,000 of them
+:  9,580/s
+:  on loopback 11,300/s
+:  80%
+:  met, 85%
+|  5,000 processes
+:  1,660/s
+:  on loopback 1,860/s
+:  80%
+:  met, 89%
+|  600 tasks of 10 ms
+:  164/s
+:  on loopback 178/s
+:  80%
+:  met, 92%
+
+Each batch has a new worker, which must first learn that the tasks are short. *broker-submit*
+takes six round trips before its first task leaves, and one to end. It cannot guess the broker's
+limits as *lamport-site run* does, since it may need a channel for each of many queues.
 
 # LEADERS
 
@@ -177,34 +283,42 @@ and gRPC for etcd.
 :[ *Warren*
 :[ *Peer*
 :[ *Target*
+:[ *Verdict*
 |  leader's SIGKILL to its command running elsewhere
 :  7.8 ms
 :  etcdctl lock 9,240 ms
-:  100 ms: met
+:  100 ms
+:  met
 |  the same with a secret and --state-dir
 :  30 ms
 :[
-:  100 ms: met
+:  100 ms
+:  met
 |  leader's SIGKILL to a new one, 5 nodes
 :  1.7 ms
 :  etcd 1,090 ms
-:  a tenth: met
+:  a tenth
+:  met
 |  an idle node
 :  6.9 MiB, 0.06% of a core
 :  etcd 27 MiB
-:  8 MiB, 0.5%: met
+:  8 MiB, 0.5%
+:  met
 |  the same with a secret
 :  10.3 MiB, 0.10%
 :[
-:  8 MiB: *missed*
+:  8 MiB
+:  *missed*
 |  simulating 1,000 nodes
 :  0.04 s
 :[
-:  seconds: met
+:  seconds
+:  met
 |  messages over E log2 N
 :  1.0 to 1.6
 :[
-:  near 1: met
+:  near 1
+:  met
 
 The command moves between two servers with a witness, or between two clients of three
 etcd nodes, all with their default leases. It is a shell loop that obeys TERM; a daemon
@@ -270,18 +384,22 @@ and replayed the last message in 27 ms, against a target of a second. A replay o
 :[ *Warren*
 :[ *Peer*
 :[ *Target*
+:[ *Verdict*
 |  order to assigned
 :  1.6 ms
 :  floor 0.42 ms
-:  8 times: met
+:  8 times
+:  met
 |  16 instant couriers
 :  1,360/s
 :[
-:  1,000/s: met
+:  1,000/s
+:  met
 |  start after 100,000 orders
 :  31 ms
 :  new region 24 ms
-:  twice: met
+:  twice
+:  met
 
 With 16 couriers both cores are full, mostly with the broker, which sends every
 message of the region to each of them. So the figure follows the machine's speed,
@@ -317,33 +435,43 @@ Peaks of memory and lengths of waits when the work is uneven (*make bench ONLY=b
 [[ *Work*
 :[ *Warren*
 :[ *Target*
+:[ *Verdict*
 |  a worker: 4,000 tiny tasks, then 200 of 2 MB
 :  71 MB
-:  100 MB: met
+:  100 MB
+:  met
 |  the same with 1,000 of 2 MB
 :  77 MB
-:  100 MB: met
+:  100 MB
+:  met
 |  a submitter: one result of 60 MB, of any bytes
 :  128 MB
-:  180 MB: met
+:  180 MB
+:  met
 |  16 tasks of 8 MB and 3 s, -j 16 --retries 1
 :  3.9 s; without 3.7
-:  1.2 times: met
+:  1.2 times
+:  met
 |  5,000 IRC clients join one room
 :  4.2 s
 :[
+:[
 |  the slowest *ctl status* meanwhile
 :  0.14 s
-:  3 s: met
+:  3 s
+:  met
 |  the slowest *status* under an alarm
 :  1.0 s
-:  3 s: met
+:  3 s
+:  met
 |  *run -w 1*: an alarm, a frozen broker
 :  1.1, 1.5 s
-:  2 s: met
+:  2 s
+:  met
 |  *cancel --wait 2*: the same
 :  2.0, 2.0 s
-:  3 s: met
+:  3 s
+:  met
 
 # GROWTH
 
@@ -355,23 +483,26 @@ with chat servers.
 :[ *Usual*
 :[ *Ten times*
 |  tasks of 0.1 s, on 4 and 40 workers
-:  38/s
-:  366/s
+:  39/s
+:  380/s
 |  trivial tasks, on 4 and 40 workers
-:  5,700/s
-:  5,200/s
-|  a turn, with 20 and 200 waiters
-:  14.9 ms
-:  17.2 ms
+:  9,970/s
+:  5,760/s
+|  a turn, with 20 and 200 runs that wait
+:  5.3 ms
+:  13 ms
 |  a waiter's memory
-:  7.5 MiB
-:  7.8 MiB
+:  4.2 MiB
+:  4.5 MiB
 |  each of 100 and 1,000 new lock names
-:  26.9 ms
-:  28.3 ms
+:  21 ms
+:  24 ms
 |  that site's memory
-:  7.8 MiB
-:  9.1 MiB
+:  4.6 MiB
+:  6.1 MiB
+
+Forty workers each get too few tasks at a time to send their results together. A run that has met
+the other waiters tells them all that it leaves, so its turn grows with their number.
 
 # WHERE EACH DESIGN STOPS
 
@@ -382,8 +513,8 @@ This section is reasoned, not measured.
 	thousands of tasks a second. Use several queues, or make tasks larger.
 
 *Locks*
-	Every entry is heard by every contender, so its cost grows with their number,
-	and at about 30 etcd draws level. Use more names. Each name keeps a durable queue,
+	Quick turns cost the same however many wait. But joining, leaving, a commit and a long
+	hold are heard by every contender, so hundreds that start together take many seconds. Use more names. Each name keeps a durable queue,
 	so do not make one per job.
 
 *Leaders*

@@ -295,7 +295,7 @@ check passed. It ran with nftables and RabbitMQ 3.10.8 on Debian 12, on two core
 Among the faults were 32 stalled readers, and 5 alarms, 7 freezes and 2 kills of the broker.
 The last column is the time from the start of
 a calm, with the broker listening again, until all had made progress: the median and
-the longest, in seconds. For *mixed*, progress is whole batches of 20 MB.
+the longest, in seconds. For *mixed*, this run waited for whole batches of 20 MB.
 
 [[ *Workload*
 :] *Faults*
