@@ -46,11 +46,7 @@ kill_and_repeat() {
     assert_each_once
 }
 
-@test "both stages are killed, and the same pipeline gives each second task once" { kill_and_repeat 'a b'; }
-@test "the same with --keep-order" { kill_and_repeat 'a b' -k; }
-@test "only the second stage is killed" { kill_and_repeat b; }
-
-@test "a resumed first stage waits for a second that is slower to start than the filter between them" {
+kill_second_after_first_has_finished() {
     open_gate b 5
     start_pipeline
     await has_lines b.j $((1 + 20 + 5))
@@ -58,6 +54,14 @@ kill_and_repeat() {
     kill -KILL "$(<b.pid)"
     await_exit p
     open_gate b 20
+}
+
+@test "both stages are killed, and the same pipeline gives each second task once" { kill_and_repeat 'a b'; }
+@test "the same with --keep-order" { kill_and_repeat 'a b' -k; }
+@test "only the second stage is killed" { kill_and_repeat b; }
+
+@test "a resumed first stage waits for a second that is slower to start than the filter between them" {
+    kill_second_after_first_has_finished
     broker-submit -q "$NAME-a" --lines --raw --journal a.j input | tee passed |
         { await has_lines passed 20 && sleep 0.1 && broker-submit -q "$NAME-b" --lines --journal b.j --output "done"; }
     assert_each_once
@@ -75,13 +79,7 @@ kill_and_repeat() {
 }
 
 @test "the second stage is killed after the first has finished, which then runs nothing again" {
-    open_gate b 5
-    start_pipeline
-    await has_lines b.j $((1 + 20 + 5))
-    await is_gone "$(<a.pid)"
-    kill -KILL "$(<b.pid)"
-    await_exit p
-    open_gate b 20
+    kill_second_after_first_has_finished
     start_pipeline
     await_exit p 0
     assert_each_once

@@ -13,8 +13,6 @@
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
 
-#include <type_traits>
-
 namespace warren::io {
 
 void* find_in_openssl(const char* name);
