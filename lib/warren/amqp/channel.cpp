@@ -4,6 +4,8 @@
 #include <utility>
 
 #include "warren/amqp/channel_state.h"
+#include "warren/io/base/debug.h"
+#include "warren/io/base/text.h"
 
 namespace warren::amqp {
 namespace {
@@ -61,6 +63,7 @@ void Channel::declare_queue(const QueueSpec& spec, OnQueue done) {
     }
     // RabbitMQ 4 would drop a message that was given back 20 times, and 3.10 would put it last in line.
     if (spec.type == QueueType::quorum) arguments.emplace("x-delivery-limit", std::int64_t{INT32_MAX});
+    io::debug("declaring the queue {}", io::quote(spec.name));
     TableView view(arguments);
     call(state_, AMQP_QUEUE_DECLARE_METHOD,
          amqp_queue_declare_t{.queue = bytes_of(spec.name),
@@ -82,6 +85,7 @@ void Channel::purge_queue(const std::string& name, OnCount done) {
 }
 
 void Channel::delete_queue(const std::string& name, io::Callback done) {
+    io::debug("deleting the queue {}", io::quote(name));
     call(state_, AMQP_QUEUE_DELETE_METHOD, amqp_queue_delete_t{.queue = bytes_of(name)},
          without_fields(std::move(done)));
 }
@@ -89,6 +93,7 @@ void Channel::delete_queue(const std::string& name, io::Callback done) {
 // One that goes with its last binding is durable too, or a restart would cut its durable queues off.
 void Channel::declare_exchange(const ExchangeSpec& spec, io::Callback done) {
     constexpr std::array<const char*, 3> type_names{"fanout", "direct", "topic"};
+    io::debug("declaring the exchange {}", io::quote(spec.name));
     call(state_, AMQP_EXCHANGE_DECLARE_METHOD,
          amqp_exchange_declare_t{.exchange = bytes_of(spec.name),
                                  .type = bytes_of(type_names.at(static_cast<std::size_t>(spec.type))),
@@ -104,6 +109,7 @@ void Channel::inspect_exchange(const std::string& name, io::Callback done) {
 
 void Channel::bind(const std::string& queue, const std::string& exchange, const std::string& key,
                    io::Callback done) {
+    io::debug("binding {} to {} with the key {}", io::quote(queue), io::quote(exchange), io::quote(key));
     call(state_, AMQP_QUEUE_BIND_METHOD,
          amqp_queue_bind_t{
              .queue = bytes_of(queue), .exchange = bytes_of(exchange), .routing_key = bytes_of(key)},
@@ -121,6 +127,7 @@ void Channel::unbind(const std::string& queue, const std::string& exchange, cons
 ConsumerTag Channel::consume(Consumer consumer) {
     const auto state = if_open(state_);
     if (!state) return {};
+    if (io::is_debugging()) io::debug("waiting for messages in {}", io::quote(consumer.queue));
     if (std::exchange(state->prefetch, consumer.prefetch) != consumer.prefetch) {
         state->send(AMQP_BASIC_QOS_METHOD, amqp_basic_qos_t{.prefetch_count = consumer.prefetch});
     }

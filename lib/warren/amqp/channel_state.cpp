@@ -4,6 +4,8 @@
 #include <cstdlib>
 #include <utility>
 
+#include "warren/io/base/debug.h"
+
 namespace warren::amqp {
 namespace {
 
@@ -102,6 +104,7 @@ void ChannelState::on_method(const Method& method) {
 
 void ChannelState::on_close(const amqp_channel_close_t& close) {
     const ChannelError error{ChannelError::Code{close.reply_code}, text_of(close.reply_text)};
+    io::debug("the broker answers: {}", text_of(close.reply_text));
     const Connection::OnChannelError report = std::move(closed);
     transport.send(number, AMQP_CHANNEL_CLOSE_OK_METHOD, amqp_channel_close_ok_t{});
     transport.forget_channel(number);

@@ -14,6 +14,7 @@
 #include <utility>
 
 #include "warren/algo/invariant.h"
+#include "warren/io/base/debug.h"
 #include "warren/io/base/text.h"
 #include "warren/io/loop/signals.h"
 #include "warren/io/process/guard_process.h"
@@ -216,6 +217,7 @@ void Guard::read_report() {
 void Guard::start(const Launch& launch, std::function<void(const Exit&)> ended, Callback on_leftovers) {
     WARREN_ASSERT(!running() && !launch.command.empty());
     if (!socket_) fork_guard();
+    debug("starting {}, and waiting for its end", launch.command.front());
     ended_ = std::move(ended);
     on_leftovers_ = std::move(on_leftovers);
     send_request(socket_.get(), {.kind = GuardRequest::Kind::start, .launch = launch});
