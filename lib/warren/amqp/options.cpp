@@ -34,6 +34,33 @@ std::string escape_delimiters(std::string_view text) {
     return escaped;
 }
 
+bool has_port(std::string_view host, std::size_t least_digits = 1) {
+    const auto before_digits = host.find_last_not_of("0123456789");
+    return before_digits != std::string_view::npos && host[before_digits] == ':' &&
+           host.size() - before_digits > least_digits;
+}
+
+// Of u:p@mq/team@prod, either "p@mq/team" is a password or "team@prod" a virtual host, and the wrong guess
+// sends the password to another machine. It is a password if what follows the last @ has a port or a
+// virtual host, or if what precedes the / cannot be a broker.
+bool can_be_read_two_ways(std::string_view url) {
+    const auto last_at = url.rfind('@');
+    const std::string_view authority = url.substr(0, url.find_first_of("/?"));
+    if (last_at == std::string_view::npos || last_at < authority.size()) return false;
+    std::string_view tail = url.substr(last_at + 1);
+    tail = tail.substr(0, tail.find('?'));
+    if (tail.ends_with('/')) tail.remove_suffix(1);
+    if (tail.find('/') != std::string_view::npos || has_port(tail)) return false;
+
+    const auto at = authority.rfind('@');
+    const std::string_view host = at == std::string_view::npos ? authority : authority.substr(at + 1);
+    if (host.starts_with('[')) return true;
+    if (at != std::string_view::npos)
+        return !host.empty() && (host.find(':') == std::string_view::npos || has_port(host));
+    // Here the host would be a user, and its port the start of a password.
+    return has_port(host, 4) || url.substr(0, last_at).find(':') == std::string_view::npos;
+}
+
 // People paste passwords unescaped, and share URLs that have another client's parameters.
 Endpoint parse_url(std::string_view url) {
     const auto scheme_end = url.find("://");
@@ -43,6 +70,13 @@ Endpoint parse_url(std::string_view url) {
     }
     std::string strict = scheme + "://";
     std::string_view rest = url.substr(scheme_end + 3);
+    if (can_be_read_two_ways(rest)) {
+        throw io::Failure(
+            io::ExitCode::usage,
+            "the broker's URL can be read in two ways, since it has an @ after a / or ?; write an @ in "
+            "the virtual host as %40, as in amqp://USER:PASSWORD@HOST/team%40prod, or else a / in the "
+            "password as %2F and a ? as %3F");
+    }
     const auto at = rest.rfind('@');
     if (at != std::string_view::npos) {
         const std::string_view login = rest.substr(0, at);
