@@ -5,9 +5,11 @@
 #include <utility>
 
 #include "warren/amqp/transport.h"
+#include "warren/io/base/debug.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
 #include "warren/io/loop/retry.h"
+#include "warren/io/net/dial.h"
 
 namespace warren::amqp {
 namespace {
@@ -42,16 +44,18 @@ struct Connection::State {
         const bool shares_timeout = !opened_at && at_start == AtStart::give_up;
         const io::Duration timeout = options.connect_timeout / (shares_timeout ? std::ssize(endpoints) : 1);
         timer.start(timeout, [this, timeout] {
+            dial.reset();
             on_end({TransportError::Kind::passing, "no answer within " + io::format_duration(timeout)});
         });
         dial.emplace(
-            loop, endpoint.address, timeout * 2,
+            loop, endpoint.address, timeout,
             endpoint.security == Endpoint::Security::tls ? tls : std::nullopt,
             [this](std::unique_ptr<io::Stream> stream) { log_in(std::move(stream)); },
             [this](const io::NetError& error) { on_end(TransportError::from(error)); });
     }
 
     void log_in(std::unique_ptr<io::Stream> stream) {
+        drop_socket();
         if (!transport)
             transport = std::make_shared<Transport>(
                 loop, options.heartbeat,
@@ -67,6 +71,9 @@ struct Connection::State {
 
     void on_logged_in() {
         timer.cancel();
+        dial.reset();
+        io::debug("logged in to RabbitMQ {}.{} at {}, virtual host {}", transport->version().major,
+                  transport->version().minor, address(), io::quote(endpoints[current].vhost));
         failures.clear();
         opened_at = io::Clock::now();
         was_open = true;
@@ -78,13 +85,16 @@ struct Connection::State {
     }
 
     void on_end(const TransportError& error) {
-        if (is_ahead() && !goodbye_done) {
-            dial.reset();
-            transport->detach();
-        } else {
+        if (goodbye_done) {
             drop_transport();
+            return std::exchange(goodbye_done, nullptr)();
         }
-        if (goodbye_done) return std::exchange(goodbye_done, nullptr)();
+        io::debug("no connection with {}: {}", address(), error.why);
+        drop_socket();
+        if (error.kind == TransportError::Kind::passing && dial && dial->try_another()) return;
+        timer.cancel();
+        retry.cancel();
+        dial.reset();
         if (error.kind == TransportError::Kind::wrong_guess) return timer.start(0s, [this] { attempt(); });
         if (std::exchange(was_open, false)) return on_lost(error.why);
 
@@ -140,6 +150,12 @@ struct Connection::State {
         current = (current + 1) % endpoints.size();
         retry.schedule([this] { attempt(); });
         if (handlers.on_lost) handlers.on_lost();
+    }
+
+    /// What was sent ahead of a login is kept for the next.
+    void drop_socket() {
+        if (is_ahead()) return transport->detach();
+        if (transport) std::exchange(transport, nullptr)->shut();
     }
 
     void drop_transport() {

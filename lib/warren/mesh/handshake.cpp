@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cerrno>
 
+#include "warren/io/base/debug.h"
 #include "warren/io/process/process.h"
 
 namespace warren::mesh {
@@ -80,11 +81,13 @@ ClientHandshake::ClientHandshake(io::Loop& loop, const io::Address& address, Ser
       failed_(std::move(failed)),
       deadline_(loop) {
     deadline_.start(timeout, [this, timeout] {
+        dial_.reset();
         fail(io::ExitCode::unreachable, "no answer within " + io::format_duration(timeout));
     });
     dial_.emplace(
         loop, address, timeout, std::nullopt,
         [this](std::unique_ptr<io::Stream> stream) {
+            reader_.reset();
             stream_ = std::move(stream);
             greet();
         },
@@ -134,15 +137,19 @@ void ClientHandshake::read_reply(const std::string& reply) {
 
 void ClientHandshake::fail(io::ExitCode code, const std::string& why) {
     const io::Failure failure(code, why);
-    deadline_.cancel();
-    dial_.reset();
+    io::debug("no connection with {}: {}", host_, why);
     reader_.reset();
     stream_.reset();
+    if (code == io::ExitCode::unreachable && dial_ && dial_->try_another()) return;
+    deadline_.cancel();
+    dial_.reset();
     std::exchange(failed_, {})(failure);
 }
 
 void ClientHandshake::succeed() {
     deadline_.cancel();
+    dial_.reset();
+    io::debug("{} has let us in", host_);
     std::exchange(opened_, {})(std::move(stream_));
 }
 

@@ -8,7 +8,7 @@
 #include <memory>
 #include <optional>
 
-#include "warren/io/net/stream.h"
+#include "warren/io/net/dial.h"
 
 namespace warren::mesh {
 

@@ -11,21 +11,25 @@
 #include <openssl/crypto.h>
 
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/debug.h"
 #include "warren/io/base/environment.h"
-#include "warren/io/base/file.h"
 #include "warren/io/base/text.h"
+#include "warren/io/net/resolver.h"
 
 namespace warren::rpc {
 namespace {
 
+namespace tls = grpc::experimental;
+
 constexpr const char* authorization_key = "authorization";
-constexpr std::size_t max_pem_bytes = std::size_t{4} << 20U;
+constexpr unsigned reread_seconds = 1;
 constexpr int keepalive_ms = 5000;
 // Left to itself, gRPC widens the window until a stream that is read slowly holds tens of MiB.
 constexpr int stream_window_bytes = 4 << 20;
 constexpr int handshake_ms = 10000;
 constexpr int first_redial_ms = 100;
 constexpr int longest_redial_ms = 2000;
+constexpr int each_address_ms = 2000;
 constexpr std::chrono::milliseconds redial_wait{100};
 
 /// gRPC writes to standard error what it also returns as a status.
@@ -39,12 +43,10 @@ std::string authorization_for(const io::Protection& protection) {
     return "Bearer " + io::to_hex(io::sha256("warren-rpc-1:" + protection.secret()));
 }
 
-std::string read_pem(const std::string& path) {
-    return path.empty() ? std::string() : io::read_file(path, max_pem_bytes);
-}
-
-std::string read_private_key(const io::TlsFiles& files) {
-    return read_pem(files.key.empty() ? files.cert : files.key);
+/// It reads the files again and again, so new connections get a renewed certificate.
+std::shared_ptr<tls::CertificateProviderInterface> watch(const io::TlsFiles& files) {
+    return std::make_shared<tls::FileWatcherCertificateProvider>(files.key.empty() ? files.cert : files.key,
+                                                                 files.cert, files.cacert, reread_seconds);
 }
 
 bool names_certificates(const io::TlsFiles& files) {
@@ -56,18 +58,24 @@ std::shared_ptr<grpc::ServerCredentials> server_credentials(const io::TlsFiles& 
     if (files.cert.empty()) throw io::Failure(io::ExitCode::usage, "a server needs --cert beside --cacert");
     // OpenSSL says what is wrong with a file; gRPC would only fail to bind.
     io::TlsContext::server(files);
-    grpc::SslServerCredentialsOptions options(
-        files.cacert.empty() ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
-                             : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
-    options.pem_root_certs = read_pem(files.cacert);
-    options.pem_key_cert_pairs.push_back({read_private_key(files), read_pem(files.cert)});
-    return grpc::SslServerCredentials(options);
+    tls::TlsServerCredentialsOptions options(watch(files));
+    options.watch_identity_key_cert_pairs();
+    if (!files.cacert.empty()) {
+        options.watch_root_certs();
+        options.set_cert_request_type(GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+    }
+    return tls::TlsServerCredentials(options);
 }
 
 std::shared_ptr<grpc::ChannelCredentials> client_credentials(const io::TlsFiles& files) {
     if (!names_certificates(files)) return grpc::InsecureChannelCredentials();
     io::TlsContext::client(files);
-    return grpc::SslCredentials({read_pem(files.cacert), read_private_key(files), read_pem(files.cert)});
+    tls::TlsChannelCredentialsOptions options;
+    options.set_certificate_provider(watch(files));
+    options.set_certificate_verifier(std::make_shared<tls::HostNameCertificateVerifier>());
+    if (!files.cert.empty()) options.watch_identity_key_cert_pairs();
+    if (!files.cacert.empty()) options.watch_root_certs();
+    return tls::TlsCredentials(options);
 }
 
 }  // namespace
@@ -115,6 +123,7 @@ Server::Server(const io::Address& address, const io::Protection& protection, grp
                                       address.text()));
     }
     address_.port = static_cast<std::uint16_t>(port);
+    io::debug("listening on {}", address_.text());
 }
 
 Server::~Server() {
@@ -132,6 +141,9 @@ Client::Client(const io::Address& address, const io::Protection& protection)
     arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
     arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, first_redial_ms);
     arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, longest_redial_ms);
+    // In spite of its name, this is how long an address may take to answer: by default 20 s.
+    if (io::resolve(address).addresses.size() > 1)
+        arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, each_address_ms);
     arguments.SetInt(GRPC_ARG_HTTP2_BDP_PROBE, 0);
     arguments.SetInt(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, stream_window_bytes);
     arguments.SetMaxReceiveMessageSize(max_message_bytes);
@@ -144,6 +156,7 @@ std::unique_ptr<grpc::ClientContext> Client::context(std::optional<io::Duration>
     if (channel_->GetState(/*try_to_connect=*/false) == GRPC_CHANNEL_TRANSIENT_FAILURE) {
         channel_->WaitForConnected(std::chrono::system_clock::now() + redial_wait);
     }
+    io::debug("calling {}, and waiting for its answer", address_.text());
     auto context = std::make_unique<grpc::ClientContext>();
     if (!authorization_.empty()) context->AddMetadata(authorization_key, authorization_);
     if (timeout) context->set_deadline(std::chrono::system_clock::now() + *timeout);

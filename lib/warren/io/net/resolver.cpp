@@ -4,12 +4,13 @@
 #include <sys/eventfd.h>
 
 #include <algorithm>
+#include <array>
 #include <csignal>
 #include <cstring>
 #include <mutex>
 #include <thread>
 
-#include "warren/io/base/file.h"
+#include "warren/io/base/debug.h"
 
 namespace warren::io {
 namespace {
@@ -32,6 +33,25 @@ Resolved ask_the_system(const Address& address, int flags) {
 }
 
 }  // namespace
+
+Address SocketAddress::numeric() const {
+    std::array<char, NI_MAXHOST> host{};
+    std::array<char, NI_MAXSERV> port{};
+    if (storage.ss_family == AF_UNIX || getnameinfo(get(), size, host.data(), host.size(), port.data(),
+                                                    port.size(), NI_NUMERICHOST | NI_NUMERICSERV) != 0)
+        return {};
+    return {host.data(), static_cast<std::uint16_t>(std::atoi(port.data()))};
+}
+
+Address address_of(int socket, int (*ask)(int, sockaddr*, socklen_t*)) {
+    SocketAddress found{.size = sizeof found.storage};
+    return ask(socket, reinterpret_cast<sockaddr*>(&found.storage), &found.size) < 0 ? Address()
+                                                                                     : found.numeric();
+}
+
+Fd open_socket(const SocketAddress& address) {
+    return Fd(socket(address.get()->sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+}
 
 Resolved resolve(const Address& address) {
     return ask_the_system(address, 0);
@@ -63,6 +83,7 @@ Lookup::Lookup(Loop& loop, const Address& address, std::function<void(Resolved)>
         answer_->give(std::move(numeric));
         return;
     }
+    debug("looking up {}", address.host);
     std::thread([answer = answer_, address] {
         sigset_t all;
         sigfillset(&all);

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "warren/io/base/file.h"
 #include "warren/io/loop/loop.h"
 #include "warren/io/net/address.h"
 
@@ -16,10 +17,17 @@ namespace warren::io {
 
 struct SocketAddress {
     [[nodiscard]] const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&storage); }
+    /// Empty for a local socket.
+    [[nodiscard]] Address numeric() const;
 
     sockaddr_storage storage{};
     socklen_t size = 0;
 };
+
+/// `ask` is getsockname or getpeername. Empty if that fails.
+Address address_of(int socket, int (*ask)(int, sockaddr*, socklen_t*));
+/// Not made by Asio, whose sockets a child process would inherit.
+Fd open_socket(const SocketAddress& address);
 
 struct Resolved {
     /// IPv4 first.

@@ -5,10 +5,10 @@
 
 #include <asio/generic/stream_protocol.hpp>
 #include <asio/io_context.hpp>
-#include <asio/ip/tcp.hpp>
 #include <asio/write.hpp>
 #include <utility>
 
+#include "warren/io/base/debug.h"
 #include "warren/io/base/openssl.h"
 #include "warren/io/base/tool.h"
 #include "warren/io/net/resolver.h"
@@ -43,21 +43,9 @@ NetError describe(const std::error_code& error, SSL* session) {
     return {NetError::Kind::network, error.message()};
 }
 
-Address address_of(int socket, int (*ask)(int, sockaddr*, socklen_t*)) {
-    asio::ip::tcp::endpoint endpoint;
-    auto size = static_cast<socklen_t>(endpoint.capacity());
-    if (ask(socket, endpoint.data(), &size) < 0 || endpoint.data()->sa_family == AF_UNIX) return {};
-    return {endpoint.address().to_string(), endpoint.port()};
-}
-
 void enable(int socket, int level, int option) {
     const int on = 1;
     setsockopt(socket, level, option, &on, sizeof on);
-}
-
-// Not made by Asio, whose sockets a child process would inherit.
-Fd open_socket(const SocketAddress& address) {
-    return Fd(socket(address.get()->sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
 }
 
 Fd listen_on(const Address& address) {
@@ -70,6 +58,7 @@ Fd listen_on(const Address& address) {
     if (!socket || bind(socket.get(), first.get(), first.size) < 0 || listen(socket.get(), SOMAXCONN) < 0) {
         throw_errno(ExitCode::unreachable, what);
     }
+    debug("listening on {}", address_of(socket.get(), getsockname).text());
     return socket;
 }
 
@@ -92,8 +81,9 @@ struct Stream::State : std::enable_shared_from_this<State> {
     }
 
     SSL* make_secure(const TlsContext& context) {
-        SSL_CTX_up_ref(context.native());
-        asio::ssl::context borrowed(context.native());
+        SSL_CTX* const current = context.current();
+        SSL_CTX_up_ref(current);
+        asio::ssl::context borrowed(current);
         secure = std::make_unique<SecureSocket>(socket, borrowed);
         return secure->native_handle();
     }
@@ -194,8 +184,11 @@ void Stream::secure_as_client(const TlsContext& context, const std::string& host
     SSL* session = state_->make_secure(context);
     if (!host.empty() && X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(session), host.c_str()) != 1) {
         SSL_set_hostflags(session, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-        SSL_set1_host(session, host.c_str());
-        SSL_set_tlsext_host_name(session, host.c_str());
+        // A final dot only tells the resolver that the name is whole. No certificate has one.
+        const std::string name =
+            host.substr(0, host.size() - (host.size() > 1 && host.ends_with('.') ? 1 : 0));
+        SSL_set1_host(session, name.c_str());
+        SSL_set_tlsext_host_name(session, name.c_str());
     }
     state_->handshake(SecureSocket::client, std::move(done), std::move(failed));
 }
@@ -257,81 +250,6 @@ ssl_st* Stream::tls() const {
     return state_->secure ? state_->secure->native_handle() : nullptr;
 }
 
-struct Dial::State {
-    void try_next() {
-        writable.reset();
-        if (tried == found.addresses.size()) return fail({NetError::Kind::network, found.error});
-        const SocketAddress& next = found.addresses[tried++];
-        socket = open_socket(next);
-        if (!socket || (connect(socket.get(), next.get(), next.size) < 0 && errno != EINPROGRESS)) {
-            found.error = std::strerror(errno);
-            return try_next();
-        }
-        writable.emplace(loop, socket.get(), FdWatch::Until::writable);
-        writable->wait([this] { check_connected(); });
-    }
-
-    void check_connected() {
-        int error = 0;
-        socklen_t size = sizeof error;
-        getsockopt(socket.get(), SOL_SOCKET, SO_ERROR, &error, &size);
-        // Dialling a free local port can pick that very port as its source, and connect to itself.
-        if (error == 0 && address_of(socket.get(), getsockname) == address_of(socket.get(), getpeername)) {
-            error = ECONNREFUSED;
-        }
-        if (error != 0) {
-            found.error = std::strerror(error);
-            return try_next();
-        }
-        writable.reset();
-        stream = std::make_unique<Stream>(loop, std::move(socket));
-        if (!tls) return succeed();
-        stream->secure_as_client(
-            *tls, host, [this] { succeed(); }, [this](const NetError& why) { fail(why); });
-    }
-
-    void succeed() {
-        deadline.cancel();
-        std::exchange(connected, nullptr)(std::move(stream));
-    }
-
-    void fail(NetError error) {
-        deadline.cancel();
-        lookup.reset();
-        writable.reset();
-        socket.reset();
-        stream.reset();
-        const NetError kept = std::move(error);
-        std::exchange(failed, nullptr)(kept);
-    }
-
-    Loop& loop;
-    std::string host;
-    std::optional<TlsContext> tls;
-    OnStream connected;
-    OnNetError failed;
-    Timer deadline{loop};
-    std::optional<Lookup> lookup;
-    Resolved found;
-    std::size_t tried = 0;
-    Fd socket;
-    std::optional<FdWatch> writable;
-    std::unique_ptr<Stream> stream;
-};
-
-Dial::Dial(Loop& loop, const Address& address, Duration timeout, std::optional<TlsContext> tls,
-           OnStream connected, OnNetError failed)
-    : state_(new State{loop, address.host, std::move(tls), std::move(connected), std::move(failed)}) {
-    State* state = state_.get();
-    state->deadline.start(timeout, [state] { state->fail({NetError::Kind::network, "no answer in time"}); });
-    state->lookup.emplace(loop, address, [state](Resolved found) {
-        state->found = std::move(found);
-        state->try_next();
-    });
-}
-
-Dial::~Dial() = default;
-
 struct Listener::State {
     void wait() {
         readable.wait([this] {
@@ -343,6 +261,8 @@ struct Listener::State {
                 return pause.start(pause_after_failed_accept, [this] { wait(); });
             }
             wait();
+            if (connection && is_debugging())
+                debug("accepted a connection from {}", address_of(connection.get(), getpeername).text());
             if (connection) accepted(std::make_unique<Stream>(loop, std::move(connection)));
         });
     }

@@ -74,19 +74,6 @@ private:
 };
 using OnStream = std::function<void(std::unique_ptr<Stream>)>;
 
-/// One attempt to connect: name look-up, TCP and, with a context, TLS with a check of the host name.
-class Dial {
-public:
-    Dial(Loop& loop, const Address& address, Duration timeout, std::optional<TlsContext> tls,
-         OnStream connected, OnNetError failed);
-    Dial(const Dial&) = delete;
-    ~Dial();
-
-private:
-    struct State;
-    std::unique_ptr<State> state_;
-};
-
 class Listener {
 public:
     /// Throws Failure (unreachable) if it cannot bind.

@@ -1,10 +1,13 @@
 #include "warren/io/net/tls.h"
 
 #include <fmt/core.h>
+#include <sys/stat.h>
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
+#include "warren/io/base/debug.h"
 #include "warren/io/base/file.h"
 #include "warren/io/base/openssl.h"
 #include "warren/io/base/tool.h"
@@ -29,7 +32,8 @@ int no_passphrase(char*, int, int, void*) {
 using SharedKey = std::array<unsigned char, SHA256_DIGEST_LENGTH>;
 constexpr std::string_view key_identity = "warren";
 
-// The key lives in the context's own data, because sessions may outlive every TlsContext.
+// The key lives in the context's own data, because sessions may outlive every TlsContext. Asio owns the
+// slot for "app data".
 int key_slot() {
     static const int slot = SSL_CTX_get_ex_new_index(
         0, nullptr, nullptr, nullptr,
@@ -51,61 +55,110 @@ unsigned offer_key(SSL* session, const char*, char* identity, unsigned identity_
     return supply_key(session, identity, out, room);
 }
 
+using NativeContext = std::shared_ptr<SSL_CTX>;
+
+NativeContext load(const TlsFiles& files) {
+    NativeContext owner(SSL_CTX_new(TLS_method()), SSL_CTX_free);
+    SSL_CTX* const context = owner.get();
+    if (context == nullptr) throw Failure(ExitCode::system, "cannot start OpenSSL");
+    SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+    SSL_CTX_set_default_passwd_cb(context, no_passphrase);
+    if (files.cert.empty() && !files.key.empty()) throw_usage("--key needs --cert");
+    if (!files.cacert.empty())
+        expect_loaded(SSL_CTX_load_verify_locations(context, files.cacert.c_str(), nullptr), "--cacert",
+                      files.cacert);
+    if (files.cert.empty()) return owner;
+    const std::string& key = files.key.empty() ? files.cert : files.key;
+    expect_loaded(SSL_CTX_use_certificate_chain_file(context, files.cert.c_str()), "--cert", files.cert);
+    expect_loaded(SSL_CTX_use_PrivateKey_file(context, key.c_str(), SSL_FILETYPE_PEM),
+                  files.key.empty() ? "a key (there is no --key) from" : "--key", key);
+    expect_loaded(SSL_CTX_check_private_key(context), "--key", key);
+    return owner;
+}
+
+NativeContext load_client(const TlsFiles& files) {
+    NativeContext context = load(files);
+    if (files.cacert.empty()) SSL_CTX_set_default_verify_paths(context.get());
+    SSL_CTX_set_verify(context.get(), SSL_VERIFY_PEER, nullptr);
+    return context;
+}
+
+NativeContext load_server(const TlsFiles& files) {
+    NativeContext context = load(files);
+    // Nothing here resumes a session, and a resumed one would skip the client's certificate.
+    SSL_CTX_set_session_cache_mode(context.get(), SSL_SESS_CACHE_OFF);
+    SSL_CTX_set_options(context.get(), SSL_OP_NO_TICKET);
+    SSL_CTX_set_num_tickets(context.get(), 0);
+    if (!files.cacert.empty())
+        SSL_CTX_set_verify(context.get(), SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
+    return context;
+}
+
+/// Differs once a file is written or replaced. Empty if one is a pipe, which cannot be read again.
+std::string version_of(const TlsFiles& files) {
+    std::string version;
+    for (const std::string* path : {&files.cacert, &files.cert, &files.key}) {
+        struct stat status {};
+        if (!path->empty() && stat(path->c_str(), &status) == 0 && !S_ISREG(status.st_mode)) return {};
+        version += fmt::format("{} {} {}.{} ", status.st_ino, status.st_size, status.st_ctim.tv_sec,
+                               status.st_ctim.tv_nsec);
+    }
+    return version;
+}
+
 }  // namespace
 
-TlsContext::TlsContext(const TlsFiles& files) : context_(SSL_CTX_new(TLS_method()), SSL_CTX_free) {
-    if (!context_) throw Failure(ExitCode::system, "cannot start OpenSSL");
-    SSL_CTX_set_min_proto_version(native(), TLS1_2_VERSION);
-    SSL_CTX_set_default_passwd_cb(native(), no_passphrase);
-    if (files.cert.empty() && !files.key.empty()) throw_usage("--key needs --cert");
-    if (!files.cacert.empty()) {
-        expect_loaded(SSL_CTX_load_verify_locations(native(), files.cacert.c_str(), nullptr), "--cacert",
-                      files.cacert);
+struct TlsContext::State {
+    TlsFiles files;
+    std::function<Native(const TlsFiles&)> make;
+    std::string version = version_of(files);
+    std::string refused_version;
+    Native context = make(files);
+};
+
+TlsContext::TlsContext(const TlsFiles& files, std::function<Native(const TlsFiles&)> make)
+    : state_(new State{files, std::move(make)}) {}
+
+ssl_ctx_st* TlsContext::current() const {
+    State& state = *state_;
+    const std::string version = version_of(state.files);
+    if (state.version.empty() || version.empty() || version == state.version) return state.context.get();
+    try {
+        state.context = state.make(state.files);
+        state.version = version;
+        debug("read the certificates again");
+    } catch (const Failure& failure) {
+        if (std::exchange(state.refused_version, version) != version)
+            warn(fmt::format("{}; going on with the certificates that were read before", failure.what()));
     }
-    if (files.cert.empty()) return;
-    const std::string& key = files.key.empty() ? files.cert : files.key;
-    expect_loaded(SSL_CTX_use_certificate_chain_file(native(), files.cert.c_str()), "--cert", files.cert);
-    expect_loaded(SSL_CTX_use_PrivateKey_file(native(), key.c_str(), SSL_FILETYPE_PEM),
-                  files.key.empty() ? "a key (there is no --key) from" : "--key", key);
-    expect_loaded(SSL_CTX_check_private_key(native()), "--key", key);
+    return state.context.get();
 }
 
 TlsContext TlsContext::client(const TlsFiles& files) {
-    TlsContext context(files);
-    if (files.cacert.empty()) SSL_CTX_set_default_verify_paths(context.native());
-    SSL_CTX_set_verify(context.native(), SSL_VERIFY_PEER, nullptr);
-    return context;
+    return {files, load_client};
 }
 
 TlsContext TlsContext::server(const TlsFiles& files) {
-    TlsContext context(files);
-    // Nothing here resumes a session, and a resumed one would skip the client's certificate.
-    SSL_CTX_set_session_cache_mode(context.native(), SSL_SESS_CACHE_OFF);
-    SSL_CTX_set_options(context.native(), SSL_OP_NO_TICKET);
-    SSL_CTX_set_num_tickets(context.native(), 0);
-    if (!files.cacert.empty()) {
-        SSL_CTX_set_verify(context.native(), SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
-    }
-    return context;
+    return {files, load_server};
 }
 
 TlsContext TlsContext::server_with_secret(const std::string& secret) {
     TlsContext context = server({});
     auto key = std::make_unique<SharedKey>();
     SHA256(reinterpret_cast<const unsigned char*>(secret.data()), secret.size(), key->data());
-    SSL_CTX_set_ex_data(context.native(), key_slot(), key.release());
-    SSL_CTX_set_min_proto_version(context.native(), TLS1_3_VERSION);
+    SSL_CTX_set_ex_data(context.current(), key_slot(), key.release());
+    SSL_CTX_set_min_proto_version(context.current(), TLS1_3_VERSION);
     // These callbacks' keys go only with SHA-256.
-    SSL_CTX_set_ciphersuites(context.native(), "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256");
-    SSL_CTX_set_psk_server_callback(context.native(), supply_key);
+    SSL_CTX_set_ciphersuites(context.current(), "TLS_AES_128_GCM_SHA256:TLS_CHACHA20_POLY1305_SHA256");
+    SSL_CTX_set_psk_server_callback(context.current(), supply_key);
     return context;
 }
 
 TlsContext TlsContext::client_with_secret(const std::string& secret) {
     TlsContext context = server_with_secret(secret);
-    SSL_CTX_set_psk_client_callback(context.native(), offer_key);
+    SSL_CTX_set_psk_client_callback(context.current(), offer_key);
     // No authority is trusted, so a server that shows a certificate instead of the secret is refused.
-    SSL_CTX_set_verify(context.native(), SSL_VERIFY_PEER, nullptr);
+    SSL_CTX_set_verify(context.current(), SSL_VERIFY_PEER, nullptr);
     return context;
 }
 

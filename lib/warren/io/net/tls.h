@@ -1,6 +1,7 @@
 // TLS settings from OpenSSL, and the rule for what may listen beyond loopback.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -16,7 +17,7 @@ struct TlsFiles {
     std::string key;
 };
 
-/// Copies share one context. A file that cannot be used throws Failure (no_input).
+/// Copies share one context. A file that cannot be used at first throws Failure (no_input).
 class TlsContext {
 public:
     /// Verifies the server against `cacert`, or else the system's roots.
@@ -27,13 +28,17 @@ public:
     static TlsContext client_with_secret(const std::string& secret);
     static TlsContext server_with_secret(const std::string& secret);
 
-    /// For further settings. Asio owns the "app data" slot of contexts and sessions.
-    [[nodiscard]] ssl_ctx_st* native() const { return context_.get(); }
+    /// For a new connection. Files that have changed are read again; if they cannot be used, as in the
+    /// middle of a renewal, it warns and keeps what it had.
+    [[nodiscard]] ssl_ctx_st* current() const;
 
 private:
-    explicit TlsContext(const TlsFiles& files);
+    using Native = std::shared_ptr<ssl_ctx_st>;
+    struct State;
 
-    std::shared_ptr<ssl_ctx_st> context_;
+    TlsContext(const TlsFiles& files, std::function<Native(const TlsFiles&)> make);
+
+    std::shared_ptr<State> state_;
 };
 
 /// How a listening socket, and those who dial it, are protected.
