@@ -83,12 +83,27 @@ void Sender::check_for_workers(const io::Callback& done) {
                                         [](const auto& each) { return each.second.needs_worker_check; });
     if (unchecked == queues_.end()) return check_slots(done);
     query_queue_stats(connection_, unchecked->first, [this, unchecked, done](QueueStats stats) {
-        if (std::exchange(unchecked->second.needs_worker_check, false) && stats.workers == 0) {
-            io::warn(fmt::format("the queue {} has no worker; its tasks wait until one starts",
-                                 io::quote(unchecked->first)));
-        }
+        if (std::exchange(unchecked->second.needs_worker_check, false) && stats.workers == 0)
+            warn_of_no_worker(unchecked->first, unchecked->second);
         check_for_workers(done);
     });
+}
+
+void Sender::watch_workers() {
+    for (auto& [name, queue] : queues_) {
+        if (queue.served == Queue::Served::warned_of ||
+            std::exchange(queue.served, Queue::Served::earlier) == Queue::Served::lately)
+            continue;
+        query_queue_stats(connection_, name, [&name = name, &queue = queue](QueueStats stats) {
+            if (queue.served == Queue::Served::earlier && stats.workers == 0 && stats.waiting > 0)
+                warn_of_no_worker(name, queue);
+        });
+    }
+}
+
+void Sender::warn_of_no_worker(const std::string& name, Queue& queue) {
+    queue.served = Queue::Served::warned_of;
+    io::warn(fmt::format("the queue {} has no worker; its tasks wait until one starts", io::quote(name)));
 }
 
 void Sender::check_slots(const io::Callback& done) {
@@ -113,8 +128,10 @@ void Sender::check_slots(const io::Callback& done) {
 }
 
 void Sender::note_served(const std::string& queue) {
-    if (const auto found = queues_.find(queue); found != queues_.end())
-        found->second.needs_worker_check = false;
+    const auto found = queues_.find(queue);
+    if (found == queues_.end()) return;
+    found->second.needs_worker_check = false;
+    found->second.served = Queue::Served::lately;
 }
 
 }  // namespace warren::submit

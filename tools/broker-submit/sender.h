@@ -34,6 +34,8 @@ public:
 
     /// Checks the queues that are not checked yet, without the usual pause for a worker to start.
     void check_for_workers(const io::Callback& done);
+    /// Call it now and then. It warns of a queue whose tasks wait, and whose workers have all gone since.
+    void watch_workers();
     /// A result has come for a task of this queue, so it has had a worker.
     void note_served(const std::string& queue);
 
@@ -46,12 +48,15 @@ private:
         enum class State { unknown, declaring, ready };
         State state = State::unknown;
         bool needs_worker_check = true;
+        /// `lately` is since the last `watch_workers`.
+        enum class Served { lately, earlier, warned_of } served = Served::lately;
         std::vector<PendingTask> pending_tasks;
         /// Of its largest task, and of the largest that was checked.
         std::uint32_t slots = 1;
         std::uint32_t checked_slots = 1;
     };
 
+    static void warn_of_no_worker(const std::string& name, Queue& queue);
     void route(PendingTask pending);
     void declare(const std::string& name, Queue& queue);
     void check_slots(const io::Callback& done);

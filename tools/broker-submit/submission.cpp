@@ -466,6 +466,7 @@ void Submission::acknowledge() {
 void Submission::watch_for_losses(io::Duration pause) {
     next_check_.start(pause, [this] {
         warn_if_starving();
+        if (!entries_.empty()) sender_.watch_workers();
         loss_watch_.check(reply_queues_.notice_queue(), [this] { watch_for_losses(loss_check_period); });
     });
 }

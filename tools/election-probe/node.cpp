@@ -28,7 +28,8 @@ public:
                  .on_view = [this](const algo::View& view) { on_view(view); },
                  .on_lease = [this] { command_->follow(); }}),
           input_(loop_, &output_, options.input, {[this](io::Record& record) { carry_out(record); }, [] {}}),
-          warnings_({.id = mesh_.id(), .quorum = options.mesh.quorum, .candidacy = options.mesh.candidacy}) {
+          warnings_(loop_,
+                    {.id = mesh_.id(), .quorum = options.mesh.quorum, .candidacy = options.mesh.candidacy}) {
         if (guard_) {
             command_.emplace(
                 loop_, *guard_, mesh_, fitness_, options,

@@ -8,6 +8,7 @@
 #include "warren/io/base/bytes.h"
 #include "warren/io/base/environment.h"
 #include "warren/io/base/text.h"
+#include "warren/io/base/tool.h"
 
 namespace warren::site {
 namespace {
@@ -145,6 +146,12 @@ void BrokerLink::append(const std::string& lock, std::string_view entry, io::Cal
         amqp::Route::to_queue(ledger_name(lock)), {.persistence = amqp::Persistence::persistent}, entry,
         [check = when_stored(ledger_name(lock), std::move(confirmed)), missing = std::move(missing)](
             amqp::Confirm confirm) { confirm == amqp::Confirm::unroutable ? missing() : check(confirm); });
+}
+
+bool BrokerLink::say_waiting(const std::string& what_for) const {
+    if (!connection_.is_open() || connection_.is_blocked()) return false;
+    if (settings_.logging == amqp::Connection::Logging::standard_error) io::warn("waiting for " + what_for);
+    return true;
 }
 
 amqp::Channel::OnConfirm BrokerLink::when_stored(const std::string& queue, io::Callback done) {

@@ -37,6 +37,9 @@ struct Settings {
     amqp::Connection::Logging logging = amqp::Connection::Logging::standard_error;
 };
 
+/// A wait that lasts this long is named on standard error.
+inline constexpr io::Duration long_wait = std::chrono::seconds(5);
+
 locks::Now now();
 /// For a message: lamport-site with these words, for this group and lock.
 std::string command_for(const Settings& settings, std::vector<std::string> words, const std::string& lock);
@@ -67,6 +70,9 @@ public:
     void tell_group(Presence::Kind kind);
     void append(const std::string& lock, std::string_view entry, io::Callback confirmed,
                 io::Callback missing);
+    /// Says what we wait for, unless that is the broker, which the connection names. Returns whether it is
+    /// not.
+    bool say_waiting(const std::string& what_for) const;
     /// For a message to one of our queues. A refusal restarts the connection, or throws if it keeps coming.
     [[nodiscard]] amqp::Channel::OnConfirm when_stored(const std::string& queue, io::Callback done = {});
     /// Makes one of our queues, or checks that the one of that name will do. Closing the channel that it

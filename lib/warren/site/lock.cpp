@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "warren/io/base/debug.h"
 #include "warren/io/base/text.h"
 
 namespace warren::site {
@@ -25,6 +26,27 @@ bool lists_members(std::vector<locks::LedgerEntry> entries) {
         return std::string();
     };
     return !locks::fold(std::move(entries), skip_data).members.empty();
+}
+
+/// A holder, or else any site that must speak before we can enter.
+std::optional<std::string> describe_obstacle(const locks::LockMachine& machine) {
+    const auto name = [](const locks::Identity& who) {
+        const std::string place = fmt::format("{}:{}", who.host, who.pid);
+        return who.name == place ? place : fmt::format("{} ({})", io::quote(who.name), place);
+    };
+    const auto& peers = machine.peers().all();
+    const auto holds = [](const auto& each) { return each.second.kept || each.second.holding(); };
+    if (const auto holder = std::ranges::find_if(peers, holds); holder != peers.end()) {
+        const locks::Peer& peer = holder->second;
+        const auto others = std::ranges::count_if(peers, holds) - 1;
+        return fmt::format("which {} has {} since {}{}", name(peer.who), peer.kept ? "kept" : "held",
+                           io::format_time(io::WallTime(peer.request->since)),
+                           others > 0 ? fmt::format(", with {} more", others) : "");
+    }
+    const std::set<locks::MemberId> awaited = machine.awaited_peers();
+    const auto first = awaited.empty() ? peers.end() : peers.find(*awaited.begin());
+    if (first == peers.end()) return std::nullopt;
+    return fmt::format("behind {}, which asked earlier or does not answer", name(first->second.who));
 }
 
 }  // namespace
@@ -96,6 +118,7 @@ void Lock::wait(Owner owner, const std::string& condition, std::optional<io::Dur
     caller.deadline = after(timeout);
     caller.wait_id = token_;
     caller.on_grant = Result::done;
+    io::debug("waiting for a signal on {} of the lock {}", io::quote(condition), io::quote(name_));
     end_section(condition);
     if (link_.has_inbox() || !link_.connection().is_open()) return advance();
     link_.make_inbox();
@@ -197,6 +220,7 @@ void Lock::advance() {
         for (locks::Effect& effect : effects) std::visit([this](auto& each) { carry_out(each); }, effect);
         again = !effects.empty();
     }
+    name_long_wait();
     set_timer();
     if (!current_ || stage_ != Stage::asking) watchdog_.cancel();
     const std::optional<io::Instant> before = std::exchange(announced_deadline_, deadline());
@@ -233,6 +257,8 @@ void Lock::serve_callers() {
         current_ = std::move(queue_.front());
         queue_.pop_front();
         stage_ = Stage::asking;
+        name_wait_at_ = time + long_wait;
+        if (io::is_debugging()) io::debug("asking for the lock {}", io::quote(name_));
         watchdog_.cancel();
         std::optional<locks::Millis> timeout;
         if (current_->deadline && !current_->wait_id) {
@@ -258,10 +284,23 @@ void Lock::watch_broker(io::Instant deadline) {
     });
 }
 
+void Lock::name_long_wait() {
+    if (!current_ || stage_ != Stage::asking || parked_slot_) name_wait_at_.reset();
+    if (!name_wait_at_ || (*name_wait_at_ > io::Clock::now() && !io::is_debugging())) return;
+    const std::optional<std::string> obstacle = describe_obstacle(machine_);
+    const std::string what_for = fmt::format("the lock {}, {}", io::quote(name_), obstacle.value_or(""));
+    if (obstacle && std::exchange(debugged_wait_, what_for) != what_for)
+        io::debug("waiting for {}", what_for);
+    if (*name_wait_at_ > io::Clock::now()) return;
+    name_wait_at_ = io::Clock::now() + std::chrono::seconds(1);
+    if (obstacle && link_.say_waiting(what_for)) name_wait_at_.reset();
+}
+
 void Lock::set_timer() {
     std::optional<io::Instant> due;
     const auto consider = [&](io::Instant when) { due = std::min(due.value_or(when), when); };
     if (const auto wake = machine_.wake_at()) consider(io::Instant(*wake));
+    if (name_wait_at_) consider(*name_wait_at_);
     for (const Caller& caller : sleepers_) {
         if (caller.deadline) consider(*caller.deadline);
     }
@@ -357,6 +396,8 @@ void Lock::advertise() {
 
 void Lock::carry_out(effect::Granted effect) {
     token_ = effect.token;
+    debugged_wait_.clear();
+    if (io::is_debugging()) io::debug("holding the lock {} with the token {}", io::quote(name_), token_);
     variables_in_step_ = false;
     if (current_->wait_id && !machine_.wake(*current_->wait_id)) return end_section(std::nullopt);
     current_->wait_id.reset();

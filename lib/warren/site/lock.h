@@ -120,6 +120,7 @@ private:
     void advance();
     void serve_callers();
     void watch_broker(io::Instant deadline);
+    void name_long_wait();
     void set_timer();
     void carry_out(const locks::effect::Broadcast& effect);
     void carry_out(const locks::effect::Send& effect);
@@ -147,6 +148,8 @@ private:
     LedgerTransaction::Intent intent_ = LedgerTransaction::Intent::use;
     std::optional<io::Instant> advertised_;
     std::optional<io::Instant> joined_at_;
+    std::optional<io::Instant> name_wait_at_;
+    std::string debugged_wait_;
     std::shared_ptr<bool> alive_ = std::make_shared<bool>();
 
     std::optional<Caller> current_;

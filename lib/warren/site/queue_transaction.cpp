@@ -1,8 +1,11 @@
 #include "warren/site/queue_transaction.h"
 
+#include <fmt/core.h>
+
 #include <limits>
 
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/text.h"
 
 namespace warren::site {
 namespace {
@@ -26,6 +29,7 @@ QueueTransaction::QueueTransaction(BrokerLink& link, amqp::QueueSpec queue, OnRe
       blank_marker_(link.loop(), std::chrono::seconds(2), std::chrono::seconds(30)),
       queue_start_(link.loop(), std::chrono::milliseconds(10), std::chrono::milliseconds(200)),
       settle_timer_(link.loop()),
+      long_wait_(link.loop()),
       second_marker_(link.loop(),
                      [this] {
                          if (phase_ == Phase::reading && last_marker_ == 0) send_marker();
@@ -45,6 +49,7 @@ void QueueTransaction::begin(Missing on_missing, const std::string& exchange) {
     channel_ = link_.connection().open_channel(
         [this, on_missing = std::move(on_missing)](const amqp::ChannelError& error) {
             blank_marker_.cancel();
+            long_wait_.cancel();
             const bool is_missing =
                 phase_ == Phase::queueing && (error.is_missing_queue() || error.is_missing_exchange());
             is_missing&& on_missing ? on_missing(error) : link_.connection().fail(error);
@@ -54,6 +59,11 @@ void QueueTransaction::begin(Missing on_missing, const std::string& exchange) {
                       .prefetch = std::numeric_limits<std::uint16_t>::max(),
                       .on_delivery = [this](amqp::Delivery& delivery) { on_delivery(delivery); }});
     link_.channel().publish({"", queue_.name}, marker(marker_id(0)), {});
+    long_wait_.start(long_wait, [this] {
+        link_.say_waiting(
+            fmt::format("a turn at the queue {}: a site that reads it is slow or frozen, or it has no leader",
+                        io::quote(queue_.name)));
+    });
     blank_marker_.schedule([this] { send_blank_marker(); });
 }
 
@@ -86,6 +96,7 @@ void QueueTransaction::on_delivery(amqp::Delivery& delivery) {
     if (phase_ == Phase::queueing) {
         phase_ = Phase::reading;
         blank_marker_.cancel();
+        long_wait_.cancel();
         second_marker_.schedule();
     }
     if (phase_ == Phase::reading) {

@@ -67,6 +67,7 @@ private:
     io::Retry queue_start_;
     amqp::Channel scratch_channel_;
     io::Timer settle_timer_;
+    io::Timer long_wait_;
     io::Deferred second_marker_;
     std::string id_;
     /// The early one is number 0.

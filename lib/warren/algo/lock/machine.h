@@ -144,6 +144,8 @@ public:
     /// While holding it is up to date.
     [[nodiscard]] const CommitLog& commit_log() const { return commit_log_; }
     [[nodiscard]] const Peers& peers() const { return peers_; }
+    /// Those that must speak for us to get on.
+    [[nodiscard]] std::set<MemberId> awaited_peers() const;
     /// Our state, as the next message would give it.
     [[nodiscard]] Message state() const;
 
@@ -201,7 +203,6 @@ private:
     [[nodiscard]] bool our_turn() const;
     [[nodiscard]] bool needs_membership() const { return !idle() || !waits_.empty() || may_be_listed_; }
     [[nodiscard]] std::vector<Wait> all_waits() const;
-    [[nodiscard]] std::set<MemberId> awaited_peers() const;
     [[nodiscard]] bool log_is_long() const;
     bool is_due(Millis when, Now now);
 
