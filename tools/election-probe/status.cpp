@@ -22,7 +22,7 @@ constexpr std::chrono::milliseconds time_to_settle{500};
 constexpr std::chrono::milliseconds watch_redial{500};
 
 struct StatusOptions {
-    enum class Format { json, plugin, dot };
+    enum class Format { json, plugin, dot, prometheus };
 
     std::vector<io::Address> addresses;
     std::size_t expect = 0;
@@ -44,14 +44,21 @@ StatusOptions parse_status_options(const io::Arguments& arguments) {
     flags.add_number("--expect N", "exit 1 with fewer members", options.expect, 1, 1'000'000);
     bool text = false;
     bool dot = false;
+    io::Style style = io::Style::json;
     flags.add("--text", "one line with performance data, for Nagios or Icinga", text);
     flags.add("--dot", "draw the network, for Graphviz", dot);
+    flags.add_prometheus(style);
     flags.add("--watch", "print again at each change", options.watch);
     add_timeout_flag(flags, "how long to wait for a node (3s)", options.timeout);
     mesh::add_flags(flags, options.security);
     flags.operands(operands);
     flags.parse(arguments);
     if (text && dot) io::throw_usage("give either --text or --dot, not both");
+    if (style == io::Style::prometheus) {
+        if (text || dot || options.watch)
+            io::throw_usage("--prometheus does not go with --text, --dot or --watch");
+        options.format = StatusOptions::Format::prometheus;
+    }
     if (text) options.format = StatusOptions::Format::plugin;
     if (dot) options.format = StatusOptions::Format::dot;
     options.addresses = parse_addresses(operands);
@@ -151,6 +158,7 @@ private:
     [[nodiscard]] std::string render() const {
         if (options_.format == StatusOptions::Format::plugin) return survey_.plugin_line();
         if (options_.format == StatusOptions::Format::dot) return survey_.dot();
+        if (options_.format == StatusOptions::Format::prometheus) return survey_.metrics();
         return survey_.event().text() + '\n';
     }
 

@@ -9,6 +9,7 @@
 
 #include "diagnosis.h"
 #include "warren/io/base/text.h"
+#include "warren/io/lines/metrics.h"
 #include "warren/mesh/events.h"
 
 namespace warren::probe {
@@ -161,6 +162,34 @@ std::string Survey::plugin_line() const {
                             view.links().size(), view.term);
     }
     return line + '\n';
+}
+
+std::string Survey::metrics() const {
+    io::Metrics metrics;
+    // So that the files of two groups can lie side by side.
+    const std::string& group = replies.front().address;
+    const io::Metrics::Labels labels{{"group", group}};
+    metrics.set("election_health", "As the exit status: 0 well, 1 warning, 2 critical, 3 no answer.", labels,
+                health());
+    for (const Reply& reply : replies) {
+        metrics.set("election_node_up", "1 if the node answered.",
+                    {{"group", group}, {"address", reply.address}}, reply.status.has_value());
+    }
+    if (health() == Health::unknown) return metrics.text();
+    const algo::View& view = main_view(*this);
+    const Diagnosis diagnosis(main_status(*this));
+    metrics.set("election_members", "Members of the group.", labels, view.members.size());
+    metrics.set("election_term", "The term of the latest election.", labels, view.term);
+    for (const algo::Member& member : view.members) {
+        const io::Metrics::Labels of_member{{"group", group}, {"id", member.id}};
+        metrics.set("election_leader", "1 for the member that leads.", of_member, &member == view.leader());
+        if (diagnosis.has_command()) {
+            const algo::Member* host = diagnosis.running_on();
+            metrics.set("election_running", "1 for the member that runs the command.", of_member,
+                        host != nullptr && host->id == member.id);
+        }
+    }
+    return metrics.text();
 }
 
 // All views together, so that a split shows as separate parts.

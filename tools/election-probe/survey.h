@@ -1,4 +1,4 @@
-// What several nodes said of the network, what that amounts to, and three ways to show it.
+// What several nodes said of the network, what that amounts to, and the ways to show it.
 #pragma once
 
 #include <optional>
@@ -36,6 +36,7 @@ struct Survey {
     [[nodiscard]] io::Object event() const;
     [[nodiscard]] std::string plugin_line() const;
     [[nodiscard]] std::string dot() const;
+    [[nodiscard]] std::string metrics() const;
 
     std::vector<Reply> replies;
     std::size_t expected_members = 0;

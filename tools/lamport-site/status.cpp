@@ -1,10 +1,12 @@
 // lamport-site status and history: who holds and who waits, and how the last runs went.
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <array>
 
 #include "common.h"
 #include "subcommands.h"
+#include "warren/io/lines/metrics.h"
 
 namespace lamport {
 namespace {
@@ -15,14 +17,12 @@ struct QueryOptions {
     std::vector<std::string> operands;
 };
 
-QueryOptions parse_query(io::Flags flags, const io::Arguments& arguments) {
-    QueryOptions options;
+void parse_query(io::Flags& flags, QueryOptions& options, const io::Arguments& arguments) {
     flags.add_style(options.style);
     add_site_flags(flags, options.settings);
     flags.operands(options.operands);
     flags.parse(arguments);
     io::check_usage([&] { options.settings.complete(); });
-    return options;
 }
 
 std::vector<site::LockStatus> query(site::Settings settings, const std::optional<std::string>& name) {
@@ -72,31 +72,66 @@ io::Object run_event(const std::string& name, const site::RunStatus& run) {
     return run.state == State::kept ? event.add("kept", true) : event;
 }
 
+double in_seconds(locks::Millis time) {
+    return std::chrono::duration<double>(time).count();
+}
+
+void add_metrics(io::Metrics& metrics, const std::string& group, const site::LockStatus& lock) {
+    const io::Metrics::Labels labels{{"group", group}, {"lock", lock.name}};
+    metrics.set("lock_holders", "Sites that hold or keep the lock.", labels, lock.holders.size());
+    metrics.set("lock_waiters", "Sites that wait for the lock.", labels, lock.waiters.size());
+    metrics.set("lock_sleepers", "Sites that wait for a signal.", labels, lock.sleepers.size());
+    metrics.set("lock_lost", "1 if the broker has lost the lock's ledger.", labels, lock.lost);
+    if (!lock.holders.empty()) {
+        metrics.set("lock_held_since_timestamp_seconds", "When its earliest holder entered.", labels,
+                    in_seconds(std::ranges::min(lock.holders, {}, &site::Party::since).since));
+    }
+    for (const site::RunStatus& run : lock.runs) {
+        if (run.grant.ending && run.grant.ending->succeeded()) {
+            metrics.set("lock_last_success_timestamp_seconds", "When the last run that succeeded ended.",
+                        labels, in_seconds(run.grant.ending->wall));
+        }
+    }
+}
+
 }  // namespace
 
 int status(const io::Arguments& arguments) {
-    const QueryOptions options =
-        parse_query(io::Flags({.usage = "lamport-site status [flags] [NAME]",
-                               .purpose = "Prints a line for each lock that is held or wanted.",
-                               .example = "lamport-site status backup | jq -r '.holders[].host'"}),
-                    arguments);
+    io::Flags flags({.usage = "lamport-site status [flags] [NAME]",
+                     .purpose = "Prints a line for each lock that is held or wanted.",
+                     .example = "lamport-site status backup | jq -r '.holders[].host'"});
+    QueryOptions options;
+    flags.add_prometheus(options.style);
+    parse_query(flags, options, arguments);
     const auto name = options.operands.empty() ? std::nullopt : std::optional(lock_operand(options.operands));
     io::ExitCode code = io::ExitCode::ok;
-    for (const site::LockStatus& lock : query(options.settings, name)) {
-        if (lock.is_in_use()) io::print(describe(lock, io::event("lock")), options.style);
+    const std::vector<site::LockStatus> found = query(options.settings, name);
+    io::Metrics metrics;
+    for (const site::LockStatus& lock : found) {
+        if (options.style == io::Style::prometheus) {
+            if (name || lock.is_in_use()) add_metrics(metrics, options.settings.group, lock);
+        } else if (lock.is_in_use()) {
+            io::print(describe(lock, io::event("lock")), options.style);
+        }
         if (!lock.lost) continue;
         io::warn(site::lost_ledger(options.settings, lock.name).what());
         code = io::ExitCode::bad_input;
     }
+    if (!name) {
+        metrics.set("locks_in_use", "Locks that are held, wanted or lost.",
+                    {{"group", options.settings.group}},
+                    std::ranges::count_if(found, &site::LockStatus::is_in_use));
+    }
+    if (options.style == io::Style::prometheus) io::print(metrics.text());
     return io::status_of(code);
 }
 
 int history(const io::Arguments& arguments) {
-    const QueryOptions options = parse_query(
-        io::Flags({.usage = "lamport-site history [flags] NAME",
-                   .purpose = "Prints a line for each of the last 100 runs under a lock, oldest first.",
-                   .example = "lamport-site history --text backup | tail -n 1"}),
-        arguments);
+    io::Flags flags({.usage = "lamport-site history [flags] NAME",
+                     .purpose = "Prints a line for each of the last 100 runs under a lock, oldest first.",
+                     .example = "lamport-site history --text backup | tail -n 1"});
+    QueryOptions options;
+    parse_query(flags, options, arguments);
     const std::string name = lock_operand(options.operands);
     const site::LockStatus lock = query(options.settings, name).at(0);
     if (lock.lost) throw site::lost_ledger(options.settings, name);

@@ -7,17 +7,21 @@
 #include "control/worker_list.h"
 #include "warren/amqp/watchdog.h"
 #include "warren/io/cli/flags.h"
+#include "warren/io/lines/metrics.h"
 
 namespace warren::submit {
 namespace {
 
 struct QueueOptions {
-    QueueOptions(const io::Arguments& arguments, io::Flags::Help help) {
+    enum class Output { events, events_or_metrics };
+
+    QueueOptions(const io::Arguments& arguments, io::Flags::Help help, Output output = Output::events) {
         io::Flags flags(std::move(help));
         flags.add("-q, --queue NAME", "the queue; repeatable", [&](const std::string& name) {
             task::check_queue_name(name);
             queues.push_back(name);
         });
+        if (output == Output::events_or_metrics) flags.add_prometheus(style);
         flags.add_style(style);
         broker.add_flags(flags);
         flags.parse(arguments);
@@ -70,11 +74,28 @@ void probe_for_alarm(amqp::Connection& connection, const io::Callback& answered)
     connection.open_channel(on_answer).publish({}, {}, {}, on_answer);
 }
 
+using QueueList = std::vector<std::pair<std::string, QueueStats>>;
+
+void print_queues(const QueueList& queues, const std::optional<std::string>& alarm, io::Style style) {
+    io::Metrics metrics;
+    for (const auto& [name, stats] : queues) {
+        const io::Metrics::Labels labels{{"queue", name}};
+        metrics.set("queue_waiting_tasks", "Tasks that wait in the queue.", labels, stats.waiting);
+        metrics.set("queue_workers", "Workers that serve the queue.", labels, stats.workers);
+        metrics.set("queue_blocked", "1 while an alarm of the broker blocks publishers.", labels,
+                    alarm.has_value());
+        if (style == io::Style::prometheus) continue;
+        io::Object event = io::event("queue").add("queue", name).add("waiting", stats.waiting);
+        io::print(event.add("workers", stats.workers).add_if("alarm", alarm), style);
+    }
+    if (style == io::Style::prometheus) io::print(metrics.text());
+}
+
 // Under an alarm the broker answers nothing after the probe, so this comes last.
-void report_queues(const Turn& last, const std::vector<io::Object>& events) {
-    const auto report = [last, events](const auto&...) {
+void report_queues(const Turn& last, const QueueList& queues) {
+    const auto report = [last, queues](const auto&...) {
         const std::optional<std::string> alarm = last.connection.alarm();
-        for (io::Object event : events) io::print(event.add_if("alarm", alarm), last.style);
+        print_queues(queues, alarm, last.style);
         if (alarm)
             io::warn("no task or result can be sent: the broker blocks publishers until its alarm clears: " +
                      *alarm);
@@ -155,17 +176,16 @@ void purge_queue(const Turn& turn) {
 
 int status(const io::Arguments& arguments) {
     const QueueOptions options(
-        arguments, {.usage = "broker-submit status -q QUEUE [flags]",
-                    .purpose = "Print how many tasks wait in a queue, and how many workers serve it.",
-                    .example = "broker-submit status -q sums | jq .waiting"});
-    std::vector<io::Object> events;
+        arguments,
+        {.usage = "broker-submit status -q QUEUE [flags]",
+         .purpose = "Print how many tasks wait in a queue, and how many workers serve it.",
+         .example = "broker-submit status -q sums | jq .waiting"},
+        QueueOptions::Output::events_or_metrics);
+    QueueList queues;
     return act_on_each_queue(options, [&](const Turn& turn) {
         query_queue_stats(turn.connection, turn.queue, [&, turn](QueueStats stats) {
-            events.push_back(io::event("queue")
-                                 .add("queue", turn.queue)
-                                 .add("waiting", stats.waiting)
-                                 .add("workers", stats.workers));
-            events.size() < options.queues.size() ? turn.done() : report_queues(turn, events);
+            queues.emplace_back(turn.queue, stats);
+            queues.size() < options.queues.size() ? turn.done() : report_queues(turn, queues);
         });
     });
 }

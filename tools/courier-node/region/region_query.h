@@ -35,9 +35,13 @@ public:
     }
 
     void end(const io::Object& line, io::ExitCode code) {
+        runtime.output.emit(line);
+        end(code);
+    }
+
+    void end(io::ExitCode code) {
         ended = true;
         code_ = code;
-        runtime.output.emit(line);
         if (!opened_) return runtime.exit(code);
         log.when_idle([this, code] { runtime.exit(code); });
         deadline_.start(std::chrono::seconds(2), [this, code] { runtime.exit(code); });

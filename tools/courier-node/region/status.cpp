@@ -1,12 +1,37 @@
 // `status`: what a region's log says.
 #include <array>
+#include <map>
 
 #include "common/subcommands.h"
 #include "region/region_query.h"
 #include "warren/algo/region/identity.h"
+#include "warren/io/lines/metrics.h"
 
 namespace warren::courier {
 namespace {
+
+std::string_view state_of(const region::State& state, const std::string& courier) {
+    if (state.now().members.at(courier).job) return "working";
+    return state.rank(courier) ? "free" : "busy";
+}
+
+std::string metrics_of(const Region& region, const region::State& state) {
+    std::map<std::string_view, std::size_t> couriers{{"free", 0}, {"busy", 0}, {"working", 0}};
+    std::size_t failing = 0;
+    for (const auto& [name, member] : state.now().members) {
+        ++couriers[state_of(state, name)];
+        if (member.standing == region::Standing::failing) ++failing;
+    }
+    io::Metrics metrics;
+    const io::Metrics::Labels labels{{"region", region.name}};
+    metrics.set("region_pending_orders", "Orders that wait for a courier.", labels,
+                state.now().pending.size());
+    metrics.set("region_failing_couriers", "Couriers that keep failing.", labels, failing);
+    for (const auto& [name, count] : couriers)
+        metrics.set("region_couriers", "Couriers, by their state.",
+                    {{"region", region.name}, {"state", std::string(name)}}, count);
+    return metrics.text();
+}
 
 io::Object describe_region(const Region& region, const region::State& state) {
     std::vector<io::Json> pending;
@@ -20,7 +45,7 @@ io::Object describe_region(const Region& region, const region::State& state) {
     std::vector<io::Json> couriers;
     for (const auto& [name, member] : state.now().members) {
         io::Object courier;
-        courier.add("name", name).add("state", member.job ? "working" : state.rank(name) ? "free" : "busy");
+        courier.add("name", name).add("state", state_of(state, name));
         if (member.job) {
             const Order& order = member.job->open.order;
             courier.add("job", region::plain_id(order.id)).add("parcel", parcel_text(member.job->parcel_id));
@@ -54,11 +79,19 @@ int status(const io::Arguments& arguments) {
                      .example = "courier-node status --region Lisboa | jq '.pending | length'"});
     add_region_flag(flags, "the region to show", region);
     flags.add("--history", "first print all that the region's log still holds, in its order", history);
+    flags.add_prometheus(options.style);
     options.add_flags(flags);
     flags.parse(arguments);
+    if (history && options.style == io::Style::prometheus)
+        io::throw_usage("give either --history or --prometheus, not both");
 
     std::optional<RegionQuery> query;
-    const auto report = [&] { query->end(describe_region(*region, query->log.state()), io::ExitCode::ok); };
+    const auto report = [&] {
+        if (options.style != io::Style::prometheus)
+            return query->end(describe_region(*region, query->log.state()), io::ExitCode::ok);
+        query->runtime.output.write(metrics_of(*region, query->log.state()));
+        query->end(io::ExitCode::ok);
+    };
     RegionLog::Owner owner{.on_turn = [] { return std::nullopt; },
                            .on_loaded =
                                [&] {

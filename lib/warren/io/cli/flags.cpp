@@ -39,6 +39,11 @@ std::string labelled(std::string_view label, std::string_view lines) {
     return text;
 }
 
+void choose_style(Style& target, Style style) {
+    if (target != Style::json && target != style) throw_usage("give either --text or --prometheus, not both");
+    target = style;
+}
+
 }  // namespace
 
 void Flags::add(std::string_view spelling, std::string_view help, Setter setter) {
@@ -74,7 +79,12 @@ void Flags::add_size(std::string_view spelling, std::string_view help, std::size
 }
 
 void Flags::add_style(Style& target) {
-    add_choice("--text", "", target, Style::text);
+    add("--text", "", [&target](const std::string&) { choose_style(target, Style::text); });
+}
+
+void Flags::add_prometheus(Style& target) {
+    add("--prometheus", "print metrics, for the node exporter",
+        [&target](const std::string&) { choose_style(target, Style::prometheus); });
 }
 
 void Flags::add_max_record(std::size_t& target) {

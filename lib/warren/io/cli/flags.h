@@ -57,6 +57,7 @@ public:
 
     // These are the same in every tool.
     void add_style(Style& target);
+    void add_prometheus(Style& target);
     void add_max_record(std::size_t& target);
     /// --cacert, --cert and --key.
     void add_tls(TlsFiles& target);

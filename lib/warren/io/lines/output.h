@@ -14,7 +14,8 @@
 
 namespace warren::io {
 
-enum class Style { json, text };
+/// `prometheus` is only for a status, which then prints Metrics instead of events.
+enum class Style { json, text, prometheus };
 
 /// An event as one line for people: its name, then key=value pairs.
 std::string as_text(const Object& event);
