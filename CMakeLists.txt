@@ -147,6 +147,9 @@ set(doc_folder ${CMAKE_INSTALL_DATADIR}/doc/warren)
 install(FILES README.md DESTINATION ${doc_folder})
 install(FILES LICENSE DESTINATION ${doc_folder} RENAME copyright)
 install(DIRECTORY examples DESTINATION ${doc_folder} USE_SOURCE_PERMISSIONS PATTERN CMakeLists.txt EXCLUDE)
+# Not CMAKE_INSTALL_LIBDIR, where systemd does not look.
+install(DIRECTORY examples/systemd/ DESTINATION lib/systemd/system)
+install(FILES packaging/warren.conf DESTINATION lib/sysusers.d)
 
 set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_NAME warren)
@@ -155,6 +158,7 @@ set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "batches, locks, leaders, chat and orders 
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION "Six small tools that speak JSON lines, over RabbitMQ or among themselves.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION admin)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/packaging/postinst)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "rabbitmq-server, jq, openssl, bubblewrap")
 # For programs that build against Warren::site.

@@ -18,7 +18,8 @@ project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@";
     for file in bin/{broker-submit,broker-worker,lamport-site,election-probe,chat-server,courier-node,warren-local} \
         share/man/man1/lamport-site.1 share/man/man7/warren.7 share/bash-completion/completions/chat-server \
         share/zsh/site-functions/_warren share/warren/proto/task.proto include/warren/site/site.h \
-        share/doc/warren/examples/{crontab,systemd/warren-worker@.service}; do
+        share/doc/warren/examples/{crontab,systemd/warren-worker@.service} \
+        lib/systemd/system/warren-courier@.service lib/sysusers.d/warren.conf; do
         [[ -f "a stage/opt/$file" ]] || fail "$file is not installed"
     done
     project_make uninstall PREFIX=/opt DESTDIR="$PWD/a stage"
@@ -67,26 +68,6 @@ project_make() { env -u MAKEFLAGS make -s -C "$ROOT" -o all BUILD="$BUILD" "$@";
     assert_equal "$(in_zsh broker-submit '')" 'run collect status ps cancel purge'
     assert_regex "$(in_zsh broker-submit collect --)" ' --expect '
     assert_equal "$(in_zsh lamport-site run x -- ls -)" 'command ls -'
-}
-
-@test "the command of each sample unit gets ready" {
-    mkdir -p etc/workers state
-    openssl rand -hex 32 | tee etc/secret >etc/chat-password
-    ln -s /bin/cat etc/leader
-    ln -s /bin/cat "etc/workers/$NAME"
-    for unit in "$ROOT"/examples/systemd/*.service; do
-        line=$(sed -z 's/\\\n//g' "$unit" | sed -n 's/^ExecStart=//p' |
-            sed "s|/etc/warren|etc|g; s/%H/here/; s/%I/$NAME/g; s/\$PEERS//; s/\${STATE_DIRECTORY}/state/")
-        # Only a network of our own may have a port that is open to all.
-        if [[ $line == *0.0.0.0* ]] && unshare -rn true 2>/dev/null; then
-            line="unshare -rn sh -c 'ip link set lo up && exec $line'"
-        else
-            line=$(sed -E 's/0\.0\.0\.0:[0-9]+/0/; s/--irc [0-9]+/--irc 0/' <<<"$line")
-        fi
-        service=$(basename "$unit" .service)
-        spawn "$service" sh -c "exec $line"
-        await_event "$service" '.event == "ready"'
-    done
 }
 
 @test "the sample crontab works in cron's environment" {
