@@ -16,7 +16,10 @@ broker-submit - run a batch of tasks on other machines, and print the results
 
 *broker-submit* reads tasks from the files or from standard input, puts them
 into a RabbitMQ queue, and prints one result for each. *broker-worker*(1) runs
-them, on any number of machines. Results print while input is still coming.
+them, on any number of machines. Results print while input is still coming, and the
+exit status is 0 only if all are OK:
+
+	*broker-submit -q* _QUEUE_ *--lines* < _one-task-a-line_
 
 A task runs *at least once*: if its worker dies, it runs again elsewhere. Write
 tasks that can be repeated. Each task still has exactly one result line.
@@ -28,100 +31,6 @@ tasks that can be repeated. Each task still has exactly one result line.
 *--expect*, *--raw*, *--output* and *--results*. *status* counts the waiting tasks and the
 workers of each *-q*, and a missing queue as empty. *purge* drops the waiting
 tasks, and gives each the result ERROR.
-
-# FILES THAT TRAVEL
-
-A task with *--send* or *--return* runs in a new folder on its worker, which has the
-sent files and folders under their relative names, and is removed afterwards. What it
-returns is saved under the same names here, or under *--results*, before its result is
-printed. Each file appears whole or not at all, and replaces the one that was there. Content
-is checked by SHA-256, and permission bits are kept; times and owners are not.
-
-Only a task that succeeds returns files. One that is missing, on either side, fails the
-task and is named. So does a file that changes while it is sent, or that another task
-of the batch has returned too; a later process knows that by the extended attribute
-*user.warren.task*, where the file system has those. The command must make the folders for what it returns.
-
-A path must be relative and have no "..". A link travels as what it leads to, and is
-refused if that is outside the current folder or the task's.
-
-A path that several tasks send is stored once, and each worker keeps it in its cache.
-Every task still gets its own copy.
-
-A task has up to 1000 paths each way, of 1024 bytes. Each may hold 64 GiB in 100000
-files. Files wait on the broker's disk: about 1 GiB ahead of the workers, and with
-*--detach* all at once. Returned ones wait until they are saved. What nobody reads for 7
-days is deleted, and its task or result is then a failure. The shared files of a detached batch,
-and those of a submitter that was killed, stay that long.
-
-*A shared disk is the better choice* for files of many gigabytes, for tasks that read
-only a part of theirs, and if the broker's disk is small: when that runs low, RabbitMQ stops
-all publishers. On a cluster, a file is on one node only, and waits for that node.
-
-# PIPELINES
-
-In *broker-submit --journal* _a_ ... *| broker-submit --journal* _b_ ..., the
-same pipeline again finishes both batches after any crash, and each result of the first
-becomes one task of the second. For that, a batch that prints into a pipe keeps a copy in
-_a_.printed, and prints all of it again when it is resumed. The last stage removes the
-files of all, unless it keeps its journal for *--resume-failed*; give that to every stage. If the stage before it does not finish, it exits 75.
-
-The stages must run as one user on one machine, with only pipes between them. A filter
-in between must give the same output for the same input, and only add to that for more
-input; one like *sort*(1) is refused with 65 after a crash. Use *set -o pipefail*: a filter that
-fails looks like the end of the input, and so does a first stage that is used wrongly or is killed in
-its first milliseconds. The last stage then finishes, and the same pipeline starts afresh.
-
-With *--raw*, such a second stage does not get the output of a failed task. Any other
-reader does, unless you give *--failed-output drop*.
-
-# SEEING AND STOPPING
-
-*ps* lists the workers of each *-q* and the tasks that they run; at a terminal, as
-a table. It shows the client of each, also of a run that has no *--client*, but no
-task that waits. A worker that does not answer gets a warning.
-
-*cancel* ends the client's tasks in that queue, or only those with the given ids (up
-to 10000). Running ones get TERM and after the worker's *--kill-after* KILL, and
-*cancel* waits for that, up to 30 s. Each task gets the result CANCELLED, and is not
-retried. This holds for 30 days, also for workers that are out of reach or start
-later. Other clients' tasks keep their order, and what the client submits afterwards runs.
-
-The rest of a cancelled batch's input is not submitted, and its submitter says so.
-A stream is different: if *broker-submit* without *run* has never had to hold its
-input back, as that of *tail -f*, what follows counts as submitted afterwards.
-
-*cancel* exits 75 if tasks may run on. A worker that is out of reach ends them when
-it is back, or when their lease runs out. Workers of the first release and of other
-programs cannot be told; they only lose the tasks that wait.
-
-# REDOING FAILURES
-
-With *--journal* _FILE_ *--resume-failed*, the journal stays when the batch ends.
-The same command then sends only what failed, was cancelled or never finished, and
-exits 0 once all has succeeded. It prints only the new results; under *--output*,
-a task's last line counts. *run* may be given another *--timeout*.
-
-The flag need not be there the first time: *run* keeps a journal that has failures
-or bad records, and every submitter one that has cancelled tasks. Without the flag, a journal that
-was kept starts afresh.
-
-At a terminal, a batch ends with its counts and its three commonest failures, each
-with its machines and a last line of standard error.
-
-# DROPPED TASKS
-
-A broker drops tasks and results in silence: by a policy with *message-ttl*,
-*max-length* or *expires*, a purge, or the deletion of a queue. Such a task gets
-the result ERROR within 45 s, with a *reason* that begins with "dropped:" and
-names the likely cause. *--retries* does not send it again, but a *--journal* does.
-
-*collect* does the same for detached batches, and says how many results are
-missing. Tasks that still wait or run are no failure, unless it has *--expect*.
-It warns if they have waited for 30 s and their queue has no worker.
-
-The verdict is put off while the queue has a worker that cannot say what it runs,
-or holds more tasks of others than are missing; see *warren-tasks*(7).
 
 # TASKS
 
@@ -148,7 +57,7 @@ are optional.
 
 *-q*, *--queue* _NAME_
 	The queue, of up to 200 bytes. It is made if it is missing. If it has no
-	worker, there is one warning, and the tasks wait.
+	worker, at the start or later, there is one warning, and the tasks wait.
 
 *--lines*
 	Each line that is not blank is a task's data.
@@ -256,8 +165,105 @@ are optional.
 	twice as many as keep the workers busy are sent ahead, and at least 500, since a
 	long queue slows the broker.
 
+*--prometheus*
+	For *status*: prints metrics; see *warren*(7).
+
 *--text*, *--max-record*, *--url*, *--url-file*, *--connect-timeout*, *--heartbeat*, *--queue-type*, *--cacert*, *--cert*, *--key*
 	See *warren*(7).
+
+# SEEING AND STOPPING
+
+*ps* lists the workers of each *-q* and the tasks that they run; at a terminal, as
+a table. It shows the client of each, also of a run that has no *--client*, but no
+task that waits. A worker that does not answer gets a warning.
+
+*cancel* ends the client's tasks in that queue, or only those with the given ids (up
+to 10000). Running ones get TERM and after the worker's *--kill-after* KILL, and
+*cancel* waits for that, up to 30 s. Each task gets the result CANCELLED, and is not
+retried. This holds for 30 days, also for workers that are out of reach or start
+later. Other clients' tasks keep their order, and what the client submits afterwards runs.
+
+The rest of a cancelled batch's input is not submitted, and its submitter says so.
+A stream is different: if *broker-submit* without *run* has never had to hold its
+input back, as that of *tail -f*, what follows counts as submitted afterwards.
+
+*cancel* exits 75 if tasks may run on. A worker that is out of reach ends them when
+it is back, or when their lease runs out. Workers of the first release and of other
+programs cannot be told; they only lose the tasks that wait.
+
+# REDOING FAILURES
+
+With *--journal* _FILE_ *--resume-failed*, the journal stays when the batch ends.
+The same command then sends only what failed, was cancelled or never finished, and
+exits 0 once all has succeeded. It prints only the new results; under *--output*,
+a task's last line counts. *run* may be given another *--timeout*.
+
+The flag need not be there the first time: *run* keeps a journal that has failures
+or bad records, and every submitter one that has cancelled tasks. Without the flag, a journal that
+was kept starts afresh.
+
+At a terminal, a batch ends with its counts and its three commonest failures, each
+with its machines and a last line of standard error.
+
+# DROPPED TASKS
+
+A broker drops tasks and results in silence: by a policy with *message-ttl*,
+*max-length* or *expires*, a purge, or the deletion of a queue. Such a task gets
+the result ERROR within 45 s, with a *reason* that begins with "dropped:" and
+names the likely cause. *--retries* does not send it again, but a *--journal* does.
+
+*collect* does the same for detached batches, and says how many results are
+missing. Tasks that still wait or run are no failure, unless it has *--expect*.
+It warns if they have waited for 30 s and their queue has no worker.
+
+The verdict is put off while the queue has a worker that cannot say what it runs,
+or holds more tasks of others than are missing; see *warren-tasks*(7).
+
+# FILES THAT TRAVEL
+
+A task with *--send* or *--return* runs in a new folder on its worker, which has the
+sent files and folders under their relative names, and is removed afterwards. What it
+returns is saved under the same names here, or under *--results*, before its result is
+printed. Each file appears whole or not at all, and replaces the one that was there. Content
+is checked by SHA-256, and permission bits are kept; times and owners are not.
+
+Only a task that succeeds returns files. One that is missing, on either side, fails the
+task and is named. So does a file that changes while it is sent, or that another task
+of the batch has returned too; a later process knows that by the extended attribute
+*user.warren.task*, where the file system has those. The command must make the folders for what it returns.
+
+A path must be relative and have no "..". A link travels as what it leads to, and is
+refused if that is outside the current folder or the task's.
+
+A path that several tasks send is stored once, and each worker keeps it in its cache.
+Every task still gets its own copy.
+
+A task has up to 1000 paths each way, of 1024 bytes. Each may hold 64 GiB in 100000
+files. Files wait on the broker's disk: about 1 GiB ahead of the workers, and with
+*--detach* all at once. Returned ones wait until they are saved. What nobody reads for 7
+days is deleted, and its task or result is then a failure. The shared files of a detached batch,
+and those of a submitter that was killed, stay that long.
+
+*A shared disk is the better choice* for files of many gigabytes, for tasks that read
+only a part of theirs, and if the broker's disk is small: when that runs low, RabbitMQ stops
+all publishers. On a cluster, a file is on one node only, and waits for that node.
+
+# PIPELINES
+
+In *broker-submit --journal* _a_ ... *| broker-submit --journal* _b_ ..., the
+same pipeline again finishes both batches after any crash, and each result of the first
+becomes one task of the second. For that, a batch that prints into a pipe keeps a copy in
+_a_.printed, and prints all of it again when it is resumed. The last stage removes the
+files of all, unless it keeps its journal for *--resume-failed*; give that to every stage. If the stage before it does not finish, it exits 75.
+
+The stages must run as one user on one machine, with only pipes between them. A filter
+in between must give the same output for the same input, and only add to that for more
+input; one like *sort*(1) is refused with 65 after a crash. Use *set -o pipefail*: a filter that
+fails looks like the end of the input, and so does a first stage that is used wrongly or is killed in
+its first milliseconds. The last stage then finishes, and the same pipeline starts afresh.
+
+With *--raw*, such a second stage does not get the output of a failed task. Any other
+reader does, unless you give *--failed-output drop*.
 
 # EVENTS
 

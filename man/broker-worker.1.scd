@@ -14,26 +14,17 @@ broker-worker - run a command for each task in a RabbitMQ queue
 # DESCRIPTION
 
 *broker-worker* takes the tasks that *broker-submit*(1) queues, and runs _CMD_
-for each. Start it on as many machines as you like.
+for each. Start it on as many machines as you like, by hand or as the unit
+*warren-worker@*_QUEUE_; see *warren*(7).
 
 The task's data is on the command's standard input. An argument that is exactly
 *{}* is replaced by the data as well; inside a longer argument *{}* stays as it
 is, so that data never becomes shell code. In the same way *{%}* is *WARREN_SLOT*. Standard output is the result's
 *data*, and standard error its *log*. An exit status other than 0 is
-EXECUTION_ERROR. When the command exits, whatever it left running is ended.
+EXECUTION_ERROR. What the command leaves running has a short while to finish.
 
 A task leaves its queue only once its result is safe on the broker. Tasks may run
 for days: the broker's *consumer_timeout* does not apply to them.
-
-The worker fetches ahead only while tasks are short, and hands back a task that
-has waited 250 ms for a slot, so other workers are never idle for long. A task
-that is handed back goes to the end of its queue. It holds at most 1,024 tasks besides those that
-run; once they pass 8 MiB, they wait in *TMPDIR*. With a distant broker both limits grow: by 1,024 tasks
-and 80 ms for each 10 ms of the round trip, up to one of 250 ms.
-
-A task that needs several slots keeps those that come free until it has enough, so
-smaller ones do not starve it. It moves to another worker that has room at once, and is left
-to others by a worker whose *-j* is too small.
 
 Anyone who may publish to the queue chooses the command's input.
 
@@ -45,41 +36,6 @@ virtual host, so give such a pool a virtual host and a Unix user of its own.
 With *--repository* there is no _CMD_: each task names a package, which the
 worker fetches and runs. See *warren-packages*(7), and *broker-worker-archive*(1)
 for the server that keeps packages.
-
-# WHEN THINGS GO WRONG
-
-*The broker restarts, or the network fails*
-	A task that has run for 3 s has a lease. It runs on while the worker connects
-	again, nobody else starts it, and its result is delivered afterwards. If the
-	lease runs out first, the command is ended before the task moves. A younger
-	task is ended at once, and starts again.
-
-*The worker is killed*
-	Its guard processes end the commands and give the tasks back. If the guards die
-	too, as with the machine, leased tasks wait until their lease has run out.
-
-*The machine shuts down*
-	Slurm, systemd and a shutdown send SIGTERM to all processes of the worker. Its
-	tasks are then handed back whatever their exit status, and that is no attempt.
-	For that, the result of a task of over 0.1 s waits a 25th of its time, up to 1 s.
-	The guards are the witnesses. If they are left out, the worker goes by a command
-	that dies of SIGTERM, or that has a handler for it and ends within half a second.
-	To let tasks finish, signal the worker alone (with systemd, *KillMode=mixed*).
-
-*The command cannot be started*
-	The worker refuses to start. If that happens later, it says why, hands the task
-	back uncounted, and tries only one now and then. Once no worker of the queue has
-	been able to start one for 30 s, tasks fail with the reason, ten a second.
-
-*Tasks keep failing*
-	After five failures in a row, each within 2 s, the worker says so and pauses
-	between tasks until one succeeds: for up to 30 s while another worker is well,
-	and else for 0.1 s. It allows longer streaks once such a streak has ended in
-	success. A retry is left to a worker that has not failed it, if there is one.
-
-*A client's result queue is full*
-	Its results wait in the worker, and its other tasks in the queue. Other clients
-	are served.
 
 # FLAGS
 
@@ -208,6 +164,53 @@ A worker with *--persistent* or *--repository* fails a task that sends or return
 *--secret-file*, *--grpc-cacert*, *--grpc-cert*, *--grpc-key* _FILE_
 	For the archive: what its clients take as *--secret-file*, *--cacert*, *--cert*
 	and *--key*.
+
+# WHICH TASKS IT TAKES
+
+The worker fetches ahead only while tasks are short, and hands back a task that
+has waited 250 ms for a slot, so other workers are never idle for long. A task
+that is handed back goes to the end of its queue. It holds at most 1,024 tasks besides those that
+run; once they pass 8 MiB, they wait in *TMPDIR*. With a distant broker both limits grow: by 1,024 tasks
+and 80 ms for each 10 ms of the round trip, up to one of 250 ms.
+
+A task that needs several slots keeps those that come free until it has enough, so
+smaller ones do not starve it. It moves to another worker that has room at once, and is left
+to others by a worker whose *-j* is too small.
+
+# WHEN THINGS GO WRONG
+
+*The broker restarts, or the network fails*
+	A task that has run for 3 s has a lease. It runs on while the worker connects
+	again, nobody else starts it, and its result is delivered afterwards. If the
+	lease runs out first, the command is ended before the task moves. A younger
+	task is ended at once, and starts again.
+
+*The worker is killed*
+	Its guard processes end the commands and give the tasks back. If the guards die
+	too, as with the machine, leased tasks wait until their lease has run out.
+
+*The machine shuts down*
+	Slurm, systemd and a shutdown send SIGTERM to all processes of the worker. Its
+	tasks are then handed back whatever their exit status, and that is no attempt.
+	For that, the result of a task of over 0.1 s waits a 25th of its time, up to 1 s.
+	The guards are the witnesses. If they are left out, the worker goes by a command
+	that dies of SIGTERM, or that has a handler for it and ends within half a second.
+	To let tasks finish, signal the worker alone (with systemd, *KillMode=mixed*).
+
+*The command cannot be started*
+	The worker refuses to start. If that happens later, it says why, hands the task
+	back uncounted, and tries only one now and then. Once no worker of the queue has
+	been able to start one for 30 s, tasks fail with the reason, ten a second.
+
+*Tasks keep failing*
+	After five failures in a row, each within 2 s, the worker says so and pauses
+	between tasks until one succeeds: for up to 30 s while another worker is well,
+	and else for 0.1 s. It allows longer streaks once such a streak has ended in
+	success. A retry is left to a worker that has not failed it, if there is one.
+
+*A client's result queue is full*
+	Its results wait in the worker, and its other tasks in the queue. Other clients
+	are served.
 
 # ENVIRONMENT
 

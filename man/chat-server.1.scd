@@ -22,8 +22,7 @@ People can also use any IRC client. *ctl* gives a server an operator's command. 
 broker is needed.
 
 *warren-chat*(7) says what is guaranteed. Addresses, durations and the forms of
-input are those of *warren*(7). Every subcommand takes *--help* and *--version*, and
-all but *send* take *--text*, which prints lines for people instead of JSON.
+input are those of *warren*(7). All subcommands but *send* take *--text*, which prints lines for people instead of JSON.
 
 # SEND
 
@@ -271,6 +270,9 @@ are left out.
 
 Prints the reply to one op of *serve*. It takes *--secret-file*, or *--cert*,
 *--key* and *--cacert*, as the servers do.
+
+*--prometheus*
+	For *status*: print metrics; see *warren*(7).
 
 *-w*, *--wait*, *--timeout* _D_
 	Give up on the reply after this long. A *lock* that still waits is withdrawn.

@@ -228,6 +228,9 @@ Prints one *region* event. *pending* lists the waiting orders (*id*, *from*, *to
 keeps failing. A dead courier is listed until a router or
 another courier has seen its lease run out.
 
+*--prometheus*
+	Prints metrics instead; see *warren*(7).
+
 *--history*
 	First prints what the region's log still holds, in its order: *placed*,
 	*repeated*, *overflowed* (the region was full), *assigned*, *returned*,

@@ -20,10 +20,12 @@ each needs to know only a neighbour. After every change, each connected part
 agrees on its members and on its leader. By default that is the greatest id. Ids
 are compared byte by byte, so *9* beats *10*.
 
+For a daemon on one of three machines, give each node *--listen*, the same *--peer* list,
+*--secret-file*, *--quorum 2* and the command; the unit *warren-leader* does that.
+
 *status*, *handover* and *elect* talk to a running node; *status* and *elect* also
 to a *chat-server*(1). *simulate* needs none. *warren-mesh*(7) explains the protocol, and *warren*(7)
-the forms of addresses, times and input. Every subcommand takes *--help* and
-*--version*.
+the forms of addresses, times and input.
 
 # NODE
 
@@ -231,6 +233,9 @@ last result is shown, with *electing* if the election goes on.
 
 *--dot*
 	The network for Graphviz. The leader has a double border.
+
+*--prometheus*
+	Metrics; see *warren*(7).
 
 *--watch*
 	Print again at each change, until SIGINT or SIGTERM; then exit 0. It also

@@ -39,7 +39,7 @@ Each lock also has variables and conditions, which make it a monitor.
 Waits for the lock _NAME_, runs _CMD_, and unlocks once _CMD_ and all its
 descendants have ended. What _CMD_ leaves behind, such as the filter of
 *exec > >(sort)*, has a short while to finish, and is then ended and named on
-standard error; see *warren*(7). Flags stand before _CMD_. _CMD_
+standard error; see *warren*(7). A wait of 5 s names the holder there. Flags stand before _CMD_. _CMD_
 keeps the standard streams and the terminal, and is passed INT, TERM, HUP, QUIT,
 USR1, USR2 and ALRM. Ctrl-Z stops the renewals too, so the lock is lost unless
 the job goes on within the lease.
@@ -126,6 +126,8 @@ its own, so release the one that a failure left before you try again.
 	*silent* did not answer, and may hold the lock until its lease ends. A lock that
 	has had only sleepers for two leases is shown only when it is named. If the
 	broker is lost, or a lock's queue is on a node that is down, the status is 69; under its alarm, 75.
+	*--prometheus* prints metrics instead; see *warren*(7). Those of a _NAME_ are there also while it
+	is free, with the time of the last success among its 100 runs.
 
 *history* _NAME_
 	Prints a *run* event for each of the last 100 runs, oldest first, with *site*,

@@ -72,7 +72,7 @@ come back to _results/result_saver.cpp_. _stage.cpp_ ties a journal into a pipel
   _site/ledger_transaction.cpp_ sees that it is not lost,
   _algo/lock/ledger.cpp_ folds it, and _algo/lock/machine_ledger.cpp_ adds us.
 . Requests go through _site/broker_link.cpp_. _algo/lock/peers.cpp_ says when it
-  is our turn. Then we take a lease in the ledger, and _algo/lock/lease.cpp_ says
+  is our turn, and _algo/lock/machine_relay.cpp_ who must hear of it. Then we take a lease in the ledger, and _algo/lock/lease.cpp_ says
   until when we may stay.
 . The guard runs the command with that deadline. The command's *get* and *set*
   pass _lamport-site/holder_socket.cpp_ and _lamport-site/execute.cpp_ on their
@@ -163,6 +163,10 @@ A package's _driver_ is another thing: the program that *--driver* names.
 	  _tests/unit/formats_ lists. Put new fields there.
 	- With each new field, add a case to _tests/compat_ in which today's tools
 	  write it, the released ones rewrite it, and today's read it.
+
+*make test* runs the tests, *make test-rabbitmq4* some of them on RabbitMQ 4, and *make lint* the checks;
+_.ci/run_ is these three. *make faults* and *make fuzz* are in *warren-reliability*(7), and *make bench* in
+*warren-performance*(7). *make install* honours *PREFIX* and *DESTDIR*, and *make uninstall* undoes it.
 
 *make compat* [*ONLY=formats*|*mixed*|*scripts*] builds the commit named in
 _tests/compat/released_ once, into _~/.cache/warren-compat_, and runs it beside

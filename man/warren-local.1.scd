@@ -51,6 +51,9 @@ demo and benchmarks use it. No tool falls back to it: pass its URL on.
 	A line for _rabbitmq.conf_; repeatable. The lines are kept until a *start* gives
 	others.
 
+*--prometheus*
+	For *status*: prints metrics; see *warren*(7).
+
 *--node* _I_
 	The node for *ctl* (1).
 

@@ -131,10 +131,10 @@ host. Give parties that do not trust each other a virtual host each.
 
 # VERSIONS
 
-The end-to-end tests pass on RabbitMQ 3.10.8 and 4.2.5, alone and as three nodes.
-3.10 is the oldest that can work, and the one that CI and the benchmarks use. To
-test another, set *WARREN_RABBITMQ_BIN*; see *warren-local*(1). For 4.0, 4.1 and
-4.3, only the documentation and release notes were read.
+CI runs every test on Debian's RabbitMQ 3.10.8, the oldest that can work, alone and as three
+nodes. It also runs a short pass of every tool on one node of conda-forge's 4.x, now 4.2.5; that is *make
+test-rabbitmq4*. To test another, set *WARREN_RABBITMQ_BIN*; see *warren-local*(1). For 4.0,
+4.1 and 4.3, only the documentation and release notes were read.
 
 *A quorum queue drops a message after 20 deliveries* (4.0)
 	Those that *--queue-type quorum* makes have a limit that is never reached. If

@@ -6,7 +6,8 @@ warren - how all of Warren's tools behave
 
 # DESCRIPTION
 
-Warren lets shell scripts and cron jobs on many machines work together.
+Warren lets shell scripts and cron jobs on many machines work together. If it is new to
+you, start with *warren-tutorial*(7).
 
 *broker-submit*(1), *broker-worker*(1)
 	Run batches on other machines, over RabbitMQ.
@@ -49,7 +50,7 @@ are below 2^53. Times are RFC 3339 in UTC.
 	Prints the same events as short lines for people, with control characters made
 	visible.
 
-Standard error is for people, and silent when all is well. A password is never
+Standard error is for people, and silent when all is well and no wait is long. A password is never
 printed. A progress bar appears only on a terminal. If nobody reads it, the tool
 goes on: 1 MiB of messages wait, more are dropped and counted, and at its end the
 tool gives the reader a second.
@@ -74,7 +75,8 @@ on standard error. The records around it are carried out, and the exit status is
 
 A duration is 10 (seconds), 0.5, 250ms, 5m, 2h or 1d. A size is 4096 (bytes),
 64K, 16M or 1G, in powers of 1024. An address is _HOST_:_PORT_, [::1]:_PORT_, or
-_PORT_ for loopback.
+_PORT_ for loopback. A name's addresses share *--connect-timeout*, so a silent one does not hide
+the others; over gRPC, each has 2 s.
 
 # TIME LIMITS
 
@@ -96,16 +98,78 @@ _PORT_ for loopback.
 *--heartbeat* _D_, *--link-timeout* _D_
 	Notice that a broker, or a peer or chat server, has fallen silent.
 
+# WHEN A TOOL WAITS
+
+It says once what for: a queue with no worker, a region with no courier or a broker's alarm at
+once; a lock's holder, a quorum or the reply to *ctl* after 5 s; a queue whose
+workers have all gone within 20 s.
+
+With *WARREN_DEBUG=1* it also logs what it looks up, connects to, declares, starts and waits for, each
+line with the time and its process id. No password, secret or argument of a command is among that.
+
+# MONITORING
+
+Each *status* takes *--prometheus*, and then prints gauges in the text format, with their help. It exits as
+it would otherwise. If it cannot ask, it prints nothing, so replace the node exporter's file
+whatever the status, as in the example, and alert on a metric that is absent.
+
+[[ *Status of*
+:[ *Metrics*
+:[ *Labels*
+|  broker-submit
+:  warren_queue_\*
+:  queue
+|  lamport-site
+:  warren_lock_\*, warren_locks_in_use
+:  group, lock
+|  election-probe
+:  warren_election_\*
+:  group (the first address), id, address
+|  chat-server ctl
+:  warren_chat_\*
+:  server
+|  courier-node
+:  warren_region_\*
+:  region, state
+|  warren-local
+:  warren_local_node_up
+:  dir, node
+
+# SERVICES
+
+These units for *systemd*(1) are installed, and none is enabled. They run as the user _warren_,
+and read the broker's URL from _/etc/warren/url_. Each begins with a comment on its files, which
+*systemctl cat* shows.
+
+[[ *Unit*
+:[ *Its program, in /etc/warren*
+:[ *A stop*
+|  warren-worker@_QUEUE_
+:  workers/_QUEUE_
+:  tasks have 60 s to finish; 80 s in all
+|  warren-courier@_REGION_
+:  couriers/_REGION_
+:  the same for its job
+|  warren-leader
+:  leader
+:  the command has 5 s; 20 s in all
+|  warren-chat, warren-router
+:[
+:  20 s
+
+A name after the @ is taken as it is, and may have letters, digits and any of *:\_.-*
+
 # THE BROKER
 
 The URL comes from the first of: *--url*, *--url-file*, *AMQP_URL*,
 _~/.config/warren/url_, _/etc/warren/url_. There is no default broker. Prefer a
-file, since other users can see a command line.
+file: other users can see a command line, and the commands that a tool runs inherit *AMQP_URL*. What
+comes from a file reaches neither, though a command that runs as the same user can read it too.
 
 *--url* _URL_
 	amqp://_USER_:_PASSWORD_@_HOST_:_PORT_/_VHOST_, or amqps:// for TLS. Write a % in
-	the password as %25. Several URLs, separated by commas, are tried in turn.
-	Parameters after a ? are ignored.
+	the password as %25, and an @ in the virtual host as %40. A URL that can be read in two
+	ways is refused. Several, separated by commas, are tried in turn. Parameters after a ? are ignored.
 
 *--url-file* _FILE_
 	The same in a file, which may have one URL a line, and comments after #.
@@ -156,6 +220,11 @@ these:
 *--insecure*
 	Anyone who can reach the port may use it.
 
+Certificates and keys, here and for the broker, are read again when their files change. New connections
+use them, over gRPC within a second, and open ones stay. While a certificate and its key do not fit, a tool
+warns and goes on with the old pair; gRPC makes no new connection meanwhile. A secret or a password is
+read only at the start.
+
 # SIGNALS AND COMMANDS
 
 SIGINT, SIGTERM and SIGHUP start an orderly leave, which has a bound; a second
@@ -190,10 +259,12 @@ takes the tool's group for newly orphaned, and sends it SIGHUP and SIGCONT.
 *AMQP_URL*, *WARREN_QUEUE_TYPE*
 	See THE BROKER.
 
+*WARREN_DEBUG*
+	See WHEN A TOOL WAITS.
+
 *NOTIFY_SOCKET*
 	A service tells *systemd*(1) there when it prints *ready*, so its unit can have
-	*Type=notify*. One that needs a broker is ready once it has reached it. Sample
-	units and a crontab are in _share/doc/warren/examples_.
+	*Type=notify*. One that needs a broker is ready once it has reached it.
 
 No tool needs *HOME*, a locale or an open standard input; a closed one is empty.
 
@@ -225,8 +296,23 @@ No tool needs *HOME*, a locale or an open standard input; a closed one is empty.
 A service that is told to leave exits 0. A tool that runs one command for you
 passes its status on as a shell does.
 
+# EXAMPLES
+
+From cron, in the folder of the node exporter's textfile collector:
+
+```
+broker-submit status -q sums --prometheus >warren-sums.new; mv warren-sums.new warren-sums.prom
+```
+
+Whole scripts and a crontab are in _share/doc/warren/examples_.
+
 # SEE ALSO
 
-*warren-tasks*(7), *warren-packages*(7), *warren-locks*(7), *warren-mesh*(7),
-*warren-chat*(7), *warren-courier*(7), *warren-rabbitmq*(7), *warren-reliability*(7),
-*warren-performance*(7), *warren-internals*(7)
+More of the tools: *broker-submit-run*(1), *broker-worker-archive*(1), *warren-packages*(7), and for
+C++ *warren-site*(3).
+
+How they work, and what they promise: *warren-tasks*(7), *warren-locks*(7), *warren-mesh*(7),
+*warren-chat*(7), *warren-courier*(7).
+
+Running them: *warren-tutorial*(7), *warren-rabbitmq*(7), *warren-reliability*(7),
+*warren-performance*(7). Changing them: *warren-internals*(7).

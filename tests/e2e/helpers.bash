@@ -197,13 +197,13 @@ link() {
 
 ### The manual
 
-# manual_example PAGE N: prints the Nth block under EXAMPLES in man/PAGE.scd, or the Nth sh block of
+# manual_example PAGE N: prints the Nth block under EXAMPLES or a numbered step in man/PAGE.scd, or the Nth sh block of
 # the README. manual.bats checks that some test asks for each, so write both arguments out.
 manual_example() {
     if [[ $1 == README ]]; then
         awk -v n="$2" '/^```/ { inside = /^```sh/ && ++count == n; next } inside' "$ROOT/README.md"
     else
-        awk -v n="$2" '/^# / && !open { examples = /EXAMPLES/ }
+        awk -v n="$2" '/^# / && !open { examples = /EXAMPLES|^# [0-9]/ }
             examples && /^\t*```/ { open = !open; count += open; next }
             open && count == n { gsub(/\\\\/, "\\"); print }' "$ROOT/man/$1.scd"
     fi | grep .

@@ -11,33 +11,27 @@ setup_file() {
 
 @test "a batch" {
     run_example < <(manual_example README 2)
-    assert_line --index 0 --partial '"id":"t1","status":"OK","data":"3\n"'
-    assert_equal "${lines[*]:1}" '7 11'
-}
-
-@test "any command" {
-    run_example < <(manual_example README 3)
     assert_output $'a.wav a.mp3\nb.wav b.mp3'
 }
 
-@test "locks" {
-    run_example < <(manual_example README 4)
-    assert_output --regexp $'^holding token [0-9]+\nreporting\nrun [^\n]* exit=0\n8000$'
-    run_example < <(manual_example README 4)
-    assert_output --regexp $'^holding token [0-9]+\nrun [^\n]* exit=0\n8001$'
+@test "a job that runs once" {
+    run_example < <(manual_example README 3)
+    assert_output --regexp $'^reporting\nrun [^\n]* exit=0$'
+    run_example < <(manual_example README 3)
+    assert_output --regexp $'^run [^\n]* exit=0$'
 }
 
 @test "a leader" {
-    run_example < <(manual_example README 5)
+    run_example < <(manual_example README 4)
     assert_regex "${lines[-1]}" '^ELECTION OK.*\bb\b'
 }
 
 @test "chat" {
-    run_example < <(manual_example README 6)
+    run_example < <(manual_example README 5)
     assert_output --partial '#alerts <cron> backup failed'
 }
 
 @test "an order" {
-    run_example < <(manual_example README 7)
+    run_example < <(manual_example README 6)
     assert_output --partial '{"event":"assigned","id":"o1","courier":"c1"'
 }
