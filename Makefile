@@ -11,7 +11,7 @@ WITH_BROKER = $(TOOLS) warren-local run -- sh -c 'WARREN_TEST_URL=$$AMQP_URL exe
 configure = test -f $(1)/build.ninja || cmake -B $(1) -G Ninja --log-level=WARNING $(2)
 build = cmake --build $(1) -j $(JOBS) --target $(2)
 
-.PHONY: all deps demo test test-unit test-e2e compat lint bench faults fuzz install uninstall package clean
+.PHONY: all deps demo test test-unit test-e2e test-rabbitmq4 compat lint bench faults fuzz install uninstall package clean
 .NOTPARALLEL:
 
 all:
@@ -40,6 +40,12 @@ test-e2e: all
 	@$(call build,$(BUILD),e2e-programs)
 	$(WITH_BROKER) ctest --test-dir $(BUILD) -L e2e -j $$(($(JOBS) + 1)) --output-on-failure --no-tests=error
 
+test-rabbitmq4:
+	@.ci/deps build run test
+	@$(MAKE) --no-print-directory all
+	@$(call build,$(BUILD),e2e-programs)
+	.ci/rabbitmq4 $(BUILD)
+
 compat:
 	@.ci/deps build run test package
 	@$(MAKE) --no-print-directory all
@@ -66,6 +72,7 @@ faults:
 	@.ci/deps build run test
 	@$(MAKE) --no-print-directory all
 	@$(TOOLS) tests/faults/run $(if $(SEED),--seed $(SEED)) $(if $(MINUTES),--minutes $(MINUTES))
+	@$(TOOLS) tests/faults/run --harsh $(if $(SEED),--seed $(SEED)) --minutes $(or $(MINUTES),3)
 	@$(TOOLS) tests/faults/run --nodes 3 $(if $(SEED),--seed $(SEED)) --minutes $(or $(MINUTES),3)
 	@WARREN_BUILD="$(abspath $(BUILD))" tests/faults/cluster-partition
 

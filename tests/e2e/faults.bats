@@ -22,6 +22,13 @@ test_rig() { "$PYTHON" "$ROOT/tests/faults/test_rig.py" "$@"; }
     assert_line --partial 'ok chat: chat causal order'
 }
 
+@test "so do leaders over TLS, with a disk that fills up and clocks that jump" {
+    run campaign --harsh --storm 6 --only leader
+    ((status != 69)) || skip "$output"
+    assert_success
+    assert_line --regexp 'faults in .* clock-jump, .* full-disk'
+}
+
 @test "the campaign fails when two leaders really run at once" {
     run -1 campaign --links proxy --storm 0 --only leader --sabotage
     assert_line --partial 'FAILED leader: no overlap'

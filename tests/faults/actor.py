@@ -32,6 +32,7 @@ class Actor:
         self.on_event = on_event
         self.veteran = veteran
         self.excuses = excuses
+        self.environment = {}
         self.process = None
         self.expected = set()
         self.retired = False
@@ -55,7 +56,7 @@ class Actor:
                 stdout=stdout,
                 stderr=errors,
                 cwd=folder,
-                env={**os.environ, MARK: str(folder)},
+                env={**os.environ, **self.environment, MARK: str(folder)},
                 start_new_session=True,
                 limit=2**24,
             )

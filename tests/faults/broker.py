@@ -19,8 +19,9 @@ def expiry_of(queue):
 
 
 class Broker:
-    def __init__(self, folder, size):
+    def __init__(self, folder, size, tls=False):
         self.folder = folder
+        self.tls = tls
         self.nodes = [f"node{number}" for number in range(1, size + 1)]
         self.keeper = self.url = None
         self.ports, self.pids = [], {}
@@ -30,6 +31,7 @@ class Broker:
     async def start(self):
         self.keeper = await asyncio.create_subprocess_exec(
             *("warren-local", "run", "--dir", self.folder, "--nodes", str(len(self.nodes))),
+            *(["--tls"] if self.tls else []),
             *("--", "sh", "-c", 'echo "$AMQP_URL"; exec cat'),
             stdin=PIPE,
             stdout=PIPE,
@@ -38,6 +40,9 @@ class Broker:
         url = (await self.keeper.stdout.readline()).decode().strip()
         if not url:
             raise RuntimeError("the broker did not start")
+        if self.tls:
+            url = json.loads(await self.local("status"))["tls_url"]
+            os.environ["SSL_CERT_FILE"] = str(self.folder / "tls" / "ca.pem")
         self.url = url
         self.ports = [int(each.rpartition(":")[2]) for each in url.split(",")]
         self.note_pids()

@@ -24,9 +24,11 @@ class Campaign:
         (folder / "stderr").mkdir()
         self.history = History(folder / "campaign.jsonl")
         self.network = links.NETWORKS[options.links]()
+        self.mesh_flags = ["--secret-file", folder / "secret"] if options.harsh else []
+        (folder / "secret").write_text(os.urandom(32).hex())
         self.workloads = [WORKLOADS[name](self, name) for name in options.only]
         needs_broker = any(each.needs_broker for each in self.workloads)
-        self.broker = Broker(folder / "broker", options.nodes) if needs_broker else None
+        self.broker = Broker(folder / "broker", options.nodes, tls=options.harsh) if needs_broker else None
         self.tasks = []
         self.faults = 0
         self.storm_ends = 0
@@ -53,6 +55,9 @@ class Campaign:
             if self.broker:
                 await self.broker.stop()
             self.network.close()
+            for workload in self.workloads:
+                if workload.disk:
+                    workload.disk.close()
 
     async def play(self):
         if self.broker:
@@ -78,7 +83,7 @@ class Campaign:
         self.storm_ends = time.monotonic() + seconds
         async with asyncio.TaskGroup() as lanes:
             for workload in self.workloads:
-                for number, choices in enumerate(workload.lanes()):
+                for number, choices in enumerate(workload.lanes() + workload.machine_lanes()):
                     plan = schedule.plan_lane(seed, round_number, f"{workload.name}{number}", choices, seconds)
                     lanes.create_task(self.strike_workload(workload, plan))
             if self.options.nodes > 1:
@@ -104,7 +109,7 @@ class Campaign:
     async def strike_workload(self, workload, plan):
         for fault in plan:
             await asyncio.sleep(fault.pause)
-            if not await workload.may_strike(fault):
+            if fault.kind not in schedule.MACHINE_FAULTS and not await workload.may_strike(fault):
                 self.history.add("skipped", workload=workload.name, kind=fault.kind, target=fault.target)
                 continue
             await self.strike(workload, fault)
@@ -119,6 +124,9 @@ class Campaign:
             await self.network.order(workload.cables[fault.target], fault.kind)
             await workload.endure(fault)
             return await self.network.order(workload.cables[fault.target], "heal")
+        if fault.kind in schedule.MACHINE_FAULTS:
+            with workload.disk.full() if fault.kind == "full-disk" else workload.clocks[fault.target].jumped():
+                return await asyncio.sleep(fault.seconds + 1)
         if fault.kind not in schedule.PROCESS_FAULTS:
             return await workload.inflict(fault)
         actor = workload.actors[fault.target]

@@ -26,7 +26,7 @@ TABLE = """table ip faults {
     chain broken { type filter hook input priority 0; }
 }
 """
-UNSHARE = ["unshare", "--map-root-user", "--net"]
+UNSHARE = ["unshare", "--map-root-user", "--net", "--mount"]
 OUTER_NAMESPACE = "WARREN_FAULTS_OUTER_NAMESPACE"
 
 # Below the ports of outgoing connections, so that one stays free while its server is down.

@@ -7,6 +7,7 @@ import links
 
 LEASE = 2
 PROCESS_FAULTS = ("kill", "terminate", "freeze")
+MACHINE_FAULTS = ("full-disk", "clock-jump")
 LINK_FAULTS = tuple(links.RULES)
 ROUNDS_PER_BROKER_KILL = 4
 

@@ -62,6 +62,8 @@ class JournalledWorkload(Workload):
 
 class Batch(JournalledWorkload):
     lasting_queues = ("work", "lossy")
+    has_clocks = True
+    disk_user = "submit-journal"
 
     async def start(self):
         folder = self.campaign.folder
@@ -87,7 +89,7 @@ class Batch(JournalledWorkload):
         )
         await self.expect(streamer.is_running, "the submitter does not start")
         self.drive(self.stream(streamer))
-        batcher = self.actor("submit-journal", excuses=(0, 69, 75))
+        batcher = self.actor("submit-journal", excuses=(0, 69, 75, *self.disk_excuses))
         self.drive(self.run_batches(batcher, await self.broker_flags(batcher.name)))
         self.steps.update(dict.fromkeys(self.actors, 0))
 
@@ -144,7 +146,7 @@ class Batch(JournalledWorkload):
             await asyncio.sleep(0.25)
 
     async def run_batches(self, actor, flags):
-        journal, output = self.campaign.folder / "batch.journal", self.campaign.folder / "batch.output"
+        journal, output = self.disk.path / "batch.journal", self.disk.path / "batch.output"
         command = ["broker-submit", *flags, "-q", "work", "--journal", journal, "--output", output]
         while not self.finishing:
             tasks = "\n".join(json.dumps(self.new_task(actor.name)) for _ in range(BATCH_SIZE))

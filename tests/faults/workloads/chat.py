@@ -18,6 +18,8 @@ TALKERS = {"ann": "abc", "bob": "bca", "cat": "cba"}
 
 class Chat(Workload):
     needs_broker = False
+    has_clocks = True
+    disk_user = "all servers"
 
     async def start(self):
         network = self.campaign.network
@@ -30,9 +32,10 @@ class Chat(Workload):
             self.cables[f"link {server}{peer}"] = [port]
             self.cables[name] = [wire for edge, wire in wires.items() if server in edge]
             actor = self.actor(name, lambda event, server=server: self.on_server(server, event), veteran=server == "a")
+            actor.excuses = self.disk_excuses
             actor.keep_running(
                 *("chat-server", "serve", "--id", server, "--listen", ports[server], "--peer", port),
-                *("--link-timeout", 1, "--log", self.log, "--state-dir", "chat-state"),
+                *("--link-timeout", 1, "--log", self.log, "--state-dir", self.disk.path, *self.campaign.mesh_flags),
             )
         self.server_faults = self.process_faults(self.actors) + self.link_faults(self.cables)
         await self.expect(lambda: len(self.linked_since) == 2 * len(EDGES), "the servers do not link")
@@ -50,7 +53,7 @@ class Chat(Workload):
         await self.expect(lambda: len(self.present) == len(TALKERS), "the talkers do not get in")
         for nick in TALKERS:
             self.drive(self.talk(self.actors[nick]))
-        self.drive(self.report(self.actor("cron", excuses=(0, 69, 75)), [ports[server] for server in "cba"]))
+        self.drive(self.report(self.actor("cron", excuses=(0, 69, 75, *self.disk_excuses)), [ports[server] for server in "cba"]))
         self.speakers = list(self.drivers)
         self.drive(self.page(self.reader("pager"), list(ports.values())))
         self.steps.update({f"{nick} hearing {sender}": 0 for nick in self.heard for sender in [*TALKERS, "cron"]})
@@ -136,7 +139,7 @@ class Chat(Workload):
             actor.signal(signal.SIGKILL)
         for actor in servers:
             await actor.await_exit()
-        for path in (self.campaign.folder / "chat-state").glob("c.history*"):
+        for path in self.disk.path.glob("c.history*"):
             path.unlink()
         for actor in servers:
             actor.may_start.set()

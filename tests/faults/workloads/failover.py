@@ -14,6 +14,7 @@ NODES = SERVERS + WITNESSES
 
 class Failover(Workload):
     needs_broker = False
+    has_clocks = True
 
     async def start(self):
         self.ports = {node: links.free_port() for node in NODES}

@@ -1,5 +1,6 @@
 """Five nodes of election-probe, in a ring with two chords, keep a command running on their leader."""
 
+import functools
 import itertools
 
 import links
@@ -13,6 +14,8 @@ EDGES = ["ab", "bc", "cd", "de", "ea", "ac", "eb"]
 
 class Leader(Workload):
     needs_broker = False
+    has_clocks = True
+    disk_user = "all nodes"
 
     async def start(self):
         sabotage = self.campaign.options.sabotage
@@ -26,11 +29,13 @@ class Leader(Workload):
         for node in NODES:
             name = f"node-{node}"
             peers = [f"--peer={port}" for edge, port in wires.items() if edge[0] == node and not sabotage]
-            actor = self.actor(name, lambda event, node=node: self.on_event(node, event), veteran=node == "d")
+            on_event = functools.partial(self.on_event, node)
+            # A node that cannot store its term exits, and so is no veteran.
+            actor = self.actor(name, on_event, veteran=node == "d" and not self.disk_excuses, excuses=self.disk_excuses)
             actor.keep_running(
                 *("election-probe", "node", "--id", node, "--listen", ports[node], *peers),
                 *("--quorum", 1 if sabotage else 3, "--lease", LEASE, "--link-timeout", LEASE / 2),
-                *("--kill-after", 0.3, "--state-dir", "terms"),
+                *("--kill-after", 0.3, "--state-dir", self.disk.path, *self.campaign.mesh_flags),
                 *("--", HOLD, self.history.path, name, "", self.manners, "lead"),
             )
         self.lines = open(self.history.path, "rb")

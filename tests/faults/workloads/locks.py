@@ -10,6 +10,7 @@ from .sites import Sites
 
 class Locks(Sites):
     lock = "counter"
+    has_clocks = True
 
     async def start(self):
         for name in "site1", "site2", "site3":

@@ -7,6 +7,7 @@ from .sites import Sites
 
 class Slots(Sites):
     lock = "licence"
+    has_clocks = True
 
     async def start(self):
         for number in range(1, SLOTS + 2):

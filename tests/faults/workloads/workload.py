@@ -1,9 +1,11 @@
 import asyncio
 import collections
+import os
 import pathlib
 
 from actor import Actor, until
 from history import History
+from machines import Clock, Disk
 from schedule import LINK_FAULTS, PROCESS_FAULTS
 
 HOLD = pathlib.Path(__file__).resolve().parents[1] / "hold"
@@ -17,6 +19,9 @@ class Workload:
     lasting_queues = ()
     # The clients that a fault struck as they ended, and whose queues are thus left to expire.
     abandoned_clients = ()
+    # In a harsh campaign: whether its clocks jump, and whom it strikes if its disk fills up.
+    has_clocks = False
+    disk_user = None
 
     def __init__(self, campaign, name):
         self.campaign = campaign
@@ -24,6 +29,9 @@ class Workload:
         self.history = History(campaign.folder / f"{name}.jsonl")
         self.manners = "polite" if campaign.options.polite else "stubborn"
         self.actors = {}
+        self.clocks = {}
+        self.disk = Disk(campaign.folder / f"{name}.disk", is_small=campaign.options.harsh) if self.disk_user else None
+        self.disk_excuses = (os.EX_IOERR,) if campaign.options.harsh else ()
         # The links that one fault breaks together, by the name of its target.
         self.cables = {}
         # Finished pieces of work, by who must go on finishing them.
@@ -35,6 +43,9 @@ class Workload:
 
     def actor(self, name, on_event=None, **traits):
         self.actors[name] = Actor(self.campaign, name, on_event, **traits)
+        if self.has_clocks and self.campaign.options.harsh:
+            clock = self.clocks[f"clock of {name}"] = Clock(self.campaign.folder / f"{self.name}-{name}.clock")
+            self.actors[name].environment = clock.environment
         return self.actors[name]
 
     async def broker_flags(self, name):
@@ -57,6 +68,10 @@ class Workload:
 
     def lanes(self):
         return [self.process_faults(self.actors), self.link_faults(self.cables)]
+
+    def machine_lanes(self):
+        disks = [("full-disk", self.disk_user)] if self.disk and self.disk.is_small else []
+        return [lane for lane in (disks, [("clock-jump", clock) for clock in self.clocks]) if lane]
 
     async def may_strike(self, fault):
         return fault.kind in LINK_FAULTS or await until(self.actors[fault.target].is_running, 1, period=0.02)
