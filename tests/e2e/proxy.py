@@ -29,8 +29,9 @@ class Connection:
 
 
 class Proxy:
-    def __init__(self, port):
+    def __init__(self, port, on_connection=lambda: None):
         self.port = port
+        self.on_connection = on_connection
         self.up = asyncio.Event()
         self.down = asyncio.Event()
         self.connections = set()
@@ -87,7 +88,7 @@ class Proxy:
             return
         connection = Connection(to_client, to_server)
         self.connections.add(connection)
-        say(event="connected")
+        self.on_connection()
         await asyncio.gather(
             self.pump(connection, from_client, to_server, self.up),
             self.pump(connection, from_server, to_client, self.down),
@@ -97,7 +98,7 @@ class Proxy:
 
 
 async def main():
-    proxy = Proxy(int(sys.argv[1]))
+    proxy = Proxy(int(sys.argv[1]), lambda: say(event="connected"))
     server = await asyncio.start_server(proxy.serve, "127.0.0.1", 0)
     say(event="ready", port=server.sockets[0].getsockname()[1])
     while order := await asyncio.to_thread(sys.stdin.readline):

@@ -13,12 +13,13 @@ class Locks(Sites):
     has_clocks = True
 
     async def start(self):
+        self.drive(self.read_together([await self.site(name) for name in ("reader1", "reader2")]))
+        await self.let_meet(2)
         for name in "site1", "site2", "site3":
             actor, flags = await self.site(name)
             if self.campaign.options.sabotage:
                 flags += ["--group", name]
             self.drive(self.hold_again_and_again(actor, flags, "count"))
-        self.drive(self.read_together([await self.site(name) for name in ("reader1", "reader2")]))
         self.replies = asyncio.Queue()
         resident = self.actor("site-resident", self.on_reply, veteran=True)
         resident.keep_running(

@@ -78,7 +78,7 @@ class Policy(Sites):
 
     async def inflict(self, fault):
         """Through a long fault the holder stays inside, until after the loss is accepted."""
-        broker, sign = self.campaign.broker, self.campaign.folder / f"{self.lock}.ledger-fault"
+        broker, sign = self.campaign.broker, self.campaign.folder / f"{self.lock}.stay"
         if fault.seconds > LEASE / 2:
             sign.touch()
         if fault.kind in POLICIES:

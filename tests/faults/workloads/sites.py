@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import re
 
 from actor import Actor, until
 from schedule import LEASE, LINK_FAULTS
@@ -45,6 +46,17 @@ class Sites(Workload):
             if await self.hold(actor, flags, section, role) == 0:
                 self.confirm(actor, section)
             await asyncio.sleep(0.1)
+
+    async def let_meet(self, count):
+        """The first holders stay until all are inside. On a busy machine they might never meet by chance."""
+        sign = self.campaign.folder / f"{self.lock}.stay"
+        sign.touch()
+
+        def holders():
+            return set(re.findall(r'"who":"(\w+)"', self.history.path.read_text()))
+
+        await self.expect(lambda: len(holders()) >= count, "the holders do not share")
+        sign.unlink()
 
     async def operate(self, subcommand, *arguments, on_event=None, excuses=(0,)):
         """One command that no fault of a process or a link strikes."""

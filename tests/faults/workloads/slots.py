@@ -13,3 +13,4 @@ class Slots(Sites):
         for number in range(1, SLOTS + 2):
             actor, flags = await self.site(f"tenant{number}")
             self.drive(self.hold_again_and_again(actor, [*flags, "--slots", SLOTS], "share"))
+        await self.let_meet(SLOTS)
