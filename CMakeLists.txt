@@ -140,7 +140,7 @@ if(WARREN_TESTS)
   foreach(group unit-tests e2e-programs bench-programs fuzzers)
     add_custom_target(${group})
   endforeach()
-  warren_add_folders(tests/e2e tests/unit/* tests/sim/* tests/bench/* tests/fuzz/* examples/*)
+  warren_add_folders(tests/e2e tests/faults tests/unit/* tests/sim/* tests/bench/* tests/fuzz/* examples/*)
 endif()
 
 set(doc_folder ${CMAKE_INSTALL_DATADIR}/doc/warren)

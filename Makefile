@@ -71,6 +71,7 @@ fuzz:
 faults:
 	@.ci/deps build run test
 	@$(MAKE) --no-print-directory all
+	@$(call build,$(BUILD),e2e-programs)
 	@$(TOOLS) tests/faults/run $(if $(SEED),--seed $(SEED)) $(if $(MINUTES),--minutes $(MINUTES))
 	@$(TOOLS) tests/faults/run --harsh $(if $(SEED),--seed $(SEED)) --minutes $(or $(MINUTES),3)
 	@$(TOOLS) tests/faults/run --nodes 3 $(if $(SEED),--seed $(SEED)) --minutes $(or $(MINUTES),3)

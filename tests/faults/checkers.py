@@ -313,7 +313,8 @@ def orders_end_as_they_should(events):
 
 
 def chat_exactly_once(events):
-    owed, said = values(events, "owed", "text"), values(events, "said", "text")
+    said, refused = values(events, "said", "text"), set(values(events, "refused", "text"))
+    owed = [text for text in values(events, "owed", "text") if text not in refused]
     for nick in values(events, "listens", "who"):
         heard = [event["text"] for event in only(events, "heard") if event["who"] == nick]
         yield from count_faults(nick, heard, owed, said)

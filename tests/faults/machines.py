@@ -2,6 +2,7 @@
 
 import contextlib
 import glob
+import shutil
 import subprocess
 
 # Less than a day, which is how far the last replays of chat go back.
@@ -37,7 +38,7 @@ class Clock:
         self.path, self.jumps = path, 0
         self.set("+0")
         self.environment = {
-            "LD_PRELOAD": glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")[0],
+            "LD_PRELOAD": ":".join([shutil.which("real-timers.so"), *glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")]),
             "FAKETIME_TIMESTAMP_FILE": str(path),
             "FAKETIME_CACHE_DURATION": "1",
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",

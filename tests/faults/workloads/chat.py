@@ -3,6 +3,7 @@ says one line, and a pager that reads with a cursor."""
 
 import asyncio
 import itertools
+import json
 import signal
 import time
 
@@ -46,8 +47,9 @@ class Chat(Workload):
             self.cables[nick] = [await network.link(ports[server]) for server in servers]
             self.cables[f"{nick}, first choice"] = self.cables[nick][:1]
             talker = self.actor(nick, lambda event, nick=nick: self.on_talker(nick, event), veteran=True)
+            talker.excuses = self.disk_excuses
             talker.keep_running(
-                *("chat-server", "connect", "--nick", nick, "--lines", "--follow", "--link-timeout", 1.5, "--connect-timeout", "1h"),
+                *("chat-server", "connect", "--nick", nick, "--follow", "--link-timeout", 1.5, "--connect-timeout", "1h"),
                 *self.cables[nick],
             )
         await self.expect(lambda: len(self.present) == len(TALKERS), "the talkers do not get in")
@@ -75,6 +77,9 @@ class Chat(Workload):
         if event["event"] == "ready":
             self.present.add(nick)
             self.history.add("listens", who=nick)
+        elif event["event"] == "error" and "disk is full" in event["message"]:
+            self.history.add("refused", text=event["id"])
+            self.owed.remove(event["id"])
         self.on_news(nick, event)
 
     def on_news(self, nick, event):
@@ -96,7 +101,7 @@ class Chat(Workload):
             causes = [cause for cause in (previous, self.last_heard.pop(actor.name, None)) if cause]
             self.history.add("said", who=actor.name, text=text, after=causes)
             self.promise(text)
-            actor.feed(text)
+            actor.feed(json.dumps({"op": "say", "text": text, "id": text}))
             previous = text
             await asyncio.sleep(0.2)
 
