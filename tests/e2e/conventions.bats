@@ -87,6 +87,11 @@ EOF
         run -64 broker-submit status -q q "$slip"
         refute_output --partial hunter2
     done
+    for slip in "--url-file=$dead" "$dead" "$dead,$dead"; do
+        run -66 broker-submit -q q "$slip"
+        assert_output --partial ":PASSWORD@${dead#*@}"
+        refute_output --partial hunter2
+    done
 }
 
 @test "a service waits for its broker, says so once, and leaves at once when told" {

@@ -15,6 +15,19 @@ std::string_view current_tool = "warren";
 std::string_view current_subtool;
 std::string current_subcommands;
 
+// A message may repeat a broker's URL that was given in the place of a file or a name.
+std::string without_passwords(std::string text) {
+    constexpr std::string_view placeholder = ":PASSWORD";
+    for (auto start = text.find("://"); start != std::string::npos; start = text.find("://", start)) {
+        start += 3;
+        const std::string_view url = std::string_view(text).substr(start, text.find(' ', start) - start);
+        const auto colon = url.find(':');
+        const auto at = url.rfind('@');
+        if (at != std::string_view::npos && colon < at) text.replace(start + colon, at - colon, placeholder);
+    }
+    return text;
+}
+
 }  // namespace
 
 void throw_errno(ExitCode code, std::string_view what) {
@@ -52,7 +65,7 @@ std::string_view version() {
 
 void warn(std::string_view message) {
     Progress::erase();
-    write_standard_error(fmt::format("{}: {}\n", current_tool, visible(message)));
+    write_standard_error(fmt::format("{}: {}\n", current_tool, without_passwords(visible(message))));
 }
 
 void throw_usage(std::string_view problem) {
