@@ -56,8 +56,8 @@ There is one warning for each region without a courier, and one if no router run
 	needs *--client*.
 
 *--exchange* _NAME_
-	The exchange of all orders, *warren.orders* by default. Also for *route* and
-	*log*.
+	The exchange of all orders, *warren.orders* by default. Also for *route*,
+	*log* and the metrics of *status*.
 
 Each event has the order's *id*:
 
@@ -229,7 +229,8 @@ keeps failing. A dead courier is listed until a router or
 another courier has seen its lease run out.
 
 *--prometheus*
-	Prints metrics instead; see *warren*(7).
+	Prints metrics instead; see *warren*(7). They also count the couriers and routers that are connected
+	now, and the orders that wait for a router.
 
 *--history*
 	First prints what the region's log still holds, in its order: *placed*,

@@ -127,7 +127,8 @@ its own, so release the one that a failure left before you try again.
 	has had only sleepers for two leases is shown only when it is named. If the
 	broker is lost, or a lock's queue is on a node that is down, the status is 69; under its alarm, 75.
 	*--prometheus* prints metrics instead; see *warren*(7). Those of a _NAME_ are there also while it
-	is free, with the time of the last success among its 100 runs.
+	is free. They include the time of the last success among its 100 runs, or 0, and the failures since.
+	Shared runs do not count, and one whose leftovers were ended is a failure.
 
 *history* _NAME_
 	Prints a *run* event for each of the last 100 runs, oldest first, with *site*,

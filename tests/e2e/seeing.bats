@@ -37,12 +37,14 @@ said_once() {
     done <<END
 worker logged in to RabbitMQ [0-9.]+ at ${BROKER_URL##*@}
 worker declaring the queue "$NAME"
-worker starting sh,
+worker running the task "
+worker starting sh under
+worker the command .* has ended with 0
 submit waiting for messages in "client
 site holding the lock "$NAME"
 chat listening on 127.0.0.1:${PORT[chat]}
 send connecting to .*:${PORT[chat]}
-probe .* has let us in
+probe .* has answered our greeting
 courier declaring the queue
 END
     run -1 grep -e hunter2 -e "$password" ./*.err
@@ -108,7 +110,18 @@ time.sleep(600)' "$BROKER_URL" "$NAME"
     run -1 lamport-site run job -- false
     metrics 0 lamport-site status job
     assert_line "warren_lock_holders{group=\"$NAME\",lock=\"job\"} 0"
-    refute_output --partial last_success
+    never="warren_lock_last_success_timestamp_seconds{group=\"$NAME\",lock=\"job\"} 0"
+    assert_line "$never"
+    # Neither a reader nor a job that was cut short is its success.
+    lamport-site run -s job -- true
+    lamport-site run --kill-after 0.1 job -- sh -c 'sleep 600 &'
+    metrics 0 lamport-site status job
+    assert_line "$never"
+    assert_line --regexp '^warren_lock_failed_runs.* 2$'
+    lamport-site run job -- true
+    metrics 0 lamport-site status job
+    refute_line "$never"
+    assert_line --regexp '^warren_lock_failed_runs.* 0$'
 }
 
 @test "leaders, chat, regions and the private broker as metrics" {
@@ -131,6 +144,13 @@ time.sleep(600)' "$BROKER_URL" "$NAME"
     await sh -c 'courier-node status --region "$0" | grep -q free' "$ODD"
     metrics 0 courier-node status --region "$ODD"
     assert_line "warren_region_couriers{region=\"$ODD_LABEL\",state=\"free\"} 1"
+    assert_line --regexp '^warren_region_connected_couriers.* 1$'
+    signal KILL courier
+    jq -nc --arg region "$ODD" '{from: "a", to: "b", $region}' | courier-node order --exchange "$NAME" --client c --detach
+    await sh -c 'courier-node status --region "$0" --prometheus | grep -q "connected_couriers.* 0$"' "$ODD"
+    metrics 0 courier-node status --region "$ODD" --exchange "$NAME"
+    assert_line --regexp '^warren_region_routers.* 0$'
+    assert_line --regexp '^warren_region_unrouted_orders.* 1$'
 
     metrics 0 warren-local status --dir "$BROKER_DIR"
     assert_line --regexp 'node="1"\} 1$'

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "warren/io/base/bytes.h"
+#include "warren/io/base/debug.h"
 #include "warren/io/base/environment.h"
 #include "warren/io/base/text.h"
 #include "warren/io/base/tool.h"
@@ -321,6 +322,7 @@ void Worker::carry_out(effect::Start start) {
         job.task.ticket.earlier_attempts + start.attempt.started, std::chrono::system_clock::now(), slot});
     std::optional<LogFile>& log = job.execution->log;
     if (logs_) log = logs_->open(job.task.id, job.execution->attempt);
+    if (io::is_debugging()) io::debug("running the task {}", io::quote(job.task.id));
     job.runner->run({.task = &job.task,
                      .attempt = job.execution->attempt,
                      .on_status =

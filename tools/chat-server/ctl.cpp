@@ -124,8 +124,9 @@ int ctl(const io::Arguments& arguments) {
     socket->send(options.command.text());
     io::Timer long_wait(loop);
     long_wait.start(options.connect_timeout + std::chrono::milliseconds(100), [&] {
-        io::warn(fmt::format("waiting for the reply of {} to {}{}", options.server.text(), options.op,
-                             options.op == "lock" ? "; the op status shows who has the token" : ""));
+        io::warn(fmt::format(
+            "waiting for the reply of {} to {}{}", options.server.text(), options.op,
+            options.op == "lock" ? "; the op status shows the leader, if any, and the holder" : ""));
     });
     io::Timer timeout(loop);
     if (options.wait) {

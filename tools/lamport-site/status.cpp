@@ -79,6 +79,8 @@ double in_seconds(locks::Millis time) {
 void add_metrics(io::Metrics& metrics, const std::string& group, const site::LockStatus& lock) {
     const io::Metrics::Labels labels{{"group", group}, {"lock", lock.name}};
     metrics.set("lock_holders", "Sites that hold or keep the lock.", labels, lock.holders.size());
+    metrics.set("lock_silent_holders", "Holders that do not answer.", labels,
+                std::ranges::count_if(lock.holders, &site::Party::silent));
     metrics.set("lock_waiters", "Sites that wait for the lock.", labels, lock.waiters.size());
     metrics.set("lock_sleepers", "Sites that wait for a signal.", labels, lock.sleepers.size());
     metrics.set("lock_lost", "1 if the broker has lost the lock's ledger.", labels, lock.lost);
@@ -86,12 +88,24 @@ void add_metrics(io::Metrics& metrics, const std::string& group, const site::Loc
         metrics.set("lock_held_since_timestamp_seconds", "When its earliest holder entered.", labels,
                     in_seconds(std::ranges::min(lock.holders, {}, &site::Party::since).since));
     }
+}
+
+// Always there, since an alert on a metric that is missing stays silent.
+void add_run_metrics(io::Metrics& metrics, const std::string& group, const site::LockStatus& lock) {
+    locks::Millis last_success{};
+    std::size_t failures = 0;
     for (const site::RunStatus& run : lock.runs) {
-        if (run.grant.ending && run.grant.ending->succeeded()) {
-            metrics.set("lock_last_success_timestamp_seconds", "When the last run that succeeded ended.",
-                        labels, in_seconds(run.grant.ending->wall));
-        }
+        const std::optional<locks::Ending>& ending = run.grant.ending;
+        // A reader's success says nothing of the job.
+        if (!ending || run.grant.mode.kind == locks::Mode::Kind::shared) continue;
+        const bool is_whole = ending->succeeded() && !ending->leftovers_ended;
+        if (is_whole) last_success = ending->wall;
+        failures = is_whole ? 0 : failures + 1;
     }
+    const io::Metrics::Labels labels{{"group", group}, {"lock", lock.name}};
+    metrics.set("lock_last_success_timestamp_seconds", "When the last run that succeeded ended, or 0.",
+                labels, in_seconds(last_success));
+    metrics.set("lock_failed_runs", "Runs that have failed since then.", labels, failures);
 }
 
 }  // namespace
@@ -110,6 +124,7 @@ int status(const io::Arguments& arguments) {
     for (const site::LockStatus& lock : found) {
         if (options.style == io::Style::prometheus) {
             if (name || lock.is_in_use()) add_metrics(metrics, options.settings.group, lock);
+            if (name) add_run_metrics(metrics, options.settings.group, lock);
         } else if (lock.is_in_use()) {
             io::print(describe(lock, io::event("lock")), options.style);
         }

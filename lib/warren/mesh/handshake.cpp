@@ -74,7 +74,7 @@ private:
 ClientHandshake::ClientHandshake(io::Loop& loop, const io::Address& address, Service service, Tls tls,
                                  io::Duration timeout, io::OnStream opened, OnFailure failed)
     : loop_(loop),
-      host_(address.host),
+      address_(address),
       service_(service),
       tls_(std::move(tls)),
       opened_(std::move(opened)),
@@ -125,7 +125,7 @@ void ClientHandshake::read_reply(const std::string& reply) {
     if (!tls_) return succeed();
     // Any certificate from a mesh's own authority makes its holder a member, whatever name it bears.
     stream_->secure_as_client(
-        *tls_, for_members ? "" : host_, [this] { succeed(); },
+        *tls_, for_members ? "" : address_.host, [this] { succeed(); },
         [this](const io::NetError& error) {
             if (error.kind == io::NetError::Kind::closed || error.kind == io::NetError::Kind::network) {
                 return fail(io::ExitCode::unreachable, error.message);
@@ -137,7 +137,7 @@ void ClientHandshake::read_reply(const std::string& reply) {
 
 void ClientHandshake::fail(io::ExitCode code, const std::string& why) {
     const io::Failure failure(code, why);
-    io::debug("no connection with {}: {}", host_, why);
+    io::debug("no connection with {}: {}", address_.text(), why);
     reader_.reset();
     stream_.reset();
     if (code == io::ExitCode::unreachable && dial_ && dial_->try_another()) return;
@@ -149,7 +149,7 @@ void ClientHandshake::fail(io::ExitCode code, const std::string& why) {
 void ClientHandshake::succeed() {
     deadline_.cancel();
     dial_.reset();
-    io::debug("{} has let us in", host_);
+    io::debug("{} has answered our greeting", address_.text());
     std::exchange(opened_, {})(std::move(stream_));
 }
 

@@ -39,7 +39,7 @@ private:
     void succeed();
 
     io::Loop& loop_;
-    std::string host_;
+    io::Address address_;
     Service service_;
     Tls tls_;
     io::OnStream opened_;

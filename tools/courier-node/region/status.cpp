@@ -2,6 +2,7 @@
 #include <array>
 #include <map>
 
+#include "common/order_queues.h"
 #include "common/subcommands.h"
 #include "region/region_query.h"
 #include "warren/algo/region/identity.h"
@@ -15,7 +16,23 @@ std::string_view state_of(const region::State& state, const std::string& courier
     return state.rank(courier) ? "free" : "busy";
 }
 
-std::string metrics_of(const Region& region, const region::State& state) {
+/// The log cannot show who has died since, nor the orders that have not reached it.
+struct BrokerCounts {
+    amqp::QueueInfo routers;
+    amqp::QueueInfo couriers;
+};
+
+void count(amqp::Connection& connection, const OrderQueues& queues, const Region& region,
+           const std::function<void(const BrokerCounts&)>& done) {
+    connection.find_queue(queues.route_queue(), [&connection, &region, done](const amqp::QueueInfo* found) {
+        const amqp::QueueInfo routers = found ? *found : amqp::QueueInfo();
+        connection.find_queue(region.couriers_queue(), [routers, done](const amqp::QueueInfo* couriers) {
+            done({routers, couriers ? *couriers : amqp::QueueInfo()});
+        });
+    });
+}
+
+std::string metrics_of(const Region& region, const region::State& state, const BrokerCounts& counts) {
     std::map<std::string_view, std::size_t> couriers{{"free", 0}, {"busy", 0}, {"working", 0}};
     std::size_t failing = 0;
     for (const auto& [name, member] : state.now().members) {
@@ -26,9 +43,14 @@ std::string metrics_of(const Region& region, const region::State& state) {
     const io::Metrics::Labels labels{{"region", region.name}};
     metrics.set("region_pending_orders", "Orders that wait for a courier.", labels,
                 state.now().pending.size());
+    metrics.set("region_unrouted_orders", "Orders, of any region, that wait for a router.", labels,
+                counts.routers.messages);
+    metrics.set("region_routers", "Routers that are connected.", labels, counts.routers.consumers);
+    metrics.set("region_connected_couriers", "Couriers that are connected.", labels,
+                counts.couriers.consumers);
     metrics.set("region_failing_couriers", "Couriers that keep failing.", labels, failing);
     for (const auto& [name, count] : couriers)
-        metrics.set("region_couriers", "Couriers, by their state.",
+        metrics.set("region_couriers", "Couriers in the log, by their last state.",
                     {{"region", region.name}, {"state", std::string(name)}}, count);
     return metrics.text();
 }
@@ -73,13 +95,15 @@ io::Object describe_change(region::Offset offset, const region::Change& change) 
 int status(const io::Arguments& arguments) {
     CommonOptions options;
     std::optional<Region> region;
+    OrderQueues queues;
     bool history = false;
     io::Flags flags({.usage = "courier-node status --region NAME [flags]",
                      .purpose = "Prints a region's waiting orders, oldest first, and its couriers.",
                      .example = "courier-node status --region Lisboa | jq '.pending | length'"});
     add_region_flag(flags, "the region to show", region);
-    flags.add("--history", "first print all that the region's log still holds, in its order", history);
+    flags.add("--history", "first print all that the log still holds, in its order", history);
     flags.add_prometheus(options.style);
+    queues.add_flags(flags);
     options.add_flags(flags);
     flags.parse(arguments);
     if (history && options.style == io::Style::prometheus)
@@ -89,8 +113,11 @@ int status(const io::Arguments& arguments) {
     const auto report = [&] {
         if (options.style != io::Style::prometheus)
             return query->end(describe_region(*region, query->log.state()), io::ExitCode::ok);
-        query->runtime.output.write(metrics_of(*region, query->log.state()));
-        query->end(io::ExitCode::ok);
+        count(query->runtime.connection, queues, *region, [&](const BrokerCounts& counts) {
+            if (query->ended) return;
+            query->runtime.output.write(metrics_of(*region, query->log.state(), counts));
+            query->end(io::ExitCode::ok);
+        });
     };
     RegionLog::Owner owner{.on_turn = [] { return std::nullopt; },
                            .on_loaded =

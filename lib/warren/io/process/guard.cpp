@@ -199,6 +199,7 @@ void Guard::await_report() {
 void Guard::read_report() {
     GuardReport report;
     Exit& exit = report.exit;
+    const pid_t guard = pid_;
     const ssize_t count = recv(socket_.get(), &report, sizeof report, 0);
     if (count < 0 && errno == EAGAIN) return await_report();
     if (count == sizeof report) {
@@ -211,13 +212,14 @@ void Guard::read_report() {
         std::erase(rightful_children(), std::exchange(pid_, 0));
         exit = {.cause = Exit::Cause::guard_lost, .signal = SIGKILL, .survivors = !end_orphans()};
     }
+    debug("the command of the guard {} has ended with {}", guard, exit.status());
     if (ended_) std::exchange(ended_, nullptr)(exit);
 }
 
 void Guard::start(const Launch& launch, std::function<void(const Exit&)> ended, Callback on_leftovers) {
     WARREN_ASSERT(!running() && !launch.command.empty());
     if (!socket_) fork_guard();
-    debug("starting {}, and waiting for its end", launch.command.front());
+    debug("starting {} under the guard {}, and waiting for its end", launch.command.front(), pid_);
     ended_ = std::move(ended);
     on_leftovers_ = std::move(on_leftovers);
     send_request(socket_.get(), {.kind = GuardRequest::Kind::start, .launch = launch});
