@@ -164,8 +164,8 @@ A package's _driver_ is another thing: the program that *--driver* names.
 	- With each new field, add a case to _tests/compat_ in which today's tools
 	  write it, the released ones rewrite it, and today's read it.
 
-*make test* runs the tests, *make test-rabbitmq4* some of them on RabbitMQ 4, and *make lint* the checks;
-_.ci/run_ is these three. *make faults* and *make fuzz* are in *warren-reliability*(7), and *make bench* in
+*make test* runs the tests, *make test-rabbitmq4* some of them on RabbitMQ 4, which it installs with *micromamba*, and
+*make lint* the checks; _.ci/run_ is these three. *make faults* and *make fuzz* are in *warren-reliability*(7), and *make bench* in
 *warren-performance*(7). *make install* honours *PREFIX* and *DESTDIR*, and *make uninstall* undoes it.
 
 *make compat* [*ONLY=formats*|*mixed*|*scripts*] builds the commit named in

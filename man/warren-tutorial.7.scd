@@ -8,8 +8,8 @@ warren-tutorial - from a clone to three machines
 
 This sets up three Debian 12 machines, _alpha_, _beta_ and _gamma_. Each works on a queue of
 tasks, a nightly job runs on just one of them, and its failure becomes an alert. You need
-*sudo* and SSH on all three, and they must reach each other by name on the ports 5672
-and 7002. Type everything on _alpha_.
+SSH and *sudo* without a password on all three, and they must reach each other by name on the
+ports 5672 and 7002. Type everything on _alpha_.
 
 # 1. INSTALL
 
@@ -61,7 +61,8 @@ it is, the password crosses your network in clear text, and _alpha_ is the only 
 # 4. A WORKER UNDER SYSTEMD
 
 The unit *warren-worker@*_NAME_ serves the queue _NAME_ with the program of that name in
-_/etc/warren/workers_. The task is its standard input. Ours looks up a host name:
+_/etc/warren/workers_. The task is its standard input. It runs as _warren_, and so can read all of
+_/etc/warren_. Ours looks up a host name:
 
 ```
 sudo tee /etc/warren/workers/look-up >/dev/null <<'END'
@@ -90,29 +91,29 @@ sudo systemctl enable --now warren-chat
 
 # 6. A NIGHTLY BATCH FROM CRON
 
-The job submits the batch. *broker-submit* exits 0 only if every task has succeeded, so
-anything else becomes an alert.
+Every machine will start this job. *lamport-site* lets one in at a time, and with *--once*
+the others skip the batch once it has succeeded that day. If it fails, or its machine dies,
+the next one tries. A task that fails, or a broker that is down, becomes an alert.
 
 ```
 sudo tee /etc/warren/nightly >/dev/null <<'END'
 #!/bin/sh
-broker-submit -q look-up --lines --wait 1h /etc/warren/hosts >/var/lib/warren/nightly.jsonl && exit
+lamport-site run --once "$(date -uI)" nightly -- \\
+    broker-submit -q look-up --lines --wait 1h --output ~/nightly.jsonl /etc/warren/hosts && exit
 chat-server send --room alerts --password-file /etc/warren/chat-password \\
-    alpha:7002 beta:7002 gamma:7002 -- "the nightly batch failed on $(hostname)"
+    alpha:7002 beta:7002 gamma:7002 -- "the nightly batch failed with $? on $(hostname)"
 exit 1
 END
 sudo chmod +x /etc/warren/nightly
 
 sudo tee /etc/cron.d/warren >/dev/null <<'END'
 PATH=/usr/local/bin:/usr/bin:/bin
-0 2 * * * warren lamport-site run --once "$(date -uI)" nightly -- /etc/warren/nightly
+0 2 * * * warren /etc/warren/nightly
 END
 ```
 
-All machines will have that line. *lamport-site* lets one in at a time, and with *--once*
-the others skip the job once it has succeeded that day. If it fails, or its machine dies,
-the next one tries. One that waits for more than 5 s says for whom, and cron mails that; with
-*-n -E 0* it would leave at once instead, and not stand in.
+A machine that waits for more than 5 s says for whom, and cron mails that if it can. With
+*run -n -E 0* it would leave at once instead, and not stand in.
 
 # 7. TWO MORE MACHINES
 
@@ -140,7 +141,8 @@ sudo -u warren chat-server connect --room alerts --since 12h --text \\
 ```
 
 Your monitoring can ask the same. Write this to a file of the node exporter, as
-*warren*(7) describes, and watch the time of the last success:
+*warren*(7) describes. Alert if *warren_lock_last_success_timestamp_seconds* is more than a day ago, or
+absent:
 
 ```
 sudo -u warren lamport-site status --prometheus nightly

@@ -38,7 +38,7 @@ on() {
         "$BATS_TEST_DIRNAME/bin/ssh" "$1" bash -eo pipefail -c "'${2//\'/\'\\\'\'}'" </dev/null 3>&-
 }
 
-night_on() { on "$1" 'sudo -u warren env -i "$(head -n 1 /etc/cron.d/warren)" sh -c "$(sed -n "s/^0 2 .* warren lamport/lamport/p" /etc/cron.d/warren)"'; }
+night_on() { on "$1" 'sudo -u warren env -i HOME=/var/lib/warren "$(head -n 1 /etc/cron.d/warren)" $(sed -n "s/^0 2 .* warren //p" /etc/cron.d/warren)'; }
 
 @test "the tutorial leads from a package to three machines" {
     start_machines alpha beta gamma
@@ -64,7 +64,7 @@ night_on() { on "$1" 'sudo -u warren env -i "$(head -n 1 /etc/cron.d/warren)" sh
     [[ ! -e machines/alpha/var/lib/warren/nightly.jsonl ]]
     run -0 on alpha "$(manual_example warren-tutorial.7 8)"
     assert_output --regexp $'host=beta[^\n]*exit=1\n[^\n]*host=gamma[^\n]*exit=0\n'
-    assert_output --partial 'the nightly batch failed on beta'
+    assert_output --partial 'the nightly batch failed with 1 on beta'
     run -0 on alpha "$(manual_example warren-tutorial.7 9)"
     assert_line --partial 'warren_lock_last_success_timestamp_seconds{group="default",lock="nightly"} 1'
     run -0 on alpha "$(manual_example warren-tutorial.7 10)"
@@ -77,6 +77,12 @@ night_on() { on "$1" 'sudo -u warren env -i "$(head -n 1 /etc/cron.d/warren)" sh
     assert_output --regexp '"status":"OK".*WARREN_TASK_ID.*"attempt":1'
     refute_output --partial "$(sed 's/.*warren:\(.*\)@.*/\1/' machines/alpha/etc/warren/url)"
     run -1 grep -v '^{\|cannot reach\|cannot link' machines/*/run/warren-worker*.log
+
+    # The alert needs no broker.
+    on alpha 'warren-local stop --dir /var/lib/rabbitmq'
+    run -1 night_on gamma
+    run -0 on beta 'chat-server connect --room alerts --last 1 --password-file /etc/warren/chat-password 7002'
+    assert_output --partial 'failed with 69 on gamma'
 }
 
 @test "every installed unit passes systemd-analyze, and does its job" {
