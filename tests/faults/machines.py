@@ -5,8 +5,10 @@ import glob
 import shutil
 import subprocess
 
-# Less than a day, which is how far the last replays of chat go back.
-JUMPS = ("+3h", "-3h")
+# All are ahead of the true time, or the broker's new certificate would not be valid yet. They differ by less than a
+# day, which is how far the last replays of chat go back.
+USUAL = "+4h"
+JUMPS = ("+7h", "+1h")
 
 
 class Disk:
@@ -36,7 +38,7 @@ class Clock:
 
     def __init__(self, path):
         self.path, self.jumps = path, 0
-        self.set("+0")
+        self.set(USUAL)
         self.environment = {
             "LD_PRELOAD": ":".join([shutil.which("real-timers.so"), *glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")]),
             "FAKETIME_TIMESTAMP_FILE": str(path),
@@ -53,4 +55,4 @@ class Clock:
         self.jumps += 1
         self.set(JUMPS[self.jumps % len(JUMPS)])
         yield
-        self.set("+0")
+        self.set(USUAL)
