@@ -85,7 +85,7 @@ connection or is silent for *--link-timeout*, it logs in at the spare with that 
 The spare retells what the client missed, the client sends again what was not
 accepted, and servers and clients drop a message whose number they have seen.
 
-What the client says next waits until the spare has all that the client had seen.
+What the client says next, or again, waits until the spare has all that the client had seen.
 If none of that arrives for a second, it died with the old server or is beyond a
 split, and the client goes on. Only then can an answer precede its question.
 

@@ -68,7 +68,7 @@ said during a split arrives after it. The log has each message once.
 
 With *--state-dir*, an accepted message outlives a crash of every server; without,
 it dies with the last server that holds it. A split that outlasts the retention
-leaves a *gap*. What a client says after it has failed
+leaves a *gap*. What a client says, or has to send again, after it has failed
 over across a split may overtake what it had heard or said before. The lock of
 *ctl* is not exclusive during a split. See *warren-chat*(7).
 

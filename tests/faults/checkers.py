@@ -325,21 +325,22 @@ def chat_exactly_once(events):
 def causal_pairs(events):
     """Yields a cause, its effect, and whether their order is promised.
 
-    It is not if the speaker failed over between the two: the cause may then be beyond a split.
+    It is not if the speaker failed over between the cause and the server's reply to the effect: it then
+    sends the effect, or sends it again, to a server that may be split from the cause.
     """
     failovers = collections.Counter()
-    known, echoed = {}, {}
-    for event in only(events, "failover", "said", "heard"):
+    known, settled = {}, {}
+    for event in only(events, "failover", "said", "heard", "settled"):
         who = event["who"]
         if event["event"] == "failover":
             failovers[who] += 1
+        elif event["event"] == "settled":
+            settled[event["text"]] = failovers[who]
         else:
             known.setdefault((who, event["text"]), failovers[who])
-            if event["event"] == "heard":
-                echoed[who, event["text"]] = failovers[who]
     for said in only(events, "said"):
         for cause in said["after"]:
-            yield cause, said["text"], known[said["who"], cause] == echoed.get((said["who"], said["text"]))
+            yield cause, said["text"], known[said["who"], cause] == settled.get(said["text"])
 
 
 def inversions(events):

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import unittest
 
+import checkers
 import links
 import schedule
 import soak
@@ -116,6 +117,19 @@ class Probes(unittest.IsolatedAsyncioTestCase):
         growth = {key: samples[1][key] - samples[0][key] for key in samples[0]}
         self.assertGreater(growth.pop("kib"), 8000)
         self.assertEqual(growth, {"descriptors": 10, "zombies": 1})
+
+
+class CausalOrder(unittest.TestCase):
+    def complaints(self, *after_the_echo):
+        steps = [("said", "ann", "1"), ("heard", "ann", "1"), ("settled", "ann", "1")]
+        steps += [("said", "ann", "2"), ("heard", "ann", "2"), *((event, "ann", "2") for event in after_the_echo)]
+        steps += [("listens", "bob", ""), ("heard", "bob", "2"), ("heard", "bob", "1")]
+        events = [{"event": event, "who": who, "text": text, "after": ["1"] * (text == "2")} for event, who, text in steps]
+        return list(checkers.chat_causal_order(events))
+
+    def test_only_a_message_that_was_sent_again_after_a_failover_may_overtake(self):
+        self.assertEqual(self.complaints("failover", "settled"), [])
+        self.assertEqual(self.complaints("settled", "failover"), ["bob heard 2 before 1"])
 
 
 class Schedule(unittest.TestCase):

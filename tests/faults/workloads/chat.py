@@ -80,6 +80,8 @@ class Chat(Workload):
         elif event["event"] == "error" and "disk is full" in event["message"]:
             self.history.add("refused", text=event["id"])
             self.owed.remove(event["id"])
+        if event["event"] in ("accepted", "error") and "id" in event:
+            self.history.add("settled", who=nick, text=event["id"])
         self.on_news(nick, event)
 
     def on_news(self, nick, event):
