@@ -260,7 +260,7 @@ The stages must run as one user on one machine, with only pipes between them. A 
 in between must give the same output for the same input, and only add to that for more
 input; one like *sort*(1) is refused with 65 after a crash. Use *set -o pipefail*: a filter that
 fails looks like the end of the input, and so does a first stage that is used wrongly or is killed in
-its first milliseconds. The last stage then finishes, and the same pipeline starts afresh.
+its first milliseconds. A new last stage then finishes, and the same pipeline starts afresh; a resumed one exits 65 and keeps its journal.
 
 With *--raw*, such a second stage does not get the output of a failed task. Any other
 reader does, unless you give *--failed-output drop*.

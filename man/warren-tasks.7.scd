@@ -256,7 +256,7 @@ A last line "complete" lists the files that the last stage is to remove.
 A pipe ends in the same way whether its writer has finished or died. So a stage follows its input
 through _/proc_ to a process that has a transcript open, and asks that file. It writes its own run
 and journal into _JOURNAL_.next; until it has finished, the stage before it counts as unfinished too.
-A stage that ends or fails waits up to a second for that.
+A stage that ends, fails or is about to print again waits up to a second for that.
 
 # SEE ALSO
 

@@ -75,6 +75,7 @@ private:
     void take_backlog();
     void on_input_end();
     void end_checking();
+    void replay(Transcript& transcript);
     void on_open();
     void on_lost();
     void open_detached();

@@ -118,15 +118,23 @@ void Submission::on_input_end() {
 
 void Submission::end_checking() {
     phase_ = Phase::offline;
-    is_replaying_ = stage_.value().transcript() != nullptr;
-    if (is_replaying_) {
+    if (Transcript* transcript = stage_.value().transcript()) replay(*transcript);
+    if (connection_.is_open()) on_open();
+}
+
+void Submission::replay(Transcript& transcript) {
+    is_replaying_ = true;
+    const auto print = [this] {
         reporter_.replay([this] { return stage_.value().next_replay(); },
                          [this] {
                              is_replaying_ = false;
                              step_.schedule();
                          });
-    }
-    if (connection_.is_open()) on_open();
+    };
+    if (next_stage_ != NextStage::unfinished) return print();
+    // If we died before the next stage had found us, it would take what we had printed for its whole input.
+    reporter_.hold_back();
+    transcript.await_known_stage(print);
 }
 
 }  // namespace warren::submit

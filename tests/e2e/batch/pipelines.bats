@@ -47,8 +47,11 @@ kill_and_repeat() {
 }
 
 kill_second_after_first_has_finished() {
-    open_gate b 5
+    open_gate a 0 && open_gate b 5
     start_pipeline
+    # A first stage that ends before the second has started takes the filter for its only reader.
+    await test -e a.j.next
+    open_gate a 20
     await has_lines b.j $((1 + 20 + 5))
     await is_gone "$(<a.pid)"
     kill -KILL "$(<b.pid)"
@@ -64,6 +67,18 @@ kill_second_after_first_has_finished() {
     kill_second_after_first_has_finished
     broker-submit -q "$NAME-a" --lines --raw --journal a.j input | tee passed |
         { await has_lines passed 20 && sleep 0.1 && broker-submit -q "$NAME-b" --lines --journal b.j --output "done"; }
+    assert_each_once
+}
+
+@test "a resumed first stage prints nothing for a second that cannot yet tell whether it has died" {
+    kill_second_after_first_has_finished
+    started=$(date +%s%3N)
+    broker-submit -q "$NAME-a" --lines --raw --journal a.j input | { read -r && date +%s%3N >heard && cat >rest; }
+    (($(<heard) - started >= 1000))
+    # So this is all that the second gets from one that is killed meanwhile.
+    run -65 sh -c ': | broker-submit -q "$NAME-b" --lines --journal b.j --output done'
+    start_pipeline
+    await_exit p 0
     assert_each_once
 }
 

@@ -59,6 +59,8 @@ class Pool(JournalledWorkload):
                 *("broker-submit", "run", *await self.broker_flags(name), "-q", "pool", "--journal", f"{name}.journal"),
                 *("--send", "{}", *flags, "--", self.folder / "stage", name, "{}"),
             ]
+        # Its input is empty if the first stage is killed as it starts. The next run goes on.
+        self.actors["hash"].excuses += (65,)
         self.steps["the pipeline"] = 0
         self.drive(self.run_pipelines())
 

@@ -155,6 +155,10 @@ void Transcript::has_next_stage(std::function<void(bool)> answer) {
          [this, answer = std::move(answer)] { answer(is_signed_up()); });
 }
 
+void Transcript::await_known_stage(io::Callback done) {
+    poll([this] { return !awaits_known_stage(); }, opened_ + longest_stage_start, std::move(done));
+}
+
 void Transcript::linger() const {
     while ((!is_signed_up() || awaits_known_stage()) && io::Clock::now() < opened_ + longest_stage_start)
         std::this_thread::sleep_for(stage_poll_period);

@@ -55,6 +55,7 @@ public:
 
     /// Each waits a moment, for a next stage that is still starting.
     void has_next_stage(std::function<void(bool)> answer);
+    void await_known_stage(io::Callback done);
     void await_reader(io::Callback done);
     /// The same before a failure, so that a next stage does not take that for the end of its input. It
     /// blocks.

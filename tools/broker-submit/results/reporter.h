@@ -44,6 +44,8 @@ public:
              Repeats repeats);
 
     void join(Pipeline pipeline) { pipeline_ = std::move(pipeline); }
+    /// No result is printed until the callback is called, or a replay has ended.
+    io::Callback hold_back();
     /// Before any result: prints what `next` gives, until that is null.
     void replay(const std::function<std::optional<io::Pieces>()>& next, io::Callback done);
 
@@ -91,8 +93,6 @@ private:
     };
 
     void write_due();
-    /// Returns a callback that lets `write_due` go on.
-    io::Callback hold_back();
     void take_next();
     void write_current();
     void warn_of_folder(const task::Result& result);
