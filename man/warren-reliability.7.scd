@@ -128,6 +128,14 @@ promises above are checked on such histories, by _tests/faults/checkers.py_. Bes
 
 The harsh part with seed 2 struck 3,631 faults in 463 s, and every check passed.
 
+The campaign does not cover:
+
+- tasks, couriers and chat on a cluster, or TLS to a cluster;
+- a power cut, or a full disk under the broker, of which it raises only the alarm;
+- clocks that run at different rates, or a jump of the broker's clock;
+- a guard that is itself killed or frozen;
+- kept slots, *break* and *history* of a lock, packages and IRC.
+
 # FUZZING
 
 *make fuzz* [*FUZZ_SECONDS=*_N_] [*ONLY=*_NAME_] runs 25 libFuzzer targets under
