@@ -368,14 +368,46 @@ deliveries with it, and _Release_ is those without it, over the last release's.
 :  48, 298
 :  38, 46
 
-Every row meets the targets of 1.5 times ngIRCd, of more than ngIRCd when stored, and of
-0.9 of the last release, where single rounds went from 0.78 to 1.45. That of a delay no
-worse is *missed* in one: paced, with 1,000 clients on one server, where the rounds went
-from 0.97 to 1.16 of ngIRCd's. 10,000 idle clients take 51 MiB, against a target of 100.
+The targets go by the worst of those four rows.
+
+[[ *Work*
+:[ *Warren*
+:[ *Peer*
+:[ *Target*
+:[ *Verdict*
+|  deliveries
+:  3.6 million/s
+:  ngIRCd 1.0
+:  1.5 times
+:  met, 3.6
+|  the same, stored
+:  2.2 million/s
+:  ngIRCd 1.0
+:  more
+:  met, 2.2
+|  the same, not stored
+:  4.9 million/s
+:  last release 5.2
+:  90%
+:  met, 95%
+|  delay, paced
+:  22.9 ms
+:  ngIRCd 22.5 ms
+:  no worse
+:  *missed*, 1.02
+|  10,000 idle clients
+:  51 MiB
+:[
+:  100 MiB
+:  met
+|  SIGKILL to a replay, a million stored
+:  27 ms
+:[
+:  1 s
+:  met
 
 A million stored messages of 35 bytes take 265 MiB of disk, and one client stores 45,000 a
-second. The server's memory peaks at 15 MiB, as it did at 100,000. After SIGKILL it has started
-and replayed the last message in 27 ms, against a target of a second. A replay of all takes
+second. The server's memory peaks at 15 MiB, as it did at 100,000. A replay of all takes
 5.8 s, a new server catches up in 17 s, and *chat-server send* takes 10 ms.
 
 # COURIERS
