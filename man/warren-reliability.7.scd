@@ -120,7 +120,8 @@ promises above are checked on such histories, by _tests/faults/checkers.py_. Bes
 - A task starts again only after a fault that struck while it was under way.
 - No process exits with a status that its fault does not explain.
 - Of the processes that are never killed, none gains 4 MiB or over four descriptors, or keeps a zombie. At the
-  end no process is left, nor a queue that the manual does not account for.
+  end no process is left, nor a queue that the manual does not account for. The exception is a quorum queue that
+  the broker was making or deleting when it was killed: that may stay, without a leader.
 - 64 faults are planted one by one in copies of the history, such as a repeated token or an answer before its
   question. A check that misses one fails.
 

@@ -103,12 +103,12 @@ class Broker:
             for queue in json.loads(listing)
         ]
 
-    async def half_made(self):
-        """RabbitMQ may never elect a leader for a quorum queue that it made just before it was killed.
-
-        No client can remove such a queue.
-        """
-        leaderless = "[Name || {Name, _} <- ets:tab2list(ra_state), ets:lookup(ra_leaderboard, Name) == []]."
+    async def leaderless_queues(self):
+        """A quorum queue that RabbitMQ was making or deleting when it was killed may stay, and never have a leader."""
+        leaderless = (
+            "[Name || Queue <- rabbit_amqqueue:list(), amqqueue:get_type(Queue) == rabbit_quorum_queue,"
+            " {Name, _} <- [amqqueue:get_pid(Queue)], ets:lookup(ra_leaderboard, Name) == []]."
+        )
         return re.findall(r"'%2F_([^']+)'", (await self.ctl("eval", leaderless)).decode())
 
     async def stop(self):

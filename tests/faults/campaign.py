@@ -180,7 +180,7 @@ class Campaign:
         deadline = time.monotonic() + self.options.patience
         lasting = [name for workload in self.workloads for name in workload.lasting_queues]
         abandoned = [name for workload in self.workloads for name in workload.abandoned_clients]
-        abandoned += await self.broker.half_made()
+        abandoned += await self.broker.leaderless_queues()
         while True:
             listing = {"queues": await self.broker.queues(), "lasting": lasting, "abandoned": abandoned}
             if not checkers.leaked_queues(listing) or time.monotonic() > deadline:
