@@ -37,6 +37,11 @@ queue comes back without that queue's messages, confirmed or not. That loses
 them on a single node, or if most nodes die in that second. Locks see to it that
 this does not happen to them.
 
+On RabbitMQ 3.10, a quorum queue that is made again within 30 ms of its deletion keeps
+its old consumers, which then take messages and never get them. So before 4.0 a tool waits 0.3 s
+before it makes a ledger anew, or any missing queue with *--queue-type quorum*. If something else made
+the queue that quickly, restart the workers or sites that were using it.
+
 ## What is replicated
 
 With quorum queues: tasks, results, the locks' ledgers, orders and their answers.

@@ -159,6 +159,7 @@ struct Connection::State {
     }
 
     void drop_transport() {
+        paused_declarations.clear();
         timer.cancel();
         retry.cancel();
         dial.reset();
@@ -203,6 +204,8 @@ struct Connection::State {
     /// Each `ensure_queue` holds a copy until it is answered.
     std::shared_ptr<bool> declarations = std::make_shared<bool>();
     io::Timer declarations_timer{loop};
+    std::vector<io::Callback> paused_declarations;
+    io::Timer pause_timer{loop};
 };
 
 Connection::Connection(io::Loop& loop, const BrokerOptions& options, AtStart at_start, Handlers handlers,
@@ -223,6 +226,12 @@ std::optional<std::string> Connection::alarm() const {
 
 std::uint64_t Connection::messages_received() const {
     return is_open() ? state_->transport->messages_received() : 0;
+}
+
+// 30 ms after a quorum queue's deletion, RabbitMQ 3.10 subscribes its consumers to any new queue of that
+// name, instead of cancelling them. They then take messages for ever, which never reach their clients.
+io::Duration Connection::pause_after_deletion() const {
+    return version() < BrokerVersion{4, 0} ? 300ms : 0ms;
 }
 
 BrokerVersion Connection::version() const {
@@ -281,6 +290,20 @@ void Connection::find_queue(const std::string& name, std::function<void(const Qu
 void Connection::ensure_queue(const QueueSpec& spec, Channel::OnQueue done, OnChannelError failed) {
     if (!done) done = [](const QueueInfo&) {};
     if (!failed) failed = [this](const ChannelError& error) { fail(error); };
+    if (spec.type != QueueType::quorum || pause_after_deletion() == 0ms)
+        return declare_or_find(spec, std::move(done), failed);
+    const auto declare = [=, this, counted = state_->declarations] { declare_or_find(spec, done, failed); };
+    const auto on_answer = [this, declare](const QueueInfo* queue) {
+        if (queue != nullptr) return declare();
+        state_->paused_declarations.emplace_back(declare);
+        state_->pause_timer.start(pause_after_deletion(), [this] {
+            for (const io::Callback& each : std::exchange(state_->paused_declarations, {})) each();
+        });
+    };
+    find_queue(spec.name, on_answer, [declare](const ChannelError&) { declare(); });
+}
+
+void Connection::declare_or_find(const QueueSpec& spec, Channel::OnQueue done, const OnChannelError& failed) {
     // Declaring first keeps "not found" out of the broker's log, and is one step in the usual case.
     Channel maker = open_channel([this, name = spec.name, done, failed](const ChannelError& error) {
         if (error.is_stream_instead()) {
@@ -313,6 +336,7 @@ void Connection::restart(const std::string& why) {
 }
 
 void Connection::close(io::Callback done, io::Duration timeout) {
+    state_->paused_declarations.clear();
     state_->goodbye_done = done ? std::move(done) : io::Callback([] {});
     if (is_open() && !is_blocked() && !state_->is_ahead()) {
         state_->transport->say_goodbye();

@@ -47,6 +47,8 @@ public:
     [[nodiscard]] std::uint64_t messages_received() const;
     /// False from RabbitMQ 4.3 on, where Life::auto_delete and Life::transient close the connection.
     [[nodiscard]] bool allows_transient_queues() const { return version() < BrokerVersion{4, 3}; }
+    /// How long to wait before making a quorum queue that may just have been deleted.
+    [[nodiscard]] io::Duration pause_after_deletion() const;
     /// While it is open: the node that we talk to.
     [[nodiscard]] BrokerVersion version() const;
     /// The quickest step of a lasting login, while it is open.
@@ -77,6 +79,8 @@ public:
     void close(io::Callback done, io::Duration timeout = std::chrono::seconds(2));
 
 private:
+    void declare_or_find(const QueueSpec& spec, Channel::OnQueue done, const OnChannelError& failed);
+
     struct State;
     std::unique_ptr<State> state_;
 };

@@ -44,13 +44,18 @@ LedgerTransaction::LedgerTransaction(BrokerLink& link, std::string lock, Intent 
       lock_(std::move(lock)),
       intent_(intent),
       on_read_(std::move(on_read)),
+      pause_(link.loop()),
       queue_(link, link.ledger(lock_), std::bind_front(&LedgerTransaction::on_bodies, this)) {
     queue_.begin(std::bind_front(&LedgerTransaction::on_missing, this), link.witness(lock_, 0).name);
 }
 
 void LedgerTransaction::on_missing(const amqp::ChannelError& missing) {
     has_witness_ = !missing.is_missing_exchange();
-    if (has_witness_ || intent_ != Intent::look) return queue_.make_queue_and_begin();
+    if (has_witness_) {
+        return pause_.start(link_.connection().pause_after_deletion(),
+                            [this] { queue_.make_queue_and_begin(); });
+    }
+    if (intent_ != Intent::look) return queue_.make_queue_and_begin();
     // The first release made ledgers without a witness.
     side_channel_ = link_.connection().open_channel([this](const amqp::ChannelError& error) {
         error.is_missing_queue() ? hand_over({Finding::none}) : link_.connection().fail(error);

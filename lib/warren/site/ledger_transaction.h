@@ -59,6 +59,7 @@ private:
     std::uint32_t accepted_losses_ = 0;
     /// For the questions that may close their channel.
     amqp::Channel side_channel_;
+    io::Timer pause_;
     QueueTransaction queue_;
 };
 

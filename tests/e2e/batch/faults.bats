@@ -203,6 +203,16 @@ setup_file() {
     assert_equal "$(wc -l <runs)" 41
 }
 
+@test "a worker serves a quorum queue that is deleted and at once made again by the next batch" {
+    tasks 3 >jobs.jsonl
+    start_worker w --queue-type quorum -- cat
+    submit --queue-type quorum jobs.jsonl
+    "$PYTHON" -c 'import os, pika, sys
+pika.BlockingConnection(pika.URLParameters(os.environ["AMQP_URL"])).channel().queue_delete(sys.argv[1])
+os.execvp(sys.argv[2], sys.argv[2:])' "$NAME" timeout "$PATIENCE" broker-submit -q "$NAME" --queue-type quorum jobs.jsonl >results
+    assert_all_once results 3
+}
+
 @test "a work queue that is deleted is made again, and an orderly end leaves no queue behind" {
     start_worker w --renew 0.1 -- sh -c 'sleep 0.3; cat'
     rabbitctl list_queues name | sort >before

@@ -46,6 +46,22 @@ assert_refused() {
     assert_history 3
 }
 
+@test "a site that was queued at a ledger when that was deleted and at once made again blocks nobody" {
+    lamport-site set --name x n 1
+    spawn reader "$PYTHON" -c 'import os, pika, sys, time
+channel = pika.BlockingConnection(pika.URLParameters(os.environ["AMQP_URL"])).channel()
+next(channel.consume(sys.argv[1]))
+print("reading", file=sys.stderr, flush=True)
+time.sleep(600)' "warren.lock.$WARREN_GROUP/x"
+    await_stderr reader reading
+    spawn queued lamport-site run x true
+    await_stderr queued 'waiting for a turn'
+    run -65 channel 'channel.queue_delete(ledger); os.execlp("timeout", "timeout", "20", "lamport-site", "dump", "x")'
+    await_exit queued 65
+    timeout "$PATIENCE" lamport-site accept-loss --lease 1 x
+    timeout "$PATIENCE" lamport-site run x true
+}
+
 @test "a holder from before the loss has stopped before the next enters" {
     hold holder --lease 3
     await purge
