@@ -35,7 +35,9 @@ more tasks than run. Start the dead node, and restart the one that leads the que
 On RabbitMQ 3.10 and 4.2, a node that is killed within about a second of making a quorum
 queue comes back without that queue's messages, confirmed or not. That loses
 them on a single node, or if most nodes die in that second. Locks see to it that
-this does not happen to them.
+this does not happen to them. But a node that is killed as a ledger is made may be left without its
+replica, and a site on that node then keeps all others out. With several URLs it moves on after 15 s.
+*rabbitmq-queues delete_member* for that queue and node ends the trouble.
 
 On RabbitMQ 3.10, a quorum queue that is made again within 30 ms of its deletion keeps
 its old consumers, which then take messages and never get them. So before 4.0 a tool waits 0.3 s

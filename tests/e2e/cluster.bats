@@ -229,6 +229,14 @@ drop_replica() {
     for tool in router courier; do await_stderr $tool 'has no replica'; done
 }
 
+@test "a site moves on from a node that has lost its replica of the ledger" {
+    lamport-site set "${PATIENT[@]}" --url "$(url_of_node 2)" --name x n 1
+    # As after a kill in the moment when the ledger was made: it is still a member, but does not run.
+    rabbitctl eval "ra:force_delete_server(quorum_queues, {'%2F_warren.lock.$NAME/x', node()})."
+    run -0 --separate-stderr timeout "$PATIENCE" lamport-site run "${PATIENT[@]}" x -- lamport-site get n
+    assert_output 1
+}
+
 @test "one process at a time reads a client's answers, on a quorum queue too" {
     spawn router courier-node route
     spawn courier courier-node serve --region "$NAME" --name "$NAME" -- true

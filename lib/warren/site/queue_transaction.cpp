@@ -13,6 +13,8 @@ namespace {
 constexpr const char* marker_type = "marker";
 constexpr const char* replacement_type = "roll";
 constexpr io::Duration longest_queue_start = std::chrono::seconds(3);
+/// After `long_wait`. A site that connects again loses its place among those that wait for a turn.
+constexpr io::Duration patience_with_a_node = std::chrono::seconds(10);
 /// By then RabbitMQ has saved a new quorum queue's name of its own accord.
 constexpr io::Duration quorum_queue_settle_time = std::chrono::milliseconds(1500);
 
@@ -63,8 +65,19 @@ void QueueTransaction::begin(Missing on_missing, const std::string& exchange) {
         link_.say_waiting(
             fmt::format("a turn at the queue {}: a site that reads it is slow or frozen, or it has no leader",
                         io::quote(queue_.name)));
+        if (link_.connection().has_several_nodes()) try_another_node_later();
     });
     blank_marker_.schedule([this] { send_blank_marker(); });
+}
+
+// A node delivers from its own replica. If it has lost that, as by a crash just when the queue was made, our
+// turn comes unseen, and keeps all others out.
+void QueueTransaction::try_another_node_later() {
+    long_wait_.start(patience_with_a_node, [this] {
+        if (link_.connection().is_blocked()) return try_another_node_later();
+        link_.connection().restart(
+            fmt::format("it delivers nothing from {} (has it lost its replica?)", io::quote(queue_.name)));
+    });
 }
 
 void QueueTransaction::make_queue_and_begin() {

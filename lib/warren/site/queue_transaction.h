@@ -52,6 +52,7 @@ private:
 
     void await_queue(io::Instant give_up_at);
     void send_blank_marker();
+    void try_another_node_later();
     [[nodiscard]] std::string marker_id(std::uint32_t number) const;
     [[nodiscard]] bool ends_reading(const amqp::Delivery& marker) const;
     void on_delivery(amqp::Delivery& delivery);
