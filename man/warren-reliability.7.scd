@@ -23,6 +23,7 @@ If a purge or a policy empties a lock's ledger, its commands exit with 65 until
 *message-ttl* may take one section's changes unnoticed at the moment that it is set. If a
 ledger is deleted and made anew while a node of a cluster is down, that node's old replica may come to lead it.
 Nobody then holds the lock, and every site and *accept-loss* waits for it without end.
+So they do while a site with one URL waits on a node that has lost its replica; see *warren-rabbitmq*(7).
 
 It cannot stop a command on a machine that is paused as a whole or too busy to
 deliver a signal, or work that the command handed on; have the resource check
@@ -127,7 +128,40 @@ promises above are checked on such histories, by _tests/faults/checkers.py_. Bes
 
 # RESULTS
 
-The harsh part with seed 2 struck 3,631 faults in 463 s, and every check passed.
+On two cores with RabbitMQ 3.10.8, every check passed through 10,719 faults and the three splits. Seed 1 is
+*make faults SEED=1*; the others had storms of 90 s. _Recovery_ is the longest that a workload
+took in a calm until each of its processes had finished new work.
+
+[[ *Part*
+:[ *Faults*
+:[ *Time*
+:[ *Among them*
+:[ *Recovery*
+|  plain, seed 1
+:  3,268
+:  543 s
+:  8 disk alarms, 3 broker crashes
+:  4.9 s
+|  plain, seed 3
+:  1,802
+:  268 s
+:  1 alarm, 1 crash
+:  5.0 s
+|  harsh, seed 1
+:  1,614
+:  239 s
+:  138 full disks, 265 clock jumps
+:  6.2 s
+|  harsh, seed 2
+:  3,643
+:  441 s
+:  321 full disks, 614 clock jumps
+:  7.2 s
+|  cluster, seed 1
+:  392
+:  281 s
+:  4 nodes killed, 8 frozen
+:  40 s
 
 The campaign does not cover:
 
