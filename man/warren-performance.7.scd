@@ -11,10 +11,11 @@ two take turns, and a figure is the median of their rounds. It prints the ratios
 with their spread, and writes JSON lines to _build/bench.jsonl_.
 
 A figure and its peer are from one run on an otherwise idle virtual machine: two cores
-of an AMD EPYC, Debian 12, ext4, RabbitMQ 3.10.8 with its default queues, etcd 3.4,
+of an Intel Xeon at 2.6 GHz, Debian 12, ext4, RabbitMQ 3.10.8 with its default queues, etcd 3.4,
 Celery 5.2 and ngIRCd 26. Broker, clients and load share the two cores. Rounds
 differ by a quarter or more, so read a ratio near its target as a tie. Machines of
-this one kind differ by up to a factor of two, for Warren and its peers alike.
+this size differ by up to a factor of two, for Warren and its peers alike. The profiles, and the couriers' long
+history, are from two cores of an AMD EPYC.
 
 Each peer is set up as its own manual advises for the work:
 
@@ -42,43 +43,43 @@ Rows for ten times the usual size are one round each.
 :[ *Target*
 :[ *Verdict*
 |  30,000 tasks, --persistent
-:  11,000/s
-:  Celery 910/s
+:  12,100/s
+:  Celery 980/s
 :  10 times
 :  met, 12
 |  the same
 :[
-:  floor 14,800/s
+:  floor 17,200/s
 :  85%
-:  *missed*, 74%
+:  *missed*, 71%
 |  300,000 of them
-:  11,300/s
-:  floor 16,400/s
+:  12,100/s
+:  floor 17,100/s
 :  85%
-:  *missed*, 69%
+:  *missed*, 71%
 |  one task at a time
-:  0.66 ms
-:  floor 0.53, Celery 1.3
+:  0.45 ms
+:  floor 0.34, Celery 1.3
 :  twice the floor
 :  met
 |  3,000 processes, -j 2
-:  1,450/s
-:  xargs 1,790, parallel 360
+:  1,840/s
+:  xargs 2,450, parallel 405
 :  95% of xargs
-:  *missed*, 81%
+:  *missed*, 75%
 |  30,000 of them
-:  1,430/s
-:  xargs 1,770/s
+:  1,880/s
+:  xargs 2,420/s
 :  95%
-:  *missed*, 81%
+:  *missed*, 78%
 |  3,000 with *run*
-:  1,400/s
-:  a fixed command 1,450/s
+:  1,860/s
+:  a fixed command 1,840/s
 :  90%
 :  met
 |  1,000,000 tasks: second half
-:  11,300/s
-:  first half 11,300/s
+:  12,400/s
+:  first half 12,100/s
 :  90%
 :  met
 |  their submitter, worker
@@ -87,42 +88,42 @@ Rows for ten times the usual size are one round each.
 :  128, 32 MiB
 :  met
 |  the submitter of 1,000,000 rows
-:  19 MiB
+:  20 MiB
 :  of as many lines 14 MiB
 :  no more
-:  *missed*, 141%
+:  *missed*, 146%
 |  *--send* of 1 GB
-:  145 MB/s
-:  floor 182 MB/s
+:  174 MB/s
+:  floor 224 MB/s
 :  70%
-:  met, 80%
+:  met, 78%
 |  *--return* of 1 GB
-:  131 MB/s
-:  floor 182 MB/s
+:  158 MB/s
+:  floor 224 MB/s
 :  70%
-:  a tie, 72%
+:  a tie, 71%
 |  their submitter, worker
-:  38, 41 MiB
+:  39, 46 MiB
 :[
 :  100 MB
 :  met
 |  what a cached package adds
-:  2.5 ms
+:  0.9 ms
 :[
 :  3 ms
 :  met
 |  10,000 A+B requests
-:  5.1 ms, sd 1.2
+:  2.1 ms, sd 0.4
 :[
 :[
 :[
 |  20 of them, compiled and judged
-:  270 ms, sd 33
+:  125 ms, sd 9
 :[
 :[
 :[
 |  archive add, get of 1 GiB
-:  171, 173 MiB/s
+:  320, 308 MiB/s
 :[
 :[
 :[
@@ -157,72 +158,72 @@ nothing.
 :[ *Target*
 :[ *Verdict*
 |  run x -- true
-:  8.9 ms
-:  etcdctl 14.4, flock 1.8
+:  8.3 ms
+:  etcdctl 13.1, flock 1.7
 :  0.55 of etcdctl
-:  *missed*, 0.62
+:  *missed*, 0.63
 |  the first use of a name
-:  24 ms
-:  etcdctl 15 ms
+:  21 ms
+:  etcdctl 13 ms
 :[
 :[
 |  8 shell loops on one lock
-:  151/s
-:  etcdctl 84/s
+:  173/s
+:  etcdctl 83/s
 :  1.5 times
-:  met, 1.8
+:  met, 2.1
 |  80 of them
-:  141/s
-:  etcdctl 107/s
+:  165/s
+:  etcdctl 130/s
 :  1.5 times
 :  *missed*, 1.3
 |  lock, unlock: alone
-:  19,200/s
-:  etcd 1,010/s
+:  22,500/s
+:  etcd 1,460/s
 :  3 times
 :  met
 |  2 contending
-:  3,170/s
-:  154/s
+:  4,170/s
+:  125/s
 :[
 :[
 |  8 contending
-:  2,350/s
-:  80/s
+:  2,550/s
+:  82/s
 :[
 :[
 |  32 contending
-:  1,790/s
-:  309/s
+:  1,910/s
+:  310/s
 :  1.5 times
-:  met, 5.8
+:  met, 6.2
 |  320 contending
-:  665/s
-:  562/s
-:  1.5 times
-:  *missed*, 1.2
-|  lock, read, write, unlock: alone
-:  1,730/s
+:  615/s
 :  544/s
+:  1.5 times
+:  *missed*, 1.1
+|  lock, read, write, unlock: alone
+:  2,190/s
+:  631/s
 :  twice
 :  met
 |  8 contending
-:  769/s
-:  75/s
+:  873/s
+:  79/s
 :  twice
 :  met
 |  push onto 100,000 items
-:  0.60 ms
-:  empty list 0.55 ms
+:  0.43 ms
+:  empty list 0.40 ms
 :  twice
 :  met
 |  holder's SIGKILL to the next
-:  16 ms
-:  etcdctl 10.0 s
+:  13 ms
+:  etcdctl 10.3 s
 :  250 ms
 :  met
 |  a waiting run
-:  4.1 MiB
+:  4.2 MiB
 :[
 :  12 MiB
 :  met
@@ -248,30 +249,30 @@ A proxy on loopback puts a round trip of 20 ms between each tool and its server,
 :[ *Target*
 :[ *Verdict*
 |  run x -- true
-:  114 ms
-:  etcdctl 119 ms
+:  112 ms
+:  etcdctl 117 ms
 :  1.05
-:  met, 0.95
+:  met, 0.96
 |  30,000 tasks, --persistent
-:  8,200/s
-:  on loopback 10,500/s
+:  9,250/s
+:  on loopback 12,000/s
 :  80%
-:  *missed*, 78%
+:  *missed*, 77%
 |  300,000 of them
-:  9,580/s
-:  on loopback 11,300/s
+:  10,300/s
+:  on loopback 12,900/s
 :  80%
-:  met, 85%
+:  *missed*, just under 80%
 |  5,000 processes
-:  1,660/s
-:  on loopback 1,860/s
+:  2,040/s
+:  on loopback 2,270/s
 :  80%
-:  met, 89%
+:  met, 90%
 |  600 tasks of 10 ms
-:  164/s
-:  on loopback 178/s
+:  168/s
+:  on loopback 176/s
 :  80%
-:  met, 92%
+:  met, 95%
 
 Each batch has a new worker, which must first learn that the tasks are short. *broker-submit*
 takes six round trips before its first task leaves, and one to end. It cannot guess the broker's
@@ -285,32 +286,32 @@ limits as *lamport-site run* does, since it may need a channel for each of many 
 :[ *Target*
 :[ *Verdict*
 |  leader's SIGKILL to its command running elsewhere
-:  7.8 ms
-:  etcdctl lock 9,240 ms
+:  3.7 ms
+:  etcdctl lock 9,080 ms
 :  100 ms
 :  met
 |  the same with a secret and --state-dir
-:  30 ms
+:  18 ms
 :[
 :  100 ms
 :  met
 |  leader's SIGKILL to a new one, 5 nodes
-:  1.7 ms
-:  etcd 1,090 ms
+:  0.7 ms
+:  etcd 1,070 ms
 :  a tenth
 :  met
 |  an idle node
-:  6.9 MiB, 0.06% of a core
+:  5.2 MiB, 0.03% of a core
 :  etcd 27 MiB
 :  8 MiB, 0.5%
 :  met
 |  the same with a secret
-:  10.3 MiB, 0.10%
+:  10.3 MiB, 0.07%
 :[
 :  8 MiB
 :  *missed*
 |  simulating 1,000 nodes
-:  0.04 s
+:  0.02 s
 :[
 :  seconds
 :  met
@@ -344,31 +345,31 @@ deliveries with it, and _Release_ is those without it, over the last release's.
 :[ *Full speed*
 :[ *Paced*
 |  100, 1
-:  5.6, 0.70
-:  2.6
-:  0.96
-:  4.6, 45
-:  2.4, 2.7
+:  10.7, 0.97
+:  5.1
+:  0.98
+:  2.3, 24
+:  0.64, 0.66
 |  1,000, 1
-:  6.4, 0.93
-:  5.3
-:  1.09
-:  38, 255
-:  22.9, 22.5
+:  9.5, 1.7
+:  8.4
+:  1.29
+:  21, 139
+:  11.7, 10.0
 |  100, 3
-:  3.6, 1.0
-:  2.2
-:  1.07
-:  6.8, 44
-:  1.7, 2.5
+:  6.9, 1.3
+:  3.5
+:  0.98
+:  3.7, 46
+:  0.93, 0.64
 |  1,000, 3
-:  4.9, 1.0
-:  4.1
-:  0.95
-:  48, 298
-:  38, 46
+:  11.1, 2.1
+:  8.9
+:  1.00
+:  23, 112
+:  6.7, 6.8
 
-The targets go by the worst of those four rows.
+The targets go by the worst of those four rows. The paced delay is missed in two of them.
 
 [[ *Work*
 :[ *Warren*
@@ -376,39 +377,39 @@ The targets go by the worst of those four rows.
 :[ *Target*
 :[ *Verdict*
 |  deliveries
-:  3.6 million/s
-:  ngIRCd 1.0
+:  11.1 million/s
+:  ngIRCd 2.1
 :  1.5 times
-:  met, 3.6
+:  met, 5.2
 |  the same, stored
-:  2.2 million/s
-:  ngIRCd 1.0
+:  3.5 million/s
+:  ngIRCd 1.3
 :  more
-:  met, 2.2
+:  met, 2.7
 |  the same, not stored
-:  4.9 million/s
-:  last release 5.2
+:  5.5 million/s
+:  last release 5.6
 :  90%
-:  met, 95%
+:  met, 98%
 |  delay, paced
-:  22.9 ms
-:  ngIRCd 22.5 ms
+:  0.93 ms
+:  ngIRCd 0.64 ms
 :  no worse
-:  *missed*, 1.02
+:  *missed*, 1.44
 |  10,000 idle clients
 :  51 MiB
 :[
 :  100 MiB
 :  met
 |  SIGKILL to a replay, a million stored
-:  27 ms
+:  19 ms
 :[
 :  1 s
 :  met
 
-A million stored messages of 35 bytes take 265 MiB of disk, and one client stores 45,000 a
+A million stored messages of 35 bytes take 268 MiB of disk, and one client stores 93,000 a
 second. The server's memory peaks at 15 MiB, as it did at 100,000. A replay of all takes
-5.8 s, a new server catches up in 17 s, and *chat-server send* takes 10 ms.
+2.0 s, a new server catches up in 10 s, and *chat-server send* takes 5.5 ms.
 
 # COURIERS
 
@@ -418,24 +419,24 @@ second. The server's memory peaks at 15 MiB, as it did at 100,000. A replay of a
 :[ *Target*
 :[ *Verdict*
 |  order to assigned
-:  1.6 ms
-:  floor 0.42 ms
+:  1.3 ms
+:  floor 0.30 ms
 :  8 times
 :  met
 |  16 instant couriers
-:  1,360/s
+:  1,550/s
 :[
 :  1,000/s
 :  met
 |  start after 100,000 orders
-:  31 ms
-:  new region 24 ms
+:  26 ms
+:  new region 20 ms
 :  twice
 :  met
 
 With 16 couriers both cores are full, mostly with the broker, which sends every
 message of the region to each of them. So the figure follows the machine's speed,
-and the slowest of this kind may miss the target.
+and a slow one may miss the target.
 
 A long history (*WARREN_BENCH_ORDERS=1000000 make bench ONLY=courier*) went at
 1,240 orders a second. Memory is the peak of a process that starts afterwards.
@@ -469,11 +470,11 @@ Peaks of memory and lengths of waits when the work is uneven (*make bench ONLY=b
 :[ *Target*
 :[ *Verdict*
 |  a worker: 4,000 tiny tasks, then 200 of 2 MB
-:  71 MB
+:  75 MB
 :  100 MB
 :  met
 |  the same with 1,000 of 2 MB
-:  77 MB
+:  67 MB
 :  100 MB
 :  met
 |  a submitter: one result of 60 MB, of any bytes
@@ -481,15 +482,15 @@ Peaks of memory and lengths of waits when the work is uneven (*make bench ONLY=b
 :  180 MB
 :  met
 |  16 tasks of 8 MB and 3 s, -j 16 --retries 1
-:  3.9 s; without 3.7
+:  3.8 s; without 3.6
 :  1.2 times
 :  met
 |  5,000 IRC clients join one room
-:  4.2 s
+:  4.3 s
 :[
 :[
 |  the slowest *ctl status* meanwhile
-:  0.14 s
+:  0.13 s
 :  3 s
 :  met
 |  the slowest *status* under an alarm
@@ -516,22 +517,22 @@ with chat servers.
 :[ *Ten times*
 |  tasks of 0.1 s, on 4 and 40 workers
 :  39/s
-:  380/s
+:  383/s
 |  trivial tasks, on 4 and 40 workers
-:  9,970/s
-:  5,760/s
+:  11,700/s
+:  6,650/s
 |  a turn, with 20 and 200 runs that wait
-:  5.3 ms
-:  13 ms
+:  5.5 ms
+:  12 ms
 |  a waiter's memory
-:  4.2 MiB
-:  4.5 MiB
-|  each of 100 and 1,000 new lock names
-:  21 ms
-:  24 ms
-|  that site's memory
+:  4.4 MiB
 :  4.6 MiB
-:  6.1 MiB
+|  each of 100 and 1,000 new lock names
+:  16 ms
+:  16 ms
+|  that site's memory
+:  4.7 MiB
+:  7.3 MiB
 
 Forty workers each get too few tasks at a time to send their results together. A run that has met
 the other waiters tells them all that it leaves, so its turn grows with their number.
